@@ -1,0 +1,3 @@
+from neuroviz.cli import main
+
+raise SystemExit(main())

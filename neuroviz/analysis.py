@@ -1,0 +1,125 @@
+"""The one way through: file, people, patient, Result."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from neuroviz.errors import InputError
+from neuroviz.exams import get_exam
+from neuroviz.exams.definition import Exam
+from neuroviz.exams.options import checked_options
+from neuroviz.exams.result import Result
+from neuroviz.exams.sheet import Sheet
+from neuroviz.io.files import PathLike
+from neuroviz.io.keypoints import is_keypoint_file, read_keypoints
+from neuroviz.recording import Recording
+from neuroviz.skeleton import OTHER_SIDE, SIDES
+from neuroviz.tracking import patient
+
+Progress = Callable[[float], None]
+
+
+def load(
+    path: PathLike,
+    exam: str,
+    *,
+    start: float | None = None,
+    end: float | None = None,
+    fps: float | None = None,
+    units: str | None = None,
+    cores: int | None = None,
+    preview: PathLike | None = None,
+    progress: Progress | None = None,
+) -> list[Recording]:
+    """Everyone in a video or keypoint file. This is the slow step; `analyze` takes what it returns.
+
+    For a video, `preview` names an MP4 to write that every browser plays, and `progress` is called with 0 to 1.
+    """
+    definition = get_exam(exam)
+    if is_keypoint_file(path):
+        return read_keypoints(path, fps=fps, units=units)
+    from neuroviz.io.video import Video
+    from neuroviz.tracking.scene import track
+
+    return track(
+        Video(path),
+        definition.parts,
+        start=start,
+        end=end,
+        cores=cores,
+        skip_still=definition.skip_still,
+        preview=preview,
+        progress=progress,
+    )
+
+
+def analyze(
+    source: PathLike | Recording | Sequence[Recording],
+    exam: str,
+    *,
+    corrections: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Result:
+    """Measures one exam in a video, a keypoint file, a Recording, or the people that `load` returned.
+
+    Options: side, start, end, fps, units, height, mirrored, speed, person, and the exam's own settings.
+    `corrections` may hold "events" (name to the times that replace the detected ones) and "dropped" (pairs of a
+    side and a time within a cycle that is not to be measured).
+    """
+    definition = get_exam(exam)
+    options = checked_options(options, definition.settings)
+    if isinstance(source, Recording):
+        people = [source]
+    elif isinstance(source, list | tuple):
+        people = list(source)
+    else:
+        reading = {name: options[name] for name in ("start", "end", "fps", "units")}
+        people = load(source, exam, progress=progress, **reading)  # type: ignore[arg-type]
+    recording = _patient([person.trimmed(options["start"], options["end"]) for person in people], definition, options)
+    recording = _with_sides_settled(recording, definition, options)
+    _check_keypoints(recording, definition, options["side"])
+    sheet = Sheet(definition, options, corrections)
+    if recording.simulated:
+        sheet.warn("This recording is simulated: it shows no real person.")
+    definition.measure(replace(recording, time=recording.time / sheet.slowdown), sheet)
+    return sheet.result(recording)
+
+
+def _patient(people: list[Recording], exam: Exam, options: dict[str, Any]) -> Recording:
+    numbers = [person.notes.get("number", place + 1) for place, person in enumerate(people)]
+    if options["person"] is None:
+        index, warning = patient.choose(people, exam.patient, exam.needs)
+        options["person"] = numbers[index]
+        return people[index].with_warning(warning) if warning else people[index]
+    if options["person"] not in numbers:
+        raise InputError(
+            f"There is no person {options['person']} in this recording; choose {' or '.join(map(str, numbers))}."
+        )
+    return people[numbers.index(options["person"])]
+
+
+def _with_sides_settled(recording: Recording, exam: Exam, options: dict[str, Any]) -> Recording:
+    if options["mirrored"]:
+        recording = recording.with_sides_swapped()
+    side = options["side"]
+    if side == "both" or f"{side}_hand_told_by" in recording.notes or exam.parts != "hands":
+        return recording
+    if f"{OTHER_SIDE[side]}_hand_told_by" not in recording.notes:
+        return recording
+    swapped = recording.with_sides_swapped()
+    return replace(swapped, notes={**swapped.notes, f"{side}_hand_told_by": "the side option"}).with_warning(
+        f"The only hand in the video looked like a {OTHER_SIDE[side]} hand. It was measured as the {side}, as asked."
+    )
+
+
+def _check_keypoints(recording: Recording, exam: Exam, side: str) -> None:
+    sides = SIDES if side == "both" or exam.both_sides else (side,)
+    lacking = [recording.lacking(f"{each}_{name}" for name in exam.needs) for each in sides]
+    if any(lacking) if exam.both_sides else all(lacking):
+        names = [name for names in lacking for name in names] if exam.both_sides else min(lacking, key=len)
+        fix = "film so that these are in view" if recording.image_size else "use a file that has them, or another exam"
+        raise InputError(
+            f"{exam.title} needs keypoints that '{recording.source or 'the recording'}' lacks: "
+            f"{', '.join(names)}; {fix}."
+        )

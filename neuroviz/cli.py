@@ -1,0 +1,106 @@
+"""The `neuroviz` command. Results go to standard output, messages to standard error."""
+
+import argparse
+import json
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import neuroviz as nv
+from neuroviz.exams import REGISTRY
+from neuroviz.exams.options import COMMON
+
+if TYPE_CHECKING:
+    from neuroviz.exams.result import Result
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise nv.InputError(f"{message[0].upper()}{message[1:]}; see '{self.prog} --help'.")
+
+
+def main(arguments: list[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    if not arguments or (arguments[0].startswith("-") and arguments[0] not in ("-h", "--help", "--version")):
+        arguments = ["serve", *arguments]
+    try:
+        parsed = _parser().parse_args(arguments)
+        parsed.run(parsed)
+    except nv.InputError as error:
+        print(f"neuroviz: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        sys.stdout = None  # else Python reports the closed pipe again as it exits
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="neuroviz", description="Measures from videos of neurological exams. Alone, it opens the app.")
+    parser.add_argument("--version", action="version", version=nv.__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(run: Callable[[argparse.Namespace], None], summary: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(run.__name__.strip("_"), help=summary, description=summary)
+        added.set_defaults(run=run)
+        return added
+
+    serve = command(_serve, "open the app")
+    serve.add_argument("--port", type=int, help="default: the first free one from 8501")
+    serve.add_argument("--no-browser", action="store_true", help="do not open a browser window")
+
+    analyze = command(_analyze, "measure one video or keypoint file")
+    analyze.add_argument("file")
+    analyze.add_argument("--exam", required=True, metavar="NAME", help=", ".join(REGISTRY))
+    _add_options(analyze)
+    analyze.add_argument("--json", action="store_true", help="print everything as JSON")
+    analyze.add_argument("--keypoints", metavar="CSV", help="also write the patient's keypoint table")
+    return parser
+
+
+def _add_options(parser: argparse.ArgumentParser) -> None:
+    for setting in COMMON.values():
+        if setting.kind is bool:
+            parser.add_argument(f"--{setting.name}", nargs="?", const=True, metavar="true|false", help=setting.help)
+        else:
+            parser.add_argument(f"--{setting.name}", metavar="|".join(setting.choices) or "N", help=setting.help)
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="one of the exam's settings")
+
+
+def _options(parsed: argparse.Namespace) -> dict[str, Any]:
+    options = {name: value for name in COMMON if (value := getattr(parsed, name)) is not None}
+    return options | {name.strip(): value for name, _, value in (pair.partition("=") for pair in parsed.set)}
+
+
+def _progress(label: str) -> Callable[[float], None] | None:
+    def show(share: float) -> None:
+        print(f"\r{label} {share:.0%}" if share < 0.999 else "\r\033[K", end="", file=sys.stderr, flush=True)
+
+    return show if sys.stderr.isatty() else None
+
+
+def _serve(parsed: argparse.Namespace) -> None:
+    from neuroviz.ui.server import serve
+
+    serve(parsed.port, open_browser=not parsed.no_browser)
+
+
+def _analyze(parsed: argparse.Namespace) -> None:
+    result = nv.analyze(parsed.file, parsed.exam, progress=_progress("Tracking"), **_options(parsed))
+    if parsed.keypoints:
+        nv.write_keypoints(result.recording, parsed.keypoints)
+    for warning in result.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if parsed.json else _as_text(result))
+
+
+def _as_text(result: "Result") -> str:
+    table = result.table()
+    lines = []
+    for group, rows in table[table["missing"] == ""].groupby("group", sort=False):
+        lines += [str(group), *(f"  {row.feature:<40}{row.value:>10.4g} {row.unit}" for row in rows.itertuples())]
+    if result.missing:
+        lines.append("Missing")
+        lines += [f"  {count:>3} features: {why}" for why, count in table["missing"].value_counts().items() if why]
+    return "\n".join(lines)

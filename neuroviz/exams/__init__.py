@@ -1,0 +1,21 @@
+"""The registry of exams. A new exam is one module that defines `EXAM`, and one line here."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from neuroviz.errors import InputError
+
+if TYPE_CHECKING:
+    from neuroviz.exams.definition import Exam
+
+# An exam's module is imported when it is first used, so that the command line starts quickly.
+REGISTRY: dict[str, "str | Exam"] = {
+    "finger-tapping": "finger_tapping",
+}
+
+
+def get_exam(name: str) -> "Exam":
+    if name not in REGISTRY:
+        raise InputError(f"There is no exam called {name!r}; choose one of {', '.join(REGISTRY)}.")
+    entry = REGISTRY[name]
+    return import_module(f"{__name__}.{entry}").EXAM if isinstance(entry, str) else entry

@@ -1,0 +1,77 @@
+"""What an exam found in one recording."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from neuroviz.exams import get_exam
+from neuroviz.recording import Recording
+
+
+@dataclass(eq=False, repr=False)
+class Result:
+    """Times are in seconds on the input's own clock; durations and speeds are those of real life."""
+
+    exam: str
+    features: dict[str, float]  # NaN where missing
+    missing: dict[str, str]  # the reason for each NaN
+    events: dict[str, list[float]]
+    signals: pd.DataFrame  # `time`, and a column per signal
+    cycles: pd.DataFrame  # a row per cycle
+    left_out: pd.DataFrame  # side, start, end and reason of whatever was not measured
+    warnings: list[str]
+    settings: dict[str, Any]
+    recording: Recording
+    corrections: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # further tables that only this exam has
+
+    @property
+    def simulated(self) -> bool:
+        return self.recording.simulated
+
+    @property
+    def corrected(self) -> bool:
+        return bool(self.corrections)
+
+    def table(self) -> pd.DataFrame:
+        """A row per feature and side, with its label, unit, group, definition and source."""
+        return pd.DataFrame(
+            {
+                "feature": name,
+                "label": feature.label,
+                "side": side,
+                "value": self.features[name],
+                "unit": feature.unit,
+                "group": feature.group,
+                "missing": self.missing.get(name, ""),
+                "definition": feature.definition,
+                "source": feature.source,
+            }
+            for name, (feature, side) in get_exam(self.exam).columns.items()
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, ready for JSON."""
+        from neuroviz import __version__
+
+        return {
+            "exam": self.exam,
+            "source": self.recording.source,
+            "simulated": self.simulated,
+            "version": __version__,
+            "features": {name: None if math.isnan(value) else value for name, value in self.features.items()},
+            "missing": self.missing,
+            "events": self.events,
+            "left_out": self.left_out.to_dict("records"),
+            "warnings": self.warnings,
+            "settings": self.settings,
+            "corrections": self.corrections,
+        }
+
+    def __repr__(self) -> str:
+        measured = len(self.features) - len(self.missing)
+        return f"<Result of {self.exam}: {measured} of {len(self.features)} features, {len(self.warnings)} warnings>"

@@ -1,0 +1,164 @@
+"""Reads delimited text as people and spreadsheets save it. Every reader of tables starts here."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from neuroviz.errors import InputError
+
+MOST_CELLS = 30_000_000
+MOST_COLUMNS = 5_000
+MISSING_WORDS = (
+    *("", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "missing", "<na>", "nat", "\\n"),
+    *("-", "--", "–", "—", ".", "?", "#n/a", "#nv", "#div/0!", "#value!", "#num!", "#null!", "#ref!"),
+)
+_GROUP_MARKS = " '’\u00a0\u202f"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def encoding_of(data: bytes) -> str | None:
+    """The encoding that the start of a file shows, or None if it is not text."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > 0.3 * len(head) and min(even, odd) < 0.02 * len(head):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None if re.search(rb"[\x00-\x08\x0e-\x19]", head.rstrip(b"\x00")) else "utf-8"
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, str]:
+    """The text and its encoding. What is not Unicode is taken as Windows-1252, unless `encoding` says otherwise."""
+    marked = encoding or encoding_of(data)
+    if marked is None:
+        raise InputError(f"'{name}' is not a text table; save it as CSV.")
+    for candidate in [marked, "cp1252", "latin-1"] if marked == "utf-8" and not encoding else [marked]:
+        try:
+            text = data.decode(candidate)
+        except (UnicodeError, LookupError):
+            continue
+        return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x00\x1a"), candidate
+    raise InputError(f"'{name}' cannot be read as {marked} text; save it again as CSV in UTF-8.")
+
+
+def read_cells(path: Path, encoding: str | None = None) -> pd.DataFrame:
+    """Every cell as trimmed text, without empty rows. The index is the line number; `attrs` says how it was read."""
+    text, encoding = decode(path.read_bytes(), path.name, encoding)
+    if stated := re.match(r'"?sep=(.)"?\n', text):
+        separator, text = stated[1], "\n" + text[stated.end() :]
+    else:
+        separator = _separator(text)
+    if separator == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text)
+    try:
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        rows = {reader.line_num: row for row in reader if any(row)}
+    except (csv.Error, ValueError) as error:
+        raise InputError(f"'{path.name}' is not a well-formed table ({error}); check its quotation marks.") from error
+    cells = as_cells(rows, path.name)
+    cells.attrs.update(encoding=encoding, separator=separator)
+    return cells
+
+
+def as_cells(rows: dict[int, list[str]], name: str) -> pd.DataFrame:
+    """The rows as a grid. A cell that a short row lacks is missing (NaN), where an empty one is ''."""
+    width = max(map(len, rows.values()), default=0)
+    if width > MOST_COLUMNS or width * len(rows) > MOST_CELLS:
+        raise InputError(
+            f"'{name}' is over the limit of {MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells; split it into parts."
+        )
+    cells = pd.DataFrame(list(rows.values()), index=list(rows), dtype="str").apply(lambda column: column.str.strip())
+    cells = cells[(cells.fillna("") != "").any(axis=1)]
+    if cells.empty:
+        raise InputError(f"'{name}' has no rows; export it again.")
+    return cells
+
+
+def _separator(text: str) -> str:
+    """The one that splits the most lines into the same number of cells."""
+    lines = [re.sub(r'"[^"]*"', "", line) for line in text[:300_000].split("\n")[:60] if line.strip()]
+
+    def steadiness(separator: str) -> tuple[float, int]:
+        counts = Counter(count for line in lines if (count := line.count(separator)))
+        count, agreeing = counts.most_common(1)[0] if counts else (0, 0)
+        present = counts.total() / max(len(lines), 1)
+        return round(agreeing / max(len(lines), 1) + present, 1), 0 if separator == "," else count
+
+    best = max("\t;|,", key=steadiness)
+    if steadiness(best)[0] > 0.5:
+        return best
+    return " " if lines and all(re.fullmatch(r"[-+.\deE ]+", line) for line in lines[-2:]) else ","
+
+
+def is_missing(column: pd.Series) -> pd.Series:
+    return column.isna() | column.str.lower().isin(MISSING_WORDS)
+
+
+def _number_pattern(decimal: str, group: str) -> str:
+    digits = rf"(?:[1-9]\d{{0,2}}(?:[{group}{_GROUP_MARKS}]\d{{3}})+|\d+)"
+    return rf"[-+−]?(?:{digits}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
+
+
+_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+
+
+def decimal_mark(cells: pd.DataFrame) -> str | None:
+    """'.' or ',', by the numbers that can be read in one way only. None where there is no telling."""
+    sample = pd.Series(cells.iloc[:: max(1, cells.size // 50_000)].to_numpy().ravel(), dtype="str").dropna()
+    point, comma = (sample.str.fullmatch(_PATTERNS[mark]) for mark in ".,")
+    only_point, only_comma = (point & ~comma).sum(), (comma & ~point).sum()
+    if only_point == only_comma:
+        return "," if cells.attrs.get("separator") == ";" and sample[point & comma].str.contains(",").any() else None
+    return "." if only_point > only_comma else ","
+
+
+def to_numbers(column: pd.Series, decimal: str | None, name: str) -> pd.Series:
+    """NaN for whatever is not a number. `name` says which column of which file, for the message on a doubtful one."""
+    text = column.fillna("")
+    if decimal != "," and not text.str.contains("[^-+.0-9eE]").any():
+        try:
+            return text.mask(text == "").astype(float).replace([np.inf, -np.inf], np.nan)
+        except ValueError:
+            pass
+    fits = {mark: text.str.fullmatch(pattern) for mark, pattern in _PATTERNS.items()}
+    doubtful = text[fits["."] & fits[","] & text.str.contains("," if decimal is None else "[.,]")]
+    other = "." if decimal == "," else ","
+    if len(doubtful) and (decimal is None or (fits[other] & ~fits[decimal]).any()):
+        raise InputError(
+            f"In {name}, line {doubtful.index[0]}, '{doubtful.iloc[0]}' could have a decimal mark or a thousands "
+            "separator; save the file with one kind of decimal mark and no thousands separators."
+        )
+    numbers = pd.Series(np.nan, index=column.index)
+    for mark in (other, decimal or "."):
+        plain = text[fits[mark]].str.replace("−", "-").str.replace(f"[^-+0-9eE{mark}]", "", regex=True)
+        numbers[fits[mark]] = plain.str.replace(mark, ".").astype(float)
+    return numbers.replace([np.inf, -np.inf], np.nan)
+
+
+def strict_numbers(column: pd.Series, decimal: str | None, name: str) -> np.ndarray:
+    """As `to_numbers`, but text that is neither a number nor a word for 'missing' is an error."""
+    numbers = to_numbers(column, decimal, name)
+    unread = column[numbers.isna()]
+    if len(wrong := unread[~is_missing(unread)]):
+        raise InputError(
+            f"In {name}, line {wrong.index[0]}, '{wrong.iloc[0][:30]}' is not a number; correct it or empty the cell."
+        )
+    return numbers.to_numpy(copy=True)
+
+
+def column_key(header: object) -> str:
+    """A header in lower case with underscores: 'Left Ankle.X' and 'left_ankle_x' are the same column."""
+    return re.sub(r"[\W_]+", "_", header.lower()).strip("_") if isinstance(header, str) else ""

@@ -1,0 +1,80 @@
+"""What every keypoint reader produces, and how that becomes one Recording per person."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from neuroviz.errors import InputError
+from neuroviz.recording import Recording
+
+MOST_HOURS = 2
+MOST_FPS = 2000
+_METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+
+
+@dataclass
+class Detections:
+    """A row for each person in each frame. A file has `time` or `frame`."""
+
+    names: list[str]
+    points: np.ndarray  # (rows, keypoints, 2 or 3)
+    confidence: np.ndarray | None = None
+    time: np.ndarray | None = None
+    frame: np.ndarray | None = None
+    units: str | None = None  # where the file states them
+    simulated: bool = False
+
+
+def to_people(found: Detections, source: str, fps: float | None, units: str | None) -> list[Recording]:
+    time = _times(found, source, fps)
+    points = found.points
+    confidence = np.ones(points.shape[:2]) if found.confidence is None else np.nan_to_num(found.confidence, nan=1.0)
+    missing = ~(np.abs(points) < 1e9).all(axis=2) | (points[:, :, :2] == 0).all(axis=2) & _zero_means_missing(points)
+    missing |= confidence <= 0
+    points = np.where(missing[:, :, None], np.nan, points)
+    confidence = np.where(missing, 0.0, np.minimum(confidence, 1.0))
+    if missing.all():
+        raise InputError(f"'{source}' has no keypoint with a position; export it again.")
+    units = units or found.units or "px"
+    points = points * _METRES.get(units, 1.0)
+    clock, rows = _clock(time, source)
+    if len(np.unique(rows)) < len(rows):
+        repeated = time[np.argmax(np.bincount(rows)[rows] > 1)]
+        raise InputError(f"'{source}' has two rows for the time {repeated:g} s; give each frame one row.")
+    placed, sure = np.full((len(clock), *points.shape[1:]), np.nan), np.zeros((len(clock), points.shape[1]))
+    placed[rows], sure[rows] = points, confidence
+    units = "px" if units == "px" else "m"
+    return [Recording(clock, tuple(found.names), placed, sure, units, source=source, simulated=found.simulated)]
+
+
+def _zero_means_missing(points: np.ndarray) -> np.ndarray:
+    """Programs write 0 for a missing point; but a point that is always at the origin, among others, is the origin."""
+    at_origin = (points == 0).all(axis=2)
+    is_origin = at_origin.all(axis=0) & (at_origin.all(axis=0).sum() == 1) & bool(np.nanmin(points, initial=0) < 0)
+    return (at_origin | ~(points[:, :, :2] < 0).any()) & ~is_origin
+
+
+def _times(found: Detections, source: str, fps: float | None) -> np.ndarray:
+    if found.time is not None:
+        return found.time
+    if fps is None:
+        raise InputError(
+            f"'{source}' has no times, so the frame rate is missing; give it with the fps option, for example 30."
+        )
+    return (np.arange(len(found.points)) if found.frame is None else found.frame) / fps
+
+
+def _clock(time: np.ndarray, source: str) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct times in order, and each row's place among them."""
+    if not (np.abs(time) < 1e15).all():
+        raise InputError(f"'{source}' has a row with no time or frame number; fill it in or remove the row.")
+    clock, rows = np.unique(time, return_inverse=True)
+    if len(clock) < 2:
+        raise InputError(f"'{source}' has fewer than two frames; use a longer recording.")
+    step, span = float(np.median(np.diff(clock))), clock[-1] - clock[0]
+    if not 1 / MOST_FPS <= step * 1.001 or step > 0.5 or span > MOST_HOURS * 3600 or span / step > 2e6:
+        raise InputError(
+            f"'{source}' has a frame every {step:g} s for {span:g} s, outside the limits of 2 to {MOST_FPS} frames "
+            f"a second and {MOST_HOURS} hours; check that its times are in seconds."
+        )
+    return clock, rows

@@ -1,0 +1,33 @@
+"""Checks that every reader makes before it opens a file."""
+
+import os
+from pathlib import Path
+
+from neuroviz.errors import InputError
+
+PathLike = str | os.PathLike[str]
+MEGABYTE = 1024**2
+
+
+def checked_file(path: PathLike, most_megabytes: int, fix: str) -> Path:
+    """The path, once it is known to be a readable file with something in it, within the size limit."""
+    path = Path(path)
+    try:
+        if not path.is_file():
+            cause = "is a folder" if path.is_dir() else "was not found"
+            raise InputError(f"'{path}' {cause}; give the path of a file.")
+        size = path.stat().st_size
+        path.open("rb").close()
+    except OSError as error:
+        raise InputError(f"'{path.name}' cannot be opened ({error.strerror}); check its name and rights.") from error
+    if size == 0:
+        raise InputError(f"'{path.name}' is empty; copy or export it again.")
+    if size > most_megabytes * MEGABYTE:
+        limit = f"{most_megabytes // 1024} GB" if most_megabytes >= 1024 else f"{most_megabytes} MB"
+        raise InputError(f"'{path.name}' has {size / MEGABYTE:.0f} MB, over the limit of {limit}; {fix}.")
+    return path
+
+
+def first_bytes(path: Path, count: int = 4096) -> bytes:
+    with path.open("rb") as file:
+        return file.read(count)

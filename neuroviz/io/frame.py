@@ -1,0 +1,87 @@
+"""A decoded picture. It stays in YUV, so that only the part that is looked at is converted."""
+
+import av
+import cv2
+import numpy as np
+
+LONGEST_SIDE = 1920  # larger pictures are scaled down: the networks see at most 256 pixels of a hand or body
+
+_RED_BLUE_WEIGHTS = {1: (0.2126, 0.0722), 9: (0.2627, 0.0593)}  # BT.709 and BT.2020, by FFmpeg's code
+_BT601 = (0.299, 0.114)
+_FULL_RANGE = 2
+_TO_CHROMA = np.array([[0.5, 0, -0.25], [0, 0.5, -0.25], [0, 0, 1]])
+
+
+class Frame:
+    """Coordinates are those of the picture as a player shows it: upright, with square pixels."""
+
+    def __init__(self, picture: av.VideoFrame, time: float, to_upright: np.ndarray, size: tuple[int, int]) -> None:
+        self.time = time
+        self.size = size
+        full_range = picture.color_range == _FULL_RANGE or picture.format.name.startswith("yuvj")
+        self._to_rgb = _colour_matrix(picture.colorspace, full_range and not picture.format.is_rgb)
+        shrink = min(1.0, LONGEST_SIDE / max(picture.width, picture.height))
+        if shrink < 1 or picture.format.name not in ("yuv420p", "yuvj420p"):
+            layout = "yuvj420p" if picture.format.name.startswith("yuvj") else "yuv420p"
+            picture = picture.reformat(round(picture.width * shrink), round(picture.height * shrink), layout)
+        self._planes = [
+            np.frombuffer(plane, np.uint8).reshape(-1, plane.line_size)[: plane.height, : plane.width]
+            for plane in picture.planes
+        ]
+        self._to_stored = np.diag([picture.width, picture.height, 1]) @ np.linalg.inv(to_upright)
+
+    def crop(self, to_picture: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+        """RGB from 0 to 1, black outside the picture. `to_picture` (3x3) maps the crop's pixels into the frame."""
+        yuv = cv2.merge(self._warp(to_picture, size))
+        rgb = cv2.transform(yuv.astype(np.float32), self._to_rgb)
+        return np.clip(rgb, 0, 1, out=rgb)
+
+    def brightness(self, to_picture: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+        return _warp_plane(self._planes[0], self._to_stored @ to_picture, size, 16)
+
+    def rgb(self, size: tuple[int, int] | None = None) -> np.ndarray:
+        """The whole picture as 8-bit RGB."""
+        size = size or self.size
+        scale = np.diag([self.size[0] / size[0], self.size[1] / size[1], 1])
+        return cv2.transform(cv2.merge(self._warp(scale, size)), self._to_rgb * 255)
+
+    def _warp(self, to_picture: np.ndarray, size: tuple[int, int]) -> list[np.ndarray]:
+        luma, *chroma = self._planes
+        to_luma = self._to_stored @ to_picture
+        return [
+            _warp_plane(luma, to_luma, size, 16),
+            *(_warp_plane(plane, _TO_CHROMA @ to_luma, size, 128) for plane in chroma),
+        ]
+
+
+def _warp_plane(plane: np.ndarray, matrix: np.ndarray, size: tuple[int, int], outside: int) -> np.ndarray:
+    return cv2.warpAffine(plane, matrix[:2], size, flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, borderValue=outside)
+
+
+def _colour_matrix(colorspace: int, full_range: bool) -> np.ndarray:
+    red, blue = _RED_BLUE_WEIGHTS.get(colorspace, _BT601)
+    green = 1 - red - blue
+    mix = np.array(
+        [
+            [1, 0, 2 * (1 - red)],
+            [1, -2 * blue * (1 - blue) / green, -2 * red * (1 - red) / green],
+            [1, 2 * (1 - blue), 0],
+        ]
+    ) / ((255, 255, 255) if full_range else (219, 224, 224))
+    return np.column_stack([mix, -mix @ (0 if full_range else 16, 128, 128)]).astype(np.float32)
+
+
+def upright_geometry(picture: av.VideoFrame, pixel_aspect: float) -> tuple[np.ndarray, tuple[int, int]]:
+    """The matrix from the stored picture (0 to 1 each way) to upright pixels, and the upright size."""
+    turn = np.eye(2)
+    if (data := picture.side_data.get("DISPLAYMATRIX")) is not None:  # holds flips too, which `rotation` does not tell
+        stated = np.frombuffer(bytes(data), np.int32).reshape(3, 3)[:2, :2].T.astype(float)
+        nearest = np.sign(stated) * (np.abs(stated) > 0.75 * np.abs(stated).max())
+        if abs(np.linalg.det(nearest)) == 1:
+            turn = nearest
+    linear = turn @ np.diag([picture.width * pixel_aspect, picture.height])
+    matrix = np.eye(3)
+    matrix[:2, :2] = linear
+    matrix[:2, 2] = -np.minimum(linear, 0).sum(axis=1)
+    width, height = np.abs(linear).sum(axis=1)
+    return matrix, (round(width), round(height))

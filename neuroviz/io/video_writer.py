@@ -1,0 +1,49 @@
+"""Writes H.264 that every browser plays. Nothing of a source file's metadata is carried over."""
+
+from fractions import Fraction
+from typing import Self
+
+import av
+import numpy as np
+
+from neuroviz.io.files import PathLike
+from neuroviz.io.frame import Frame
+from neuroviz.io.video import SIMULATED_TAG
+
+PREVIEW_SIDE = 720
+_CLOCK = Fraction(1, 90_000)
+
+
+class VideoWriter:
+    """Takes RGB pictures with their times, so a variable frame rate stays as it is."""
+
+    def __init__(self, path: PathLike, *, simulated: bool = False, preset: str = "ultrafast", crf: int = 27) -> None:
+        self._container = av.open(f"file:{path}", "w", format="mp4", options={"movflags": "+faststart"})
+        if simulated:
+            self._container.metadata["comment"] = SIMULATED_TAG
+        # Frequent key frames and no reordering make stepping and seeking quick.
+        options = {"preset": preset, "crf": str(crf), "g": "30", "bf": "0", "threads": "1"}
+        self._stream = self._container.add_stream("libx264", rate=30, options=options)
+        self._stream.codec_context.time_base = self._stream.time_base = _CLOCK
+        self._last_stamp = -1
+
+    def write(self, rgb: np.ndarray, time: float) -> None:
+        if self._last_stamp < 0:
+            self._stream.height, self._stream.width = rgb.shape[:2]
+        picture = av.VideoFrame.from_ndarray(rgb, format="rgb24")
+        picture.pts = self._last_stamp = max(round(time / _CLOCK), self._last_stamp + 1)
+        picture.time_base = _CLOCK
+        self._container.mux(self._stream.encode(picture))
+
+    def write_preview(self, frame: Frame) -> None:
+        scale = min(1.0, PREVIEW_SIDE / max(frame.size))
+        width, height = (max(2, round(side * scale / 2) * 2) for side in frame.size)
+        self.write(frame.rgb((width, height)), frame.time)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._container:
+            if self._last_stamp >= 0:
+                self._container.mux(self._stream.encode())

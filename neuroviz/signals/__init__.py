@@ -1,0 +1,1 @@
+"""Gaps, filters, geometry, peaks and cycles: pure numpy and scipy."""

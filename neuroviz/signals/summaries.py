@@ -1,0 +1,41 @@
+"""Statistics that skip missing values, and are themselves missing (NaN) where too little is left."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+# name: (values needed, function of the values and their positions)
+STATISTICS: dict[str, tuple[int, Callable[[np.ndarray, np.ndarray], float]]] = {
+    "mean": (1, lambda values, _: values.mean()),
+    "median": (1, lambda values, _: np.median(values)),
+    "min": (1, lambda values, _: values.min()),
+    "max": (1, lambda values, _: values.max()),
+    "range": (2, lambda values, _: np.ptp(values)),
+    "std": (2, lambda values, _: values.std()),
+    "cv": (3, lambda values, _: values.std() / values.mean() if values.mean() > 0 else np.nan),
+    "slope": (3, lambda values, positions: np.polyfit(positions, values, 1)[0]),
+}
+
+
+def summarise(values: ArrayLike, statistic: str) -> float:
+    values = np.asarray(values, float)
+    positions = np.flatnonzero(np.isfinite(values))
+    needed, function = STATISTICS[statistic]
+    return float(function(values[positions], positions)) if len(positions) >= needed else np.nan
+
+
+def median(values: ArrayLike) -> float:
+    return summarise(values, "median")
+
+
+def asymmetry(left: float, right: float) -> float:
+    """Hoang's Eq. 1: 0 for equal sides, towards 1 as one vanishes."""
+    return abs(right - left) / (right + left) if right + left > 0 else np.nan
+
+
+def correlation(one: np.ndarray, other: np.ndarray) -> float:
+    both = np.isfinite(one) & np.isfinite(other)
+    if both.sum() < 3 or np.ptp(one[both]) < 1e-12 or np.ptp(other[both]) < 1e-12:
+        return np.nan
+    return float(np.corrcoef(one[both], other[both])[0, 1])

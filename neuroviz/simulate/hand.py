@@ -1,0 +1,79 @@
+"""A jointed hand, and the exams that it performs in close-up."""
+
+import numpy as np
+
+from neuroviz.simulate.motion import Camera, Pose, Simulation, frame_times, turned
+from neuroviz.simulate.rhythm import Rhythm
+from neuroviz.skeleton import FINGERS
+
+PALM = 0.092  # metres from the wrist to the index knuckle
+# A right hand, fingers up and palm towards the camera: knuckle, splay in degrees, and the three bones' lengths.
+_FINGER_SHAPES = {
+    "index_finger": ((0.026, -0.08825, 0), 7, (0.042, 0.025, 0.021)),
+    "middle_finger": ((0.004, -0.091, 0), 0, (0.046, 0.028, 0.022)),
+    "ring_finger": ((-0.016, -0.086, 0), -8, (0.042, 0.027, 0.021)),
+    "pinky": ((-0.034, -0.076, 0), -18, (0.034, 0.020, 0.019)),
+}
+_THUMB_BASE = np.array([0.024, -0.020, -0.010])
+_THUMB_OPEN = np.array([0.100, -0.062, -0.045])
+_CONTACT = 0.011  # metres between the centres of two fingertips that touch
+
+
+def hand_pose(curls: dict[str, np.ndarray], thumb_tip: np.ndarray) -> Pose:
+    """A right hand around its wrist. A curl of 0 is a straight finger, and 1 a fist."""
+    frames = len(thumb_tip)
+    pose = {"wrist": np.zeros((frames, 3))}
+    reach = thumb_tip - _THUMB_BASE
+    slack = np.sqrt(np.clip(0.1**2 - (reach**2).sum(axis=1, keepdims=True), 0, None))
+    for joint, along, bow in zip(FINGERS["thumb"], (0, 0.4, 0.73, 1), (0, 0.25, 0.22, 0), strict=True):
+        pose[joint] = _THUMB_BASE + along * reach + bow * slack * np.array([0.8, 0.45, -0.3])
+    for finger, (knuckle, splay, bones) in _FINGER_SHAPES.items():
+        joint = pose[FINGERS[finger][0]] = np.tile(knuckle, (frames, 1))
+        for name, length, bend in zip(FINGERS[finger][1:], bones, (85, 175, 230), strict=True):
+            bone = turned(turned(np.array([0, -length, 0]), "x", bend * curls[finger]), "z", splay)
+            joint = pose[name] = joint + bone
+    return pose
+
+
+def pinching(closure: np.ndarray) -> Pose:
+    """From wide open (0) to thumb and index touching (1)."""
+    curls = dict.fromkeys(_FINGER_SHAPES, 0.08 + 0.04 * closure) | {"index_finger": -0.05 + 0.6 * closure}
+    touching = hand_pose(dict.fromkeys(_FINGER_SHAPES, np.array([0.55])), _THUMB_OPEN[None])["index_finger_tip"][0]
+    target = touching + _CONTACT * np.array([0.5, 0.866, 0])
+    return hand_pose(curls, _THUMB_OPEN + closure[:, None] * (target - _THUMB_OPEN))
+
+
+def placed(pose: Pose, side: str, wrist: np.ndarray, yaw: float | np.ndarray = 0, roll: float = 0) -> Pose:
+    """A right hand's pose as the given side's: turned about the forearm, leant over, and moved to `wrist`."""
+    mirror = (1 if side == "right" else -1, 1, 1)
+    return {
+        f"{side}_{name}": turned(turned(path, "y", yaw), "z", roll) * mirror + wrist for name, path in pose.items()
+    }
+
+
+def close_up(time: np.ndarray, hands: dict[str, Pose], yaw: float | np.ndarray, truth: dict) -> Simulation:
+    """One hand in the middle of the picture, or two beside each other, as on a patient who faces the camera."""
+    pose: Pose = {}
+    for side, hand in hands.items():
+        across = (0.04 if len(hands) == 1 else 0.15) * (-1 if side == "right" else 1)
+        pose |= placed(hand, side, np.array([across, 0, 0]), yaw)
+    return Simulation(time, [pose], Camera((0, -0.07, -1.5), zoom=3.0), truth)
+
+
+def tapping(
+    left: Rhythm | None = None, right: Rhythm | None = None, *, fps: float = 30, seconds: float | None = None
+) -> Simulation:
+    """Finger tapping, with amplitudes in palm lengths (up to 1.4) as the camera sees them. A side left out is absent."""
+    rhythms = {side: rhythm for side, rhythm in (("left", left), ("right", right)) if rhythm} or {"right": Rhythm()}
+    time = frame_times(seconds or max(rhythm.end for rhythm in rhythms.values()) + 0.5, fps)
+    yaw, closures = -40, np.linspace(1, -0.15, 200)
+    hands = {}
+    for side, rhythm in rhythms.items():
+        # What the camera sees of each closure, to find the one that gives each wanted opening.
+        seen = close_up(closures[::-1], dict.fromkeys(rhythms, pinching(closures)), yaw, {}).recording()
+        gap, palm = (
+            np.linalg.norm(seen.point(f"{side}_{one}") - seen.point(f"{side}_{other}"), axis=1)
+            for one, other in (("thumb_tip", "index_finger_tip"), ("wrist", "index_finger_mcp"))
+        )
+        hands[side] = pinching(np.interp(rhythm.opening(time), (gap - gap[0]) / palm, closures))
+    return close_up(time, hands, yaw, {f"taps_{side}": rhythm.truth()[0] for side, rhythm in rhythms.items()})

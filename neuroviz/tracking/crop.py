@@ -1,0 +1,68 @@
+"""The turned square of a picture that a network looks at, and what was seen in it."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Crop(NamedTuple):
+    x: float
+    y: float
+    size: float
+    angle: float = 0.0  # clockwise, in radians
+
+    def matrix(self, pixels: int) -> np.ndarray:
+        """Maps the pixels of the cut-out square to those of the picture."""
+        cos, sin = math.cos(self.angle) * self.size, math.sin(self.angle) * self.size
+        return np.array(
+            [
+                [cos / pixels, -sin / pixels, self.x - (cos - sin) / 2],
+                [sin / pixels, cos / pixels, self.y - (sin + cos) / 2],
+                [0, 0, 1],
+            ]
+        )
+
+    def to_picture(self, points: np.ndarray, pixels: int) -> np.ndarray:
+        matrix = self.matrix(pixels)
+        return points[..., :2] @ matrix[:2, :2].T + matrix[:2, 2]
+
+    def unturned(self, points: np.ndarray) -> np.ndarray:
+        """3D points in the crop's axes, in the picture's."""
+        cos, sin = math.cos(self.angle), math.sin(self.angle)
+        return points @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
+
+    def towards(self, other: "Crop", share: float) -> "Crop":
+        steps = (other.x - self.x, other.y - self.y, other.size - self.size, self._turn_to(other))
+        return Crop(*(value + share * step for value, step in zip(self, steps, strict=True)))
+
+    def distance(self, other: "Crop") -> float:
+        """Between the centres, in crop sizes."""
+        return math.hypot(other.x - self.x, other.y - self.y) / max(self.size, other.size)
+
+    def misfit(self, other: "Crop") -> float:
+        """About 1 where the two differ, in place, size or angle, by as much as the networks put up with."""
+        return max(
+            self.distance(other) / 0.1, abs(math.log(other.size / self.size)) / 0.25, abs(self._turn_to(other)) / 0.5
+        )
+
+    def _turn_to(self, other: "Crop") -> float:
+        return math.remainder(other.angle - self.angle, math.tau)
+
+
+def upward_angle(base: np.ndarray, top: np.ndarray) -> float:
+    """The angle of a crop in which `top` lies straight above `base`."""
+    return math.atan2(top[0] - base[0], base[1] - top[1])
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """A hand or a body in one frame."""
+
+    points: np.ndarray  # (keypoints, 2) in pixels
+    world: np.ndarray  # (keypoints, 3) in metres
+    confidence: np.ndarray  # (keypoints,)
+    score: float  # that the thing is there at all
+    crop: Crop  # where to look for it next
+    traits: np.ndarray  # what tells it from others: a hand's right-handedness, the colours of a body's clothes

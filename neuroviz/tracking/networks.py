@@ -1,0 +1,127 @@
+"""MediaPipe's networks, run on LiteRT."""
+
+import importlib.util
+import os
+import sys
+import threading
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from ai_edge_litert.interpreter import Interpreter
+
+from neuroviz.errors import InputError
+from neuroviz.io.frame import Frame
+from neuroviz.tracking.crop import Crop
+
+calls: Counter["Network"] = Counter()  # for the benchmarks' floor
+_lock = threading.Lock()
+
+
+class Network:
+    """One network, with as many single-threaded interpreters as there are callers at once."""
+
+    def __init__(self, file: str, pixels: int, signed_input: bool = False) -> None:
+        self.file, self.pixels, self._signed_input = file, pixels, signed_input
+        self._idle: list[Any] = []
+
+    def __call__(self, frame: Frame, crop: Crop) -> list[np.ndarray]:
+        image = frame.crop(crop.matrix(self.pixels), (self.pixels, self.pixels))
+        return self.run(image * 2 - 1 if self._signed_input else image)
+
+    def run(self, image: np.ndarray) -> list[np.ndarray]:
+        with _lock:
+            calls[self] += 1
+            loaded = self._idle.pop() if self._idle else self._load()
+        interpreter, entry, exits = loaded
+        interpreter.set_tensor(entry, image[None])
+        interpreter.invoke()
+        outputs = [interpreter.get_tensor(index)[0] for index in exits]
+        self._idle.append(loaded)
+        return outputs
+
+    def _load(self) -> tuple[Any, int, list[int]]:
+        with _quiet_stderr():
+            interpreter = Interpreter(str(_modules_folder() / self.file), num_threads=1)
+            interpreter.allocate_tensors()
+        exits = [output["index"] for output in interpreter.get_output_details()]
+        return interpreter, interpreter.get_input_details()[0]["index"], exits
+
+
+class Detector(Network):
+    """A single-shot detector. `grids` gives the stride of each anchor grid and its anchors per cell."""
+
+    def __init__(self, file: str, pixels: int, grids: dict[int, int], signed_input: bool = False) -> None:
+        super().__init__(file, pixels, signed_input)
+        self._grids = grids
+
+    @cached_property
+    def _anchors(self) -> np.ndarray:
+        layers = []
+        for stride, per_cell in self._grids.items():
+            centres = np.arange(stride / 2, self.pixels, stride)
+            layers.append(np.stack(np.meshgrid(centres, centres), axis=-1).reshape(-1, 2).repeat(per_cell, axis=0))
+        return np.concatenate(layers)
+
+    def detect(self, frame: Frame, crop: Crop, least_score: float = 0.5) -> list[tuple[float, np.ndarray]]:
+        """Each find, best first, as its size and its points (the centre, then the detector's own), in pixels."""
+        boxes, logits = self(frame, crop)
+        scores = sigmoid(logits[:, 0])
+        order = np.flatnonzero(scores > least_score)
+        order = order[np.argsort(-scores[order])]
+        pairs = boxes[order].reshape(len(order), boxes.shape[1] // 2, 2)
+        sizes, scores = pairs[:, 1].max(axis=1), scores[order]
+        points = np.delete(pairs, 1, axis=1) + self._anchors[order, None]
+        finds = []
+        left = sizes > 0
+        while left.any():
+            best = np.argmax(left)
+            same = left & (np.abs(points[:, 0] - points[best, 0]).max(axis=1) < 0.5 * sizes[best])
+            size = np.average(sizes[same], weights=scores[same]) * crop.size / self.pixels
+            finds.append((size, crop.to_picture(np.average(points[same], axis=0, weights=scores[same]), self.pixels)))
+            left &= ~same
+        return finds
+
+
+def sigmoid(logits: np.ndarray) -> np.ndarray:
+    return 1 / (1 + np.exp(-np.clip(logits, -50, 50)))
+
+
+def tiles(size: tuple[int, int], share: float) -> list[Crop]:
+    """Overlapping squares that cover a picture, each `share` of its longer side."""
+    side = share * max(size)
+    xs, ys = (
+        np.linspace(side / 2, length - side / 2, int(np.ceil((length - side) / (0.75 * side))) + 1)
+        if length > 1.15 * side
+        else [length / 2]
+        for length in size
+    )
+    return sorted(
+        (Crop(x, y, side) for y in ys for x in xs), key=lambda tile: tile.distance(Crop(size[0] / 2, size[1] / 2, side))
+    )
+
+
+def _modules_folder() -> Path:
+    package = importlib.util.find_spec("mediapipe")  # importing it would take seconds
+    folder = Path(package.origin).parent / "modules" if package and package.origin else None
+    if folder is None or not any(folder.glob("*/*.tflite")):
+        raise InputError("The tracking networks are missing; install them with: pip install mediapipe==0.10.14")
+    return folder
+
+
+@contextmanager
+def _quiet_stderr() -> Iterator[None]:
+    """LiteRT announces its CPU delegate from C++, with no switch to stop it."""
+    sys.stderr.flush()
+    saved = os.dup(2)
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 2)
+    try:
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
