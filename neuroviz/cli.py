@@ -37,7 +37,9 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="neuroviz", description="Measures from videos of neurological exams. Alone, it opens the app.")
+    parser = _Parser(
+        prog="neuroviz", description="Measures from videos of neurological exams. Alone, it opens the app."
+    )
     parser.add_argument("--version", action="version", version=nv.__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 

@@ -59,12 +59,12 @@ class Recording:
 
     @property
     def is_3d(self) -> bool:
-        """Depth beside pixels is a network's guess, too rough to measure with."""
+        """Whether the points are true 3D. Depth beside pixels is a network's estimate, good only within a hand."""
         return self.points.shape[2] == 3 and self.units == "m"
 
-    def point(self, name: str) -> np.ndarray:
-        """The positions to measure with: (frames, 3) from a 3D source, else (frames, 2). NaN if not recorded."""
-        dimensions = 3 if self.is_3d else 2
+    def point(self, name: str, depth: bool = False) -> np.ndarray:
+        """(frames, 3) from a 3D source, or with `depth` where there is any; else (frames, 2). NaN if not recorded."""
+        dimensions = self.points.shape[2] if depth or self.is_3d else 2
         if name not in self.names:
             return np.full((len(self.time), dimensions), np.nan)
         return self.points[:, self.names.index(name), :dimensions]

@@ -8,30 +8,39 @@ from scipy.signal import find_peaks
 
 import neuroviz as nv
 from neuroviz.exams import get_exam
+from neuroviz.exams.hand import joints
 from neuroviz.skeleton import SIDES, hand_names
+
+# fmt: off
+SEATED_TAP_FRAMES = (
+    33, 52, 68, 81, 94, 109, 128, 142, 159, 179, 194, 210, 229, 247, 264, 282, 297, 315, 331, 348, 366, 384, 403,
+)
+# fmt: on
 
 
 def read_ucsf(path: Path) -> nv.Recording:
-    """The hand further left in the picture is the patient's right. The picture's shape is unknown: taken as square."""
+    """The hand further left in the picture is the patient's right. The picture is taken to be 1280x720."""
     rows = [np.array(line.strip(", \n").split(","), float) for line in path.read_text().splitlines()]
-    hands = [row[2:].reshape(-1, 21, 3)[:, :, :2] for row in rows]
-    points = np.full((len(rows), 2, 21, 2), np.nan)
+    hands = [row[2:].reshape(-1, 21, 3) * (1280, 720, 1280) for row in rows]
+    points = np.full((len(rows), 2, 21, 3), np.nan)
     for index, seen in enumerate(hands):
         if len(seen) >= 2:
             points[index] = seen[np.argsort(-seen[:, 0, 0])[[0, -1]]]
     pairs = points[np.isfinite(points).all(axis=(1, 2, 3)), :, 0, 0]
-    middle = np.median(pairs.mean(axis=1)) if len(pairs) else 0.5
+    middle = np.median(pairs.mean(axis=1)) if len(pairs) else 640
     for index, seen in enumerate(hands):
         if len(seen) == 1:
             points[index, int(seen[0, 0, 0] < middle)] = seen[0]
     time, unique = np.unique([row[0] / 1e6 for row in rows], return_index=True)
     names = hand_names("left") + hand_names("right")
-    return nv.Recording.from_points(time, dict(zip(names, points[unique].reshape(-1, 42, 2).swapaxes(0, 1), strict=True)))
+    return nv.Recording.from_points(
+        time, dict(zip(names, points[unique].reshape(-1, 42, 3).swapaxes(0, 1), strict=True))
+    )
 
 
 def plain_amplitude(recording: nv.Recording, side: str) -> float:
-    """The baseline: peaks of the raw signal with a prominence of half its mean."""
-    thumb, index, wrist, knuckle = (recording.point(f"{side}_{name}") for name in get_exam("finger-tapping").needs)
+    """The baseline: peaks of the same signal, unfiltered, with a prominence of half its mean."""
+    thumb, index, wrist, knuckle = joints(recording, side, *get_exam("finger-tapping").needs)
     signal = np.linalg.norm(thumb - index, axis=1) / np.linalg.norm(wrist - knuckle, axis=1)
     signal = signal[np.isfinite(signal)]
     prominences = find_peaks(signal, prominence=signal.mean() / 2)[1]["prominences"] if len(signal) else []
@@ -56,3 +65,16 @@ def ucsf_hands(reference: Path) -> pd.DataFrame:
 def score_correlations(hands: pd.DataFrame) -> pd.DataFrame:
     table = pd.DataFrame({"spearman": hands.corr("spearman")["score"], "hands": hands.count()}).drop("score")
     return table[table["hands"] > 0].rename_axis("feature")
+
+
+def clip_counts(reference: Path) -> pd.DataFrame:
+    expected = {"tapping_seated.mp4": "23 left, 0 right", "tapping_webcam.mov": "5", "tapping_hesitant.mp4": "17 to 19"}
+    rows = {}
+    for name, taps in expected.items():
+        features = nv.analyze(reference / "videos" / name, "finger-tapping").features
+        counts = [f"{count:.0f} {side}" for side in SIDES if np.isfinite(count := features[f"tap_count_{side}"])]
+        rows[name] = {"expected taps": taps, "found": ", ".join(counts)}
+    return pd.DataFrame(rows).T.rename_axis("clip")
+
+
+TABLES = {"tapping-clips": clip_counts, "tapping-scores": lambda reference: score_correlations(ucsf_hands(reference))}

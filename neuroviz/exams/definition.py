@@ -64,9 +64,7 @@ class Measure:
 
     def features(self, statistics: str, group: str, source: str = OWN, key: str = "") -> list[Feature]:
         """One feature for each word of `statistics`. Those also named in `key` are shown first."""
-        return [
-            replace(self._feature(word, group, source), key=word in key.split()) for word in statistics.split()
-        ]
+        return [replace(self._feature(word, group, source), key=word in key.split()) for word in statistics.split()]
 
     def _feature(self, statistic: str, group: str, source: str) -> Feature:
         name = f"{self.name}_{statistic}"
@@ -99,6 +97,7 @@ class Exam:
     traces: tuple[Trace, ...]  # the first is the one that events are marked on
     events: Mapping[str, str]  # name, without the side, to label
     measure: Callable[[Recording, Sheet], None]
+    headline: tuple[str, ...] = ()  # the features to show in large type, without their side
     per_cycle: tuple[Measure, ...] = ()  # the columns of `Result.cycles` that are worth a chart
     settings: tuple[Setting, ...] = ()
     both_sides: bool = False

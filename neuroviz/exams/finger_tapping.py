@@ -15,7 +15,8 @@ from neuroviz.signals.geometry import angle_at, distance
 from neuroviz.signals.summaries import median
 from neuroviz.skeleton import SIDES
 
-NEEDS = ("thumb_tip", "index_finger_tip", "wrist", "index_finger_mcp")
+_TIPS = ("thumb_tip", "index_finger_tip")
+NEEDS = (*_TIPS, "wrist", "index_finger_mcp")
 TAPS = Repetition("distance", "tap", "hand", "palm lengths", "the distance that thumb and index close in a tap", 0.08)
 _BY_ANGLE = replace(TAPS, unit="degrees", span="the angle at the wrist through which thumb and index close in a tap")
 _BY_FOREARM = replace(TAPS, unit="forearm lengths")
@@ -47,9 +48,7 @@ def _features() -> list[Feature]:
 
 def measure(recording: Recording, sheet: Sheet) -> None:
     limbs = {
-        side: hand.in_palm_lengths(
-            recording, side, distance(recording.point(f"{side}_thumb_tip"), recording.point(f"{side}_index_finger_tip"))
-        )
+        side: hand.in_palm_lengths(recording, side, distance(*hand.joints(recording, side, *_TIPS)))
         for side in SIDES
         if recording.has(*(f"{side}_{name}" for name in NEEDS))
     }
@@ -60,13 +59,13 @@ def measure(recording: Recording, sheet: Sheet) -> None:
             for name in _FOREARM_MEASURES:
                 reason = arms.NO_ELBOW if np.isnan(to_forearms) else ""
                 sheet.summarise(f"forearm_{name}", cycles[name] * to_forearms, side, reason)
-            hand.check_hand(recording, side, ["thumb_tip", "index_finger_tip"], sheet)
+            hand.check_hand(recording, side, _TIPS, sheet)
     arms.enter_stability(recording, sheet, "wrist", "elbow")
 
 
 def _measure_by_angle(recording: Recording, side: str, cycles: pd.DataFrame, sheet: Sheet) -> None:
     """The same taps, measured on the second signal."""
-    angle = angle_at(*(recording.point(f"{side}_{name}") for name in ("wrist", "thumb_tip", "index_finger_tip")))
+    angle = angle_at(*hand.joints(recording, side, "wrist", *_TIPS))
     smooth = sheet.signals[f"angle_{side}"] = _BY_ANGLE.smoothed(recording.time, angle, sheet, glitch=5.0)
     starts = cycles["start"].where(cycles["interval"].notna()).to_numpy()
     by_angle = measure_cycles(sheet.signals["time"], smooth, cycles["end"].to_numpy(), starts)
@@ -87,13 +86,14 @@ EXAM = Exam(
     needs=NEEDS,
     features=tuple(_features()),
     traces=(
-        Trace("distance", "Thumb to index distance", "palm lengths"),
-        Trace("angle", "Thumb to index angle", "degrees"),
-        Trace("speed", "Opening speed", "palm lengths/s"),
+        Trace("distance", "Distance", "palm lengths"),
+        Trace("angle", "Angle", "degrees"),
+        Trace("speed", "Speed", "palm lengths/s"),
         Trace("acceleration", "Acceleration", "palm lengths/s²"),
     ),
     events={"taps": "Tap"},
     measure=measure,
+    headline=("tap_count", "tap_rate", "amplitude_mean"),
     per_cycle=TAPS.per_cycle,
     settings=TAPS.settings,
     demos={"Normal": "tapping_normal.mp4", "Parkinsonian": "tapping_parkinsonian.mp4"},

@@ -13,9 +13,14 @@ PALM_SECONDS = 2.0
 LEAST_PALM_PIXELS = 25
 
 
+def joints(recording: Recording, side: str, *names: str) -> list[np.ndarray]:
+    """With depth where there is any: a palm that points at the camera looks short, which would inflate amplitudes."""
+    return [recording.point(f"{side}_{name}", depth=True) for name in names]
+
+
 def palm_length(recording: Recording, side: str) -> tuple[np.ndarray, float]:
     """Wrist to index knuckle, varying slowly; and tracking noise in palm lengths, seen on this rigid span."""
-    raw = distance(recording.point(f"{side}_wrist"), recording.point(f"{side}_index_finger_mcp"))
+    raw = distance(*joints(recording, side, "wrist", "index_finger_mcp"))
     slow = series.running_median(recording.time, np.where(raw > 0, raw, np.nan), PALM_SECONDS)
     return slow, series.jitter(raw / slow)
 
@@ -25,7 +30,7 @@ def in_palm_lengths(recording: Recording, side: str, lengths: np.ndarray) -> Lim
     return Limb(lengths / palm, noise, recording.point(f"{side}_wrist") / median(palm))
 
 
-def check_hand(recording: Recording, side: str, tips: list[str], sheet: Sheet) -> None:
+def check_hand(recording: Recording, side: str, tips: tuple[str, ...], sheet: Sheet) -> None:
     """Warns where a hand that was measured is too small, or its fingertips leave the picture."""
     palm = median(palm_length(recording, side)[0])
     # Coordinates under 2 are fractions of the picture or metres, not pixels.

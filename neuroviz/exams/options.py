@@ -55,7 +55,9 @@ COMMON = {
         Setting("units", "Units", "The unit of a keypoint file's coordinates.", choices=("px", "m", "mm")),
         Setting("height", "Height", "The patient's height in metres.", limits=(0.5, 2.5)),
         Setting("mirrored", "Mirrored", "The picture is a mirror image: swap left and right.", False, kind=bool),
-        Setting("speed", "Slow motion", "4 or 0.25 both mean that the file plays 4 times too slowly.", 1.0, (0.01, 100)),
+        Setting(
+            "speed", "Slow motion", "4 or 0.25 both mean that the file plays 4 times too slowly.", 1.0, (0.01, 100)
+        ),
         Setting("person", "Person", "Who the patient is, by number, where there are several people.", kind=int),
     )
 }

@@ -27,7 +27,9 @@ class Limb:
 
     values: np.ndarray
     noise: float = 0.0  # the standard deviation of tracking noise
-    place: np.ndarray | None = None  # (frames, dimensions) in the signal's unit, to tell a raised limb from a resting one
+    place: np.ndarray | None = (
+        None  # (frames, dimensions) in the signal's unit, to tell a raised limb from a resting one
+    )
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,12 @@ class Repetition:
     def settings(self) -> tuple[Setting, ...]:
         noun = self.noun
         return (
-            Setting("least_amplitude", f"Smallest {noun}", f"In {self.unit}.", self.least, (self.least / 8, self.least * 10)),
-            Setting("least_share", f"Smallest {noun} among large ones", "As a share of its neighbours.", 0.25, (0, 0.9)),
+            Setting(
+                "least_amplitude", f"Smallest {noun}", f"In {self.unit}.", self.least, (self.least / 8, self.least * 10)
+            ),
+            Setting(
+                "least_share", f"Smallest {noun} among large ones", "As a share of its neighbours.", 0.25, (0, 0.9)
+            ),
             Setting("interruption", "Interruption", "An interval over this many times the median.", 2.0, (1.1, 5)),
             Setting("cutoff", "Smoothing", "The low-pass filter's limit in Hz.", 10.0, (2, 30)),
         )
@@ -68,7 +74,12 @@ class Repetition:
             ("max_speed", "Maximum speed", f"{unit}/s", "the highest speed within each cycle"),
             ("opening_speed", "Opening speed", f"{unit}/s", "the highest speed of opening or lifting in each cycle"),
             ("closing_speed", "Closing speed", f"{unit}/s", "the highest speed of closing or lowering in each cycle"),
-            ("acceleration", "Cycle average acceleration", f"{unit}/s²", "the mean absolute acceleration of each cycle"),
+            (
+                "acceleration",
+                "Cycle average acceleration",
+                f"{unit}/s²",
+                "the mean absolute acceleration of each cycle",
+            ),
             ("max_acceleration", "Maximum acceleration", f"{unit}/s²", "the highest acceleration within each cycle"),
         )
         return {row[0]: Measure(*row, per=noun) for row in rows}
@@ -117,7 +128,9 @@ class Repetition:
                 for name in ("amplitude", "interval", "frequency", "max_speed", "max_acceleration")
                 for feature in (
                     *of[name].features("std", HALTS, HOANG),
-                    *of[name].features("asymmetry", ASYMMETRY, HOANG, key="asymmetry" * (name in ("amplitude", "interval"))),
+                    *of[name].features(
+                        "asymmetry", ASYMMETRY, HOANG, key="asymmetry" * (name in ("amplitude", "interval"))
+                    ),
                 )
             ),
         ]
@@ -200,7 +213,9 @@ class Repetition:
                 sheet.put(f"decrement_onset_{side}", onset, "The amplitude shows no lasting decrement.")
         return cycles
 
-    def _check_quality(self, time: np.ndarray, smooth: np.ndarray, cycles: pd.DataFrame, side: str, sheet: Sheet) -> None:
+    def _check_quality(
+        self, time: np.ndarray, smooth: np.ndarray, cycles: pd.DataFrame, side: str, sheet: Sheet
+    ) -> None:
         limb, noun = f"{side} {self.limb}", self.noun
         gaps = series.gaps(sheet.signals["time"], smooth)
         for start, end in gaps:
@@ -217,7 +232,8 @@ class Repetition:
             )
         if len(cycles) < RELIABLE_CYCLES:
             sheet.warn(
-                f"Too few {noun}s of the {limb} ({len(cycles)}) for reliable trends and variability. Record at least 10."
+                f"Too few {noun}s of the {limb} ({len(cycles)}) for reliable trends and variability. "
+                "Record at least 10."
             )
         step = series.frame_step(time)
         if interval / step < LEAST_FRAMES_PER_CYCLE - 0.05:

@@ -33,7 +33,9 @@ class Sheet:
         self._events: dict[str, np.ndarray] = {}
         self._left_out: list[tuple[str, float, float, str]] = []
         self._warnings: list[str] = []
-        self._blanket = {side: f"Only the {options['side']} side was asked for." for side in SIDES if side not in self.sides}
+        self._blanket = {
+            side: f"Only the {options['side']} side was asked for." for side in SIDES if side not in self.sides
+        }
 
     def put(self, name: str, value: float, otherwise: str = "") -> None:
         """Enters a feature. `otherwise` is the reason to give if the value is NaN."""

@@ -65,7 +65,7 @@ def read_cells(path: Path, encoding: str | None = None) -> pd.DataFrame:
         text = re.sub(r"(?m)^ +| +$", "", text)
     try:
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-        rows = {reader.line_num: row for row in reader if any(row)}
+        rows = {reader.line_num: row for row in reader if any(row)}  # noqa: B035
     except (csv.Error, ValueError) as error:
         raise InputError(f"'{path.name}' is not a well-formed table ({error}); check its quotation marks.") from error
     cells = as_cells(rows, path.name)
@@ -80,7 +80,8 @@ def as_cells(rows: dict[int, list[str]], name: str) -> pd.DataFrame:
         raise InputError(
             f"'{name}' is over the limit of {MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells; split it into parts."
         )
-    cells = pd.DataFrame(list(rows.values()), index=list(rows), dtype="str").apply(lambda column: column.str.strip())
+    padded = [row if len(row) == width else [*row, *[None] * (width - len(row))] for row in rows.values()]
+    cells = pd.DataFrame(padded, index=list(rows), dtype="str").apply(lambda column: column.str.strip())
     cells = cells[(cells.fillna("") != "").any(axis=1)]
     if cells.empty:
         raise InputError(f"'{name}' has no rows; export it again.")

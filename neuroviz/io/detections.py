@@ -72,7 +72,7 @@ def _clock(time: np.ndarray, source: str) -> tuple[np.ndarray, np.ndarray]:
     if len(clock) < 2:
         raise InputError(f"'{source}' has fewer than two frames; use a longer recording.")
     step, span = float(np.median(np.diff(clock))), clock[-1] - clock[0]
-    if not 1 / MOST_FPS <= step * 1.001 or step > 0.5 or span > MOST_HOURS * 3600 or span / step > 2e6:
+    if not step * 1.001 >= 1 / MOST_FPS or step > 0.5 or span > MOST_HOURS * 3600 or span / step > 2e6:
         raise InputError(
             f"'{source}' has a frame every {step:g} s for {span:g} s, outside the limits of 2 to {MOST_FPS} frames "
             f"a second and {MOST_HOURS} hours; check that its times are in seconds."

@@ -1,5 +1,7 @@
 """A decoded picture. It stays in YUV, so that only the part that is looked at is converted."""
 
+from typing import cast
+
 import av
 import cv2
 import numpy as np
@@ -25,7 +27,7 @@ class Frame:
             layout = "yuvj420p" if picture.format.name.startswith("yuvj") else "yuv420p"
             picture = picture.reformat(round(picture.width * shrink), round(picture.height * shrink), layout)
         self._planes = [
-            np.frombuffer(plane, np.uint8).reshape(-1, plane.line_size)[: plane.height, : plane.width]
+            np.frombuffer(cast(bytes, plane), np.uint8).reshape(-1, plane.line_size)[: plane.height, : plane.width]
             for plane in picture.planes
         ]
         self._to_stored = np.diag([picture.width, picture.height, 1]) @ np.linalg.inv(to_upright)

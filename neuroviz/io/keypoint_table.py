@@ -90,4 +90,6 @@ def write_keypoints(recording: Recording, path: PathLike) -> None:
     try:
         keypoint_table(recording).round(6).to_csv(path, index=False)
     except OSError as error:
-        raise InputError(f"'{Path(path)}' cannot be written ({error.strerror or error}); choose another path.") from error
+        raise InputError(
+            f"'{Path(path)}' cannot be written ({error.strerror or error}); choose another path."
+        ) from error

@@ -35,10 +35,11 @@ class VideoWriter:
         picture.time_base = _CLOCK
         self._container.mux(self._stream.encode(picture))
 
-    def write_preview(self, frame: Frame) -> None:
-        scale = min(1.0, PREVIEW_SIDE / max(frame.size))
-        width, height = (max(2, round(side * scale / 2) * 2) for side in frame.size)
-        self.write(frame.rgb((width, height)), frame.time)
+    def write_previews(self, frames: list[Frame]) -> None:
+        for frame in frames:
+            scale = min(1.0, PREVIEW_SIDE / max(frame.size))
+            width, height = (max(2, round(side * scale / 2) * 2) for side in frame.size)
+            self.write(frame.rgb((width, height)), frame.time)
 
     def __enter__(self) -> Self:
         return self

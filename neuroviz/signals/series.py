@@ -38,7 +38,9 @@ def resample(
             inside = slice(*np.searchsorted(grid, (time[stretch[0]] - 1e-6, time[stretch[-1]] + 1e-6)))
             steps = np.diff(time[stretch])
             # A high-order spline swings wildly across uneven steps.
-            order = degree if steps.max() < 1.5 * steps.min() else min(degree, 3 if steps.max() < 5 * steps.min() else 1)
+            order = (
+                degree if steps.max() < 1.5 * steps.min() else min(degree, 3 if steps.max() < 5 * steps.min() else 1)
+            )
             spline = make_interp_spline(time[stretch], values[stretch], k=order if len(stretch) > 2 * order else 1)
             result[inside] = spline(grid[inside])
     return result

@@ -25,8 +25,8 @@ def hand_pose(curls: dict[str, np.ndarray], thumb_tip: np.ndarray) -> Pose:
     pose = {"wrist": np.zeros((frames, 3))}
     reach = thumb_tip - _THUMB_BASE
     slack = np.sqrt(np.clip(0.1**2 - (reach**2).sum(axis=1, keepdims=True), 0, None))
-    for joint, along, bow in zip(FINGERS["thumb"], (0, 0.4, 0.73, 1), (0, 0.25, 0.22, 0), strict=True):
-        pose[joint] = _THUMB_BASE + along * reach + bow * slack * np.array([0.8, 0.45, -0.3])
+    for name, along, bow in zip(FINGERS["thumb"], (0, 0.4, 0.73, 1), (0, 0.25, 0.22, 0), strict=True):
+        pose[name] = _THUMB_BASE + along * reach + bow * slack * np.array([0.8, 0.45, -0.3])
     for finger, (knuckle, splay, bones) in _FINGER_SHAPES.items():
         joint = pose[FINGERS[finger][0]] = np.tile(knuckle, (frames, 1))
         for name, length, bend in zip(FINGERS[finger][1:], bones, (85, 175, 230), strict=True):
@@ -46,9 +46,7 @@ def pinching(closure: np.ndarray) -> Pose:
 def placed(pose: Pose, side: str, wrist: np.ndarray, yaw: float | np.ndarray = 0, roll: float = 0) -> Pose:
     """A right hand's pose as the given side's: turned about the forearm, leant over, and moved to `wrist`."""
     mirror = (1 if side == "right" else -1, 1, 1)
-    return {
-        f"{side}_{name}": turned(turned(path, "y", yaw), "z", roll) * mirror + wrist for name, path in pose.items()
-    }
+    return {f"{side}_{name}": turned(turned(path, "y", yaw), "z", roll) * mirror + wrist for name, path in pose.items()}
 
 
 def close_up(time: np.ndarray, hands: dict[str, Pose], yaw: float | np.ndarray, truth: dict) -> Simulation:
@@ -63,17 +61,13 @@ def close_up(time: np.ndarray, hands: dict[str, Pose], yaw: float | np.ndarray, 
 def tapping(
     left: Rhythm | None = None, right: Rhythm | None = None, *, fps: float = 30, seconds: float | None = None
 ) -> Simulation:
-    """Finger tapping, with amplitudes in palm lengths (up to 1.4) as the camera sees them. A side left out is absent."""
+    """Finger tapping, with amplitudes in palm lengths (up to 1.4). A side left out is absent."""
     rhythms = {side: rhythm for side, rhythm in (("left", left), ("right", right)) if rhythm} or {"right": Rhythm()}
     time = frame_times(seconds or max(rhythm.end for rhythm in rhythms.values()) + 0.5, fps)
-    yaw, closures = -40, np.linspace(1, -0.15, 200)
-    hands = {}
-    for side, rhythm in rhythms.items():
-        # What the camera sees of each closure, to find the one that gives each wanted opening.
-        seen = close_up(closures[::-1], dict.fromkeys(rhythms, pinching(closures)), yaw, {}).recording()
-        gap, palm = (
-            np.linalg.norm(seen.point(f"{side}_{one}") - seen.point(f"{side}_{other}"), axis=1)
-            for one, other in (("thumb_tip", "index_finger_tip"), ("wrist", "index_finger_mcp"))
-        )
-        hands[side] = pinching(np.interp(rhythm.opening(time), (gap - gap[0]) / palm, closures))
-    return close_up(time, hands, yaw, {f"taps_{side}": rhythm.truth()[0] for side, rhythm in rhythms.items()})
+    closures = np.linspace(1, -0.15, 200)
+    shapes = pinching(closures)
+    gaps = np.linalg.norm(shapes["thumb_tip"] - shapes["index_finger_tip"], axis=1) / PALM
+    hands = {
+        side: pinching(np.interp(rhythm.opening(time), gaps - gaps[0], closures)) for side, rhythm in rhythms.items()
+    }
+    return close_up(time, hands, -40, {f"taps_{side}": rhythm.truth()[0] for side, rhythm in rhythms.items()})

@@ -41,8 +41,13 @@ class Simulation:
         points = {name: path + random.normal(0, noise, path.shape) for name, path in self.people[person].items()}
         if metric:
             return Recording.from_points(self.time, points, units="m", source="simulation", simulated=True)
-        pixels = {name: self.camera.project(path)[:, :2] for name, path in points.items()}
-        return Recording.from_points(self.time, pixels, image_size=self.camera.size, source="simulation", simulated=True)
+        pixels = {name: self.camera.project(path) for name, path in points.items()}
+        distance = np.mean([path[:, 2] for path in pixels.values()], axis=0)
+        for path in pixels.values():  # depth in pixels, as the tracker gives it
+            path[:, 2] = (path[:, 2] / distance - 1) * self.camera.focal_length
+        return Recording.from_points(
+            self.time, pixels, image_size=self.camera.size, source="simulation", simulated=True
+        )
 
     def render(self, path: PathLike) -> None:
         """Writes an MP4 that is marked as simulated, in its picture and in its metadata."""

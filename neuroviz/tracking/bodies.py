@@ -37,6 +37,7 @@ class Bodies:
         inside = ((points[:count] >= 0) & (points[:count] <= frame.size)).all(axis=1)
         return Sighting(
             points[:count],
+            np.zeros(count),  # too rough to use; the 3D estimate below serves instead
             crop.unturned(world.reshape(39, 3)[:count]),
             sigmoid(landmarks[:count, 3]) * inside,
             float(score),

@@ -12,14 +12,16 @@ class Crop(NamedTuple):
     y: float
     size: float
     angle: float = 0.0  # clockwise, in radians
+    flip: int = 0  # -1 to show the network a mirror image, 1 not to, 0 while undecided
 
     def matrix(self, pixels: int) -> np.ndarray:
         """Maps the pixels of the cut-out square to those of the picture."""
         cos, sin = math.cos(self.angle) * self.size, math.sin(self.angle) * self.size
+        flip = self.flip or 1
         return np.array(
             [
-                [cos / pixels, -sin / pixels, self.x - (cos - sin) / 2],
-                [sin / pixels, cos / pixels, self.y - (sin + cos) / 2],
+                [flip * cos / pixels, -sin / pixels, self.x - (flip * cos - sin) / 2],
+                [flip * sin / pixels, cos / pixels, self.y - (flip * sin + cos) / 2],
                 [0, 0, 1],
             ]
         )
@@ -31,11 +33,11 @@ class Crop(NamedTuple):
     def unturned(self, points: np.ndarray) -> np.ndarray:
         """3D points in the crop's axes, in the picture's."""
         cos, sin = math.cos(self.angle), math.sin(self.angle)
-        return points @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
+        return points * (self.flip or 1, 1, 1) @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
 
     def towards(self, other: "Crop", share: float) -> "Crop":
-        steps = (other.x - self.x, other.y - self.y, other.size - self.size, self._turn_to(other))
-        return Crop(*(value + share * step for value, step in zip(self, steps, strict=True)))
+        x, y, size = (own + share * (far - own) for own, far in zip(self[:3], other[:3], strict=True))
+        return Crop(x, y, size, self.angle + share * self._turn_to(other), self.flip)
 
     def distance(self, other: "Crop") -> float:
         """Between the centres, in crop sizes."""
@@ -61,6 +63,7 @@ class Sighting:
     """A hand or a body in one frame."""
 
     points: np.ndarray  # (keypoints, 2) in pixels
+    depth: np.ndarray  # (keypoints,) in pixels, away from the camera; for a hand, from its wrist
     world: np.ndarray  # (keypoints, 3) in metres
     confidence: np.ndarray  # (keypoints,)
     score: float  # that the thing is there at all

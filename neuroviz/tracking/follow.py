@@ -181,8 +181,5 @@ def _is_still(frames: list[Frame], crop: Crop) -> bool:
 
 
 def _blend(start: Sighting, end: Sighting, share: float) -> Sighting:
-    return replace(
-        start,
-        points=start.points + share * (end.points - start.points),
-        world=start.world + share * (end.world - start.world),
-    )
+    parts = ("points", "depth", "world")
+    return replace(start, **{part: (1 - share) * getattr(start, part) + share * getattr(end, part) for part in parts})

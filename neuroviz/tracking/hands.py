@@ -11,6 +11,7 @@ from neuroviz.tracking.networks import Detector, Network, tiles
 
 PALMS = Detector("palm_detection/palm_detection_full.tflite", 192, {8: 2, 16: 6})
 LANDMARKS = Network("hand_landmark/hand_landmark_full.tflite", 224)
+_DEPTH_SCALE = 0.4  # as in MediaPipe's graph
 _STEADY_JOINTS = [0, 1, 2, 3, 5, 6, 9, 10, 13, 14, 17, 18]  # without the fingertips, the crop holds still in tapping
 
 
@@ -28,8 +29,13 @@ class Hands:
         if score < 0.5:
             return None
         points = crop.to_picture(landmarks.reshape(21, 3), LANDMARKS.pixels)
+        depth = landmarks[2::3] * crop.size / LANDMARKS.pixels / _DEPTH_SCALE
         world = crop.unturned(world.reshape(21, 3))
-        return Sighting(points, world, np.full(21, score), float(score), _crop_around(points), right_handed)
+        # The network measures a hand and its mirror image up to 7% apart, which would pass for asymmetry.
+        # So each track is shown to it as a right hand.
+        following = _crop_around(points)._replace(flip=crop.flip or (1 if right_handed[0] > 0.5 else -1))
+        traits = 1 - right_handed if crop.flip < 0 else right_handed
+        return Sighting(points, depth, world, np.full(21, score), float(score), following, traits)
 
     def search(self, frame: Frame, known: list[Sighting], number: int) -> Iterator[Crop]:
         self._searches += 1

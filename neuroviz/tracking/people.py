@@ -156,21 +156,23 @@ def _to_recording(person: _Person, time: np.ndarray, size: tuple[int, int], part
     groups = {BODY: person.body} if person.body else {}
     groups |= {hand_names(side): hand for side, hand in person.hands.items() if hand}
     names = tuple(dict.fromkeys(name for group in groups for name in group))
-    values = np.full((len(time), len(names), 6), np.nan)  # x, y, confidence and the 3D estimate
+    values = np.full((len(time), len(names), 7), np.nan)  # x, y, depth, confidence and the 3D estimate
     for group, track in groups.items():
         numbers = np.array(sorted(track))
-        seen = np.array([np.column_stack([track[n].points, track[n].confidence, track[n].world]) for n in numbers])
+        seen = np.array(
+            [np.column_stack([s.points, s.depth, s.confidence, s.world]) for s in map(track.__getitem__, numbers)]
+        )
         if group is BODY and parts == "hands":
             numbers, seen = _between_samples(time, numbers, seen)
         elif group is not BODY and person.body and parts == "both":
             # A hand's 3D estimate is around the hand: hang it on the body's wrist.
-            seen[:, :, 3:] += values[numbers, names.index(group[0]), None, 3:] - seen[:, :1, 3:]
-        values[np.ix_(numbers, [names.index(name) for name in group])] = seen
-    confidence = np.nan_to_num(values[:, :, 2])
-    points = values[:, :, :2].copy()
+            seen[:, :, 4:] += values[numbers, names.index(group[0]), None, 4:] - seen[:, :1, 4:]
+        values[numbers[:, None], [names.index(name) for name in group]] = seen
+    confidence = np.nan_to_num(values[:, :, 3])
+    points = values[:, :, : 2 if parts == "body" else 3].copy()
     # A hidden joint is still placed well, as the far knee in a side view; one outside the picture is made up.
     points[confidence < (0.5 if parts == "hands" else 0.02)] = np.nan
-    world = None if parts == "hands" else values[:, :, 3:]
+    world = None if parts == "hands" else values[:, :, 4:]
     notes = {f"{side}_hand_told_by": evidence for side, evidence in person.sides_from.items()}
     return Recording(time, names, points, confidence, world=world, image_size=size, notes=notes)
 

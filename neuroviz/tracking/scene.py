@@ -2,9 +2,9 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import nullcontext
 from dataclasses import replace
 
 import cv2
@@ -21,7 +21,6 @@ from neuroviz.tracking.hands import Hands
 from neuroviz.tracking.people import assemble
 
 CLOSE_UP = 0.8  # of the picture's shorter side: the pose network mistakes a hand this large for a person
-BLOCKS_IN_FLIGHT = 3
 
 
 def available_cores() -> int:
@@ -46,30 +45,27 @@ def track(
     hands = Follower(Hands(bodies.at), skip_still)
     times: dict[int, float] = {}
     first, last = start or 0.0, min(video.duration, np.inf if end is None else end)
-    with ExitStack() as stack:
-        writer = stack.enter_context(VideoWriter(preview)) if preview else None
-        decoder, encoder, workers = (stack.enter_context(ThreadPoolExecutor(count)) for count in (1, 1, cores))
-        in_flight: deque[list[Future[None]]] = deque()
-        for block in _read_ahead(blocks(video.frames(start, end, threads=max(1, cores // 2))), decoder):
-            new_frames = [frame for number, frame in block.frames.items() if number not in times]
+    source = blocks(video.frames(start, end, threads=max(1, cores // 2)))
+    block = next(source, None)
+    with VideoWriter(preview) if preview else nullcontext() as writer, _one_worker_per_core(cores) as workers:
+        fills: list[Callable[[], None]] = []
+        filling: deque[Future[None]] = deque()
+        while block is not None:
+            frames = [frame for number, frame in block.frames.items() if number not in times]
             times.update((number, frame.time) for number, frame in block.frames.items())
-            size = new_frames[0].size
-            jobs = [encoder.submit(writer.write_preview, frame) for frame in new_frames] if writer else []
-            if parts != "hands":
-                bodies.advance(block)
-                jobs += map(workers.submit, bodies.fill_jobs(block))
-            elif all(hand.crop.size < CLOSE_UP * min(size) for hand in hands.at(block.anchors[0])):
-                bodies.advance(block.ends_only())  # enough to tell sides and to find small hands
-            if parts != "body":
-                hands.advance(block)
-                jobs += map(workers.submit, hands.fill_jobs(block))
-            in_flight.append(jobs)
-            if len(in_flight) >= BLOCKS_IN_FLIGHT:
-                _wait(in_flight.popleft())
+            size = frames[0].size
+            # What the next round waits for goes first; the last block's other frames keep the remaining cores busy.
+            advancing = workers.submit(_advance, block, bodies, hands, parts)
+            decoding = workers.submit(next, source, None)
+            encoding = [workers.submit(writer.write_previews, frames)] if writer else []
+            filling += map(workers.submit, fills)
+            fills, block = advancing.result(), decoding.result()
+            _wait(encoding)
+            while filling and filling[0].done():
+                filling.popleft().result()
             if progress:
-                progress(min(1.0, (new_frames[-1].time - first) / max(last - first, 1e-9)))
-        for jobs in in_flight:
-            _wait(jobs)
+                progress(min(1.0, (frames[-1].time - first) / max(last - first, 1e-9)))
+        _wait([*filling, *map(workers.submit, fills)])
     if len(times) < 2:
         raise InputError(
             f"Nothing lies between start and end: '{video.path.name}' lasts {video.duration:.2f} s; "
@@ -85,11 +81,27 @@ def track(
     return [replace(person, **details).with_warning(*video.warnings) for person in people]  # type: ignore[arg-type]
 
 
-def _read_ahead(source: Iterator[Block], thread: ThreadPoolExecutor) -> Iterator[Block]:
-    coming = thread.submit(next, source, None)
-    while (block := coming.result()) is not None:
-        coming = thread.submit(next, source, None)
-        yield block
+def _one_worker_per_core(cores: int) -> ThreadPoolExecutor:
+    """Left to themselves, Linux guests often keep two busy threads on one core for seconds."""
+    if not hasattr(os, "sched_setaffinity") or cores != available_cores():
+        return ThreadPoolExecutor(cores)
+    free = list(os.sched_getaffinity(0))
+    return ThreadPoolExecutor(cores, initializer=lambda: os.sched_setaffinity(0, {free.pop()}))
+
+
+def _advance(block: Block, bodies: Follower, hands: Follower, parts: str) -> list[Callable[[], None]]:
+    """Measures a block's anchors, and returns the jobs for the frames between them."""
+    fills = []
+    shorter_side = min(block.frames[block.anchors[0]].size)
+    if parts != "hands":
+        bodies.advance(block)
+        fills += bodies.fill_jobs(block)
+    elif all(hand.crop.size < CLOSE_UP * shorter_side for hand in hands.at(block.anchors[0])):
+        bodies.advance(block.ends_only())  # enough to tell sides and to find small hands
+    if parts != "body":
+        hands.advance(block)
+        fills += hands.fill_jobs(block)
+    return fills
 
 
 def _wait(jobs: list[Future[None]]) -> None:

@@ -1,0 +1,1 @@
+"""Plotly figures and HTML tables, shared by pages, notebooks and reports."""

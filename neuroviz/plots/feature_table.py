@@ -1,0 +1,48 @@
+"""Features as an HTML table, by clinical group, left beside right."""
+
+from collections.abc import Iterable, Mapping
+from html import escape
+from math import isnan, nan
+
+from neuroviz.exams.definition import Feature
+from neuroviz.plots.style import SIDE_COLOURS, number
+from neuroviz.skeleton import SIDES
+
+TABLE_STYLE = """<style>
+table.measures { border-collapse: collapse; width: 100%; font-size: 0.9em; }
+table.measures td, table.measures th { padding: 0.25em 0.6em; text-align: left; border-bottom: 1px solid #8884; }
+table.measures .group th { background: #8882; }
+table.measures .value { text-align: center; font-variant-numeric: tabular-nums; white-space: nowrap; }
+table.measures .note { opacity: 0.75; font-size: 0.92em; }
+</style>"""
+
+
+def feature_table(
+    features: Iterable[Feature], values: Mapping[str, float], missing: Mapping[str, str], definitions: bool = True
+) -> str:
+    groups: dict[str, list[Feature]] = {}
+    for feature in features:
+        groups.setdefault(feature.group, []).append(feature)
+    heads = "".join(f'<th class="value" style="color:{SIDE_COLOURS[side]}">{side.capitalize()}</th>' for side in SIDES)
+    rows = []
+    for group, members in groups.items():
+        sides = heads if any(feature.sided for feature in members) else '<th colspan="2"></th>'
+        rows.append(f'<tr class="group"><th>{escape(group)}</th>{sides}<th colspan="{1 + definitions}"></th></tr>')
+        rows += [_row(feature, values, missing, definitions) for feature in members]
+    return f'{TABLE_STYLE}<table class="measures">{"".join(rows)}</table>'
+
+
+def _row(feature: Feature, values: Mapping[str, float], missing: Mapping[str, str], definitions: bool) -> str:
+    names = feature.columns.values()
+    cells = "".join(
+        f'<td class="value" colspan="{2 // len(names)}" data-feature="{name}" title="{escape(missing.get(name, ""))}">'
+        f"{number(values.get(name, nan))}</td>"
+        for name in names
+    )
+    note = escape(feature.definition)
+    if all(isnan(values.get(name, nan)) for name in names):
+        note += f" <i>{escape(' '.join(dict.fromkeys(missing.get(name, '') for name in names)))}</i>"
+    return (
+        f'<tr><td title="{escape(feature.source)}">{escape(feature.label)}</td>{cells}'
+        f'<td class="note">{escape(feature.unit)}</td>{f"<td class=note>{note}</td>" * definitions}</tr>'
+    )

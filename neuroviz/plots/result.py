@@ -1,0 +1,88 @@
+"""The charts that suit any exam: its signals with their events, and its measures cycle by cycle."""
+
+import numpy as np
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from neuroviz.exams import get_exam
+from neuroviz.exams.definition import Trace
+from neuroviz.exams.result import Result
+from neuroviz.plots.style import AMBER, GREY, SIDE_COLOURS, faded, finished, with_unit
+from neuroviz.skeleton import SIDES
+
+_EVENT_SYMBOLS = ("triangle-up", "circle-open", "diamond", "square")
+MOST_POINTS = 20_000
+
+
+def trace_columns(result: Result, trace: Trace) -> dict[str, str]:
+    """The columns of `result.signals` that hold a trace, by side."""
+    names = {side: f"{trace.name}_{side}" for side in SIDES} | {"": trace.name}
+    return {side: name for side, name in names.items() if name in result.signals and result.signals[name].notna().any()}
+
+
+def shaded_spans(result: Result) -> list[tuple[float, float, str, str]]:
+    """Start, end, label and colour of the interruptions and of what was left out."""
+    spans = []
+    if "interruption" in result.cycles:
+        halts = result.cycles[result.cycles["interruption"]]
+        spans += [(start, end, "interruption", AMBER) for start, end in halts[["start", "end"]].to_numpy()]
+    active = set(result.cycles["side"]) | {""}
+    for side, start, end, _ in result.left_out.itertuples(index=False):
+        if end > start and side in active:
+            spans.append((start, end, "left out", GREY))
+    return spans
+
+
+def signal_figure(result: Result, trace: str | None = None) -> go.Figure:
+    """One signal over time, with events, peaks and interruptions. By default the exam's main one."""
+    exam = get_exam(result.exam)
+    shown = next(each for each in exam.traces if trace in (None, each.name))
+    signals = result.signals.iloc[:: 1 + len(result.signals) // MOST_POINTS]
+    figure = go.Figure()
+    for side, column in trace_columns(result, shown).items():
+        colour = SIDE_COLOURS[side]
+        line = {"color": colour, "width": 1.5}
+        figure.add_scatter(x=signals["time"], y=signals[column], name=side or shown.label, line=line, legendgroup=side)
+        marks = [
+            (label, result.events.get(f"{name}_{side}", result.events.get(name, [])), symbol)
+            for (name, label), symbol in zip(exam.events.items(), _EVENT_SYMBOLS, strict=False)
+        ]
+        if "peak_time" in result.cycles:
+            marks.append(
+                ("Peak", result.cycles.loc[result.cycles["side"] == side, "peak_time"].dropna(), "circle-open")
+            )
+        for label, times, symbol in marks:
+            if len(times):
+                figure.add_scatter(
+                    x=times,
+                    y=np.interp(times, result.signals["time"], result.signals[column]),
+                    mode="markers",
+                    marker={"symbol": symbol, "color": colour, "size": 8},
+                    name=f"{label.lower()}s",
+                    legendgroup=side,
+                )
+    shapes, named = [], set()
+    for start, end, label, colour in shaded_spans(result):
+        box = {"type": "rect", "x0": start, "x1": end, "yref": "paper", "y0": 0, "y1": 1, "line_width": 0}
+        shapes.append(box | {"fillcolor": faded(colour, 0.22), "name": label, "showlegend": label not in named})
+        named.add(label)
+    titles = {"xaxis_title": "Time (s)", "yaxis_title": with_unit(shown.label, shown.unit)}
+    return finished(figure, 380, result.simulated, shapes=shapes, legend_traceorder="normal", **titles)
+
+
+def cycles_figure(result: Result) -> go.Figure:
+    """Each cycle's measures, with a straight line for their trend."""
+    measures = get_exam(result.exam).per_cycle
+    figure = make_subplots(cols=len(measures), horizontal_spacing=0.09)
+    for column, measure in enumerate(measures, 1):
+        for side, cycles in result.cycles.groupby("side"):
+            known = cycles.dropna(subset=measure.name)
+            x, y = known["number"].to_numpy(float), known[measure.name].to_numpy(float)
+            style = {"name": side, "legendgroup": side, "row": 1, "col": column, "marker_color": SIDE_COLOURS[side]}
+            figure.add_scatter(x=x, y=y, mode="markers", showlegend=column == 1 and bool(side), **style)
+            if len(x) >= 3:
+                trend = np.polyval(np.polyfit(x, y, 1), x[[0, -1]])
+                figure.add_scatter(x=x[[0, -1]], y=trend, mode="lines", line_dash="dot", showlegend=False, **style)
+        figure.update_xaxes(title=f"{measure.per.capitalize()} number", col=column)
+        figure.update_yaxes(title=f"{measure.label}<br>({measure.unit})", rangemode="tozero", col=column)
+    return finished(figure, 290, result.simulated)

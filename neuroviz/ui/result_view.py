@@ -1,0 +1,74 @@
+"""Shows a Result: headline figures, charts, measures and downloads."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+
+import streamlit as st
+
+from neuroviz.exams import get_exam
+from neuroviz.exams.result import Result
+from neuroviz.io.export import to_csv
+from neuroviz.io.keypoint_table import keypoint_table
+from neuroviz.plots.feature_table import feature_table
+from neuroviz.plots.result import cycles_figure, signal_figure, trace_columns
+from neuroviz.plots.style import number
+from neuroviz.ui.widgets import chart, plain
+
+
+def headline(result: Result) -> None:
+    exam = get_exam(result.exam)
+    for warning in result.warnings:
+        (st.info if "is simulated" in warning else st.warning)(plain(warning))
+    with st.container(horizontal=True, gap="medium"):
+        shown = [name for name, (feature, _) in exam.columns.items() if feature.name in exam.headline]
+        for name in sorted(shown, key=lambda name: exam.headline.index(exam.columns[name][0].name)):
+            feature, side = exam.columns[name]
+            if name not in result.missing:
+                unit = "" if feature.unit == "count" else feature.unit
+                value = number(result.features[name])
+                st.metric(
+                    feature.title(side), value, unit, "off", delta_arrow="off", help=feature.definition, width="content"
+                )
+    told = [f"{key.partition('_')[0]} from {how}" for key, how in result.settings.items() if key.endswith("_told_by")]
+    if told:
+        st.caption(
+            f"Left and right are the patient's. They were decided: {', '.join(told)}. "
+            "If they are the wrong way round, switch on Mirrored."
+        )
+
+
+def signals(result: Result) -> None:
+    traces = {trace.label: trace.name for trace in get_exam(result.exam).traces if trace_columns(result, trace)}
+    if traces:
+        chosen = st.segmented_control("Signal", traces, default=next(iter(traces)), label_visibility="collapsed")
+        chart(signal_figure(result, traces.get(chosen or "")))
+
+
+def details(result: Result) -> None:
+    exam = get_exam(result.exam)
+    if exam.per_cycle and len(result.cycles):
+        chart(cycles_figure(result))
+    st.subheader("Measures")
+    everything = st.toggle(f"Show all {len(exam.features)} measures")
+    shown = [feature for feature in exam.features if everything or feature.key]
+    st.html(feature_table(shown, result.features, result.missing))
+    st.caption("A dash is a measure that could not be made. Point at it to see why.")
+    if len(result.left_out):
+        with st.expander(f"What was left out ({len(result.left_out)})"):
+            table = result.left_out.round(2).set_axis(["Side", "From (s)", "To (s)", "Why"], axis=1)
+            st.dataframe(table, hide_index=True)
+
+
+def downloads(result: Result) -> None:
+    files: dict[str, tuple[str, Callable[[], bytes | str]]] = {
+        "Measures (CSV)": ("measures.csv", lambda: to_csv(result.table().assign(simulated=result.simulated))),
+        "Cycles (CSV)": ("cycles.csv", lambda: to_csv(result.cycles)),
+        "Signals (CSV)": ("signals.csv", lambda: to_csv(result.signals)),
+        "Keypoints (CSV)": ("keypoints.csv", lambda: to_csv(keypoint_table(result.recording).round(6))),
+        "Everything (JSON)": ("result.json", lambda: json.dumps(result.to_dict(), indent=2)),
+    }
+    with st.container(horizontal=True):
+        for label, (ending, content) in files.items():
+            name = f"{Path(result.recording.source).stem}_{ending}"
+            st.download_button(label, content, name, on_click="ignore", icon=":material/download:")

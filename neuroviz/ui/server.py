@@ -1,0 +1,62 @@
+"""Serves the app."""
+
+import contextlib
+import os
+import socket
+import sys
+import threading
+import time
+import tomllib
+import webbrowser
+from collections.abc import Iterator
+from typing import Any
+
+import streamlit as st
+import uvicorn
+from starlette.middleware import Middleware
+from streamlit.runtime.pages_manager import PagesManager
+from streamlit.web import bootstrap
+
+from neuroviz.errors import InputError
+from neuroviz.paths import APP_FOLDER
+from neuroviz.ui.guard import Guard
+
+FIRST_PORT = 8501
+
+
+def serve(port: int | None = None, open_browser: bool = True) -> None:
+    listener = _listen("127.0.0.1", port)
+    port = listener.getsockname()[1]
+    settings = dict(_flattened(tomllib.loads((APP_FOLDER / ".streamlit/config.toml").read_text())))
+    bootstrap.load_config_options(settings | {"server.port": port})
+    PagesManager.uses_pages_directory = False  # else a page opened by its address would run without app.py
+    app = st.App(APP_FOLDER / "app.py", middleware=[Middleware(Guard)], on_script_error=_apologise)
+    server = uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=2, ws_max_size=2**28))
+    threading.Thread(target=_announce, args=(server, f"http://localhost:{port}", open_browser), daemon=True).start()
+    server.run([listener])
+
+
+def _listen(address: str, port: int | None) -> socket.socket:
+    for candidate in range(FIRST_PORT, FIRST_PORT + 100) if port is None else [port]:
+        with contextlib.suppress(OSError, OverflowError):
+            return socket.create_server((address, candidate))
+    raise InputError(f"Port {port or FIRST_PORT} of {address} is in use or not allowed; choose another with --port.")
+
+
+def _flattened(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in settings.items():
+        yield from _flattened(value, f"{prefix}{name}.") if isinstance(value, dict) else [(prefix + name, value)]
+
+
+def _announce(server: uvicorn.Server, address: str, open_browser: bool) -> None:
+    while not server.started:
+        time.sleep(0.05)
+    print(f"neuroviz is running at {address} (Ctrl+C stops it)", file=sys.stderr, flush=True)
+    has_screen = sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    if open_browser and has_screen:
+        webbrowser.open(address)
+
+
+def _apologise(_: Exception) -> bool:
+    st.error("Something went wrong in neuroviz itself. Nothing was lost. The terminal that started it has the details.")
+    return True

@@ -1,0 +1,57 @@
+// Draws one frame of keypoints on a canvas.
+
+function decodeFloats(base64) {
+  return new Float32Array(Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0)).buffer);
+}
+
+// The index of the last of the sorted values that is not after `value`.
+function indexAt(values, value) {
+  let [low, high] = [0, values.length - 1];
+  while (low < high) {
+    const middle = (low + high + 1) >> 1;
+    if (values[middle] <= value) low = middle;
+    else high = middle - 1;
+  }
+  return low;
+}
+
+// A cleared context that draws in CSS pixels.
+function freshContext(canvas) {
+  const ratio = window.devicePixelRatio || 1;
+  canvas.width = canvas.clientWidth * ratio;
+  canvas.height = canvas.clientHeight * ratio;
+  const context = canvas.getContext("2d");
+  context.scale(ratio, ratio);
+  return context;
+}
+
+class Skeleton {
+  constructor(data) {
+    Object.assign(this, data, { times: decodeFloats(data.times), points: decodeFloats(data.points) });
+  }
+
+  draw(canvas, time, visible = true) {
+    const context = freshContext(canvas);
+    const frame = indexAt(this.times, time + 0.002);
+    if (!visible || Math.abs(this.times[frame] - time) > 0.25) return;
+    const [width, height] = this.size;
+    const scale = Math.min(canvas.clientWidth / width, canvas.clientHeight / height);
+    context.translate((canvas.clientWidth - width * scale) / 2, (canvas.clientHeight - height * scale) / 2);
+    const at = (joint) => {
+      const index = 2 * (frame * this.joints + joint);
+      return [this.points[index] * scale, this.points[index + 1] * scale];
+    };
+    context.lineCap = "round";
+    for (const outline of [true, false]) {
+      for (const [one, other, colour] of this.bones) {
+        if (Number.isNaN(at(one)[0] + at(other)[0])) continue;
+        context.lineWidth = outline ? 3.5 : 2;
+        context.strokeStyle = outline ? "#fffc" : colour;
+        context.beginPath();
+        context.moveTo(...at(one));
+        context.lineTo(...at(other));
+        context.stroke();
+      }
+    }
+  }
+}

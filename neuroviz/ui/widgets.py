@@ -1,0 +1,49 @@
+"""Small pieces that every page uses."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import plotly.graph_objects as go
+import streamlit as st
+
+from neuroviz.errors import InputError
+from neuroviz.exams.options import Setting
+
+
+def plain(text: object) -> str:
+    """Text for Streamlit's Markdown, in which nothing becomes a link, a picture or a style."""
+    escaped = re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", " ".join(str(text).split()))
+    # Addresses and :shortcodes: are recognised even when escaped; an invisible character breaks them.
+    return re.sub(r"(\\[:@]|www)(?=\S)", "\\1\u2060", escaped)
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Shows bad input as a message and ends the page there."""
+    try:
+        yield
+    except InputError as error:
+        st.error(plain(error))
+        st.stop()
+
+
+def chart(figure: go.Figure, key: str | None = None) -> None:
+    config = {"displaylogo": False, "showSendToCloud": False, "toImageButtonOptions": {"format": "png", "scale": 3}}
+    st.plotly_chart(figure, key=key, config=config)
+
+
+def setting_input(setting: Setting, key: str, value: Any = None) -> Any:
+    value = setting.default if value is None else value
+    common: dict[str, Any] = {"label": setting.label, "help": setting.help, "key": f"{key}-{setting.name}"}
+    if setting.kind is bool:
+        return st.toggle(value=value, **common)
+    if setting.choices:
+        index = setting.choices.index(value) if value else None
+        return st.radio(options=setting.choices, index=index, horizontal=True, **common)
+    low, high = map(float, setting.limits)
+    step = 0.01 if low < 1 and high <= 3 else 0.5
+    return st.number_input(
+        min_value=low, max_value=high, value=value and float(value), step=step, format="%g", **common
+    )

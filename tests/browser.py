@@ -1,0 +1,68 @@
+"""Starts the app as a user does, and a browser to drive it."""
+
+import os
+import re
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from playwright.sync_api import expect
+
+ROOT = Path(__file__).parent.parent
+expect.set_options(timeout=90_000)
+
+
+class Server:
+    def __init__(self, folder, *arguments, command=(sys.executable, "-m", "neuroviz"), **environment):
+        self.folder, self.log, self.port = folder, folder / "server.log", 0
+        self._command = [*command, "--no-browser", *arguments]
+        self._environment = {**os.environ, "PYTHONPATH": str(ROOT), **environment}
+
+    def __enter__(self):
+        with self.log.open("w") as log:
+            command = [*self._command, "--port", str(self.port)]
+            self._process = subprocess.Popen(command, stderr=log, stdout=log, cwd=self.folder, env=self._environment)
+        deadline = time.monotonic() + 120
+        while not (found := re.search(r"http://\S+:(\d+)", self.log.read_text())):
+            assert self._process.poll() is None and time.monotonic() < deadline, self.log.read_text()
+            time.sleep(0.1)
+        self.url, self.port = found[0], int(found[1])
+        return self
+
+    def __exit__(self, *_):
+        self._process.terminate()
+        self._process.wait(30)
+
+
+def launch(playwright, chromium, *arguments):
+    quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+    return playwright.chromium.launch(executable_path=chromium, args=[*quiet, *arguments])
+
+
+def upload(page, *files, place=0):
+    page.locator("input[type=file]").nth(place).set_input_files(list(files), timeout=90_000)
+
+
+def feature(page, name):
+    return page.locator(f"[data-feature={name}]").first
+
+
+def settled(page):
+    """Waits until the page has finished running."""
+    page.wait_for_timeout(400)
+    expect(page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
+
+
+def choose(page, label, option):
+    settled(page)
+    page.get_by_test_id("stSelectbox").filter(has=page.get_by_text(label, exact=True)).locator("input").fill(option)
+    page.get_by_role("option", name=option).first.click()
+    settled(page)
+
+
+def download(page, label):
+    settled(page)
+    with page.expect_download() as started:
+        page.get_by_role("button", name=label).first.click()
+    return Path(started.value.path())

@@ -1,0 +1,73 @@
+import os
+import shutil
+from functools import cache
+from pathlib import Path
+
+import pytest
+from browser import Server
+from hypothesis import HealthCheck, settings
+
+import neuroviz as nv
+from validation import VARIABLE
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def unavailable(reason):
+    """CI must run everything; elsewhere a missing piece is a skip that says what is missing."""
+    (pytest.fail if os.environ.get("NEUROVIZ_REQUIRE_ALL") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def reference():
+    if not os.environ.get(VARIABLE):
+        unavailable(f"set {VARIABLE} to the folder with the real recordings")
+    return Path(os.environ[VARIABLE])
+
+
+@pytest.fixture(scope="session")
+def tracked():
+    """`nv.load`, remembered: tracking is the slow part of the tests."""
+    return cache(nv.load)
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    path = os.environ.get("NEUROVIZ_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    if not path:
+        unavailable("install Chromium, or name it in NEUROVIZ_CHROMIUM")
+    return path
+
+
+@pytest.fixture(scope="module")
+def browser(chromium):
+    from browser import launch
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield launch(playwright, chromium)
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("server")) as running:
+        yield running
+
+
+@pytest.fixture
+def page(browser, server):
+    """A fresh session. Afterwards, checks that it contacted no other host and that the server logged no error."""
+    context = browser.new_context(viewport={"width": 1400, "height": 1000})
+    opened = context.new_page()
+    requests, errors = [], []
+    opened.on("request", lambda request: requests.append(request.url))
+    opened.on("pageerror", lambda error: errors.append(error.stack))
+    opened.goto(server.url)
+    yield opened
+    context.close()
+    assert [url for url in requests if not url.startswith((server.url, "blob:", "data:"))] == []
+    assert errors == []
+    assert "Traceback" not in server.log.read_text()

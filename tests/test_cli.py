@@ -1,0 +1,62 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from browser import ROOT
+
+import neuroviz as nv
+import run
+from neuroviz.cli import main
+from neuroviz.simulate import Rhythm, tapping
+
+
+@pytest.fixture
+def table(tmp_path):
+    nv.write_keypoints(tapping(left=Rhythm(count=12, halts=((5, 0.25),))).recording(), tmp_path / "taps.csv")
+    return str(tmp_path / "taps.csv")
+
+
+def test_json_goes_to_standard_output_and_warnings_to_standard_error(table, capsys):
+    assert main(["analyze", table, "--exam", "finger-tapping", "--json", "--set", "interruption=1.5"]) == 0
+    printed = capsys.readouterr()
+    result = json.loads(printed.out)
+    assert result["features"]["tap_count_left"] == len(result["events"]["taps_left"]) == 12
+    assert result["features"]["interruption_count_left"] == 1
+    assert {name for name, value in result["features"].items() if value is None} == set(result["missing"])
+    assert "simulated" in printed.err
+
+
+def test_the_plain_output_lists_measures_with_units(table, capsys):
+    assert main(["analyze", table, "--exam", "finger-tapping", "--mirrored"]) == 0
+    assert ["tap_count_right", "12", "count"] in [line.split() for line in capsys.readouterr().out.splitlines()]
+
+
+@pytest.mark.parametrize("more", [["--exam", "juggling"], [], ["--exam", "finger-tapping", "--start", "soon"]])
+def test_bad_input_ends_with_status_2_and_one_line(table, capsys, more):
+    assert main(["analyze", table, *more]) == 2
+    printed = capsys.readouterr()
+    assert printed.out == "" and printed.err.count("\n") == 1
+
+
+def test_the_command_line_loads_no_heavy_library():
+    code = "import sys, neuroviz.cli; print([m for m in ('numpy', 'pandas', 'av', 'streamlit') if m in sys.modules])"
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "[]"
+
+
+def test_set_up_installs_once_and_again_when_the_pins_change(tmp_path, monkeypatch):
+    for name, path in (("VENV", ""), ("VENV_PYTHON", "python"), ("STAMP", "stamp"), ("REQUIREMENTS", "pins")):
+        monkeypatch.setattr(run, name, tmp_path / path)
+    installs = []
+    monkeypatch.setattr(run, "make_venv", run.VENV_PYTHON.touch)
+    monkeypatch.setattr(run.subprocess, "call", lambda command, **_: installs.append(command))
+    for pins, expected in (("a==1", 1), ("a==1", 1), ("a==2", 2)):
+        run.REQUIREMENTS.write_text(pins)
+        run.set_up()
+        assert len(installs) == expected
+
+
+def test_set_up_says_which_python_to_install(monkeypatch):
+    monkeypatch.setattr(run, "is_supported", lambda python: False)
+    with pytest.raises(SystemExit, match=r"Install Python 3\.12"):
+        run.make_venv()

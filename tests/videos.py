@@ -1,0 +1,50 @@
+"""Writes videos as cameras and converters do."""
+
+from fractions import Fraction
+
+import av
+import cv2
+import numpy as np
+
+from neuroviz.io.video import Video
+
+_QUICK = {
+    "libx264": {"preset": "ultrafast", "crf": "18"},
+    "libx265": {"preset": "ultrafast", "crf": "20", "x265-params": "log-level=none"},
+    "libvpx-vp9": {"deadline": "realtime", "cpu-used": "8"},
+}
+
+
+def write_video(path, frames, codec="libx264", *, pix_fmt="yuv420p", rotation=0, aspect=1, options=None, **container):
+    """`frames` yields times and upright RGB pictures; they are stored so that a player shows them as given."""
+    with av.open(str(path), "w", **container) as output:
+        stream = output.add_stream(codec, rate=30, options=options or _QUICK.get(codec, {}))
+        clock = Fraction(1, 30 if output.format.name == "avi" else 60_000)
+        stream.codec_context.time_base = clock
+        for index, (time, rgb) in enumerate(frames):
+            stored = np.rot90(rgb, -rotation // 90)
+            stored = cv2.resize(np.ascontiguousarray(stored), (round(stored.shape[1] / aspect), stored.shape[0]))
+            if index == 0:
+                stream.height, stream.width = stored.shape[:2]
+                stream.pix_fmt = pix_fmt
+                stream.codec_context.sample_aspect_ratio = Fraction(aspect)
+                if rotation:
+                    stream.set_display_rotation(rotation)
+            picture = av.VideoFrame.from_ndarray(stored, format="rgb24")
+            picture.pts, picture.time_base = round(time / clock), clock
+            output.mux(stream.encode(picture))
+        output.mux(stream.encode())
+    return path
+
+
+def frames_of(path, start=None, end=None):
+    return ((frame.time, frame.rgb()) for frame in Video(path).frames(start, end))
+
+
+def marked_frames(times, size=(160, 96)):
+    """Grey pictures with a red top-left corner, and a bar that moves with the frame number."""
+    for index, time in enumerate(times):
+        rgb = np.full((size[1], size[0], 3), 128, np.uint8)
+        rgb[:32, :32] = (220, 30, 30)
+        rgb[64:, 2 * (index % 70) : 2 * (index % 70) + 16] = 250
+        yield time, rgb

@@ -1,0 +1,26 @@
+"""Measures the tables of docs/validation.md again and writes them in place: python -m validation [TABLE ...]"""
+
+import re
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from validation import reference_folder, tapping
+
+PAGE = Path(__file__).parent.parent / "docs" / "validation.md"
+TABLES = tapping.TABLES
+
+
+def markdown(table: pd.DataFrame) -> str:
+    table = table.reset_index()
+    rows = [list(table.columns), ["---"] * table.shape[1], *table.astype(object).to_numpy()]
+    cells = ([f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows)
+    return "\n".join(f"| {' | '.join(row)} |" for row in cells)
+
+
+for name in sys.argv[1:] or TABLES:
+    text = markdown(TABLES[name](reference_folder()))
+    print(f"{name}\n{text}\n")
+    page = re.sub(rf"(<!-- {name} -->\n)(\|.*\n)*", rf"\g<1>{text}\n", PAGE.read_text(encoding="utf-8"))
+    PAGE.write_text(page, encoding="utf-8")
