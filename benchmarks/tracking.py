@@ -11,7 +11,7 @@ from typing import Any
 
 from validation import reference_folder
 
-CLIPS = {"tapping_hesitant.mp4": "finger-tapping", "tapping_seated.mp4": "finger-tapping"}
+CLIPS = {"tapping_hesitant.mp4": "finger-tapping", "tapping_seated.mp4": "finger-tapping", "up_and_go.mp4": "gait"}
 ROUNDS = 2
 
 

@@ -76,27 +76,30 @@ def analyze(
     else:
         reading = {name: options[name] for name in ("start", "end", "fps", "units")}
         people = load(source, exam, progress=progress, **reading)  # type: ignore[arg-type]
-    recording = _patient([person.trimmed(options["start"], options["end"]) for person in people], definition, options)
+    numbered = {
+        person.notes.get("person", place): person.trimmed(options["start"], options["end"])
+        for place, person in enumerate(people, 1)
+    }
+    recording = _patient(numbered, definition, options)
     recording = _with_sides_settled(recording, definition, options)
     _check_keypoints(recording, definition, options["side"])
     sheet = Sheet(definition, options, corrections)
+    sheet.people = {number: replace(each, time=each.time / sheet.slowdown) for number, each in numbered.items()}
     if recording.simulated:
         sheet.warn("This recording is simulated: it shows no real person.")
     definition.measure(replace(recording, time=recording.time / sheet.slowdown), sheet)
     return sheet.result(recording)
 
 
-def _patient(people: list[Recording], exam: Exam, options: dict[str, Any]) -> Recording:
-    numbers = [person.notes.get("number", place + 1) for place, person in enumerate(people)]
+def _patient(people: dict[int, Recording], exam: Exam, options: dict[str, Any]) -> Recording:
+    warnings: list[str] = []
     if options["person"] is None:
-        index, warning = patient.choose(people, exam.patient, exam.needs)
-        options["person"] = numbers[index]
-        return people[index].with_warning(warning) if warning else people[index]
-    if options["person"] not in numbers:
+        options["person"], warnings = patient.choose(people, exam.patient, exam.needs)
+    elif options["person"] not in people:
         raise InputError(
-            f"There is no person {options['person']} in this recording; choose {' or '.join(map(str, numbers))}."
+            f"There is no person {options['person']} in this recording; choose {' or '.join(map(str, people))}."
         )
-    return people[numbers.index(options["person"])]
+    return people[options["person"]].with_warning(*warnings)
 
 
 def _with_sides_settled(recording: Recording, exam: Exam, options: dict[str, Any]) -> Recording:

@@ -76,6 +76,10 @@ class Recording:
     def has(self, *names: str) -> bool:
         return bool(self.seen(*names).any())
 
+    def middle(self, part: str) -> np.ndarray:
+        """Halfway between the left and the right one."""
+        return (self.point(f"left_{part}") + self.point(f"right_{part}")) / 2
+
     def lacking(self, names: Iterable[str]) -> list[str]:
         return [name for name in names if not self.has(name)]
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from validation import reference_folder, tapping
+from validation import gait, reference_folder, tapping
 
 PAGE = Path(__file__).parent.parent / "docs" / "validation.md"
-TABLES = tapping.TABLES
+TABLES = tapping.TABLES | gait.TABLES
 
 
 def markdown(table: pd.DataFrame) -> str:

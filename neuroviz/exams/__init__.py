@@ -11,6 +11,11 @@ if TYPE_CHECKING:
 # An exam's module is imported when it is first used, so that the command line starts quickly.
 REGISTRY: dict[str, "str | Exam"] = {
     "finger-tapping": "finger_tapping",
+    "finger-to-finger": "finger_to_finger",
+    "forearm-roll": "forearm_roll",
+    "gait": "gait",
+    "stand-up-and-walk": "stand_up_and_walk",
+    "ataxia-gait": "ataxia_gait",
 }
 
 

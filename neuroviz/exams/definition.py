@@ -99,6 +99,7 @@ class Exam:
     measure: Callable[[Recording, Sheet], None]
     headline: tuple[str, ...] = ()  # the features to show in large type, without their side
     per_cycle: tuple[Measure, ...] = ()  # the columns of `Result.cycles` that are worth a chart
+    figures: tuple[str, ...] = ()  # the names in `Result.tables` that have a chart in plots/exams.py
     settings: tuple[Setting, ...] = ()
     both_sides: bool = False
     patient: str = "present"  # how to pick among several people: see tracking/patient.py

@@ -23,6 +23,7 @@ class Sheet:
         self.exam, self.options = exam, options
         self.slowdown = max(options["speed"], 1 / options["speed"])
         self.sides: tuple[str, ...] = SIDES if options["side"] == "both" else (options["side"],)
+        self.people: dict[int, Recording] = {}  # everyone in the recording, by number
         self.signals: dict[str, np.ndarray] = {}
         self.cycles: list[pd.DataFrame] = []
         self.tables: dict[str, pd.DataFrame] = {}
@@ -46,13 +47,13 @@ class Sheet:
         elif otherwise:
             self._reasons[name] = otherwise
 
-    def summarise(self, measure: str, values: ArrayLike, side: str = "", otherwise: str = "") -> None:
+    def summarise(self, measure: str, values: ArrayLike, side: str = "", otherwise: str = "", only: str = "") -> None:
         """Enters every statistic of a measure that the exam declares, and its asymmetry once both sides are in."""
-        for statistic in STATISTICS:
+        for statistic in [word for word in STATISTICS if word in only.split() or not only]:
             name = "_".join(filter(None, (measure, statistic, side)))
             if name in self.exam.columns:
                 self.put(name, summarise(values, statistic), otherwise)
-        if side and f"{measure}_asymmetry" in self.exam.columns:
+        if side and f"{measure}_asymmetry" in self.exam.columns and (not only or "asymmetry" in only):
             means = self._means.setdefault(measure, dict.fromkeys(SIDES, np.nan))
             means[side] = summarise(values, "mean")
             self.put(f"{measure}_asymmetry", asymmetry(**means), "It needs this measure from both sides.")
@@ -67,6 +68,9 @@ class Sheet:
         times = np.asarray(detected, float) if corrected is None else np.asarray(corrected, float) / self.slowdown
         clock = self.signals["time"]
         self._events[name] = np.unique(times[(times >= clock[0]) & (times <= clock[-1])])
+        return self._events[name]
+
+    def entered(self, name: str) -> np.ndarray:
         return self._events[name]
 
     def without_dropped(self, cycles: pd.DataFrame, side: str) -> pd.DataFrame:

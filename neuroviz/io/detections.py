@@ -1,12 +1,15 @@
 """What every keypoint reader produces, and how that becomes one Recording per person."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from neuroviz.errors import InputError
+from neuroviz.io.identities import group_rows
+from neuroviz.io.joint_names import standardised
 from neuroviz.recording import Recording
 
+MOST_MEGABYTES = 200
 MOST_HOURS = 2
 MOST_FPS = 2000
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
@@ -21,12 +24,12 @@ class Detections:
     confidence: np.ndarray | None = None
     time: np.ndarray | None = None
     frame: np.ndarray | None = None
+    person: np.ndarray | None = None  # what the file calls each row's person, where it may have several
     units: str | None = None  # where the file states them
     simulated: bool = False
 
 
 def to_people(found: Detections, source: str, fps: float | None, units: str | None) -> list[Recording]:
-    time = _times(found, source, fps)
     points = found.points
     confidence = np.ones(points.shape[:2]) if found.confidence is None else np.nan_to_num(found.confidence, nan=1.0)
     missing = ~(np.abs(points) < 1e9).all(axis=2) | (points[:, :, :2] == 0).all(axis=2) & _zero_means_missing(points)
@@ -35,16 +38,24 @@ def to_people(found: Detections, source: str, fps: float | None, units: str | No
     confidence = np.where(missing, 0.0, np.minimum(confidence, 1.0))
     if missing.all():
         raise InputError(f"'{source}' has no keypoint with a position; export it again.")
+    time = _times(found, source, fps)
     units = units or found.units or "px"
-    points = points * _METRES.get(units, 1.0)
-    clock, rows = _clock(time, source)
-    if len(np.unique(rows)) < len(rows):
-        repeated = time[np.argmax(np.bincount(rows)[rows] > 1)]
-        raise InputError(f"'{source}' has two rows for the time {repeated:g} s; give each frame one row.")
-    placed, sure = np.full((len(clock), *points.shape[1:]), np.nan), np.zeros((len(clock), points.shape[1]))
-    placed[rows], sure[rows] = points, confidence
-    units = "px" if units == "px" else "m"
-    return [Recording(clock, tuple(found.names), placed, sure, units, source=source, simulated=found.simulated)]
+    if units not in ("px", *_METRES):
+        raise InputError(f"'{source}' gives its unit as '{units}'; say which it is with the units option (m or mm).")
+    names, points, confidence = standardised(found.names, points * _METRES.get(units, 1.0), confidence)
+    clock, frames = _clock(time, source)
+    if found.person is None and len(clock) < len(frames):
+        repeated = time[np.argmax(np.bincount(frames)[frames] > 1)]
+        raise InputError(
+            f"'{source}' has two rows for the time {repeated:g} s; give each frame one row, or add a person column."
+        )
+    people = []
+    for number, rows in group_rows(time, points, found.person).items():
+        placed, sure = np.full((len(clock), *points.shape[1:]), np.nan), np.zeros((len(clock), len(names)))
+        placed[frames[rows]], sure[frames[rows]] = points[rows], confidence[rows]
+        person = Recording(clock, tuple(names), placed, sure, "px" if units == "px" else "m")
+        people.append(replace(person, source=source, simulated=found.simulated, notes={"person": number}))
+    return people
 
 
 def _zero_means_missing(points: np.ndarray) -> np.ndarray:

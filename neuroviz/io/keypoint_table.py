@@ -14,6 +14,7 @@ from neuroviz.recording import Recording
 
 _COORDINATE = re.compile(r"(.+)_(x|y|z|c|conf|confidence|score|likelihood|visibility)")
 _SECONDS = {"time": 1, "time_s": 1, "t": 1, "seconds": 1, "timestamp": 1, "time_ms": 0.001, "timestamp_ms": 0.001}
+_PERSON = ("person", "person_idx", "person_id", "person_index", "track_id", "individual")
 _FRAME = ("frame", "frames", "frame_number", "frame_idx", "frame_index", "frame_id")
 
 
@@ -46,6 +47,8 @@ def from_columns(header: list[str], body: pd.DataFrame, source: str) -> Detectio
         if ("x" in keys) != ("y" in keys):
             raise InputError(f"'{source}' has no column {name}_{'y' if 'x' in keys else 'x'}; add it.")
     columns = {name: keys for name, keys in columns.items() if "x" in keys}
+    if not columns:
+        raise InputError(f"'{source}' has no keypoint with both x and y; export it again.")
     axes = "xyz" if all("z" in keys for keys in columns.values()) else "xy"
     points = np.stack([np.column_stack([numbers(keys[axis]) for axis in axes]) for keys in columns.values()], axis=1)
     if axes == "xyz" and np.isnan(points[:, :, 2]).all():
@@ -56,6 +59,8 @@ def from_columns(header: list[str], body: pd.DataFrame, source: str) -> Detectio
         found.time = numbers(clock) * _SECONDS[clock]
     elif counter := next((key for key in _FRAME if key in header), None):
         found.frame = numbers(counter)
+    if person := next((key for key in _PERSON if key in header), None):
+        found.person = body.iloc[:, header.index(person)].fillna("").to_numpy()
     if "units" in header and (stated := column_key(body.iloc[0, header.index("units")])) in ("px", "m", "mm"):
         found.units = stated
     found.simulated = "simulated" in header and column_key(body.iloc[0, header.index("simulated")]) in ("true", "1")

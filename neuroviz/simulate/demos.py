@@ -2,9 +2,18 @@
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 
 from neuroviz.paths import DEMO_FOLDER
-from neuroviz.simulate import Rhythm, Simulation, tapping
+from neuroviz.simulate import Gait, Rhythm, Simulation, finger_to_finger, forearm_roll, tapping, up_and_go, walking
+from neuroviz.simulate.body import at_rest
+
+ATAXIC = Gait(92, 0.42, step_width=0.3, sway=4, irregularity=0.12, arm_swing=(20, 20), seed=4)
+
+
+def with_bystander(simulation: Simulation, place: tuple[float, float]) -> Simulation:
+    return replace(simulation, people=[*simulation.people, at_rest(len(simulation.time), place=place)[1]])
+
 
 DEMOS: dict[str, Callable[[], Simulation]] = {
     "tapping_normal.mp4": lambda: tapping(
@@ -13,6 +22,15 @@ DEMOS: dict[str, Callable[[], Simulation]] = {
     "tapping_parkinsonian.mp4": lambda: tapping(
         right=Rhythm(2.4, 0.9, 16, decrement=0.6, slowing=0.25, irregularity=0.08, halts=((6, 0.8), (12, 1.0)), seed=3)
     ),
+    "reach_normal.mp4": lambda: finger_to_finger(rate=0.75, seconds=6),
+    "reach_tremor.mp4": lambda: finger_to_finger(rate=0.75, seconds=6, tremor=0.022),
+    "roll_normal.mp4": lambda: forearm_roll(),
+    "roll_slowed.mp4": lambda: forearm_roll(rate=1.4, radius=(0.04, 0.1), seconds=6),
+    "gait_normal.mp4": lambda: walking(Gait(irregularity=0.015)),
+    "gait_stiff_knee.mp4": lambda: walking(Gait(92, 0.5, limp=0.1, stiff_knee="right"), seconds=6),
+    "up_and_go.mp4": lambda: up_and_go(),
+    "away_normal.mp4": lambda: walking(Gait(irregularity=0.015), "away", seconds=6.2),
+    "away_ataxic.mp4": lambda: with_bystander(walking(ATAXIC, "away", seconds=6.2), (1.1, -0.5)),
 }
 
 if __name__ == "__main__":

@@ -70,3 +70,8 @@ def turned(points: np.ndarray, axis: str, degrees: float | np.ndarray) -> np.nda
         sin * points[..., first] + cos * points[..., second],
     )
     return result
+
+
+def eased(time: np.ndarray, start: float, end: float) -> np.ndarray:
+    """Rises smoothly from 0 at `start` to 1 at `end`."""
+    return np.sin(np.pi / 2 * np.clip((time - start) / (end - start), 0, 1)) ** 2

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+import cv2
 import numpy as np
 
 from neuroviz.io.frame import Frame
@@ -105,3 +106,16 @@ def _clothes(frame: Frame, points: np.ndarray) -> np.ndarray:
     size = 0.3 * float(np.linalg.norm(shoulders - hips))
     centres = ((shoulders + hips) / 2, 0.8 * hips + 0.2 * knees)
     return np.concatenate([frame.crop(Crop(x, y, size).matrix(8), (8, 8)).mean(axis=(0, 1)) for x, y in centres])
+
+
+def person_mask(
+    frame: Frame, hips: np.ndarray, shoulders: np.ndarray, to_picture: np.ndarray, size: tuple[int, int]
+) -> np.ndarray:
+    """From 0 to 1, where the person with these hips and shoulders is, in a cut-out as `Frame.crop` makes it.
+
+    Masks are made when asked for: keeping one for each frame would make memory grow with a video's length.
+    """
+    crop = _crop_around(hips, hips + 1.9 * (shoulders - hips))
+    mask = sigmoid(LANDMARKS(frame, crop)[2][:, :, 0])
+    to_mask = np.linalg.inv(crop.matrix(LANDMARKS.pixels)) @ to_picture
+    return cv2.warpAffine(mask, to_mask[:2], size, flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP)

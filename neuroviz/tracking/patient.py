@@ -3,22 +3,43 @@
 import numpy as np
 
 from neuroviz.recording import Recording
+from neuroviz.signals.box import height_reduction, person_box
+from neuroviz.signals.geometry import distance
+from neuroviz.signals.series import running_median
 from neuroviz.signals.summaries import median
 from neuroviz.skeleton import SIDES
 
+NEARLY = 0.9
+_REASONS = {
+    "present": "the one seen longest and nearest the middle",
+    "travels": "the one who travels furthest",
+    "recedes": "the one who walks furthest away",
+}
 
-def choose(people: list[Recording], rule: str, needs: tuple[str, ...]) -> tuple[int, str]:
-    """The patient's place in the list, and a warning where the choice deserves a look."""
+
+def choose(people: dict[int, Recording], rule: str, needs: tuple[str, ...]) -> tuple[int, list[str]]:
+    """The patient's number, and warnings where the choice deserves a look."""
     if len(people) == 1:
-        return 0, ""
-    presence = np.array([_presence(person, needs) for person in people])
-    # Patient and examiner are often both there throughout; the camera is aimed at the patient.
-    tied = np.flatnonzero(presence >= 0.9 * presence.max())
-    index = int(min(tied, key=lambda place: _off_centre(people[place])))
-    return index, (
-        f"There are {len(people)} people in the recording. Person {index + 1} was measured, as the one seen longest "
-        "and nearest the middle. If that is not the patient, choose another person."
-    )
+        return next(iter(people)), []
+    presence = {number: _presence(person, needs) for number, person in people.items()}
+    if rule == "present":
+        # Patient and examiner are often both there throughout; the camera is aimed at the patient.
+        tied = [number for number in people if presence[number] >= NEARLY * max(presence.values())]
+        scores = {number: -_off_centre(people[number]) for number in tied}
+    else:
+        score = _travel if rule == "travels" else _recession
+        scores = {number: score(person) if presence[number] else -np.inf for number, person in people.items()}
+    best, *others = sorted(scores, key=lambda number: -scores[number])
+    warnings = [
+        f"There are {len(people)} people in the recording. Person {best} was measured, as {_REASONS[rule]}. "
+        "If that is not the patient, choose another person."
+    ]
+    if rule != "present" and scores[others[0]] >= NEARLY * scores[best] > 0:
+        warnings.append(
+            f"This may be an assisted walk: person {others[0]} goes almost as far. Support changes the gait, and "
+            "the helper may have been taken for the patient."
+        )
+    return best, warnings
 
 
 def _presence(person: Recording, needs: tuple[str, ...]) -> int:
@@ -29,3 +50,24 @@ def _off_centre(person: Recording) -> float:
     if person.image_size is None:
         return 0.0
     return abs(median(person.points[:, :, 0].ravel()) - person.image_size[0] / 2)
+
+
+def _travel(person: Recording) -> float:
+    """The range of the hips in trunk lengths: across the picture, in depth as their size shows it, and from a chair."""
+    hips = person.middle("hip")
+    trunk = distance(hips, person.middle("shoulder"))
+    if not median(trunk) > 0:
+        trunk = 0.6 * distance(hips, person.middle("ankle"))
+    if not median(trunk) > 0:
+        return 0.0
+    ranges = [np.ptp(running_median(person.time, axis, 0.5)) / median(trunk) for axis in hips.T]
+    if not person.is_3d:
+        size = running_median(person.time, np.where(trunk > 0, trunk, np.nan), 1.5)
+        ranges = [ranges[0], 0.5 * ranges[1], 6 * np.log(size.max() / size.min())]
+    return float(np.linalg.norm(ranges))
+
+
+def _recession(person: Recording) -> float:
+    if person.is_3d:
+        return _travel(person)
+    return float(np.fmax.reduce(height_reduction(person.time, person_box(person.time, person.point)), initial=0))

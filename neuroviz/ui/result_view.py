@@ -10,6 +10,7 @@ from neuroviz.exams import get_exam
 from neuroviz.exams.result import Result
 from neuroviz.io.export import to_csv
 from neuroviz.io.keypoint_table import keypoint_table
+from neuroviz.plots.exams import exam_figures
 from neuroviz.plots.feature_table import feature_table
 from neuroviz.plots.result import cycles_figure, signal_figure, trace_columns
 from neuroviz.plots.style import number
@@ -49,6 +50,9 @@ def details(result: Result) -> None:
     exam = get_exam(result.exam)
     if exam.per_cycle and len(result.cycles):
         chart(cycles_figure(result))
+    for title, figure in exam_figures(result).items():
+        st.markdown(f"**{title}**")
+        chart(figure)
     st.subheader("Measures")
     everything = st.toggle(f"Show all {len(exam.features)} measures")
     shown = [feature for feature in exam.features if everything or feature.key]

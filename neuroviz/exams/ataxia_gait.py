@@ -1,0 +1,181 @@
+"""Ataxic gait (Rahman 2023): the first six seconds of a walk away from the camera."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from scipy.signal import periodogram
+
+from neuroviz.exams.axes import upright
+from neuroviz.exams.definition import Exam, Feature, Measure, Trace
+from neuroviz.exams.legs import with_legs_repaired
+from neuroviz.exams.sheet import Sheet
+from neuroviz.exams.walker import smooth
+from neuroviz.recording import Recording
+from neuroviz.signals import series
+from neuroviz.signals.box import height_reduction, person_box
+from neuroviz.signals.geometry import angle_at, distance
+from neuroviz.signals.summaries import median
+from neuroviz.skeleton import SIDES
+
+RAHMAN = "Rahman 2023"
+SECONDS, RATE = 6.0, 30  # every recording is brought to the paper's frame rate, on which entropy and stance depend
+BOX = np.array([400, 800])
+STEPS, STABILITY = "Steps", "Stability"
+_PX = "box pixels"
+_SIGNALS = (
+    (Measure("feet_distance", "Feet distance", _PX, "the distance between the ankles", sided=False), STEPS),
+    (Measure("feet_angle", "Feet angle", "degrees", "the angle of the line between the ankles", sided=False), STEPS),
+    (Measure("foot_x", "Foot across", _PX, "the ankle's distance from the box's left edge"), STEPS),
+    (Measure("foot_y", "Foot down", _PX, "the ankle's distance from the box's top"), STEPS),
+    (Measure("knee_bend", "Knee bend", "degrees", "the angle between thigh and shank in the picture"), STEPS),
+    (Measure("imbalance", "Imbalance", _PX, "mid-shoulder x minus mid-hip x", sided=False), STABILITY),
+    (Measure("tilt", "Shoulder tilt", "degrees", "the angle of the shoulder line", sided=False), STABILITY),
+    (Measure("nose_x", "Nose across", _PX, "the nose's distance from the box's left edge", sided=False), STABILITY),
+    (Measure("nose_y", "Nose down", _PX, "the nose's distance from the box's top", sided=False), STABILITY),
+)
+_KEY = {"feet_distance": "mean max", "foot_x": "std", "imbalance": "std range", "tilt": "std", "nose_x": "range"}
+
+
+def _features() -> list[Feature]:
+    reduction = "The share of its first height that the person's box loses; it stands for speed."
+    features = [
+        Feature("height_reduction", "Height reduction", "share", STEPS, reduction, RAHMAN, key=True),
+        Feature(
+            "stance", "Stance", "share", STEPS, "The share of frames in which the box did not shrink.", RAHMAN, key=True
+        ),
+    ]
+    for of, group in _SIGNALS:
+        entropy = f"Spectral entropy of {of.meaning}: 0 for one pure rhythm, 1 for noise."
+        features += of.features("mean std max min range", group, RAHMAN, key=_KEY.get(of.name, ""))
+        features.append(
+            Feature(f"{of.name}_entropy", f"{of.label} (entropy)", "0 to 1", group, entropy, RAHMAN, of.sided)
+        )
+    return features
+
+
+def spectral_entropy(values: np.ndarray) -> float:
+    seen = np.isfinite(values)
+    if seen.sum() < max(16, 0.8 * len(values)) or np.ptp(values[seen]) < 1e-9:
+        return np.nan
+    power = periodogram(np.interp(np.arange(len(values)), np.flatnonzero(seen), values[seen]))[1]
+    shares = power[power > 0] / power.sum()
+    return float(-(shares * np.log(shares)).sum() / np.log(len(power)))
+
+
+def _walk_away(time: np.ndarray, reduction: np.ndarray) -> tuple[float, float] | None:
+    """From when the box starts to shrink until it is smallest, or for six seconds. None if it never shrinks."""
+    seen = np.isfinite(reduction)
+    if seen.sum() < 5:
+        return None
+    time = time[seen]
+    away = -np.log(1 - series.running_median(time, reduction[seen], 0.3))
+    end = int(np.argmax(away - np.minimum.accumulate(away)))
+    nearest = away[: end + 1].min()
+    if away[end] - nearest < 0.05:
+        return None
+    start = np.flatnonzero(away[: end + 1] <= nearest + 0.01)[-1]
+    return time[start], min(time[end], time[start] + SECONDS)
+
+
+def _signals(point: Callable[[str], np.ndarray]) -> dict[str, np.ndarray]:
+    def against_horizontal(part: str) -> np.ndarray:
+        line = point(f"right_{part}") - point(f"left_{part}")
+        return np.degrees(np.arctan2(-line[:, 1], np.abs(line[:, 0])))
+
+    shoulders, hips = ((point(f"left_{part}") + point(f"right_{part}")) / 2 for part in ("shoulder", "hip"))
+    signals = {
+        "feet_distance": distance(point("left_ankle"), point("right_ankle")),
+        "feet_angle": against_horizontal("ankle"),
+        "imbalance": (shoulders - hips)[:, 0],
+        "tilt": against_horizontal("shoulder"),
+        "nose_x": point("nose")[:, 0],
+        "nose_y": point("nose")[:, 1],
+    }
+    for side in SIDES:
+        signals[f"foot_x_{side}"], signals[f"foot_y_{side}"] = point(f"{side}_ankle").T
+        signals[f"knee_bend_{side}"] = 180 - angle_at(*(point(f"{side}_{part}") for part in ("knee", "hip", "ankle")))
+    return signals
+
+
+def measure(recording: Recording, sheet: Sheet) -> None:
+    recording = with_legs_repaired(upright(recording), sheet)
+    time = sheet.signals["time"] = np.arange(recording.time[0], recording.time[-1] + 1 / RATE, 1 / RATE)
+    behind = (-1, 1) if recording.is_3d else (1, 1)  # 3D points are looked at from behind, without perspective
+
+    def point(name: str) -> np.ndarray:
+        return smooth(recording.time, recording.point(name)[:, :2] * behind, time, cutoff=10)
+
+    box = person_box(time, point)
+    sheet.tables["height_reduction"] = pd.concat(
+        pd.DataFrame(
+            {
+                "person": number,
+                "time": each.time,
+                "reduction": height_reduction(each.time, person_box(each.time, each.point)),
+            }
+        )
+        for number, each in sheet.people.items()
+    )[: 0 if recording.is_3d else None]
+    walk = (
+        (time[0], min(time[-1], time[0] + SECONDS))
+        if recording.is_3d
+        else _walk_away(time, height_reduction(time, box))
+    )
+    shoulder_width = median(np.abs(point("left_shoulder") - point("right_shoulder"))[:, 0] / (box[:, 3] - box[:, 1]))
+    if walk is None or shoulder_width < 0.09:
+        reason = "The person was not seen walking away from the camera."
+        sheet.explain(reason)
+        return sheet.warn(f"{reason} Film from behind, or use the gait exam.")
+    during = (time >= walk[0]) & (time <= walk[1])
+    for start, end in ((time[0], walk[0]), (walk[1], time[-1])):
+        if end - start > 0.1:
+            sheet.leave_out("", start, end, "outside the first 6 s of walking away")
+    if walk[1] - walk[0] < SECONDS - 0.25:
+        sheet.warn(
+            f"The walk away lasts {walk[1] - walk[0]:.1f} s, under the 6 s that this exam wants. Height reduction, "
+            "ranges and entropies cannot be compared with those of a full walk."
+        )
+    size = np.where(box[:, 2:] > box[:, :2], box[:, 2:] - box[:, :2], np.nan)
+    sheet.signals |= _signals(lambda name: (point(name) - box[:, :2]) / size * BOX)
+    sheet.explain("The keypoints that it needs were not seen for long enough.")
+    for of, _ in _SIGNALS:
+        for side in SIDES if of.sided else ("",):
+            suffix = f"_{side}" * of.sided
+            sheet.summarise(of.name, sheet.signals[of.name + suffix][during], side)
+            sheet.put(f"{of.name}_entropy{suffix}", spectral_entropy(sheet.signals[of.name + suffix][during]))
+    if recording.is_3d:
+        for name in ("height_reduction", "stance"):
+            sheet.put(name, np.nan, "It needs a camera's perspective, which 3D keypoints lack.")
+        return sheet.warn(
+            "These 3D keypoints were viewed from behind without perspective; compare them only with 3D ones."
+        )
+    reduction = height_reduction(time[during], box[during])
+    sheet.put("height_reduction", reduction[np.isfinite(reduction)][-1])
+    changes = np.diff(size[during, 1])
+    sheet.put("stance", float(np.mean(changes[np.isfinite(changes)] >= 0)))
+    return None
+
+
+EXAM = Exam(
+    name="ataxia-gait",
+    title="Ataxic gait",
+    instructions=(
+        "Walk straight away from the camera, unaided if that is safe, for at least 6 seconds. Film from behind with "
+        "a still camera, with the whole body in view from the start. Start at the same distance every time."
+    ),
+    seconds=10,
+    parts="body",
+    needs=("shoulder", "hip", "knee", "ankle"),
+    both_sides=True,
+    patient="recedes",
+    features=tuple(_features()),
+    traces=tuple(
+        Trace(of.name, of.label, of.unit) for of, _ in sorted(_SIGNALS, key=lambda s: s[0].name != "imbalance")
+    ),
+    events={},
+    measure=measure,
+    headline=("height_reduction", "feet_distance_mean", "imbalance_std"),
+    figures=("height_reduction",),
+    demos={"Normal": "away_normal.mp4", "Ataxic, with a bystander": "away_ataxic.mp4"},
+)

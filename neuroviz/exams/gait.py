@@ -1,0 +1,247 @@
+"""Gait from the side, the front or the back, or in 3D."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from neuroviz.exams import strides
+from neuroviz.exams.definition import HOANG, Exam, Feature, Measure, Trace
+from neuroviz.exams.options import Setting
+from neuroviz.exams.sheet import Sheet
+from neuroviz.exams.walker import Walker, walker_from
+from neuroviz.recording import Recording
+from neuroviz.signals import series
+from neuroviz.signals.summaries import summarise
+from neuroviz.skeleton import SIDES
+
+PACE, RHYTHM, VARIABILITY, ASYMMETRY, POSTURE = "Pace", "Rhythm", "Variability", "Asymmetry", "Posture and joints"
+NO_METRES = "Metres need the patient's height or a metric source; the same measure in leg lengths is given."
+_CAMERA_DISTANCE = (
+    "Metres from the camera to the patient when first seen. With the height, it gives lengths in a front or rear view."
+)
+_ROUGH = " (from a front or rear view this agrees poorly with motion capture)"
+_TIMES = (
+    Measure("step_time", "Step time", "s", "the time from the other foot's heel strike to this foot's", per="step"),
+    Measure("stride_time", "Stride time", "s", "the time between two heel strikes of one foot"),
+    Measure("stance_time", "Stance time", "s", "the time from heel strike to toe-off"),
+    Measure("swing_time", "Swing time", "s", "the time from toe-off to heel strike"),
+    Measure("double_support_time", "Double support", "s", "the time in a stride with both feet on the floor"),
+)
+_LENGTHS = (
+    Measure(
+        "step_length", "Step length", "m", "the forward distance from one foot's landing to the other's", per="step"
+    ),
+    Measure("stride_length", "Stride length", "m", "the distance between two landings of one foot"),
+    Measure("step_width", "Step width", "m", f"the sideways distance between the ankles in double support{_ROUGH}"),
+)
+_IN_LEGS = {
+    of.name: replace(of, name=f"relative_{of.name}", label=f"Relative {of.label.lower()}", unit="leg lengths")
+    for of in _LENGTHS
+}
+_JOINTS = (
+    Measure("arm_swing", "Arm swing", "degrees", "the range of the shoulder-to-wrist line in a stride"),
+    Measure("knee_excursion", "Knee excursion", "degrees", "the range of knee flexion in a stride"),
+    Measure("hip_excursion", "Hip excursion", "degrees", "the range of the thigh against the vertical in a stride"),
+)
+_SHARES = {"stance": "stance_time", "swing": "swing_time", "double_support": "double_support_time"}
+
+
+def _features() -> list[Feature]:
+    features = [
+        Feature("speed", "Speed", "m/s", PACE, "Distance over time, across all measured steps.", key=True),
+        Feature("relative_speed", "Relative speed", "leg lengths/s", PACE, "Speed over hip-to-ankle length.", key=True),
+        Feature("step_count", "Steps", "count", PACE, "Number of heel strikes while walking straight."),
+        Feature("cadence", "Cadence", "steps/min", RHYTHM, "Steps a minute in steady walking.", key=True),
+    ]
+    for of in (*_LENGTHS, *_IN_LEGS.values(), *_TIMES):
+        group, key = RHYTHM if of in _TIMES else PACE, of.name in ("step_length", "relative_step_length", "step_time")
+        features += replace(of, sided=False).features("mean", group, key="mean" * key)
+        if "stride" not in of.name and "width" not in of.name and "double" not in of.name:
+            features += of.features("mean", group)
+        if of.name not in (length.name for length in _LENGTHS):  # a ratio needs no metres, so it has the plain name
+            plain = replace(next((m for m in _LENGTHS if _IN_LEGS[m.name] is of), of), sided=False)
+            features += plain.features("cv", VARIABILITY, key="cv" * (plain.name in ("stride_time", "step_length")))
+            if plain.name in ("step_length", "step_time", "stance_time", "swing_time"):
+                features += plain.features("asymmetry", ASYMMETRY, key="asymmetry" * plain.name.startswith("step"))
+    for name in _SHARES:
+        label = name.replace("_", " ").capitalize()
+        features.append(
+            Feature(
+                f"{name}_share", label, "% of stride", RHYTHM, f"{label} time over stride time.", key=name != "swing"
+            )
+        )
+    for of in _JOINTS:
+        features += [*of.features("mean", POSTURE, key="mean"), *of.features("asymmetry", ASYMMETRY)]
+    lean = Measure("trunk_lean", "Trunk lean", "degrees", "the forward lean of the hips-to-shoulders line", sided=False)
+    sway = Measure(
+        "trunk_sway", "Trunk sway", "degrees", "the sideways lean of the hips-to-shoulders line", sided=False
+    )
+    features += [*lean.features("mean", POSTURE, key="mean"), *sway.features("std", POSTURE)]
+    for name, label, what in (
+        ("knee_angle_symmetry", "Knee angle symmetry", "knee angles"),
+        ("step_symmetry", "Step symmetry", "forward positions of the feet"),
+    ):
+        meaning = f"the correlation of the two {what} over a stride, aligned at their heel strikes"
+        features += Measure(name, label, "r", meaning, sided=False).features("mean std median", ASYMMETRY, HOANG)
+    features += replace(_TIMES[0], sided=False).features("std", VARIABILITY, HOANG)
+    return sorted(features, key=lambda feature: (PACE, RHYTHM, VARIABILITY, ASYMMETRY, POSTURE).index(feature.group))
+
+
+def between(walker: Walker, spans: list[strides.Span]) -> np.ndarray:
+    inside = np.zeros(len(walker.time), bool)
+    for start, end in spans:
+        inside |= (walker.time >= start) & (walker.time <= end)
+    return inside
+
+
+def measure_walking(walker: Walker, walking: np.ndarray, sheet: Sheet) -> pd.DataFrame:
+    """Enters the gait features of the frames marked `walking`, and returns the steps, in leg lengths."""
+    sheet.options["view"] = walker.view
+    angles = strides.joint_angles(walker)
+    sheet.signals |= {f"foot_forward_{side}": walker.reach[side] for side in SIDES} | angles
+    events = {name: sheet.events(name, times) for name, times in strides.find_events(walker, walking).items()}
+    bouts = [(walker.time[run.start], walker.time[run.stop - 1]) for run in series.runs(walking)]
+    steps = strides.stride_table(walker, events, bouts, angles)
+    for side in SIDES:
+        own = sheet.without_dropped(steps.loc[steps["side"] == side, ["start", "end", *strides.COLUMNS]], side)
+        steps.loc[own.index, list(strides.COLUMNS)] = own[list(strides.COLUMNS)]
+        metric = {of.name: own[of.name] * walker.leg_metres for of in _LENGTHS}
+        own = own.rename(columns={name: of.name for name, of in _IN_LEGS.items()}).assign(**metric)
+        sheet.add_cycles(own.drop(columns=["feet_farthest", "feet_nearest"]), side)
+    sheet.put("step_count", sum(len(events[f"heel_strikes_{side}"]) for side in SIDES))
+    if steps["step_time"].count() < 2:
+        sheet.explain("Too few steps were seen.")
+        return steps[:0]
+    steady = _steady(steps, sheet)
+    _enter_steps(steps, steady, walker, sheet)
+    during = between(walker, list(zip(steady["start"], steady["end"], strict=True)))
+    for name in ("trunk_lean", "trunk_sway"):
+        sheet.summarise(name, angles[name][during], otherwise="This view or these keypoints do not show it.")
+    sheet.tables["gait_cycle"] = _mean_cycles(walker, steady, angles)
+    if len(steady) < 8:
+        sheet.warn(f"Only {len(steady)} steps were measured, too few for reliable variability. Film a longer walk.")
+    if (
+        not steps["step_time"]
+        .div(steps.groupby("side")["step_time"].transform("median"))
+        .dropna()
+        .between(0.5, 1.7)
+        .all()
+    ):
+        sheet.warn("Some steps are far out of rhythm. Check on the chart that no heel strike was missed or added.")
+    if walker.view == "front":
+        sheet.warn(
+            "From the front or back, only cadence and stride time are dependable. Stance, swing and lengths are "
+            "rough, step width agrees poorly with motion capture, and joint angles cannot be seen."
+        )
+    return steady
+
+
+def _steady(steps: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
+    """Without the first and last steps of a walk, as far as they are short or out of rhythm."""
+    keep = steps["step_time"].notna()
+    for _, bout in steps.groupby("bout"):
+        share = bout[["step_length", "step_time"]] / bout.groupby("side")[["step_length", "step_time"]].transform(
+            "median"
+        )
+        odd = (share["step_length"] < 0.8) | ((share["step_time"] - 1).abs() > 0.12)
+        for edge in (bout.index[:2], bout.index[:-3:-1]) if len(bout) >= 6 else ():
+            for index in edge[: np.flatnonzero(odd[edge]).max(initial=-1) + 1]:
+                keep[index] = False
+                side, start, end = steps.loc[index, ["side", "start", "end"]]
+                sheet.leave_out(side, start, end, "starting or stopping: counts only for mean lengths and speed",
+                )
+    after_dropped = ~keep.shift(fill_value=True)
+    steps = steps.copy()
+    steps.loc[after_dropped, ["stride_time", "stride_length", *_SHARES.values()]] = np.nan
+    return steps[keep]
+
+
+def cadence(steps: pd.DataFrame) -> float:
+    """From strides where there are enough: both feet then weigh the same, and the walk's ends count for less."""
+    if steps["stride_time"].count() >= 2:
+        return 120 / steps["stride_time"].mean()
+    return 60 / steps.groupby("side")["step_time"].mean().mean()
+
+
+def relative_speed(steps: pd.DataFrame) -> float:
+    measured = steps.dropna(subset="step_length")
+    return measured["step_length"].mean() / measured["step_time"].mean()
+
+
+def _enter_steps(steps: pd.DataFrame, steady: pd.DataFrame, walker: Walker, sheet: Sheet) -> None:
+    sheet.explain("It needs more strides, or keypoints or a view that this recording lacks.")
+    no_length = ""
+    if walker.view == "front" and steps["step_length"].isna().all():
+        no_length = "A front or rear view gives lengths only with the height and the distance at the start."
+    no_metres = NO_METRES if np.isnan(walker.leg_metres) else ""
+    sheet.put("cadence", cadence(steady))
+    sheet.put("relative_speed", relative_speed(steps), no_length)
+    sheet.put("speed", relative_speed(steps) * walker.leg_metres, no_length or no_metres)
+    for side in ("", *SIDES):
+        every, even = (table[table["side"] == side] if side else table for table in (steps, steady))
+        for name in strides.COLUMNS:
+            reason = no_length if name.endswith("length") else ""
+            if name in _IN_LEGS:
+                sheet.summarise(name, even[name], side, reason, only="cv asymmetry")
+                sheet.summarise(name, every[name] * walker.leg_metres, side, reason or no_metres, only="mean")
+                sheet.summarise(f"relative_{name}", every[name], side, reason)
+            else:
+                sheet.summarise(name, even[name], side)
+    for name, column in _SHARES.items():
+        sheet.put(f"{name}_share", 100 * summarise(steady[column] / steady["stride_time"], "mean"))
+
+
+def _mean_cycles(walker: Walker, steps: pd.DataFrame, angles: dict[str, np.ndarray]) -> pd.DataFrame:
+    tables = []
+    for side, own in steps.dropna(subset="stride_time").groupby("side"):
+        for joint in ("hip", "knee"):
+            values = angles[f"{joint}_angle_{side}"]
+            curves = pd.DataFrame(
+                strides.over_cycle(walker, values, end - length, end)
+                for end, length in own[["end", "stride_time"]].to_numpy()
+            )
+            band = {"percent": np.linspace(0, 100, curves.shape[1]), "mean": curves.mean(), "std": curves.std(ddof=0)}
+            tables.append(pd.DataFrame({"side": side, "joint": joint, **band}).dropna())
+    return pd.concat(tables) if tables else pd.DataFrame(columns=["side", "joint", "percent", "mean", "std"])
+
+
+def measure(recording: Recording, sheet: Sheet) -> None:
+    walker = walker_from(recording, sheet)
+    turns = [strides.turn_span(walker, turn) for turn in strides.find_turns(walker)]
+    for start, end in turns:
+        sheet.leave_out("", start, end, "turning")
+    if measure_walking(walker, ~between(walker, turns) & ~(walker.seat < 0.5), sheet).empty:
+        sheet.warn("No walking was found. Check the exam, the person and the trimming.")
+
+
+FEATURES = tuple(_features())
+TRACES = (
+    Trace("foot_forward", "Foot ahead of hips", "leg lengths"),
+    Trace("knee_angle", "Knee flexion", "degrees"),
+    Trace("hip_angle", "Hip flexion", "degrees"),
+    Trace("arm_angle", "Arm swing", "degrees"),
+    Trace("trunk_lean", "Trunk lean", "degrees"),
+)
+EXAM = Exam(
+    name="gait",
+    title="Gait",
+    instructions=(
+        "Walk at your usual pace for at least eight steps. Film the whole body with a still camera at hip height, "
+        "best from the side and square on to the path. Enter the patient's height to get metres."
+    ),
+    seconds=12,
+    parts="body",
+    needs=("hip", "ankle"),
+    both_sides=True,
+    patient="travels",
+    features=FEATURES,
+    traces=TRACES,
+    events={"heel_strikes": "Heel strike", "toe_offs": "Toe-off"},
+    measure=measure,
+    headline=("cadence", "speed", "step_length_mean", "step_count"),
+    per_cycle=(_TIMES[0], _IN_LEGS["step_length"]),
+    figures=("gait_cycle",),
+    settings=(Setting("camera_distance", "Distance at the start", _CAMERA_DISTANCE, limits=(0.5, 50)),),
+    demos={"Normal": "gait_normal.mp4", "Stiff knee": "gait_stiff_knee.mp4"},
+)

@@ -1,0 +1,72 @@
+"""Repairs what pose networks do to legs: swap them, put both on one, or let a joint jump away."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from neuroviz.exams.sheet import Sheet
+from neuroviz.recording import Recording
+from neuroviz.signals import series
+from neuroviz.signals.geometry import distance
+from neuroviz.signals.swaps import find_collapses, find_swaps
+from neuroviz.skeleton import SIDES, both_sides
+
+_FOOT = ("ankle", "heel", "foot_index")
+
+
+def leg_length(point: Callable[[str], np.ndarray]) -> np.ndarray:
+    """Thigh plus shank in each frame; without knees, the straighter leg from hip to ankle."""
+    hips, knees, ankles = (np.stack([point(f"{side}_{part}") for side in SIDES]) for part in ("hip", "knee", "ankle"))
+    jointed = (distance(hips, knees) + distance(knees, ankles)).mean(axis=0)
+    return np.where(np.isfinite(jointed), jointed, np.fmax(*distance(hips, ankles)))
+
+
+def with_legs_repaired(recording: Recording, sheet: Sheet) -> Recording:
+    time, points = recording.time, recording.points.copy()
+    leg = series.running_median(time, leg_length(recording.point), 1.5)
+    leg = np.where(leg > 0, leg, np.nan)[:, None]
+    pairs = {
+        part: [recording.names.index(name) for name in both_sides(part)]
+        for part in ("knee", *_FOOT)
+        if recording.has(*both_sides(part))
+    }
+    repaired = replace(recording, points=points)
+
+    def apart(part: str) -> np.ndarray:
+        return (repaired.point(f"left_{part}") - repaired.point(f"right_{part}")) / leg
+
+    def swap(frames: np.ndarray, parts: list[str]) -> None:
+        for pair in map(pairs.__getitem__, parts):
+            points[np.flatnonzero(frames)[:, None], pair] = points[np.flatnonzero(frames)[:, None], pair[::-1]]
+
+    collapsed = find_collapses(time, apart("ankle"))
+    swapped = find_swaps(time, np.where(collapsed[:, None], np.nan, apart("ankle")))
+    swap(swapped, list(pairs))
+    if "knee" in pairs:
+        swap(_knees_fit_better_swapped(repaired), ["knee"])
+    for joint in (joint for pair in pairs.values() for joint in pair):
+        points[collapsed, joint] = np.nan
+        points[_strays(points[:, joint], leg[:, 0], recording.fps), joint] = np.nan
+    sheet.options["leg_swaps_repaired"] = count = len(series.runs(swapped))
+    if swapped.sum() > 0.2 * recording.seen("left_ankle").sum():
+        sheet.warn(f"The tracker swapped the legs often ({count} times). That was repaired, but check left and right.")
+    return repaired
+
+
+def _knees_fit_better_swapped(recording: Recording) -> np.ndarray:
+    """Sometimes only the feet were swapped. Then the shanks have the wrong length, and cross."""
+    knees, ankles = (np.stack([recording.point(f"{side}_{part}") for side in SIDES]) for part in ("knee", "ankle"))
+    shank = series.running_median(recording.time, distance(knees, ankles).mean(axis=0), 1.5)
+    kept, swapped = (np.abs(distance(each, ankles) - shank).sum(axis=0) for each in (knees, knees[::-1]))
+    return swapped < kept - 0.2 * shank
+
+
+def _strays(path: np.ndarray, leg: np.ndarray, fps: float) -> np.ndarray:
+    seen, width = np.isfinite(path[:, 0]), max(3, round(0.18 * fps) | 1)
+    strays = np.zeros(len(path), bool)
+    if seen.sum() > width:
+        usual = ndimage.median_filter(path[seen], (width, 1), mode="nearest")
+        strays[seen] = distance(path[seen], usual) > 0.12 * leg[seen] * max(1, 30 / fps)
+    return strays

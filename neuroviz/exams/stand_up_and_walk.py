@@ -1,0 +1,209 @@
+"""Stand up and walk (Hoang 2022). It also serves a timed up-and-go and repeated sit-to-stand."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from neuroviz.exams import gait, strides
+from neuroviz.exams.definition import HOANG, Feature, Measure, Trace
+from neuroviz.exams.sheet import Sheet
+from neuroviz.exams.walker import FORWARD, UP, Walker, walker_from
+from neuroviz.recording import Recording
+from neuroviz.signals import series
+from neuroviz.signals.summaries import median
+from neuroviz.skeleton import SIDES
+
+TRANSFERS = "Standing, turning and sitting"
+SEATED, STANDING = 0.55, 0.75  # of the hips' height over the knees when upright
+AT_REST = 0.15  # of a movement's peak speed
+
+
+def _features() -> list[Feature]:
+    def unsided(name: str, label: str, unit: str, meaning: str) -> Measure:
+        return Measure(name, label, unit, meaning, sided=False)
+
+    total = "From the first effort to seated again, or to the end of walking."
+    to_stand = "From the first effort to upright; the mean, where there are several stands."
+    return [
+        Feature("total_time", "Total time", "s", TRANSFERS, total, key=True),
+        Feature("time_to_stand", "Time to stand", "s", TRANSFERS, to_stand, HOANG, key=True),
+        Feature("time_to_sit", "Time to sit", "s", TRANSFERS, "From upright to seated; the mean of several.", key=True),
+        Feature("stand_count", "Stands", "count", TRANSFERS, "Number of times that the patient stood up.", key=True),
+        Feature("turn_count", "Turns", "count", TRANSFERS, "Number of reversals of the walk."),
+        *unsided("turn_time", "Turning time", "s", "the time under 60% of walking speed around a turn").features(
+            "mean std median", TRANSFERS, HOANG, key="mean"
+        ),
+        *(
+            feature
+            for of, statistics in (
+                (
+                    unsided(
+                        "feet_farthest",
+                        "Feet farthest",
+                        "trunk lengths",
+                        "the largest distance between the feet in a step (Hoang's step length)",
+                    ),
+                    "mean std median",
+                ),
+                (
+                    unsided(
+                        "feet_nearest",
+                        "Feet nearest",
+                        "trunk lengths",
+                        "the smallest distance between the feet in a step (Hoang's step width)",
+                    ),
+                    "mean std median",
+                ),
+                (
+                    unsided("pass_speed", "Speed per pass", "trunk lengths/s", "the speed of each straight pass"),
+                    "mean std",
+                ),
+                (
+                    unsided("pass_cadence", "Cadence per pass", "steps/min", "the cadence of each straight pass"),
+                    "mean std",
+                ),
+                (unsided("step_time", "Step time", "s", "the time between two heel strikes"), "median"),
+            )
+            for feature in of.features(statistics, "Walking, as Hoang measures it", HOANG)
+        ),
+        *gait.FEATURES,
+    ]
+
+
+def _hip_height(walker: Walker) -> np.ndarray:
+    """About 1 upright and under 0.4 seated."""
+    seen = np.isfinite(walker.seat)
+    height = series.low_pass(np.interp(walker.time, walker.time[seen], walker.seat[seen]), walker.step, 2.0)
+    return height / max(float(np.percentile(height, 95)), 0.8)
+
+
+def _crossings(height: np.ndarray) -> tuple[list[int], list[int]]:
+    """Where the hips pass from seated to standing, and back."""
+    sure = np.flatnonzero((height < SEATED) | (height > STANDING))
+    changes = np.diff((height[sure] > STANDING).astype(int))
+    return [*(sure[:-1] + sure[1:])[changes > 0] // 2], [*(sure[:-1] + sure[1:])[changes < 0] // 2]
+
+
+def _movement(speed: np.ndarray, middle: int, step: float, rest: float = AT_REST) -> tuple[int, int]:
+    """The run around `middle` in which `speed` is well above rest."""
+    near = slice(max(middle - round(0.5 / step), 0), middle + round(0.5 / step))
+    peak = near.start + int(np.argmax(speed[near]))
+    slowest = np.append(np.diff(speed) > 0, False) & (np.arange(len(speed)) > peak) & (speed < 0.3 * speed[peak])
+    resting = np.flatnonzero((speed <= rest * speed[peak]) | slowest)
+    before, after = resting[resting < peak], resting[resting > peak]
+    return int(before[-1]) if len(before) else 0, int(after[0]) if len(after) else len(speed) - 1
+
+
+def _first_effort(walker: Walker, rising: np.ndarray, upright: float) -> float:
+    """Standing up begins with the trunk leaning forward, before the hips leave the seat."""
+    end = int(np.searchsorted(walker.time, upright))
+    earliest = max(end - round(3 / walker.step), 0)
+    fast = earliest + np.flatnonzero(rising[earliest : end + 1] >= 0.5 * rising[earliest : end + 1].max())
+    lift = _movement(rising, int(fast[-1]) if len(fast) else end, walker.step)[0]
+    shoulders = (walker.joints["left_shoulder"] + walker.joints["right_shoulder"]) / 2
+    lean = np.degrees(np.arctan2(np.abs(shoulders[:, FORWARD]), shoulders[:, UP]))
+    leaning = np.nan_to_num(series.derivative(series.low_pass(lean, walker.step, 2.0), walker.step))
+    bow = _movement(leaning, max(lift - round(0.1 / walker.step), 0), walker.step)
+    has_bowed = lean[bow[1]] - lean[bow[0]] > 8 and bow[0] < lift
+    return float(walker.time[bow[0] if has_bowed else lift])
+
+
+def measure(recording: Recording, sheet: Sheet) -> None:
+    walker = walker_from(recording, sheet)
+    time, height = walker.time, _hip_height(walker)
+    sheet.signals |= {
+        "hip_height": height + 0 * walker.seat,
+        "progress": walker.progress - median(walker.progress[:50]),
+    }
+    rising = series.derivative(height, walker.step)
+    ups, downs = _crossings(height)
+    stands = sheet.events("stands", [time[_movement(rising, up, walker.step, rest=0.03)[1]] for up in ups])
+    rises = [(_first_effort(walker, rising, stand), stand) for stand in stands]
+    sits = [(time[a], time[b]) for a, b in (_movement(-rising, down, walker.step) for down in downs)]
+    on_feet = (height > SEATED) & ~gait.between(walker, rises + sits)
+    turn_times = sheet.events(
+        "turns", [turn for turn in strides.find_turns(walker) if walker.at(turn, height) > STANDING]
+    )
+    turns = [strides.turn_span(walker, turn) for turn in turn_times]
+    walking = on_feet & ~gait.between(walker, turns)
+    for run in series.runs(walking):  # shifting the feet before a chair is no walk
+        apart = (walker.reach["left"] - walker.reach["right"])[run]
+        if not np.fmax.reduce(walker.progress[run]) - np.fmin.reduce(walker.progress[run]) > 0.7:
+            walking[run] = np.nanstd(apart) > 0.2 if np.isfinite(apart).any() else False
+    steps = gait.measure_walking(walker, walking, sheet)
+    walks = _walks(walker, walking, sheet, [end for _, end in rises + turns], [start for start, _ in turns + sits])
+    phases = {"stand": rises, "walk": walks, "turn": turns, "sit": sits}
+    rows = sorted((start, end, phase) for phase, spans in phases.items() for start, end in spans)
+    sheet.tables["phases"] = pd.DataFrame(rows, columns=["start", "end", "phase"])
+    _enter_transfers(phases, time[0], sheet)
+    _enter_passes(steps, walker, sheet)
+
+
+def _walks(
+    walker: Walker, walking: np.ndarray, sheet: Sheet, ends: list[float], starts: list[float]
+) -> list[strides.Span]:
+    """Each walk runs from one other phase to the next, or else only as far as its steps."""
+    strikes = np.concatenate([sheet.entered(f"heel_strikes_{side}") for side in SIDES])
+    walks = []
+    for run in series.runs(walking):
+        first, last = walker.time[run.start], walker.time[run.stop - 1]
+        if len(own := strikes[(strikes >= first) & (strikes <= last)]):
+            first = first if any(abs(first - end) < 0.1 for end in ends) else max(first, own.min() - 0.5)
+            walks.append((first, last if any(abs(last - start) < 0.1 for start in starts) else own.max()))
+    return walks
+
+
+def _enter_transfers(phases: dict[str, list[strides.Span]], first_frame: float, sheet: Sheet) -> None:
+    seconds = {phase: np.array([end - start for start, end in spans]) for phase, spans in phases.items()}
+    no_stand = "The patient was not seen to stand up."
+    sheet.put("stand_count", len(phases["stand"]))
+    sheet.put("turn_count", len(phases["turn"]))
+    for name, phase, reason in (
+        ("time_to_stand", "stand", no_stand),
+        ("time_to_sit", "sit", "The patient was not seen to sit down."),
+    ):
+        sheet.put(name, seconds[phase].mean() if len(seconds[phase]) else np.nan, reason)
+    sheet.summarise("turn_time", seconds["turn"], otherwise="Too few turns were seen.")
+    last = max((end for spans in phases.values() for _, end in spans), default=np.nan)
+    sheet.put("total_time", last - phases["stand"][0][0] if phases["stand"] else np.nan, no_stand)
+    if phases["stand"] and phases["stand"][0][0] <= first_frame:
+        sheet.warn(
+            "The patient is already moving in the first frame, so the time to stand and the total may be too short."
+        )
+
+
+def _enter_passes(steps: pd.DataFrame, walker: Walker, sheet: Sheet) -> None:
+    shoulders = (walker.joints["left_shoulder"] + walker.joints["right_shoulder"]) / 2
+    trunk = median(np.sqrt(np.nansum(shoulders**2, axis=1)) + 0 * shoulders[:, UP])
+    for name in ("feet_farthest", "feet_nearest"):
+        sheet.summarise(name, steps[name] / trunk)
+    passes = np.array([(gait.cadence(own), gait.relative_speed(own)) for _, own in steps.groupby("bout")]).reshape(
+        -1, 2
+    )
+    sheet.summarise("pass_cadence", passes[:, 0])
+    sheet.summarise("pass_speed", passes[:, 1] / trunk)
+
+
+EXAM = replace(
+    gait.EXAM,
+    name="stand-up-and-walk",
+    title="Stand up and walk",
+    instructions=(
+        "Start seated. Stand up, walk 3 metres or more, turn, walk back and sit down; or stand up and sit down five "
+        "times. Film the whole body and the whole path from the side, starting a second before the patient moves."
+    ),
+    seconds=25,
+    needs=("hip", "knee", "ankle"),
+    features=tuple(_features()),
+    traces=(
+        Trace("hip_height", "Hip height", "share of upright"),
+        Trace("progress", "Distance", "leg lengths"),
+        *gait.TRACES[:2],
+    ),
+    events={**gait.EXAM.events, "stands": "Stand", "turns": "Turn"},
+    measure=measure,
+    headline=("total_time", "time_to_stand", "stand_count", "turn_time_mean", "cadence", "speed"),
+    figures=("phases", "gait_cycle"),
+    demos={"Up and go": "up_and_go.mp4"},
+)

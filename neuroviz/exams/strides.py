@@ -1,0 +1,203 @@
+"""Heel strikes, toe-offs and turns, and the table of strides that follows from them."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from neuroviz.exams.walker import FORWARD, LEFT, UP, Walker
+from neuroviz.signals import series
+from neuroviz.signals.cycles import turning_points, without_wavers
+from neuroviz.signals.geometry import angle_between
+from neuroviz.signals.summaries import correlation, median, summarise
+from neuroviz.skeleton import OTHER_SIDE, SIDES
+
+Span = tuple[float, float]
+LEAST_SWING = 0.15  # leg lengths by which the feet must change places: a step of about 6 cm
+LONGEST_STEP = 2.0  # seconds; a longer one is a stop
+CYCLE_POINTS = 51
+COLUMNS = (
+    *("step_time", "stride_time", "stance_time", "swing_time", "double_support_time"),
+    *("step_length", "stride_length", "step_width", "feet_farthest", "feet_nearest"),
+    *("arm_swing", "knee_excursion", "hip_excursion", "knee_angle_symmetry", "step_symmetry"),
+)
+
+
+def find_turns(walker: Walker, least: float = 1.0) -> np.ndarray:
+    """The times at which travel reverses after `least` leg lengths or more."""
+    path = _steady_path(walker)
+    return walker.time[turning_points(path, least * (2 if walker.view == "front" else 1))[1:-1]]
+
+
+def turn_span(walker: Walker, turn: float) -> Span:
+    """From when the walk has slowed to 60% of its speed until it has regained that."""
+    speed = np.abs(series.derivative(_steady_path(walker), walker.step))
+    usual = np.percentile(speed[walker.span(turn - 4, turn + 4)], 80)
+    middle = min(int(np.searchsorted(walker.time, turn)), len(speed) - 1)
+    fast = np.flatnonzero(speed > 0.6 * usual)
+    before, after = fast[fast < middle], fast[fast > middle]
+    return walker.time[before[-1] if len(before) else 0], walker.time[after[0] if len(after) else -1]
+
+
+def _steady_path(walker: Walker) -> np.ndarray:
+    seen = np.isfinite(walker.progress)
+    path = np.interp(walker.time, walker.time[seen], walker.progress[seen])
+    return series.low_pass(path, walker.step, 0.5 if walker.view == "front" else 1.0)
+
+
+def find_events(walker: Walker, allowed: np.ndarray) -> dict[str, list[float]]:
+    """After Zeni 2008: a foot lands when it is furthest ahead of the hips, and leaves when it is furthest behind."""
+    events: dict[str, list[float]] = {f"{kind}_{side}": [] for kind in ("heel_strikes", "toe_offs") for side in SIDES}
+    apart = walker.reach["left"] - walker.reach["right"]
+    for stretch in series.runs(np.isfinite(apart)):
+        part = apart[stretch]
+        points = without_wavers(part, turning_points(part, LEAST_SWING), 0.3)
+        step = min(median(np.diff(points)), LONGEST_STEP / walker.step) if len(points) > 2 else np.nan
+        for place, point in enumerate(points if np.isfinite(step) else []):
+            neighbour = points[place - 1] if place else points[1]
+            side = "left" if part[point] > part[neighbour] else "right"
+            # Standing with the feet together, before the first step or after the last, is no landing.
+            is_end = place in (0, len(points) - 1)
+            if is_end and abs(part[point] - np.median(part[points])) < 0.3 * abs(part[point] - part[neighbour]):
+                continue
+            strike = _extreme(walker.reach[side], stretch, point - 0.35 * step, point + 0.35 * step)
+            off = _toe_off(walker, OTHER_SIDE[side], stretch, point if strike is None else strike - stretch.start, step)
+            for name, index in ((f"heel_strikes_{side}", strike), (f"toe_offs_{OTHER_SIDE[side]}", off)):
+                if index is not None and allowed[index]:
+                    events[name].append(float(walker.time[index]))
+    return events
+
+
+def _extreme(values: np.ndarray, stretch: slice, first: float, last: float) -> int | None:
+    """Where `values` peak between two places of a stretch; None if they may peak outside the stretch."""
+    low, high = max(stretch.start + round(first), stretch.start), min(stretch.start + round(last) + 1, stretch.stop)
+    if high <= low or np.isnan(values[low:high]).any():
+        return None
+    index = low + int(np.argmax(values[low:high]))
+    if not stretch.start + 1 < index < stretch.stop - 2:
+        return None
+    # The centre of the peak's cap is steadier than its highest sample.
+    cap = np.maximum(values[low:high] - values[index] + 0.15 * np.ptp(values[low:high]), 0)
+    return low + round(np.average(np.arange(high - low), weights=cap)) if cap.any() else index
+
+
+def _toe_off(walker: Walker, side: str, stretch: slice, other_strike: int, step: float) -> int | None:
+    toe, ankle = (walker.joints[f"{side}_{part}"] for part in ("foot_index", "ankle"))
+    window = (stretch, other_strike, other_strike + 0.55 * step)
+    if walker.view == "front":  # depth is too rough for this; the ankle rises fastest as the toes leave
+        return _extreme(np.gradient(ankle[:, UP]), *window)
+    return _extreme(-toe[:, FORWARD], *window) or _extreme(-ankle[:, FORWARD], *window)
+
+
+def joint_angles(walker: Walker) -> dict[str, np.ndarray]:
+    """In degrees, in the plane of walking. Flexion and forward lean are positive."""
+    joints = {name: path[:, [FORWARD, UP]] for name, path in walker.joints.items()}
+
+    def forward_of_down(segment: np.ndarray) -> np.ndarray:
+        return np.degrees(np.arctan2(segment[:, 0], -segment[:, 1]))
+
+    trunk = (joints["left_shoulder"] + joints["right_shoulder"]) / 2
+    angles = {"trunk_lean": np.degrees(np.arctan2(trunk[:, 0], trunk[:, 1]))}
+    for side in SIDES:
+        hip, knee, ankle, shoulder, wrist = (
+            joints[f"{side}_{n}"] for n in ("hip", "knee", "ankle", "shoulder", "wrist")
+        )
+        angles[f"hip_angle_{side}"] = forward_of_down(knee - hip)
+        flexion = forward_of_down(knee - hip) - forward_of_down(ankle - knee)
+        angles[f"knee_angle_{side}"] = np.where(flexion > -25, flexion, np.nan)  # beyond that, the tracker erred
+        angles[f"arm_angle_{side}"] = forward_of_down(wrist - shoulder)
+    across = (walker.joints["left_shoulder"] + walker.joints["right_shoulder"]) / 2
+    angles["trunk_sway"] = 90 - angle_between(across[:, [LEFT, UP]], np.array([1.0, 0]))
+    return angles
+
+
+def over_cycle(walker: Walker, values: np.ndarray, start: float, end: float) -> np.ndarray:
+    return walker.at(np.linspace(start, end, CYCLE_POINTS), values)
+
+
+def stride_table(walker: Walker, events: dict[str, np.ndarray], bouts: list[Span], angles: dict) -> pd.DataFrame:
+    """A row per heel strike that follows one of the other foot: the step, and the stride, that end there."""
+    rows = []
+    strikes = sorted((time, side) for side in SIDES for time in events[f"heel_strikes_{side}"])
+    visible = np.isfinite(walker.reach["left"] + walker.reach["right"])
+    for number, (first, last) in enumerate(bouts):
+        inside = [strike for strike in strikes if first <= strike[0] <= last]
+        floor_speed, previous = _floor_speed(walker, inside), None
+        for (start, other), (end, side) in pairwise(inside):
+            span = walker.span(start, end)
+            if other == side or end - start > LONGEST_STEP or span.stop - span.start < 3 or not visible[span].all():
+                previous = None
+                continue
+            row = {"side": side, "bout": number, "start": start, "end": end, "step_time": end - start}
+            row |= _step_geometry(walker, side, start, end, floor_speed)
+            if previous:
+                row |= {
+                    "stride_time": end - previous["start"],
+                    "stride_length": row["step_length"] + previous["step_length"],
+                }
+                row |= _phases(events, side, previous["start"], start, end)
+                row |= _shapes(walker, angles, side, previous["start"], start, end)
+            rows.append(previous := row)
+    return pd.DataFrame(rows, columns=["side", "bout", "start", "end", *COLUMNS]).astype(dict.fromkeys(COLUMNS, float))
+
+
+def _travel(walker: Walker, start: float, end: float) -> float:
+    moved = np.array([np.diff(walker.at(np.array([start, end]), axis))[0] for axis in walker.ground.T])
+    return float(moved @ [walker.at((start + end) / 2, axis) for axis in walker.heading.T])
+
+
+def _floor_speed(walker: Walker, strikes: list[tuple[float, str]]) -> float:
+    """How fast the floor slides back under a standing foot: on a treadmill, or before a camera that follows."""
+    slides, passes = [], []
+    for (start, side), (end, other) in pairwise(strikes):
+        if other != side and end - start < LONGEST_STEP:
+            early, late = start + 0.25 * (end - start), start + 0.7 * (end - start)
+            passed = -np.diff(walker.at(np.array([early, late]), walker.joints[f"{side}_ankle"][:, FORWARD]))[0]
+            passes.append(passed / (late - early))
+            slides.append((passed - _travel(walker, early, late)) / (late - early))
+    return median(slides) if median(slides) > 0.1 * median(passes) else 0.0
+
+
+def _step_geometry(walker: Walker, side: str, start: float, end: float, floor_speed: float) -> dict[str, float]:
+    """Step length is from where one foot landed to where the other did."""
+    own, other = (walker.joints[f"{each}_ankle"] for each in (side, OTHER_SIDE[side]))
+    lead = walker.at(end, own[:, FORWARD]) - walker.at(start, other[:, FORWARD])
+    lead = 0.0 if walker.view == "front" else lead
+    apart = own - other
+    between = np.sqrt(np.nansum(apart**2, axis=1)) + 0 * apart[:, FORWARD]
+    middle = (start + end) / 2
+    return {
+        "step_length": float(_travel(walker, start, end) + lead + floor_speed * (end - start)),
+        "step_width": float(abs(walker.at(end + 0.1 * (end - start), apart[:, LEFT]))),
+        "feet_farthest": summarise(between[walker.span(middle, end + (end - middle) / 2)], "max"),
+        "feet_nearest": summarise(between[walker.span(start, end)], "min"),
+    }
+
+
+def _phases(
+    events: dict[str, np.ndarray], side: str, start: float, other_strike: float, end: float
+) -> dict[str, float]:
+    def first_between(times: np.ndarray, low: float, high: float) -> float:
+        return next((time for time in times if low <= time < high), np.nan)
+
+    own_off = first_between(events[f"toe_offs_{side}"], other_strike, end)
+    other_off = first_between(events[f"toe_offs_{OTHER_SIDE[side]}"], start, other_strike)
+    double = other_off - start + own_off - other_strike
+    return {"stance_time": own_off - start, "swing_time": end - own_off, "double_support_time": double}
+
+
+def _shapes(walker: Walker, angles: dict, side: str, start: float, other_strike: float, end: float) -> dict[str, float]:
+    """Excursions over a stride, and Hoang's symmetries: this leg against the other, aligned at their heel strikes."""
+    other, span = OTHER_SIDE[side], walker.span(start, end)
+
+    def symmetry(own_values: np.ndarray, other_values: np.ndarray) -> float:
+        shifted = start + (np.linspace(start, end, CYCLE_POINTS) - 2 * start + other_strike) % (end - start)
+        return correlation(over_cycle(walker, own_values, start, end), walker.at(shifted, other_values))
+
+    return {
+        "arm_swing": float(np.ptp(angles[f"arm_angle_{side}"][span])),
+        "knee_excursion": float(np.ptp(angles[f"knee_angle_{side}"][span])),
+        "hip_excursion": float(np.ptp(angles[f"hip_angle_{side}"][span])),
+        "knee_angle_symmetry": symmetry(angles[f"knee_angle_{side}"], angles[f"knee_angle_{other}"]),
+        "step_symmetry": symmetry(*(walker.joints[f"{each}_ankle"][:, FORWARD] for each in (side, other))),
+    }

@@ -1,0 +1,103 @@
+"""The charts that belong to one exam. Each draws the table of its own name in `Result.tables`."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from neuroviz.exams import get_exam
+from neuroviz.exams.result import Result
+from neuroviz.plots.style import AMBER, GREEN, GREY, PINK, SIDE_COLOURS, SKY, faded, finished
+
+_PHASE_COLOURS = {"stand": GREEN, "walk": SKY, "turn": AMBER, "sit": PINK}
+
+
+def exam_figures(result: Result) -> dict[str, go.Figure]:
+    """By title, leaving out those with nothing to show."""
+    return {
+        _FIGURES[name][0]: _FIGURES[name][1](result.tables[name], result)
+        for name in get_exam(result.exam).figures
+        if len(result.tables.get(name, ()))
+    }
+
+
+def add_band(
+    figure: go.Figure, x: pd.Series, mean: pd.Series, spread: pd.Series, colour: str, name: str, **place: int
+) -> None:
+    """A mean line in a band of one standard deviation. Only the first of a name shows in the legend."""
+    outline = {"x": np.r_[x, x[::-1]], "y": np.r_[mean + spread, (mean - spread)[::-1]], "mode": "none"}
+    is_new = all(trace.name != name for trace in figure.data)
+    figure.add_scatter(
+        **outline, fill="toself", fillcolor=faded(colour, 0.2), showlegend=False, hoverinfo="skip", **place
+    )
+    figure.add_scatter(x=x, y=mean, mode="lines", line_color=colour, name=name, showlegend=is_new, **place)
+
+
+def _gait_cycle(table: pd.DataFrame, result: Result) -> go.Figure:
+    figure = make_subplots(cols=2, horizontal_spacing=0.1)
+    for (side, joint), own in table.groupby(["side", "joint"]):
+        column = 1 if joint == "hip" else 2
+        add_band(figure, own["percent"], own["mean"], own["std"], SIDE_COLOURS[side], side, row=1, col=column)
+        figure.update_yaxes(title=f"{joint.capitalize()} flexion (degrees)", col=column)
+    return finished(figure.update_xaxes(title="Gait cycle from heel strike (%)"), 320, result.simulated)
+
+
+def _phases(table: pd.DataFrame, result: Result) -> go.Figure:
+    figure = go.Figure()
+    for phase, own in table.groupby("phase", sort=False):
+        length = own["end"] - own["start"]
+        bars = {"base": own["start"], "x": length, "y": [""] * len(own), "text": length.map("{:.1f} s".format)}
+        figure.add_bar(
+            **bars, orientation="h", name=phase, marker_color=_PHASE_COLOURS[phase], insidetextanchor="middle"
+        )
+    return finished(figure, 170, result.simulated, barmode="overlay", xaxis_title="Time (s)")
+
+
+def _height_reduction(table: pd.DataFrame, result: Result) -> go.Figure:
+    figure = go.Figure()
+    for number, own in table.groupby("person"):
+        is_patient = number == result.settings["person"]
+        name = f"person {number}" + " (patient)" * is_patient
+        figure.add_scatter(x=own["time"], y=100 * own["reduction"], name=name, line_color=GREEN if is_patient else GREY)
+    return finished(figure, 300, result.simulated, xaxis_title="Time (s)", yaxis_title="Height reduction (%)")
+
+
+def _joined(table: pd.DataFrame, *columns: str) -> list[np.ndarray]:
+    """All cycles as one line with breaks."""
+    breaks = np.flatnonzero(np.diff(table["cycle"])) + 1
+    return [np.insert(table[column].to_numpy(float), breaks, np.nan) for column in columns]
+
+
+def _paths(table: pd.DataFrame, result: Result) -> go.Figure:
+    figure = go.Figure()
+    for (side, kind), own in table.groupby(["side", "kind"], sort=False):
+        x, y = _joined(own, "x", "y")
+        line = (
+            {"color": faded(SIDE_COLOURS[side], 0.6), "width": 1} if kind == "path" else {"color": GREY, "dash": "dot"}
+        )
+        figure.add_scatter(x=x, y=y, mode="lines", line=line, name=side if kind == "path" else f"fitted curve, {side}")
+    titles = {"xaxis_title": "Sideways (forearm lengths)", "yaxis_title": "Height (forearm lengths)"}
+    return finished(figure, 380, result.simulated, yaxis_scaleanchor="x", **titles)
+
+
+def _velocity_angles(table: pd.DataFrame, result: Result) -> go.Figure:
+    figure = go.Figure()
+    for side, own in table.groupby("side"):
+        x, y = _joined(own, "percent", "angle")
+        figure.add_scatter(
+            x=x, y=y, mode="lines", line={"color": faded(SIDE_COLOURS[side], 0.6), "width": 1}, name=side
+        )
+    return finished(
+        figure, 320, result.simulated, xaxis_title="Cycle (%)", yaxis_title="Direction of movement (degrees)"
+    )
+
+
+_FIGURES: dict[str, tuple[str, Callable[[pd.DataFrame, Result], go.Figure]]] = {
+    "gait_cycle": ("Hip and knee over the gait cycle (mean and SD)", _gait_cycle),
+    "phases": ("Phases", _phases),
+    "height_reduction": ("Each person's height reduction", _height_reduction),
+    "paths": ("Finger paths and fitted curves", _paths),
+    "velocity_angles": ("Velocity angle in each cycle", _velocity_angles),
+}

@@ -1,0 +1,126 @@
+"""A jointed body. Unturned, it faces the camera: its left is +x, and the floor is y = 0."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from neuroviz.signals.geometry import unit
+from neuroviz.simulate.hand import hand_pose
+from neuroviz.simulate.motion import Pose, turned
+from neuroviz.skeleton import FINGERS, SIDES
+
+HEIGHT = 1.75  # the lengths below are for this height, in metres
+THIGH, SHANK, ANKLE_HEIGHT, TRUNK, UPPER_ARM, FOREARM = 0.43, 0.43, 0.07, 0.504, 0.3, 0.26
+HIP_WIDTH, SHOULDER_WIDTH = 0.18, 0.37
+HEEL, TOE = np.array([0, 0.045, 0.05]), np.array([0, 0.05, -0.16])  # from the ankle
+STANDING, SEATED = 0.995 * (THIGH + SHANK) + ANKLE_HEIGHT, SHANK + ANKLE_HEIGHT + 0.03  # the hips' heights
+OUT = {"left": 1, "right": -1}
+FORWARD = np.array([0, 0, -1.0])
+
+Angle = float | np.ndarray  # degrees: one, or one per frame
+
+
+@dataclass(frozen=True)
+class Trunk:
+    hips: np.ndarray  # (frames, 3)
+    heading: Angle = 0  # 90 faces the picture's left, 180 away
+    lean: Angle = 0  # forwards
+    side_lean: Angle = 0  # to its left
+
+    def direction(self, vector: np.ndarray) -> np.ndarray:
+        """A vector in the trunk's own axes, in the room's."""
+        return turned(turned(turned(vector, "z", self.side_lean), "x", self.lean), "y", self.heading)
+
+    def point(self, x: float, y: float, z: float = 0) -> np.ndarray:
+        return self.hips + self.direction(np.array([x, y, z]))
+
+    def shoulder(self, side: str) -> np.ndarray:
+        return self.point(OUT[side] * SHOULDER_WIDTH / 2, -TRUNK)
+
+    def hip(self, side: str) -> np.ndarray:
+        return self.hips + turned(np.array([OUT[side] * HIP_WIDTH / 2, 0, 0]), "y", self.heading)
+
+    def pose(self) -> Pose:
+        pose = {"nose": self.point(0, -TRUNK - 0.17, -0.115)}
+        for side, out in OUT.items():
+            pose[f"{side}_eye"] = self.point(0.034 * out, -TRUNK - 0.205, -0.092)
+            pose[f"{side}_ear"] = self.point(0.082 * out, -TRUNK - 0.19, -0.005)
+            pose[f"{side}_shoulder"], pose[f"{side}_hip"] = self.shoulder(side), self.hip(side)
+        return pose
+
+
+def two_bones(
+    root: np.ndarray, target: np.ndarray, first: float, second: float, pole: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The middle joint and the end of a limb that reaches for `target` and bends towards `pole`."""
+    direction = unit(target - root)
+    reach = np.minimum(np.linalg.norm(target - root, axis=-1, keepdims=True), 0.9999 * (first + second))
+    along = (first**2 - second**2 + reach**2) / (2 * reach)
+    bend = unit(pole - direction * (pole * direction).sum(axis=-1, keepdims=True))
+    return root + along * direction + np.sqrt(np.maximum(first**2 - along**2, 0)) * bend, root + reach * direction
+
+
+def leg(trunk: Trunk, side: str, ankle: np.ndarray, pitch: Angle = 0, heading: Angle | None = None) -> Pose:
+    """`pitch` is positive with the heel raised."""
+    heading = trunk.heading if heading is None else heading
+    knee, ankle = two_bones(trunk.hip(side), ankle, THIGH, SHANK, turned(np.array([0, -0.3, -1]), "y", trunk.heading))
+    heel, toe = (ankle + turned(turned(offset, "x", pitch), "y", heading) for offset in (HEEL, TOE))
+    return {f"{side}_knee": knee, f"{side}_ankle": ankle, f"{side}_heel": heel, f"{side}_foot_index": toe}
+
+
+def arm(
+    trunk: Trunk, side: str, flexion: Angle = 0, elbow: Angle = 10, abduction: Angle = 7, rotation: Angle = 0
+) -> Pose:
+    """An arm by its joint angles. `rotation` is outward, about the upper arm."""
+
+    def direction(vector: np.ndarray) -> np.ndarray:
+        raised = turned(turned(turned(vector, "y", -rotation), "z", -abduction), "x", -flexion)
+        return trunk.direction(raised * (OUT[side], 1, 1))
+
+    down = np.array([0, 1.0, 0])
+    joint = trunk.shoulder(side) + UPPER_ARM * direction(down)
+    return {f"{side}_elbow": joint, f"{side}_wrist": joint + FOREARM * direction(turned(down, "x", -elbow))}
+
+
+def reaching_arm(trunk: Trunk, side: str, wrist: np.ndarray, pole: tuple[float, float, float] = (0.6, 1, 0.2)) -> Pose:
+    """An arm whose wrist goes to a place given in the trunk's axes, from the middle of the hips, with x outward."""
+    mirror = np.array([OUT[side], 1, 1])
+    target = trunk.hips + trunk.direction(wrist * mirror)
+    elbow, end = two_bones(trunk.shoulder(side), target, UPPER_ARM, FOREARM, trunk.direction(mirror * pole))
+    return {f"{side}_elbow": elbow, f"{side}_wrist": end}
+
+
+def curled_hand(frames: int, curl: Angle, pointing: bool = False) -> Pose:
+    curls = {finger: np.zeros(frames) + curl * (not pointing or finger != "index_finger") for finger in FINGERS}
+    open_thumb, closed_thumb = np.array([0.09, -0.075, -0.025]), np.array([0.015, -0.075, -0.06])
+    return hand_pose(curls, open_thumb + curls["pinky"][:, None] * (closed_thumb - open_thumb))
+
+
+def hand_on(pose: Pose, side: str, shape: Pose, palm: np.ndarray, fingers: np.ndarray | None = None) -> Pose:
+    """A hand's shape on the wrist, in line with the forearm, with its palm as nearly towards `palm` as it goes."""
+    wrist = pose[f"{side}_wrist"]
+    along = unit(wrist - pose[f"{side}_elbow"] if fingers is None else fingers)
+    facing = unit(palm - along * (palm * along).sum(axis=-1, keepdims=True))
+    thumbward = np.cross(along, facing) * -OUT[side]
+    return {
+        f"{side}_{name}": wrist + path[:, :1] * thumbward - path[:, 1:2] * along - path[:, 2:] * facing
+        for name, path in shape.items()
+    }
+
+
+def at_rest(
+    frames: int, seated: bool = False, heading: float = 0, place: tuple[float, float] = (0, 0)
+) -> tuple[Trunk, Pose]:
+    """Someone standing or sitting still, at a place (x, z) on the floor."""
+    floor = np.tile([place[0], 0.0, place[1]], (frames, 1))
+    trunk = Trunk(floor - (0, SEATED if seated else STANDING, 0), heading)
+    pose = trunk.pose()
+    for side in SIDES:
+        foot = np.array([OUT[side] * 0.12, -ANKLE_HEIGHT, -THIGH * seated])
+        pose |= leg(trunk, side, floor + turned(foot, "y", heading))
+        pose |= arm(trunk, side, 12, 55) if seated else arm(trunk, side)
+    return trunk, pose
+
+
+def resized(pose: Pose, height: float) -> Pose:
+    return {name: path * height / HEIGHT for name, path in pose.items()}

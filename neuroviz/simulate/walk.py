@@ -1,0 +1,163 @@
+"""Walking, with feet that stay where they land; and standing up, turning and sitting down."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.interpolate import PchipInterpolator
+
+from neuroviz.simulate import body
+from neuroviz.simulate.body import ANKLE_HEIGHT, OUT, SEATED, SHANK, STANDING, THIGH, Trunk
+from neuroviz.simulate.motion import Camera, Pose, Simulation, eased, frame_times, turned
+from neuroviz.skeleton import SIDES
+
+TOE_OFF = 0.62  # of the stride
+_STANCE = ((0, -16), (0.1, 0), (0.34, 0), (0.5, 18), (TOE_OFF, 55))  # share of the stride, and the foot's pitch
+_SWING = ((0.73, 0.33, 0.15, 50), (0.87, 0.8, 0.055, 5))  # share of the stride and of the way, lift, and pitch
+
+Course = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # times to the hips' place on the floor, and heading
+
+
+@dataclass(frozen=True)
+class Gait:
+    """For a person of 1.75 m; lengths scale with `height`."""
+
+    cadence: float = 108  # steps a minute
+    step_length: float = 0.62  # metres
+    step_width: float = 0.12
+    arm_swing: tuple[float, float] = (32, 32)  # degrees, left and right
+    lean: float = 3  # degrees forwards
+    sway: float = 1  # degrees to each side
+    irregularity: float = 0.0  # the coefficient of variation of step times; foot placement scatters with it
+    limp: float = 0.0  # the share by which left steps take longer, and right steps less
+    stiff_knee: str = ""  # the side whose knee bends no further than 20 degrees
+    height: float = body.HEIGHT
+    seed: int = 0
+
+    @property
+    def speed(self) -> float:
+        return self.step_length * self.cadence / 60
+
+
+def walking(gait: Gait = Gait(), view: str = "side", *, seconds: float = 5, fps: float = 30) -> Simulation:
+    """A straight walk. `view` is "side" (to the right), "leftward", "away", "toward" or "treadmill"."""
+    time, way = frame_times(seconds, fps), gait.speed * seconds
+    heading = {"side": -90, "treadmill": -90, "leftward": 90, "away": 180, "toward": 0}[view]
+
+    def course(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        forward = turned(body.FORWARD, "y", heading)
+        return np.outer(gait.speed * (times - seconds / 2), forward), np.full(len(times), heading)
+
+    pose, truth = _walk(gait, time, course, -2.2, seconds + 2)
+    if view == "treadmill":
+        pose = {name: path - course(time)[0] for name, path in pose.items()}
+    if view in ("away", "toward"):
+        camera = Camera((0, -1.1, -way / 2 - 3), (540, 720), zoom=1.15)
+    else:
+        camera = Camera((0, -0.9, -1.2 * max(way + 1.2, 5)), (960, 432))
+    return Simulation(time, [body.resized(pose, gait.height)], camera, truth)
+
+
+def up_and_go(
+    gait: Gait = Gait(), *, rise: float = 1.2, turn: float = 1.2, way: float = 3.5, fps: float = 30
+) -> Simulation:
+    """From a chair, `way` metres to the right and back, and onto the chair again. `rise` and `turn` are in seconds."""
+    effort, upright = 0.8, 0.8 + rise
+    far = upright + way / gait.speed + turn / 2
+    back = 2 * far - upright
+    seated = back + 0.6 + rise
+    time = frame_times(seated + 0.8, fps)
+
+    def course(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        fine = np.arange(-3, seated + 4, 0.01)
+        pace = eased(fine, upright - 0.25, upright + 0.25) - 2 * eased(fine, far - turn / 2, far + turn / 2)
+        pace += eased(fine, back - 0.25, back + 0.25)
+        x = np.interp(times, fine, np.cumsum(pace) * 0.01 * gait.speed) - way / 2
+        heading = -90 + 180 * eased(times, far - turn / 2, far + turn / 2) - 180 * eased(times, back - 0.3, back + 0.6)
+        return np.column_stack([x, 0 * x, 0 * x]), heading
+
+    sitting = 1 - eased(time, effort + 0.25 * rise, upright) + eased(time, seated - rise, seated)
+    bow = 32 * sum(np.sin(np.pi * np.clip((time - start) / rise, 0, 1)) ** 2 for start in (effort, seated - rise))
+    pose, truth = _walk(gait, time, course, upright + 0.25, back + 0.8, sitting, bow)
+    truth |= {"stands": np.array([upright]), "turns": np.array([far]), "total_time": seated - effort}
+    return Simulation(time, [body.resized(pose, gait.height)], Camera((0, -0.9, -1.2 * (way + 2.2)), (960, 432)), truth)
+
+
+def _walk(
+    gait: Gait,
+    time: np.ndarray,
+    course: Course,
+    first: float,
+    last: float,
+    sitting: body.Angle = 0,
+    bow: body.Angle = 0,
+) -> tuple[Pose, dict]:
+    random, step = np.random.default_rng(gait.seed), 60 / gait.cadence
+    count = int((last - first) / step) + 1
+    durations = step * (
+        1 + gait.irregularity * random.standard_normal(count).clip(-2, 2) + gait.limp * (-1) ** np.arange(count)
+    )
+    strikes = first + np.cumsum(durations) - durations[0]
+    floor, heading = course(time)
+    phase = np.pi * np.interp(time, strikes, np.arange(count))  # 0 at a left heel strike
+    moving = eased(time, first - step, first) - eased(time, strikes[-1] - step, strikes[-1])
+    wander = ndimage.gaussian_filter1d(random.standard_normal(len(time)), 0.3 / (time[1] - time[0]))
+    sway = gait.sway * moving * (np.sin(phase) + 4 * gait.irregularity * wander / wander.std())
+    feet, truth = {}, {}
+    for place, side in enumerate(SIDES):
+        own = np.concatenate([[strikes[place] - 2 * step], strikes[place::2]])
+        feet[side] = _foot(gait, side, own, time, course, random)
+        for name, times in (("heel_strikes", own[1:]), ("toe_offs", own[:-1] + TOE_OFF * np.diff(own))):
+            truth[f"{name}_{side}"] = times[(times > 0) & (times < time[-1])]
+    # The hips ride as high as both legs allow.
+    room = [
+        np.sqrt(
+            np.maximum((STANDING - ANKLE_HEIGHT) ** 2 - ((foot[:, [0, 2]] - floor[:, [0, 2]]) ** 2).sum(axis=1), 0.4)
+        )
+        - foot[:, 1]
+        for foot in feet.values()
+    ]
+    height = ndimage.gaussian_filter1d(np.minimum(np.minimum(*room), STANDING), 0.05 / (time[1] - time[0]))
+    shift = np.column_stack([0.012 * sway, -height + sitting * (height - SEATED), 0 * time + 0.9 * THIGH * sitting])
+    trunk = Trunk(floor + turned(shift, "y", heading), heading, gait.lean + bow, sway)
+    pose = trunk.pose()
+    for side, swing in zip(SIDES, gait.arm_swing, strict=True):
+        ankle = feet[side][:, :3]
+        if side == gait.stiff_knee:
+            reach = np.linalg.norm(ankle - trunk.hip(side), axis=1, keepdims=True)
+            least = (THIGH + SHANK) * np.cos(np.radians(10)) * (1 - np.reshape(sitting, (-1, 1)) ** 0.3)
+            ankle = trunk.hip(side) + (ankle - trunk.hip(side)) * np.maximum(1, least / reach)
+        pose |= body.leg(trunk, side, ankle, feet[side][:, 3], feet[side][:, 4])
+        flexion = -OUT[side] * swing / 2 * moving * np.cos(phase) + gait.lean
+        pose |= body.arm(trunk, side, flexion + 10 * sitting, 18 + 40 * sitting, 7 + gait.sway)
+    return pose, truth
+
+
+def _foot(
+    gait: Gait, side: str, strikes: np.ndarray, time: np.ndarray, course: Course, random: np.random.Generator
+) -> np.ndarray:
+    """(frames, 5): the ankle's place, the foot's pitch and its heading. The first strike is only where it stands."""
+    strides = np.diff(strikes, append=2 * strikes[-1] - strikes[-2])
+    places, headings = course(strikes + 0.25 * 120 / gait.cadence)
+    offsets = np.outer(
+        OUT[side] * gait.step_width / 2 + 0.4 * gait.irregularity * random.standard_normal(len(strikes)), (1, 0, 0)
+    )
+    places = places + turned(offsets, "y", headings) - (0, ANKLE_HEIGHT, 0)
+    size = min(1.0, gait.step_length / 0.6)
+
+    def key(index: int, pitch: float) -> np.ndarray:
+        pivot = body.TOE if pitch > 0 else body.HEEL
+        rolled = turned(pivot - turned(pivot, "x", pitch * size), "y", headings[index])
+        return np.array([*(places[index] + rolled), pitch * size, headings[index]])
+
+    keys = {}
+    for index, (strike, stride) in enumerate(zip(strikes, strides, strict=True)):
+        is_last = index == len(strikes) - 1
+        for share, pitch in _STANCE[index == 0 : 3 if is_last else None]:
+            keys[strike + share * stride] = key(index, pitch)
+        for share, way, lift, pitch in () if is_last else _SWING:
+            between = (1 - way) * key(index, _STANCE[-1][1]) + way * key(index + 1, _STANCE[0][1])
+            between[[1, 3]] = -ANKLE_HEIGHT - lift * size, pitch * size
+            keys[strike + share * stride] = between
+    return PchipInterpolator(list(keys), list(keys.values()))(np.clip(time, min(keys), max(keys)))
