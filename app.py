@@ -3,7 +3,28 @@
 import streamlit as st
 
 from neuroviz.paths import WEB
+from neuroviz.ui.server import is_guarded
+from neuroviz.ui.widgets import explained
 
 # Without an icon of our own, Streamlit would fetch one for the browser's tab from another host.
 st.set_page_config(page_title="neuroviz", page_icon=str(WEB / "icon.svg"), layout="wide")
-st.navigation([st.Page("pages/measure.py", title="Measure an exam", icon=":material/videocam:")]).run()
+st.html(WEB / "app.css")
+PAGES = {
+    "Patient": [
+        ("measure", "Measure an exam", "videocam"),
+        ("record", "Record an exam", "radio_button_checked"),
+        ("patients", "Patients", "group"),
+    ],
+}
+page = st.navigation(
+    {
+        group: [st.Page(f"pages/{name}.py", title=title, icon=f":material/{icon}:") for name, title, icon in pages]
+        for group, pages in PAGES.items()
+    },
+    expanded=True,
+)
+if not is_guarded():
+    st.error("This server is open to the network without a login. Start it with the `neuroviz` command instead.")
+    st.stop()
+with explained():
+    page.run()

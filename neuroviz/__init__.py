@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from neuroviz.io.keypoint_table import write_keypoints
     from neuroviz.io.keypoints import read_keypoints
     from neuroviz.recording import Recording
+    from neuroviz.report import visit_report
+    from neuroviz.workspace import Workspace
 
 _HOMES = {
     "analyze": "analysis",
@@ -21,8 +23,20 @@ _HOMES = {
     "write_keypoints": "io.keypoint_table",
     "read_keypoints": "io.keypoints",
     "Recording": "recording",
+    "Workspace": "workspace",
+    "visit_report": "report",
 }
-__all__ = ["InputError", "Recording", "Result", "analyze", "load", "read_keypoints", "write_keypoints"]
+__all__ = [
+    "InputError",
+    "Recording",
+    "Result",
+    "Workspace",
+    "analyze",
+    "load",
+    "read_keypoints",
+    "visit_report",
+    "write_keypoints",
+]
 
 
 def __getattr__(name: str) -> Any:

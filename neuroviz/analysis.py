@@ -1,5 +1,6 @@
 """The one way through: file, people, patient, Result."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from neuroviz.errors import InputError
 from neuroviz.exams import get_exam
 from neuroviz.exams.definition import Exam
-from neuroviz.exams.options import checked_options
+from neuroviz.exams.options import COMMON, checked_options
 from neuroviz.exams.result import Result
 from neuroviz.exams.sheet import Sheet
 from neuroviz.io.files import PathLike
@@ -64,8 +65,8 @@ def analyze(
     """Measures one exam in a video, a keypoint file, a Recording, or the people that `load` returned.
 
     Options: side, start, end, fps, units, height, mirrored, speed, person, and the exam's own settings.
-    `corrections` may hold "events" (name to the times that replace the detected ones) and "dropped" (pairs of a
-    side and a time within a cycle that is not to be measured).
+    `corrections` may hold "added" and "removed" (event name to times) and "dropped" (pairs of a side and a time
+    within a cycle that is not to be measured).
     """
     definition = get_exam(exam)
     options = checked_options(options, definition.settings)
@@ -76,15 +77,12 @@ def analyze(
     else:
         reading = {name: options[name] for name in ("start", "end", "fps", "units")}
         people = load(source, exam, progress=progress, **reading)  # type: ignore[arg-type]
-    numbered = {
-        person.notes.get("person", place): person.trimmed(options["start"], options["end"])
-        for place, person in enumerate(people, 1)
-    }
-    recording = _patient(numbered, definition, options)
+    trimmed = {number: each.trimmed(options["start"], options["end"]) for number, each in numbered(people).items()}
+    recording = _patient(trimmed, definition, options)
     recording = _with_sides_settled(recording, definition, options)
     _check_keypoints(recording, definition, options["side"])
     sheet = Sheet(definition, options, corrections)
-    sheet.people = {number: replace(each, time=each.time / sheet.slowdown) for number, each in numbered.items()}
+    sheet.people = {number: replace(each, time=each.time / sheet.slowdown) for number, each in trimmed.items()}
     if recording.simulated:
         sheet.warn("This recording is simulated: it shows no real person.")
     definition.measure(replace(recording, time=recording.time / sheet.slowdown), sheet)
@@ -126,3 +124,21 @@ def _check_keypoints(recording: Recording, exam: Exam, side: str) -> None:
             f"{exam.title} needs keypoints that '{recording.source or 'the recording'}' lacks: "
             f"{', '.join(names)}; {fix}."
         )
+
+
+def numbered(people: Sequence[Recording]) -> dict[int, Recording]:
+    """By the numbers that the `person` option takes."""
+    return {person.notes.get("person", place): person for place, person in enumerate(people, 1)}
+
+
+def tracking_key(exam: str, fps: Any = None, units: str | None = None) -> str:
+    """Two calls of `load` on one file give the same people if this is the same."""
+    definition = get_exam(exam)
+    parts = [definition.parts, "" if definition.skip_still else "every", fps and f"{float(fps):g}", units]
+    return re.sub(r"\W", "_", "_".join(filter(None, parts)))
+
+
+def options_of(exam: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The options among a result's settings, which also hold what the analysis decided."""
+    names = {*COMMON, *(setting.name for setting in get_exam(exam).settings)}
+    return {name: value for name, value in settings.items() if name in names}

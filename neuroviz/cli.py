@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -51,6 +52,9 @@ def _parser() -> argparse.ArgumentParser:
     serve = command(_serve, "open the app")
     serve.add_argument("--port", type=int, help="default: the first free one from 8501")
     serve.add_argument("--no-browser", action="store_true", help="do not open a browser window")
+    serve.add_argument("--workspace", metavar="FOLDER", help="where patients are stored; default: your data folder")
+    serve.add_argument("--host", default="127.0.0.1", help="serve beyond this computer; needs NEUROVIZ_PASSWORD")
+    serve.add_argument("--certificate", metavar="PEM", help="a certificate with its key, to serve over HTTPS")
 
     analyze = command(_analyze, "measure one video or keypoint file")
     analyze.add_argument("file")
@@ -84,8 +88,11 @@ def _progress(label: str) -> Callable[[float], None] | None:
 
 def _serve(parsed: argparse.Namespace) -> None:
     from neuroviz.ui.server import serve
+    from neuroviz.workspace.store import VARIABLE
 
-    serve(parsed.port, open_browser=not parsed.no_browser)
+    if parsed.workspace:
+        os.environ[VARIABLE] = os.path.abspath(os.path.expanduser(parsed.workspace))
+    serve(parsed.port, not parsed.no_browser, parsed.host, parsed.certificate)
 
 
 def _analyze(parsed: argparse.Namespace) -> None:

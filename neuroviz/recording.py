@@ -27,6 +27,7 @@ class Recording:
     simulated: bool = False
     warnings: tuple[str, ...] = ()
     notes: Mapping[str, Any] = field(default_factory=dict)  # what each step decided, such as how sides were told
+    extras: Mapping[str, np.ndarray] = field(default_factory=dict)  # what an exam needs beside keypoints
 
     def __post_init__(self) -> None:
         shape = (len(self.time), len(self.names))
@@ -97,6 +98,7 @@ class Recording:
 
     def with_sides_swapped(self) -> Recording:
         notes = {opposite(name): note for name, note in self.notes.items()}
+        notes["sides_swapped"] = not notes.get("sides_swapped")
         return replace(self, names=tuple(opposite(name) for name in self.names), notes=notes)
 
     def with_warning(self, *warnings: str) -> Recording:

@@ -1,43 +1,34 @@
-"""One recording: from a dropped file to its measures."""
+"""One recording: from a dropped file to its measures, corrected and saved."""
 
 import streamlit as st
 
-from neuroviz.analysis import analyze
-from neuroviz.exams import REGISTRY, get_exam
-from neuroviz.ui import clips, result_view
-from neuroviz.ui.exam_options import analysis_options, file_options
+from neuroviz.analysis import analyze, numbered
+from neuroviz.errors import InputError
+from neuroviz.ui import result_view
+from neuroviz.ui.exam_options import analysis_options, file_options, person_chooser
+from neuroviz.ui.intake import choose_clip, choose_draft
 from neuroviz.ui.player import player
-from neuroviz.ui.widgets import explained
+from neuroviz.ui.saving import save_form
 
 st.title("Measure an exam")
-choice, drop = st.columns([2, 3])
-exam = get_exam(choice.selectbox("Exam", REGISTRY, format_func=lambda name: get_exam(name).title))
-demo = choice.pills("Or try a simulated demo", exam.demos, key=f"demo-{exam.name}")
-uploads = drop.file_uploader(
-    "Videos or keypoint files",
-    accept_multiple_files=True,
-    on_change=lambda: st.session_state.update({f"demo-{exam.name}": None}),
-)
-offered = [clips.from_demo(exam.demos[demo])] if demo else [clips.from_upload(upload) for upload in uploads]
-if not offered:
-    st.info(f"Drop a video above; it stays on this computer.\n\n**How to film it.** {exam.instructions}")
-    st.stop()
-clip = offered[0]
-if len(offered) > 1:
-    clip = offered[st.selectbox("Recording", range(len(offered)), format_func=lambda n: f"{n + 1}. {offered[n].name}")]
-
-key = f"{clip.digest[:12]}-{exam.name}"
-with explained():
-    reading = {} if clip.preview else file_options(key)
-    people = clip.people(exam, **reading)
-    result = analyze(people, exam.name, **reading, **analysis_options(exam, people[0], key))
+clip, exam = choose_clip()
+draft = choose_draft(clip, exam)
+if clip.path and not clip.preview:
+    file_options(draft)
+people = clip.people(draft.exam, draft.options.get("fps"), draft.options.get("units"))
+analysis_options(draft, people[0])
+try:
+    result = analyze(people, draft.exam, corrections=draft.corrections, **draft.options)
+except InputError:
+    person_chooser(draft, clip, numbered(people), None)
+    raise
+if draft.options.get("person") is None:
+    draft.automatic_person = result.settings["person"]
 
 result_view.headline(result)
-picture, charts = st.columns([2, 3]) if clip.preview else (None, st.container())
-if picture and clip.preview:
-    with picture:
-        player(result, clip.preview)
-with charts:
-    result_view.signals(result)
+person_chooser(draft, clip, numbered(people), result.settings["person"])
+whole = numbered(people)[result.settings["person"]]
+player(result, whole.with_sides_swapped() if result.settings.get("sides_swapped") else whole, clip.preview, draft)
 result_view.details(result)
 result_view.downloads(result)
+save_form(clip, draft, people, result)

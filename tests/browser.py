@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import time
@@ -10,14 +11,19 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 ROOT = Path(__file__).parent.parent
-expect.set_options(timeout=90_000)
+expect.set_options(timeout=60_000)
 
 
 class Server:
     def __init__(self, folder, *arguments, command=(sys.executable, "-m", "neuroviz"), **environment):
         self.folder, self.log, self.port = folder, folder / "server.log", 0
         self._command = [*command, "--no-browser", *arguments]
-        self._environment = {**os.environ, "PYTHONPATH": str(ROOT), **environment}
+        self._environment = {
+            **os.environ,
+            "PYTHONPATH": str(ROOT),
+            "NEUROVIZ_WORKSPACE": str(folder / "workspace"),
+            **environment,
+        }
 
     def __enter__(self):
         with self.log.open("w") as log:
@@ -33,6 +39,10 @@ class Server:
     def __exit__(self, *_):
         self._process.terminate()
         self._process.wait(30)
+
+
+def find_chromium():
+    return os.environ.get("NEUROVIZ_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
 
 
 def launch(playwright, chromium, *arguments):
@@ -58,6 +68,12 @@ def choose(page, label, option):
     settled(page)
     page.get_by_test_id("stSelectbox").filter(has=page.get_by_text(label, exact=True)).locator("input").fill(option)
     page.get_by_role("option", name=option).first.click()
+    settled(page)
+
+
+def open_page(page, title):
+    page.get_by_test_id("stSidebarNav").get_by_role("link", name=title).click()
+    expect(page.get_by_role("heading", name=title, level=1)).to_be_visible()
     settled(page)
 
 

@@ -1,11 +1,11 @@
 import os
-import shutil
 from functools import cache
 from pathlib import Path
 
 import pytest
-from browser import Server
+from browser import Server, find_chromium, launch
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import sync_playwright
 
 import neuroviz as nv
 from validation import VARIABLE
@@ -19,6 +19,11 @@ settings.load_profile("seeded")
 def unavailable(reason):
     """CI must run everything; elsewhere a missing piece is a skip that says what is missing."""
     (pytest.fail if os.environ.get("NEUROVIZ_REQUIRE_ALL") else pytest.skip)(reason)
+
+
+@pytest.fixture(autouse=True)
+def _never_the_users_workspace(tmp_path, monkeypatch):
+    monkeypatch.setenv("NEUROVIZ_WORKSPACE", str(tmp_path / "default workspace"))
 
 
 @pytest.fixture(scope="session")
@@ -36,19 +41,21 @@ def tracked():
 
 @pytest.fixture(scope="session")
 def chromium():
-    path = os.environ.get("NEUROVIZ_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    path = find_chromium()
     if not path:
         unavailable("install Chromium, or name it in NEUROVIZ_CHROMIUM")
     return path
 
 
 @pytest.fixture(scope="module")
-def browser(chromium):
-    from browser import launch
-    from playwright.sync_api import sync_playwright
+def playwright():
+    with sync_playwright() as started:
+        yield started
 
-    with sync_playwright() as playwright:
-        yield launch(playwright, chromium)
+
+@pytest.fixture(scope="module")
+def browser(playwright, chromium):
+    return launch(playwright, chromium)
 
 
 @pytest.fixture(scope="module")

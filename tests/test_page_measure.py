@@ -17,7 +17,7 @@ def test_a_dropped_video_gives_taps_and_settings_do_not_track_it_again(page):
     expect(page.get_by_role("progressbar").last).to_be_visible()
     expect(feature(page, "tap_count_right")).to_have_text("16")
     expect(feature(page, "interruption_count_right")).to_have_text("2")
-    expect(page.locator("video").first).to_have_js_property("videoWidth", 640)
+    expect(page.locator(".player video")).to_have_js_property("videoWidth", 640)
     assert json.loads(download(page, "Everything (JSON)").read_text())["features"]["tap_count_right"] == 16
 
     page.evaluate(

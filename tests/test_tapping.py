@@ -158,7 +158,20 @@ def test_options_for_side_mirror_and_trimming():
 def test_corrected_events_go_through_the_same_code():
     recording = tapping(right=replace(STEADY, irregularity=0.1)).recording(noise=0.001)
     automatic = analyze(recording)
-    same = analyze(recording, corrections={"events": automatic.events})
+    same = analyze(recording, corrections={"removed": automatic.events, "added": automatic.events})
     assert same.features == pytest.approx(automatic.features, nan_ok=True)
-    fewer = analyze(recording, corrections={"events": {"taps_right": automatic.events["taps_right"][:-3]}})
+    fewer = analyze(recording, corrections={"removed": {"taps_right": automatic.events["taps_right"][-3:]}})
     assert fewer.corrected and fewer.features["tap_count_right"] == 13
+
+
+def test_a_dropped_cycle_is_not_measured_and_corrections_outlast_a_changed_setting():
+    recording = tapping(right=replace(STEADY, halts=((5, 1.0),))).recording(noise=0.001)
+    corrections = {
+        "dropped": [["right", 3.0]],
+        "removed": {"taps_right": [analyze(recording).events["taps_right"][-1]]},
+    }
+    result = analyze(recording, corrections=corrections, cutoff=6, start=0.3)
+    assert (result.features["tap_count_right"], result.features["interruption_count_right"]) == (15, 0)
+    assert result.features["interval_mean_right"] == pytest.approx(0.4, abs=0.01)
+    with pytest.raises(nv.InputError, match="no events called 'tips'"):
+        analyze(recording, corrections={"added": {"tips": [1]}})

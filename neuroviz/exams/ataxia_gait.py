@@ -169,6 +169,7 @@ EXAM = Exam(
     needs=("shoulder", "hip", "knee", "ankle"),
     both_sides=True,
     patient="recedes",
+    options=(),
     features=tuple(_features()),
     traces=tuple(
         Trace(of.name, of.label, of.unit) for of, _ in sorted(_SIGNALS, key=lambda s: s[0].name != "imbalance")

@@ -101,6 +101,8 @@ class Exam:
     per_cycle: tuple[Measure, ...] = ()  # the columns of `Result.cycles` that are worth a chart
     figures: tuple[str, ...] = ()  # the names in `Result.tables` that have a chart in plots/exams.py
     settings: tuple[Setting, ...] = ()
+    options: tuple[str, ...] = ("side",)  # those of the common options, side and height, that matter here
+    updrs_item: str = ""  # the MDS-UPDRS item whose criteria the report sets the findings against
     both_sides: bool = False
     patient: str = "present"  # how to pick among several people: see tracking/patient.py
     skip_still: bool = True  # whether a part that does not move in the picture may be looked at less often

@@ -94,6 +94,7 @@ EXAM = Exam(
     events={"taps": "Tap"},
     measure=measure,
     headline=("tap_count", "tap_rate", "amplitude_mean"),
+    updrs_item="3.4",
     per_cycle=TAPS.per_cycle,
     settings=TAPS.settings,
     demos={"Normal": "tapping_normal.mp4", "Parkinsonian": "tapping_parkinsonian.mp4"},

@@ -149,7 +149,11 @@ def _steady(steps: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
             for index in edge[: np.flatnonzero(odd[edge]).max(initial=-1) + 1]:
                 keep[index] = False
                 side, start, end = steps.loc[index, ["side", "start", "end"]]
-                sheet.leave_out(side, start, end, "starting or stopping: counts only for mean lengths and speed",
+                sheet.leave_out(
+                    side,
+                    start,
+                    end,
+                    "starting or stopping: counts only for mean lengths and speed",
                 )
     after_dropped = ~keep.shift(fill_value=True)
     steps = steps.copy()
@@ -235,6 +239,7 @@ EXAM = Exam(
     needs=("hip", "ankle"),
     both_sides=True,
     patient="travels",
+    options=("height",),
     features=FEATURES,
     traces=TRACES,
     events={"heel_strikes": "Heel strike", "toe_offs": "Toe-off"},

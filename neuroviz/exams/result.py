@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from neuroviz import __version__
 from neuroviz.exams import get_exam
 from neuroviz.recording import Recording
 
@@ -28,6 +29,7 @@ class Result:
     recording: Recording
     corrections: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # further tables that only this exam has
+    version: str = __version__  # of the neuroviz that made it
 
     @property
     def simulated(self) -> bool:
@@ -44,7 +46,7 @@ class Result:
                 "feature": name,
                 "label": feature.label,
                 "side": side,
-                "value": self.features[name],
+                "value": self.features.get(name, math.nan),
                 "unit": feature.unit,
                 "group": feature.group,
                 "missing": self.missing.get(name, ""),
@@ -56,13 +58,11 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
-        from neuroviz import __version__
-
         return {
             "exam": self.exam,
             "source": self.recording.source,
             "simulated": self.simulated,
-            "version": __version__,
+            "version": self.version,
             "features": {name: None if math.isnan(value) else value for name, value in self.features.items()},
             "missing": self.missing,
             "events": self.events,

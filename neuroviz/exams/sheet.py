@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from neuroviz.errors import InputError
+from neuroviz.exams.corrections import checked, corrected_times
 from neuroviz.exams.definition import Exam
 from neuroviz.exams.result import Result
 from neuroviz.recording import Recording
@@ -27,7 +29,7 @@ class Sheet:
         self.signals: dict[str, np.ndarray] = {}
         self.cycles: list[pd.DataFrame] = []
         self.tables: dict[str, pd.DataFrame] = {}
-        self._corrections = {kind: entries for kind, entries in (corrections or {}).items() if entries}
+        self._corrections = checked(corrections)
         self._values: dict[str, float] = {}
         self._reasons: dict[str, str] = {}
         self._means: dict[str, dict[str, float]] = {}
@@ -63,9 +65,8 @@ class Sheet:
         self._blanket.setdefault(side, reason)
 
     def events(self, name: str, detected: ArrayLike) -> np.ndarray:
-        """Enters events, and returns those to measure with: the user's, where they corrected them."""
-        corrected = self._corrections.get("events", {}).get(name)
-        times = np.asarray(detected, float) if corrected is None else np.asarray(corrected, float) / self.slowdown
+        """Enters events, and returns those to measure with: with the user's corrections."""
+        times = corrected_times(self._corrections, name, np.asarray(detected, float) * self.slowdown) / self.slowdown
         clock = self.signals["time"]
         self._events[name] = np.unique(times[(times >= clock[0]) & (times <= clock[-1])])
         return self._events[name]
@@ -96,6 +97,9 @@ class Sheet:
             self._warnings.append(warning)
 
     def result(self, recording: Recording) -> Result:
+        for name in (name for kind in ("added", "removed") for name in self._corrections.get(kind, {})):
+            if name.removesuffix("_left").removesuffix("_right") not in self.exam.events:
+                raise InputError(f"There are no events called {name!r} to correct; use {', '.join(self._events)}.")
         missing = {
             name: self._reasons.get(name) or self._blanket.get(side) or self._blanket.get("", "Too little to measure.")
             for name, (_, side) in self.exam.columns.items()

@@ -1,5 +1,6 @@
 """Checks that every reader makes before it opens a file."""
 
+import hashlib
 import os
 from pathlib import Path
 
@@ -31,3 +32,16 @@ def checked_file(path: PathLike, most_megabytes: int, fix: str) -> Path:
 def first_bytes(path: Path, count: int = 4096) -> bytes:
     with path.open("rb") as file:
         return file.read(count)
+
+
+def digest_of(path: PathLike) -> str:
+    """SHA-256 of a file, or of the files of a folder."""
+    digest = hashlib.sha256()
+    try:
+        for part in sorted(filter(Path.is_file, Path(path).iterdir())) if Path(path).is_dir() else [Path(path)]:
+            with part.open("rb") as file:
+                while chunk := file.read(MEGABYTE):
+                    digest.update(chunk)
+    except OSError as error:
+        raise InputError(f"'{path}' cannot be opened ({error.strerror}); check its name and rights.") from error
+    return digest.hexdigest()

@@ -1,6 +1,9 @@
 """Writes H.264 that every browser plays. Nothing of a source file's metadata is carried over."""
 
+from collections.abc import Iterable
 from fractions import Fraction
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Self
 
 import av
@@ -8,7 +11,7 @@ import numpy as np
 
 from neuroviz.io.files import PathLike
 from neuroviz.io.frame import Frame
-from neuroviz.io.video import SIMULATED_TAG
+from neuroviz.io.video import SIMULATED_TAG, Video
 
 PREVIEW_SIDE = 720
 _CLOCK = Fraction(1, 90_000)
@@ -35,7 +38,7 @@ class VideoWriter:
         picture.time_base = _CLOCK
         self._container.mux(self._stream.encode(picture))
 
-    def write_previews(self, frames: list[Frame]) -> None:
+    def write_previews(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
             scale = min(1.0, PREVIEW_SIDE / max(frame.size))
             width, height = (max(2, round(side * scale / 2) * 2) for side in frame.size)
@@ -48,3 +51,11 @@ class VideoWriter:
         with self._container:
             if self._last_stamp >= 0:
                 self._container.mux(self._stream.encode())
+
+
+def make_preview(video: PathLike) -> bytes:
+    """The preview of a video that is not being tracked."""
+    with TemporaryDirectory(prefix="neuroviz-") as folder:
+        with VideoWriter(path := Path(folder) / "preview.mp4") as writer:
+            writer.write_previews(Video(video).frames())
+        return path.read_bytes()

@@ -2,8 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 from html import escape
+from itertools import chain, repeat
 from math import isnan, nan
 
+import pandas as pd
+
+from neuroviz.cohort.columns import label_of
 from neuroviz.exams.definition import Feature
 from neuroviz.plots.style import SIDE_COLOURS, number
 from neuroviz.skeleton import SIDES
@@ -46,3 +50,34 @@ def _row(feature: Feature, values: Mapping[str, float], missing: Mapping[str, st
         f'<tr><td title="{escape(feature.source)}">{escape(feature.label)}</td>{cells}'
         f'<td class="note">{escape(feature.unit)}</td>{f"<td class=note>{note}</td>" * definitions}</tr>'
     )
+
+
+def html_table(table: pd.DataFrame, bold: Iterable[bool] = ()) -> str:
+    """Any small table, with its text escaped and its numbers rounded."""
+
+    def cell(value: object) -> str:
+        return (
+            f'<td class="value">{number(value)}</td>' if isinstance(value, float) else f"<td>{escape(str(value))}</td>"
+        )
+
+    heads = "".join(f'<th class="{"value" * (table[name].dtype == float)}">{escape(name)}</th>' for name in table)
+    rows = (
+        f'<tr style="{"font-weight:700" * bool(strong)}">{"".join(map(cell, row))}</tr>'
+        for row, strong in zip(table.astype(object).to_numpy(), chain(bold, repeat(False)), strict=False)
+    )
+    return f'{TABLE_STYLE}<table class="measures"><tr class="group">{heads}</tr>{"".join(rows)}</table>'
+
+
+def change_table(comparison: pd.DataFrame, table: pd.DataFrame) -> str:
+    """The result of `against_baseline`, with the measures that changed first and in bold."""
+    rows = comparison[comparison["value"].notna()].sort_values("changed", ascending=False, kind="stable")
+    shown = {
+        "Measure": [label_of(name, table, unit=True) for name in rows["feature"]],
+        "This visit": rows["value"],
+        "Baseline": rows["baseline"],
+        "Noise band": [
+            "" if isnan(low) else f"{number(low)} to {number(high)}" for low, high in rows[["low", "high"]].to_numpy()
+        ],
+        "Verdict": rows["verdict"],
+    }
+    return html_table(pd.DataFrame(shown), rows["changed"])

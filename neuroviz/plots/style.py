@@ -1,8 +1,13 @@
 """One palette (Okabe and Ito's, which colour-blind people can read) and one way to write numbers."""
 
 import math
+from itertools import cycle
+from typing import Any
 
+import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
+from plotly.colors import sample_colorscale
 
 BLUE, VERMILION, GREEN, PINK, AMBER, SKY, GREY = (
     "#2b83c6",
@@ -14,6 +19,7 @@ BLUE, VERMILION, GREEN, PINK, AMBER, SKY, GREY = (
     "#8a8f98",
 )
 SIDE_COLOURS = {"left": BLUE, "right": VERMILION, "": GREEN}
+_CONDITION_COLOURS = {"normal": GREEN, "abnormal": PINK, "on": GREEN, "off": PINK, "left": BLUE, "right": VERMILION}
 
 
 def faded(colour: str, opacity: float) -> str:
@@ -47,3 +53,28 @@ def finished(figure: go.Figure, height: int = 320, simulated: bool = False, **la
             text="simulated", xref="paper", yref="paper", x=1, y=1, yanchor="bottom", showarrow=False, font_color=GREY
         )
     return figure.update_layout(**layout)
+
+
+def group_colours(groups: pd.Series) -> dict[Any, str]:
+    """A colour for each group. Normal and abnormal have theirs everywhere, and scores run from light to dark."""
+    names = sorted(groups.dropna().unique())
+    if pd.api.types.is_numeric_dtype(groups) and len(names) > 2:
+        shades = sample_colorscale("Viridis", np.linspace(0.9, 0.1, len(names)).tolist(), colortype="tuple")
+        return {
+            name: "#" + bytes(round(255 * c) for c in shade).hex() for name, shade in zip(names, shades, strict=True)
+        }
+    fixed = {name: _CONDITION_COLOURS[str(name).lower()] for name in names if str(name).lower() in _CONDITION_COLOURS}
+    if len(set(fixed.values())) < len(fixed):
+        fixed = {name: colour for name, colour in fixed.items() if str(name).lower() in ("normal", "abnormal")}
+    spare = cycle(
+        colour for colour in (AMBER, SKY, GREY, PINK, GREEN, "#b8a800", "#7a5195") if colour not in fixed.values()
+    )
+    return {name: fixed.get(name) or next(spare) for name in names}
+
+
+def is_simulated(table: pd.DataFrame | None) -> bool:
+    return (
+        table is not None
+        and "simulated" in table
+        and table["simulated"].astype(str).str.lower().isin(("true", "1")).any()
+    )

@@ -1,52 +1,80 @@
 """The files of one browser session, and what tracking found in them. No other session can reach these."""
 
 import hashlib
-import tempfile
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import streamlit as st
 
-from neuroviz.analysis import load
-from neuroviz.exams.definition import Exam
+from neuroviz.analysis import load, options_of, tracking_key
+from neuroviz.errors import InputError
 from neuroviz.io.keypoints import is_keypoint_file
+from neuroviz.io.video_writer import make_preview
 from neuroviz.paths import DEMO_FOLDER
+from neuroviz.plots.portrait import portraits
 from neuroviz.recording import Recording
+from neuroviz.ui.draft import Draft
+from neuroviz.ui.session import session_folder, workspace
 from neuroviz.ui.widgets import plain
+from neuroviz.workspace import Workspace
 
 
 @dataclass
 class Clip:
     name: str
-    path: Path
+    path: Path | None  # None where only stored keypoints are left
     digest: str
     preview: Path | None  # None for a keypoint file
+    drafts: list[Draft] = field(default_factory=list)  # the exams that it is cut into
+    current: int = 0  # the draft that is shown
+    set_aside: dict[tuple[int, str], Draft] = field(default_factory=dict)
     progress: float = 0.0
-    _loads: dict[tuple[Any, ...], Future[list[Recording]]] = field(default_factory=dict)
+    _loads: dict[str, Future[list[Recording]]] = field(default_factory=dict)
+    _portraits: dict[int, list[np.ndarray]] = field(default_factory=dict)
 
-    def people(self, exam: Exam, fps: float | None = None, units: str | None = None) -> list[Recording]:
+    def people(self, exam: str, fps: float | None = None, units: str | None = None) -> list[Recording]:
         """Tracks once, in a thread that outlives this run of the page, so that no click starts it over."""
-        key = (exam.parts, exam.skip_still) if self.preview else (fps, units)
+        key = tracking_key(exam, fps, units)
         if key not in self._loads:
             self.progress = 0.0
-            self._loads[key] = _tracker().submit(
-                load,
-                self.path,
-                exam.name,
-                fps=fps,
-                units=units,
-                preview=None if self._loads else self.preview,
-                progress=lambda share: setattr(self, "progress", share),
-            )
+            tracker = st.session_state.setdefault("tracker", ThreadPoolExecutor(1))
+            self._loads[key] = tracker.submit(self._load, workspace(), exam, fps, units)
         bar = st.empty()
         while not self._loads[key].done():
-            bar.progress(self.progress, f"{'Tracking' if self.preview else 'Reading'} {plain(self.name)}")
+            bar.progress(self.progress, f"{'Tracking' if self.progress else 'Reading'} {plain(self.name)}")
             time.sleep(0.1)
         bar.empty()
         return self._loads[key].result()
+
+    def portraits(self, people: list[Recording]) -> list[np.ndarray]:
+        if id(people[0]) not in self._portraits:
+            self._portraits[id(people[0])] = portraits(people, self.preview)
+        return self._portraits[id(people[0])]
+
+    def _load(self, saved: Workspace, exam: str, fps: float | None, units: str | None) -> list[Recording]:
+        people = saved.tracked(self.digest, tracking_key(exam, fps, units))
+        preview = self.preview if self.preview and not self.preview.exists() else None
+        if people is not None:
+            if preview and self.path:
+                preview.write_bytes(make_preview(self.path))
+            return people
+        if self.path is None:
+            raise InputError(
+                "This exam needs other keypoints than those saved, and the video was not kept; drop it again."
+            )
+        try:
+            return load(self.path, exam, fps=fps, units=units, preview=preview, progress=self._note_progress)
+        except InputError:
+            if preview:
+                preview.unlink(missing_ok=True)
+            raise
+
+    def _note_progress(self, share: float) -> None:
+        self.progress = share
 
 
 def from_upload(upload: Any) -> Clip:
@@ -64,7 +92,7 @@ def from_bytes(name: str, content: bytes | memoryview) -> Clip:
     digest = hashlib.sha256(content).hexdigest()
     clips = st.session_state.setdefault("clips", {})
     if digest not in clips:
-        folder = session_folder() / digest[:16]
+        folder = session_folder() / digest
         path = folder / "in" / safe_name(name)
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
@@ -72,17 +100,14 @@ def from_bytes(name: str, content: bytes | memoryview) -> Clip:
     return clips[digest]
 
 
+def from_workspace(saved: Workspace, recording: int) -> Clip:
+    """A saved recording, with its settings and corrections, to go on working on."""
+    row, stored = saved.details(recording), saved.history(recording)[-1]
+    draft = Draft(row["exam"], options_of(row["exam"], stored["settings"]), saved_as=recording)
+    draft.corrections = stored["corrections"]
+    return Clip(row["file_name"], saved.file(recording), row["source"], saved.file(recording, "preview"), [draft])
+
+
 def safe_name(name: str) -> str:
     """The name as messages will show it, without anything that a file system would act on."""
     return "".join("_" if c in '/\\:*?"<>|' or not c.isprintable() else c for c in name)[-60:].strip(". ") or "file"
-
-
-def session_folder() -> Path:
-    """Removed when the session ends."""
-    if "folder" not in st.session_state:
-        st.session_state["folder"] = tempfile.TemporaryDirectory(prefix="neuroviz-")
-    return Path(st.session_state["folder"].name)
-
-
-def _tracker() -> ThreadPoolExecutor:
-    return st.session_state.setdefault("tracker", ThreadPoolExecutor(1))

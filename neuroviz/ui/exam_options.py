@@ -1,29 +1,60 @@
-"""The sidebar's options for one analysis."""
+"""The controls that set a draft's options."""
 
 import math
 from typing import Any
 
 import streamlit as st
 
-from neuroviz.exams.definition import Exam
-from neuroviz.exams.options import COMMON
+from neuroviz.exams import get_exam
+from neuroviz.exams.options import COMMON, Setting
 from neuroviz.recording import Recording
+from neuroviz.ui.clips import Clip
+from neuroviz.ui.draft import Draft
 from neuroviz.ui.widgets import setting_input
 
 
-def file_options(key: str) -> dict[str, Any]:
+def _inputs(draft: Draft, *settings: Setting) -> None:
+    draft.choose(**{each.name: setting_input(each, draft.key, draft.options.get(each.name)) for each in settings})
+
+
+def file_options(draft: Draft) -> None:
     """What a keypoint file may not say itself."""
     with st.sidebar.expander("Keypoint file", expanded=True):
-        return {name: setting_input(COMMON[name], key) for name in ("fps", "units")}
+        _inputs(draft, COMMON["fps"], COMMON["units"])
 
 
-def analysis_options(exam: Exam, recording: Recording, key: str) -> dict[str, Any]:
-    first, last = math.floor(recording.time[0] * 10) / 10, math.ceil(recording.time[-1] * 10) / 10
+def analysis_options(draft: Draft, recording: Recording) -> None:
+    exam = get_exam(draft.exam)
     with st.sidebar:
-        st.subheader("Settings")
-        start, end = st.slider("Trim (s)", first, last, (first, last), 0.1, "%.1f", key=f"{key}-trim")
-        options = {"start": start if start > first else None, "end": end if end < last else None}
-        options |= {name: setting_input(COMMON[name], key) for name in ("side", "mirrored")}
+        _trim(draft, math.floor(recording.time[0] * 10) / 10, math.ceil(recording.time[-1] * 10) / 10)
+        _inputs(draft, *(COMMON[name] for name in (*exam.options, "mirrored")))
         with st.expander("Detection"):
-            options |= {setting.name: setting_input(setting, key) for setting in (*exam.settings, COMMON["speed"])}
-    return options
+            _inputs(draft, *exam.settings, COMMON["speed"])
+
+
+def _trim(draft: Draft, first: float, last: float) -> None:
+    key = f"{draft.key}-trim"
+
+    def on_slide() -> None:
+        start, end = st.session_state[key]
+        draft.choose(start=start if start > first else None, end=end if end < last else None)
+
+    def within(value: Any, otherwise: float) -> float:
+        return otherwise if value is None else min(max(value, first), last)
+
+    # The player trims too, so the slider follows the draft.
+    st.session_state[key] = (within(draft.options.get("start"), first), within(draft.options.get("end"), last))
+    st.slider("Trim (s)", first, last, step=0.1, format="%.1f", key=key, on_change=on_slide)
+
+
+def person_chooser(draft: Draft, clip: Clip, people: dict[int, Recording], patient: int | None) -> None:
+    if len(people) < 2:
+        return
+    with st.container(horizontal=True):
+        for number, portrait in zip(people, clip.portraits(list(people.values())), strict=True):
+            with st.container(width=130, gap="xsmall"):
+                st.image(portrait)
+                label, kind = (
+                    (f"{number}: patient", "primary") if number == patient else (f"Choose {number}", "secondary")
+                )
+                st.button(label, type=kind, width="stretch", on_click=draft.choose, kwargs={"person": number})  # type: ignore[arg-type]

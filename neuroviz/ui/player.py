@@ -1,4 +1,4 @@
-"""The player: the video with the skeleton drawn on it."""
+"""The player: video, skeleton and signals on one clock, with the tools to correct events."""
 
 import base64
 from pathlib import Path
@@ -6,35 +6,103 @@ from typing import Any
 
 import numpy as np
 import streamlit as st
-from streamlit import runtime
 
+from neuroviz.exams import get_exam
 from neuroviz.exams.result import Result
-from neuroviz.paths import WEB
-from neuroviz.plots.style import SIDE_COLOURS
+from neuroviz.plots.result import MOST_POINTS, shaded_spans, trace_columns
+from neuroviz.plots.stick_figure import flattened
+from neuroviz.plots.style import GREY, SIDE_COLOURS, with_unit
 from neuroviz.recording import Recording
-from neuroviz.skeleton import BONES, side_of
-
-_HTML = """<div style="position:relative"><video controls muted playsinline style="width:100%;height:380px"></video>
-<canvas style="position:absolute;inset:0;width:100%;height:380px;pointer-events:none"></canvas></div>"""
-
-
-def player(result: Result, preview: Path) -> None:
-    script = "\n".join((WEB / name).read_text() for name in ("skeleton.js", "player.js"))
-    component = st.components.v2.component("player", html=_HTML, js=script)
-    component(data={"video": media_url(preview, "player"), "skeleton": skeleton_data(result.recording)}, key="player")
+from neuroviz.skeleton import BONES, SIDES, side_of
+from neuroviz.ui.components import component, media_url
+from neuroviz.ui.draft import Draft
 
 
-def media_url(video: Path, place: str) -> str:
-    """An address for the video that lasts while this session shows it."""
-    return runtime.get_instance().media_file_mgr.add(str(video), "video/mp4", place).lstrip("/")
+def player(
+    result: Result, whole: Recording, preview: Path | None, draft: Draft | None = None, key: str = "player"
+) -> None:
+    """`whole` is the patient's untrimmed recording. Without a draft to write to, nothing can be corrected."""
+    origin = 0.0 if preview else float(whole.time[0])  # the player's clock starts at 0
+
+    def on_edit() -> None:
+        if draft and (edit := st.session_state[key]["edit"]):
+            draft.edit(**edit | {name: edit[name] + origin for name in ("time", "to") if name in edit})
+
+    video = media_url(preview, key) if preview else None
+    data = {
+        "identity": f"{video} {whole.source} {whole.duration}",
+        "video": video,
+        "origin": origin,
+        "duration": float(whole.time[-1]) - origin,
+        "skeleton": _skeleton(whole if preview else flattened(whole), origin),
+        "editable": draft is not None,
+        "canUndo": bool(draft and draft.history),
+        "corrected": result.corrected or result.settings["start"] is not None or result.settings["end"] is not None,
+        **_chart(result, origin, whole),
+    }
+    component("player", "skeleton", "chart")(data=data, key=key, on_edit_change=on_edit)
 
 
-def skeleton_data(recording: Recording) -> dict[str, Any]:
+def _chart(result: Result, origin: float, whole: Recording) -> dict[str, Any]:
+    exam = get_exam(result.exam)
+    signals = result.signals.iloc[:: 1 + len(result.signals) // MOST_POINTS]
+    traces = [
+        {
+            "label": trace.label,
+            "axis": with_unit(trace.label, trace.unit),
+            "series": [
+                {"side": s, "colour": SIDE_COLOURS[s], "values": _packed(signals[c])} for s, c in columns.items()
+            ],
+        }
+        for trace in exam.traces
+        if (columns := trace_columns(result, trace))
+    ]
+    sides = [side for side in SIDES if any(side in trace_columns(result, trace) for trace in exam.traces)]
+    events = [
+        {
+            "name": name,
+            "label": f"{label}, {side}" if side else label,
+            "side": side,
+            "colour": SIDE_COLOURS[side],
+            "glyph": glyph,
+            "times": [time - origin for time in result.events[name]],
+        }
+        for glyph, (stem, label) in enumerate(exam.events.items())
+        for side in (*sorted(sides, key=lambda side: not result.events.get(f"{stem}_{side}")), "")
+        if (name := f"{stem}_{side}" if side else stem) in result.events
+    ]
+    cycles = [
+        {
+            **{name: cycle[name] for name in ("side", "number", "dropped")},
+            **{name: cycle[name] - origin for name in ("start", "end")},
+            "peak": cycle["peak_time"] - origin if np.isfinite(cycle.get("peak_time", np.nan)) else None,
+            "colour": SIDE_COLOURS[cycle["side"]],
+        }
+        for cycle in result.cycles.to_dict("records")
+    ]
+    kept = result.recording.time
+    spans = shaded_spans(result)
+    spans += [(a, b, "left out", GREY) for a, b in ((whole.time[0], kept[0]), (kept[-1], whole.time[-1])) if b > a]
+    legend: list[tuple[str | int, str, str]] = [("━", side, SIDE_COLOURS[side]) for side in sides]
+    legend += [(glyph, label.lower(), "") for glyph, label in enumerate(exam.events.values())]
+    legend += [("●", "peak", "")] * ("peak_time" in result.cycles)
+    legend += list({label: ("▇", label, f"{colour}80") for *_, label, colour in spans}.values())
+    return {
+        "times": _packed(signals["time"] - origin),
+        "traces": traces,
+        "events": events,
+        "cycles": cycles,
+        "spans": [[start - origin, end - origin, colour] for start, end, _, colour in spans],
+        "legend": legend,
+    }
+
+
+def _skeleton(recording: Recording, origin: float) -> dict[str, Any]:
     bones = [bone for bone in BONES if set(bone) <= set(recording.names)]
     joints = sorted({name for bone in bones for name in bone})
     return {
-        "times": packed(recording.time),
-        "points": packed(recording.points[:, [recording.names.index(name) for name in joints], :2]),
+        "times": _packed(recording.time - origin),
+        "points": _packed(recording.points[:, [recording.names.index(name) for name in joints], :2]),
         "joints": len(joints),
         "size": recording.image_size,
         "bones": [
@@ -44,5 +112,5 @@ def skeleton_data(recording: Recording) -> dict[str, Any]:
     }
 
 
-def packed(values: Any) -> str:
+def _packed(values: Any) -> str:
     return base64.b64encode(np.asarray(values, "<f4").tobytes()).decode()

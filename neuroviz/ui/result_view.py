@@ -7,12 +7,13 @@ from pathlib import Path
 import streamlit as st
 
 from neuroviz.exams import get_exam
+from neuroviz.exams.corrections import in_words
 from neuroviz.exams.result import Result
 from neuroviz.io.export import to_csv
 from neuroviz.io.keypoint_table import keypoint_table
 from neuroviz.plots.exams import exam_figures
 from neuroviz.plots.feature_table import feature_table
-from neuroviz.plots.result import cycles_figure, signal_figure, trace_columns
+from neuroviz.plots.result import cycles_figure
 from neuroviz.plots.style import number
 from neuroviz.ui.widgets import chart, plain
 
@@ -21,6 +22,10 @@ def headline(result: Result) -> None:
     exam = get_exam(result.exam)
     for warning in result.warnings:
         (st.info if "is simulated" in warning else st.warning)(plain(warning))
+    if result.corrected:
+        st.badge(
+            "Corrected", icon=":material/edit:", color="violet", help=plain("; ".join(in_words(result.corrections)))
+        )
     with st.container(horizontal=True, gap="medium"):
         shown = [name for name, (feature, _) in exam.columns.items() if feature.name in exam.headline]
         for name in sorted(shown, key=lambda name: exam.headline.index(exam.columns[name][0].name)):
@@ -39,13 +44,6 @@ def headline(result: Result) -> None:
         )
 
 
-def signals(result: Result) -> None:
-    traces = {trace.label: trace.name for trace in get_exam(result.exam).traces if trace_columns(result, trace)}
-    if traces:
-        chosen = st.segmented_control("Signal", traces, default=next(iter(traces)), label_visibility="collapsed")
-        chart(signal_figure(result, traces.get(chosen or "")))
-
-
 def details(result: Result) -> None:
     exam = get_exam(result.exam)
     if exam.per_cycle and len(result.cycles):
@@ -53,7 +51,7 @@ def details(result: Result) -> None:
     for title, figure in exam_figures(result).items():
         st.markdown(f"**{title}**")
         chart(figure)
-    st.subheader("Measures")
+    st.subheader("Measures, with your corrections" if result.corrected else "Measures")
     everything = st.toggle(f"Show all {len(exam.features)} measures")
     shown = [feature for feature in exam.features if everything or feature.key]
     st.html(feature_table(shown, result.features, result.missing))
@@ -66,7 +64,10 @@ def details(result: Result) -> None:
 
 def downloads(result: Result) -> None:
     files: dict[str, tuple[str, Callable[[], bytes | str]]] = {
-        "Measures (CSV)": ("measures.csv", lambda: to_csv(result.table().assign(simulated=result.simulated))),
+        "Measures (CSV)": (
+            "measures.csv",
+            lambda: to_csv(result.table().assign(simulated=result.simulated, corrected=result.corrected)),
+        ),
         "Cycles (CSV)": ("cycles.csv", lambda: to_csv(result.cycles)),
         "Signals (CSV)": ("signals.csv", lambda: to_csv(result.signals)),
         "Keypoints (CSV)": ("keypoints.csv", lambda: to_csv(keypoint_table(result.recording).round(6))),

@@ -19,27 +19,62 @@ from streamlit.web import bootstrap
 
 from neuroviz.errors import InputError
 from neuroviz.paths import APP_FOLDER
-from neuroviz.ui.guard import Guard
+from neuroviz.ui.guard import LOOPBACK_NAMES, Guard
+from neuroviz.workspace import Workspace
 
 FIRST_PORT = 8501
+PASSWORD_VARIABLE, LEAST_PASSWORD = "NEUROVIZ_PASSWORD", 12
+_serving = False
 
 
-def serve(port: int | None = None, open_browser: bool = True) -> None:
-    listener = _listen("127.0.0.1", port)
+def serve(
+    port: int | None = None, open_browser: bool = True, host: str = "127.0.0.1", certificate: str | None = None
+) -> None:
+    global _serving
+    password = os.environ.get(PASSWORD_VARIABLE) or None
+    if (password or host not in LOOPBACK_NAMES) and len(password or "") < LEAST_PASSWORD:
+        raise InputError(
+            f"Serving beyond this computer needs a login; set {PASSWORD_VARIABLE} to a password of at least "
+            f"{LEAST_PASSWORD} characters."
+        )
+    Workspace()  # a folder that cannot be used is reported now, in the terminal
+    listener, _serving = _listen(host, port), True
     port = listener.getsockname()[1]
     settings = dict(_flattened(tomllib.loads((APP_FOLDER / ".streamlit/config.toml").read_text())))
     bootstrap.load_config_options(settings | {"server.port": port})
     PagesManager.uses_pages_directory = False  # else a page opened by its address would run without app.py
-    app = st.App(APP_FOLDER / "app.py", middleware=[Middleware(Guard)], on_script_error=_apologise)
-    server = uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=2, ws_max_size=2**28))
-    threading.Thread(target=_announce, args=(server, f"http://localhost:{port}", open_browser), daemon=True).start()
+    app = st.App(APP_FOLDER / "app.py", middleware=[Middleware(Guard, password)], on_script_error=_apologise)
+    config = uvicorn.Config(
+        app, log_level="warning", timeout_graceful_shutdown=2, ws_max_size=2**28, ssl_certfile=certificate
+    )
+    try:
+        config.load()
+    except OSError as error:
+        raise InputError(
+            f"'{certificate}' cannot be used ({error}); give a PEM file with the certificate and its key."
+        ) from error
+    if host not in LOOPBACK_NAMES and not certificate:
+        print(
+            "Warning: without --certificate, the password and the videos cross the network unencrypted.",
+            file=sys.stderr,
+        )
+    server = uvicorn.Server(config)
+    address = f"http{'s' * bool(certificate)}://{'localhost' if host in (*LOOPBACK_NAMES, '0.0.0.0') else host}:{port}"
+    threading.Thread(target=_announce, args=(server, address, open_browser), daemon=True).start()
     server.run([listener])
+
+
+def is_guarded() -> bool:
+    """Under a bare `streamlit run` there is no login, so only loopback will do."""
+    return _serving or st.get_option("server.address") in LOOPBACK_NAMES
 
 
 def _listen(address: str, port: int | None) -> socket.socket:
     for candidate in range(FIRST_PORT, FIRST_PORT + 100) if port is None else [port]:
         with contextlib.suppress(OSError, OverflowError):
-            return socket.create_server((address, candidate))
+            return socket.create_server(
+                (address, candidate), family=socket.AF_INET6 if ":" in address else socket.AF_INET
+            )
     raise InputError(f"Port {port or FIRST_PORT} of {address} is in use or not allowed; choose another with --port.")
 
 

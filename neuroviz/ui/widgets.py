@@ -1,7 +1,7 @@
 """Small pieces that every page uses."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from neuroviz.errors import InputError
+from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.exams.options import Setting
 
 
@@ -21,17 +22,22 @@ def plain(text: object) -> str:
 
 @contextmanager
 def explained() -> Iterator[None]:
-    """Shows bad input as a message and ends the page there."""
+    """Shows bad input as a message, in place of the rest of the block."""
     try:
         yield
     except InputError as error:
         st.error(plain(error))
-        st.stop()
 
 
 def chart(figure: go.Figure, key: str | None = None) -> None:
     config = {"displaylogo": False, "showSendToCloud": False, "toImageButtonOptions": {"format": "png", "scale": 3}}
     st.plotly_chart(figure, key=key, config=config)
+
+
+def exam_box(key: str, on_change: Callable[[], None] | None = None) -> str:
+    return st.selectbox(
+        "Exam", list(REGISTRY), format_func=lambda name: get_exam(name).title, key=key, on_change=on_change
+    )
 
 
 def setting_input(setting: Setting, key: str, value: Any = None) -> Any:

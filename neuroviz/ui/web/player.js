@@ -1,15 +1,166 @@
-// The video with the skeleton drawn on it.
+// Keeps video, skeleton and chart on one clock. Only a correction goes back to Python.
 
-export default function ({ data, parentElement }) {
-  const video = parentElement.querySelector("video");
-  const canvas = parentElement.querySelector("canvas");
-  const skeleton = new Skeleton(data.skeleton);
-  if (video.dataset.source !== data.video) video.src = video.dataset.source = data.video;
-  let request;
-  const draw = () => {
-    skeleton.draw(canvas, video.currentTime);
-    request = requestAnimationFrame(draw);
+// Plays a recording that has no video, with as much of a video element's interface as the player uses.
+class Stopwatch {
+  paused = true;
+  playbackRate = 1;
+  currentTime = 0;
+  play() { this.paused = false; }
+  pause() { this.paused = true; }
+  advance(seconds, duration) {
+    if (!this.paused) this.currentTime = Math.min(this.currentTime + seconds * this.playbackRate, duration);
+    if (this.currentTime >= duration) this.pause();
+  }
+}
+
+function fillOptions(select, options) {
+  const kept = select.value;
+  select.replaceChildren(...options.map(([value, label]) => new Option(label, value)));
+  if (options.some(([value]) => String(value) === kept)) select.value = kept;
+}
+
+class Player {
+  constructor(root) {
+    this.root = root;
+    this.find = (selector) => root.querySelector(selector);
+    this.video = this.find("video");
+    this.chart = new Chart(this.find(".chart"));
+    for (const button of root.querySelectorAll("[data-do]")) {
+      button.onclick = () => {
+        this[button.dataset.do]();
+        root.focus({ preventScroll: true }); // the button may be disabled next, which would end the keys' reach
+      };
+    }
+    this.find(".trace").onchange = () => this.chart.show(this.data, this.find(".trace").selectedIndex);
+    this.find(".screen").onclick = () => this.play();
+    root.onkeydown = (event) => this.key(event);
+    for (const name of ["keydown", "pointerdown", "pointermove", "pointerup", "click", "change"]) {
+      root.addEventListener(name, () => (this.drawnAt = null));
+    }
+    Object.assign(this.chart.canvas, {
+      onpointerdown: (event) => this.press(event),
+      onpointermove: (event) => this.drag(event),
+      onpointerup: () => this.release(),
+    });
+  }
+
+  update(data, send) {
+    if (data.identity !== this.data?.identity) {
+      this.clock = data.video ? this.video : new Stopwatch();
+      this.video.hidden = !data.video;
+      if (data.video) this.video.src = data.video;
+      this.chart.duration = null;
+    }
+    Object.assign(this, { data, send, skeleton: new Skeleton(data.skeleton), event: null, cycle: null, drawnAt: null });
+    fillOptions(this.find(".trace"), data.traces.map((trace) => [trace.label, trace.label]));
+    fillOptions(this.find(".kind"), data.events.map((kind) => [kind.name, kind.label]));
+    this.chart.show(data, this.find(".trace").selectedIndex);
+    this.find(".legend").replaceChildren(
+      ...data.legend.map(([glyph, label, colour]) => {
+        const [entry, mark] = [document.createElement("span"), document.createElement("span")];
+        Object.assign(mark, { textContent: GLYPHS[glyph] ?? glyph }).style.color = colour;
+        entry.append(mark, ` ${label}`);
+        return entry;
+      }),
+    );
+    for (const part of this.root.querySelectorAll(".editing")) part.hidden = !data.editable;
+    for (const part of this.root.querySelectorAll(".kind, [data-do=add], [data-do=remove], [data-do=drop]")) {
+      part.hidden = !data.events.length;
+    }
+  }
+
+  get time() { return this.clock.currentTime; }
+  seek(time) { this.clock.currentTime = Math.min(Math.max(time, 0), this.data.duration + 0.002); }
+
+  tick(seconds) {
+    this.clock.advance?.(seconds, this.data.duration);
+    this.clock.playbackRate = Number(this.find(".rate").value);
+    const state = [this.time, this.clock.paused, this.root.clientWidth, getComputedStyle(this.root).color].join();
+    if (state === this.drawnAt) return;
+    this.drawnAt = state;
+    this.skeleton.draw(this.find(".skeleton"), this.time, this.find(".show-skeleton").checked);
+    this.chart.draw(this.time, this.event, this.cycle);
+    this.find(".clock").textContent = `${(this.time + this.data.origin).toFixed(2)} s`;
+    this.find("[data-do=play]").textContent = this.clock.paused ? "Play" : "Pause";
+    this.find("[data-do=drop]").textContent = this.cycle?.dropped ? "Keep cycle" : "Drop cycle";
+    const able = { remove: this.event, drop: this.cycle, undo: this.data.canUndo, reset: this.data.corrected };
+    for (const [name, enabled] of Object.entries(able)) this.find(`[data-do=${name}]`).disabled = !enabled;
+  }
+
+  play() {
+    if (!this.clock.paused) return this.clock.pause();
+    if (this.time >= this.data.duration) this.seek(0);
+    this.clock.play()?.catch(() => {}); // a pause before playback starts rejects the promise
+  }
+
+  step(frames) {
+    this.clock.pause();
+    const times = this.skeleton.times;
+    // Just past the frame's time, so that rounding cannot show the frame before.
+    this.seek(times[Math.min(Math.max(indexAt(times, this.time + 0.0005) + frames, 0), times.length - 1)] + 0.001);
+  }
+
+  back() { this.step(-1); }
+  forward() { this.step(1); }
+  zoomIn() { this.chart.zoom(0.5, this.time); }
+  zoomOut() { this.chart.zoom(2, this.time); }
+
+  edit(action, details = {}) {
+    if (this.data.editable) this.send("edit", { action, time: this.time, ...details });
+  }
+
+  add() { if (this.data.events.length) this.edit("add", { name: this.find(".kind").value }); }
+  remove() { if (this.event) this.edit("remove", this.event); }
+  drop() { if (this.cycle) this.edit("drop", { side: this.cycle.side, time: this.cycle.start, to: this.cycle.end }); }
+  start() { this.edit("start"); }
+  end() { this.edit("end"); }
+  undo() { this.edit("undo"); }
+  reset() { this.edit("reset"); }
+
+  key(event) {
+    const plain = { ArrowLeft: "back", ArrowRight: "forward", " ": "play", Delete: "remove", Backspace: "remove",
+      a: "add", d: "drop", "+": "zoomIn", "-": "zoomOut" };
+    const action = event.ctrlKey || event.metaKey ? { z: "undo" }[event.key] : plain[event.key];
+    if (!action || event.target.matches("select, input")) return;
+    event.preventDefault();
+    event.stopPropagation();
+    this[action]();
+  }
+
+  press({ offsetX, offsetY, pointerId }) {
+    this.chart.canvas.setPointerCapture(pointerId);
+    this.pressedAt = offsetX;
+    this.cycle = this.chart.cycleAt(offsetX, offsetY);
+    this.event = this.cycle ? null : this.chart.eventAt(offsetX, offsetY);
+    if (this.event) this.find(".kind").value = this.event.name;
+    this.seek((this.event?.time ?? this.cycle?.start ?? this.chart.timeAt(offsetX)) + 0.001);
+  }
+
+  drag({ offsetX, buttons }) {
+    if (!buttons || this.pressedAt === undefined || Math.abs(offsetX - this.pressedAt) < 4) return;
+    this.pressedAt = Infinity;
+    this.seek(this.chart.timeAt(offsetX));
+    if (this.event && this.data.editable) this.event.draggedTo = this.chart.timeAt(offsetX);
+  }
+
+  release() {
+    this.pressedAt = undefined;
+    const { name, time, draggedTo } = this.event ?? {};
+    if (draggedTo !== undefined) this.edit("move", { name, time, to: draggedTo });
+  }
+}
+
+export default function ({ data, parentElement, setTriggerValue }) {
+  const root = parentElement.querySelector(".player");
+  root.player ??= new Player(root);
+  root.player.update(data, setTriggerValue);
+  cancelAnimationFrame(root.request);
+  let before = performance.now();
+  const loop = (now) => {
+    root.player.tick(Math.max(now - before, 0) / 1000);
+    before = now;
+    root.request = requestAnimationFrame(loop);
   };
-  draw();
-  return () => cancelAnimationFrame(request);
+  loop(before);
+  return () => cancelAnimationFrame(root.request);
 }

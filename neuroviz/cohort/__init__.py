@@ -1,0 +1,1 @@
+"""Statistics and models on tables with a row per recording."""

@@ -1,0 +1,105 @@
+"""Each person as their own control."""
+
+from collections.abc import Iterable
+from itertools import combinations, product
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from neuroviz.cohort.columns import declaration, feature_columns, require
+from neuroviz.errors import InputError
+
+LEAST_BASELINE = 3
+USUAL_BASELINE = 5
+PAIRS = ("N-N", "A-A", "N-A")
+
+
+def condition_distances(
+    table: pd.DataFrame,
+    normal: object = "normal",
+    abnormal: object = "abnormal",
+    *,
+    person: str = "patient",
+    condition: str = "condition",
+    device: str | None = "device",
+    features: Iterable[str] | None = None,
+) -> pd.DataFrame:
+    """Hoang VI-A: the mean distance for each person, feature and kind of pair, over that feature's largest N-A."""
+    require(table, person, condition)
+    device = device if device in table else None
+    names = feature_columns(table, features, [person, condition, device])
+    rows = []
+    for who, own in table.groupby(person):
+        values = own[names].to_numpy(float)
+        first, second = (np.flatnonzero(own[condition] == each) for each in (normal, abnormal))
+        mixed = list(product(first, second))
+        if device:
+            mixed = [(n, a) for n, a in mixed if own[device].iloc[n] != own[device].iloc[a]] or mixed
+        for kind, pairs in zip(
+            PAIRS, (list(combinations(first, 2)), list(combinations(second, 2)), mixed), strict=True
+        ):
+            if pairs:
+                distances = pd.DataFrame(np.abs(values[[a for a, _ in pairs]] - values[[b for _, b in pairs]])).mean()
+                rows.append(pd.DataFrame({"person": who, "feature": names, "pair": kind, "distance": distances}))
+    if normal == abnormal or not any(row["pair"].iloc[0] == "N-A" for row in rows):
+        raise InputError(
+            f"Nobody has both a {normal!r} and an {abnormal!r} recording; choose two conditions that a person has."
+        )
+    result = pd.concat(rows, ignore_index=True).dropna()
+    largest = result[result["pair"] == "N-A"].groupby("feature")["distance"].max()
+    return result.assign(distance=result["distance"] / result["feature"].map(largest[largest > 0])).dropna()
+
+
+def rank_features(distances: pd.DataFrame) -> pd.DataFrame:
+    """Mean distances per feature, by how far N-A stands above the larger of N-N and A-A."""
+    means = distances.pivot_table("distance", "feature", "pair").reindex(columns=list(PAIRS)).rename_axis(columns=None)
+    means["margin"] = means["N-A"] - means[["N-N", "A-A"]].max(axis=1)
+    return means.sort_values("margin", ascending=False).reset_index()
+
+
+def default_baseline(table: pd.DataFrame, visit: Iterable[int]) -> list[int]:
+    """One patient's first five recordings in the condition of their first, other than the visit's and not after it."""
+    is_visit = table["recording"].isin(list(visit))
+    earlier = table[~is_visit & (table["date"] <= table.loc[is_visit, "date"].min())].sort_values(["date", "recording"])
+    usual = earlier[earlier["condition"].isin(earlier["condition"][:1])]
+    return usual["recording"].tolist()[:USUAL_BASELINE]
+
+
+def against_baseline(baseline: pd.DataFrame, visit: pd.Series, features: Iterable[str] | None = None) -> pd.DataFrame:
+    """A row per feature: the visit against the band in which 95% of an unchanged patient's repeats would fall.
+
+    The band is Student's prediction interval, which allows for how little a few recordings say about the noise.
+    """
+    names = feature_columns(pd.concat([baseline, visit.to_frame().T.infer_objects()]), features)
+    values, value = baseline[names].astype(float), visit[names].astype(float)
+    count, mean, spread = values.count(), values.mean(), values.std()
+    whole = [name for name in names if declaration(name, baseline)[0].unit == "count"]
+    spread[whole] = spread[whole].clip(lower=0.5)  # three equal counts do not show that a count never varies
+    judged = (count >= LEAST_BASELINE) & (spread > 1e-9 * mean.abs())
+    reach = (stats.t.ppf(0.975, count.clip(lower=2) - 1) * spread * np.sqrt(1 + 1 / count)).where(judged)
+    change = value - mean
+    verdict = np.select(
+        [value.isna(), count < LEAST_BASELINE, ~judged, change > reach, change < -reach],
+        ["not measured", "too few baseline recordings", "no noise estimate", "higher", "lower"],
+        "within noise",
+    )
+    never_negative = [declaration(name, baseline)[0].unit in ("count", "ratio") for name in names]
+    low = (mean - reach).clip(lower=np.where(never_negative, 0, -np.inf))
+    result = {"value": value, "baseline": mean, "low": low, "high": mean + reach, "change": change}
+    result |= {"recordings": count, "verdict": verdict, "changed": change.abs() > reach}
+    return pd.DataFrame(result).rename_axis("feature").reset_index()
+
+
+def in_words(comparison: pd.DataFrame) -> str:
+    judged = int(comparison["low"].notna().mul(comparison["value"].notna()).sum())
+    if not judged:
+        return (
+            f"Too few baseline recordings ({comparison['recordings'].max()}; {LEAST_BASELINE} that differ are needed) "
+            "to tell change from noise. Nothing is claimed."
+        )
+    return (
+        f"{comparison['changed'].sum()} of {judged} measures lie outside this patient's repeat-to-repeat noise, as "
+        f"{comparison['recordings'].max()} baseline recordings show it. "
+        f"Chance alone would put about {0.05 * judged:.1f} there."
+    )

@@ -1,0 +1,59 @@
+"""Sets a repeated movement's findings against the criteria of MDS-UPDRS items 3.4 to 3.8. It gives no score."""
+
+import numpy as np
+import pandas as pd
+
+from neuroviz.exams.result import Result
+from neuroviz.signals.cycles import decrement_onset
+from neuroviz.skeleton import SIDES
+
+RATED_CYCLES = 10
+FREEZE_SECONDS = 2.0  # the scale does not say how long "a longer arrest" is
+
+
+def criteria(result: Result) -> pd.DataFrame:
+    """A row per side and criterion, over the first ten cycles, which are those that the scale rates."""
+    rows = []
+    for side in SIDES:
+        cycles = result.cycles[result.cycles["side"] == side][:RATED_CYCLES]
+        if len(cycles) >= 5 and cycles["interval"].count() >= 3:
+            findings = {
+                "Interruptions": _interruptions(cycles),
+                "Slowing": _slowing(cycles),
+                "Decrement": _decrement(cycles),
+            }
+            rows += [(side, criterion, *finding) for criterion, finding in findings.items()]
+    return pd.DataFrame(rows, columns=["Side", "Criterion", "Finding", "Fits the level"])
+
+
+def _interruptions(cycles: pd.DataFrame) -> tuple[str, str]:
+    halts = cycles.loc[cycles["interruption"], "interval"]
+    if halts.empty:
+        return "none", "0"
+    level = (
+        3
+        if len(halts) > 5 or halts.max() - cycles["interval"].median() >= FREEZE_SECONDS
+        else 2
+        if len(halts) > 2
+        else 1
+    )
+    return f"{len(halts)}; the longest interval is {halts.max():.1f} s", str(level)
+
+
+def _slowing(cycles: pd.DataFrame) -> tuple[str, str]:
+    intervals = cycles.loc[~cycles["interruption"], "interval"].dropna()
+    change = intervals[-3:].mean() / intervals[:3].mean() - 1
+    return (
+        f"{1 / intervals.median():.1f} a second; the last intervals differ by {change:+.0%} from the first",
+        "clinician's judgement",
+    )
+
+
+def _decrement(cycles: pd.DataFrame) -> tuple[str, str]:
+    if cycles["amplitude"].count() < 5:
+        return "too few amplitudes", ""
+    onset = decrement_onset(cycles["amplitude"].to_numpy())
+    if np.isnan(onset):
+        return "none that lasts", "0"
+    where, level = ("right after the start", 3) if onset <= 3 else ("midway", 2) if onset <= 7 else ("near the end", 1)
+    return f"from number {onset:.0f}, {where}", str(level)

@@ -1,0 +1,121 @@
+"""One patient's recordings against each other."""
+
+from html import escape
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from neuroviz.cohort.baseline import PAIRS
+from neuroviz.cohort.columns import declaration, label_of
+from neuroviz.exams import get_exam
+from neuroviz.exams.result import Result
+from neuroviz.plots.exams import add_band
+from neuroviz.plots.result import trace_columns
+from neuroviz.plots.style import (
+    AMBER,
+    GREEN,
+    GREY,
+    PINK,
+    SIDE_COLOURS,
+    faded,
+    finished,
+    group_colours,
+    is_simulated,
+    with_unit,
+)
+
+
+def timeline_figure(
+    table: pd.DataFrame, feature: str, comparison: pd.DataFrame | None = None, visit: int | None = None
+) -> go.Figure:
+    """One feature by date, with the baseline's band from `against_baseline` and a ring around the visit."""
+    figure = go.Figure()
+    conditions = table["condition"].replace("", "no condition")
+    for condition, colour in group_colours(conditions).items():
+        own = table[conditions == condition]
+        figure.add_scatter(
+            x=own["date"], y=own[feature], mode="markers", marker={"color": colour, "size": 9}, name=escape(condition)
+        )
+    if comparison is not None and np.isfinite((band := comparison.set_index("feature").loc[feature])["low"]):
+        figure.add_hrect(
+            band["low"], band["high"], fillcolor=faded(GREY, 0.18), line_width=0, name="baseline noise", showlegend=True
+        )
+        figure.add_hline(band["baseline"], line={"color": GREY, "dash": "dot", "width": 1})
+    if len(chosen := table[table["recording"] == visit]):
+        ring = {"symbol": "circle-open", "size": 18, "color": GREY, "line_width": 2}
+        figure.add_scatter(x=chosen["date"], y=chosen[feature], mode="markers", marker=ring, name="this visit")
+    return finished(figure, 300, is_simulated(table), yaxis_title=declaration(feature, table)[0].unit)
+
+
+def distances_figure(distances: pd.DataFrame, features: list[str], table: pd.DataFrame | None = None) -> go.Figure:
+    """N-N, A-A and N-A for each feature, a point per person; diamonds mark the means."""
+    figure = go.Figure()
+    places = {feature: place for place, feature in enumerate(features)}
+    for pair, colour, shift in zip(PAIRS, (GREEN, PINK, AMBER), (-0.26, 0, 0.26), strict=True):
+        own = distances[(distances["pair"] == pair) & distances["feature"].isin(features)]
+        means = own.groupby("feature")["distance"].mean()
+        style = {"name": pair, "legendgroup": pair, "marker_color": colour}
+        box = {"orientation": "h", "width": 0.2, "boxpoints": "all", "pointpos": 0, "marker_size": 4, "line_width": 1}
+        figure.add_box(x=own["distance"], y=own["feature"].map(places) + shift, **box, **style)
+        diamond = {"mode": "markers", "marker_symbol": "diamond", "marker_size": 11, "showlegend": False}
+        figure.add_scatter(x=means, y=means.index.map(places) + shift, **diamond, **style)
+    labels = [escape(label_of(feature, table)) for feature in features]
+    figure.update_yaxes(
+        tickvals=list(places.values()), ticktext=labels, autorange="reversed", zeroline=False, showgrid=False
+    )
+    title = "Distance, as a share of the largest N-A (◆ mean)"
+    return finished(figure, 110 + 62 * len(features), is_simulated(table), xaxis_title=title)
+
+
+def cycle_shapes(result: Result) -> pd.DataFrame:
+    """The main signal over a cycle: mean and standard deviation at each percent, by side."""
+    exam, tables, percent = get_exam(result.exam), [], np.linspace(0, 100, 51)
+    trace = next(
+        (
+            trace
+            for trace in exam.traces
+            if "left" in trace_columns(result, trace) or "right" in trace_columns(result, trace)
+        ),
+        None,
+    )
+    length = next((name for name in ("stride_time", "interval") if name in result.cycles), None)
+    slowdown = max(result.settings["speed"], 1 / result.settings["speed"])
+    for side, column in trace_columns(result, trace).items() if trace and length else ():
+        cycles = result.cycles[result.cycles["side"] == side].dropna(subset=length)
+        times = cycles["end"].to_numpy()[:, None] - np.outer(cycles[length] * slowdown, 1 - percent / 100)
+        if len(times):
+            curves = pd.DataFrame(np.interp(times, result.signals["time"], result.signals[column]))
+            shape = {"side": side, "percent": percent, "mean": curves.mean(), "std": curves.std(ddof=0)}
+            tables.append(pd.DataFrame(shape).assign(label=with_unit(trace.label, trace.unit) if trace else ""))
+    return pd.concat(tables) if tables else pd.DataFrame(columns=["side", "percent", "mean", "std", "label"])
+
+
+def side_by_side_figure(results: dict[str, Result]) -> go.Figure:
+    """Recordings of one exam in columns, on the same scales: the signal above, and the mean cycle below."""
+    shapes = [cycle_shapes(result) for result in results.values()]
+    rows = 1 + any(len(shape) for shape in shapes)
+    figure = make_subplots(
+        rows, len(results), shared_yaxes=True, column_titles=[escape(n) for n in results], vertical_spacing=0.17
+    )
+    for column, (result, shape) in enumerate(zip(results.values(), shapes, strict=True), 1):
+        trace = get_exam(result.exam).traces[0]
+        for side, own in shape.groupby("side"):
+            add_band(figure, own["percent"], own["mean"], own["std"], SIDE_COLOURS[side], side, row=2, col=column)
+            figure.update_yaxes(title=own["label"].iloc[0], row=2, col=1).update_xaxes(title="Mean cycle (%)", row=2)
+        for side, name in trace_columns(result, trace).items():
+            line = {"color": SIDE_COLOURS[side], "width": 1.3}
+            shown = bool(side) and all(each.name != side for each in figure.data)
+            figure.add_scatter(
+                x=result.signals["time"],
+                y=result.signals[name],
+                line=line,
+                name=side,
+                showlegend=shown,
+                row=1,
+                col=column,
+            )
+        figure.update_yaxes(title=with_unit(trace.label, trace.unit), row=1, col=1)
+    figure.update_xaxes(title="Time (s)", matches="x", row=1)
+    return finished(figure, 80 + 250 * rows, any(result.simulated for result in results.values()), legend_y=1.06)

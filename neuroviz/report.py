@@ -1,0 +1,141 @@
+"""One visit as a single HTML file that needs no network and prints on a page or two."""
+
+import base64
+import math
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.offline import get_plotlyjs
+
+from neuroviz.analysis import options_of
+from neuroviz.cohort import baseline as self_baseline
+from neuroviz.errors import InputError
+from neuroviz.exams import corrections, get_exam
+from neuroviz.exams.result import Result
+from neuroviz.exams.updrs import RATED_CYCLES, criteria
+from neuroviz.plots.exams import exam_figures
+from neuroviz.plots.feature_table import change_table, feature_table, html_table
+from neuroviz.plots.result import signal_figure
+from neuroviz.workspace import Workspace
+
+DISCLAIMER = "neuroviz is a research tool. These are measurements, not a diagnosis."
+_WIDTH = 700
+_HEAD = f"""<!doctype html><html lang="en"><meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="default-src 'unsafe-inline' 'unsafe-eval' data: blob:">
+<style>
+@page {{ margin: 12mm; }}
+body {{ font: 12px/1.35 system-ui, sans-serif; color: #222; background: #fff; width: {_WIDTH}px; margin: 1em auto; }}
+h1 {{ font-size: 20px; margin: 0; }} h2 {{ font-size: 15px; margin: 1em 0 0.2em; border-bottom: 2px solid #1f6fae; }}
+h3 {{ font-size: 12px; margin: 0.8em 0 0.2em; }} h2, h3 {{ break-after: avoid; }} p, ul {{ margin: 0.3em 0; }}
+tr, .plotly-graph-div {{ break-inside: avoid; }} .small {{ color: #555; font-size: 10px; }}
+body table.measures td, body table.measures th {{ padding: 0.08em 0.5em; }}
+</style>"""
+
+
+def visit_report(
+    workspace: Workspace,
+    recordings: int | Sequence[int],
+    *,
+    baseline: Sequence[int] | None = None,
+    picture: bool = False,
+) -> str:
+    """The HTML for one recording, or for several of one visit. `picture` adds the patient, where the video was kept."""
+    numbers = list(recordings) if isinstance(recordings, Sequence | pd.Series) else [recordings]
+    details = [workspace.details(number) for number in numbers]
+    if len({row["patient"] for row in details}) != 1:
+        raise InputError("A report is for one patient; give one or more of their recordings.")
+    title = escape(f"Patient {details[0]['patient']}, {', '.join(sorted({row['date'] for row in details}))}")
+    sections = "".join(_section(workspace, row, numbers, baseline, picture) for row in details)
+    return (
+        f"{_HEAD}<title>{title}</title><script>{get_plotlyjs()}</script>"
+        f"<h1>{title}</h1><p><b>{DISCLAIMER}</b></p>{sections}</html>"
+    )
+
+
+def _section(
+    workspace: Workspace, row: dict[str, Any], visit: list[int], baseline: Sequence[int] | None, picture: bool
+) -> str:
+    result, exam = workspace.result(row["id"]), get_exam(row["exam"])
+    facts = {
+        name: row[name] for name in ("condition", "device", "site", "score", "note") if row[name] not in ("", None)
+    }
+    marks = ["simulated"] * result.simulated + ["corrected"] * result.corrected
+    figures = [signal_figure(result), *list(exam_figures(result).values())[:1]]
+    measured = [
+        f
+        for f in exam.features
+        if f.key and any(math.isfinite(result.features.get(n, math.nan)) for n in f.columns.values())
+    ]
+    settings = {name: value for name, value in options_of(exam.name, result.settings).items() if value is not None}
+    parts = [
+        f"<h2>{escape(exam.title)}{''.join(f' ({mark})' for mark in marks)}</h2>",
+        f"<p>{_pairs(facts)}</p>",
+        _picture(workspace, row["id"], result) if picture else "",
+        _list("Warnings", result.warnings),
+        *(_figure(figure) for figure in figures if figure.data),
+        f"<h3>Measures</h3>{feature_table(measured, result.features, result.missing, definitions=False)}",
+        _scale(result),
+        _change(workspace, row, visit, baseline),
+        _list("Corrections", corrections.in_words(result.corrections)),
+        f'<p class="small">Measured with neuroviz {escape(result.version)}. Settings: {_pairs(settings)}.</p>',
+    ]
+    return "".join(parts)
+
+
+def _pairs(values: dict[str, Any]) -> str:
+    return escape(
+        "; ".join(f"{name.replace('_', ' ')}: {f'{v:g}' if isinstance(v, float) else v}" for name, v in values.items())
+    )
+
+
+def _list(title: str, lines: list[str]) -> str:
+    return f"<h3>{title}</h3><ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>" if lines else ""
+
+
+def _figure(figure: go.Figure) -> str:
+    figure.update_layout(width=_WIDTH, height=min(figure.layout.height, 230), font_size=10, margin={"t": 30, "b": 35})
+    return figure.to_html(full_html=False, include_plotlyjs=False, config={"staticPlot": True})
+
+
+def _scale(result: Result) -> str:
+    item = get_exam(result.exam).updrs_item
+    if not item or (table := criteria(result)).empty:
+        return ""
+    note = f"Over the first {RATED_CYCLES} cycles. The level that a finding fits is an aid to the rater, not a score."
+    return f'<h3>Against the criteria of MDS-UPDRS {item}</h3>{html_table(table)}<p class="small">{note}</p>'
+
+
+def _change(workspace: Workspace, row: dict[str, Any], visit: list[int], baseline: Sequence[int] | None) -> str:
+    table = workspace.table(row["exam"], row["patient"])
+    chosen = table["recording"].isin(self_baseline.default_baseline(table, visit) if baseline is None else baseline)
+    earlier = table[chosen & (table["recording"] != row["id"])]
+    comparison = self_baseline.against_baseline(
+        earlier, table[table["recording"] == row["id"]].iloc[0], key_features(table)
+    )
+    text = f"<h3>Change from baseline</h3><p>{self_baseline.in_words(comparison)}</p>"
+    if comparison["low"].isna().all():
+        return text
+    days = escape(", ".join(f"{each.date:%Y-%m-%d} {each.condition}".strip() for each in earlier.itertuples()))
+    changed = comparison[comparison["changed"]]
+    return f'{text}{change_table(changed, table) if len(changed) else ""}<p class="small">Baseline: {days}.</p>'
+
+
+def key_features(table: pd.DataFrame) -> list[str]:
+    """The columns of one exam's table that its declaration shows first."""
+    return [
+        name for name, (feature, _) in get_exam(table["exam"].iloc[0]).columns.items() if feature.key and name in table
+    ]
+
+
+def _picture(workspace: Workspace, recording: int, result: Result) -> str:
+    import cv2
+
+    from neuroviz.plots.portrait import portraits
+
+    if (preview := workspace.file(recording, "preview")) is None:
+        return '<p class="small">There is no picture, since the video was not kept.</p>'
+    encoded = cv2.imencode(".jpg", portraits([result.recording], preview)[0][:, :, ::-1])[1].tobytes()
+    return f'<img alt="The patient" src="data:image/jpeg;base64,{base64.b64encode(encoded).decode()}">'

@@ -1,0 +1,60 @@
+"""A workspace of simulated patients."""
+
+import datetime
+from dataclasses import replace
+
+import numpy as np
+
+from neuroviz.analysis import analyze
+from neuroviz.io.files import PathLike
+from neuroviz.simulate.hand import tapping
+from neuroviz.simulate.rhythm import Rhythm
+from neuroviz.simulate.walk import Gait, walking
+from neuroviz.workspace import Workspace
+
+
+def tapping_rhythm(severity: float, random: np.random.Generator, vigour: float = 1.0) -> Rhythm:
+    """One take of a hand, from healthy (0) to barely able (4), with the scatter of real repeats."""
+    halts = random.choice(np.arange(2, 14), min(random.poisson(0.25 * severity**1.5), 4), replace=False)
+    return Rhythm(
+        rate=(3.6 - 0.45 * severity) * vigour * random.normal(1, 0.04),
+        amplitude=(1.15 - 0.17 * severity) * random.normal(1, 0.04),
+        count=15,
+        decrement=float(np.clip(0.14 * severity + random.normal(0, 0.04), -0.1, 0.7)),
+        slowing=0.07 * severity + random.normal(0, 0.03),
+        irregularity=0.03 + 0.025 * severity,
+        halts=tuple((int(after), random.uniform(0.6, 1.2)) for after in halts),
+        seed=int(random.integers(2**31)),
+    )
+
+
+def demo_workspace(folder: PathLike) -> Workspace:
+    """Fills a folder with four patients: one stable, one who worsens, one on and off medication, and one walker."""
+    workspace, random = Workspace(folder), np.random.default_rng(7)
+    courses = {
+        "SIM-01 stable": [(30 * month, "normal", 0.2) for month in range(7)],
+        "SIM-02 worsening": [
+            *((day, "on", 0.6) for day in (0, 7, 14, 21, 28)),
+            (180, "on", 1.1),
+            (360, "on", 1.9),
+            (540, "on", 2.7),
+        ],
+        "SIM-03 on and off": [
+            (60 * visit, state, level) for visit in range(4) for state, level in (("on", 0.8), ("off", 2.3))
+        ],
+    }
+    first = datetime.date(2024, 1, 8)
+    for patient, visits in courses.items():
+        for place, (day, condition, severity) in enumerate(visits):
+            taps = tapping(tapping_rhythm(0.5 * severity, random), tapping_rhythm(severity, random))
+            result = analyze(taps.recording(noise=0.0006, seed=day), "finger-tapping")
+            device = ("phone", "tablet")[place // 2 % 2]
+            date = first + datetime.timedelta(day)
+            workspace.save(result, patient, date=date, condition=condition, score=round(severity), device=device)
+    for visit in range(7):
+        gait = Gait(random.normal(108, 1.5), random.normal(0.62, 0.012), irregularity=0.02, seed=visit)
+        gait = replace(gait, cadence=94, step_length=0.5, stiff_knee="right", limp=0.08) if visit >= 5 else gait
+        result = analyze(walking(gait, seconds=7).recording(noise=0.004, seed=visit), "gait", height=1.75)
+        condition = "abnormal" if visit >= 5 else "normal"
+        workspace.save(result, "SIM-04 stiff knee", date=first + datetime.timedelta(45 * visit), condition=condition)
+    return workspace

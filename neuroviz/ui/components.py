@@ -1,0 +1,30 @@
+"""Mounts the app's own web components, whose files are in web/."""
+
+import base64
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import streamlit as st
+from streamlit import runtime
+
+from neuroviz.paths import WEB
+
+
+def component(name: str, *helpers: str) -> Callable[..., Any]:
+    def text(file: str) -> str:
+        return (WEB / file).read_text(encoding="utf-8")
+
+    script = "\n".join(text(f"{part}.js") for part in (*helpers, name))
+    return st.components.v2.component(name, html=text(f"{name}.html"), css=text("controls.css"), js=script)
+
+
+def media_url(video: Path, place: str) -> str:
+    """An address for the video that lasts while this session shows it."""
+    return runtime.get_instance().media_file_mgr.add(str(video), "video/mp4", place).lstrip("/")
+
+
+def recorder(seconds: float, key: str) -> bytes | None:
+    """The webcam recorder. Returns the video once, when the user accepts a take."""
+    take = component("recorder")(data={"seconds": seconds}, key=key, on_take_change=lambda: None).take
+    return base64.b64decode(take) if take else None

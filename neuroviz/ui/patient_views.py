@@ -1,0 +1,131 @@
+"""The views of one patient's recordings of one exam."""
+
+import pandas as pd
+import streamlit as st
+
+from neuroviz.cohort import baseline
+from neuroviz.cohort.columns import label_of
+from neuroviz.exams import get_exam
+from neuroviz.plots.feature_table import change_table, html_table
+from neuroviz.plots.patient import distances_figure, side_by_side_figure, timeline_figure
+from neuroviz.report import key_features, visit_report
+from neuroviz.ui.widgets import chart, plain
+from neuroviz.workspace import Workspace
+
+
+def recording_labels(table: pd.DataFrame) -> dict[int, str]:
+    return {
+        row.recording: f"{row.date:%Y-%m-%d} {row.condition} (no. {row.recording})".replace("  ", " ")
+        for row in table.itertuples()
+    }
+
+
+def change_view(saved: Workspace, table: pd.DataFrame) -> None:
+    labels = recording_labels(table)
+    left, right = st.columns([1, 2])
+    visit = left.selectbox("Visit", labels, len(labels) - 1, labels.__getitem__)
+    others = [number for number in labels if number != visit]
+    chosen = right.multiselect(
+        "Baseline",
+        others,
+        baseline.default_baseline(table, [visit]),
+        labels.__getitem__,
+        help="Recordings between which the patient did not change. Their scatter is the noise.",
+    )
+    measured = [name for name in key_features(table) if table[name].notna().any()] or key_features(table)
+    row = table[table["recording"] == visit].iloc[0]
+    comparison = baseline.against_baseline(table[table["recording"].isin(chosen)], row, measured)
+    st.info(baseline.in_words(comparison))
+    if table.loc[table["recording"].isin([visit, *chosen]), "version"].nunique() > 1:
+        st.warning(
+            "These recordings were measured by different versions of neuroviz. Open and save the older ones again."
+        )
+    _report_button(saved, table, visit, chosen)
+    names = [name for name in get_exam(row["exam"]).columns if name in table and table[name].notna().any()]
+    usual = [
+        name for name in comparison.sort_values("changed", ascending=False, kind="stable")["feature"] if name in names
+    ]
+    shown = st.multiselect("Measures over time", names, usual[:4], lambda name: label_of(name, table))
+    bands = baseline.against_baseline(table[table["recording"].isin(chosen)], row, shown) if shown else None
+    columns = st.columns(2)
+    for place, name in enumerate(shown):
+        with columns[place % 2]:
+            st.markdown(f"**{label_of(name, table)}**")
+            chart(timeline_figure(table, name, bands, visit), key=f"timeline-{name}")
+    st.html(change_table(comparison, table))
+
+
+def _report_button(saved: Workspace, table: pd.DataFrame, visit: int, chosen: list[int]) -> None:
+    row, everything = saved.details(visit), saved.recordings(table["patient"].iloc[0])
+    same_visit = everything[(everything["date"] == row["date"]) & (everything["condition"] == row["condition"])]
+    others = same_visit.loc[same_visit["exam"] != row["exam"], "recording"].tolist()
+    with st.container(horizontal=True, vertical_alignment="center"):
+        button = st.empty()
+        whole = bool(others) and st.checkbox("With this visit's other exams", True)
+        picture = bool(row["keeps_video"]) and st.checkbox("With a picture of the patient")
+    numbers = [visit, *others * whole]
+    earlier = chosen + [
+        number
+        for exam, own in everything[everything["exam"] != row["exam"]].groupby("exam")
+        for number in baseline.default_baseline(own, numbers)
+    ]
+    button.download_button(
+        "Download the report",
+        lambda: visit_report(saved, numbers, baseline=earlier, picture=picture),
+        f"report_{row['date']}.html",
+        "text/html",
+        on_click="ignore",
+        type="primary",
+        icon=":material/description:",
+    )
+
+
+def side_by_side_view(saved: Workspace, table: pd.DataFrame) -> None:
+    labels = recording_labels(table)
+    if len(labels) < 2:
+        st.info("Save a second recording of this exam to compare the two.")
+        return
+    numbers = [
+        column.selectbox(title, labels, place, labels.__getitem__)
+        for column, title, place in zip(st.columns(2), ("First", "Second"), (0, len(labels) - 1), strict=True)
+    ]
+    results = {labels[number]: saved.result(number) for number in numbers}
+    chart(side_by_side_figure(results))
+    values = table.set_index("recording").loc[list(dict.fromkeys(numbers)), key_features(table)].T.dropna(how="all")
+    values = values.rename(index=lambda name: label_of(name, table, unit=True), columns=labels)
+    st.html(html_table(values.rename_axis(index="Measure", columns=None).reset_index()))
+
+
+def conditions_view(
+    table: pd.DataFrame, person: str, condition: str, features: list[str], device: str | None = "device"
+) -> tuple[object, object, pd.DataFrame] | None:
+    """N-N, A-A and N-A. Returns the two conditions and the ranking, where there is one."""
+    present = sorted(
+        set(table[condition].dropna()) - {""}, key=lambda name: (str(name).lower() not in ("normal", "on"), str(name))
+    )
+    if len(present) < 2:
+        st.info("This needs recordings in two conditions, such as normal and abnormal, or on and off.")
+        return None
+    left, right = st.columns(2)
+    normal = left.selectbox("N: the reference condition", present)
+    abnormal = right.selectbox("A: the other condition", [name for name in present if name != normal])
+    distances = baseline.condition_distances(
+        table, normal, abnormal, person=person, condition=condition, device=device, features=features
+    )
+    ranking = baseline.rank_features(distances)
+    st.caption(
+        f"N-N is the distance between a person's own *{plain(normal)}* recordings, A-A between their "
+        f"*{plain(abnormal)}* ones, and N-A between one of each. "
+        "A measure tells the conditions apart where N-A stands well above both."
+    )
+    if ranking["margin"].isna().all():
+        st.warning("Nobody has two recordings in one condition, so there is no N-N or A-A to set N-A against.")
+    chart(distances_figure(distances, ranking["feature"].tolist()[:8], table))
+    st.html(
+        html_table(
+            ranking.assign(feature=[label_of(name, table) for name in ranking["feature"]]).rename(
+                columns={"feature": "Measure", "margin": "Margin"}
+            )[:30]
+        )
+    )
+    return normal, abnormal, ranking

@@ -1,0 +1,53 @@
+"""What belongs to one browser session: its scratch folder, and which workspace it has open."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import streamlit as st
+
+from neuroviz.workspace import Workspace
+
+
+def session_folder() -> Path:
+    """Removed when the session ends."""
+    if "folder" not in st.session_state:
+        st.session_state["folder"] = tempfile.TemporaryDirectory(prefix="neuroviz-")
+    return Path(st.session_state["folder"].name)
+
+
+def in_demo() -> bool:
+    return bool(st.session_state.get("in_demo"))
+
+
+def workspace() -> Workspace:
+    """The user's own, or this session's copy of the demo."""
+    if not in_demo():
+        return Workspace()
+    if not (folder := session_folder() / "demo").exists():
+        shutil.copytree(_demo_original().name, folder)
+    return Workspace(folder)
+
+
+def switch_workspace(demo: bool) -> None:
+    st.session_state.update(in_demo=demo, opened=None, patient=None)
+    for clip in st.session_state.get("clips", {}).values():
+        for draft in clip.drafts:
+            draft.saved_as = None
+
+
+def forget_files(digests: set[str]) -> None:
+    """After a deletion, this session's copies and previews go too."""
+    st.session_state.update(opened=None, uploads={})
+    for digest in digests:
+        st.session_state.get("clips", {}).pop(digest, None)
+        shutil.rmtree(session_folder() / digest, ignore_errors=True)
+
+
+@st.cache_resource(show_spinner="Simulating four patients")
+def _demo_original() -> tempfile.TemporaryDirectory[str]:
+    from neuroviz.simulate.clinic import demo_workspace
+
+    folder = tempfile.TemporaryDirectory(prefix="neuroviz-demo-")
+    demo_workspace(folder.name)
+    return folder

@@ -1,0 +1,53 @@
+"""The workspace: who is in it, and one patient over time."""
+
+import streamlit as st
+
+from neuroviz.exams import get_exam
+from neuroviz.report import key_features
+from neuroviz.ui import patient_records, patient_views
+from neuroviz.ui.session import in_demo, switch_workspace, workspace
+from neuroviz.ui.widgets import plain
+
+st.title("Patients")
+saved = workspace()
+with st.container(horizontal=True):
+    label = "Back to my own workspace" if in_demo() else "Open the demo workspace"
+    st.button(label, on_click=switch_workspace, args=[not in_demo()], icon=":material/swap_horiz:")
+    patient_records.import_and_export(saved)
+if in_demo():
+    st.info("These patients are simulated. What you change here is thrown away, and your own workspace is untouched.")
+else:
+    st.caption(f"Stored in {plain(saved.folder)}")
+
+patients = saved.patients()
+if patients.empty:
+    st.info("No patients yet. Measure an exam and save it under a code, or open the demo workspace.")
+    st.stop()
+codes, last = patients["patient"].tolist(), st.session_state.get("patient")
+st.session_state["patient_box"] = last if last in codes else None
+left, right = st.columns(2)
+patient = left.selectbox(
+    "Patient",
+    codes,
+    None,
+    key="patient_box",
+    placeholder="Choose or type a code",
+    on_change=lambda: st.session_state.update(patient=st.session_state["patient_box"]),
+)
+if patient is None:
+    st.dataframe(patients.rename(columns=str.capitalize), hide_index=True)
+    st.stop()
+
+rows = saved.recordings(patient)
+exam = right.selectbox("Exam", rows["exam"][::-1].unique(), format_func=lambda name: get_exam(name).title)
+table = saved.table(exam, patient)
+views = ("Change from baseline", "Side by side", "Two conditions", "Recordings")
+view = st.segmented_control("View", views, default=views[0], required=True, label_visibility="collapsed")
+if view == views[0]:
+    patient_views.change_view(saved, table)
+elif view == views[1]:
+    patient_views.side_by_side_view(saved, table)
+elif view == views[2]:
+    patient_views.conditions_view(table, "patient", "condition", key_features(table))
+else:
+    patient_records.recordings_view(saved, rows)
