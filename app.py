@@ -15,6 +15,7 @@ PAGES = {
         ("record", "Record an exam", "radio_button_checked"),
         ("patients", "Patients", "group"),
     ],
+    "Research": [("cohort", "Explore a cohort", "query_stats"), ("models", "Models", "model_training")],
 }
 page = st.navigation(
     {

@@ -10,6 +10,8 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from playwright.sync_api import sync_playwright
 
 import neuroviz as nv
@@ -60,7 +62,7 @@ def clinic(page: Any) -> None:
     browser.upload(page, DEMO_FOLDER / "tapping_parkinsonian.mp4")
     browser.expect(browser.feature(page, "tap_count_right")).to_be_visible()
     count = "[data-feature=tap_count_right]"
-    report(page, "a setting", 0.5, lambda: page.get_by_text("Mirrored", exact=True).dispatch_event("click"), count)
+    report(page, "a setting", 0.5, lambda: page.get_by_label("Mirrored", exact=True).dispatch_event("click"), count)
     player = page.locator(".player")
     remove = (
         "root => { const p = root.player, e = p.data.events[0]; p.edit('remove', {name: e.name, time: e.times[1]}) }"
@@ -78,12 +80,35 @@ def clinic(page: Any) -> None:
     )
 
 
+def research(page: Any) -> None:
+    random = np.random.default_rng(0)
+    values = random.normal(size=(RECORDINGS, 6)) @ random.normal(size=(6, 100)) + random.normal(size=(RECORDINGS, 100))
+    table = (
+        pd.DataFrame(values)
+        .add_prefix("feature_")
+        .assign(person=np.arange(RECORDINGS) // 4, score=random.integers(0, 5, RECORDINGS))
+    )
+    browser.open_page(page, "Explore a cohort")
+    browser.upload(
+        page, {"name": "large.csv", "mimeType": "text/csv", "buffer": table.round(4).to_csv(index=False).encode()}
+    )
+    browser.expect(page.locator(".js-plotly-plot")).to_be_visible()
+
+    def click(text: str) -> Callable[[], object]:
+        return lambda: page.get_by_text(text, exact=True).first.click()
+
+    drawn = ".js-plotly-plot .cartesianlayer"
+    for kind in ("Violin", "All features"):
+        report(page, f"{kind.lower()}, {RECORDINGS} rows by 100 features", 2, click(kind), drawn, click("Density"))
+    report(page, "PCA of the same", 2, click("Components"), ".heatmaplayer", click("The table as read"))
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
         fill_workspace(Path(scratch) / "workspace")
         with browser.Server(Path(scratch)) as server:
             tab = browser.launch(playwright, browser.find_chromium()).new_page(viewport={"width": 1400, "height": 900})
             tab.goto(server.url)
-            for part in (clinic,):
+            for part in (clinic, research):
                 if part.__name__ in sys.argv or len(sys.argv) == 1:
                     part(tab)

@@ -1,48 +1,34 @@
 """Measures from ordinary videos of neurological exams. Heavy libraries load when they are first needed."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from neuroviz.errors import InputError
+from neuroviz.errors import InputError as InputError
+from neuroviz.lazy import exports
 
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from neuroviz.analysis import analyze, load
-    from neuroviz.exams.result import Result
-    from neuroviz.io.keypoint_table import write_keypoints
-    from neuroviz.io.keypoints import read_keypoints
-    from neuroviz.recording import Recording
-    from neuroviz.report import visit_report
-    from neuroviz.workspace import Workspace
+    from neuroviz.exams.result import Result as Result
+    from neuroviz.recording import Recording as Recording
+    from neuroviz.workspace import Workspace as Workspace
 
 _HOMES = {
-    "analyze": "analysis",
-    "load": "analysis",
-    "Result": "exams.result",
-    "write_keypoints": "io.keypoint_table",
-    "read_keypoints": "io.keypoints",
-    "Recording": "recording",
-    "Workspace": "workspace",
-    "visit_report": "report",
+    "analysis": ("analyze", "load"),
+    "exams.result": ("Result",),
+    "io.keypoint_table": ("write_keypoints",),
+    "io.keypoints": ("read_keypoints",),
+    "io.tables": ("read_table",),
+    "models.tabular": ("evaluate",),
+    "paths": ("demo",),
+    "recording": ("Recording",),
+    "report": ("visit_report",),
+    "workspace": ("Workspace",),
 }
-__all__ = [
-    "InputError",
-    "Recording",
-    "Result",
-    "Workspace",
-    "analyze",
-    "load",
-    "read_keypoints",
-    "visit_report",
-    "write_keypoints",
-]
+__all__ = ["InputError", *(name for names in _HOMES.values() for name in names)]
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'neuroviz' has no attribute {name!r}")
-    return getattr(import_module(f"neuroviz.{_HOMES[name]}"), name)
+    return exports(__name__, _HOMES, name)
 
 
 def __dir__() -> list[str]:

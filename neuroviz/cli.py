@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import neuroviz as nv
 from neuroviz.exams import REGISTRY
 from neuroviz.exams.options import COMMON
+from neuroviz.models.names import MODELS, SPLITS, TASKS
 
 if TYPE_CHECKING:
     from neuroviz.exams.result import Result
@@ -62,7 +63,32 @@ def _parser() -> argparse.ArgumentParser:
     _add_options(analyze)
     analyze.add_argument("--json", action="store_true", help="print everything as JSON")
     analyze.add_argument("--keypoints", metavar="CSV", help="also write the patient's keypoint table")
+
+    describe = command(_describe, "show how a table is read")
+    _add_table(describe)
+
+    evaluate = command(_evaluate, "cross-validate a model on a table, with people held out")
+    _add_table(evaluate)
+    evaluate.add_argument("--target", required=True, metavar="COLUMN", help="the label")
+    evaluate.add_argument("--group", required=True, metavar="COLUMN", help="the person")
+    evaluate.add_argument("--task", choices=TASKS, default="regression")
+    evaluate.add_argument("--exclude", default="", metavar="A,B", help="numeric columns that are not features")
+    evaluate.add_argument("--model", choices=MODELS, default="ensemble")
+    evaluate.add_argument("--split", choices=SPLITS, default="people")
+    evaluate.add_argument("--site", metavar="COLUMN")
+    evaluate.add_argument("--select", action="store_true", help="eliminate features inside each fold")
+    for name, usual in (("tune", 0), ("folds", 10), ("repeats", 1), ("seed", 0)):
+        evaluate.add_argument(f"--{name}", type=int, default=usual, metavar="N", help=f"default: {usual}")
+    evaluate.add_argument("--save", metavar="JSON", help="also train on all rows and write the model")
     return parser
+
+
+def _add_table(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("table", help="CSV, TSV, xlsx or Parquet")
+    parser.add_argument("--sheet", metavar="NAME")
+    parser.add_argument("--dates", choices=("dmy", "mdy"), help="for dates such as 01/02/2025")
+    parser.add_argument("--encoding", metavar="NAME", help="a code page, such as cp1250")
+    parser.add_argument("--json", action="store_true", help="print everything as JSON")
 
 
 def _add_options(parser: argparse.ArgumentParser) -> None:
@@ -99,9 +125,45 @@ def _analyze(parsed: argparse.Namespace) -> None:
     result = nv.analyze(parsed.file, parsed.exam, progress=_progress("Tracking"), **_options(parsed))
     if parsed.keypoints:
         nv.write_keypoints(result.recording, parsed.keypoints)
-    for warning in result.warnings:
+    _report(result, parsed.json, _as_text(result))
+
+
+def _read_table(parsed: argparse.Namespace) -> Any:
+    return nv.read_table(parsed.table, sheet=parsed.sheet, dates=parsed.dates, encoding=parsed.encoding)
+
+
+def _describe(parsed: argparse.Namespace) -> None:
+    from neuroviz.cohort import describe, guess_roles
+
+    table = _read_table(parsed)
+    columns, roles = describe(table), vars(guess_roles(table))
+    for note in table.attrs["notes"]:
+        print(note, file=sys.stderr)
+    if parsed.json:
+        described = json.loads(columns.to_json(orient="records"))
+        print(json.dumps({"rows": len(table), "columns": described, "roles": roles}, indent=2))
+    else:
+        guesses = ", ".join(f"{role} = {name}" for role, name in roles.items() if isinstance(name, str))
+        print(f"{len(table)} rows, {table.shape[1]} columns. Guessed: {guesses or 'no roles'}")
+        print(columns.to_string(index=False, na_rep="", float_format="{:.6g}".format))
+
+
+def _evaluate(parsed: argparse.Namespace) -> None:
+    from neuroviz import models
+
+    table, exclude = _read_table(parsed), [name.strip() for name in parsed.exclude.split(",") if name.strip()]
+    names = ("target", "group", "task", "model", "split", "site", "select", "tune", "folds", "repeats", "seed")
+    options = {name: getattr(parsed, name) for name in names}
+    evaluation = models.evaluate(table, exclude=exclude, progress=_progress("Cross-validating"), **options)
+    _report(evaluation, parsed.json, evaluation.table.to_string(index=False, float_format="{:.3f}".format))
+    if parsed.save:
+        models.train(table, evaluation).save(parsed.save)
+
+
+def _report(outcome: Any, as_json: bool, text: str) -> None:
+    for warning in outcome.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
-    print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if parsed.json else _as_text(result))
+    print(json.dumps(outcome.to_dict(), indent=2, allow_nan=False) if as_json else text)
 
 
 def _as_text(result: "Result") -> str:

@@ -2,7 +2,18 @@
 
 from pathlib import Path
 
+from neuroviz.errors import InputError
+
 _PACKAGE = Path(__file__).resolve().parent
 APP_FOLDER = _PACKAGE / "_app" if (_PACKAGE / "_app").is_dir() else _PACKAGE.parent
 WEB = _PACKAGE / "ui" / "web"
 DEMO_FOLDER = APP_FOLDER / "data"
+DEMO_COHORTS = {"Finger tapping": "cohort_tapping.csv", "Ataxic gait": "cohort_ataxia.csv"}
+
+
+def demo(name: str) -> Path:
+    """The path of one of the simulated clips or cohorts that come with neuroviz."""
+    names = sorted(path.name for path in DEMO_FOLDER.iterdir() if path.suffix != ".md")
+    if name not in names:
+        raise InputError(f"There is no demo called {name!r}; choose one of {', '.join(names)}.")
+    return DEMO_FOLDER / name

@@ -5,6 +5,7 @@ import streamlit as st
 from neuroviz.analysis import analyze, numbered
 from neuroviz.errors import InputError
 from neuroviz.ui import result_view
+from neuroviz.ui.estimate import estimate
 from neuroviz.ui.exam_options import analysis_options, file_options, person_chooser
 from neuroviz.ui.intake import choose_clip, choose_draft
 from neuroviz.ui.player import player
@@ -30,5 +31,6 @@ person_chooser(draft, clip, numbered(people), result.settings["person"])
 whole = numbered(people)[result.settings["person"]]
 player(result, whole.with_sides_swapped() if result.settings.get("sides_swapped") else whole, clip.preview, draft)
 result_view.details(result)
+estimate(result)
 result_view.downloads(result)
 save_form(clip, draft, people, result)

@@ -48,6 +48,7 @@ if view == views[0]:
 elif view == views[1]:
     patient_views.side_by_side_view(saved, table)
 elif view == views[2]:
-    patient_views.conditions_view(table, "patient", "condition", key_features(table))
+    if chosen := patient_views.conditions_view(table, "patient", "condition", key_features(table)):
+        patient_views.ranking_table(chosen[2], table)
 else:
     patient_records.recordings_view(saved, rows)

@@ -1,1 +1,33 @@
-"""Statistics and models on tables with a row per recording."""
+"""Statistics on tables with a row per recording. Each function returns tidy tables."""
+
+from neuroviz.cohort.baseline import against_baseline, condition_distances, rank_features
+from neuroviz.cohort.columns import by_side, feature_columns
+from neuroviz.cohort.comparisons import compare_groups, correlations, mixed_models, paired, trends
+from neuroviz.cohort.distributions import densities, place_in_cohort, summary
+from neuroviz.cohort.pca import principal_components
+from neuroviz.cohort.reliability import bland_altman, icc, krippendorff_alpha, repeats, retest_reliability
+from neuroviz.cohort.roles import describe, guess_roles
+
+__all__ = [
+    "against_baseline",
+    "bland_altman",
+    "by_side",
+    "compare_groups",
+    "condition_distances",
+    "correlations",
+    "densities",
+    "describe",
+    "feature_columns",
+    "guess_roles",
+    "icc",
+    "krippendorff_alpha",
+    "mixed_models",
+    "paired",
+    "place_in_cohort",
+    "principal_components",
+    "rank_features",
+    "repeats",
+    "retest_reliability",
+    "summary",
+    "trends",
+]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from neuroviz.cohort.columns import declaration, feature_columns, require
+from neuroviz.cohort.columns import declarations, feature_columns, require
 from neuroviz.errors import InputError
 
 LEAST_BASELINE = 3
@@ -74,7 +74,8 @@ def against_baseline(baseline: pd.DataFrame, visit: pd.Series, features: Iterabl
     names = feature_columns(pd.concat([baseline, visit.to_frame().T.infer_objects()]), features)
     values, value = baseline[names].astype(float), visit[names].astype(float)
     count, mean, spread = values.count(), values.mean(), values.std()
-    whole = [name for name in names if declaration(name, baseline)[0].unit == "count"]
+    units = pd.Series([feature.unit for feature, _ in declarations(names, baseline)], names)
+    whole = units == "count"
     spread[whole] = spread[whole].clip(lower=0.5)  # three equal counts do not show that a count never varies
     judged = (count >= LEAST_BASELINE) & (spread > 1e-9 * mean.abs())
     reach = (stats.t.ppf(0.975, count.clip(lower=2) - 1) * spread * np.sqrt(1 + 1 / count)).where(judged)
@@ -84,8 +85,7 @@ def against_baseline(baseline: pd.DataFrame, visit: pd.Series, features: Iterabl
         ["not measured", "too few baseline recordings", "no noise estimate", "higher", "lower"],
         "within noise",
     )
-    never_negative = [declaration(name, baseline)[0].unit in ("count", "ratio") for name in names]
-    low = (mean - reach).clip(lower=np.where(never_negative, 0, -np.inf))
+    low = (mean - reach).clip(lower=np.where(units.isin(("count", "ratio")), 0, -np.inf))
     result = {"value": value, "baseline": mean, "low": low, "high": mean + reach, "change": change}
     result |= {"recordings": count, "verdict": verdict, "changed": change.abs() > reach}
     return pd.DataFrame(result).rename_axis("feature").reset_index()

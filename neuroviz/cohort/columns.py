@@ -1,6 +1,7 @@
 """What the columns of a cohort table are."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache
 
 import pandas as pd
@@ -8,53 +9,84 @@ import pandas as pd
 from neuroviz.errors import InputError
 from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.exams.definition import Feature
+from neuroviz.io.cells import column_key
+from neuroviz.skeleton import SIDES
 
-_NOT_FEATURES = ("recording", "score", "simulated", "corrected")
+Features = Iterable[str] | None
+_DETAILS = ("recording", "patient", "person", "score", "condition", "device", "site", "note", "version")
 
 
 @cache
 def _declared(exams: tuple[str, ...]) -> dict[str, tuple[Feature, str]]:
-    return {name: entry for exam in reversed(exams) for name, entry in get_exam(exam).columns.items()}
+    declared: dict[str, tuple[Feature, str]] = {}
+    for exam in map(get_exam, reversed(exams)):
+        declared |= {feature.name: (feature, "") for feature in exam.features} | exam.columns
+    return declared
 
 
-def declaration(name: str, table: pd.DataFrame | None = None) -> tuple[Feature, str]:
-    """A column's declaration and side. Exams share names, so the table's own exam is asked first."""
-    exams = tuple(table["exam"].dropna().unique()) if table is not None and "exam" in table else ()
-    own = tuple(exam for exam in exams if exam in REGISTRY)
-    if found := _declared(own).get(name):
-        return found
-    if not own and (found := _declared(tuple(REGISTRY)).get(name)):
-        # Without knowing the exam, the unit could be another exam's.
-        return Feature(found[0].name, found[0].label, "", found[0].group, ""), found[1]
-    return Feature(name, str(name).replace("_", " "), "", "Other", ""), ""
+def declarations(names: Iterable[str], table: pd.DataFrame | None = None) -> list[tuple[Feature, str]]:
+    """Each column's declaration and side. Exams share names, so a unit is given only where the table names its exam."""
+    exams = (
+        tuple(exam for exam in table["exam"].unique() if exam in REGISTRY)
+        if table is not None and "exam" in table
+        else ()
+    )
+    known = _declared(exams or tuple(REGISTRY))
+    found = (known.get(name, (Feature(name, str(name).replace("_", " "), "", "Other", ""), "")) for name in names)
+    return [(feature if len(exams) == 1 else replace(feature, unit=""), side) for feature, side in found]
+
+
+def labels_of(names: Iterable[str], table: pd.DataFrame | None = None, unit: bool = False) -> list[str]:
+    return [
+        feature.title(side) + (f" ({feature.unit})" if unit and feature.unit else "")
+        for feature, side in declarations(names, table)
+    ]
 
 
 def label_of(name: str, table: pd.DataFrame | None = None, unit: bool = False) -> str:
-    feature, side = declaration(name, table)
-    return feature.title(side) + (f" ({feature.unit})" if unit and feature.unit else "")
+    return labels_of([name], table, unit)[0]
+
+
+def column(table: pd.DataFrame, name: str) -> str:
+    """The column of this name, whatever its spaces and letter case."""
+    if name in table:
+        return name
+    if len(alike := [each for each in table if column_key(each) == column_key(name)]) == 1:
+        return alike[0]
+    some = ", ".join(map(str, table.columns[:12])) + (", ..." if table.shape[1] > 12 else "")
+    raise InputError(f"The table has no column {name!r}; choose among {some}.")
 
 
 def require(table: pd.DataFrame, *names: str | None) -> None:
     for name in names:
         if name is not None and name not in table:
-            some = ", ".join(map(str, table.columns[:12])) + (", ..." if table.shape[1] > 12 else "")
-            raise InputError(f"The table has no column {name!r}; choose among {some}.")
+            raise InputError(f"The table has no column {name!r}; it is spelt {column(table, name)!r}.")
 
 
-def feature_columns(
-    table: pd.DataFrame, features: Iterable[str] | None = None, exclude: Iterable[str | None] = ()
-) -> list[str]:
-    """The given features, checked; or else every numeric column that has values and is no detail of a recording."""
-    exclude = list(exclude)
-    require(table, *exclude)
-    if features is None:
-        numeric = table.select_dtypes("number")
-        names = [name for name in numeric.columns[numeric.notna().any()] if name not in _NOT_FEATURES]
-    else:
-        require(table, *(names := list(dict.fromkeys(features))))
-        if text := [name for name in names if not pd.api.types.is_numeric_dtype(table[name])]:
-            raise InputError(f"The column {text[0]!r} is not numeric; leave it out of the features.")
-    names = [name for name in names if name not in exclude]
+def numeric_columns(table: pd.DataFrame) -> list[str]:
+    """Those that have values; in a table from neuroviz, without the recordings' details."""
+    numeric = table.select_dtypes("number")
+    return [name for name in numeric.columns[numeric.notna().any()] if not ("exam" in table and name in _DETAILS)]
+
+
+def feature_columns(table: pd.DataFrame, features: Features = None, exclude: Iterable[str | None] = ()) -> list[str]:
+    """The given features, checked; or else every numeric column."""
+    excluded = {column(table, name) for name in exclude if name is not None}
+    names = numeric_columns(table) if features is None else [column(table, name) for name in dict.fromkeys(features)]
+    names = [name for name in names if name not in excluded]
+    if text := [name for name in names if not pd.api.types.is_numeric_dtype(table[name])]:
+        raise InputError(f"The column {text[0]!r} is not numeric; leave it out of the features.")
     if not names:
         raise InputError("The table has no numeric feature to analyse; check which columns are chosen as features.")
     return names
+
+
+def by_side(table: pd.DataFrame) -> pd.DataFrame:
+    """A row per side that was measured: `amplitude_mean_left` and `_right` become `amplitude_mean`, beside `side`."""
+    parts = []
+    for side in SIDES:
+        own = {name: name.removesuffix(f"_{side}") for name in table if name.endswith(f"_{side}")}
+        shared = [name for name in table if not name.endswith(("_left", "_right")) and name not in own.values()]
+        measured = table[list(own)].notna().sum(axis=1) > 1  # a resting hand has only its count of 0
+        parts.append(table.loc[measured, [*shared, *own]].rename(columns=own).assign(side=side))
+    return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)

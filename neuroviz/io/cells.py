@@ -54,17 +54,21 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
     raise InputError(f"'{name}' cannot be read as {marked} text; save it again as CSV in UTF-8.")
 
 
-def read_cells(path: Path, encoding: str | None = None) -> pd.DataFrame:
+def read_cells(path: Path, encoding: str | None = None, most_cells: int = MOST_CELLS) -> pd.DataFrame:
     """Every cell as trimmed text, without empty rows. The index is the line number; `attrs` says how it was read."""
     text, encoding = decode(path.read_bytes(), path.name, encoding)
     if stated := re.match(r'"?sep=(.)"?\n', text):
         separator, text = stated[1], "\n" + text[stated.end() :]
     else:
         separator = _separator(text)
+    if text.count(separator) + text.count("\n") > most_cells:
+        raise InputError(f"'{path.name}' is over the limit of {most_cells:,} cells; split it into parts.")
     if separator == " ":
         text = re.sub(r"(?m)^ +| +$", "", text)
     try:
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        reader = csv.reader(
+            io.StringIO(re.sub(r'" +(?=[,;\t|\n])', '"', text)), delimiter=separator, skipinitialspace=True, strict=True
+        )
         rows = {reader.line_num: row for row in reader if any(row)}  # noqa: B035
     except (csv.Error, ValueError) as error:
         raise InputError(f"'{path.name}' is not a well-formed table ({error}); check its quotation marks.") from error

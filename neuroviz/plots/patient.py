@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from neuroviz.cohort.baseline import PAIRS
-from neuroviz.cohort.columns import declaration, label_of
+from neuroviz.cohort.columns import declarations, label_of
 from neuroviz.exams import get_exam
 from neuroviz.exams.result import Result
 from neuroviz.plots.exams import add_band
@@ -46,7 +46,7 @@ def timeline_figure(
     if len(chosen := table[table["recording"] == visit]):
         ring = {"symbol": "circle-open", "size": 18, "color": GREY, "line_width": 2}
         figure.add_scatter(x=chosen["date"], y=chosen[feature], mode="markers", marker=ring, name="this visit")
-    return finished(figure, 300, is_simulated(table), yaxis_title=declaration(feature, table)[0].unit)
+    return finished(figure, 300, is_simulated(table), yaxis_title=declarations([feature], table)[0][0].unit)
 
 
 def distances_figure(distances: pd.DataFrame, features: list[str], table: pd.DataFrame | None = None) -> go.Figure:

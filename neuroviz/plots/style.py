@@ -1,6 +1,7 @@
 """One palette (Okabe and Ito's, which colour-blind people can read) and one way to write numbers."""
 
 import math
+from html import escape
 from itertools import cycle
 from typing import Any
 
@@ -19,6 +20,7 @@ BLUE, VERMILION, GREEN, PINK, AMBER, SKY, GREY = (
     "#8a8f98",
 )
 SIDE_COLOURS = {"left": BLUE, "right": VERMILION, "": GREEN}
+DIVERGING = [[0, BLUE], [0.5, "#f4f4f4"], [1, VERMILION]]
 _CONDITION_COLOURS = {"normal": GREEN, "abnormal": PINK, "on": GREEN, "off": PINK, "left": BLUE, "right": VERMILION}
 
 
@@ -78,3 +80,8 @@ def is_simulated(table: pd.DataFrame | None) -> bool:
         and "simulated" in table
         and table["simulated"].astype(str).str.lower().isin(("true", "1")).any()
     )
+
+
+def named(label: object) -> str:
+    """A group's label as plain text for a figure."""
+    return escape(f"{label:g}" if isinstance(label, float) else str(label), quote=False)

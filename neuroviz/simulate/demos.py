@@ -1,4 +1,4 @@
-"""The demo clips. `python -m neuroviz.simulate.demos [NAME ...]` renders them again."""
+"""The demo clips and cohorts. `python -m neuroviz.simulate.demos [NAME ...]` makes them again."""
 
 import sys
 from collections.abc import Callable
@@ -7,6 +7,7 @@ from dataclasses import replace
 from neuroviz.paths import DEMO_FOLDER
 from neuroviz.simulate import Gait, Rhythm, Simulation, finger_to_finger, forearm_roll, tapping, up_and_go, walking
 from neuroviz.simulate.body import at_rest
+from neuroviz.simulate.cohorts import ataxia_cohort, tapping_cohort
 
 ATAXIC = Gait(92, 0.42, step_width=0.3, sway=4, irregularity=0.12, arm_swing=(20, 20), seed=4)
 
@@ -32,7 +33,11 @@ DEMOS: dict[str, Callable[[], Simulation]] = {
     "away_normal.mp4": lambda: walking(Gait(irregularity=0.015), "away", seconds=6.2),
     "away_ataxic.mp4": lambda: with_bystander(walking(ATAXIC, "away", seconds=6.2), (1.1, -0.5)),
 }
+COHORTS = {"cohort_tapping.csv": tapping_cohort, "cohort_ataxia.csv": ataxia_cohort}
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or DEMOS:
-        DEMOS[name]().render(DEMO_FOLDER / name)
+    for name in sys.argv[1:] or [*DEMOS, *COHORTS]:
+        if name in COHORTS:
+            COHORTS[name]().to_csv(DEMO_FOLDER / name, index=False, float_format="%.5g")
+        else:
+            DEMOS[name]().render(DEMO_FOLDER / name)

@@ -12,7 +12,8 @@ from neuroviz.tracking.crop import Crop, Sighting, upward_angle
 from neuroviz.tracking.networks import Detector, Network, sigmoid, tiles
 
 PERSONS = Detector("pose_detection/pose_detection.tflite", 224, {8: 2, 16: 2, 32: 6}, signed_input=True)
-LANDMARKS = Network("pose_landmark/pose_landmark_full.tflite", 256)
+LANDMARKS = Network("pose_landmark/pose_landmark_full.tflite", 256, outputs=(0, 1, 3, 4))
+MASK = Network(LANDMARKS.file, 256, outputs=(2,))  # over a quarter of the network's time, and seldom needed
 TRUNK = [BODY.index(name) for name in both_sides("shoulder", "hip")]
 _KNEES = [BODY.index(name) for name in both_sides("knee")]
 _WINDOW = np.arange(-3, 4)
@@ -26,10 +27,10 @@ class Bodies:
 
     def __init__(self, thorough: bool) -> None:
         self._thorough = thorough
-        self._searches = 0
+        self._searches = self._tiles_searched = 0
 
     def look(self, frame: Frame, crop: Crop) -> Sighting | None:
-        landmarks, (score,), _, heat, world = LANDMARKS(frame, crop)
+        landmarks, (score,), heat, world = LANDMARKS(frame, crop)
         if score < 0.5:
             return None
         landmarks = landmarks.reshape(39, 5)
@@ -49,12 +50,13 @@ class Bodies:
     def search(self, frame: Frame, known: list[Sighting], number: int) -> Iterator[Crop]:
         turn, self._searches = self._searches, self._searches + 1
         whole = tiles(frame.size, 1)[0]
-        areas = [whole] if self._thorough or turn % 2 == 0 else []
+        areas = [whole] if turn % 2 == 0 or (self._thorough and not known) else []
         if self._thorough:
             closer = tiles(frame.size, 0.57) + tiles(frame.size, 0.3)
-            count = 1 if known else 4
             areas += closer[:3] if turn == 0 else []
-            areas += [closer[(count * turn + step) % len(closer)] for step in range(count)]
+            for _ in range(turn % 2 if known else 4):
+                areas.append(closer[self._tiles_searched % len(closer)])
+                self._tiles_searched += 1
         for area in areas:
             yield from _persons(frame, area, known)
         if turn == 0 and not known:  # filmed sideways or upside down, with no note of it in the file
@@ -116,6 +118,6 @@ def person_mask(
     Masks are made when asked for: keeping one for each frame would make memory grow with a video's length.
     """
     crop = _crop_around(hips, hips + 1.9 * (shoulders - hips))
-    mask = sigmoid(LANDMARKS(frame, crop)[2][:, :, 0])
+    mask = sigmoid(MASK(frame, crop)[0][:, :, 0])
     to_mask = np.linalg.inv(crop.matrix(LANDMARKS.pixels)) @ to_picture
     return cv2.warpAffine(mask, to_mask[:2], size, flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP)

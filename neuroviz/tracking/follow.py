@@ -19,7 +19,9 @@ from neuroviz.tracking.crop import Crop, Sighting
 ANCHOR_SECONDS = 0.1
 BLOCK_ANCHORS = 5
 MOST_FRAMES_PER_ANCHOR = 8
-STILL_GREY_LEVELS = 8  # the most that any of 24 x 24 cells of a crop may change, of 255, in a part at rest
+# A part is at rest while, of 24 x 24 cells of its crop, none near a keypoint changes by more than camera noise and a
+# quarter of the contrast around it. That is a shift of 1% of the crop: about the landmarks' own jitter.
+STILL_GREY_LEVELS, STILL_SHARE = 5, 0.25
 
 Track = dict[int, Sighting]  # by frame number
 
@@ -118,6 +120,11 @@ class Follower:
     def _extend(self, track: Track, block: Block, source: int, target: int, earlier: Sighting | None = None) -> bool:
         known = track[source]
         crop = known.crop
+        # Every other anchor of a part at rest is held over, not measured.
+        may_hold = self._skip_still and earlier is not None and earlier is not known
+        if may_hold and _is_still([block.frames[n] for n in range(source, target + 1)], known):
+            track[target] = known
+            return True
         if earlier is not None:
             crop = crop._replace(x=1.7 * crop.x - 0.7 * earlier.crop.x, y=1.7 * crop.y - 0.7 * earlier.crop.y)
         sighting = self._settle(block.frames[target], crop)
@@ -161,7 +168,7 @@ class Follower:
                     return
                 track[number] = previous = sighting
             return
-        still = self._skip_still and _is_still(list(frames.values()), start.crop)
+        still = self._skip_still and _is_still(list(frames.values()), start)
         for number in between:
             share = (frames[number].time - frames[first].time) / (frames[last].time - frames[first].time)
             crop = start.crop.towards(end.crop, share)
@@ -170,14 +177,20 @@ class Follower:
                 track[number] = sighting
 
 
-def _is_still(frames: list[Frame], crop: Crop) -> bool:
+def _is_still(frames: list[Frame], seen: Sighting) -> bool:
     """Judged on every frame's pixels: landmarks at the anchors alone could miss a quick movement between them."""
 
     def thumbnail(frame: Frame) -> np.ndarray:
-        return cv2.resize(frame.brightness(crop.matrix(96), (96, 96)), (24, 24), interpolation=cv2.INTER_AREA)
+        return cv2.resize(frame.brightness(seen.crop.matrix(96), (96, 96)), (24, 24), interpolation=cv2.INTER_AREA)
 
     first = thumbnail(frames[0])
-    return all(cv2.absdiff(first, thumbnail(frame)).max() <= STILL_GREY_LEVELS for frame in reversed(frames[1:]))
+    around, near = np.ones((3, 3), np.uint8), np.zeros((24, 24), np.uint8)
+    to_cell = np.linalg.inv(seen.crop.matrix(24))
+    columns, rows = (seen.points @ to_cell[:2, :2].T + to_cell[:2, 2]).clip(0, 23).astype(int).T
+    near[rows, columns] = 1
+    allowed = STILL_GREY_LEVELS + STILL_SHARE * cv2.morphologyEx(first, cv2.MORPH_GRADIENT, around)
+    allowed[cv2.dilate(near, around) == 0] = 255
+    return all((cv2.absdiff(first, thumbnail(frame)) <= allowed).all() for frame in reversed(frames[1:]))
 
 
 def _blend(start: Sighting, end: Sighting, share: float) -> Sighting:

@@ -11,8 +11,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import flatbuffers
 import numpy as np
 from ai_edge_litert.interpreter import Interpreter
+from ai_edge_litert.schema_py_generated import ModelT
 
 from neuroviz.errors import InputError
 from neuroviz.io.frame import Frame
@@ -23,9 +25,13 @@ _lock = threading.Lock()
 
 
 class Network:
-    """One network, with as many single-threaded interpreters as there are callers at once."""
+    """One network, with as many single-threaded interpreters as there are callers at once.
 
-    def __init__(self, file: str, pixels: int, signed_input: bool = False) -> None:
+    With `outputs`, only those are computed.
+    """
+
+    def __init__(self, file: str, pixels: int, signed_input: bool = False, outputs: tuple[int, ...] = ()) -> None:
+        self._outputs = outputs
         self.file, self.pixels, self._signed_input = file, pixels, signed_input
         self._idle: list[Any] = []
 
@@ -44,9 +50,14 @@ class Network:
         self._idle.append(loaded)
         return outputs
 
+    @cached_property
+    def _content(self) -> bytes:
+        content = (_modules_folder() / self.file).read_bytes()
+        return _pruned(content, self._outputs) if self._outputs else content
+
     def _load(self) -> tuple[Any, int, list[int]]:
         with _quiet_stderr():
-            interpreter = Interpreter(str(_modules_folder() / self.file), num_threads=1)
+            interpreter = Interpreter(model_content=self._content, num_threads=1)
             interpreter.allocate_tensors()
         exits = [output["index"] for output in interpreter.get_output_details()]
         return interpreter, interpreter.get_input_details()[0]["index"], exits
@@ -103,6 +114,22 @@ def tiles(size: tuple[int, int], share: float) -> list[Crop]:
     return sorted(
         (Crop(x, y, side) for y in ys for x in xs), key=lambda tile: tile.distance(Crop(size[0] / 2, size[1] / 2, side))
     )
+
+
+def _pruned(content: bytes, outputs: tuple[int, ...]) -> bytes:
+    """The network without the layers that only its other outputs need."""
+    model = ModelT.InitFromPackedBuf(content, 0)
+    graph = model.subgraphs[0]
+    graph.outputs = [graph.outputs[place] for place in outputs]
+    needed, kept = set(graph.outputs), []
+    for operator in reversed(graph.operators):
+        if needed.intersection(operator.outputs):
+            kept.append(operator)
+            needed.update(operator.inputs)
+    graph.operators, model.signatureDefs = kept[::-1], None
+    builder = flatbuffers.Builder(len(content))
+    builder.Finish(model.Pack(builder), b"TFL3")
+    return bytes(builder.Output())
 
 
 def _modules_folder() -> Path:

@@ -10,6 +10,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
+from neuroviz.cores import available_cores
 from neuroviz.errors import InputError
 from neuroviz.io.files import PathLike
 from neuroviz.io.video import Video
@@ -21,10 +22,6 @@ from neuroviz.tracking.hands import Hands
 from neuroviz.tracking.people import assemble
 
 CLOSE_UP = 0.8  # of the picture's shorter side: the pose network mistakes a hand this large for a person
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def track(

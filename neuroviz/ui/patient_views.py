@@ -99,9 +99,10 @@ def side_by_side_view(saved: Workspace, table: pd.DataFrame) -> None:
 def conditions_view(
     table: pd.DataFrame, person: str, condition: str, features: list[str], device: str | None = "device"
 ) -> tuple[object, object, pd.DataFrame] | None:
-    """N-N, A-A and N-A. Returns the two conditions and the ranking, where there is one."""
+    """N-N, A-A and N-A. Returns the two conditions and the distances, where there are any."""
     present = sorted(
-        set(table[condition].dropna()) - {""}, key=lambda name: (str(name).lower() not in ("normal", "on"), str(name))
+        set(table[condition].dropna().tolist()) - {""},
+        key=lambda name: (str(name).lower() not in ("normal", "on"), str(name)),
     )
     if len(present) < 2:
         st.info("This needs recordings in two conditions, such as normal and abnormal, or on and off.")
@@ -121,11 +122,10 @@ def conditions_view(
     if ranking["margin"].isna().all():
         st.warning("Nobody has two recordings in one condition, so there is no N-N or A-A to set N-A against.")
     chart(distances_figure(distances, ranking["feature"].tolist()[:8], table))
-    st.html(
-        html_table(
-            ranking.assign(feature=[label_of(name, table) for name in ranking["feature"]]).rename(
-                columns={"feature": "Measure", "margin": "Margin"}
-            )[:30]
-        )
-    )
-    return normal, abnormal, ranking
+    return normal, abnormal, distances
+
+
+def ranking_table(distances: pd.DataFrame, table: pd.DataFrame) -> None:
+    ranking = baseline.rank_features(distances)
+    ranking["feature"] = [label_of(name, table) for name in ranking["feature"]]
+    st.html(html_table(ranking.rename(columns={"feature": "Measure", "margin": "Margin"})))

@@ -202,6 +202,17 @@ class Workspace:
         path = self.folder / stored_files({"source": source, "tracking": tracking, "keeps_video": False})["keypoints"]
         return read_people(path) if path.exists() else None
 
+    def models(self) -> list[Path]:
+        """The files of the models that the exam page offers."""
+        return sorted(self.folder.glob("models/*.json"))
+
+    def save_model(self, text: str) -> Path:
+        """Stores what `Model.to_json` gives."""
+        path = self.folder / "models" / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.json"
+        with db.transaction(self.folder, write=True):
+            db.write_whole(path, lambda file: file.write(text.encode()))
+        return path
+
     def export_patient(self, patient: str, path: PathLike | BinaryIO) -> None:
         from neuroviz.workspace.archive import export_patient
 

@@ -1,0 +1,102 @@
+"""Principal components with varimax rotation."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from neuroviz.cohort.columns import Features, declarations, feature_columns
+from neuroviz.errors import InputError
+
+MOST_MISSING = 0.3
+_DRAWS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    variance: pd.DataFrame  # a row per component: eigenvalue, share, cumulative, and the eigenvalue that chance reaches
+    scores: pd.DataFrame  # each row of the table on the unrotated components
+    loadings: pd.DataFrame  # after varimax; a row per feature, in the order of their clinical groups
+    kmo: float
+    bartlett_p: float
+    notes: list[str]
+
+
+def principal_components(
+    table: pd.DataFrame, features: Features = None, keep: int | float | str = "parallel", seed: int = 0
+) -> Components:
+    """`keep` is a number of components, a share of the variance, or "parallel" for Horn's parallel analysis."""
+    from factor_analyzer.rotator import Rotator
+
+    values, notes = _complete(table[feature_columns(table, features)].astype(float))
+    standard = ((values - values.mean()) / values.std()).to_numpy()
+    rows, width = standard.shape
+    eigenvalues, vectors = (part[..., ::-1] for part in np.linalg.eigh(standard.T @ standard / (rows - 1)))
+    eigenvalues = eigenvalues.clip(0)
+    vectors = vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(width)])
+    shares = eigenvalues / width
+    variance = pd.DataFrame({"component": np.arange(1, width + 1), "eigenvalue": eigenvalues, "share": shares})
+    variance = variance.assign(cumulative=shares.cumsum(), chance=_chance(rows, width, seed))
+    count = min(_count(variance, keep), int((eigenvalues > 1e-9).sum()))
+    loadings = vectors[:, :count] * np.sqrt(eigenvalues[:count])
+    if count > 1:
+        loadings = Rotator("varimax", normalize=bool(np.linalg.norm(loadings, axis=1).min() > 1e-9)).fit_transform(
+            loadings
+        )
+    loadings = loadings[:, np.argsort(-(loadings**2).sum(axis=0))]
+    loadings *= np.sign(loadings[np.abs(loadings).argmax(axis=0), np.arange(count)])
+    rotated = pd.DataFrame(loadings, values.columns, [f"RC{n + 1}" for n in range(count)]).rename_axis("feature")
+    groups = [feature.group for feature, _ in declarations(values.columns, table)]
+    order = np.lexsort((np.abs(loadings).argmax(axis=1), pd.factorize(pd.Series(groups))[0]))
+    shown = max(count, 2)
+    scores = pd.DataFrame(standard @ vectors[:, :shown], values.index, [f"PC{n + 1}" for n in range(shown)])
+    kmo, bartlett = _suitability(standard) if eigenvalues[-1] > 1e-9 else (np.nan, np.nan)
+    if np.isnan(kmo):
+        notes.append("KMO and Bartlett's test need more rows than features, and no feature that others determine.")
+    return Components(variance, scores, rotated.assign(group=groups).iloc[order], kmo, bartlett, notes)
+
+
+def _complete(values: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    rows = values.dropna(how="all")
+    kept = rows.loc[:, (rows.isna().mean() <= MOST_MISSING) & (rows.std() > 1e-12 * rows.abs().max())]
+    kept = kept[kept.isna().mean(axis=1) <= 0.5]
+    kept = kept.loc[:, kept.std() > 0]
+    if kept.shape[1] < 2 or len(kept) < 3:
+        raise InputError("Components need three rows and two features that vary and are mostly filled in; choose more.")
+    counts = {
+        "features were left out as constant or over 30% missing": values.shape[1] - kept.shape[1],
+        "rows were left out as mostly missing": len(values) - len(kept),
+        "missing values were filled in with their feature's median": kept.isna().to_numpy().sum(),
+    }
+    return kept.fillna(kept.median()), [f"{count} {what}." for what, count in counts.items() if count]
+
+
+def _chance(rows: int, width: int, seed: int) -> np.ndarray:
+    """The 95th percentile of each eigenvalue for uncorrelated data of this shape."""
+    random, draws = np.random.default_rng(seed), []
+    for _ in range(_DRAWS):
+        if rows - 1 > width:  # Bartlett's decomposition gives the same covariance without drawing every row
+            root = np.tril(random.standard_normal((width, width)), -1) + np.diag(
+                np.sqrt(random.chisquare(rows - 1 - np.arange(width)))
+            )
+        else:
+            root = random.standard_normal((width, rows - 1))
+        root /= np.linalg.norm(root, axis=1, keepdims=True)
+        draws.append(np.linalg.eigvalsh(root @ root.T)[::-1])
+    return np.percentile(draws, 95, axis=0)
+
+
+def _count(variance: pd.DataFrame, keep: int | float | str) -> int:
+    if keep == "parallel":
+        return max(1, int((variance["eigenvalue"] > variance["chance"]).cumprod().sum()))
+    if isinstance(keep, str) or not keep > 0:
+        raise InputError(f"keep cannot be {keep!r}; give a number of components, a share under 1, or 'parallel'.")
+    return int(keep) if keep >= 1 else int((variance["cumulative"] < keep).sum()) + 1
+
+
+def _suitability(standard: np.ndarray) -> tuple[float, float]:
+    from factor_analyzer import calculate_bartlett_sphericity, calculate_kmo
+
+    with warnings.catch_warnings(action="ignore"):
+        return float(calculate_kmo(standard)[1]), float(calculate_bartlett_sphericity(standard)[1])

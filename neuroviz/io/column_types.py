@@ -1,0 +1,89 @@
+"""Decides whether a column of text holds numbers, dates, truth values or labels."""
+
+import pandas as pd
+
+from neuroviz.errors import InputError
+from neuroviz.io.cells import column_key, is_missing, to_numbers
+
+_CODE_WORDS = {
+    "id",
+    "code",
+    "patient",
+    "person",
+    "subject",
+    "participant",
+    "site",
+    "note",
+    "notes",
+    "comment",
+    "name",
+    "file",
+}
+_TIME = r"(?:[ T]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?(?:Z| ?[-+]\d\d:?\d\d)?)?"
+_DAY_AND_MONTH = rf"(\d{{1,2}})([-/.])(\d{{1,2}})[-/.](?:\d{{4}}|\d\d){_TIME}"
+_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[A-Za-z]*\.?"
+_DAY = r"\d{1,2}(?:st|nd|rd|th)?"
+_CLEAR_DATE = (
+    rf"(?:\d{{4}}[-/.]\d{{1,2}}[-/.]\d{{1,2}}|{_DAY}[-. ]+{_MONTH}[-, ]+\d{{2,4}}|{_MONTH} {_DAY},? \d{{4}}){_TIME}"
+)
+
+
+def typed(column: pd.Series, decimal: str | None, dates: str | None, source: str, notes: list[str]) -> pd.Series:
+    where = f"'{source}', column {column.name}"
+    known = column[~is_missing(column)]
+    if known.empty:
+        return pd.Series(float("nan"), column.index)
+    is_code = known.str.fullmatch(r"0\d+|\d{16,}").any() and not known.str.fullmatch(r"-?\d+[.,]\d+").any()
+    numbers = to_numbers(known, decimal, where)
+    if numbers.notna().all() and not is_code:
+        whole = len(known) == len(column) and (numbers % 1 == 0).all() and (numbers.abs() < 2**53).all()
+        return numbers.astype(int) if whole else numbers.reindex(column.index)
+    if numbers.notna().mean() >= 0.75 and not is_code and not _CODE_WORDS & set(column_key(column.name).split("_")):
+        line = numbers.isna().idxmax()
+        raise InputError(
+            f"In {where}, line {line}, '{known[line][:30]}' stands among numbers; correct it or empty the cell."
+        )
+    if known.str.fullmatch(f"{_DAY_AND_MONTH}|{_CLEAR_DATE}").all():
+        return _dates(known, dates, where).reindex(column.index)
+    if len(known) == len(column) and known.str.lower().isin(("true", "false")).all():
+        return known.str.lower() == "true"
+    # In a column of words, "none" is an answer.
+    return _labels(column.mask(is_missing(column) & (column.str.lower() != "none")), notes)
+
+
+def _dates(text: pd.Series, order: str | None, where: str) -> pd.Series:
+    parts = text.str.extract(f"^{_DAY_AND_MONTH}$").dropna()
+    first, second = parts[0].astype(int), parts[2].astype(int)
+    if order is None and len(parts):
+        day_first = (first > 12).any() or ((parts[1] == ".").all() and not (second > 12).any())
+        if not day_first and not (second > 12).any() and (first != second).any():
+            line = (first != second).idxmax()
+            raise InputError(
+                f"In {where}, line {line}, '{text[line]}' could have the day or the month first; set dates to dmy or "
+                "mdy, or write dates as 2025-03-31."
+            )
+        order = "dmy" if day_first else "mdy"
+    local = text.str.replace(r"(:\d\d(?:\.\d+)?)(?:Z| ?[-+]\d\d:?\d\d)$", r"\1", regex=True)  # the clinic's own day
+    parsed = pd.to_datetime(local.drop(parts.index), format="mixed", errors="coerce")
+    either = pd.to_datetime(local[parts.index], format="mixed", dayfirst=order == "dmy", errors="coerce")
+    result = pd.concat(
+        [part.astype("datetime64[us]") for part in (parsed, either.mask((second if order == "dmy" else first) > 12))]
+    )
+    if result.isna().any():
+        line = result.isna().idxmax()
+        raise InputError(
+            f"In {where}, line {line}, '{text[line]}' does not fit the other dates; write dates as 2025-03-31."
+        )
+    return result
+
+
+def _labels(text: pd.Series, notes: list[str]) -> pd.Series:
+    """Labels that differ only in spaces or letter case get their most frequent spelling."""
+    text = text.str.replace("[\\s\u00a0]+", " ", regex=True).str.normalize("NFC")
+    text = text.str.replace(r"^'([-=+@])", r"\1", regex=True)  # the mark that keeps a spreadsheet from running it
+    counts = text.value_counts(sort=False).sort_values(ascending=False, kind="stable")
+    spelling: dict[str, str] = {}
+    merged = {label: spelling.setdefault(label.casefold(), label) for label in counts.index}
+    if changed := [f"'{label}' as '{usual}'" for label, usual in merged.items() if label != usual]:
+        notes.append(f"In column {text.name}, read {', '.join(changed[:5])}.")
+    return text.map(merged).astype("str")

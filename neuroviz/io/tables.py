@@ -1,0 +1,172 @@
+"""Cohort tables, as people save them: CSV, TSV, xlsx and Parquet."""
+
+import datetime
+import re
+import warnings
+import zipfile
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neuroviz.errors import InputError
+from neuroviz.io.cells import MOST_COLUMNS, as_cells, decimal_mark, read_cells, to_numbers
+from neuroviz.io.column_types import typed
+from neuroviz.io.files import MEGABYTE, PathLike, checked_file, first_bytes
+
+MOST_MEGABYTES = 100
+MOST_CELLS = 10_000_000
+_SUMMARY_WORDS = ("total", "totals", "sum", "mean", "average", "grand total")
+
+
+def read_table(
+    path: PathLike, *, sheet: str | None = None, dates: str | None = None, encoding: str | None = None
+) -> pd.DataFrame:
+    """`table.attrs["notes"]` says how it was read. `dates` is "dmy" or "mdy", for dates that could be either."""
+    file = checked_file(path, MOST_MEGABYTES, "keep only the rows and columns that you need")
+    if dates not in (None, "dmy", "mdy"):
+        raise InputError(f"The option dates cannot be {dates!r}; give dmy or mdy.")
+    head, notes = first_bytes(file, 8), list[str]()
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"'{file.name}' is an old or locked Excel file; save it as xlsx or CSV, without a password.")
+    if head.startswith(b"PAR1"):
+        table = _parquet(file, dates, notes)
+    else:
+        cells = _sheet(file, sheet, notes) if head.startswith(b"PK\x03\x04") else _text(file, encoding, notes)
+        body = _body(cells, file.name, notes)
+        decimal = decimal_mark(body)
+        notes += ["Numbers have decimal commas."] * (decimal == ",")
+        table = pd.DataFrame({name: typed(body[name], decimal, dates, file.name, notes) for name in body})
+    table = table.reset_index(drop=True)
+    table.attrs["notes"] = notes
+    return table
+
+
+def _too_large(file: Path) -> InputError:
+    return InputError(f"'{file.name}' is over the limit of {MOST_CELLS:,} cells or {MOST_COLUMNS:,} columns; split it.")
+
+
+def _text(file: Path, encoding: str | None, notes: list[str]) -> pd.DataFrame:
+    cells = read_cells(file, encoding, MOST_CELLS)
+    separator = {"\t": "tabs", ";": "semicolons", ",": "commas", " ": "spaces"}.get(cells.attrs["separator"], "bars")
+    notes.append(f"Text in {cells.attrs['encoding']}, with {separator} between the cells.")
+    if cells.attrs["encoding"] in ("cp1252", "latin-1") and not encoding:
+        notes.append(
+            "The file does not name its code page; Western European was assumed. If letters look wrong, set encoding."
+        )
+    return cells
+
+
+def _sheet(file: Path, wanted: str | None, notes: list[str]) -> pd.DataFrame:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(file) as archive:
+            if sum(member.file_size for member in archive.infolist()) > 5 * MOST_MEGABYTES * MEGABYTE:
+                raise _too_large(file)
+        with file.open("rb") as content, warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(content, read_only=True, data_only=True)
+            names = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            if wanted is not None and wanted not in names:
+                raise InputError(f"'{file.name}' has no sheet {wanted!r}; choose among {', '.join(names)}.")
+            for name in [wanted] if wanted else names:
+                if len(rows := _sheet_rows(book[name], file)) > 1:
+                    break
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever its XML parser raises
+        raise InputError(f"'{file.name}' is not a readable xlsx workbook; save it again as xlsx or CSV.") from error
+    notes.append(f"Sheet '{name}'" + (f", of {', '.join(names)}; set sheet for another." if len(names) > 1 else "."))
+    return as_cells(rows, file.name)
+
+
+def _sheet_rows(sheet: Any, file: Path) -> dict[int, list[str]]:
+    sheet.reset_dimensions()  # other programs state them wrongly
+    rows, count = {}, 0
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        if (count := count + max(len(row), 1)) > MOST_CELLS:
+            raise _too_large(file)
+        texts = [_cell_text(cell) for cell in row]
+        while texts and not texts[-1]:
+            texts.pop()
+        if texts:
+            rows[number] = texts
+    return rows
+
+
+def _cell_text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    if type(value) is int and re.fullmatch(r"00+", cell.number_format or ""):  # a code shown as 007
+        return str(value).zfill(len(cell.number_format))
+    if isinstance(value, float):  # in a form that no decimal mark of a text cell can put in doubt
+        return text + "0" if re.fullmatch(r"-?\d{1,3}\.\d{3}", text := repr(value)) else text
+    return "" if value is None else str(value)
+
+
+def _parquet(file: Path, dates: str | None, notes: list[str]) -> pd.DataFrame:
+    import pyarrow
+    from pyarrow import parquet
+
+    try:
+        size = parquet.read_metadata(file)
+        if size.num_rows * size.num_columns > MOST_CELLS or size.num_columns > MOST_COLUMNS:
+            raise _too_large(file)
+        table = parquet.ParquetFile(file).read().to_pandas()
+    except InputError:
+        raise
+    except (pyarrow.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"'{file.name}' is not a readable Parquet file; export it again.") from error
+    table = table.reset_index() if any(table.index.names) else table
+    table = table.rename(columns=lambda name: str(name).strip()).dropna(how="all")
+    if table.empty or table.columns.has_duplicates:
+        raise InputError(f"'{file.name}' has no rows, or two columns of one name; export it again.")
+    notes.append("Parquet.")
+    for name in table.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"]):
+        table[name] = typed(table[name].astype("str").str.strip(), ".", dates, file.name, notes)
+    return table.replace([np.inf, -np.inf], np.nan)
+
+
+def _body(cells: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFrame:
+    """The rows under the header, by name, without titles, footnotes and empty columns."""
+    present = cells.fillna("") != ""
+    filled = present.sum(axis=1)
+    width = filled.iloc[:200].max()
+    start = int(np.argmax((filled > 0.6 * width) & ~cells.iloc[:, 0].fillna("").str.startswith("# ")))
+    header = cells.iloc[start].fillna("").str.replace(r"\s+", " ", regex=True)
+    if start:
+        notes.append(f"The header is on line {cells.index[start]}; what stands above it was passed over.")
+    if to_numbers(header[header != ""], ".", "the header").notna().mean() > 0.8 or header.iloc[0].startswith(
+        ("{", "[{")
+    ):
+        raise InputError(f"'{source}' has no header; put the columns' names in its first row.")
+    body, filled = cells.iloc[start + 1 :], filled.iloc[start + 1 :]
+    beyond = present.iloc[start + 1 :, int(cells.iloc[start].notna().sum()) :].any(axis=1)
+    if beyond.any() and "separator" in cells.attrs:
+        raise InputError(
+            f"Line {beyond.idxmax()} of '{source}' has more cells than the header; put quotation marks around text "
+            "that holds the separator, or save decimal commas with semicolons between the cells."
+        )
+    first = body.iloc[:, 0].fillna("")
+    is_note = (filled == 1) & (first.str.startswith("#") | first.str.contains(r"\S+ \S+ \S|```")) & (width > 2)
+    is_summary = first.str.lower().str.rstrip(":").isin(_SUMMARY_WORDS) & (np.arange(len(body)) >= len(body) - 3)
+    is_header = (body.fillna("") == cells.iloc[start].fillna("")).all(axis=1)
+    if (passed := is_note | is_summary | is_header).any():
+        lines = ", ".join(map(str, body.index[passed][:10]))
+        notes.append(f"Passed over as notes, totals or a repeated header: line {lines}.")
+    body = body[~passed].loc[:, (header != "") | present.iloc[start + 1 :].any()]
+    if body.empty:
+        raise InputError(f"'{source}' has a header but no rows; export it again.")
+    short = body.iloc[:, -1].isna() if "separator" in cells.attrs else pd.Series(False)
+    if short.any():
+        notes.append(
+            f"Line {short.idxmax()} has fewer cells than the header ({short.sum()} lines do); the rest are "
+            f"taken as empty."
+        )
+    names = [header[place] or f"column {place + 1}" for place in body.columns]
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"'{source}' has two columns called {twice[0]!r}; rename or remove one.")
+    return body.set_axis(names, axis=1)

@@ -1,0 +1,162 @@
+"""The models, their tunable settings, and how one is fitted to training rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+from sklearn import ensemble, linear_model, neural_network, svm
+from sklearn.impute import SimpleImputer
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import QuantileTransformer, StandardScaler
+
+from neuroviz.errors import InputError
+from neuroviz.models.names import MODELS
+
+# name: default, lowest, highest. All are searched on a log scale.
+_SVM = {"C": (1.0, 0.1, 30.0), "width": (1.0, 0.1, 3.0)}
+_FOREST = {"leaf": (2, 1, 15), "share": (0.4, 0.1, 1.0)}
+_BOOSTING = {"rate": (0.03, 0.01, 0.15), "depth": (3, 2, 6), "rows": (15, 3, 40)}
+SETTINGS: dict[str, dict[str, tuple[float, float, float]]] = {
+    "ensemble": _SVM | _FOREST | _BOOSTING,
+    "logistic": {"C": (0.3, 0.003, 30.0)},
+    "random-forest": _FOREST,
+    **dict.fromkeys(("gradient-boosting", "lightgbm", "xgboost"), _BOOSTING),
+    "svm": _SVM,
+    "linear-svm": {"C": (0.3, 0.003, 10.0)},
+    "mlp": {"units": (32, 8, 128), "decay": (1.0, 0.01, 30.0)},
+}
+_TREES = 200
+Output = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """With the training rows, all that is needed to fit a model again."""
+
+    model: str
+    task: str
+    classes: int = 0
+    seed: int = 0
+    settings: dict[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.model not in MODELS:
+            raise InputError(f"There is no model called {self.model!r}; choose one of {', '.join(MODELS)}.")
+        for name, value in self.settings.items():
+            _, low, high = SETTINGS[self.model].get(name, (0, 1, 0))
+            if not low <= value <= high:
+                raise InputError(f"The model {self.model} cannot have {name} = {value}; train it again.")
+
+    def fit(self, x: np.ndarray, y: np.ndarray) -> Output:
+        """A function from rows to predictions (rows, 1), or to class probabilities. Classes are coded from 0."""
+        # Ranks tame the long tails of movement features; with few rows, or for a linear model, they only lose detail.
+        by_rank = self.model in ("svm", "ensemble") and len(x) >= 50
+        scaler = QuantileTransformer(n_quantiles=min(200, len(x)), subsample=None) if by_rank else "passthrough"
+        prepare = make_pipeline(
+            SimpleImputer(strategy="median", keep_empty_features=True), scaler, StandardScaler()
+        ).fit(x)
+        names = (
+            ("svm", "lightgbm" if has_lightgbm() else "gradient-boosting", "extra-trees")
+            if self.model == "ensemble"
+            else (self.model,)
+        )
+        members = [self._fit_one(name, prepare.transform(x), y) for name in names]
+
+        def output(rows: np.ndarray) -> np.ndarray:
+            prepared = prepare.transform(rows)
+            return np.mean([member(prepared) for member in members], axis=0)
+
+        return output
+
+    def _fit_one(self, name: str, x: np.ndarray, y: np.ndarray) -> Output:
+        if self.task == "regression":
+            centre, spread = y.mean(), y.std() or 1.0
+            fitted = self._estimator(name, x.shape).fit(x, (y - centre) / spread)
+            return lambda rows: centre + spread * fitted.predict(rows)[:, None]
+        if self.task != "ordinal":
+            return self._classifier(name, x, y, self.classes)
+        # Frank and Hall: one classifier for "above k", for each k.
+        steps = [self._classifier(name, x, (y > level).astype(int), 2) for level in range(self.classes - 1)]
+
+        def probabilities(rows: np.ndarray) -> np.ndarray:
+            above = np.minimum.accumulate(
+                [np.ones(len(rows)), *(step(rows)[:, 1] for step in steps), np.zeros(len(rows))]
+            )
+            return -np.diff(above, axis=0).T
+
+        return probabilities
+
+    def _classifier(self, name: str, x: np.ndarray, y: np.ndarray, classes: int) -> Output:
+        present, codes = np.unique(y, return_inverse=True)  # a fold may lack a rare class
+        spread_out = np.eye(classes)[present]
+        if len(present) == 1:
+            return lambda rows: np.repeat(spread_out, len(rows), axis=0)
+        fitted = self._estimator(name, x.shape).fit(x, codes)
+        if "svm" not in name:
+            return lambda rows: fitted.predict_proba(rows) @ spread_out
+
+        def margins(rows: np.ndarray) -> np.ndarray:
+            return fitted.decision_function(rows).reshape(len(rows), -1)
+
+        platt = linear_model.LogisticRegression(max_iter=500).fit(margins(x), codes)
+        return lambda rows: platt.predict_proba(margins(rows)) @ spread_out
+
+    def _estimator(self, name: str, shape: tuple[int, ...]) -> Any:
+        given: dict[str, Any] = {key: limits[0] for key, limits in SETTINGS[self.model].items()} | self.settings
+        kind, seed = "Regressor" if self.task == "regression" else "Classifier", self.seed
+        if name == "logistic":
+            return (
+                linear_model.Ridge(1 / given["C"])
+                if kind == "Regressor"
+                else linear_model.LogisticRegression(C=given["C"], max_iter=1000)
+            )
+        if "svm" in name:
+            kernel = {"kernel": "linear"} if name == "linear-svm" else {"gamma": given["width"] / shape[1]}
+            return (svm.SVR if kind == "Regressor" else svm.SVC)(C=given["C"], **kernel)
+        if name == "mlp":
+            sizes = (int(given["units"]),)
+            return getattr(neural_network, f"MLP{kind}")(
+                sizes, alpha=given["decay"], learning_rate_init=0.005, max_iter=300, random_state=seed
+            )
+        if name in ("random-forest", "extra-trees"):
+            forest = getattr(ensemble, ("RandomForest" if name == "random-forest" else "ExtraTrees") + kind)
+            return forest(
+                _TREES, min_samples_leaf=int(given["leaf"]), max_features=float(given["share"]), random_state=seed
+            )
+        boosting = {
+            "n_estimators": _TREES,
+            "learning_rate": given["rate"],
+            "max_depth": int(given["depth"]),
+            "subsample": 0.8,
+            "random_state": seed,
+        }
+        rows = max(2, min(int(given["rows"]), shape[0] // 8))
+        if name == "gradient-boosting":
+            return getattr(ensemble, f"GradientBoosting{kind}")(**boosting, min_samples_leaf=rows, max_features=0.4)
+        boosting |= {"colsample_bytree": 0.5, "n_jobs": 1}
+        if name == "xgboost":
+            weight = rows if kind == "Regressor" else rows / 10
+            return getattr(_library("xgboost"), f"XGB{kind}")(**boosting, min_child_weight=weight)
+        return getattr(_library("lightgbm"), f"LGBM{kind}")(
+            **boosting, min_child_samples=rows, subsample_freq=1, verbose=-1
+        )
+
+
+def _library(name: str) -> Any:
+    try:
+        return __import__(name)
+    except (ImportError, OSError, ValueError) as error:
+        raise InputError(
+            f"{name} cannot load, most likely for want of OpenMP; install it (apt install libgomp1, or brew install "
+            "libomp), or choose another model."
+        ) from error
+
+
+@cache
+def has_lightgbm() -> bool:
+    try:
+        return bool(_library("lightgbm"))
+    except InputError:
+        return False

@@ -1,0 +1,93 @@
+"""Hoang's two deep baselines, an LSTM and a CNN on keypoint sequences. They need the optional torch."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neuroviz.errors import InputError
+from neuroviz.models.evaluation import Evaluation, cross_validate
+from neuroviz.models.names import SEQUENCE_MODELS
+from neuroviz.models.study import Study
+from neuroviz.recording import Recording
+from neuroviz.signals.series import resample
+
+RATE, MOST_SECONDS, WIDTH = 20, 15, 32
+
+
+def evaluate_sequences(
+    recordings: Sequence[Recording],
+    table: pd.DataFrame,
+    target: str,
+    group: str,
+    task: str = "binary",
+    *,
+    model: str = "cnn",
+    keypoints: Sequence[str] | None = None,
+    epochs: int = 60,
+    site: str | None = None,
+    **scheme: Any,
+) -> Evaluation:
+    """As `evaluate`, with a recording for each row of the table in place of its features."""
+    try:
+        import torch
+    except ImportError as error:
+        raise InputError("The LSTM and the CNN need one more package; install it with: pip install torch") from error
+    if model not in SEQUENCE_MODELS or len(recordings) != len(table):
+        raise InputError("Give one recording for each row of the table, and lstm or cnn as the model.")
+    study = Study.of(table, target, group, task, site if scheme.get("split") == "site" else None)
+    x = _sequences([recordings[row] for row in study.rows], keypoints)
+    seed = scheme.get("seed", 0)
+
+    def fit_and_predict(train: np.ndarray, test: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
+        torch.manual_seed(seed)
+        inputs = torch.tensor(
+            (x - x[train].mean(axis=(0, 1))) / (x[train].std(axis=(0, 1)) + 0.02), dtype=torch.float32
+        )
+        centre, spread = study.y[train].mean(), study.y[train].std() or 1.0
+        labels = torch.tensor(study.y) if study.classes else torch.tensor((study.y - centre) / spread).float()[:, None]
+        loss = torch.nn.CrossEntropyLoss() if study.classes else torch.nn.SmoothL1Loss()
+        layers, forward = _network(model, x.shape[2], len(study.classes) or 1)
+        optimiser = torch.optim.AdamW(layers.parameters(), 0.005, weight_decay=0.01)
+        for _ in range(epochs):
+            for batch in torch.tensor(train)[torch.randperm(len(train))].split(16):
+                optimiser.zero_grad()
+                loss(forward(inputs[batch]), labels[batch]).backward()
+                optimiser.step()
+        output = forward(inputs[test]).detach().double()
+        return output.softmax(dim=1).numpy() if study.classes else centre + spread * output.numpy(), {}
+
+    scheme["cores"] = 1  # torch has one random state, and threads of its own
+    return cross_validate(study, fit_and_predict, {"model": model, "group": group, "epochs": epochs}, **scheme)
+
+
+def _sequences(recordings: list[Recording], keypoints: Sequence[str] | None) -> np.ndarray:
+    """(recordings, times, coordinates), centred and scaled. Short ones repeat, to keep their tempo."""
+    names = list(keypoints or sorted({name for recording in recordings for name in recording.names}))
+    length = round(RATE * min(MOST_SECONDS, float(np.median([recording.duration for recording in recordings]))))
+    sequences = []
+    for recording in recordings:
+        grid = np.arange(recording.time[0], recording.time[-1], 1 / RATE)
+        paths = pd.DataFrame(
+            np.hstack([resample(recording.time, recording.point(name)[:, :2], grid) for name in names])
+        )
+        for axis in (0, 1):
+            paths.iloc[:, axis::2] = paths.iloc[:, axis::2].sub(paths.iloc[:, axis::2].mean(axis=1), axis=0)
+        paths = paths.interpolate(limit_direction="both") / (np.sqrt((paths**2).mean().mean()) or 1)
+        sequences.append(paths.fillna(0).to_numpy()[np.arange(length) % len(grid)])
+    return np.array(sequences)
+
+
+def _network(kind: str, channels: int, outputs: int) -> tuple[Any, Any]:
+    from torch import nn
+
+    head = nn.Linear(WIDTH, outputs)
+    if kind == "lstm":
+        lstm = nn.LSTM(channels, WIDTH, batch_first=True)
+        return nn.ModuleList([lstm, head]), lambda x: head(lstm(x)[0].mean(dim=1))
+    convolutions = nn.Sequential(
+        *(nn.Conv1d(channels, WIDTH, 5, padding=2), nn.ReLU(), nn.MaxPool1d(2)),
+        *(nn.Conv1d(WIDTH, WIDTH, 5, padding=2), nn.ReLU()),
+    )
+    return nn.ModuleList([convolutions, head]), lambda x: head(convolutions(x.transpose(1, 2)).mean(dim=2))

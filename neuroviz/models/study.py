@@ -1,0 +1,96 @@
+"""What is to be predicted, for whom, and how the rows are split."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import GroupKFold, KFold
+
+from neuroviz.cohort.columns import column
+from neuroviz.errors import InputError
+from neuroviz.models.names import SPLITS, TASKS
+
+MOST_CLASSES = 20
+Split = tuple[np.ndarray, np.ndarray]
+_NEGATIVE = ("normal", "control", "healthy", "no", "on", "false", "negative")
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    table: pd.DataFrame  # only the rows that have a label and a person
+    target: str
+    task: str
+    classes: list[Any]  # empty for regression; for a binary task, the second is the positive one
+    y: np.ndarray  # numbers, or places in `classes`
+    people: np.ndarray
+    sites: np.ndarray | None
+    rows: np.ndarray  # their places in the table as it was given
+    left_out: int
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, target: str, group: str, task: str, site: str | None = None) -> "Study":
+        if task not in TASKS:
+            raise InputError(f"There is no task called {task!r}; choose one of {', '.join(TASKS)}.")
+        target, group = column(table, target), column(table, group)
+        site = column(table, site) if site else None
+        needed = table[list(dict.fromkeys(filter(None, (target, group, site))))]
+        rows = np.flatnonzero((needed.notna() & (needed != "")).all(axis=1))
+        usable = table.iloc[rows]
+        labels = usable[target]
+        if target == group or usable[group].nunique() < 3 or labels.nunique() < 2:
+            raise InputError(
+                f"A model needs three people or more, and a label that varies; check the columns {group!r} and "
+                f"{target!r}."
+            )
+        classes = _classes(labels, task)
+        y = (
+            labels.map({label: code for code, label in enumerate(classes)}).to_numpy(int)
+            if classes
+            else labels.to_numpy(float)
+        )
+        sites = usable[site].to_numpy() if site else None
+        return cls(usable, target, task, classes, y, usable[group].to_numpy(), sites, rows, len(table) - len(rows))
+
+    def splits(self, scheme: str, folds: int, seed: int) -> list[Split]:
+        if scheme not in SPLITS:
+            raise InputError(f"There is no split called {scheme!r}; choose one of {', '.join(SPLITS)}.")
+        if folds < 2:
+            raise InputError(f"Cross-validation cannot have {folds} folds; give 2 or more.")
+        people = pd.factorize(self.people)[0]
+        if scheme == "video":
+            return list(KFold(min(folds, len(people)), shuffle=True, random_state=seed).split(people))
+        if scheme != "site":
+            return split_people(people, folds if scheme == "people" else len(people), seed)
+        if self.sites is None or len(set(self.sites)) < 2:
+            raise InputError("Leaving one site out needs a site column with two sites or more; name it with site.")
+        # Someone seen at two sites is kept out of training wherever they are tested.
+        tests = [self.sites == site for site in pd.unique(self.sites)]
+        splits = [(np.flatnonzero(~np.isin(people, people[test])), np.flatnonzero(test)) for test in tests]
+        if min(len(train) for train, _ in splits) < 3:
+            raise InputError(
+                "Nearly everyone was seen at one of the sites, which leaves nobody to train on; hold out "
+                "people instead."
+            )
+        return splits
+
+
+def split_people(people: np.ndarray, folds: int, seed: int) -> list[Split]:
+    codes = pd.factorize(people)[0]
+    return list(GroupKFold(min(folds, codes.max() + 1), shuffle=True, random_state=seed).split(codes, groups=codes))
+
+
+def _classes(labels: pd.Series, task: str) -> list[Any]:
+    ordered = isinstance(labels.dtype, pd.CategoricalDtype) and labels.cat.ordered and task == "ordinal"
+    if task in ("regression", "ordinal") and not (ordered or pd.api.types.is_numeric_dtype(labels)):
+        raise InputError(
+            f"The label {labels.name!r} is not a number, so it has no order; use the binary or multiclass task."
+        )
+    if task == "regression":
+        return []
+    classes = labels.drop_duplicates().sort_values().tolist()
+    if len(classes) > (2 if task == "binary" else MOST_CLASSES):
+        raise InputError(
+            f"The label {labels.name!r} has {len(classes)} values, too many for the {task} task; choose another task."
+        )
+    return sorted(classes, key=lambda label: str(label).lower() not in _NEGATIVE) if task == "binary" else classes

@@ -1,0 +1,177 @@
+"""A model fitted to a whole table, and its file.
+
+The file is JSON: the training values, without who they belong to, and the recipe. Opening it fits the model again.
+So it runs no code, and outlives the versions of the libraries.
+"""
+
+import json
+import warnings
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neuroviz import __version__
+from neuroviz.cohort.columns import by_side, labels_of
+from neuroviz.errors import InputError
+from neuroviz.exams.result import Result
+from neuroviz.io.files import PathLike, checked_file
+from neuroviz.models.estimators import Output, Recipe
+from neuroviz.models.evaluation import Evaluation, as_columns
+from neuroviz.models.names import TASKS
+from neuroviz.models.study import MOST_CLASSES, Study
+from neuroviz.models.tabular import as_matrix, choose
+
+FORMAT = 1
+_CHECKED_ROWS = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    recipe: Recipe
+    features: list[str]
+    x: np.ndarray
+    y: np.ndarray
+    about: dict[str, Any]  # target, classes, exam, simulated, version, and the evaluation
+    check: list[list[float]] | None = None  # its output for the first training rows, when it was saved
+
+    @cached_property
+    def output(self) -> Output:
+        with warnings.catch_warnings(action="ignore"):
+            fitted = self.recipe.fit(self.x, self.y)
+
+        def quietly(rows: np.ndarray) -> np.ndarray:
+            with warnings.catch_warnings(action="ignore"):
+                return fitted(rows)
+
+        return quietly
+
+    def rows_of(self, data: pd.DataFrame | Result) -> pd.DataFrame:
+        """The rows that the model takes. One trained on single hands takes each measured side of a Result."""
+        if isinstance(data, Result):
+            if self.about["exam"] not in (None, data.exam):
+                raise InputError(f"This model was trained on {self.about['exam']}, not {data.exam}; choose another.")
+            data = pd.DataFrame([data.features]).assign(exam=data.exam, simulated=data.simulated)
+            data = data if set(self.features) <= set(data) else by_side(data)
+        if lacking := [name for name in self.features if name not in data]:
+            raise InputError(f"The model needs features that are not here: {', '.join(lacking[:5])}; choose another.")
+        return data
+
+    def predict(self, data: pd.DataFrame | Result) -> pd.DataFrame:
+        """A row per row of data: `predicted`, class probabilities, and `warning` where it is not to be trusted."""
+        rows = self.rows_of(data)
+        values = as_matrix(rows, self.features)
+        too_little = np.isnan(values).mean(axis=1) > 0.5
+        output = self.output(values) if len(values) else np.zeros((0, max(1, self.recipe.classes)))
+        result = pd.DataFrame(as_columns(self.about["classes"], output), rows.index)
+        result = result.mask(np.broadcast_to(too_little[:, None], result.shape))
+        real = ~rows["simulated"].eq(True) if "simulated" in rows else [True] * len(rows)
+        result["warning"] = [self._warning(row, is_real, rows) for row, is_real in zip(values, real, strict=True)]
+        return result.assign(side=rows["side"]) if "side" in rows else result
+
+    def _warning(self, values: np.ndarray, is_real: bool, rows: pd.DataFrame) -> str:
+        missing = np.isnan(values)
+        if missing.mean() > 0.5:
+            return "Most of the model's features are missing, so there is no estimate."
+        outside = (values < np.fmin.reduce(self.x)) | (values > np.fmax.reduce(self.x))
+        names = labels_of(np.array(self.features)[outside][:4].tolist(), rows)
+        found = {
+            "The model was trained on simulated data: its estimate says nothing about a real person.": self.about[
+                "simulated"
+            ]
+            and is_real,
+            (
+                f"{outside.sum()} of {len(values)} features lie outside the training range "
+                f"({'; '.join(names)}), so the estimate is doubtful."
+            ): outside.any(),
+            f"{missing.sum()} missing features were filled in with the training median.": missing.any(),
+            (
+                "With the libraries now installed, the model differs somewhat from the one that was saved."
+            ): self._has_drifted,
+        }
+        return " ".join(text for text, applies in found.items() if applies)
+
+    @cached_property
+    def _has_drifted(self) -> bool:
+        tolerance = 0.02 * (1 if self.recipe.classes else self.y.std())
+        return self.check is not None and not np.allclose(
+            self.output(self.x[:_CHECKED_ROWS]), self.check, atol=tolerance
+        )
+
+    def to_json(self) -> str:
+        content = {
+            "neuroviz_model": FORMAT,
+            "about": self.about,
+            "recipe": asdict(self.recipe),
+            "features": self.features,
+        }
+        content["check"] = self.check or self.output(self.x[:_CHECKED_ROWS]).tolist()
+        return json.dumps(
+            content | {"x": np.where(np.isnan(self.x), np.array(None), self.x).tolist(), "y": self.y.tolist()}
+        )
+
+    def save(self, path: PathLike) -> None:
+        try:
+            Path(path).write_text(self.to_json(), encoding="utf-8")
+        except OSError as error:
+            raise InputError(f"'{path}' cannot be written ({error.strerror}); choose another path.") from error
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model of {self.about['target']}: {self.recipe.model} on {len(self.y)} rows, "
+            f"{len(self.features)} features>"
+        )
+
+
+def train(table: pd.DataFrame, evaluation: Evaluation) -> Model:
+    """Fits what `evaluation` judged to the whole table, and notes how well that did on held-out rows."""
+    settings = evaluation.settings
+    if "features" not in settings:
+        raise InputError("Only a model on features can be trained and saved; evaluate one with nv.evaluate.")
+    study = Study.of(table, settings["target"], settings["group"], settings["task"])
+    x = as_matrix(study.table, settings["features"])
+    recipe = Recipe(settings["model"], study.task, len(study.classes), settings["seed"])
+    with warnings.catch_warnings(action="ignore"):
+        kept, recipe = choose(recipe, x, study.y, study.people, settings["tune"], settings["select"])
+    exams = study.table["exam"].unique().tolist() if "exam" in table else []
+    about = {"target": study.target, "classes": study.classes, "exam": exams[0] if len(exams) == 1 else None}
+    about |= {
+        "simulated": "simulated" in table and bool(study.table["simulated"].eq(True).any()),
+        "version": __version__,
+    }
+    about["evaluation"] = evaluation.to_dict()
+    return Model(recipe, [settings["features"][place] for place in kept], x[:, kept], study.y, about)
+
+
+def load_model(path: PathLike) -> Model:
+    file = checked_file(path, 100, "train it on fewer rows")
+    try:
+        stored = json.loads(file.read_bytes())
+        if stored["neuroviz_model"] > FORMAT:
+            raise InputError(f"'{file.name}' was saved by a newer neuroviz; update neuroviz.")
+        recipe, about, features = (
+            Recipe(**stored["recipe"]),
+            stored["about"],
+            [str(name) for name in stored["features"]],
+        )
+        x, y = np.array(stored["x"], float), np.array(stored["y"], int if recipe.classes else float)
+        check = np.array(stored["check"], float).reshape(min(len(y), _CHECKED_ROWS), max(recipe.classes, 1))
+        fits = x.shape == (len(y), len(features)) and len(y) > 2 and np.isfinite(y).all() and not np.isinf(x).any()
+        fits &= (
+            recipe.task in TASKS
+            and len(about["classes"]) == recipe.classes <= MOST_CLASSES
+            and 0 <= recipe.seed < 2**31
+        )
+        fits &= (recipe.task == "regression") == (not recipe.classes) and (
+            not recipe.classes or set(y) <= set(range(recipe.classes))
+        )
+        if not (fits and {"target", "exam", "simulated"} <= about.keys() and about["evaluation"]["metrics"]):
+            raise ValueError("its parts do not fit together")
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError) as error:
+        raise InputError(f"'{file.name}' is not a whole model from neuroviz; save it again.") from error
+    return Model(recipe, features, x, y, about, check.tolist())

@@ -1,0 +1,245 @@
+"""The figures of the cohort statistics. `table` is the cohort, for labels, units and the mark of simulated data."""
+
+from html import escape
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from neuroviz.cohort.columns import Features, label_of, labels_of
+from neuroviz.cohort.distributions import densities, groups_of
+from neuroviz.cohort.pca import Components
+from neuroviz.cohort.reliability import bland_altman
+from neuroviz.plots.style import (
+    AMBER,
+    DIVERGING,
+    GREEN,
+    GREY,
+    PINK,
+    SKY,
+    faded,
+    finished,
+    group_colours,
+    is_simulated,
+    named,
+)
+
+MOST_ROWS = 25
+
+
+def safe_labels(names: Features, table: pd.DataFrame | None) -> list[str]:
+    """Plotly reads some HTML in its texts, and a column's name is the user's."""
+    return [escape(label, quote=False) for label in labels_of(list(names) if names is not None else [], table)]
+
+
+def distribution_figure(
+    table: pd.DataFrame, feature: str, group: str | None = None, kind: str = "density", mark: float | None = None
+) -> go.Figure:
+    """`kind` is density, box or violin. `mark` draws a line at one recording's value."""
+    figure, labels = go.Figure(), groups_of(table, group)
+    curves = densities(table, group, [feature]) if kind == "density" else None
+    for place, (label, colour) in enumerate(group_colours(labels).items()):
+        values = table.loc[labels == label, feature].dropna()
+        style = {"name": f"{named(label)} (n={len(values)})", "legendgroup": str(label), "marker_color": colour}
+        points = {"jitter": 0.5, "pointpos": 0, "marker_size": 4 if len(table) < 1000 else 2, "showlegend": False}
+        if curves is not None:
+            own = curves[curves["group"] == label]
+            figure.add_scatter(
+                x=own["value"],
+                y=own["density"],
+                fill="tozeroy",
+                fillcolor=faded(colour, 0.2),
+                mode="lines",
+                showlegend=False,
+                **style,
+            )
+            rug = values.iloc[:: 1 + len(values) // 300]
+            figure.add_scatter(
+                x=rug, y=[-place] * len(rug), yaxis="y2", mode="markers", marker_symbol="line-ns-open", **style
+            )
+        elif kind == "box":
+            figure.add_box(y=values, boxpoints="all", **points, **style)
+        else:
+            figure.add_violin(y=values, points="all", box_visible=True, **points, **style)
+    title, by = escape(label_of(feature, table, unit=True)), escape(group or "")
+    if mark is not None and np.isfinite(mark):
+        (figure.add_vline if curves is not None else figure.add_hline)(
+            mark, line={"dash": "dash", "color": GREY}, annotation_text="this recording"
+        )
+    if curves is None:
+        return finished(figure, 400, is_simulated(table), xaxis_title=by, yaxis_title=title)
+    axes = {"yaxis": {"title": "Density", "domain": [0.17, 1]}, "yaxis2": {"domain": [0, 0.14], "visible": False}}
+    return finished(
+        figure, 400, is_simulated(table), xaxis={"title": title, "anchor": "y2"}, legend_title_text=by, **axes
+    )
+
+
+def grid_figure(
+    table: pd.DataFrame, group: str | None = None, features: Features = None, columns: int = 5
+) -> go.Figure:
+    """Every feature's densities. They share one pair of axes, since a hundred subplots take seconds to draw."""
+    curves, figure = densities(table, group, features), go.Figure()
+    cell, names = pd.factorize(curves["feature"])
+    each = curves.groupby("feature", sort=False)
+    low, high = each["value"].transform("min"), each["value"].transform("max")
+    x = cell % columns + 0.9 * (curves["value"] - low) / (high - low)
+    y = 0.62 * curves["density"] / each["density"].transform("max") - cell // columns
+    for label, colour in group_colours(groups_of(table, group)).items():
+        own = (curves["group"] == label).to_numpy()
+        breaks = np.flatnonzero(np.diff(cell[own])) + 1
+        xs, ys = (np.insert(values.to_numpy(float)[own], breaks, np.nan) for values in (x, y))
+        figure.add_scatter(
+            x=xs, y=ys, mode="lines", line={"color": colour, "width": 1.5}, name=named(label), hoverinfo="skip"
+        )
+    places, text = (
+        np.arange(len(names)),
+        {"mode": "text", "showlegend": False, "hoverinfo": "skip", "cliponaxis": False},
+    )
+    titles = [label if len(label) < 34 else f"{label[:21]}…{label[-11:]}" for label in labels_of(names, table)]
+    figure.add_scatter(
+        x=places % columns + 0.45, y=0.74 - places // columns, text=list(map(escape, titles)), textfont_size=11, **text
+    )
+    for shift, ends, anchor in ((0, each["value"].min(), "right"), (0.9, each["value"].max(), "left")):
+        numbers = {
+            "text": [f"{end:.2g}" for end in ends],
+            "textposition": f"bottom {anchor}",
+            "textfont": {"size": 9, "color": GREY},
+        }
+        figure.add_scatter(x=places % columns + shift, y=-(places // columns), **numbers, **text)
+    rows = max(1, -(-len(names) // columns))
+    axes = {
+        "xaxis": {"visible": False, "range": [-0.02, columns]},
+        "yaxis": {"visible": False, "range": [0.8 - rows, 0.9]},
+    }
+    return finished(
+        figure,
+        70 + 105 * rows,
+        is_simulated(table),
+        margin={"l": 0, "r": 0, "b": 10},
+        legend_title_text=escape(group or ""),
+        **axes,
+    )
+
+
+def rows_figure(figure: go.Figure, labels: list[str], table: pd.DataFrame | None, title: str) -> go.Figure:
+    """Finishes a figure with one labelled row for each of 0, 1, 2 ... from the top."""
+    figure.update_yaxes(
+        tickvals=list(range(len(labels))),
+        ticktext=labels,
+        range=[len(labels) - 0.4, -0.6],
+        zeroline=False,
+        automargin=True,
+    )
+    return finished(figure, 130 + 24 * len(labels), is_simulated(table), xaxis_title=escape(title, quote=False))
+
+
+def effects_figure(result: pd.DataFrame, table: pd.DataFrame | None = None) -> go.Figure:
+    """The first rows of a comparison, trend or reliability table, with their intervals."""
+    value = "effect" if "effect" in result else "icc"
+    shown = result.dropna(subset=value)[:MOST_ROWS].reset_index(drop=True)
+    labels = safe_labels(shown["feature"], table)
+    if "group" in shown and result["group"].nunique() > 1:
+        labels = [f"{label}: {named(group)}" for label, group in zip(labels, shown["group"], strict=True)]
+    figure, strong = go.Figure(), shown["q"] < 0.05 if "q" in shown else shown[value].notna()
+    for rows, colour, name in ((shown[strong], GREEN, "q < 0.05"), (shown[~strong], GREY, "not significant")):
+        bars = {"array": rows["high"] - rows[value], "arrayminus": rows[value] - rows["low"], "width": 0}
+        figure.add_scatter(
+            x=rows[value],
+            y=rows.index,
+            error_x=bars,
+            mode="markers",
+            marker_color=colour,
+            name=name,
+            showlegend="q" in shown,
+        )
+    return rows_figure(
+        figure.add_vline(0, line_color=GREY),
+        labels,
+        table,
+        f"{result.attrs.get('effect', 'Effect')}, with 95% interval",
+    )
+
+
+def placement_figure(placed: pd.DataFrame, table: pd.DataFrame | None = None) -> go.Figure:
+    shown = placed.dropna(subset="percentile").sort_values("percentile", key=lambda p: -(p - 50).abs())[:MOST_ROWS]
+    figure = go.Figure(
+        go.Scatter(
+            x=shown["percentile"], y=list(range(len(shown))), mode="markers", marker={"color": AMBER, "size": 10}
+        )
+    )
+    figure.add_vrect(25, 75, fillcolor=faded(GREY, 0.15), line_width=0).update_xaxes(range=[-3, 103])
+    return rows_figure(
+        figure, safe_labels(shown["feature"], table), table, "Percentile within the cohort (grey: the middle half)"
+    )
+
+
+def _heatmap(
+    values: pd.DataFrame, rows: list[str], columns: list[str], title: str, table: pd.DataFrame | None
+) -> go.Figure:
+    text = "%{z:.2f}" if values.size <= 400 else None
+    cells = go.Heatmap(
+        z=values.to_numpy(float).round(3),
+        x=columns,
+        y=rows,
+        zmin=-1,
+        zmax=1,
+        colorscale=DIVERGING,
+        texttemplate=text,
+        colorbar_title=title,
+    )
+    figure = (
+        go.Figure(cells)
+        .update_yaxes(autorange="reversed", automargin=True, type="category")
+        .update_xaxes(automargin=True, type="category")
+    )
+    return finished(figure, min(1400, 200 + 19 * len(rows)), is_simulated(table))
+
+
+def correlation_figure(matrix: pd.DataFrame, table: pd.DataFrame | None = None) -> go.Figure:
+    labels = safe_labels(matrix.index, table)
+    return _heatmap(matrix, labels, labels, "rho", table)
+
+
+def loadings_figure(components: Components, table: pd.DataFrame | None = None) -> go.Figure:
+    loadings = components.loadings
+    labels = safe_labels(loadings.index, table)
+    if loadings["group"].nunique() > 1:
+        labels = [f"{label} · <i>{group}</i>" for label, group in zip(labels, loadings["group"], strict=True)]
+    return _heatmap(loadings.drop(columns="group"), labels, list(loadings.columns[:-1]), "Loading", table)
+
+
+def scree_figure(components: Components, table: pd.DataFrame | None = None) -> go.Figure:
+    shown, figure = components.variance[:30], go.Figure()
+    figure.add_bar(x=shown["component"], y=100 * shown["share"], name="each", marker_color=SKY)
+    figure.add_scatter(x=shown["component"], y=100 * shown["cumulative"], name="cumulative", line_color=PINK)
+    chance = 100 * shown["chance"] / len(components.variance)
+    figure.add_scatter(x=shown["component"], y=chance, name="chance", mode="lines", line={"color": GREY, "dash": "dot"})
+    return finished(figure, 360, is_simulated(table), xaxis_title="Component", yaxis_title="Variance explained (%)")
+
+
+def scores_figure(components: Components, table: pd.DataFrame, label: str | None = None) -> go.Figure:
+    figure, labels = go.Figure(), groups_of(table, label).loc[components.scores.index]
+    for name, colour in group_colours(labels).items():
+        own = components.scores[labels == name]
+        marker = {"color": colour, "size": 6 if len(labels) < 1000 else 3}
+        figure.add_scatter(x=own["PC1"], y=own["PC2"], mode="markers", marker=marker, name=named(name))
+    x, y = (f"Component {n + 1} ({components.variance['share'][n]:.0%})" for n in (0, 1))
+    return finished(
+        figure, 360, is_simulated(table), xaxis_title=x, yaxis_title=y, legend_title_text=escape(label or "")
+    )
+
+
+def bland_altman_figure(
+    first: pd.Series, second: pd.Series, unit: str = "", table: pd.DataFrame | None = None
+) -> go.Figure:
+    figure = go.Figure(
+        go.Scatter(x=(first + second) / 2, y=second - first, mode="markers", marker_color=faded(GREEN, 0.6))
+    )
+    for line in bland_altman(first, second).itertuples():
+        figure.add_hline(
+            line.value, line={"color": GREY, "dash": "dot"}, annotation_text=f"{line.quantity} {line.value:.3g}"
+        )
+    unit = f" ({unit})" * bool(unit)
+    return finished(
+        figure, 360, is_simulated(table), xaxis_title=f"Mean of the two{unit}", yaxis_title=f"Second minus first{unit}"
+    )

@@ -1,0 +1,62 @@
+"""The demo cohorts: simulated people, measured by the real exams."""
+
+import numpy as np
+import pandas as pd
+
+from neuroviz.analysis import analyze
+from neuroviz.cohort.columns import by_side
+from neuroviz.simulate.clinic import tapping_rhythm
+from neuroviz.simulate.hand import tapping
+from neuroviz.simulate.walk import Gait, walking
+
+_SITES = ("North", "South", "West")
+_TAPPING_PAPER = (
+    r"^(angle_)?(amplitude_(mean|max|slope|cv)|interval_(mean|slope|cv)|"
+    r"speed_(mean|slope|cv)|peak_speed_(mean|cv)|interruption_count)$"
+)
+
+
+def _rating(severity: float, random: np.random.Generator, highest: int = 4) -> int:
+    return int(np.clip(round(severity + random.normal(0, 0.35)), 0, highest))
+
+
+def tapping_cohort(people: int = 60, seed: int = 0) -> pd.DataFrame:
+    """A row per hand: each person on and off medication, filmed by two devices, and scored by three raters."""
+    random, rows = np.random.default_rng(seed), list[dict]()
+    for person in range(people):
+        illness, vigour, response = random.uniform(0.3, 3.6), random.normal(1, 0.12), random.uniform(0.4, 0.9)
+        for condition, severity in (("off", illness), ("on", illness * response)):
+            for device in ("phone", "tablet"):
+                recording = tapping(right=tapping_rhythm(severity, random, vigour)).recording(
+                    noise=0.0006, seed=len(rows)
+                )
+                measured = by_side(pd.DataFrame([analyze(recording, "finger-tapping").features])).filter(
+                    regex=_TAPPING_PAPER
+                )
+                ratings = {f"rater_{rater}": _rating(severity, random) for rater in (1, 2, 3)}
+                details = {
+                    "person": f"S{person + 1:02d}",
+                    "site": _SITES[person % 3],
+                    "condition": condition,
+                    "device": device,
+                }
+                rows.append(details | {"score": int(np.median(list(ratings.values()))), **ratings, **measured.iloc[0]})
+    return pd.DataFrame(rows).assign(exam="finger-tapping", simulated=True)
+
+
+def ataxia_cohort(people: int = 60, seed: int = 0) -> pd.DataFrame:
+    """Two walks of each person, with a SARA gait score from 0 to 3 and whether that is above 0."""
+    random, rows = np.random.default_rng(seed), list[dict]()
+    for person in range(people):
+        severity, own = max(0.0, random.uniform(-1.2, 3.2)), random.normal(1, (0.06, 0.08, 0.2, 0.25))
+        for _ in range(2):
+            usual = np.array([110 - 6 * severity, 0.64 - 0.07 * severity, 0.12 + 0.05 * severity, 1 + 0.9 * severity])
+            cadence, length, width, sway = usual * own * random.normal(1, 0.03, 4)
+            gait = Gait(cadence, length, width, sway=sway, irregularity=0.02 + 0.03 * severity, seed=len(rows))
+            features = analyze(
+                walking(gait, "away", seconds=6.5).recording(noise=0.004, seed=len(rows)), "ataxia-gait"
+            ).features
+            score = _rating(severity, random, 3)
+            details = {"person": f"S{person + 1:02d}", "site": _SITES[person % 3], "score": score}
+            rows.append(details | {"group": "at risk" if score else "normal", **features})
+    return pd.DataFrame(rows).assign(exam="ataxia-gait", simulated=True)

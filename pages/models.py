@@ -1,0 +1,21 @@
+"""Cross-validating, explaining and saving models."""
+
+import streamlit as st
+
+from neuroviz.ui.cohort_source import choose_cohort
+from neuroviz.ui.script import Script
+
+st.title("Models")
+script = Script(choose_cohort())
+
+from neuroviz.ui import model_views  # noqa: E402  (seconds to load, so the page shows first)
+
+runs = script.cohort.saved.setdefault("runs", [])
+model_views.evaluate_form(script, runs)
+if not runs:
+    st.info("Choose a model and press Evaluate. It is always judged on rows that it was not trained on.")
+    st.stop()
+run = runs[st.selectbox("Result", range(len(runs)), len(runs) - 1, lambda n: runs[n].name) if len(runs) > 1 else 0]
+model_views.show_evaluation(script, run, runs)
+model_views.explain_and_save(script, run)
+script.finish()
