@@ -70,7 +70,7 @@ def test_metrics_match_scikit_learn():
 @pytest.mark.parametrize("split", ["people", "person", "site", "video"])
 def test_labels_that_are_random_per_person_are_learnt_only_by_the_split_by_video(split):
     random, people = np.random.default_rng(1), np.arange(30).repeat(4)
-    table = pd.DataFrame(random.normal(size=(30, 6))[people] + random.normal(0, 0.05, (120, 6))).add_prefix("f")
+    table = pd.DataFrame(random.normal(size=(30, 4))[people] + random.normal(0, 0.05, (120, 4))).add_prefix("f")
     table = table.assign(
         person=people, site=(people + (np.arange(120) % 12 == 0)) % 3, label=random.permutation(30)[people] % 2
     )
@@ -128,7 +128,7 @@ def test_a_saved_model_scores_a_new_recording_and_says_when_not_to_trust_it(tmp_
         "--model",
         "svm",
     ]
-    assert main([*command, "--exclude", "rater_1,rater_2,rater_3", "--save", str(path := tmp_path / "model.json")]) == 0
+    assert main([*command, "--exclude", "rater_1,rater_2,rater_3", "--save", str(path)]) == 0
     model = models.load_model(path)
     assert model.about["evaluation"]["metrics"]["mae"] < 0.5 and "S01" not in path.read_text()
     recording = tapping(Rhythm(3.4, 1.1, irregularity=0.04), Rhythm(0.6, 0.4, decrement=0.6)).recording(noise=0.0006)

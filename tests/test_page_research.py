@@ -65,6 +65,8 @@ def test_the_models_page_from_upload_to_an_estimate_on_the_exam_page(page, europ
     expect(page.get_by_role("row").filter(has_text="Mean absolute error")).to_be_visible()
     choose(page, "Features", "Angle signal")
     click(page, "Evaluate")
+    expect(page.get_by_text("Compare with")).to_be_visible()
+    expect(page.locator(".js-plotly-plot")).to_be_visible()
     choose(page, "Compare with", "1. Logistic")
     expect(page.get_by_text("Wilcoxon's p")).to_be_visible()
     click(page, "Train on all rows, explain with SHAP, and save")

@@ -92,7 +92,7 @@ def test_densities_match_scipy_and_a_recording_is_placed():
 
 def test_constant_columns_and_tiny_groups_break_nothing():
     table = pd.DataFrame(
-        {"g": list("aaaabbc") + [None], "flat": 1.0, "x": [1, 2, 3, 5, 2, np.nan, 7, 1], "y": np.arange(8.0)}
+        {"g": [*"aaaabbc", None], "flat": 1.0, "x": [1, 2, 3, 5, 2, np.nan, 7, 1], "y": np.arange(8.0)}
     )
     for kind in ("density", "box", "violin"):
         assert all(plots.distribution_figure(table, name, "g", kind).data for name in ("flat", "x"))

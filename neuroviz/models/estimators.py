@@ -118,7 +118,11 @@ class Recipe:
         if name == "mlp":
             sizes = (int(given["units"]),)
             return getattr(neural_network, f"MLP{kind}")(
-                sizes, alpha=given["decay"], learning_rate_init=0.005, max_iter=300, random_state=seed
+                hidden_layer_sizes=sizes,
+                alpha=given["decay"],
+                learning_rate_init=0.005,
+                max_iter=300,
+                random_state=seed,
             )
         if name in ("random-forest", "extra-trees"):
             forest = getattr(ensemble, ("RandomForest" if name == "random-forest" else "ExtraTrees") + kind)

@@ -45,8 +45,10 @@ def evaluate(
     recipe = Recipe(model, task, len(study.classes), scheme.get("seed", 0))
     x = as_matrix(study.table, names)
 
+    units = np.arange(len(x)) if scheme.get("split") == "video" else study.people
+
     def fit_and_predict(train: np.ndarray, test: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
-        kept, tuned = choose(recipe, x[train], study.y[train], study.people[train], tune, select)
+        kept, tuned = choose(recipe, x[train], study.y[train], units[train], tune, select)
         output = tuned.fit(x[np.ix_(train, kept)], study.y[train])(x[np.ix_(test, kept)])
         return output, tuned.settings | ({"features": [names[place] for place in kept]} if select else {})
 
@@ -95,7 +97,7 @@ def choose(
     if select and len(kept) > 1:
         by_order = recipe.task in ("regression", "ordinal")
         ranker = (ExtraTreesRegressor if by_order else ExtraTreesClassifier)(
-            40, min_samples_leaf=3, max_features=0.4, random_state=recipe.seed
+            25, min_samples_leaf=3, max_features=0.4, random_state=recipe.seed
         )
         scoring = "neg_mean_squared_error" if by_order else "accuracy"
         elimination = RFECV(ranker, step=0.15, min_features_to_select=min(2, len(kept)), cv=inner, scoring=scoring)
