@@ -13,9 +13,14 @@ PAGES = {
     "Patient": [
         ("measure", "Measure an exam", "videocam"),
         ("record", "Record an exam", "radio_button_checked"),
+        ("fugl_meyer", "Fugl-Meyer assessment", "checklist"),
         ("patients", "Patients", "group"),
     ],
-    "Research": [("cohort", "Explore a cohort", "query_stats"), ("models", "Models", "model_training")],
+    "Research": [
+        ("cohort", "Explore a cohort", "query_stats"),
+        ("models", "Models", "model_training"),
+        ("regions", "Gait by body region", "directions_walk"),
+    ],
 }
 page = st.navigation(
     {

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "analysis": ("analyze", "load"),
+    "assessment": ("Assessment",),
+    "io.sensors": ("read_sensors", "with_sensors"),
     "exams.result": ("Result",),
     "io.keypoint_table": ("write_keypoints",),
     "io.keypoints": ("read_keypoints",),

@@ -8,7 +8,7 @@ from typing import Any
 from neuroviz.errors import InputError
 from neuroviz.exams import get_exam
 from neuroviz.exams.definition import Exam
-from neuroviz.exams.options import COMMON, checked_options
+from neuroviz.exams.options import COMMON, checked_options, slowdown
 from neuroviz.exams.result import Result
 from neuroviz.exams.sheet import Sheet
 from neuroviz.io.files import PathLike
@@ -24,34 +24,30 @@ def load(
     path: PathLike,
     exam: str,
     *,
-    start: float | None = None,
-    end: float | None = None,
-    fps: float | None = None,
-    units: str | None = None,
     cores: int | None = None,
     preview: PathLike | None = None,
     progress: Progress | None = None,
+    **options: Any,
 ) -> list[Recording]:
-    """Everyone in a video or keypoint file. This is the slow step; `analyze` takes what it returns.
+    """Everyone in a video, keypoint file or sensor file. This is the slow step; `analyze` takes what it returns.
 
+    Of the options, it uses start and end for a video, fps and units for a file, and flow and speed for regional gait.
     For a video, `preview` names an MP4 to write that every browser plays, and `progress` is called with 0 to 1.
     """
     definition = get_exam(exam)
+    options = checked_options(options, definition.settings)
     if is_keypoint_file(path):
-        return read_keypoints(path, fps=fps, units=units)
+        return read_keypoints(path, fps=options["fps"], units=options["units"])
     from neuroviz.io.video import Video
+    from neuroviz.tracking.flow import with_trajectories
     from neuroviz.tracking.scene import track
 
-    return track(
-        Video(path),
-        definition.parts,
-        start=start,
-        end=end,
-        cores=cores,
-        skip_still=definition.skip_still,
-        preview=preview,
-        progress=progress,
-    )
+    video, parts = Video(path), "body" if definition.parts == "flow" else definition.parts
+    how = {"start": options["start"], "end": options["end"], "skip_still": definition.skip_still}
+    people = track(video, parts, cores=cores, preview=preview, progress=progress, **how)
+    if definition.parts == "flow":
+        return [with_trajectories(video, person, options["flow"], slowdown(options), cores) for person in people]
+    return people
 
 
 def analyze(
@@ -59,6 +55,7 @@ def analyze(
     exam: str,
     *,
     corrections: Mapping[str, Any] | None = None,
+    cores: int | None = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Result:
@@ -75,8 +72,7 @@ def analyze(
     elif isinstance(source, list | tuple):
         people = list(source)
     else:
-        reading = {name: options[name] for name in ("start", "end", "fps", "units")}
-        people = load(source, exam, progress=progress, **reading)  # type: ignore[arg-type]
+        people = load(source, exam, cores=cores, progress=progress, **options)  # type: ignore[arg-type]
     trimmed = {number: each.trimmed(options["start"], options["end"]) for number, each in numbered(people).items()}
     recording = _patient(trimmed, definition, options)
     recording = _with_sides_settled(recording, definition, options)
@@ -131,10 +127,17 @@ def numbered(people: Sequence[Recording]) -> dict[int, Recording]:
     return {person.notes.get("person", place): person for place, person in enumerate(people, 1)}
 
 
-def tracking_key(exam: str, fps: Any = None, units: str | None = None) -> str:
-    """Two calls of `load` on one file give the same people if this is the same."""
+def tracking_key(exam: str, options: Mapping[str, Any]) -> str:
+    """Two calls of `load` on the whole of one file give the same people if this is the same."""
     definition = get_exam(exam)
-    parts = [definition.parts, "" if definition.skip_still else "every", fps and f"{float(fps):g}", units]
+    given = checked_options(options_of(exam, options), definition.settings)
+    parts = [
+        definition.parts,
+        "" if definition.skip_still else "every",
+        given["fps"] and f"{given['fps']:g}",
+        given["units"],
+    ]
+    parts += [given["flow"], f"{slowdown(given):g}"] if definition.parts == "flow" else []
     return re.sub(r"\W", "_", "_".join(filter(None, parts)))
 
 

@@ -1,6 +1,7 @@
 """The `neuroviz` command. Results go to standard output, messages to standard error."""
 
 import argparse
+import io
 import json
 import os
 import sys
@@ -25,6 +26,8 @@ def main(arguments: list[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
     if not arguments or (arguments[0].startswith("-") and arguments[0] not in ("-h", "--help", "--version")):
         arguments = ["serve", *arguments]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every terminal has every letter
     try:
         parsed = _parser().parse_args(arguments)
         parsed.run(parsed)

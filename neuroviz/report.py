@@ -10,6 +10,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
+from neuroviz import assessment
 from neuroviz.analysis import options_of
 from neuroviz.cohort import baseline as self_baseline
 from neuroviz.errors import InputError
@@ -48,7 +49,12 @@ def visit_report(
     if len({row["patient"] for row in details}) != 1:
         raise InputError("A report is for one patient; give one or more of their recordings.")
     title = escape(f"Patient {details[0]['patient']}, {', '.join(sorted({row['date'] for row in details}))}")
-    sections = "".join(_section(workspace, row, numbers, baseline, picture) for row in details)
+    sections = "".join(
+        _section(workspace, row, numbers, baseline, picture) for row in details if row["exam"] != "fugl-meyer"
+    )
+    for each in assessment.assessments(workspace, details[0]["patient"]):
+        if any(row["exam"] == "fugl-meyer" and row["date"] == str(each.date) for row in details):
+            sections += _assessment(each)
     return (
         f"{_HEAD}<title>{title}</title><script>{get_plotlyjs()}</script>"
         f"<h1>{title}</h1><p><b>{DISCLAIMER}</b></p>{sections}</html>"
@@ -83,6 +89,20 @@ def _section(
         f'<p class="small">Measured with neuroviz {escape(result.version)}. Settings: {_pairs(settings)}.</p>',
     ]
     return "".join(parts)
+
+
+def _assessment(whole: assessment.Assessment) -> str:
+    totals = [f"{total.section}: {assessment.in_words(total)}" for total in whole.totals().itertuples()]
+    rows = assessment.item_rows(whole.workspace, whole.patient)
+    rows = rows[rows["recording"].isin(whole.items()["recording"])]
+    note = (
+        f"Provisional scores come from stated criteria that no patient data stands behind. neuroviz "
+        f"{', '.join(rows['version'].unique())}."
+    )
+    return (
+        f"<h2>Fugl-Meyer assessment, {whole.side} arm{' (simulated)' * bool(rows['simulated'].any())}</h2>"
+        f'{_list("Scores", totals)}{html_table(assessment.item_summary(whole))}<p class="small">{escape(note)}</p>'
+    )
 
 
 def _pairs(values: dict[str, Any]) -> str:

@@ -16,21 +16,22 @@ clip, exam = choose_clip()
 draft = choose_draft(clip, exam)
 if clip.path and not clip.preview:
     file_options(draft)
-people = clip.people(draft.exam, draft.options.get("fps"), draft.options.get("units"))
-analysis_options(draft, people[0])
+analysis_options(draft, clip.people(draft.exam, draft.options)[0])
+people = clip.people(draft.exam, draft.options)  # a few options change how the file is read
 try:
     result = analyze(people, draft.exam, corrections=draft.corrections, **draft.options)
 except InputError:
     person_chooser(draft, clip, numbered(people), None)
     raise
-if draft.options.get("person") is None:
-    draft.automatic_person = result.settings["person"]
+draft.settle(result)
 
 result_view.headline(result)
 person_chooser(draft, clip, numbered(people), result.settings["person"])
-whole = numbered(people)[result.settings["person"]]
-player(result, whole.with_sides_swapped() if result.settings.get("sides_swapped") else whole, clip.preview, draft)
-result_view.details(result)
+player(result, people, clip.preview, draft)
+charts = st.container()  # filled last: the numbers should not wait for the figures
+result_view.measures(result)
 estimate(result)
 result_view.downloads(result)
 save_form(clip, draft, people, result)
+with charts:
+    result_view.charts(result)

@@ -4,7 +4,7 @@ import streamlit as st
 
 from neuroviz.exams import get_exam
 from neuroviz.report import key_features
-from neuroviz.ui import patient_records, patient_views
+from neuroviz.ui import assessment_views, patient_records, patient_views
 from neuroviz.ui.session import in_demo, switch_workspace, workspace
 from neuroviz.ui.widgets import plain
 
@@ -41,13 +41,17 @@ if patient is None:
 rows = saved.recordings(patient)
 exam = right.selectbox("Exam", rows["exam"][::-1].unique(), format_func=lambda name: get_exam(name).title)
 table = saved.table(exam, patient)
-views = ("Change from baseline", "Side by side", "Two conditions", "Recordings")
+views: tuple[str, ...] = ("Change from baseline", "Side by side", "Two conditions", "Recordings")
+if exam == "fugl-meyer":  # its recordings are different items, not repeats
+    views = ("Assessments", "Recordings")
 view = st.segmented_control("View", views, default=views[0], required=True, label_visibility="collapsed")
-if view == views[0]:
+if view == "Assessments":
+    assessment_views.history_view(saved, patient)
+elif view == "Change from baseline":
     patient_views.change_view(saved, table)
-elif view == views[1]:
+elif view == "Side by side":
     patient_views.side_by_side_view(saved, table)
-elif view == views[2]:
+elif view == "Two conditions":
     if chosen := patient_views.conditions_view(table, "patient", "condition", key_features(table)):
         patient_views.ranking_table(chosen[2], table)
 else:

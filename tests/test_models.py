@@ -118,6 +118,7 @@ def test_bad_choices_are_explained(options, cause):
 
 
 def test_a_saved_model_scores_a_new_recording_and_says_when_not_to_trust_it(tmp_path):
+    path = tmp_path / "model.json"
     command = [
         "evaluate",
         str(nv.demo("cohort_tapping.csv")),

@@ -178,7 +178,8 @@ def test_a_workspace_of_format_1_opens_whole(tmp_path):
     assert (row["patient"], row["condition"], row["note"], row["tap_count_left"]) == ("007", "off", "Müde", 7)
     assert workspace.result(1).corrected and workspace.reanalyze(1).features["tap_count_left"] == 7
     assert len(workspace.history(1)) == 2 and "Patient 007" in nv.visit_report(workspace, 1)
-    assert workspace.save(result_of(5), "007") not in (1, 2)
+    assert workspace.save(result_of(5), "007") > 3
+    assert nv.Assessment(workspace, "008", "2025-04-01", "left").totals()["so_far"].iloc[-1] == 1
 
 
 def test_a_process_killed_while_saving_loses_nothing(workspace):

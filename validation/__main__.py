@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from validation import gait, ratings, reference_folder, tapping
+from validation import fugl_meyer, gait, ratings, reference_folder, tapping
 
 PAGE = Path(__file__).parent.parent / "docs" / "validation.md"
-TABLES = tapping.TABLES | gait.TABLES | ratings.TABLES
+TABLES = tapping.TABLES | gait.TABLES | ratings.TABLES | fugl_meyer.TABLES
 
 
 def markdown(table: pd.DataFrame) -> str:

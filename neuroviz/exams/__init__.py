@@ -16,6 +16,8 @@ REGISTRY: dict[str, "str | Exam"] = {
     "gait": "gait",
     "stand-up-and-walk": "stand_up_and_walk",
     "ataxia-gait": "ataxia_gait",
+    "regional-gait": "regional_gait",
+    "fugl-meyer": "fugl_meyer",
 }
 
 

@@ -91,7 +91,7 @@ class Exam:
     title: str
     instructions: str  # what to ask of the patient, and how to film it
     seconds: int  # how long to record
-    parts: str  # what to track: "hands", "body" or "both"
+    parts: str  # what to track: "hands", "body", "both", or "flow" for the body with its dense trajectories
     needs: tuple[str, ...]  # keypoints without their side; one side's will do unless `both_sides`
     features: tuple[Feature, ...]
     traces: tuple[Trace, ...]  # the first is the one that events are marked on
@@ -101,7 +101,7 @@ class Exam:
     per_cycle: tuple[Measure, ...] = ()  # the columns of `Result.cycles` that are worth a chart
     figures: tuple[str, ...] = ()  # the names in `Result.tables` that have a chart in plots/exams.py
     settings: tuple[Setting, ...] = ()
-    options: tuple[str, ...] = ("side",)  # those of the common options, side and height, that matter here
+    options: tuple[str, ...] = ("side",)  # the options to show first on the page
     updrs_item: str = ""  # the MDS-UPDRS item whose criteria the report sets the findings against
     both_sides: bool = False
     patient: str = "present"  # how to pick among several people: see tracking/patient.py

@@ -1,7 +1,7 @@
 """The options of an analysis, and their checks. The command line and the pages are built from these."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,7 @@ class Setting:
     help: str
     default: Any = None
     limits: tuple[float, float] = (-math.inf, math.inf)
-    choices: tuple[str, ...] = ()
+    choices: Collection[str] = ()
     kind: type = float
 
     def checked(self, value: Any) -> Any:
@@ -30,8 +30,6 @@ class Setting:
             if text not in allowed:
                 raise self._refusal(value, " or ".join(self.choices or ("true", "false")))
             return allowed[text]
-        if self.kind is str:
-            return str(value).strip()
         low, high = self.limits
         try:
             number = float(text)
@@ -71,3 +69,8 @@ def checked_options(given: Mapping[str, Any], own: Iterable[Setting] = ()) -> di
     if None not in (options["start"], options["end"]) and options["start"] >= options["end"]:
         raise InputError(f"The start ({options['start']:g} s) is not before the end ({options['end']:g} s); swap them.")
     return options
+
+
+def slowdown(options: Mapping[str, Any]) -> float:
+    """Seconds of the file for each second of real life."""
+    return max(options["speed"], 1 / options["speed"])

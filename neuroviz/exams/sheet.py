@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from neuroviz.errors import InputError
 from neuroviz.exams.corrections import checked, corrected_times
 from neuroviz.exams.definition import Exam
+from neuroviz.exams.options import slowdown
 from neuroviz.exams.result import Result
 from neuroviz.recording import Recording
 from neuroviz.signals.summaries import STATISTICS, asymmetry, summarise
@@ -23,7 +24,7 @@ class Sheet:
 
     def __init__(self, exam: Exam, options: dict[str, Any], corrections: Mapping[str, Any] | None = None) -> None:
         self.exam, self.options = exam, options
-        self.slowdown = max(options["speed"], 1 / options["speed"])
+        self.slowdown = slowdown(options)
         self.sides: tuple[str, ...] = SIDES if options["side"] == "both" else (options["side"],)
         self.people: dict[int, Recording] = {}  # everyone in the recording, by number
         self.signals: dict[str, np.ndarray] = {}

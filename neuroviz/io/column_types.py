@@ -1,5 +1,7 @@
 """Decides whether a column of text holds numbers, dates, truth values or labels."""
 
+from unicodedata import normalize
+
 import pandas as pd
 
 from neuroviz.errors import InputError
@@ -36,6 +38,9 @@ def typed(column: pd.Series, decimal: str | None, dates: str | None, source: str
     is_code = known.str.fullmatch(r"0\d+|\d{16,}").any() and not known.str.fullmatch(r"-?\d+[.,]\d+").any()
     numbers = to_numbers(known, decimal, where)
     if numbers.notna().all() and not is_code:
+        if "date" in column_key(column.name).split("_") and numbers.between(20_000, 80_000).all():
+            notes.append(f"Column {column.name} was read as Excel's day numbers.")
+            return pd.to_datetime(numbers, unit="D", origin="1899-12-30").astype("datetime64[us]").reindex(column.index)
         whole = len(known) == len(column) and (numbers % 1 == 0).all() and (numbers.abs() < 2**53).all()
         return numbers.astype(int) if whole else numbers.reindex(column.index)
     if numbers.notna().mean() >= 0.75 and not is_code and not _CODE_WORDS & set(column_key(column.name).split("_")):
@@ -78,12 +83,12 @@ def _dates(text: pd.Series, order: str | None, where: str) -> pd.Series:
 
 
 def _labels(text: pd.Series, notes: list[str]) -> pd.Series:
-    """Labels that differ only in spaces or letter case get their most frequent spelling."""
+    """Labels that differ only in spaces, letter case or a full stop get their most frequent spelling."""
     text = text.str.replace("[\\s\u00a0]+", " ", regex=True).str.normalize("NFC")
     text = text.str.replace(r"^'([-=+@])", r"\1", regex=True)  # the mark that keeps a spreadsheet from running it
     counts = text.value_counts(sort=False).sort_values(ascending=False, kind="stable")
     spelling: dict[str, str] = {}
-    merged = {label: spelling.setdefault(label.casefold(), label) for label in counts.index}
+    merged = {label: spelling.setdefault(normalize("NFKC", label).casefold().removesuffix("."), label) for label in counts.index}
     if changed := [f"'{label}' as '{usual}'" for label, usual in merged.items() if label != usual]:
         notes.append(f"In column {text.name}, read {', '.join(changed[:5])}.")
     return text.map(merged).astype("str")

@@ -43,7 +43,7 @@ def to_people(found: Detections, source: str, fps: float | None, units: str | No
     if units not in ("px", *_METRES):
         raise InputError(f"'{source}' gives its unit as '{units}'; say which it is with the units option (m or mm).")
     names, points, confidence = standardised(found.names, points * _METRES.get(units, 1.0), confidence)
-    clock, frames = _clock(time, source)
+    clock, frames = checked_clock(time, source)
     if found.person is None and len(clock) < len(frames):
         repeated = time[np.argmax(np.bincount(frames)[frames] > 1)]
         raise InputError(
@@ -75,7 +75,7 @@ def _times(found: Detections, source: str, fps: float | None) -> np.ndarray:
     return (np.arange(len(found.points)) if found.frame is None else found.frame) / fps
 
 
-def _clock(time: np.ndarray, source: str) -> tuple[np.ndarray, np.ndarray]:
+def checked_clock(time: np.ndarray, source: str) -> tuple[np.ndarray, np.ndarray]:
     """The distinct times in order, and each row's place among them."""
     if not (np.abs(time) < 1e15).all():
         raise InputError(f"'{source}' has a row with no time or frame number; fill it in or remove the row.")

@@ -13,7 +13,7 @@ from neuroviz.io.files import PathLike
 from neuroviz.recording import Recording
 
 _COORDINATE = re.compile(r"(.+)_(x|y|z|c|conf|confidence|score|likelihood|visibility)")
-_SECONDS = {"time": 1, "time_s": 1, "t": 1, "seconds": 1, "timestamp": 1, "time_ms": 0.001, "timestamp_ms": 0.001}
+SECONDS = {"time": 1, "time_s": 1, "t": 1, "seconds": 1, "timestamp": 1, "time_ms": 0.001, "timestamp_ms": 0.001}
 _PERSON = ("person", "person_idx", "person_id", "person_index", "track_id", "individual")
 _FRAME = ("frame", "frames", "frame_number", "frame_idx", "frame_index", "frame_id")
 
@@ -31,7 +31,7 @@ def read_table_cells(cells: pd.DataFrame, source: str) -> Detections:
 
 def from_columns(header: list[str], body: pd.DataFrame, source: str) -> Detections:
     body = body[~body.iloc[:, 0].fillna("").str.startswith("#")]
-    _check_rows(header, body, source)
+    check_rows(header, body, source)
     decimal = decimal_mark(body)
 
     def numbers(key: str) -> np.ndarray:
@@ -55,8 +55,8 @@ def from_columns(header: list[str], body: pd.DataFrame, source: str) -> Detectio
         points = points[:, :, :2]
     confidence = [numbers(keys["c"]) if "c" in keys else np.ones(len(body)) for keys in columns.values()]
     found = Detections(list(columns), points, np.column_stack(confidence))
-    if clock := next((key for key in _SECONDS if key in header), None):
-        found.time = numbers(clock) * _SECONDS[clock]
+    if clock := next((key for key in SECONDS if key in header), None):
+        found.time = numbers(clock) * SECONDS[clock]
     elif counter := next((key for key in _FRAME if key in header), None):
         found.frame = numbers(counter)
     if person := next((key for key in _PERSON if key in header), None):
@@ -67,7 +67,7 @@ def from_columns(header: list[str], body: pd.DataFrame, source: str) -> Detectio
     return found
 
 
-def _check_rows(header: list[str], body: pd.DataFrame, source: str) -> None:
+def check_rows(header: list[str], body: pd.DataFrame, source: str) -> None:
     if body.empty:
         raise InputError(f"'{source}' has a header but no rows; export it again.")
     width = max(place for place, key in enumerate(header) if key) + 1

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from neuroviz.errors import InputError
+from neuroviz.io import sensors
 from neuroviz.io.cells import column_key, encoding_of, read_cells
 from neuroviz.io.detections import MOST_MEGABYTES, Detections, to_people
 from neuroviz.io.files import PathLike, checked_file, first_bytes
@@ -32,10 +33,11 @@ def is_keypoint_file(path: PathLike) -> bool:
 def read_keypoints(path: PathLike, *, fps: float | None = None, units: str | None = None) -> list[Recording]:
     """Everyone in a keypoint file or OpenPose folder. `fps` is needed where it has no times; `units` is px, m or mm."""
     file = Path(path)
-    return to_people(read_openpose(file) if file.is_dir() else _read_file(file), file.name, fps, units)
+    found = read_openpose(file) if file.is_dir() else _read_file(file, fps)
+    return [found] if isinstance(found, Recording) else to_people(found, file.name, fps, units)
 
 
-def _read_file(path: Path) -> Detections:
+def _read_file(path: Path, fps: float | None) -> Detections | Recording:
     head = first_bytes(checked_file(path, MOST_MEGABYTES, "keep only the exam's frames"))
     if head.startswith(_ZIP):
         return read_openpose(path)
@@ -49,6 +51,8 @@ def _read_file(path: Path) -> Detections:
         return read_trc(cells, path.name)
     if {"bodyparts", "coords"} <= set(first):
         return _read_deeplabcut(cells, first, path.name)
+    if sensors.sensor_header(cells) is not None:
+        return sensors.from_cells(cells, path.name, fps)
     return read_table_cells(cells, path.name)
 
 

@@ -153,10 +153,12 @@ def _body(cells: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFrame:
     first = body.iloc[:, 0].fillna("")
     is_note = (filled == 1) & (first.str.startswith("#") | first.str.contains(r"\S+ \S+ \S|```")) & (width > 2)
     is_summary = first.str.lower().str.rstrip(":").isin(_SUMMARY_WORDS) & (np.arange(len(body)) >= len(body) - 3)
+    top = body.iloc[:1].fillna("")
+    is_units = top.apply(lambda cells: cells.str.fullmatch(r"|-|\(.*\)|\[.*\]")).all(axis=1).reindex(body.index, fill_value=False)
     is_header = (body.fillna("") == cells.iloc[start].fillna("")).all(axis=1)
-    if (passed := is_note | is_summary | is_header).any():
+    if (passed := is_note | is_units | is_summary | is_header).any():
         lines = ", ".join(map(str, body.index[passed][:10]))
-        notes.append(f"Passed over as notes, totals or a repeated header: line {lines}.")
+        notes.append(f"Passed over as notes, units, totals or a repeated header: line {lines}.")
     body = body[~passed].loc[:, (header != "") | present.iloc[start + 1 :].any()]
     if body.empty:
         raise InputError(f"'{source}' has a header but no rows; export it again.")

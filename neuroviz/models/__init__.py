@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "evaluation": ("Evaluation", "compare_evaluations"),
     "explaining": ("explain", "importance", "by_clinical_group"),
+    "regions": ("evaluate_regions",),
+    "scoring": ("evaluate_scorer", "learning_curve"),
     "sequences": ("evaluate_sequences",),
     "tabular": ("evaluate",),
     "trained": ("Model", "train", "load_model"),

@@ -19,6 +19,7 @@ MODELS = {
     "mlp": "Small neural network (MLP)",
 }
 SEQUENCE_MODELS = {"lstm": "LSTM on keypoints", "cnn": "CNN on keypoints"}
+ENCODINGS = {"centroids": "Centroids", "regional": "Regional dictionary", "global": "Global dictionary"}
 METRICS = {
     "mae": "Mean absolute error",
     "pearson_r": "Pearson's r",

@@ -14,7 +14,7 @@ _HOMES = {
     ),
     "models": (
         *("predictions_figure", "roc_figure", "importance_figure", "beeswarm_figure", "dependence_figure"),
-        "waterfall_figure",
+        *("waterfall_figure", "learning_curve_figure"),
     ),
 }
 __all__ = [name for names in _HOMES.values() for name in names]

@@ -10,6 +10,7 @@ from plotly.subplots import make_subplots
 from neuroviz.exams import get_exam
 from neuroviz.exams.result import Result
 from neuroviz.plots.style import AMBER, GREEN, GREY, PINK, SIDE_COLOURS, SKY, faded, finished
+from neuroviz.signals.dartboards import UNITS, Dartboard
 
 _PHASE_COLOURS = {"stand": GREEN, "walk": SKY, "turn": AMBER, "sit": PINK}
 
@@ -94,7 +95,41 @@ def _velocity_angles(table: pd.DataFrame, result: Result) -> go.Figure:
     )
 
 
+def _dartboards(table: pd.DataFrame, result: Result) -> go.Figure:
+    board = Dartboard(*(result.settings[name] for name in ("kinematic", "rings", "degrees")))
+    groups = table["group"].unique().tolist()
+    figure = make_subplots(
+        1, len(groups), specs=[[{"type": "polar"}] * len(groups)], subplot_titles=groups, horizontal_spacing=0.03
+    )
+    width = (180 if board.kind == "velocity" else 360) / len(board.angles)
+    for column, (_, own) in enumerate(table.groupby("group", sort=False), 1):
+        cells = {"base": own["inner"], "r": [board.ring_width] * len(own), "theta": own["angle"], "width": width}
+        marker = {"color": 100 * own["share"], "coloraxis": "coloraxis", "line_width": 0}
+        figure.add_barpolar(
+            **cells, marker=marker, hovertemplate="%{marker.color:.1f}%<extra></extra>", row=1, col=column
+        )
+    directions = {"tickvals": [0, 90, 270], "ticktext": ["→", "↑", "↓"]}
+    figure.update_polars(
+        angularaxis=directions, radialaxis={"showticklabels": False, "range": [0, board.rings * board.ring_width]}
+    )
+    figure.update_annotations(font_size=12, yshift=16)
+    caption = (
+        f"{board.kind.capitalize()}: each ring is {board.ring_width:.2g} {UNITS[board.kind]}, the last has all "
+        f"the rest; → is the way of walking"
+    )
+    figure.add_annotation(
+        text=caption, xref="paper", yref="paper", x=0.5, y=0, yanchor="top", yshift=-22, showarrow=False
+    )
+    colours = {
+        "colorscale": [[0, "#eef2f5"], [0.15, SKY], [1, "#08306b"]],
+        "cmin": 0,
+        "colorbar": {"title": "%", "thickness": 10},
+    }
+    return finished(figure, 300, result.simulated, coloraxis=colours, showlegend=False, margin={"l": 15})
+
+
 _FIGURES: dict[str, tuple[str, Callable[[pd.DataFrame, Result], go.Figure]]] = {
+    "dartboards": ("Dartboards", _dartboards),
     "gait_cycle": ("Hip and knee over the gait cycle (mean and SD)", _gait_cycle),
     "phases": ("Phases", _phases),
     "height_reduction": ("Each person's height reduction", _height_reduction),

@@ -112,3 +112,10 @@ def waterfall_figure(explanation: pd.DataFrame, row: Any = None, table: pd.DataF
         label = {"text": f"{name} {value:.2f}", "yanchor": "bottom"}
         figure.add_vline(value, line={"color": GREY, "dash": "dot"}, annotation=label, annotation_position=place)
     return rows_figure(figure, labels, table, explanation.attrs.get("quantity", "prediction").capitalize())
+
+
+def learning_curve_figure(curve: pd.DataFrame, table: pd.DataFrame | None = None) -> go.Figure:
+    bars = {"array": curve["high"] - curve["accuracy"], "arrayminus": curve["accuracy"] - curve["low"]}
+    figure = go.Figure(go.Scatter(x=curve["examples"], y=curve["accuracy"], error_y=bars, line_color=GREEN))
+    titles = {"xaxis_title": "Training examples of each score", "yaxis_title": "Accuracy for held-out people"}
+    return finished(figure, 320, is_simulated(table), yaxis_range=[0, 1.05], **titles)

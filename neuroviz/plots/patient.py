@@ -10,6 +10,7 @@ from plotly.subplots import make_subplots
 from neuroviz.cohort.baseline import PAIRS
 from neuroviz.cohort.columns import declarations, label_of
 from neuroviz.exams import get_exam
+from neuroviz.exams.options import slowdown
 from neuroviz.exams.result import Result
 from neuroviz.plots.exams import add_band
 from neuroviz.plots.result import trace_columns
@@ -81,10 +82,11 @@ def cycle_shapes(result: Result) -> pd.DataFrame:
         None,
     )
     length = next((name for name in ("stride_time", "interval") if name in result.cycles), None)
-    slowdown = max(result.settings["speed"], 1 / result.settings["speed"])
     for side, column in trace_columns(result, trace).items() if trace and length else ():
         cycles = result.cycles[result.cycles["side"] == side].dropna(subset=length)
-        times = cycles["end"].to_numpy()[:, None] - np.outer(cycles[length] * slowdown, 1 - percent / 100)
+        times = cycles["end"].to_numpy()[:, None] - np.outer(
+            cycles[length] * slowdown(result.settings), 1 - percent / 100
+        )
         if len(times):
             curves = pd.DataFrame(np.interp(times, result.signals["time"], result.signals[column]))
             shape = {"side": side, "percent": percent, "mean": curves.mean(), "std": curves.std(ddof=0)}

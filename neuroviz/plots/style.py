@@ -20,7 +20,11 @@ BLUE, VERMILION, GREEN, PINK, AMBER, SKY, GREY = (
     "#8a8f98",
 )
 SIDE_COLOURS = {"left": BLUE, "right": VERMILION, "": GREEN}
+REGION_COLOURS = (GREEN, SKY, PINK, "#F0E442", AMBER)
 DIVERGING = [[0, BLUE], [0.5, "#f4f4f4"], [1, VERMILION]]
+_AXIS = {"gridcolor": "#8883", "zerolinecolor": "#8886", "automargin": True}
+# Plotly's own templates are large, and copying one into each figure takes longer than drawing it.
+_TEMPLATE = {"layout": {"plot_bgcolor": "rgba(0,0,0,0)", "xaxis": _AXIS, "yaxis": _AXIS}}
 _CONDITION_COLOURS = {"normal": GREEN, "abnormal": PINK, "on": GREEN, "off": PINK, "left": BLUE, "right": VERMILION}
 
 
@@ -45,7 +49,7 @@ def with_unit(label: str, unit: str) -> str:
 
 def finished(figure: go.Figure, height: int = 320, simulated: bool = False, **layout: object) -> go.Figure:
     figure.update_layout(
-        template="plotly_white",
+        template=_TEMPLATE,
         height=height,
         margin={"l": 60, "r": 15, "t": 45, "b": 50},
         legend={"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom"},

@@ -1,9 +1,25 @@
 """Movement with known truth, and its rendering to video."""
 
-from neuroviz.simulate.arms import finger_to_finger, forearm_roll
-from neuroviz.simulate.hand import tapping
-from neuroviz.simulate.motion import Simulation
-from neuroviz.simulate.rhythm import Rhythm
-from neuroviz.simulate.walk import Gait, up_and_go, walking
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["Gait", "Rhythm", "Simulation", "finger_to_finger", "forearm_roll", "tapping", "up_and_go", "walking"]
+from neuroviz.lazy import exports
+
+if TYPE_CHECKING:
+    from neuroviz.simulate.motion import Simulation as Simulation
+    from neuroviz.simulate.walk import Gait as Gait
+
+_HOMES = {
+    "arms": ("finger_to_finger", "forearm_roll"),
+    "clinic": ("demo_workspace",),
+    "cohorts": ("regional_cohort",),
+    "hand": ("tapping",),
+    "items": ("upper_limb", "scored_example"),
+    "motion": ("Simulation",),
+    "rhythm": ("Rhythm",),
+    "walk": ("Gait", "up_and_go", "walking"),
+}
+__all__ = [name for names in _HOMES.values() for name in names]
+
+
+def __getattr__(name: str) -> Any:
+    return exports(__name__, _HOMES, name)

@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from neuroviz.analysis import analyze
+from neuroviz.assessment import Assessment
 from neuroviz.io.files import PathLike
 from neuroviz.simulate.hand import tapping
+from neuroviz.simulate.items import scored_example
 from neuroviz.simulate.rhythm import Rhythm
 from neuroviz.simulate.walk import Gait, walking
 from neuroviz.workspace import Workspace
@@ -29,7 +31,7 @@ def tapping_rhythm(severity: float, random: np.random.Generator, vigour: float =
 
 
 def demo_workspace(folder: PathLike) -> Workspace:
-    """Fills a folder with four patients: one stable, one who worsens, one on and off medication, and one walker."""
+    """Fills a folder with patients who are stable, worsen, go on and off medication, limp, or recover from a stroke."""
     workspace, random = Workspace(folder), np.random.default_rng(7)
     courses = {
         "SIM-01 stable": [(30 * month, "normal", 0.2) for month in range(7)],
@@ -57,4 +59,12 @@ def demo_workspace(folder: PathLike) -> Workspace:
         result = analyze(walking(gait, seconds=7).recording(noise=0.004, seed=visit), "gait", height=1.75)
         condition = "abnormal" if visit >= 5 else "normal"
         workspace.save(result, "SIM-04 stiff knee", date=first + datetime.timedelta(45 * visit), condition=condition)
+    for person in range(4):  # enough scored examples of one item for a model to take over
+        for visit, score in enumerate((0, 1, 2)):
+            whole = Assessment(
+                workspace, f"SIM-{person + 5:02d} stroke", first + datetime.timedelta(30 * visit), "right"
+            )
+            for item in ("elbow-flexion", "shoulder-abduction-90")[: 1 + (person == 0)]:
+                recording, options = scored_example(item, score, random)
+                whole.record(analyze(recording, "fugl-meyer", **options), score)
     return workspace

@@ -1,13 +1,21 @@
 """The demo cohorts: simulated people, measured by the real exams."""
 
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
 import numpy as np
 import pandas as pd
 
 from neuroviz.analysis import analyze
 from neuroviz.cohort.columns import by_side
+from neuroviz.exams.result import Result
+from neuroviz.io.video import Video
 from neuroviz.simulate.clinic import tapping_rhythm
 from neuroviz.simulate.hand import tapping
+from neuroviz.simulate.motion import Camera
 from neuroviz.simulate.walk import Gait, walking
+from neuroviz.tracking.flow import with_trajectories
 
 _SITES = ("North", "South", "West")
 _TAPPING_PAPER = (
@@ -60,3 +68,25 @@ def ataxia_cohort(people: int = 60, seed: int = 0) -> pd.DataFrame:
             details = {"person": f"S{person + 1:02d}", "site": _SITES[person % 3], "score": score}
             rows.append(details | {"group": "at risk" if score else "normal", **features})
     return pd.DataFrame(rows).assign(exam="ataxia-gait", simulated=True)
+
+
+def regional_cohort(people: int = 10, seed: int = 0) -> tuple[list[Result], pd.DataFrame]:
+    """Rendered walks of two groups that differ only in arm swing. The flow is measured, on the true skeleton."""
+    random, results, rows = np.random.default_rng(seed), [], []
+    with TemporaryDirectory(prefix="neuroviz-") as folder:
+        for person in range(people):
+            reduced = person % 2 == 1
+            swing = random.uniform(2, 10) if reduced else random.uniform(40, 55)
+            gait = Gait(
+                random.normal(108, 4),
+                random.normal(0.62, 0.02),
+                arm_swing=(swing, swing),
+                irregularity=0.02,
+                seed=person,
+            )
+            walk = replace(walking(gait, seconds=2.4), textured=True, camera=Camera((0, -0.9, -4.6), (640, 340)))
+            walk.render(path := Path(folder) / "walk.mp4")
+            results.append(analyze(with_trajectories(Video(path), walk.recording()), "regional-gait"))
+            details = {"patient": f"S{person + 1:02d}", "condition": "abnormal" if reduced else "normal"}
+            rows.append(details | results[-1].features)
+    return results, pd.DataFrame(rows).assign(exam="regional-gait", simulated=True)

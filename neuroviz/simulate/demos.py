@@ -5,7 +5,17 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from neuroviz.paths import DEMO_FOLDER
-from neuroviz.simulate import Gait, Rhythm, Simulation, finger_to_finger, forearm_roll, tapping, up_and_go, walking
+from neuroviz.simulate import (
+    Gait,
+    Rhythm,
+    Simulation,
+    finger_to_finger,
+    forearm_roll,
+    tapping,
+    up_and_go,
+    upper_limb,
+    walking,
+)
 from neuroviz.simulate.body import at_rest
 from neuroviz.simulate.cohorts import ataxia_cohort, tapping_cohort
 
@@ -29,6 +39,9 @@ DEMOS: dict[str, Callable[[], Simulation]] = {
     "roll_slowed.mp4": lambda: forearm_roll(rate=1.4, radius=(0.04, 0.1), seconds=6),
     "gait_normal.mp4": lambda: walking(Gait(irregularity=0.015)),
     "gait_stiff_knee.mp4": lambda: walking(Gait(92, 0.5, limp=0.1, stiff_knee="right"), seconds=6),
+    "regional_normal.mp4": lambda: replace(walking(Gait(arm_swing=(45, 45)), seconds=4), textured=True),
+    "regional_stiff_arms.mp4": lambda: replace(walking(Gait(arm_swing=(5, 5)), seconds=4), textured=True),
+    "fugl_meyer_elbow.mp4": lambda: upper_limb("elbow-flexion"),
     "up_and_go.mp4": lambda: up_and_go(),
     "away_normal.mp4": lambda: walking(Gait(irregularity=0.015), "away", seconds=6.2),
     "away_ataxic.mp4": lambda: with_bystander(walking(ATAXIC, "away", seconds=6.2), (1.1, -0.5)),

@@ -34,6 +34,7 @@ class Simulation:
     people: list[Pose]  # the patient first
     camera: Camera
     truth: dict[str, Any] = field(default_factory=dict)
+    textured: bool = False  # patterned surfaces, which optical flow needs
 
     def recording(self, *, noise: float = 0.0, metric: bool = False, seed: int = 0, person: int = 0) -> Recording:
         """Keypoints in the camera's pixels, or in 3D metres. `noise` is a standard deviation in metres."""

@@ -29,7 +29,7 @@ def render(simulation: Simulation, path: PathLike) -> None:
             image, depth = background.copy(), np.full(background.shape[:2], np.inf, np.float32)
             for person, clothes in zip(simulation.people, cycle(CLOTHES)):
                 for capsule in _capsules({name: path[frame] for name, path in person.items()}, *clothes):
-                    _draw(image, depth, camera, capsule)
+                    _draw(image, depth, camera, capsule, simulation.textured)
             image = cv2.GaussianBlur(image, (3, 3), 0.7)
             cv2.putText(image, "SIMULATED", (8, 20), cv2.FONT_HERSHEY_SIMPLEX, 0.5, (70, 70, 70), 1, cv2.LINE_AA)
             writer.write(image, time)
@@ -113,7 +113,7 @@ def _hand(pose: dict[str, np.ndarray]) -> Iterator[Capsule]:
     yield pose["thumb_mcp"], (wrist + 2 * pose["index_finger_mcp"]) / 3, 0.012, 0.013, SKIN
 
 
-def _draw(image: np.ndarray, depth: np.ndarray, camera: Camera, capsule: Capsule) -> None:
+def _draw(image: np.ndarray, depth: np.ndarray, camera: Camera, capsule: Capsule, textured: bool) -> None:
     start, end = camera.project(np.stack(capsule[:2])).astype(np.float32)
     if min(start[2], end[2]) < 0.1:
         return
@@ -134,5 +134,9 @@ def _draw(image: np.ndarray, depth: np.ndarray, camera: Camera, capsule: Capsule
     window = np.s_[low[1] : high[1], low[0] : high[0]]
     shown = (facing > 0) & (distance < depth[window])
     light = across[shown] * _LIGHT[0] + down[shown] * _LIGHT[1] + bulge[shown] * _LIGHT[2]
+    if textured:
+        rings = along[shown] * float(np.linalg.norm(capsule[1] - capsule[0])) / 0.075
+        sideways = (across * axis[1] - down * axis[0])[shown] / max(float(np.hypot(*axis[:2])), 1e-3)
+        light = light * (0.75 + 0.25 * np.sin(2 * np.pi * rings + rings**2) * np.cos(3 * sideways + rings))
     depth[window][shown] = distance[shown]
     image[window][shown] = (0.5 + 0.5 * np.maximum(light, 0))[:, None] * capsule[4]

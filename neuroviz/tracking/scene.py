@@ -1,16 +1,15 @@
 """Tracks everyone in a video in one pass, on all cores."""
 
-import os
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import nullcontext
 from dataclasses import replace
 
 import cv2
 import numpy as np
 
-from neuroviz.cores import available_cores
+from neuroviz.cores import available_cores, one_worker_per_core
 from neuroviz.errors import InputError
 from neuroviz.io.files import PathLike
 from neuroviz.io.video import Video
@@ -44,7 +43,7 @@ def track(
     first, last = start or 0.0, min(video.duration, np.inf if end is None else end)
     source = blocks(video.frames(start, end, threads=max(1, cores // 2)))
     block = next(source, None)
-    with VideoWriter(preview) if preview else nullcontext() as writer, _one_worker_per_core(cores) as workers:
+    with VideoWriter(preview) if preview else nullcontext() as writer, one_worker_per_core(cores) as workers:
         fills: list[Callable[[], None]] = []
         filling: deque[Future[None]] = deque()
         while block is not None:
@@ -76,14 +75,6 @@ def track(
         )
     details = {"source": video.path.name, "simulated": video.simulated}
     return [replace(person, **details).with_warning(*video.warnings) for person in people]  # type: ignore[arg-type]
-
-
-def _one_worker_per_core(cores: int) -> ThreadPoolExecutor:
-    """Left to themselves, Linux guests often keep two busy threads on one core for seconds."""
-    if not hasattr(os, "sched_setaffinity") or cores != available_cores():
-        return ThreadPoolExecutor(cores)
-    free = list(os.sched_getaffinity(0))
-    return ThreadPoolExecutor(cores, initializer=lambda: os.sched_setaffinity(0, {free.pop()}))
 
 
 def _advance(block: Block, bodies: Follower, hands: Follower, parts: str) -> list[Callable[[], None]]:

@@ -36,13 +36,13 @@ class Clip:
     _loads: dict[str, Future[list[Recording]]] = field(default_factory=dict)
     _portraits: dict[int, list[np.ndarray]] = field(default_factory=dict)
 
-    def people(self, exam: str, fps: float | None = None, units: str | None = None) -> list[Recording]:
+    def people(self, exam: str, options: dict[str, Any]) -> list[Recording]:
         """Tracks once, in a thread that outlives this run of the page, so that no click starts it over."""
-        key = tracking_key(exam, fps, units)
+        key = tracking_key(exam, options)
         if key not in self._loads:
             self.progress = 0.0
             tracker = st.session_state.setdefault("tracker", ThreadPoolExecutor(1))
-            self._loads[key] = tracker.submit(self._load, workspace(), exam, fps, units)
+            self._loads[key] = tracker.submit(self._load, workspace(), exam, options | {"start": None, "end": None})
         bar = st.empty()
         while not self._loads[key].done():
             bar.progress(self.progress, f"{'Tracking' if self.progress else 'Reading'} {plain(self.name)}")
@@ -55,8 +55,8 @@ class Clip:
             self._portraits[id(people[0])] = portraits(people, self.preview)
         return self._portraits[id(people[0])]
 
-    def _load(self, saved: Workspace, exam: str, fps: float | None, units: str | None) -> list[Recording]:
-        people = saved.tracked(self.digest, tracking_key(exam, fps, units))
+    def _load(self, saved: Workspace, exam: str, options: dict[str, Any]) -> list[Recording]:
+        people = saved.tracked(self.digest, tracking_key(exam, options))
         preview = self.preview if self.preview and not self.preview.exists() else None
         if people is not None:
             if preview and self.path:
@@ -67,7 +67,7 @@ class Clip:
                 "This exam needs other keypoints than those saved, and the video was not kept; drop it again."
             )
         try:
-            return load(self.path, exam, fps=fps, units=units, preview=preview, progress=self._note_progress)
+            return load(self.path, exam, preview=preview, progress=self._note_progress, **options)
         except InputError:
             if preview:
                 preview.unlink(missing_ok=True)

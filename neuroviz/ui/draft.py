@@ -6,6 +6,7 @@ from typing import Any
 
 from neuroviz.exams import corrections as edits
 from neuroviz.exams.corrections import Corrections
+from neuroviz.exams.result import Result
 
 _serial = count()
 LEAST_SECONDS = 0.3
@@ -40,6 +41,11 @@ class Draft:
         self.options |= options
         if subject != self._subject:
             self.history.clear()
+
+    def settle(self, result: Result) -> None:
+        """Notes whom the analysis took for the patient."""
+        if self.options.get("person") is None:
+            self.automatic_person = result.settings["person"]
 
     def edit(self, action: str, time: float = 0, to: float = 0, name: str = "", side: str = "") -> None:
         if action == "undo":

@@ -23,13 +23,15 @@ def file_options(draft: Draft) -> None:
         _inputs(draft, COMMON["fps"], COMMON["units"])
 
 
-def analysis_options(draft: Draft, recording: Recording) -> None:
+def analysis_options(draft: Draft, recording: Recording, brief: bool = False) -> None:
     exam = get_exam(draft.exam)
     with st.sidebar:
         _trim(draft, math.floor(recording.time[0] * 10) / 10, math.ceil(recording.time[-1] * 10) / 10)
-        _inputs(draft, *(COMMON[name] for name in (*exam.options, "mirrored")))
-        with st.expander("Detection"):
-            _inputs(draft, *exam.settings, COMMON["speed"])
+        settings = COMMON | {setting.name: setting for setting in exam.settings}
+        _inputs(draft, *(settings[name] for name in (*exam.options * (not brief), "mirrored")))
+        if not brief:
+            with st.expander("Detection"):
+                _inputs(draft, *(each for each in exam.settings if each.name not in exam.options), COMMON["speed"])
 
 
 def _trim(draft: Draft, first: float, last: float) -> None:

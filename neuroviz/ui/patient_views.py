@@ -6,6 +6,7 @@ import streamlit as st
 from neuroviz.cohort import baseline
 from neuroviz.cohort.columns import label_of
 from neuroviz.exams import get_exam
+from neuroviz.plots.exams import exam_figures
 from neuroviz.plots.feature_table import change_table, html_table
 from neuroviz.plots.patient import distances_figure, side_by_side_figure, timeline_figure
 from neuroviz.report import key_features, visit_report
@@ -91,6 +92,10 @@ def side_by_side_view(saved: Workspace, table: pd.DataFrame) -> None:
     ]
     results = {labels[number]: saved.result(number) for number in numbers}
     chart(side_by_side_figure(results))
+    for label, result in results.items():
+        for title, figure in exam_figures(result).items():
+            st.markdown(f"**{title}: {plain(label)}**")
+            chart(figure, key=f"{title} {label}")
     values = table.set_index("recording").loc[list(dict.fromkeys(numbers)), key_features(table)].T.dropna(how="all")
     values = values.rename(index=lambda name: label_of(name, table, unit=True), columns=labels)
     st.html(html_table(values.rename_axis(index="Measure", columns=None).reset_index()))

@@ -7,21 +7,26 @@ from typing import Any
 import numpy as np
 import streamlit as st
 
-from neuroviz.exams import get_exam
+from neuroviz.analysis import numbered
+from neuroviz.exams import get_exam, regional_gait
+from neuroviz.exams.options import slowdown
 from neuroviz.exams.result import Result
 from neuroviz.plots.result import MOST_POINTS, shaded_spans, trace_columns
 from neuroviz.plots.stick_figure import flattened
-from neuroviz.plots.style import GREY, SIDE_COLOURS, with_unit
+from neuroviz.plots.style import GREY, REGION_COLOURS, SIDE_COLOURS, with_unit
 from neuroviz.recording import Recording
+from neuroviz.signals.dartboards import LENGTH, RATE
 from neuroviz.skeleton import BONES, SIDES, side_of
 from neuroviz.ui.components import component, media_url
 from neuroviz.ui.draft import Draft
 
 
 def player(
-    result: Result, whole: Recording, preview: Path | None, draft: Draft | None = None, key: str = "player"
+    result: Result, people: list[Recording], preview: Path | None, draft: Draft | None = None, key: str = "player"
 ) -> None:
-    """`whole` is the patient's untrimmed recording. Without a draft to write to, nothing can be corrected."""
+    """`people` are untrimmed, as `load` gave them. Without a draft to write to, nothing can be corrected."""
+    whole = numbered(people)[result.settings["person"]]
+    whole = whole.with_sides_swapped() if result.settings.get("sides_swapped") else whole
     origin = 0.0 if preview else float(whole.time[0])  # the player's clock starts at 0
 
     def on_edit() -> None:
@@ -35,6 +40,7 @@ def player(
         "origin": origin,
         "duration": float(whole.time[-1]) - origin,
         "skeleton": _skeleton(whole if preview else flattened(whole), origin),
+        "trails": _trails(result),
         "editable": draft is not None,
         "canUndo": bool(draft and draft.history),
         "corrected": result.corrected or result.settings["start"] is not None or result.settings["end"] is not None,
@@ -57,6 +63,7 @@ def _chart(result: Result, origin: float, whole: Recording) -> dict[str, Any]:
         for trace in exam.traces
         if (columns := trace_columns(result, trace))
     ]
+    traces.sort(key=lambda trace: trace["label"] != result.settings.get("main_signal"))
     sides = [side for side in SIDES if any(side in trace_columns(result, trace) for trace in exam.traces)]
     events = [
         {
@@ -85,6 +92,8 @@ def _chart(result: Result, origin: float, whole: Recording) -> dict[str, Any]:
     spans += [(a, b, "left out", GREY) for a, b in ((whole.time[0], kept[0]), (kept[-1], whole.time[-1])) if b > a]
     legend: list[tuple[str | int, str, str]] = [("━", side, SIDE_COLOURS[side]) for side in sides]
     legend += [(glyph, label.lower(), "") for glyph, label in enumerate(exam.events.values())]
+    if "trajectories" in result.tables:
+        legend += [("━", *entry) for entry in zip(regional_gait.REGIONS.values(), REGION_COLOURS, strict=True)]
     legend += [("●", "peak", "")] * ("peak_time" in result.cycles)
     legend += list({label: ("▇", label, f"{colour}80") for *_, label, colour in spans}.values())
     return {
@@ -97,12 +106,21 @@ def _chart(result: Result, origin: float, whole: Recording) -> dict[str, Any]:
     }
 
 
+def _trails(result: Result) -> dict[str, Any] | None:
+    if (table := result.tables.get("trajectories")) is None:
+        return None
+    table = table.iloc[:: 1 + int(len(table) / result.recording.duration / 500)]
+    colours = table["region"].map(dict(zip(regional_gait.REGIONS, REGION_COLOURS, strict=True)))
+    paths = {"starts": _packed(table["start"]), "points": _packed(regional_gait.pixels(table))}
+    return paths | {"colours": colours.tolist(), "length": LENGTH, "rate": RATE / slowdown(result.settings)}
+
+
 def _skeleton(recording: Recording, origin: float) -> dict[str, Any]:
     bones = [bone for bone in BONES if set(bone) <= set(recording.names)]
     joints = sorted({name for bone in bones for name in bone})
     return {
         "times": _packed(recording.time - origin),
-        "points": _packed(recording.points[:, [recording.names.index(name) for name in joints], :2]),
+        "points": _packed(recording.points[:, np.array([recording.names.index(name) for name in joints], int), :2]),
         "joints": len(joints),
         "size": recording.image_size,
         "bones": [

@@ -44,13 +44,17 @@ def headline(result: Result) -> None:
         )
 
 
-def details(result: Result) -> None:
+def charts(result: Result) -> None:
     exam = get_exam(result.exam)
     if exam.per_cycle and len(result.cycles):
         chart(cycles_figure(result))
     for title, figure in exam_figures(result).items():
         st.markdown(f"**{title}**")
         chart(figure)
+
+
+def measures(result: Result) -> None:
+    exam = get_exam(result.exam)
     st.subheader("Measures, with your corrections" if result.corrected else "Measures")
     everything = st.toggle(f"Show all {len(exam.features)} measures")
     shown = [feature for feature in exam.features if everything or feature.key]

@@ -44,7 +44,7 @@ def forget_files(digests: set[str]) -> None:
         shutil.rmtree(session_folder() / digest, ignore_errors=True)
 
 
-@st.cache_resource(show_spinner="Simulating four patients")
+@st.cache_resource(show_spinner="Simulating the patients")
 def _demo_original() -> tempfile.TemporaryDirectory[str]:
     from neuroviz.simulate.clinic import demo_workspace
 

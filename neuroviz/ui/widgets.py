@@ -46,8 +46,19 @@ def setting_input(setting: Setting, key: str, value: Any = None) -> Any:
     if setting.kind is bool:
         return st.toggle(value=value, **common)
     if setting.choices:
-        index = setting.choices.index(value) if value else None
+        index = list(setting.choices).index(value) if value else None
+        if len(setting.choices) > 4:
+            return st.selectbox(
+                options=list(setting.choices),
+                index=index,
+                format_func=lambda name: name.replace("-", " ").capitalize(),
+                **common,
+            )
         return st.radio(options=setting.choices, index=index, horizontal=True, **common)
+    if setting.kind is int:
+        return st.number_input(
+            min_value=int(setting.limits[0]), max_value=int(setting.limits[1]), value=value, **common
+        )
     low, high = map(float, setting.limits)
     step = 0.01 if low < 1 and high <= 3 else 0.5
     return st.number_input(

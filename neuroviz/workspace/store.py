@@ -59,8 +59,8 @@ class Workspace:
         """Measures a file and saves it; `given` holds details and options. A known file is not tracked again."""
         details = {name: given.pop(name) for name in DETAILS if name in given}
         checked_details(details | {"patient": patient})
-        reading = {name: given.get(name) for name in ("fps", "units")}
-        people = self.tracked(digest_of(file), tracking_key(exam, **reading)) or load(file, exam, **reading)
+        whole = given | {"start": None, "end": None}
+        people = self.tracked(digest_of(file), tracking_key(exam, given)) or load(file, exam, **options_of(exam, whole))
         return self.save(
             analyze(people, exam, **given), patient, people=people, file=file, keep_video=keep_video, **details
         )
@@ -93,8 +93,8 @@ class Workspace:
         settings = result.settings
         row: dict[str, Any] = {
             "exam": result.exam,
-            "tracking": tracking_key(result.exam, settings["fps"], settings["units"]),
-            "excerpt": json.dumps([settings[name] for name in ("person", "side", "start", "end")]),
+            "tracking": tracking_key(result.exam, settings),
+            "excerpt": json.dumps([settings.get(name) for name in ("person", "side", "start", "end", "item")]),
         }
         with db.transaction(self.folder, write=True) as database:
             old = self._row(database, replacing) if replacing is not None else None
@@ -155,9 +155,16 @@ class Workspace:
         """A row per recording, by patient and date, without features."""
         return self._listing(patient, exam, "")
 
-    def table(self, exam: str | None = None, patient: str | None = None) -> pd.DataFrame:
-        """The cohort table: a row per recording, with its details and its features as they were reported."""
-        rows = self._listing(patient, exam, ", features")
+    def table(
+        self, exam: str | None = None, patient: str | None = None, settings: tuple[str, ...] = ()
+    ) -> pd.DataFrame:
+        """The cohort table: a row per recording with details, features as reported, and any `settings` named."""
+        rows = self._listing(patient, exam, ", features" + ", details" * bool(settings))
+        if settings:
+            stored = [json.loads(text)["settings"] for text in rows.pop("details")]
+            rows = rows.assign(
+                **{name: pd.Series([each.get(name) for each in stored], dtype=object) for name in settings}
+            )
         features = pd.DataFrame([json.loads(text) for text in rows.pop("features")], dtype=float)
         return pd.concat([rows.drop(columns=["keeps_video", "saved"]), features], axis=1)
 
@@ -287,7 +294,9 @@ def _add_result(database: sqlite3.Connection, recording: int, result: Result) ->
 
 
 def _digest_of_points(people: list[Recording]) -> str:
-    return hashlib.sha256(b"".join(person.time.tobytes() + person.points.tobytes() for person in people)).hexdigest()
+    arrays = (array for person in people for array in (person.time, person.points, *person.extras.values()))
+    entry = str(people[0].notes.get("entry", "")).encode()  # tells apart entries that hold no data at all
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays) + entry).hexdigest()
 
 
 def _copy(source: Path, target: BinaryIO) -> None:

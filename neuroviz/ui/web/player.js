@@ -51,7 +51,7 @@ class Player {
       if (data.video) this.video.src = data.video;
       this.chart.duration = null;
     }
-    Object.assign(this, { data, send, skeleton: new Skeleton(data.skeleton), event: null, cycle: null, drawnAt: null });
+    Object.assign(this, { data, send, skeleton: new Skeleton(data.skeleton, data.trails), event: null, cycle: null, drawnAt: null });
     fillOptions(this.find(".trace"), data.traces.map((trace) => [trace.label, trace.label]));
     fillOptions(this.find(".kind"), data.events.map((kind) => [kind.name, kind.label]));
     this.chart.show(data, this.find(".trace").selectedIndex);

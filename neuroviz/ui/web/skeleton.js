@@ -26,8 +26,24 @@ function freshContext(canvas) {
 }
 
 class Skeleton {
-  constructor(data) {
+  constructor(data, trails) {
+    this.trails = trails && { ...trails, starts: decodeFloats(trails.starts), points: decodeFloats(trails.points) };
     Object.assign(this, data, { times: decodeFloats(data.times), points: decodeFloats(data.points) });
+  }
+
+  // The last few steps of each dense trajectory that is alive.
+  drawTrails(context, time, scale) {
+    const { starts, points, colours, length, rate } = this.trails;
+    starts.forEach((start, trail) => {
+      const head = Math.round((time - start) * rate);
+      if (head < 0 || head >= length) return;
+      context.strokeStyle = colours[trail];
+      context.beginPath();
+      for (let step = Math.max(head - 3, 0); step <= Math.max(head, 1); step++) {
+        context.lineTo(points[2 * (trail * length + step)] * scale, points[2 * (trail * length + step) + 1] * scale);
+      }
+      context.stroke();
+    });
   }
 
   draw(canvas, time, visible = true) {
@@ -41,6 +57,7 @@ class Skeleton {
       const index = 2 * (frame * this.joints + joint);
       return [this.points[index] * scale, this.points[index + 1] * scale];
     };
+    if (this.trails) return this.drawTrails(context, time, scale);
     context.lineCap = "round";
     for (const outline of [true, false]) {
       for (const [one, other, colour] of this.bones) {

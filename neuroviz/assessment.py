@@ -1,0 +1,175 @@
+"""A whole Fugl-Meyer assessment: one patient's items on one day, for one arm.
+
+Each item is a recording in the workspace; one that the clinician only scores is a recording without keypoints. So an
+assessment is saved as it goes, can be left and resumed, and is exported and deleted with its patient.
+"""
+
+import uuid
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neuroviz.analysis import analyze
+from neuroviz.errors import InputError
+from neuroviz.exams.fugl_meyer import EXAM, ITEMS
+from neuroviz.exams.fugl_meyer.items import SCALE
+from neuroviz.exams.result import Result
+from neuroviz.recording import Recording
+from neuroviz.workspace import Workspace
+
+_ENTERED = "entered by the clinician"
+_NOTES = {"item": "item", "measured_side": "side", "why": "why", "learned_score": "learned", "learned_by": "learned_by"}
+
+
+def item_rows(workspace: Workspace, patient: str | None = None) -> pd.DataFrame:
+    """Every saved item, with its features, and with `item`, `side`, `why` and what a trained model proposed."""
+    rows = workspace.table(EXAM.name, patient, settings=tuple(_NOTES)).rename(columns=_NOTES)
+    rows = rows.assign(provisional_score=rows.get("provisional_score", np.nan), learned=rows["learned"].astype(float))
+    return rows[rows["item"].isin(ITEMS)].sort_values("recording")
+
+
+def examples(workspace: Workspace, item: str) -> pd.DataFrame:
+    """The recordings of an item that a clinician scored."""
+    rows = item_rows(workspace)
+    rows = rows[(rows["item"] == item) & rows["score"].isin((0, 1, 2)) & (rows["file_name"] != _ENTERED)]
+    return rows.drop(columns="learned").astype({"score": int})
+
+
+def with_learned_score(result: Result, workspace: Workspace, patient: str, model: str = "linear-svm") -> Result:
+    """Lets a model take over where there are enough scored examples from other people, real or simulated alike."""
+    from neuroviz.models import scoring, train
+
+    known = examples(workspace, result.settings["item"])
+    known = known[(known["patient"] != patient) & (known["simulated"] == result.simulated)]
+    if scoring.shortfall(known):
+        return result
+    evaluation = scoring.evaluate_scorer(known, model)
+    found = train(known, evaluation).predict(result).iloc[0]
+    if pd.isna(found["predicted"]):
+        return result
+    by = (
+        f"{model} on {len(known)} examples, right for {evaluation.metrics['accuracy']:.0%} of held-out "
+        f"people's. {found['warning']}"
+    )
+    return replace(
+        result, settings=result.settings | {"learned_score": int(found["predicted"]), "learned_by": by.strip()}
+    )
+
+
+def agreement(workspace: Workspace, patient: str | None = None) -> pd.DataFrame:
+    """Per item and over all: how often the proposal was the clinician's score, where there are both."""
+    rows = item_rows(workspace, patient)
+    rows = rows.assign(proposed=rows["learned"].fillna(rows["provisional_score"])).dropna(subset=["proposed", "score"])
+    groups = [*((ITEMS[str(name)].title, own) for name, own in rows.groupby("item")), ("All items", rows)]
+    return pd.DataFrame(
+        {"item": title, "compared": len(own), "agreement": (own["proposed"] == own["score"]).mean()}
+        | {"proposed sum": own["proposed"].sum(), "clinician's sum": own["score"].sum()}
+        for title, own in groups
+    )
+
+
+@dataclass(frozen=True)
+class Assessment:
+    workspace: Workspace
+    patient: str
+    date: Any
+    side: str
+
+    def record(self, result: Result, score: int | None = None, **how: Any) -> int:
+        """Saves an item's result, with the clinician's score if they give one. `how` goes to `Workspace.save`."""
+        item, side = result.settings.get("item"), result.settings.get("measured_side")
+        if item not in ITEMS or side != self.side:
+            raise InputError(f"This is not an item of the {self.side} arm; analyse it with the item and side options.")
+        earlier = self._rows().query("item == @item")
+        number = self.workspace.save(result, self.patient, date=self.date, score=self._checked(item, score), **how)
+        for entry in earlier.loc[earlier["file_name"] == _ENTERED, "recording"]:
+            self.workspace.delete(entry)
+        return number
+
+    def enter(self, item: str, score: int | None) -> None:
+        """The clinician's score, which overrules any proposal. None takes it back."""
+        self._checked(item, score)
+        if len(earlier := self._rows().query("item == @item")):
+            self.workspace.edit(earlier["recording"].iloc[-1], score=score)
+        elif score is not None:
+            nothing = Recording(
+                np.arange(2.0),
+                (),
+                np.zeros((2, 0, 2)),
+                np.zeros((2, 0)),
+                source=_ENTERED,
+                notes={"entry": uuid.uuid4().hex},
+            )
+            self.record(replace(analyze(nothing, EXAM.name, item=item, side=self.side), warnings=[]), score)
+
+    def items(self, scale: str = SCALE) -> pd.DataFrame:
+        """A row per item. `score` is the clinician's, else the model's, else the criteria's; NaN if not scored."""
+        declared = [
+            (i.name, i.title, i.section, i.measured_by, max(i.scores)) for i in ITEMS.values() if i.scale == scale
+        ]
+        table = pd.DataFrame(declared, columns=["item", "title", "section", "measured_by", "most"])
+        saved = self._rows().drop_duplicates("item", keep="last").rename(columns={"score": "clinician"})
+        table = table.merge(
+            saved[["item", "recording", "clinician", "learned", "provisional_score", "why"]].astype({"item": "str"}),
+            how="left",
+        )
+        sources = {
+            "clinician": table["clinician"],
+            "model": table["learned"],
+            "provisional": table["provisional_score"],
+        }
+        table["score"] = table["clinician"].fillna(table["learned"]).fillna(table["provisional_score"]).astype(float)
+        table["status"] = np.select([each.notna() for each in sources.values()], list(sources), "not scored")
+        return table
+
+    def totals(self, scale: str = SCALE) -> pd.DataFrame:
+        """A row per section and for the whole. `total` is NaN until every item in it is scored."""
+        items = self.items(scale)
+        return pd.DataFrame(
+            {
+                "section": name,
+                "total": own["score"].sum(skipna=False),
+                "so_far": own["score"].sum(),
+                "most": own["most"].sum(),
+            }
+            | {"not_scored": own["score"].isna().sum(), "could_reach": own["score"].fillna(own["most"]).sum()}
+            | {"unconfirmed": own["status"].isin(("model", "provisional")).sum()}
+            for name, own in (*items.groupby("section", sort=False), ("Total", items))
+        )
+
+    def _rows(self) -> pd.DataFrame:
+        rows = item_rows(self.workspace, self.patient)
+        return rows[(rows["date"] == pd.Timestamp(self.date)) & (rows["side"] == self.side)]
+
+    @staticmethod
+    def _checked(item: str, score: int | None) -> int | None:
+        if item not in ITEMS or score not in (None, *ITEMS[item].scores):
+            raise InputError(
+                f"The item {item!r} cannot score {score!r}; use an item's name, and 0, 1 or 2 (a reflex: 0 or 2)."
+            )
+        return score
+
+
+def assessments(workspace: Workspace, patient: str | None = None) -> list[Assessment]:
+    keys = item_rows(workspace, patient)[["patient", "date", "side"]].drop_duplicates().sort_values(["patient", "date"])
+    return [Assessment(workspace, code, date.date(), side) for code, date, side in keys.itertuples(index=False)]
+
+
+def in_words(total: Any) -> str:
+    """One row of `Assessment.totals`."""
+    text = f"{total.so_far:.0f} of {total.most}"
+    if total.not_scored:
+        text = f"{total.so_far:.0f} to {total.could_reach:.0f} of {total.most}, with {total.not_scored} not scored"
+    return text + f" ({total.unconfirmed} not confirmed by the clinician)" * bool(total.unconfirmed)
+
+
+def item_summary(assessment: Assessment) -> pd.DataFrame:
+    """The items as they are shown and printed."""
+    items = assessment.items()
+    why = items["why"].where(items["status"] == "provisional").fillna("")
+    proposed = items["learned"].fillna(items["provisional_score"]).astype(float)
+    return pd.DataFrame(
+        {"Item": items["title"], "Score": items["score"], "By": items["status"], "Proposed": proposed, "Why": why}
+    )

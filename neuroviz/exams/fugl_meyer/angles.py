@@ -1,0 +1,154 @@
+"""One arm's joint angles over time, from keypoints or sensors. All are in degrees."""
+
+import numpy as np
+from scipy import ndimage
+
+from neuroviz.recording import Recording
+from neuroviz.signals import series
+from neuroviz.signals.geometry import angle_between, distance, unit
+from neuroviz.signals.summaries import median
+from neuroviz.skeleton import FINGERS, OTHER_SIDE
+
+FIST = 230.0  # the three joints of a finger together
+MEDIAN_SECONDS = 0.2
+LABELS = {
+    "arm_elevation": "arm elevation",
+    "elbow_flexion": "elbow flexion",
+    "shoulder_rotation": "shoulder rotation",
+    "forearm_rotation": "forearm rotation",
+    "wrist_flexion": "wrist flexion",
+    "wrist_deviation": "sideways wrist movement",
+    "finger_flexion": "finger flexion",
+    "arm_plane": "the arm's direction",
+}
+
+
+def median_filtered(values: np.ndarray, step: float, seconds: float = MEDIAN_SECONDS) -> np.ndarray:
+    result, width = values.copy(), max(3, round(seconds / step) | 1)
+    for stretch in series.runs(np.isfinite(values.reshape(len(values), -1)).all(axis=1)):
+        result[stretch] = ndimage.median_filter(values[stretch], width, mode="mirror", axes=0)
+    return result
+
+
+class Arm:
+    """3D points on an even clock: from a metric source, or the networks' estimate, or else flat in the picture."""
+
+    def __init__(self, recording: Recording, side: str, time: np.ndarray) -> None:
+        self.side, self.time, self.step = side, time, float(time[1] - time[0])
+        self._recording = recording
+        self.is_estimate = recording.world is not None
+        self.is_flat = recording.world is None and recording.points.shape[2] == 2
+
+    def raw(self, part: str, side: str = "") -> np.ndarray:
+        side = side or self.side
+        points = (
+            self._estimated(part, side) if self.is_estimate else self._recording.point(f"{side}_{part}", depth=True)
+        )
+        return series.resample(self._recording.time, np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), self.time, 0.3)
+
+    def _estimated(self, part: str, side: str) -> np.ndarray:
+        if part in ("shoulder", "hip") or not self._recording.has(f"{side}_shoulder", f"{side}_elbow", f"{side}_wrist"):
+            return self._world(f"{side}_{part}")
+        elbow = self._world(f"{side}_shoulder") + self._bone(side, "shoulder", "elbow")
+        if part == "elbow":
+            return elbow
+        return elbow + self._bone(side, "elbow", "wrist") + self._world(f"{side}_{part}") - self._world(f"{side}_wrist")
+
+    def _world(self, name: str) -> np.ndarray:
+        """Without a joint that is hidden: the network lets a hidden arm move like the one that it sees."""
+        recording = self._recording
+        if recording.world is None or name not in recording.names:
+            return np.full((len(recording.time), 3), np.nan)
+        index = recording.names.index(name)
+        return np.where(recording.confidence[:, index, None] >= 0.5, recording.world[:, index], np.nan)
+
+    def _bone(self, side: str, start: str, end: str) -> np.ndarray:
+        """The 3D estimate shrinks angles, so the picture is trusted wherever it shows the bone at full length."""
+        point = self._recording.point
+        lengths = {
+            pair: np.nanpercentile(distance(point(f"{side}_{pair[0]}"), point(f"{side}_{pair[1]}")), 90)
+            for pair in (("shoulder", "elbow"), ("elbow", "wrist"))
+        }
+        full = max(lengths[start, end], 0.85 * max(lengths.values()), 1e-9)
+        seen = (point(f"{side}_{end}") - point(f"{side}_{start}")) / full
+        estimate = self._world(f"{side}_{end}") - self._world(f"{side}_{start}")
+        shown = np.linalg.norm(seen, axis=1).clip(0, 1)
+        depth = np.sign(estimate[:, 2]) * np.sqrt(1 - shown**2) * np.clip((0.85 - shown) / 0.2, 0, 1)
+        return np.column_stack([seen, depth]) * median(np.linalg.norm(estimate, axis=1))
+
+    def point(self, part: str, side: str = "") -> np.ndarray:
+        return series.low_pass(median_filtered(self.raw(part, side), self.step), self.step, 4.0)
+
+    def sensor(self, name: str) -> np.ndarray | None:
+        table = self._recording.extras.get(name)
+        return None if table is None else series.resample(table[:, 0], table[:, 1:], self.time, 0.3)
+
+    def trunk_axes(self) -> np.ndarray:
+        """(frames, 3, 3): outward, down and forward."""
+        own, other = self.point("shoulder"), self.point("shoulder", OTHER_SIDE[self.side])
+        down = unit((self.point("hip") + self.point("hip", OTHER_SIDE[self.side]) - own - other) / 2)
+        if not (np.isfinite(down).any() or self._recording.is_3d):
+            down = np.tile(
+                [0.0, 1, 0], (len(own), 1)
+            )  # with the hips out of the picture, the camera is taken to be level
+        outward = _across(own - other, down)
+        return np.stack([outward, down, np.cross(down, outward) * (1 if self.side == "left" else -1)], axis=1)
+
+    def forearm_length(self) -> float:
+        return median(distance(self.raw("wrist"), self.raw("elbow")))
+
+    def finger_flexions(self) -> np.ndarray:
+        """(frames, 5), thumb first: the sum of each finger's three joints."""
+        if (glove := self.sensor("glove")) is not None:
+            return FIST * median_filtered(glove, self.step)
+        chains = (np.diff([self.point(joint) for joint in ("wrist", *joints)], axis=0) for joints in FINGERS.values())
+        return np.column_stack([angle_between(bones[:-1], bones[1:]).sum(axis=0) for bones in chains])
+
+    def angles(self) -> dict[str, np.ndarray]:
+        outward, down, forward = self.trunk_axes().swapaxes(0, 1)
+        shoulder, elbow, wrist = (self.point(part) for part in ("shoulder", "elbow", "wrist"))
+        upper, fore = unit(elbow - shoulder), unit(wrist - elbow)
+        knuckles = unit(self.point("index_finger_mcp") - self.point("pinky_mcp"))
+        hand = unit(self.point("middle_finger_mcp") - wrist)
+        bend = angle_between(upper, fore)
+        angles = {
+            "arm_elevation": angle_between(upper, down),
+            "arm_plane": np.degrees(np.arctan2(np.abs(_dot(upper, forward)), np.abs(_dot(upper, outward)))),
+            "elbow_flexion": bend,
+            # A straight arm does not show its rotation.
+            "shoulder_rotation": np.where(
+                bend > 30, _turn(np.where(bend[:, None] > 30, fore, np.nan), forward, upper), np.nan
+            ),
+            "forearm_rotation": _turn(knuckles, outward, fore),
+            "wrist_flexion": _turn(hand, fore, knuckles),
+            "wrist_deviation": angle_between(fore, _across(knuckles, hand)) - 90,
+            "finger_flexion": self.finger_flexions()[:, 1:].mean(axis=1),
+        }
+        if (gravity := self.sensor("accelerometer")) is not None:  # on the back of the hand: x to the fingers, z out
+            x, y, z = median_filtered(gravity, self.step).T
+            roll, pitch = _unwrapped(np.arctan2(y, z)), np.degrees(np.arctan2(x, np.hypot(y, z)))
+            angles |= {"forearm_rotation": roll, "wrist_flexion": pitch}
+        if (turning := self.sensor("gyroscope")) is not None:
+            yaw = np.nancumsum(turning[:, 2] - median(turning[:, 2])) * self.step
+            angles["wrist_deviation"] = yaw - np.linspace(0, yaw[-1], len(yaw)) + 0 * turning[:, 2]
+        return angles
+
+
+def _dot(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return (one * other).sum(axis=1)
+
+
+def _across(vector: np.ndarray, axis: np.ndarray) -> np.ndarray:
+    return unit(vector - axis * _dot(vector, axis)[:, None])
+
+
+def _turn(vector: np.ndarray, reference: np.ndarray, axis: np.ndarray) -> np.ndarray:
+    """The signed angle from `reference` to `vector` about `axis`."""
+    one, other = _across(reference, axis), _across(vector, axis)
+    return _unwrapped(np.arctan2(_dot(np.cross(one, other), axis), _dot(one, other)))
+
+
+def _unwrapped(radians: np.ndarray) -> np.ndarray:
+    """In degrees within half a turn of the mean direction, so that one bad frame cannot add a whole turn."""
+    centre = np.arctan2(np.nansum(np.sin(radians)), np.nansum(np.cos(radians)))
+    return np.degrees((radians - centre + np.pi) % (2 * np.pi) - np.pi + centre)

@@ -1,0 +1,255 @@
+"""One item of the assessment: Otten's preprocessing and features, and the score that the criteria propose."""
+
+import numpy as np
+
+from neuroviz.exams.definition import Exam, Feature, Measure, Trace
+from neuroviz.exams.fugl_meyer.angles import LABELS, Arm, median_filtered
+from neuroviz.exams.fugl_meyer.criteria import Movement, Reach, propose
+from neuroviz.exams.fugl_meyer.items import ITEMS, Item
+from neuroviz.exams.options import Setting
+from neuroviz.exams.sheet import Sheet
+from neuroviz.recording import Recording
+from neuroviz.signals import series
+from neuroviz.signals.geometry import unit
+from neuroviz.signals.summaries import median, summarise
+from neuroviz.skeleton import FINGERS, SIDES
+
+OTTEN = "Otten 2015"
+FRAMES = 50  # of a movement after speed normalisation
+SCORE, ANGLES, POSE, SENSORS = "Score", "Joint angles", "At the extreme frame", "Smoothness and sensors"
+_AXES = ("outward", "down", "forward")
+_ANGLES = [name for name in LABELS if name != "arm_plane"]
+
+
+def _features() -> list[Feature]:
+    features = [
+        Feature(
+            "provisional_score",
+            "Provisional score",
+            "0 to 2",
+            SCORE,
+            "What the item's stated criteria propose.",
+            key=True,
+        ),
+        Feature("movement_time", "Movement time", "s", SCORE, "From the movement's start to its end.", key=True),
+    ]
+    for name in _ANGLES:
+        of = Measure(name, LABELS[name].capitalize(), "degrees", f"{LABELS[name]} after the median filter", sided=False)
+        absolute = name in ("arm_elevation", "elbow_flexion", "finger_flexion")  # the others have no sure zero
+        features += of.features("min max range" if absolute else "range", ANGLES, OTTEN, key="range")
+    for limb in ("upper_arm", "forearm"):
+        for axis in _AXES:
+            label, definition = (
+                f"{limb.replace('_', ' ').capitalize()}, {axis}",
+                f"The {axis} part of the limb's unit vector.",
+            )
+            features.append(Feature(f"{limb}_{axis}", label, "share", POSE, definition, OTTEN))
+    features += [
+        Feature(
+            "elbow_angle_extreme",
+            "Elbow flexion there",
+            "degrees",
+            POSE,
+            "Where the wrist is furthest from its start.",
+            OTTEN,
+        ),
+        Feature(
+            "elbow_angle_path",
+            "Elbow flexion along the path",
+            "degrees",
+            POSE,
+            "Its mean over the speed-normalised movement.",
+            OTTEN,
+        ),
+        Feature(
+            "wrist_travel",
+            "Wrist travel",
+            "forearm lengths",
+            SENSORS,
+            "The amount of movement: the wrist's path length.",
+            OTTEN,
+        ),
+        Feature(
+            "shakiness",
+            "Shakiness",
+            "forearm lengths",
+            SENSORS,
+            "RMS of the wrist's movement between 3 and 8 Hz.",
+            OTTEN,
+        ),
+        Feature(
+            "imu_rotation",
+            "Accelerometer z range",
+            "g",
+            SENSORS,
+            "Supination and pronation: largest minus smallest z reading.",
+            OTTEN,
+        ),
+        Feature(
+            "imu_shakiness",
+            "Accelerometer roughness",
+            "g",
+            SENSORS,
+            "Mean distance of the readings from their median-filtered selves.",
+            OTTEN,
+        ),
+        Feature(
+            "imu_movement",
+            "Gyroscope integral",
+            "degrees",
+            SENSORS,
+            "The integral of the turning rate above its resting level.",
+            OTTEN,
+        ),
+        Feature(
+            "grip_strength",
+            "Grip strength",
+            "sensor units",
+            SENSORS,
+            "The largest pressure after the median filter.",
+            OTTEN,
+        ),
+    ]
+    for finger in FINGERS:
+        label = finger.replace("_", " ")
+        of = Measure(
+            f"{finger}_flexion",
+            f"{label.capitalize()} flexion",
+            "degrees",
+            f"the {label}'s three joints together",
+            sided=False,
+        )
+        features += of.features("min max", "Fingers", OTTEN)
+    return features
+
+
+def speed_normalised(wrist: np.ndarray) -> np.ndarray:
+    """The frames at 50 even steps along the wrist's path, so that a slow and a quick movement look alike."""
+    travelled = np.nancumsum(np.linalg.norm(np.diff(wrist, axis=0, prepend=wrist[:1]), axis=1))
+    return np.searchsorted(travelled, np.linspace(0, travelled[-1], FRAMES)).clip(0, len(wrist) - 1)
+
+
+def _lead(item: Item | None, arm: Arm, angles: dict[str, np.ndarray]) -> tuple[np.ndarray, float]:
+    """The signal that shows the item's movement best, and the least change in it that is a movement."""
+    if item and item.criteria and isinstance(first := item.criteria[0], Reach):
+        return angles[first.angle], first.least
+    if (pressure := arm.sensor("pressure")) is not None:
+        return median_filtered(pressure, arm.step)[:, 0], 0
+    return angles["elbow_flexion"], 20
+
+
+def _span(time: np.ndarray, values: np.ndarray, least: float) -> list[float]:
+    """From first leaving the starting level to last coming to the final one. Empty where nothing moves."""
+    time, values = time[np.isfinite(values)], values[np.isfinite(values)]
+    if len(values) < 5 or not np.ptp(values) > least:
+        return []
+    away = [np.flatnonzero(np.abs(values - rest) > 0.06 * np.ptp(values)) for rest in (values[0], values[-1])]
+    return [time[max(away[0][0] - 1, 0)], time[min(away[1][-1] + 1, len(time) - 1)]]
+
+
+def _otten(arm: Arm, angles: dict[str, np.ndarray], during: np.ndarray) -> dict[str, float]:
+    shoulder, elbow, wrist = (arm.point(part)[during] for part in ("shoulder", "elbow", "wrist"))
+    found = dict.fromkeys(("wrist_travel", "shakiness", "grip_strength"), np.nan)
+    if (seen := np.isfinite(wrist + elbow + shoulder).all(axis=1)).mean() > 0.5 and arm.forearm_length() > 0:
+        wrist_path = (wrist - shoulder)[seen]
+        even = np.flatnonzero(seen)[speed_normalised(wrist_path)]
+        extreme = even[np.linalg.norm((wrist - shoulder)[even] - wrist_path[0], axis=1).argmax()]
+        for limb, vector in (("upper_arm", elbow - shoulder), ("forearm", wrist - elbow)):
+            parts = arm.trunk_axes()[during][extreme] @ unit(vector[extreme])
+            found |= {f"{limb}_{axis}": part for axis, part in zip(_AXES, parts, strict=True)}
+        bend = angles["elbow_flexion"][during]
+        found |= {"elbow_angle_extreme": bend[extreme], "elbow_angle_path": summarise(bend[even], "mean")}
+        found["wrist_travel"] = np.linalg.norm(np.diff(wrist_path, axis=0), axis=1).sum() / arm.forearm_length()
+        raw = arm.raw("wrist")[:, : 2 if arm.is_estimate else 3]
+        band = (series.low_pass(raw, arm.step, 8) - series.low_pass(raw, arm.step, 3))[during]
+        found["shakiness"] = np.sqrt(summarise((band**2).sum(axis=1), "mean")) / arm.forearm_length()
+    if (readings := arm.sensor("accelerometer")) is not None and (
+        gravity := median(np.linalg.norm(readings, axis=1))
+    ) > 0:
+        smooth = median_filtered(readings, arm.step)
+        found["imu_rotation"] = summarise(smooth[:, 2], "range") / gravity
+        found["imu_shakiness"] = summarise(np.linalg.norm(readings - smooth, axis=1)[during], "mean") / gravity
+    if (turning := arm.sensor("gyroscope")) is not None and np.isfinite(rate := np.linalg.norm(turning, axis=1)).any():
+        found["imu_movement"] = np.nansum((rate - np.nanpercentile(rate, 10)).clip(0)) * arm.step
+    if (pressure := arm.sensor("pressure")) is not None:
+        found["grip_strength"] = summarise(median_filtered(pressure, arm.step)[:, 0], "max")
+    return found
+
+
+def measure(recording: Recording, sheet: Sheet) -> None:
+    item = ITEMS.get(sheet.options["item"])
+    time = sheet.signals["time"] = series.even_times(recording.time)
+    arms = {side: Arm(recording, side, time) for side in sheet.sides}
+    measured = {side: arm.angles() for side, arm in arms.items()}
+    leads = {side: _lead(item, arms[side], measured[side]) for side in arms}
+    side = max(arms, key=lambda side: np.nan_to_num(summarise(leads[side][0], "range"), nan=-1))
+    arm, angles = arms[side], measured[side]
+    if len(arms) == len(SIDES) and recording.names:
+        sheet.warn(f"No side was given, so the arm that moved more was measured: the {side}. Give the affected side.")
+    sheet.options["measured_side"] = side
+    if item and item.criteria and isinstance(first := item.criteria[0], Reach):
+        sheet.options["main_signal"] = LABELS[first.angle].capitalize()
+    sheet.signals |= {f"{name}_{side}": angles[name] for name in _ANGLES}
+    if (pressure := arm.sensor("pressure")) is not None:
+        sheet.signals[f"pressure_{side}"] = pressure[:, 0]
+    span = _span(time, *leads[side])
+    starts, ends = sheet.events("movement_starts", span[:1]), sheet.events("movement_ends", span[1:])
+    during = (time >= min(starts, default=time[0])) & (time <= max(ends, default=time[-1]))
+    during = during if during.sum() > 2 else np.ones(len(time), bool)
+    features = _otten(arm, angles, during)
+    features["movement_time"] = np.ptp(time[during]) if len(starts) and len(ends) else np.nan
+    if span and (during != ((time >= span[0]) & (time <= span[1]))).any():  # the user's own span also bounds the angles
+        angles = {name: values[during] for name, values in angles.items()}
+        during = during[during]
+    sheet.explain("It needs keypoints or a sensor that this recording lacks.")
+    for key, value in features.items():
+        sheet.put(key, value, "No movement was found." * (key == "movement_time"))
+    for key, values in (*angles.items(), *zip((f"{f}_flexion" for f in FINGERS), arm.finger_flexions().T, strict=True)):
+        sheet.summarise(key, values)
+    _enter_score(item, Movement(angles, during, features, sheet.options), sheet)
+    if arm.is_flat and recording.names:
+        sheet.warn("These keypoints have no depth: angles are right only for a movement in the plane of the picture.")
+
+
+def _enter_score(item: Item | None, movement: Movement, sheet: Sheet) -> None:
+    if item is None or not item.criteria:
+        return sheet.put(
+            "provisional_score", np.nan, "The clinician scores this item." if item else "Choose an item to get a score."
+        )
+    score, why = propose(item.criteria, movement)
+    sheet.options["why"] = why = f"{why[:1].upper()}{why[1:]}."
+    sheet.put("provisional_score", score, why)
+    return sheet.warn(
+        f"Provisional score {score:.0f}, by untested criteria. {why}" if np.isfinite(score) else f"No score. {why}"
+    )
+
+
+EXAM = Exam(
+    name="fugl-meyer",
+    title="Fugl-Meyer item",
+    instructions=(
+        "Seated, make one item's movement with the affected arm, with a still second before and after. Film from the "
+        "hips to the raised hand, so that the movement lies across the picture. The Fugl-Meyer page guides "
+        "through all 33."
+    ),
+    seconds=10,
+    parts="both",
+    needs=(),
+    features=tuple(_features()),
+    traces=(
+        *(Trace(name, LABELS[name].capitalize(), "degrees") for name in _ANGLES),
+        Trace("pressure", "Pressure", "sensor units"),
+    ),
+    events={"movement_starts": "Start", "movement_ends": "End"},
+    measure=measure,
+    headline=("provisional_score", "movement_time"),
+    settings=(
+        Setting("item", "Item", "The movement to score.", choices=ITEMS.keys()),
+        Setting("other_seconds", "Unaffected arm's time (s)", "For the speed item.", limits=(0.5, 120)),
+        Setting(
+            "other_force", "Unaffected hand's force", "For the grasps, in the sensor's own unit.", limits=(1e-6, 1e6)
+        ),
+    ),
+    options=("side", "item"),
+    demos={"Elbow flexion": "fugl_meyer_elbow.mp4"},
+)

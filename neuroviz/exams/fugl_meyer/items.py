@@ -1,0 +1,304 @@
+"""The 33 items, in our own words. A new item, or one from another scale, is one more `Item`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from neuroviz.exams.fugl_meyer.criteria import Criterion, Grip, Keep, Quickness, Reach, Steadiness
+
+SCALE = "Fugl-Meyer"
+ARM, WRIST, HAND, COORDINATION = "Shoulder, elbow and forearm", "Wrist", "Hand", "Coordination and speed"
+
+
+@dataclass(frozen=True)
+class Item:
+    name: str
+    title: str
+    section: str
+    instruction: str
+    criteria: tuple[Criterion, ...] = ()  # none for an item that the clinician scores
+    # For the demonstration: angles of simulate/items.py, each held at one value or moving between two.
+    posture: Mapping[str, Any] = field(default_factory=dict)
+    view: str = "front"  # where to film from: front or side
+    repeats: int = 1
+    scores: tuple[int, ...] = (0, 1, 2)
+    scale: str = SCALE
+
+    @property
+    def measured_by(self) -> str:
+        return "clinician" if not self.criteria else "sensor" if isinstance(self.criteria[0], Grip) else "video"
+
+
+_STRAIGHT = Keep("elbow_flexion", 0, 45, "elbow bent")
+_SQUARE = Keep("elbow_flexion", 50, 130, "elbow not held at a right angle")
+_SIDEWAYS, _FORWARDS = (
+    Keep("arm_plane", 0, 55, "arm drifted forwards"),
+    Keep("arm_plane", 35, 90, "arm drifted sideways"),
+)
+_TURN = Reach("forearm_rotation", "through", 160, 35, least=30)
+_NOD = Reach("wrist_flexion", "through", 110, 30)
+_TO_EAR = {"abduction": (7, 85), "elbow": (20, 125), "rotation": (0, 80), "supination": (0, 80)}
+_TO_KNEE = {
+    "abduction": (80, -20),
+    "flexion": (0, 35),
+    "elbow": (125, 5),
+    "rotation": (80, -30),
+    "supination": (80, -80),
+}
+_TO_NOSE = {"flexion": (25, 55), "elbow": (40, 140), "rotation": -25, "curl": 0.4}
+_GRASP = {"elbow": 90, "curl": (0.1, 0.6)}
+_NOSE_TASK = "With closed eyes, move the index finger from the knee to the nose five times, as fast as possible."
+_PALM_UP_AND_DOWN = "turn the palm fully up, then fully down."
+_RESISTED = (
+    "pull the hand back by 15 degrees and hold it against light pressure. 0: cannot; 1: not against pressure; 2: holds."
+)
+_PRESENT = "0: no reflex; 2: a reflex."
+_EXTENT = "0: not at all; 1: partly; 2: fully."
+
+
+def _grasp(name: str, title: str, how: str) -> Item:
+    return Item(
+        name, title, HAND, f"{how} Squeeze the pressure sensor in this grasp as hard as possible.", (Grip(),), _GRASP
+    )
+
+
+_ITEMS = (
+    Item(
+        "flexor-reflex",
+        "Flexor reflex",
+        ARM,
+        f"Tap the biceps and finger flexor tendons. {_PRESENT}",
+        posture={"elbow": (60, 72)},
+        view="side",
+        scores=(0, 2),
+    ),
+    Item(
+        "extensor-reflex",
+        "Extensor reflex",
+        ARM,
+        f"Tap the triceps tendon. {_PRESENT}",
+        posture={"elbow": (80, 68)},
+        view="side",
+        scores=(0, 2),
+    ),
+    Item(
+        "shoulder-retraction",
+        "Flexor synergy: shoulder retraction",
+        ARM,
+        f"Bring the hand to the ear on the same side. Does the shoulder blade draw back? {_EXTENT}",
+        posture=_TO_EAR,
+    ),
+    Item(
+        "shoulder-elevation",
+        "Flexor synergy: shoulder elevation",
+        ARM,
+        f"Bring the hand to the ear on the same side. Does the shoulder lift? {_EXTENT}",
+        posture=_TO_EAR,
+    ),
+    Item(
+        "shoulder-abduction",
+        "Flexor synergy: abduction",
+        ARM,
+        "Bring the hand to the ear on the same side, lifting the elbow out to shoulder height.",
+        (Reach("arm_elevation", "up", 90, 15, words="abduction"),),
+        _TO_EAR,
+    ),
+    Item(
+        "external-rotation",
+        "Flexor synergy: outward rotation",
+        ARM,
+        "With the elbow bent and out to the side, turn the forearm from pointing forward to pointing up.",
+        (Reach("shoulder_rotation", "through", 90, 22),),
+        {"abduction": 80, "elbow": 90, "rotation": (0, 90)},
+    ),
+    Item(
+        "elbow-flexion",
+        "Flexor synergy: elbow flexion",
+        ARM,
+        "From a straight arm, bend the elbow as far as it goes.",
+        (Reach("elbow_flexion", "up", 140, 25),),
+        {"elbow": (5, 140), "supination": 80},
+        "side",
+    ),
+    Item(
+        "forearm-supination",
+        "Flexor synergy: supination",
+        ARM,
+        "With the elbow bent and the palm down, turn the palm fully up.",
+        (_TURN,),
+        {"elbow": 90, "supination": (-80, 80)},
+    ),
+    Item(
+        "shoulder-adduction",
+        "Extensor synergy: adduction and inward rotation",
+        ARM,
+        f"From the ear, reach to the opposite knee. Does the arm come across and turn in? {_EXTENT}",
+        posture=_TO_KNEE,
+    ),
+    Item(
+        "elbow-extension",
+        "Extensor synergy: elbow extension",
+        ARM,
+        "From a fully bent elbow, straighten the arm towards the knee.",
+        (Reach("elbow_flexion", "down", 0, 30),),
+        {"flexion": 30, "elbow": (130, 3)},
+        "side",
+    ),
+    Item(
+        "forearm-pronation",
+        "Extensor synergy: pronation",
+        ARM,
+        "With the palm up, turn the palm fully down.",
+        (_TURN,),
+        {"flexion": 20, "elbow": 60, "supination": (80, -80)},
+    ),
+    Item(
+        "hand-to-back",
+        "Hand to the lower back",
+        ARM,
+        "From the lap, put the hand on the lower back. 0: not past the front of the pelvis; 1: past it; 2: "
+        "on the spine.",
+        posture={"flexion": (12, -40), "elbow": (55, 85), "rotation": (0, -95)},
+        view="side",
+    ),
+    Item(
+        "shoulder-flexion-90",
+        "Shoulder flexion to 90°",
+        ARM,
+        "With a straight elbow, lift the arm forward to shoulder height.",
+        (Reach("arm_elevation", "up", 90, 15, words="flexion"), _STRAIGHT, _FORWARDS),
+        {"flexion": (0, 90)},
+        "side",
+    ),
+    Item(
+        "pronation-supination-90",
+        "Turning the forearm, elbow bent",
+        ARM,
+        f"With the elbow at the side and at a right angle, {_PALM_UP_AND_DOWN}",
+        (_TURN, _SQUARE),
+        {"elbow": 90, "supination": (-80, 80)},
+        repeats=2,
+    ),
+    Item(
+        "shoulder-abduction-90",
+        "Shoulder abduction to 90°",
+        ARM,
+        "With a straight elbow and the palm down, lift the arm sideways to shoulder height.",
+        (Reach("arm_elevation", "up", 90, 15, words="abduction"), _STRAIGHT, _SIDEWAYS),
+        {"abduction": (7, 90)},
+    ),
+    Item(
+        "shoulder-flexion-180",
+        "Shoulder flexion from 90° to 180°",
+        ARM,
+        "With a straight elbow, lift the arm from forward at shoulder height to straight up.",
+        (Reach("arm_elevation", "up", 180, 28, words="flexion"), _STRAIGHT),
+        {"flexion": (90, 176)},
+        "side",
+    ),
+    Item(
+        "pronation-supination-0",
+        "Turning the forearm, elbow straight",
+        ARM,
+        f"With a straight arm held somewhat forward, {_PALM_UP_AND_DOWN}",
+        (_TURN, _STRAIGHT),
+        {"flexion": 45, "supination": (-80, 80)},
+        repeats=2,
+    ),
+    Item(
+        "normal-reflexes",
+        "Normal reflex activity",
+        ARM,
+        "Only if the three items before scored 6; else give 0. Of biceps, triceps and finger flexors: 0: two "
+        "are markedly brisk; 1: one is, or two are lively; 2: at most one is lively.",
+        posture={"elbow": (60, 72)},
+        view="side",
+    ),
+    Item(
+        "wrist-stability-90",
+        "Wrist stability, elbow bent",
+        WRIST,
+        f"With the elbow at a right angle and the palm down, {_RESISTED}",
+        posture={"elbow": 90, "supination": -80, "wrist": (0, 20)},
+        view="side",
+    ),
+    Item(
+        "wrist-flexion-90",
+        "Wrist up and down, elbow bent",
+        WRIST,
+        "With the elbow at a right angle and the palm down, move the hand fully up and down, several times.",
+        (_NOD,),
+        {"elbow": 90, "supination": -80, "wrist": (-55, 55)},
+        "side",
+        2,
+    ),
+    Item(
+        "wrist-stability-0",
+        "Wrist stability, elbow straight",
+        WRIST,
+        f"With a straight arm and the palm down, {_RESISTED}",
+        posture={"flexion": 45, "supination": -80, "wrist": (0, 20)},
+        view="side",
+    ),
+    Item(
+        "wrist-flexion-0",
+        "Wrist up and down, elbow straight",
+        WRIST,
+        "With a straight arm held forward and the palm down, move the hand fully up and down, several times.",
+        (_NOD, _STRAIGHT),
+        {"flexion": 60, "supination": -80, "wrist": (-55, 55)},
+        "side",
+        2,
+    ),
+    Item(
+        "wrist-circumduction",
+        "Wrist circles",
+        WRIST,
+        "With the elbow at a right angle, draw large, smooth circles with the hand.",
+        (Reach("wrist_flexion", "through", 90, 25, 15), Reach("wrist_deviation", "through", 45, 13, 8)),
+        {"elbow": 90, "supination": -80, "circle": (0, 1)},
+        repeats=2,
+    ),
+    Item(
+        "finger-flexion",
+        "Making a fist",
+        HAND,
+        "From straight fingers, make a full fist.",
+        (Reach("finger_flexion", "up", 220, 50, 45),),
+        {"flexion": 20, "elbow": 130, "supination": -80, "curl": (0, 0.97)},
+    ),
+    Item(
+        "finger-extension",
+        "Opening the hand",
+        HAND,
+        "From a fist, straighten all fingers.",
+        (Reach("finger_flexion", "down", 0, 60, 45),),
+        {"flexion": 20, "elbow": 130, "supination": -80, "curl": (0.97, 0)},
+    ),
+    _grasp("hook-grasp", "Hook grasp", "Bend the fingers' outer joints into a hook, with straight knuckles."),
+    _grasp("thumb-grasp", "Thumb adduction", "Press the straight thumb against the side of the index finger."),
+    _grasp("pincer-grasp", "Pincer grasp", "Hold a pencil between the pads of thumb and index finger."),
+    _grasp("cylinder-grasp", "Cylinder grasp", "Hold a small can."),
+    _grasp("sphere-grasp", "Ball grasp", "Hold a tennis ball."),
+    Item("tremor", "Tremor", COORDINATION, _NOSE_TASK, (Steadiness(),), _TO_NOSE, "side", 5),
+    Item(
+        "dysmetria",
+        "Dysmetria",
+        COORDINATION,
+        f"{_NOSE_TASK} 0: misses widely or at random; 1: slightly and always alike; 2: on target.",
+        posture=_TO_NOSE,
+        view="side",
+        repeats=5,
+    ),
+    Item(
+        "speed",
+        "Speed",
+        COORDINATION,
+        f"{_NOSE_TASK} Time the unaffected arm first.",
+        (Quickness(),),
+        _TO_NOSE,
+        "side",
+        5,
+    ),
+)
+ITEMS = {item.name: item for item in _ITEMS}

@@ -1,0 +1,74 @@
+"""CSV files of an inertial sensor, a glove and a pressure sensor. One file may hold several of them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from neuroviz.errors import InputError
+from neuroviz.io.cells import column_key, decimal_mark, read_cells, strict_numbers
+from neuroviz.io.detections import MOST_MEGABYTES, checked_clock
+from neuroviz.io.files import PathLike, checked_file
+from neuroviz.io.keypoint_table import SECONDS, check_rows
+from neuroviz.recording import Recording
+
+SENSORS = {
+    "accelerometer": ("acc_x", "acc_y", "acc_z"),
+    "gyroscope": ("gyro_x", "gyro_y", "gyro_z"),
+    "glove": ("flex_thumb", "flex_index", "flex_middle", "flex_ring", "flex_pinky"),
+    "pressure": ("pressure",),
+}
+_COLUMNS = {name for names in SENSORS.values() for name in names}
+
+
+def sensor_header(cells: pd.DataFrame) -> int | None:
+    """Which row names sensor columns, if any does."""
+    return next((row for row in range(min(len(cells), 30)) if _COLUMNS & set(map(column_key, cells.iloc[row]))), None)
+
+
+def read_sensors(path: PathLike, fps: float | None = None) -> Recording:
+    """A recording without keypoints, with each sensor in `extras` as columns of time and readings."""
+    file = checked_file(path, MOST_MEGABYTES, "keep only the movement's rows")
+    return from_cells(read_cells(file), file.name, fps)
+
+
+def from_cells(cells: pd.DataFrame, source: str, fps: float | None) -> Recording:
+    if (row := sensor_header(cells)) is None:
+        raise InputError(
+            f"'{source}' has no sensor column; name them acc_x, gyro_x, flex_thumb or pressure, and so on."
+        )
+    header, body = [column_key(cell) for cell in cells.iloc[row]], cells.iloc[row + 1 :]
+    check_rows(header, body, source)
+    decimal = decimal_mark(body)
+
+    def numbers(key: str) -> np.ndarray:
+        if header.count(key) != 1:
+            raise InputError(f"'{source}' has {'two columns' if key in header else 'no column'} {key}; give it one.")
+        values = strict_numbers(body.iloc[:, header.index(key)], decimal, f"'{source}', column {key}")
+        if not (np.abs(values) < 1e15).sum() >= max(5, np.isfinite(values).sum()):
+            raise InputError(f"The column {key} of '{source}' has under five usable values; export it again.")
+        return values
+
+    unit = next((key for key in SECONDS if key in header), None)
+    if unit is None and fps is None:
+        raise InputError(f"'{source}' has no time base; add a column called time, in seconds, or give the fps option.")
+    time = numbers(unit) * SECONDS[unit] if unit else np.arange(len(body)) / (fps or 1)
+    clock, rows = checked_clock(time, source)
+    extras = {}
+    for sensor, names in SENSORS.items():
+        if set(names) & set(header):
+            values = pd.DataFrame({name: numbers(name) for name in names}).groupby(rows).mean().to_numpy()
+            extras[sensor] = np.column_stack([clock, values])
+    if "glove" in extras and not -0.2 <= np.nanmin(extras["glove"][:, 1:]) <= np.nanmax(extras["glove"][:, 1:]) <= 1.2:
+        raise InputError(
+            f"The flex columns of '{source}' lie outside 0 to 1; scale them so that 0 is straight and 1 a fist."
+        )
+    return Recording(clock, (), np.zeros((len(clock), 0, 2)), np.zeros((len(clock), 0)), source=source, extras=extras)
+
+
+def with_sensors(recording: Recording, *sensors: Recording) -> Recording:
+    """Adds sensors that began when the recording did."""
+    extras = dict(recording.extras)
+    for name, values in (item for sensor in sensors for item in sensor.extras.items()):
+        extras[name] = np.column_stack([values[:, 0] - values[0, 0] + recording.time[0], values[:, 1:]])
+    return replace(recording, extras=extras)

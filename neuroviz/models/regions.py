@@ -1,0 +1,123 @@
+"""Guayacan's tables: how well each body region's trajectories tell two groups apart."""
+
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.cluster import KMeans
+
+from neuroviz.errors import InputError
+from neuroviz.exams.regional_gait import GROUPINGS, grouped, in_heights
+from neuroviz.exams.result import Result
+from neuroviz.models.estimators import Recipe
+from neuroviz.models.evaluation import cross_validate
+from neuroviz.models.names import ENCODINGS
+from neuroviz.models.study import Study
+from neuroviz.signals.dartboards import KINEMATICS, Dartboard
+
+CENTROIDS = 5  # of 36 bins each: about the paper's 200 numbers
+_MOST_SAMPLED = 3000
+
+
+def evaluate_regions(
+    results: Sequence[Result],
+    table: pd.DataFrame,
+    target: str,
+    group: str,
+    *,
+    groupings: Sequence[str] = ("regions",),
+    kinematics: Sequence[str] = ("velocity",),
+    encodings: Sequence[str] = ("regional",),
+    models: Sequence[str] = ("random-forest", "svm"),
+    words: int = 200,
+    rings: int = 4,
+    degrees: float = 20,
+    progress: Callable[[float], None] | None = None,
+    **scheme: Any,
+) -> pd.DataFrame:
+    """Accuracy with one patient left out, for each combination and region. `results` match the rows of `table`."""
+    if len(results) != len(table) or not all("trajectories" in result.tables for result in results):
+        raise InputError("Give a regional-gait result with trajectories for each row of the table.")
+    for given, allowed in ((groupings, GROUPINGS), (kinematics, KINEMATICS), (encodings, ENCODINGS)):
+        if not given or set(given) - set(allowed):
+            raise InputError(f"{list(given)} cannot be compared; choose one or more of {', '.join(allowed)}.")
+    study = Study.of(table, target, group, "multiclass")
+    rows, combinations = [], list(product(groupings, kinematics, encodings))
+    for step, (grouping, kind, encoding) in enumerate(combinations):
+        board = Dartboard(kind, rings, degrees)
+        parts = [grouped(results[row].tables["trajectories"], grouping) for row in study.rows]
+        descriptors = {region: [board.descriptors(in_heights(each[region])) for each in parts] for region in parts[0]}
+        encoder = _Encoder(descriptors, encoding, words)
+        for place, (region, model) in enumerate(product(descriptors, models), 1):
+            recipe = Recipe(model, study.task, len(study.classes))
+            fit = partial(_fit_and_predict, encoder, region, recipe, study.y)
+            found = cross_validate(study, fit, {"model": model}, **{"split": "person", **scheme})
+            accuracy = found.table.set_index("metric").loc["accuracy"].rename({"value": "accuracy"}).drop("random")
+            rows.append(
+                {
+                    "grouping": grouping,
+                    "kinematic": kind,
+                    "encoding": encoding,
+                    "region": region,
+                    "model": model,
+                    **accuracy,
+                }
+            )
+            if progress:
+                progress((step + place / (len(descriptors) * len(models))) / len(combinations))
+    result = pd.DataFrame(rows)
+    result.attrs = {"left_out": study.left_out, "notes": found.warnings}
+    return result
+
+
+def _fit_and_predict(
+    encoder: "_Encoder", region: str, recipe: Recipe, y: np.ndarray, train: np.ndarray, test: np.ndarray
+) -> tuple[np.ndarray, dict[str, Any]]:
+    x = encoder.encoded(region, tuple(train))
+    return recipe.fit(x[train], y[train])(x[test]), {}
+
+
+class _Encoder:
+    """Turns each recording's trajectories into one row. Dictionaries are learnt from the training recordings alone."""
+
+    def __init__(self, descriptors: dict[str, list[np.ndarray]], encoding: str, words: int) -> None:
+        self._descriptors, self._encoding, self._words = descriptors, encoding, words
+        self._dictionary, self._centroids = cache(self._learn), cache(self._own_centroids)
+
+    def encoded(self, region: str, train: tuple[int, ...]) -> np.ndarray:
+        if self._encoding == "centroids":
+            return self._centroids(region)
+        words = self._dictionary((region,) if self._encoding == "regional" else tuple(self._descriptors), train)
+        rows = []
+        for own in self._descriptors[region]:
+            nearest = (own @ words.T - (words**2).sum(axis=1) / 2).argmax(axis=1)
+            rows.append(
+                np.bincount(nearest, minlength=len(words)) / len(own) if len(own) else np.full(len(words), np.nan)
+            )
+        return np.array(rows)
+
+    def _learn(self, regions: tuple[str, ...], train: tuple[int, ...]) -> np.ndarray:
+        sample = np.concatenate([self._descriptors[region][row] for region in regions for row in train])
+        sample = np.random.default_rng(0).permutation(sample)[:_MOST_SAMPLED]
+        return _k_means(sample, self._words) if len(sample) else np.zeros((1, sample.shape[1]))
+
+    def _own_centroids(self, region: str) -> np.ndarray:
+        """In order from the centre of the dartboard outwards, so that two recordings' lists line up."""
+        rows = []
+        for own in self._descriptors[region]:
+            centres = _k_means(own, CENTROIDS) if len(own) else np.full((1, own.shape[1]), np.nan)
+            order = np.argsort(centres @ np.arange(own.shape[1]) / centres.sum(axis=1))
+            rows.append(centres[order][np.linspace(0, len(order) - 1, CENTROIDS).round().astype(int)].ravel())
+        return np.array(rows)
+
+
+def _k_means(rows: np.ndarray, count: int) -> np.ndarray:
+    distinct, weights = np.unique(rows, axis=0, return_counts=True)
+    return (
+        KMeans(min(count, len(distinct)), n_init=1, max_iter=20, random_state=0)
+        .fit(distinct, sample_weight=weights)
+        .cluster_centers_
+    )

@@ -1,0 +1,54 @@
+"""Learns a Fugl-Meyer item's score from examples that a clinician scored, with the cohort's own models."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neuroviz.cohort.columns import numeric_columns
+from neuroviz.errors import InputError
+from neuroviz.models.estimators import Recipe
+from neuroviz.models.evaluation import Evaluation, cross_validate
+from neuroviz.models.study import Study
+from neuroviz.models.tabular import as_matrix, evaluate
+
+LEAST_PEOPLE = 3  # for each score
+
+
+def shortfall(examples: pd.DataFrame) -> str:
+    """What the examples of one item lack before a model can take over; empty where they suffice."""
+    people = examples.groupby("score")["patient"].nunique().reindex([0, 1, 2], fill_value=0)
+    if people.min() >= LEAST_PEOPLE:
+        return ""
+    return f"It needs {LEAST_PEOPLE} people for each score; there are {', '.join(map(str, people))} for 0, 1 and 2."
+
+
+def _features(examples: pd.DataFrame) -> list[str]:
+    if lack := shortfall(examples):
+        raise InputError(f"There are too few scored examples to learn from. {lack}")
+    return [name for name in numeric_columns(examples) if examples[name].notna().mean() >= 0.5]
+
+
+def evaluate_scorer(examples: pd.DataFrame, model: str = "linear-svm") -> Evaluation:
+    """`examples` has a row per recording of one item: its features, `patient`, and the clinician's `score`."""
+    return evaluate(examples, "score", "patient", "multiclass", features=_features(examples), model=model)
+
+
+def learning_curve(examples: pd.DataFrame, model: str = "linear-svm") -> pd.DataFrame:
+    """Accuracy for held-out people against the number of training examples of each score (Otten's Fig. 7)."""
+    study = Study.of(examples, "score", "patient", "multiclass")
+    x, recipe, rows = as_matrix(study.table, _features(examples)), Recipe(model, study.task, len(study.classes)), []
+    for count in (each for each in (1, 2, 3, 5, 8, 13, 21) if each < np.bincount(study.y).min()):
+
+        def fit_and_predict(
+            train: np.ndarray, test: np.ndarray, count: int = count
+        ) -> tuple[np.ndarray, dict[str, Any]]:
+            shuffled = np.random.default_rng(int(test[0])).permutation(train)
+            few = shuffled[pd.Series(shuffled).groupby(study.y[shuffled]).cumcount() < count]
+            return recipe.fit(x[few], study.y[few])(x[test]), {}
+
+        accuracy = cross_validate(study, fit_and_predict, {"model": model}).table.set_index("metric").loc["accuracy"]
+        rows.append(
+            {"examples": count, "accuracy": accuracy["value"], "low": accuracy["low"], "high": accuracy["high"]}
+        )
+    return pd.DataFrame(rows)

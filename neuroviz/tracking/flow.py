@@ -1,0 +1,168 @@
+"""Dense trajectories on one person, after Guayacan 2022: optical flow on a crop that follows them."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+from typing import Any
+
+import cv2
+import numpy as np
+
+from neuroviz.cores import available_cores, one_worker_per_core
+from neuroviz.io.frame import Frame
+from neuroviz.io.video import Video
+from neuroviz.recording import Recording
+from neuroviz.signals import series
+from neuroviz.signals.box import person_box
+from neuroviz.signals.dartboards import LENGTH, RATE
+from neuroviz.tracking.bodies import person_mask
+
+HEIGHT = 200  # of the person in the crop, in pixels: about as in the paper's 520 x 520 pictures
+SIZE = (192, 240)
+GRID = 5
+SCALES = (1, 2**-0.5, 0.5)  # the paper's smaller ones would leave a person under 70 pixels tall
+FLOW_RATE = 2 * RATE  # feet move too far between the paper's frames for the flow to follow them
+SEED_EVERY = 4  # flow frames between new points, which is also how often the mask is made
+LEAST_SPREAD = 3**0.5  # pixels; a track that spreads less is static (Wang 2013)
+
+
+@dataclass(frozen=True)
+class Cutout:
+    time: float
+    grey: np.ndarray
+    to_picture: np.ndarray  # 3 x 3
+    mask: Callable[[], np.ndarray]  # where the person is; made only when asked for
+
+
+def with_trajectories(
+    video: Video, person: Recording, method: str = "dis", slowdown: float = 1, cores: int | None = None
+) -> Recording:
+    """Adds `trajectories` (count, 16, 2) in pixels, their start times, and the person's height in pixels at each."""
+    cv2.setNumThreads(1)
+    box = person_box(person.time, person.point)
+    height = box[:, 3] - box[:, 1]
+    seen = (height > 0) & person.seen("left_hip", "right_hip")
+    height = series.running_median(person.time, np.where(seen, height, np.nan), 2.0 * slowdown)
+    hips, shoulders = person.middle("hip"), person.middle("shoulder")
+    centre = np.column_stack([series.running_median(person.time, axis, 0.3 * slowdown) for axis in hips.T])
+
+    def cutouts() -> Iterator[Cutout]:
+        due = -np.inf
+        for frame in video.frames(person.time[0], person.time[-1], threads=1):
+            index = min(int(np.searchsorted(person.time, frame.time - 1e-6)), len(seen) - 1)
+            if seen[index] and frame.time >= due:
+                due = frame.time + 0.8 * slowdown / FLOW_RATE
+                yield _cutout(frame, slowdown, centre[index], height[index] / HEIGHT, hips[index], shoulders[index])
+
+    starts, paths = trajectories(cutouts(), method, cores)
+    extras = {"trajectories": paths.astype(np.float32), "trajectory_starts": starts * slowdown}
+    return replace(person, extras=extras | {"trajectory_heights": np.interp(starts * slowdown, person.time, height)})
+
+
+def _cutout(
+    frame: Frame, slowdown: float, centre: np.ndarray, scale: float, hips: np.ndarray, shoulders: np.ndarray
+) -> Cutout:
+    left, top = centre - scale * np.array([SIZE[0] / 2, 0.47 * SIZE[1]])
+    to_picture = np.array([[scale, 0, left], [0, scale, top], [0, 0, 1]])
+    finer = int(np.clip(round(scale), 1, 3))  # averaging down, since skipping pixels would alias into false motion
+    large = frame.brightness(to_picture @ np.diag([1 / finer, 1 / finer, 1]), (finer * SIZE[0], finer * SIZE[1]))
+    grey = cv2.resize(large, SIZE, interpolation=cv2.INTER_AREA)
+    return Cutout(
+        frame.time / slowdown, grey, to_picture, lambda: person_mask(frame, hips, shoulders, to_picture, SIZE) > 0.5
+    )
+
+
+def dense_flow(before: np.ndarray, after: np.ndarray, method: str, scale: float = 1) -> np.ndarray:
+    """Median-filtered flow at a scale, in that scale's pixels."""
+    pair = [cv2.resize(image, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA) for image in (before, after)]
+    nothing: Any = None
+    if method == "farneback":
+        flow = cv2.calcOpticalFlowFarneback(pair[0], pair[1], nothing, 0.5, 3, 9, 3, 5, 1.1, 0)
+    else:
+        dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
+        dis.setFinestScale(0)  # limbs are only a few pixels wide
+        dis.setGradientDescentIterations(8)
+        flow = dis.calc(pair[0], pair[1], nothing)
+    return cv2.medianBlur(flow, 3)
+
+
+def trajectories(cutouts: Iterable[Cutout], method: str, cores: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Start times, and paths of 16 points at 15 a second in the picture's pixels."""
+    live: list[_Sheaf] = []
+    done = [(np.zeros(0), np.zeros((0, LENGTH, 2)))]
+    for cutout, flows, mask in _with_flow(cutouts, method, cores):
+        live = [sheaf for sheaf in live if cutout.time - sheaf.times[-1] < 3 / RATE]
+        for sheaf in live:
+            sheaf.advance(cutout, flows[sheaf.level], mask)
+        done += [sheaf.finish() for sheaf in live if sheaf.is_complete]
+        live = [sheaf for sheaf in live if not sheaf.is_complete]
+        if mask is not None:
+            live += [_Sheaf(cutout, mask, level) for level in range(len(SCALES))]
+    return np.concatenate([starts for starts, _ in done]), np.concatenate([paths for _, paths in done])
+
+
+def _with_flow(
+    cutouts: Iterable[Cutout], method: str, cores: int | None
+) -> Iterator[tuple[Cutout, list[np.ndarray], np.ndarray | None]]:
+    def work(number: int, before: Cutout | None, now: Cutout) -> tuple[Cutout, list[np.ndarray], np.ndarray | None]:
+        flows = [dense_flow(before.grey, now.grey, method, scale) for scale in SCALES] if before else []
+        return now, flows, now.mask() if number % SEED_EVERY == 0 else None
+
+    cores, previous = cores or available_cores(), None
+    with one_worker_per_core(cores) as workers:
+        waiting: deque[Future] = deque()
+        for number, cutout in enumerate(cutouts):
+            waiting.append(workers.submit(work, number, previous, cutout))
+            previous = cutout
+            if len(waiting) > 4 * cores:
+                yield waiting.popleft().result()
+        yield from (job.result() for job in waiting)
+
+
+class _Sheaf:
+    """The points that were seeded together, at one scale."""
+
+    def __init__(self, cutout: Cutout, mask: np.ndarray, level: int) -> None:
+        self.level, self._scale = level, SCALES[level]
+        xs, ys = (np.arange(GRID / 2, side * self._scale - 1, GRID) / self._scale for side in mask.shape[::-1])
+        grid = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
+        self._points = grid[_at(mask, grid)].astype(np.float32)
+        self._strayed = np.zeros(len(self._points))
+        self._pixel = cutout.to_picture[0, 0]
+        self.times, self._paths = [cutout.time], [self._in_picture(cutout)]
+
+    @property
+    def is_complete(self) -> bool:
+        return self.times[-1] - self.times[0] >= (LENGTH - 1) / RATE - 1e-3
+
+    def advance(self, cutout: Cutout, flow: np.ndarray, mask: np.ndarray | None) -> None:
+        if len(self._points):
+            places = ((self._points + 0.5) * self._scale - 0.5)[None].astype(np.float32)
+            moves = cv2.remap(flow, places[..., 0], places[..., 1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+            self._points = self._points + moves[0] / self._scale
+        if mask is not None:
+            self._strayed += ~_at(cv2.dilate(mask.astype(np.uint8), np.ones((5, 5), np.uint8)) > 0, self._points)
+        self.times.append(cutout.time)
+        self._paths.append(self._in_picture(cutout))
+
+    def finish(self) -> tuple[np.ndarray, np.ndarray]:
+        """Without those that left the person, stood still or jumped."""
+        times = np.array(self.times)
+        place = np.interp(times[0] + np.arange(LENGTH) / RATE, times, np.arange(len(times)))
+        stacked, share = np.stack(self._paths, axis=1), (place % 1)[:, None]
+        paths = (1 - share) * stacked[:, place.astype(int)] + share * stacked[:, np.ceil(place).astype(int)]
+        steps = np.linalg.norm(np.diff(paths, axis=1), axis=2) / self._pixel
+        static = paths.std(axis=1).max(axis=1) / self._pixel < LEAST_SPREAD
+        jumps = steps.max(axis=1) > np.minimum(0.7 * steps.sum(axis=1), 0.3 * HEIGHT)
+        kept = paths[~static & ~jumps & (self._strayed <= 1)]
+        return np.full(len(kept), times[0]), kept
+
+    def _in_picture(self, cutout: Cutout) -> np.ndarray:
+        return self._points @ cutout.to_picture[:2, :2].T + cutout.to_picture[:2, 2]
+
+
+def _at(mask: np.ndarray, points: np.ndarray) -> np.ndarray:
+    inside = ((points >= 0) & (points <= np.array(mask.shape[::-1]) - 1)).all(axis=1)
+    x, y = np.where(inside[:, None], points, 0).round().astype(int).T
+    return mask[y, x] & inside

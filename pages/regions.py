@@ -1,0 +1,85 @@
+"""Guayacan's tables of accuracy by body region, for a cohort of walks."""
+
+import streamlit as st
+
+from neuroviz import models
+from neuroviz.errors import InputError
+from neuroviz.exams.regional_gait import GROUPINGS
+from neuroviz.io.export import to_csv
+from neuroviz.models.names import ENCODINGS, MODELS
+from neuroviz.plots.feature_table import html_table
+from neuroviz.signals.dartboards import KINEMATICS
+from neuroviz.simulate.cohorts import regional_cohort
+from neuroviz.ui.session import workspace
+from neuroviz.ui.widgets import plain
+
+st.title("Gait by body region")
+st.write(
+    "Which part of the body tells your groups apart? Each region's trajectories are classified with one "
+    "patient left out."
+)
+saved, state = workspace(), st.session_state
+table = saved.table("regional-gait")
+if st.toggle("Use a simulated cohort in which only the arm swing differs (takes a minute)"):
+    results, table = st.cache_resource(show_spinner="Drawing and measuring ten walks")(regional_cohort)()
+    label, source = "condition", "results, table = simulate.regional_cohort()"
+elif table.empty:
+    st.info(
+        "Measure side-view walks as **Regional gait**, and save them with a condition or a score. They then show here."
+    )
+    st.stop()
+else:
+    results, label = [], st.radio("Groups by", ("condition", "score"), horizontal=True)
+    source = f"workspace = nv.Workspace({str(saved.folder)!r})\ntable = workspace.table('regional-gait')\n"
+    source += "results = [workspace.reanalyze(n) for n in table['recording']]"
+
+with st.form("regions"):
+    left, right = st.columns(2)
+    options = {
+        "kinematics": left.pills("Kinematics", KINEMATICS, selection_mode="multi", default=KINEMATICS[0]),
+        "groupings": right.pills("Grouping", GROUPINGS, selection_mode="multi", default=GROUPINGS[0]),
+        "encodings": left.pills(
+            "Encoding", ENCODINGS, selection_mode="multi", default="regional", format_func=ENCODINGS.__getitem__
+        ),
+        "models": right.pills(
+            "Classifier",
+            ("random-forest", "svm"),
+            selection_mode="multi",
+            default="svm",
+            format_func=MODELS.__getitem__,
+        ),
+        "rings": left.number_input("Rings", 2, 12, 4),
+        "degrees": right.number_input("Sector width (degrees)", 5, 90, 20, 5),
+    }
+    if st.form_submit_button("Evaluate", type="primary"):
+        if not options["models"]:
+            raise InputError("No classifier is chosen; choose one or both.")
+        bar = st.progress(0.0, "Learning dictionaries and classifying")
+        results = results or [saved.reanalyze(number) for number in table["recording"]]
+        code = f"{source}\nmodels.evaluate_regions(results, table, {label!r}, 'patient', **{options!r})"
+        state["regions_found"] = (
+            models.evaluate_regions(results, table, label, "patient", progress=bar.progress, **options),
+            code,
+        )
+        bar.empty()
+
+if "regions_found" in state:
+    found, code = state["regions_found"]
+    for note in found.attrs["notes"]:
+        st.warning(plain(note))
+    st.caption(
+        f"Accuracy in percent, with its 95% interval. Always giving the commonest label reaches "
+        f"{found['majority'].iloc[0]:.0%}."
+    )
+    found = found.assign(
+        cell=[f"{100 * r.accuracy:.0f} ({100 * r.low:.0f} to {100 * r.high:.0f})" for r in found.itertuples()]
+    )
+    for _, own in found.replace({"encoding": ENCODINGS, "model": MODELS}).groupby("grouping", sort=False):
+        wide = own.pivot(index=["kinematic", "encoding", "model"], columns="region", values="cell")[
+            own["region"].unique()
+        ]
+        st.html(html_table(wide.reset_index().rename(columns=str.capitalize)))
+    st.download_button("Download the table (CSV)", to_csv(found.drop(columns="cell")), "regions.csv", on_click="ignore")
+    st.expander("The Python for this").code(
+        f"import neuroviz as nv\nfrom neuroviz import models, simulate\n\n{code}", wrap_lines=True
+    )
