@@ -45,7 +45,7 @@ def with_learned_score(result: Result, workspace: Workspace, patient: str, model
     known = known[(known["patient"] != patient) & (known["simulated"] == result.simulated)]
     if scoring.shortfall(known):
         return result
-    evaluation = scoring.evaluate_scorer(known, model)
+    evaluation = scoring.evaluate_scorer(known, result.settings["item"], model)
     found = train(known, evaluation).predict(result).iloc[0]
     if pd.isna(found["predicted"]):
         return result

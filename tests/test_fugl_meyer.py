@@ -138,7 +138,7 @@ def test_a_model_takes_over_from_the_clinicians_own_examples(tmp_path):
         ]
         == 0
     )
-    curve = models.learning_curve(assessment.examples(workspace, "elbow-flexion"))
+    curve = models.learning_curve(assessment.examples(workspace, "elbow-flexion"), "elbow-flexion")
     assert curve["examples"].tolist() == [1, 2, 3] and curve["accuracy"].iloc[-1] > 0.9
 
 

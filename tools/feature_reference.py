@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from neuroviz.exams import REGISTRY, get_exam
+from neuroviz.exams.fugl_meyer import ITEMS
 
 PAGE = Path(__file__).parent.parent / "docs" / "features.md"
 
@@ -19,6 +20,11 @@ def reference_text() -> str:
         for feature in exam.features:
             name, definition = feature.name + "_*" * feature.sided, feature.definition.replace("|", r"\|")
             lines.append(f"| `{name}` | {feature.group} | {feature.unit} | {definition} | {feature.source} |")
+        if exam.name == "fugl-meyer":
+            lines += ["", "| `item` | Title | Measured by | Criteria |", "|---|---|---|---|"]
+            for item in ITEMS.values():
+                criteria = "; ".join(criterion.statement for criterion in item.criteria)
+                lines.append(f"| `{item.name}` | {item.title} | {item.measured_by} | {criteria} |")
         if exam.settings:
             lines += ["", "| Setting | Default | Meaning |", "|---|---|---|"]
             lines += [f"| `{each.name}` | {each.default} | {each.label}. {each.help} |" for each in exam.settings]

@@ -24,7 +24,7 @@ def simulated_accuracy(people: int = 8, scorers: tuple[str, ...] = ("linear-svm"
         table = pd.DataFrame(rows).assign(exam="fugl-meyer")
         right["stated criteria"].append((table["provisional_score"] == table["score"]).mean())
         for model in scorers:
-            right[model].append(models.evaluate_scorer(table, model).metrics["accuracy"])
+            right[model].append(models.evaluate_scorer(table, item, model).metrics["accuracy"])
     summary = {name: {"accuracy": np.mean(own), "worst item": np.min(own)} for name, own in right.items()}
     return pd.DataFrame(summary).T.rename_axis("scored by")
 

@@ -88,7 +88,10 @@ def _labels(text: pd.Series, notes: list[str]) -> pd.Series:
     text = text.str.replace(r"^'([-=+@])", r"\1", regex=True)  # the mark that keeps a spreadsheet from running it
     counts = text.value_counts(sort=False).sort_values(ascending=False, kind="stable")
     spelling: dict[str, str] = {}
-    merged = {label: spelling.setdefault(normalize("NFKC", label).casefold().removesuffix("."), label) for label in counts.index}
+    merged = {
+        label: spelling.setdefault(normalize("NFKC", label).casefold().removesuffix("."), label)
+        for label in counts.index
+    }
     if changed := [f"'{label}' as '{usual}'" for label, usual in merged.items() if label != usual]:
         notes.append(f"In column {text.name}, read {', '.join(changed[:5])}.")
     return text.map(merged).astype("str")

@@ -154,7 +154,11 @@ def _body(cells: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFrame:
     is_note = (filled == 1) & (first.str.startswith("#") | first.str.contains(r"\S+ \S+ \S|```")) & (width > 2)
     is_summary = first.str.lower().str.rstrip(":").isin(_SUMMARY_WORDS) & (np.arange(len(body)) >= len(body) - 3)
     top = body.iloc[:1].fillna("")
-    is_units = top.apply(lambda cells: cells.str.fullmatch(r"|-|\(.*\)|\[.*\]")).all(axis=1).reindex(body.index, fill_value=False)
+    is_units = (
+        top.apply(lambda cells: cells.str.fullmatch(r"|-|\(.*\)|\[.*\]"))
+        .all(axis=1)
+        .reindex(body.index, fill_value=False)
+    )
     is_header = (body.fillna("") == cells.iloc[start].fillna("")).all(axis=1)
     if (passed := is_note | is_units | is_summary | is_header).any():
         lines = ", ".join(map(str, body.index[passed][:10]))

@@ -24,7 +24,7 @@ SETTINGS: dict[str, dict[str, tuple[float, float, float]]] = {
     "random-forest": _FOREST,
     **dict.fromkeys(("gradient-boosting", "lightgbm", "xgboost"), _BOOSTING),
     "svm": _SVM,
-    "linear-svm": {"C": (0.3, 0.003, 10.0)},
+    "linear-svm": {"C": (1.0, 0.003, 10.0)},
     "mlp": {"units": (32, 8, 128), "decay": (1.0, 0.01, 30.0)},
 }
 _TREES = 200

@@ -7,6 +7,7 @@ import pandas as pd
 
 from neuroviz.cohort.columns import numeric_columns
 from neuroviz.errors import InputError
+from neuroviz.exams.fugl_meyer import ITEMS
 from neuroviz.models.estimators import Recipe
 from neuroviz.models.evaluation import Evaluation, cross_validate
 from neuroviz.models.study import Study
@@ -23,21 +24,27 @@ def shortfall(examples: pd.DataFrame) -> str:
     return f"It needs {LEAST_PEOPLE} people for each score; there are {', '.join(map(str, people))} for 0, 1 and 2."
 
 
-def _features(examples: pd.DataFrame) -> list[str]:
+def _features(examples: pd.DataFrame, item: str) -> list[str]:
     if lack := shortfall(examples):
         raise InputError(f"There are too few scored examples to learn from. {lack}")
-    return [name for name in numeric_columns(examples) if examples[name].notna().mean() >= 0.5]
+    # As in the paper, each item has its own few: among forty, a handful of examples would fit the noise.
+    wanted = {name for criterion in ITEMS[item].criteria for name in criterion.features}
+    return [name for name in numeric_columns(examples) if name in wanted and examples[name].notna().mean() >= 0.5]
 
 
-def evaluate_scorer(examples: pd.DataFrame, model: str = "linear-svm") -> Evaluation:
+def evaluate_scorer(examples: pd.DataFrame, item: str, model: str = "linear-svm") -> Evaluation:
     """`examples` has a row per recording of one item: its features, `patient`, and the clinician's `score`."""
-    return evaluate(examples, "score", "patient", "multiclass", features=_features(examples), model=model)
+    return evaluate(examples, "score", "patient", "multiclass", features=_features(examples, item), model=model)
 
 
-def learning_curve(examples: pd.DataFrame, model: str = "linear-svm") -> pd.DataFrame:
+def learning_curve(examples: pd.DataFrame, item: str, model: str = "linear-svm") -> pd.DataFrame:
     """Accuracy for held-out people against the number of training examples of each score (Otten's Fig. 7)."""
     study = Study.of(examples, "score", "patient", "multiclass")
-    x, recipe, rows = as_matrix(study.table, _features(examples)), Recipe(model, study.task, len(study.classes)), []
+    x, recipe, rows = (
+        as_matrix(study.table, _features(examples, item)),
+        Recipe(model, study.task, len(study.classes)),
+        [],
+    )
     for count in (each for each in (1, 2, 3, 5, 8, 13, 21) if each < np.bincount(study.y).min()):
 
         def fit_and_predict(

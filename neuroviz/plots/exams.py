@@ -110,7 +110,7 @@ def _dartboards(table: pd.DataFrame, result: Result) -> go.Figure:
         )
     directions = {"tickvals": [0, 90, 270], "ticktext": ["→", "↑", "↓"]}
     figure.update_polars(
-        angularaxis=directions, radialaxis={"showticklabels": False, "range": [0, board.rings * board.ring_width]}
+        angularaxis=directions, radialaxis={"visible": False, "range": [0, board.rings * board.ring_width]}
     )
     figure.update_annotations(font_size=12, yshift=16)
     caption = (

@@ -108,10 +108,9 @@ def waterfall_figure(explanation: pd.DataFrame, row: Any = None, table: pd.DataF
     figure = go.Figure(
         go.Waterfall(x=steps, y=list(range(len(steps))), base=base, orientation="h", text=text, **colours)
     )
-    for value, name, place in ((base, "average", "top"), (base + sum(steps), "this recording", "bottom")):
-        label = {"text": f"{name} {value:.2f}", "yanchor": "bottom"}
-        figure.add_vline(value, line={"color": GREY, "dash": "dot"}, annotation=label, annotation_position=place)
-    return rows_figure(figure, labels, table, explanation.attrs.get("quantity", "prediction").capitalize())
+    figure.add_vline(base, line={"color": GREY, "dash": "dot"})
+    quantity = explanation.attrs.get("quantity", "prediction").capitalize()
+    return rows_figure(figure, labels, table, f"{quantity}: average {base:.2f}, this recording {base + sum(steps):.2f}")
 
 
 def learning_curve_figure(curve: pd.DataFrame, table: pd.DataFrame | None = None) -> go.Figure:

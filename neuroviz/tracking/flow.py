@@ -129,6 +129,7 @@ class _Sheaf:
         grid = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
         self._points = grid[_at(mask, grid)].astype(np.float32)
         self._strayed = np.zeros(len(self._points))
+        self._outside = np.zeros(len(self._points), bool)
         self._pixel = cutout.to_picture[0, 0]
         self.times, self._paths = [cutout.time], [self._in_picture(cutout)]
 
@@ -142,7 +143,8 @@ class _Sheaf:
             moves = cv2.remap(flow, places[..., 0], places[..., 1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
             self._points = self._points + moves[0] / self._scale
         if mask is not None:
-            self._strayed += ~_at(cv2.dilate(mask.astype(np.uint8), np.ones((5, 5), np.uint8)) > 0, self._points)
+            self._outside = ~_at(cv2.dilate(mask.astype(np.uint8), np.ones((5, 5), np.uint8)) > 0, self._points)
+            self._strayed += self._outside
         self.times.append(cutout.time)
         self._paths.append(self._in_picture(cutout))
 
@@ -155,7 +157,7 @@ class _Sheaf:
         steps = np.linalg.norm(np.diff(paths, axis=1), axis=2) / self._pixel
         static = paths.std(axis=1).max(axis=1) / self._pixel < LEAST_SPREAD
         jumps = steps.max(axis=1) > np.minimum(0.7 * steps.sum(axis=1), 0.3 * HEIGHT)
-        kept = paths[~static & ~jumps & (self._strayed <= 1)]
+        kept = paths[~static & ~jumps & (self._strayed <= 1) & ~self._outside]
         return np.full(len(kept), times[0]), kept
 
     def _in_picture(self, cutout: Cutout) -> np.ndarray:

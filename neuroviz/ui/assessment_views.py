@@ -215,12 +215,12 @@ def learning_view(saved: Workspace) -> None:
         )
         return
     with st.spinner("Training"):
-        accuracy = scoring.evaluate_scorer(known, model).table.set_index("metric").loc["accuracy"]
+        accuracy = scoring.evaluate_scorer(known, item, model).table.set_index("metric").loc["accuracy"]
         st.write(
             f"On {len(known)} examples, the accuracy for held-out people is **{number(accuracy['value'])}** "
             f"({number(accuracy['low'])} to {number(accuracy['high'])})."
         )
-        chart(plots.learning_curve_figure(scoring.learning_curve(known, model), known))
+        chart(plots.learning_curve_figure(scoring.learning_curve(known, item, model), known))
 
 
 def history_view(saved: Workspace, patient: str) -> None:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
 
 import streamlit as st
@@ -27,8 +28,8 @@ def headline(result: Result) -> None:
             "Corrected", icon=":material/edit:", color="violet", help=plain("; ".join(in_words(result.corrections)))
         )
     with st.container(horizontal=True, gap="medium"):
-        shown = [name for name, (feature, _) in exam.columns.items() if feature.name in exam.headline]
-        for name in sorted(shown, key=lambda name: exam.headline.index(exam.columns[name][0].name)):
+        sided = [(stem,) if stem in exam.columns else (f"{stem}_left", f"{stem}_right") for stem in exam.headline]
+        for name in chain(*sided):
             feature, side = exam.columns[name]
             if name not in result.missing:
                 unit = "" if feature.unit == "count" else feature.unit

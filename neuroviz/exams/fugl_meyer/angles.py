@@ -36,6 +36,7 @@ class Arm:
     def __init__(self, recording: Recording, side: str, time: np.ndarray) -> None:
         self.side, self.time, self.step = side, time, float(time[1] - time[0])
         self._recording = recording
+        self._points: dict[tuple[str, str], np.ndarray] = {}
         self.is_estimate = recording.world is not None
         self.is_flat = recording.world is None and recording.points.shape[2] == 2
 
@@ -77,7 +78,9 @@ class Arm:
         return np.column_stack([seen, depth]) * median(np.linalg.norm(estimate, axis=1))
 
     def point(self, part: str, side: str = "") -> np.ndarray:
-        return series.low_pass(median_filtered(self.raw(part, side), self.step), self.step, 4.0)
+        if (key := (part, side)) not in self._points:
+            self._points[key] = series.low_pass(median_filtered(self.raw(part, side), self.step), self.step, 4.0)
+        return self._points[key]
 
     def sensor(self, name: str) -> np.ndarray | None:
         table = self._recording.extras.get(name)

@@ -10,6 +10,13 @@ from neuroviz.exams.fugl_meyer.angles import LABELS
 
 Verdict = tuple[float, str]  # NaN where the criterion cannot be judged
 LEAST_SEEN = 0.6
+_RELATED = {
+    "arm_elevation": ("upper_arm_down", "wrist_travel"),
+    "elbow_flexion": ("elbow_angle_extreme", "wrist_travel"),
+    "shoulder_rotation": ("forearm_down", "wrist_travel"),
+    "forearm_rotation": ("imu_rotation", "imu_movement"),
+    "wrist_flexion": ("imu_rotation", "imu_movement"),
+}
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,22 @@ class Reach:
     slack: float  # what tracking may lose of a full movement
     least: float = 20  # less movement than this is none
     words: str = ""
+
+    @property
+    def statement(self) -> str:
+        way = self.way if self.way == "through" else f"{self.way} to"
+        return (
+            f"{self.words or LABELS[self.angle]} {way} {self.target}° (slack {self.slack}°; none under {self.least}°)"
+        )
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        """Those of the exam's features that bear on it, for a model to learn from."""
+        return (
+            f"{self.angle}_range",
+            f"{self.angle}_{'min' if self.way == 'down' else 'max'}",
+            *_RELATED.get(self.angle, ()),
+        )
 
     def __call__(self, movement: Movement) -> Verdict:
         values, words = movement.seen(self.angle), self.words or LABELS[self.angle]
@@ -62,6 +85,14 @@ class Keep:
     high: float
     fault: str
 
+    @property
+    def statement(self) -> str:
+        return f"{LABELS[self.angle]} kept within {self.low} to {self.high}°"
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        return ("upper_arm_outward",) if self.angle == "arm_plane" else (f"{self.angle}_max",)
+
     def __call__(self, movement: Movement) -> Verdict:
         values = movement.angles[self.angle][movement.during]
         if self.angle == "arm_plane":  # a hanging arm points nowhere
@@ -76,20 +107,21 @@ class Keep:
 
 @dataclass(frozen=True)
 class Steadiness:
-    slight: float = 0.02  # forearm lengths of shaking
-    marked: float = 0.06
+    statement = "shaking under 2% of a forearm's length for 2, and under 6% for 1"
+    features = ("shakiness", "imu_shakiness")
 
     def __call__(self, movement: Movement) -> Verdict:
         shaking = movement.features["shakiness"]
         if not movement.features["wrist_travel"] > 1:
             return np.nan, "the wrist was not seen to travel"
-        return 2 - (shaking > self.slight) - (
-            shaking > self.marked
-        ), f"the wrist shook by {shaking:.1%} of a forearm's length"
+        return 2 - (shaking > 0.02) - (shaking > 0.06), f"the wrist shook by {shaking:.1%} of a forearm's length"
 
 
 @dataclass(frozen=True)
 class Quickness:
+    statement = "under 2 s slower than the unaffected arm for 2, and under 6 s for 1"
+    features = ("movement_time",)
+
     def __call__(self, movement: Movement) -> Verdict:
         other, own = movement.options["other_seconds"], movement.features["movement_time"]
         if not movement.features["wrist_travel"] > 1:
@@ -103,6 +135,9 @@ class Quickness:
 
 @dataclass(frozen=True)
 class Grip:
+    statement = "70% of the unaffected hand's force for 2, and 15% for 1"
+    features = ("grip_strength",)
+
     def __call__(self, movement: Movement) -> Verdict:
         other, own = movement.options["other_force"], movement.features["grip_strength"]
         if np.isnan(own):

@@ -54,6 +54,7 @@ class Player {
     Object.assign(this, { data, send, skeleton: new Skeleton(data.skeleton, data.trails), event: null, cycle: null, drawnAt: null });
     fillOptions(this.find(".trace"), data.traces.map((trace) => [trace.label, trace.label]));
     fillOptions(this.find(".kind"), data.events.map((kind) => [kind.name, kind.label]));
+    this.find(".overlay").textContent = data.trails ? "Trajectories" : "Skeleton";
     this.chart.show(data, this.find(".trace").selectedIndex);
     this.find(".legend").replaceChildren(
       ...data.legend.map(([glyph, label, colour]) => {
