@@ -17,6 +17,7 @@ PAGES = {
         ("patients", "Patients", "group"),
     ],
     "Research": [
+        ("batch", "Measure many recordings", "library_add"),
         ("cohort", "Explore a cohort", "query_stats"),
         ("models", "Models", "model_training"),
         ("regions", "Gait by body region", "directions_walk"),

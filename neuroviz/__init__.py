@@ -16,6 +16,8 @@ _HOMES = {
     "analysis": ("analyze", "load"),
     "assessment": ("Assessment",),
     "io.sensors": ("read_sensors", "with_sensors"),
+    "batch": ("run_batch",),
+    "suggest": ("suggest_exam",),
     "exams.result": ("Result",),
     "io.keypoint_table": ("write_keypoints",),
     "io.keypoints": ("read_keypoints",),

@@ -67,6 +67,15 @@ def _parser() -> argparse.ArgumentParser:
     analyze.add_argument("--json", action="store_true", help="print everything as JSON")
     analyze.add_argument("--keypoints", metavar="CSV", help="also write the patient's keypoint table")
 
+    batch = command(_batch, "measure many recordings into one table or a workspace; run it again to resume")
+    batch.add_argument("source", metavar="FOLDER_OR_MANIFEST")
+    batch.add_argument("--exam", metavar="NAME", help="for files whose exam no manifest gives")
+    batch.add_argument("--out", metavar="TABLE", help="csv, tsv, xlsx or parquet")
+    batch.add_argument("--workspace", metavar="FOLDER", help="save the recordings there")
+    batch.add_argument("--cores", type=int, metavar="N", help="default: all")
+    batch.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    _add_options(batch)
+
     describe = command(_describe, "show how a table is read")
     _add_table(describe)
 
@@ -129,6 +138,27 @@ def _analyze(parsed: argparse.Namespace) -> None:
     if parsed.keypoints:
         nv.write_keypoints(result.recording, parsed.keypoints)
     _report(result, parsed.json, _as_text(result))
+
+
+def _batch(parsed: argparse.Namespace) -> None:
+    if not (parsed.out or parsed.workspace):
+        raise nv.InputError("The results have nowhere to go; give --out TABLE or --workspace FOLDER.")
+    how = {"out": parsed.out, "workspace": parsed.workspace and nv.Workspace(parsed.workspace), "cores": parsed.cores}
+    table = nv.run_batch(
+        parsed.source,
+        parsed.exam,
+        scheduler=parsed.scheduler,
+        progress=_progress("Measuring"),
+        **how,
+        **_options(parsed),
+    )
+    failed = table.dropna(subset="error")
+    for file, error in failed[["file", "error"]].to_numpy():
+        print(f"{file}: {error}", file=sys.stderr)
+    print(
+        f"{len(table) - len(failed)} of {len(table)} files measured, {table.attrs['resumed']} of them earlier.",
+        file=sys.stderr,
+    )
 
 
 def _read_table(parsed: argparse.Namespace) -> Any:

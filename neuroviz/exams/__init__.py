@@ -18,6 +18,11 @@ REGISTRY: dict[str, "str | Exam"] = {
     "ataxia-gait": "ataxia_gait",
     "regional-gait": "regional_gait",
     "fugl-meyer": "fugl_meyer",
+    "hand-movements": "bedside:HAND_MOVEMENTS",
+    "pronation-supination": "bedside:PRONATION_SUPINATION",
+    "leg-agility": "bedside:LEG_AGILITY",
+    "toe-tapping": "bedside:TOE_TAPPING",
+    "hand-tremor": "hand_tremor",
 }
 
 
@@ -25,4 +30,7 @@ def get_exam(name: str) -> "Exam":
     if name not in REGISTRY:
         raise InputError(f"There is no exam called {name!r}; choose one of {', '.join(REGISTRY)}.")
     entry = REGISTRY[name]
-    return import_module(f"{__name__}.{entry}").EXAM if isinstance(entry, str) else entry
+    if not isinstance(entry, str):
+        return entry
+    module, _, variable = entry.partition(":")
+    return getattr(import_module(f"{__name__}.{module}"), variable or "EXAM")

@@ -43,4 +43,4 @@ def check_hand(recording: Recording, side: str, tips: tuple[str, ...], sheet: Sh
         points = np.stack([recording.point(f"{side}_{tip}") for tip in tips], axis=1)
         outside = ((points < 0) | (points > recording.image_size)).any(axis=(1, 2))
         if outside.sum() > 0.05 * recording.seen(f"{side}_{tips[0]}").sum():
-            sheet.warn(f"The {side} fingertips leave the picture at times, so amplitudes are partly estimated.")
+            sheet.warn(f"The {side} hand partly leaves the picture at times, so amplitudes are partly estimated.")

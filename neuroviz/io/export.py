@@ -1,6 +1,10 @@
 """Tables for spreadsheets."""
 
+from pathlib import Path
+
 import pandas as pd
+
+from neuroviz.errors import InputError
 
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 
@@ -10,9 +14,31 @@ def as_text(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_START) else value
 
 
+def _without_formulas(table: pd.DataFrame) -> pd.DataFrame:
+    safe = table.rename(columns=as_text)
+    for column in safe.select_dtypes(exclude=["number", "datetime"]):
+        safe[column] = safe[column].astype(object).map(as_text)
+    return safe
+
+
 def to_csv(table: pd.DataFrame) -> bytes:
     """UTF-8 with the byte-order mark that Excel needs."""
-    safe = table.rename(columns=as_text)
-    for column in safe.select_dtypes(exclude="number"):
-        safe[column] = safe[column].astype(object).map(as_text)
-    return safe.to_csv(index=False).encode("utf-8-sig")
+    return _without_formulas(table).to_csv(index=False).encode("utf-8-sig", errors="replace")
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """As xlsx, Parquet or TSV by the ending, and otherwise as CSV. An older file stays until the new one is whole."""
+    partial, kind = path.with_name(f".partial {path.name}"), path.suffix.lower()
+    try:
+        if kind == ".xlsx":
+            _without_formulas(table).replace(r"[\x00-\x08\x0b-\x1f]", " ", regex=True).to_excel(partial, index=False)
+        elif kind == ".parquet":
+            table.to_parquet(partial, index=False)
+        elif kind == ".tsv":
+            _without_formulas(table).to_csv(partial, sep="\t", index=False, errors="replace")
+        else:
+            partial.write_bytes(to_csv(table))
+        partial.replace(path)
+    except OSError as error:
+        partial.unlink(missing_ok=True)
+        raise InputError(f"'{path}' cannot be written ({error.strerror}); close it, or choose another path.") from error

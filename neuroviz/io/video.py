@@ -1,6 +1,7 @@
 """Streams a video's frames, upright and with their true times."""
 
 import heapq
+import math
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -36,9 +37,11 @@ class Video:
             self._stated_duration = _stated_duration(container, stream)
             self.duration, self.frame_count = self._measure(container, stream)
 
-    def frames(self, start: float | None = None, end: float | None = None, threads: int = 0) -> Iterator[Frame]:
+    def frames(
+        self, start: float | None = None, end: float | None = None, threads: int = 0, most_fps: float = math.inf
+    ) -> Iterator[Frame]:
         """Decodes one frame at a time. Damage ends up in `warnings`."""
-        geometry, count, time = None, 0, 0.0
+        geometry, count, time, due = None, 0, 0.0, start or 0.0
         with self._open() as (container, stream):
             stream.thread_type, stream.thread_count = "AUTO", threads
             aspect = float(stream.sample_aspect_ratio or stream.codec_context.sample_aspect_ratio or 1)
@@ -49,7 +52,8 @@ class Video:
                 count += 1
                 if end is not None and time > end:
                     return
-                if start is None or time >= start:
+                if time >= due:
+                    due = time + 0.9 / most_fps
                     yield Frame(picture, time, *geometry)
         if count < 2:
             raise self._unreadable("has fewer than two frames that can be read")

@@ -24,7 +24,7 @@ from neuroviz.plots.style import (
     named,
 )
 
-MOST_ROWS = 25
+MOST_ROWS, MOST_POINTS = 25, 2000
 
 
 def safe_labels(names: Features, table: pd.DataFrame | None) -> list[str]:
@@ -219,8 +219,9 @@ def scree_figure(components: Components, table: pd.DataFrame | None = None) -> g
 
 def scores_figure(components: Components, table: pd.DataFrame, label: str | None = None) -> go.Figure:
     figure, labels = go.Figure(), groups_of(table, label).loc[components.scores.index]
+    every = -(-len(labels) // MOST_POINTS)
     for name, colour in group_colours(labels).items():
-        own = components.scores[labels == name]
+        own = components.scores[labels == name][::every]
         marker = {"color": colour, "size": 6 if len(labels) < 1000 else 3}
         figure.add_scatter(x=own["PC1"], y=own["PC2"], mode="markers", marker=marker, name=named(name))
     x, y = (f"Component {n + 1} ({components.variance['share'][n]:.0%})" for n in (0, 1))

@@ -128,9 +128,21 @@ def _dartboards(table: pd.DataFrame, result: Result) -> go.Figure:
     return finished(figure, 300, result.simulated, coloraxis=colours, showlegend=False, margin={"l": 15})
 
 
+def _spectrum(table: pd.DataFrame, result: Result) -> go.Figure:
+    figure = go.Figure()
+    for side, own in table.groupby("side"):
+        for column, name, dash in (("power", side, "solid"), ("noise", f"{side}, noise", "dot")):
+            figure.add_scatter(
+                x=own["frequency"], y=own[column], name=name, line={"color": SIDE_COLOURS[side], "dash": dash}
+            )
+    axis = {"title": "Power (palm lengths²/Hz)", "type": "log", "exponentformat": "power", "dtick": 1}
+    return finished(figure, 320, result.simulated, xaxis_title="Frequency (Hz)", yaxis=axis)
+
+
 _FIGURES: dict[str, tuple[str, Callable[[pd.DataFrame, Result], go.Figure]]] = {
     "dartboards": ("Dartboards", _dartboards),
     "gait_cycle": ("Hip and knee over the gait cycle (mean and SD)", _gait_cycle),
+    "spectrum": ("Spectrum", _spectrum),
     "phases": ("Phases", _phases),
     "height_reduction": ("Each person's height reduction", _height_reduction),
     "paths": ("Finger paths and fitted curves", _paths),

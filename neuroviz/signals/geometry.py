@@ -19,3 +19,27 @@ def angle_between(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 def angle_at(vertex: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return angle_between(one - vertex, other - vertex)
+
+
+def perpendicular(vectors: np.ndarray, axis: np.ndarray) -> np.ndarray:
+    """The direction of `vectors` across a unit `axis`."""
+    return unit(vectors - axis * (vectors * axis).sum(axis=-1, keepdims=True))
+
+
+def turn_about(axis: np.ndarray, reference: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """The signed angle in degrees from `reference` to `vectors` about a unit `axis`."""
+    one, other = perpendicular(reference, axis), perpendicular(vectors, axis)
+    return unwrapped(np.arctan2((np.cross(one, other) * axis).sum(axis=-1), (one * other).sum(axis=-1)))
+
+
+def unwrapped(radians: np.ndarray) -> np.ndarray:
+    """In degrees, with the jump put in the widest stretch of the circle that is not used.
+
+    Unwrapping frame by frame would let one bad frame add a whole turn.
+    """
+    used = np.sort(radians[np.isfinite(radians)])
+    if not len(used):
+        return radians
+    gaps = np.diff(used, append=used[0] + 2 * np.pi)
+    seam = used[gaps.argmax()] + gaps.max() / 2
+    return np.degrees((radians - seam) % (2 * np.pi) + seam - 2 * np.pi)

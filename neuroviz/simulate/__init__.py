@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "arms": ("finger_to_finger", "forearm_roll"),
+    "bedside": ("hand_movements", "pronation_supination", "hand_tremor", "leg_agility", "toe_tapping"),
     "clinic": ("demo_workspace",),
     "cohorts": ("regional_cohort",),
     "hand": ("tapping",),

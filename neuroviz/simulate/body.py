@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neuroviz.signals.geometry import unit
+from neuroviz.signals.geometry import perpendicular, unit
 from neuroviz.simulate.hand import hand_pose
 from neuroviz.simulate.motion import Pose, turned
 from neuroviz.skeleton import FINGERS, SIDES
@@ -56,7 +56,7 @@ def two_bones(
     direction = unit(target - root)
     reach = np.minimum(np.linalg.norm(target - root, axis=-1, keepdims=True), 0.9999 * (first + second))
     along = (first**2 - second**2 + reach**2) / (2 * reach)
-    bend = unit(pole - direction * (pole * direction).sum(axis=-1, keepdims=True))
+    bend = perpendicular(pole, direction)
     return root + along * direction + np.sqrt(np.maximum(first**2 - along**2, 0)) * bend, root + reach * direction
 
 
@@ -100,7 +100,7 @@ def hand_on(pose: Pose, side: str, shape: Pose, palm: np.ndarray, fingers: np.nd
     """A hand's shape on the wrist, in line with the forearm, with its palm as nearly towards `palm` as it goes."""
     wrist = pose[f"{side}_wrist"]
     along = unit(wrist - pose[f"{side}_elbow"] if fingers is None else fingers)
-    facing = unit(palm - along * (palm * along).sum(axis=-1, keepdims=True))
+    facing = perpendicular(palm, along)
     thumbward = np.cross(along, facing) * -OUT[side]
     return {
         f"{side}_{name}": wrist + path[:, :1] * thumbward - path[:, 1:2] * along - path[:, 2:] * facing

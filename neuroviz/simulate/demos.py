@@ -9,6 +9,7 @@ from neuroviz.simulate import (
     Gait,
     Rhythm,
     Simulation,
+    bedside,
     finger_to_finger,
     forearm_roll,
     tapping,
@@ -20,6 +21,10 @@ from neuroviz.simulate.body import at_rest
 from neuroviz.simulate.cohorts import ataxia_cohort, tapping_cohort
 
 ATAXIC = Gait(92, 0.42, step_width=0.3, sway=4, irregularity=0.12, arm_swing=(20, 20), seed=4)
+
+
+def _fading(rate: float, amplitude: float) -> Rhythm:
+    return Rhythm(rate, amplitude, 10, decrement=0.35, slowing=0.2, irregularity=0.03)
 
 
 def with_bystander(simulation: Simulation, place: tuple[float, float]) -> Simulation:
@@ -42,6 +47,11 @@ DEMOS: dict[str, Callable[[], Simulation]] = {
     "regional_normal.mp4": lambda: replace(walking(Gait(arm_swing=(45, 45)), seconds=4), textured=True),
     "regional_stiff_arms.mp4": lambda: replace(walking(Gait(arm_swing=(5, 5)), seconds=4), textured=True),
     "fugl_meyer_elbow.mp4": lambda: upper_limb("elbow-flexion"),
+    "hand_movements.mp4": lambda: bedside.hand_movements(right=_fading(1.8, 1.15)),
+    "pronation_supination.mp4": lambda: bedside.pronation_supination(right=_fading(1.5, 160)),
+    "leg_agility.mp4": lambda: bedside.leg_agility(left=_fading(2.0, 0.4)),
+    "toe_tapping.mp4": lambda: bedside.toe_tapping(left=_fading(2.2, 0.28)),
+    "hand_tremor.mp4": lambda: bedside.hand_tremor(),
     "up_and_go.mp4": lambda: up_and_go(),
     "away_normal.mp4": lambda: walking(Gait(irregularity=0.015), "away", seconds=6.2),
     "away_ataxic.mp4": lambda: with_bystander(walking(ATAXIC, "away", seconds=6.2), (1.1, -0.5)),

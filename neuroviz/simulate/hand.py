@@ -1,9 +1,11 @@
 """A jointed hand, and the exams that it performs in close-up."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from neuroviz.simulate.motion import Camera, Pose, Simulation, frame_times, turned
-from neuroviz.simulate.rhythm import Rhythm
+from neuroviz.simulate.motion import Camera, Pose, Simulation, turned
+from neuroviz.simulate.rhythm import Rhythm, both_rhythms
 from neuroviz.skeleton import FINGERS
 
 PALM = 0.092  # metres from the wrist to the index knuckle
@@ -43,18 +45,20 @@ def pinching(closure: np.ndarray) -> Pose:
     return hand_pose(curls, _THUMB_OPEN + closure[:, None] * (target - _THUMB_OPEN))
 
 
-def placed(pose: Pose, side: str, wrist: np.ndarray, yaw: float | np.ndarray = 0, roll: float = 0) -> Pose:
-    """A right hand's pose as the given side's: turned about the forearm, leant over, and moved to `wrist`."""
+def placed(pose: Pose, side: str, wrist: np.ndarray, yaw: float | np.ndarray = 0) -> Pose:
+    """A right hand's pose as the given side's: turned about the forearm, and moved to `wrist`."""
     mirror = (1 if side == "right" else -1, 1, 1)
-    return {f"{side}_{name}": turned(turned(path, "y", yaw), "z", roll) * mirror + wrist for name, path in pose.items()}
+    return {f"{side}_{name}": turned(path, "y", yaw) * mirror + wrist for name, path in pose.items()}
 
 
-def close_up(time: np.ndarray, hands: dict[str, Pose], yaw: float | np.ndarray, truth: dict) -> Simulation:
+def close_up(
+    time: np.ndarray, hands: dict[str, Pose], yaws: Mapping[str, float | np.ndarray], truth: dict
+) -> Simulation:
     """One hand in the middle of the picture, or two beside each other, as on a patient who faces the camera."""
     pose: Pose = {}
     for side, hand in hands.items():
         across = (0.04 if len(hands) == 1 else 0.15) * (-1 if side == "right" else 1)
-        pose |= placed(hand, side, np.array([across, 0, 0]), yaw)
+        pose |= placed(hand, side, np.array([across, 0, 0]), yaws[side])
     return Simulation(time, [pose], Camera((0, -0.07, -1.5), zoom=3.0), truth)
 
 
@@ -62,12 +66,11 @@ def tapping(
     left: Rhythm | None = None, right: Rhythm | None = None, *, fps: float = 30, seconds: float | None = None
 ) -> Simulation:
     """Finger tapping, with amplitudes in palm lengths (up to 1.4). A side left out is absent."""
-    rhythms = {side: rhythm for side, rhythm in (("left", left), ("right", right)) if rhythm} or {"right": Rhythm()}
-    time = frame_times(seconds or max(rhythm.end for rhythm in rhythms.values()) + 0.5, fps)
+    rhythms, time, truth = both_rhythms(left, right, fps, "taps", seconds)
     closures = np.linspace(1, -0.15, 200)
     shapes = pinching(closures)
     gaps = np.linalg.norm(shapes["thumb_tip"] - shapes["index_finger_tip"], axis=1) / PALM
     hands = {
         side: pinching(np.interp(rhythm.opening(time), gaps - gaps[0], closures)) for side, rhythm in rhythms.items()
     }
-    return close_up(time, hands, -40, {f"taps_{side}": rhythm.truth()[0] for side, rhythm in rhythms.items()})
+    return close_up(time, hands, dict.fromkeys(hands, -40), truth)

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from neuroviz.simulate.motion import frame_times
+
 
 @dataclass(frozen=True)
 class Rhythm:
@@ -43,3 +45,12 @@ class Rhythm:
         phase = 1 - (ends[cycle] - time) / np.append(periods, periods[-1])[cycle]
         phase = np.clip(phase, np.where(cycle == 0, 0.5, 0), np.where(cycle == self.count, 0.5, 1))
         return sizes[cycle] * np.sin(np.pi * phase) ** 2
+
+
+def both_rhythms(
+    left: Rhythm | None, right: Rhythm | None, fps: float, event: str, seconds: float | None = None
+) -> tuple[dict[str, Rhythm], np.ndarray, dict[str, np.ndarray]]:
+    """The sides that move (the right, if none is given), the frames' times, and the true events."""
+    rhythms = {side: rhythm for side, rhythm in (("left", left), ("right", right)) if rhythm} or {"right": Rhythm()}
+    time = frame_times(seconds or max(rhythm.end for rhythm in rhythms.values()) + 0.5, fps)
+    return rhythms, time, {f"{event}_{side}": rhythm.truth()[0] for side, rhythm in rhythms.items()}

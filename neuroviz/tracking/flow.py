@@ -48,11 +48,9 @@ def with_trajectories(
     centre = np.column_stack([series.running_median(person.time, axis, 0.3 * slowdown) for axis in hips.T])
 
     def cutouts() -> Iterator[Cutout]:
-        due = -np.inf
-        for frame in video.frames(person.time[0], person.time[-1], threads=1):
+        for frame in video.frames(person.time[0], person.time[-1], 1, FLOW_RATE / slowdown):
             index = min(int(np.searchsorted(person.time, frame.time - 1e-6)), len(seen) - 1)
-            if seen[index] and frame.time >= due:
-                due = frame.time + 0.8 * slowdown / FLOW_RATE
+            if seen[index]:
                 yield _cutout(frame, slowdown, centre[index], height[index] / HEIGHT, hips[index], shoulders[index])
 
     starts, paths = trajectories(cutouts(), method, cores)

@@ -78,6 +78,7 @@ class Follower:
         self.tracks: list[Track] = []
         self._recent: list[Track] = []
         self._skip_still = skip_still
+        self._anchors = [0]
 
     def at(self, number: int) -> list[Sighting]:
         return [track[number] for track in self._recent if number in track]
@@ -94,6 +95,7 @@ class Follower:
             for track in live:
                 earlier = track.get(block.anchors[step - 1]) if step else None
                 self._extend(track, block, before, now, earlier)
+            self._anchors.append(now)
             lost = any(now not in track for track in live)
             if now == last or (lost and searches_left):
                 searches_left -= 1
@@ -101,10 +103,11 @@ class Follower:
 
     def fill_jobs(self, block: Block) -> list[Callable[[], None]]:
         """The work between the block's anchors, as independent jobs."""
+        resting = [self._skip_still and _rests([track.get(n) for n in block.anchors]) for track in self._recent]
         return [
-            partial(self._fill, track, {n: block.frames[n] for n in range(a, b + 1)}, track.get(a), track.get(b))
+            partial(self._fill, track, {n: block.frames[n] for n in range(a, b + 1)}, track.get(a), track.get(b), rests)
             for a, b in pairwise(block.anchors)
-            for track in self._recent
+            for track, rests in zip(self._recent, resting, strict=True)
             if b - a > 1 and (a in track or b in track)
         ]
 
@@ -121,7 +124,12 @@ class Follower:
         known = track[source]
         crop = known.crop
         # Every other anchor of a part at rest is held over, not measured.
-        may_hold = self._skip_still and earlier is not None and earlier is not known
+        may_hold = (
+            self._skip_still
+            and earlier is not None
+            and earlier is not known
+            and _rests([track.get(n) for n in self._anchors[-3:]])
+        )
         if may_hold and _is_still([block.frames[n] for n in range(source, target + 1)], known):
             track[target] = known
             return True
@@ -157,7 +165,9 @@ class Follower:
             if len(known) >= self.subject.most:
                 return
 
-    def _fill(self, track: Track, frames: dict[int, Frame], start: Sighting | None, end: Sighting | None) -> None:
+    def _fill(
+        self, track: Track, frames: dict[int, Frame], start: Sighting | None, end: Sighting | None, rests: bool
+    ) -> None:
         first, *between, last = frames
         if start is None or end is None:
             previous = start or end
@@ -168,13 +178,30 @@ class Follower:
                     return
                 track[number] = previous = sighting
             return
-        still = self._skip_still and _is_still(list(frames.values()), start)
-        for number in between:
-            share = (frames[number].time - frames[first].time) / (frames[last].time - frames[first].time)
-            crop = start.crop.towards(end.crop, share)
-            sighting = _blend(start, end, share) if still else self.subject.look(frames[number], crop)
-            if sighting is not None:
+        shares = {n: (frames[n].time - frames[first].time) / (frames[last].time - frames[first].time) for n in between}
+
+        def measure(number: int) -> None:
+            if sighting := self.subject.look(frames[number], start.crop.towards(end.crop, shares[number])):
                 track[number] = sighting
+
+        middle = between[len(between) // 2]
+        if not (rests and _is_still(list(frames.values()), start)):
+            measure(middle)  # twenty looks a second can miss no movement of a limb
+            rests = rests and _rests([start, track.get(middle), end])
+        for number in (number for number in between if number not in track):
+            if rests:
+                track[number] = _blend(start, end, shares[number])
+            elif number != middle:
+                measure(number)
+
+
+def _rests(sightings: list[Sighting | None]) -> bool:
+    """Whether no keypoint that is surely seen has moved by more than 2% of the crop."""
+    seen = [sighting for sighting in sightings if sighting is not None]
+    if len(seen) < max(3, len(sightings)):
+        return False
+    spread = np.ptp([sighting.points for sighting in seen], axis=0).max(axis=1)
+    return bool((spread[seen[0].confidence > 0.5] < 0.02 * seen[0].crop.size).all())
 
 
 def _is_still(frames: list[Frame], seen: Sighting) -> bool:

@@ -31,6 +31,7 @@ def track(
     end: float | None = None,
     cores: int | None = None,
     skip_still: bool = True,
+    most_fps: float = np.inf,
     preview: PathLike | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> list[Recording]:
@@ -41,7 +42,7 @@ def track(
     hands = Follower(Hands(bodies.at), skip_still)
     times: dict[int, float] = {}
     first, last = start or 0.0, min(video.duration, np.inf if end is None else end)
-    source = blocks(video.frames(start, end, threads=max(1, cores // 2)))
+    source = blocks(video.frames(start, end, max(1, cores // 2), most_fps))
     block = next(source, None)
     with VideoWriter(preview) if preview else nullcontext() as writer, one_worker_per_core(cores) as workers:
         fills: list[Callable[[], None]] = []

@@ -1,7 +1,7 @@
 """The files of one browser session, and what tracking found in them. No other session can reach these."""
 
 import hashlib
-import time
+import tempfile
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,9 +17,10 @@ from neuroviz.io.video_writer import make_preview
 from neuroviz.paths import DEMO_FOLDER
 from neuroviz.plots.portrait import portraits
 from neuroviz.recording import Recording
+from neuroviz.suggest import suggest_exam
 from neuroviz.ui.draft import Draft
 from neuroviz.ui.session import session_folder, workspace
-from neuroviz.ui.widgets import plain
+from neuroviz.ui.widgets import plain, wait_for
 from neuroviz.workspace import Workspace
 
 
@@ -32,7 +33,9 @@ class Clip:
     drafts: list[Draft] = field(default_factory=list)  # the exams that it is cut into
     current: int = 0  # the draft that is shown
     set_aside: dict[tuple[int, str], Draft] = field(default_factory=dict)
+    confirmed: bool = True  # whether it is settled which exam this is
     progress: float = 0.0
+    _suggestion: Future[str | None] | None = None
     _loads: dict[str, Future[list[Recording]]] = field(default_factory=dict)
     _portraits: dict[int, list[np.ndarray]] = field(default_factory=dict)
 
@@ -41,14 +44,18 @@ class Clip:
         key = tracking_key(exam, options)
         if key not in self._loads:
             self.progress = 0.0
-            tracker = st.session_state.setdefault("tracker", ThreadPoolExecutor(1))
-            self._loads[key] = tracker.submit(self._load, workspace(), exam, options | {"start": None, "end": None})
-        bar = st.empty()
-        while not self._loads[key].done():
-            bar.progress(self.progress, f"{'Tracking' if self.progress else 'Reading'} {plain(self.name)}")
-            time.sleep(0.1)
-        bar.empty()
-        return self._loads[key].result()
+            self._loads[key] = _tracker().submit(self._load, workspace(), exam, options | {"start": None, "end": None})
+        return wait_for(
+            self._loads[key],
+            lambda: (self.progress, f"{'Tracking' if self.progress else 'Reading'} {plain(self.name)}"),
+        )
+
+    def suggestion(self) -> str | None:
+        """The exam that a video seems to show, for one that was not yet measured."""
+        if self._loads or not (self.path and self.preview):
+            return None
+        self._suggestion = self._suggestion or _tracker().submit(suggest_exam, self.path)
+        return wait_for(self._suggestion, lambda: (0.0, f"Looking at the first seconds of {plain(self.name)}"))
 
     def portraits(self, people: list[Recording]) -> list[np.ndarray]:
         if id(people[0]) not in self._portraits:
@@ -81,6 +88,7 @@ def from_upload(upload: Any) -> Clip:
     known = st.session_state.setdefault("uploads", {})
     if upload.file_id not in known:
         known[upload.file_id] = from_bytes(upload.name, upload.getbuffer())
+        known[upload.file_id].confirmed = False
     return known[upload.file_id]
 
 
@@ -108,6 +116,26 @@ def from_workspace(saved: Workspace, recording: int) -> Clip:
     return Clip(row["file_name"], saved.file(recording), row["source"], saved.file(recording, "preview"), [draft])
 
 
+def stage_files(uploads: list[Any]) -> Path:
+    """Puts uploads into a folder for a batch. Returns the manifest if one is among them, and else the folder."""
+    folder = Path(tempfile.mkdtemp(dir=session_folder())) / "files"
+    folder.mkdir()
+    for place, upload in enumerate(uploads, 1):
+        path = folder / safe_name(upload.name)
+        (path.with_stem(f"{path.stem} ({place})") if path.exists() else path).write_bytes(upload.getbuffer())
+    return next(folder.glob("[Mm]anifest*"), folder)
+
+
+def _tracker() -> ThreadPoolExecutor:
+    return st.session_state.setdefault("tracker", ThreadPoolExecutor(1))
+
+
 def safe_name(name: str) -> str:
     """The name as messages will show it, without anything that a file system would act on."""
-    return "".join("_" if c in '/\\:*?"<>|' or not c.isprintable() else c for c in name)[-60:].strip(". ") or "file"
+    return (
+        "".join("_" if c in '/\\:*?"<>|' or not c.isprintable() else c for c in name)
+        .encode()[-200:]
+        .decode(errors="ignore")
+        .strip(". ")
+        or "file"
+    )

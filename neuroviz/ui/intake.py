@@ -3,6 +3,7 @@
 import streamlit as st
 
 from neuroviz.exams import get_exam
+from neuroviz.suggest import contradicts
 from neuroviz.ui import clips
 from neuroviz.ui.clips import Clip
 from neuroviz.ui.draft import Draft
@@ -40,7 +41,27 @@ def choose_clip() -> tuple[Clip, str]:
         st.stop()
     if not any(clip is opened for clip in offered):
         drop.caption(f"Showing {plain(opened.name)}")
+    _confirm_exam(opened, exam.name)
     return opened, exam.name
+
+
+def _confirm_exam(clip: Clip, chosen: str) -> None:
+    """Ends the page with a question where a dropped video looks like another exam."""
+    suggested = None if clip.confirmed else clip.suggestion()
+    if suggested is None or not contradicts(suggested, chosen):
+        if suggested == chosen:
+            st.toast(f"This looks like {get_exam(chosen).title.lower()}.")
+        clip.confirmed = True
+        return
+
+    def confirm(exam: str) -> None:
+        clip.confirmed, st.session_state["exam"] = True, exam
+
+    st.info(f"From its first seconds, this looks like **{get_exam(suggested).title.lower()}**. Which exam is it?")
+    with st.container(horizontal=True):
+        st.button(get_exam(suggested).title, type="primary", on_click=confirm, args=[suggested])
+        st.button(f"{get_exam(chosen).title}, as chosen", on_click=confirm, args=[chosen])
+    st.stop()
 
 
 def choose_draft(clip: Clip, exam: str) -> Draft:

@@ -69,6 +69,11 @@ def is_guarded() -> bool:
     return _serving or st.get_option("server.address") in LOOPBACK_NAMES
 
 
+def is_private() -> bool:
+    """Whether the user sits at this computer, as far as the server can tell."""
+    return not os.environ.get(PASSWORD_VARIABLE)
+
+
 def _listen(address: str, port: int | None) -> socket.socket:
     for candidate in range(FIRST_PORT, FIRST_PORT + 100) if port is None else [port]:
         with contextlib.suppress(OSError, OverflowError):

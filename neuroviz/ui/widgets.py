@@ -1,9 +1,11 @@
 """Small pieces that every page uses."""
 
 import re
+import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import plotly.graph_objects as go
 import streamlit as st
@@ -11,6 +13,8 @@ import streamlit as st
 from neuroviz.errors import InputError
 from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.exams.options import Setting
+
+T = TypeVar("T")
 
 
 def plain(text: object) -> str:
@@ -27,6 +31,16 @@ def explained() -> Iterator[None]:
         yield
     except InputError as error:
         st.error(plain(error))
+
+
+def wait_for(job: Future[T], status: Callable[[], tuple[float, str]]) -> T:
+    """Shows a progress bar until a thread's work is done. A click ends the wait, but not the work."""
+    bar = st.empty()
+    while not job.done():
+        bar.progress(*status())
+        time.sleep(0.1)
+    bar.empty()
+    return job.result()
 
 
 def chart(figure: go.Figure, key: str | None = None) -> None:

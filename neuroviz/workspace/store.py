@@ -18,6 +18,8 @@ import pandas as pd
 
 from neuroviz.analysis import analyze, load, options_of, tracking_key
 from neuroviz.errors import InputError
+from neuroviz.exams import get_exam
+from neuroviz.exams.options import checked_options
 from neuroviz.exams.result import Result
 from neuroviz.io.files import PathLike, digest_of
 from neuroviz.io.keypoints import is_keypoint_file
@@ -27,6 +29,7 @@ from neuroviz.workspace import database as db
 from neuroviz.workspace.details import DEFAULTS, DETAILS, checked_details
 
 VARIABLE = "NEUROVIZ_WORKSPACE"
+_EXCERPT = ("person", "side", "start", "end", "item")
 FOLDERS = ("keypoints", "videos", "previews")
 _LATEST = """SELECT recordings.*, saved, version, corrected{columns} FROM recordings JOIN results
     ON results.id = (SELECT MAX(id) FROM results WHERE recording = recordings.id)"""
@@ -94,7 +97,7 @@ class Workspace:
         row: dict[str, Any] = {
             "exam": result.exam,
             "tracking": tracking_key(result.exam, settings),
-            "excerpt": json.dumps([settings.get(name) for name in ("person", "side", "start", "end", "item")]),
+            "excerpt": json.dumps([settings.get(name) for name in _EXCERPT]),
         }
         with db.transaction(self.folder, write=True) as database:
             old = self._row(database, replacing) if replacing is not None else None
@@ -219,6 +222,16 @@ class Workspace:
         with db.transaction(self.folder, write=True):
             db.write_whole(path, lambda file: file.write(text.encode()))
         return path
+
+    def find(self, file: PathLike, exam: str, **options: Any) -> int | None:
+        """The recording that is this file, measured as this exam with the same side, trim, item and person."""
+        given = checked_options(options, get_exam(exam).settings)
+        saved = self._query("SELECT id, excerpt FROM recordings WHERE source = ? AND exam = ?", digest_of(file), exam)
+        for number, excerpt in saved.itertuples(index=False):
+            person, *rest = json.loads(excerpt)
+            if rest == [given.get(name) for name in _EXCERPT[1:]] and given["person"] in (None, person):
+                return number
+        return None
 
     def export_patient(self, patient: str, path: PathLike | BinaryIO) -> None:
         from neuroviz.workspace.archive import export_patient

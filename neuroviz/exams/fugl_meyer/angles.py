@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from neuroviz.recording import Recording
 from neuroviz.signals import series
-from neuroviz.signals.geometry import angle_between, distance, unit
+from neuroviz.signals.geometry import angle_between, distance, perpendicular, turn_about, unit, unwrapped
 from neuroviz.signals.summaries import median
 from neuroviz.skeleton import FINGERS, OTHER_SIDE
 
@@ -94,7 +94,7 @@ class Arm:
             down = np.tile(
                 [0.0, 1, 0], (len(own), 1)
             )  # with the hips out of the picture, the camera is taken to be level
-        outward = _across(own - other, down)
+        outward = perpendicular(own - other, down)
         return np.stack([outward, down, np.cross(down, outward) * (1 if self.side == "left" else -1)], axis=1)
 
     def forearm_length(self) -> float:
@@ -119,17 +119,15 @@ class Arm:
             "arm_plane": np.degrees(np.arctan2(np.abs(_dot(upper, forward)), np.abs(_dot(upper, outward)))),
             "elbow_flexion": bend,
             # A straight arm does not show its rotation.
-            "shoulder_rotation": np.where(
-                bend > 30, _turn(np.where(bend[:, None] > 30, fore, np.nan), forward, upper), np.nan
-            ),
-            "forearm_rotation": _turn(knuckles, outward, fore),
-            "wrist_flexion": _turn(hand, fore, knuckles),
-            "wrist_deviation": angle_between(fore, _across(knuckles, hand)) - 90,
+            "shoulder_rotation": turn_about(upper, forward, np.where(bend[:, None] > 30, fore, np.nan)),
+            "forearm_rotation": turn_about(fore, outward, knuckles),
+            "wrist_flexion": turn_about(knuckles, fore, hand),
+            "wrist_deviation": angle_between(fore, perpendicular(knuckles, hand)) - 90,
             "finger_flexion": self.finger_flexions()[:, 1:].mean(axis=1),
         }
         if (gravity := self.sensor("accelerometer")) is not None:  # on the back of the hand: x to the fingers, z out
             x, y, z = median_filtered(gravity, self.step).T
-            roll, pitch = _unwrapped(np.arctan2(y, z)), np.degrees(np.arctan2(x, np.hypot(y, z)))
+            roll, pitch = unwrapped(np.arctan2(y, z)), np.degrees(np.arctan2(x, np.hypot(y, z)))
             angles |= {"forearm_rotation": roll, "wrist_flexion": pitch}
         if (turning := self.sensor("gyroscope")) is not None:
             yaw = np.nancumsum(turning[:, 2] - median(turning[:, 2])) * self.step
@@ -139,19 +137,3 @@ class Arm:
 
 def _dot(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return (one * other).sum(axis=1)
-
-
-def _across(vector: np.ndarray, axis: np.ndarray) -> np.ndarray:
-    return unit(vector - axis * _dot(vector, axis)[:, None])
-
-
-def _turn(vector: np.ndarray, reference: np.ndarray, axis: np.ndarray) -> np.ndarray:
-    """The signed angle from `reference` to `vector` about `axis`."""
-    one, other = _across(reference, axis), _across(vector, axis)
-    return _unwrapped(np.arctan2(_dot(np.cross(one, other), axis), _dot(one, other)))
-
-
-def _unwrapped(radians: np.ndarray) -> np.ndarray:
-    """In degrees within half a turn of the mean direction, so that one bad frame cannot add a whole turn."""
-    centre = np.arctan2(np.nansum(np.sin(radians)), np.nansum(np.cos(radians)))
-    return np.degrees((radians - centre + np.pi) % (2 * np.pi) - np.pi + centre)

@@ -1,0 +1,54 @@
+"""How the cost grows with a video's length and with their number: python -m benchmarks.scale"""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import neuroviz as nv
+from benchmarks.tracking import in_fresh_process, ours
+from neuroviz.io.video import Video
+from neuroviz.io.video_writer import VideoWriter
+from validation import reference_folder
+
+SECONDS, VIDEOS = 3.0, 20
+
+
+def repeated(source: Path, path: Path, times: int) -> Path:
+    with VideoWriter(path, crf=20) as writer:
+        for turn in range(times):
+            for frame in Video(source).frames(end=SECONDS - 0.01):
+                writer.write(frame.rgb(), frame.time + turn * SECONDS)
+    return path
+
+
+def timed(*command: str | Path) -> float:
+    start = time.perf_counter()
+    subprocess.run([sys.executable, *command], check=True, capture_output=True)
+    return time.perf_counter() - start
+
+
+if __name__ == "__main__":
+    print(f"neuroviz --help: {min(timed('-m', 'neuroviz', '--help') for _ in range(3)):.2f} s", flush=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, source = Path(scratch), reference_folder() / "videos/tapping_hesitant.mp4"
+        short, long = (
+            in_fresh_process(ours, repeated(source, folder / f"{n}.mp4", n), "finger-tapping") for n in (1, 10)
+        )
+        time_ratio, memory_ratio = (long[name] / short[name] for name in ("seconds", "megabytes"))
+        print(f"ten times as long: {time_ratio:.1f} times the time, {memory_ratio:.2f} times the memory", flush=True)
+
+        (videos := folder / "videos").mkdir()
+        for number in range(VIDEOS):
+            shutil.copy(nv.demo("tapping_parkinsonian.mp4"), videos / f"{number}.mp4")
+        loop = (
+            "import sys, pathlib, neuroviz as nv; [nv.analyze(p, 'finger-tapping') for p in "
+            "pathlib.Path(sys.argv[1]).iterdir()]"
+        )
+        serial = timed("-c", loop, videos)
+        batch = timed("-m", "neuroviz", "batch", videos, "--exam", "finger-tapping", "--out", folder / "table.csv")
+        print(
+            f"{VIDEOS} videos: one by one {serial:.0f} s, as a batch {batch:.0f} s, {batch / serial:.2f} times the time"
+        )

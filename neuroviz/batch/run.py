@@ -1,0 +1,128 @@
+"""A whole batch: what is left to do, where it runs, and where its rows go."""
+
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from neuroviz.batch import workers
+from neuroviz.batch.jobs import Job, Outcome, find_jobs, measure
+from neuroviz.cores import available_cores
+from neuroviz.errors import InputError
+from neuroviz.io.export import write_table
+from neuroviz.io.files import PathLike
+from neuroviz.workspace import Workspace
+from neuroviz.workspace.details import DETAILS
+
+
+def run_batch(
+    source: PathLike,
+    exam: str | None = None,
+    *,
+    out: PathLike | None = None,
+    workspace: Workspace | None = None,
+    scheduler: str | None = None,
+    cores: int | None = None,
+    confined: bool = False,
+    progress: Callable[[float], None] | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """A row for each file of a folder or manifest, in its order, with `error` where the file could not be measured.
+
+    Run again with the same `out` or `workspace`, it does only what is not finished. With `confined`, a manifest
+    may name only files within its own folder.
+    """
+    table_path = Path(out).resolve() if out else None
+    if table_path and (table_path == Path(source).resolve() or table_path.is_dir()):
+        raise InputError(f"'{out}' is the manifest or a folder; name a new file for the table.")
+    jobs = find_jobs(Path(source), exam, options, table_path)
+    if confined and not all(job.path.resolve().is_relative_to(Path(source).resolve().parent) for job in jobs):
+        raise InputError("The manifest names a file that was not given with it; use only the files' own names.")
+    journal = _Journal(table_path)
+    rows = {}
+    for number, job in enumerate(jobs):
+        if row := _saved_row(workspace, job) if workspace else journal.rows.get(job.key):
+            rows[number] = row
+    left = {number: job for number, job in enumerate(jobs) if number not in rows}
+    work = partial(measure, whole=workspace is not None)
+    run = (
+        workers.on_cluster(work, left, scheduler)
+        if scheduler
+        else workers.locally(work, left, max(1, cores or available_cores()))
+    )
+    for number, outcome in run:
+        rows[number] = _save(workspace, jobs[number], outcome) if workspace else outcome.row
+        if "error" not in rows[number]:
+            journal.add(jobs[number], rows[number])
+        if progress:
+            progress(len(rows) / len(jobs))
+    table = pd.DataFrame(
+        {**job.details, "exam": job.exam, "error": None, **rows[number]} for number, job in enumerate(jobs)
+    )
+    table.attrs["resumed"] = len(jobs) - len(left)
+    if table_path:
+        write_table(table, table_path)
+    return table
+
+
+class _Journal:
+    """A line for each finished file, beside the table. A line that a kill cut short is simply done again."""
+
+    def __init__(self, table: Path | None) -> None:
+        self._path = table.with_name(f"{table.name}.progress") if table else None
+        self.rows: dict[str, dict[str, Any]] = {}
+        self._append("\n")
+        for line in self._path.read_text(encoding="utf-8", errors="replace").splitlines() if self._path else ():
+            with suppress(ValueError, TypeError):
+                self.rows.update([json.loads(line)])
+
+    def add(self, job: Job, row: dict[str, Any]) -> None:
+        self._append(json.dumps([job.key, row]) + "\n")
+
+    def _append(self, text: str) -> None:
+        if self._path is None:
+            return
+        try:
+            with self._path.open("a", encoding="utf-8") as file:
+                file.write(text)
+        except OSError as error:
+            raise InputError(
+                f"'{self._path}' cannot be written ({error.strerror}); check the folder and its free space."
+            ) from error
+
+
+def _saved_row(workspace: Workspace, job: Job) -> dict[str, Any] | None:
+    try:
+        number = workspace.find(job.path, job.exam, **job.options)
+    except InputError:
+        return None  # measuring it will give the reason
+    if number is None:
+        return None
+    if (owner := workspace.details(number)["patient"]) != _details(job)["patient"]:
+        return {"error": f"This recording is already saved for patient {owner}."}
+    stored = workspace.history(number)[-1]
+    facts = {"warnings": " ".join(stored["warnings"]), "simulated": stored["simulated"], "version": stored["version"]}
+    return facts | {name: float("nan") if value is None else value for name, value in stored["features"].items()}
+
+
+def _details(job: Job) -> dict[str, Any]:
+    """Without a person column, the patient is the file's subfolder, or else its name."""
+    given = {name: value for name, value in job.details.items() if pd.notna(value)}
+    file = Path(str(given.get("file", "")))
+    code = given.get("patient", given.get("person", file.parts[0] if len(file.parts) > 1 else file.stem))
+    return {name: given[name] for name in DETAILS if name in given} | {
+        "patient": f"{code:.0f}" if isinstance(code, float) else str(code)
+    }
+
+
+def _save(workspace: Workspace, job: Job, outcome: Outcome) -> dict[str, Any]:
+    try:
+        if outcome.result is not None:
+            workspace.save(outcome.result, people=outcome.people, file=job.path, **_details(job))
+    except InputError as error:
+        return {"error": str(error)}
+    return outcome.row

@@ -1,0 +1,134 @@
+"""The other repeated movements of MDS-UPDRS part III. Each is one signal on the machinery of finger tapping."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from neuroviz.exams import hand
+from neuroviz.exams.axes import typical_direction, upright
+from neuroviz.exams.definition import Exam, Trace
+from neuroviz.exams.repetition import Limb, Repetition
+from neuroviz.exams.sheet import Sheet
+from neuroviz.recording import Recording
+from neuroviz.signals import series
+from neuroviz.signals.geometry import distance, turn_about, unit
+from neuroviz.signals.summaries import median
+from neuroviz.skeleton import SIDES
+
+_TIPS = ("index_finger_tip", "middle_finger_tip", "ring_finger_tip")
+_TEN_TIMES = "10 times, as fast and as fully as possible; one side and then the other."
+_SEATED = "Film the whole seated body with a still camera"
+
+
+def hand_opening(recording: Recording, side: str) -> Limb:
+    wrist, *tips = hand.joints(recording, side, "wrist", *_TIPS)
+    return hand.in_palm_lengths(recording, side, np.mean([distance(tip, wrist) for tip in tips], axis=0))
+
+
+def forearm_turn(recording: Recording, side: str) -> Limb:
+    """The knuckles' line about the hand's usual long axis. Without depth, from how wide that line looks."""
+    wrist, index, pinky = hand.joints(recording, side, "wrist", "index_finger_mcp", "pinky_mcp")
+    knuckles, axis = index - pinky, typical_direction(unit((index + pinky) / 2 - wrist))
+    if knuckles.shape[1] == 3:
+        reference = np.eye(3)[np.argmin(np.abs(axis))]
+        degrees = turn_about(axis[None], reference[None], knuckles) * (1 if side == "right" else -1)
+    else:
+        width = knuckles @ (axis[1], -axis[0])
+        degrees = np.degrees(np.arcsin(np.clip(width / max(np.nanpercentile(np.abs(width), 99), 1e-9), -1, 1)))
+    return Limb(degrees - median(degrees), np.degrees(hand.palm_length(recording, side)[1]))
+
+
+def lift(recording: Recording, side: str, part: str, over: str) -> Limb:
+    """How far one joint is above its resting level against another, in shank lengths."""
+    point = upright(recording).point
+    shank = distance(point(f"{side}_knee"), point(f"{side}_ankle"))
+    length = max(float(np.nanpercentile(shank, 75)), 1e-9)
+    height = (point(f"{side}_{over}") - point(f"{side}_{part}"))[:, 1] / length
+    return Limb(height - np.nanpercentile(height, 5), series.jitter(shank / length))
+
+
+def _measure(
+    movement: Repetition, signal: Callable[[Recording, str], Limb], recording: Recording, sheet: Sheet
+) -> None:
+    seen = [side for side in SIDES if recording.has(*(f"{side}_{name}" for name in sheet.exam.needs))]
+    limbs = {side: limb for side in seen if np.isfinite((limb := signal(recording, side)).values).any()}
+    for side, cycles in movement.measure(recording.time, limbs, sheet).items():
+        if len(cycles) and sheet.exam.parts == "hands":
+            hand.check_hand(recording, side, sheet.exam.needs, sheet)
+
+
+def _exam(
+    name: str,
+    title: str,
+    item: str,
+    trace: str,
+    movement: Repetition,
+    signal: Callable[[Recording, str], Limb],
+    needs: tuple[str, ...],
+    instructions: str,
+) -> Exam:
+    of_hand = movement.limb == "hand"
+    return Exam(
+        name=name,
+        title=title,
+        instructions=instructions,
+        seconds=20,
+        parts="hands" if of_hand else "body",
+        needs=needs,
+        features=tuple(movement.features()),
+        traces=(Trace(movement.signal, trace, movement.unit), Trace("speed", "Speed", f"{movement.unit}/s")),
+        events={movement.event: movement.noun.capitalize()},
+        measure=partial(_measure, movement, signal),
+        headline=(f"{movement.noun}_count", f"{movement.noun}_rate", "amplitude_mean"),
+        per_cycle=movement.per_cycle,
+        settings=movement.settings,
+        updrs_item=item,
+        skip_still=of_hand,  # a small toe tap would pass for a body at rest
+        demos={"Slowing and shrinking": f"{name.replace('-', '_')}.mp4"},
+    )
+
+
+HAND_MOVEMENTS = _exam(
+    "hand-movements",
+    "Hand movements",
+    "3.5",
+    "Fingertips to wrist",
+    Repetition(
+        "opening", "movement", "hand", "palm lengths", "the distance that the fingertips close towards the wrist", 0.12
+    ),
+    hand_opening,
+    ("wrist", "index_finger_mcp", *_TIPS),
+    f"With the palm towards the camera, open the hand and make a tight fist {_TEN_TIMES} Keep the whole hand in "
+    f"the picture.",
+)
+PRONATION_SUPINATION = _exam(
+    "pronation-supination",
+    "Pronation and supination",
+    "3.6",
+    "Turn of the hand",
+    Repetition("rotation", "movement", "hand", "degrees", "the angle through which the hand turns", 15),
+    forearm_turn,
+    ("wrist", "index_finger_mcp", "pinky_mcp"),
+    f"With the forearm upright and the fingers spread, turn the palm towards the camera and away {_TEN_TIMES}",
+)
+TOE_TAPPING = _exam(
+    "toe-tapping",
+    "Toe tapping",
+    "3.7",
+    "Toe height",
+    Repetition("height", "tap", "foot", "shank lengths", "the toes' fall to the floor", 0.03),
+    partial(lift, part="foot_index", over="ankle"),
+    ("knee", "ankle", "foot_index"),
+    f"Seated, with the heel on the floor, tap the toes {_TEN_TIMES} {_SEATED}, half from the side.",
+)
+LEG_AGILITY = _exam(
+    "leg-agility",
+    "Leg agility",
+    "3.8",
+    "Knee height",
+    Repetition("height", "stomp", "leg", "shank lengths", "the knee's fall as the foot comes down", 0.04),
+    partial(lift, part="knee", over="hip"),
+    ("hip", "knee", "ankle"),
+    f"Seated, lift the foot and stamp it on the floor {_TEN_TIMES} {_SEATED}, from the front or half from the side.",
+)

@@ -1,0 +1,75 @@
+"""The other bedside movements, with amplitudes in the unit of each exam's signal."""
+
+import numpy as np
+
+from neuroviz.simulate import body
+from neuroviz.simulate.hand import PALM, close_up
+from neuroviz.simulate.motion import Camera, Simulation, frame_times
+from neuroviz.simulate.rhythm import Rhythm, both_rhythms
+from neuroviz.skeleton import SIDES
+
+
+def hand_movements(left: Rhythm | None = None, right: Rhythm | None = None, *, fps: float = 30) -> Simulation:
+    """Amplitudes in palm lengths, up to 1.2."""
+    rhythms, time, truth = both_rhythms(left, right, fps, "movements")
+    curls = np.linspace(0.95, 0, 100)
+    shapes = body.curled_hand(len(curls), curls)
+    reach = (
+        np.mean([np.linalg.norm(shapes[f"{name}_finger_tip"], axis=1) for name in ("index", "middle", "ring")], axis=0)
+        / PALM
+    )
+    hands = {
+        side: body.curled_hand(len(time), np.interp(each.opening(time), reach - reach[0], curls))
+        for side, each in rhythms.items()
+    }
+    return close_up(time, hands, dict.fromkeys(hands, -15), truth)
+
+
+def pronation_supination(left: Rhythm | None = None, right: Rhythm | None = None, *, fps: float = 30) -> Simulation:
+    """Amplitudes in degrees."""
+    rhythms, time, truth = both_rhythms(left, right, fps, "movements")
+    turns = {side: 10 - each.opening(time) for side, each in rhythms.items()}
+    return close_up(time, dict.fromkeys(rhythms, body.curled_hand(len(time), 0.08)), turns, truth)
+
+
+def hand_tremor(
+    frequency: float = 5.0, left: float = 0.0, right: float = 0.15, *, seconds: float = 6, fps: float = 30
+) -> Simulation:
+    """Both hands held up. `left` and `right` are peak to peak, in palm lengths."""
+    time = frame_times(seconds, fps)
+    still = close_up(time, dict.fromkeys(SIDES, body.curled_hand(len(time), 0.1)), dict.fromkeys(SIDES, -15), {})
+    drift = 0.006 * np.column_stack([np.sin(0.9 * time), np.cos(1.3 * time), 0 * time])
+    shake = np.outer(PALM / 2 * np.sin(2 * np.pi * frequency * time), (0.8, 0.6, 0))
+    for name, path in still.people[0].items():
+        path += drift + shake * (left if name.startswith("left") else right)
+    return still
+
+
+def leg_agility(left: Rhythm | None = None, right: Rhythm | None = None, *, fps: float = 30) -> Simulation:
+    """Amplitudes are the knee's rise in shank lengths, up to 0.5."""
+    rhythms, time, truth = both_rhythms(left, right, fps, "stomps")
+    trunk, pose = body.at_rest(len(time), seated=True, heading=25)
+    for side, each in rhythms.items():
+        thigh = pose[f"{side}_knee"] - pose[f"{side}_hip"]
+        raised = thigh[:, 1] - body.SHANK * each.opening(time)
+        level = thigh * (1, 0, 1) / np.linalg.norm(thigh[:, [0, 2]], axis=1, keepdims=True)
+        moved = level * np.sqrt(body.THIGH**2 - raised**2)[:, None] + np.outer(raised, (0, 1, 0)) - thigh
+        pose |= body.leg(trunk, side, pose[f"{side}_ankle"] + moved)
+    return _seated(time, trunk, pose, truth)
+
+
+def toe_tapping(left: Rhythm | None = None, right: Rhythm | None = None, *, fps: float = 30) -> Simulation:
+    """Amplitudes are the toes' rise in shank lengths, up to 0.3."""
+    rhythms, time, truth = both_rhythms(left, right, fps, "taps")
+    trunk, pose = body.at_rest(len(time), seated=True, heading=50)
+    foot = np.linalg.norm(body.TOE)
+    for side, each in rhythms.items():
+        pitch = np.arcsin((body.TOE[1] - body.SHANK * each.opening(time)) / foot) - np.arcsin(body.TOE[1] / foot)
+        pose |= body.leg(trunk, side, pose[f"{side}_ankle"], np.degrees(pitch))
+    return _seated(time, trunk, pose, truth)
+
+
+def _seated(time: np.ndarray, trunk: body.Trunk, pose: dict, truth: dict) -> Simulation:
+    for side in SIDES:  # hands off the moving thighs
+        pose |= body.arm(trunk, side, -5, 15, 15)
+    return Simulation(time, [pose], Camera((-0.1, -0.68, -4), (540, 720), zoom=2.3), truth)
