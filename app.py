@@ -22,6 +22,7 @@ PAGES = {
         ("models", "Models", "model_training"),
         ("regions", "Gait by body region", "directions_walk"),
     ],
+    "Learn": [("teaching", "See what the signs look like", "school")],
 }
 page = st.navigation(
     {

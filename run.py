@@ -1,6 +1,7 @@
 """Sets up .venv and starts neuroviz.
 
 python run.py              opens the app
+python run.py lab          opens JupyterLab on the notebooks
 python run.py test         runs the tests (further arguments go to pytest)
 python run.py ARGUMENTS    runs the neuroviz command, for example: analyze visit.mp4 --exam finger-tapping
 """
@@ -19,6 +20,11 @@ VENV_PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 REQUIREMENTS = ROOT / "requirements.txt"
 STAMP = VENV / "installed.txt"
 SUPPORTED = ("3.12", "3.11")  # mediapipe 0.10.14 has no wheels for later versions
+LAB_OFFLINE = (  # else JupyterLab asks other hosts for news, updates and extensions
+    "--LabApp.news_url=",
+    "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+    "--LabApp.extension_manager=readonly",
+)
 
 
 def say(message: str) -> None:
@@ -82,6 +88,9 @@ def main(arguments: List[str]) -> int:
     if arguments[:1] == ["test"]:
         os.chdir(ROOT)
         command = [str(VENV_PYTHON), "-m", "pytest", *arguments[1:]]
+    elif arguments[:1] == ["lab"]:
+        os.chdir(ROOT / "notebooks")
+        command = [str(VENV_PYTHON), "-m", "jupyterlab", "--allow-root", *LAB_OFFLINE, *arguments[1:]]
     else:
         command = [str(VENV_PYTHON), "-m", "neuroviz", *arguments]
     if os.name != "nt":

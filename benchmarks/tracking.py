@@ -1,6 +1,6 @@
 """The tracker beside MediaPipe's stock loops and beside its own floor: python -m benchmarks.tracking [CLIP ...]
 
-Decoding is included, and importing is not. Each contender runs in a fresh process, in turn; the best of its runs counts.
+Decoding is included, and importing is not. Each contender runs in a fresh process, in turn; its best run counts.
 """
 
 import sys
@@ -34,7 +34,7 @@ def stock(path: Path, exam: str) -> float:
 
 
 def ours(path: Path, exam: str) -> dict[str, float]:
-    """Seconds, peak megabytes, and the floor: the networks' own time for the calls made, plus decoding, over the cores."""
+    """Seconds, peak megabytes, and the floor: the networks' time for the calls made, plus decoding, over the cores."""
     import resource
 
     import av

@@ -6,12 +6,14 @@ import json
 import os
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import neuroviz as nv
 from neuroviz.exams import REGISTRY
 from neuroviz.exams.options import COMMON
 from neuroviz.models.names import MODELS, SPLITS, TASKS
+from neuroviz.paths import copy_notebooks
 
 if TYPE_CHECKING:
     from neuroviz.exams.result import Result
@@ -92,6 +94,9 @@ def _parser() -> argparse.ArgumentParser:
     for name, usual in (("tune", 0), ("folds", 10), ("repeats", 1), ("seed", 0)):
         evaluate.add_argument(f"--{name}", type=int, default=usual, metavar="N", help=f"default: {usual}")
     evaluate.add_argument("--save", metavar="JSON", help="also train on all rows and write the model")
+
+    notebooks = command(_notebooks, "copy the example notebooks into a folder")
+    notebooks.add_argument("folder", nargs="?", default="notebooks", type=Path, help="default: notebooks")
     return parser
 
 
@@ -191,6 +196,11 @@ def _evaluate(parsed: argparse.Namespace) -> None:
     _report(evaluation, parsed.json, evaluation.table.to_string(index=False, float_format="{:.3f}".format))
     if parsed.save:
         models.train(table, evaluation).save(parsed.save)
+
+
+def _notebooks(parsed: argparse.Namespace) -> None:
+    copies = copy_notebooks(parsed.folder)
+    print(f"Copied {len(copies)} notebooks to {parsed.folder}; any that were there are unchanged.", file=sys.stderr)
 
 
 def _report(outcome: Any, as_json: bool, text: str) -> None:

@@ -1,5 +1,6 @@
 """Where the app and the demo data are: beside the package in a checkout, inside it once installed."""
 
+import shutil
 from pathlib import Path
 
 from neuroviz.errors import InputError
@@ -17,3 +18,13 @@ def demo(name: str) -> Path:
     if name not in names:
         raise InputError(f"There is no demo called {name!r}; choose one of {', '.join(names)}.")
     return DEMO_FOLDER / name
+
+
+def copy_notebooks(folder: Path) -> list[Path]:
+    """Returns the copies made. A notebook that is already there may hold the reader's work, and stays."""
+    new = [path for path in sorted((APP_FOLDER / "notebooks").glob("*.ipynb")) if not (folder / path.name).exists()]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        return [Path(shutil.copyfile(path, folder / path.name)) for path in new]
+    except OSError as error:
+        raise InputError(f"'{folder}' cannot be written to ({error.strerror}); name another folder.") from error

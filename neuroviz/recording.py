@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from neuroviz.errors import InputError
+from neuroviz.lazy import Displayed
 from neuroviz.skeleton import opposite
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Recording:
+class Recording(Displayed):
     """One person's keypoints. A point that was not seen is NaN."""
 
     time: np.ndarray  # (frames,) seconds on the input's own clock, increasing

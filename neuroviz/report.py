@@ -151,8 +151,7 @@ def key_features(table: pd.DataFrame) -> list[str]:
 
 
 def _picture(workspace: Workspace, recording: int, result: Result) -> str:
-    import cv2
-
+    from neuroviz.opencv import cv2
     from neuroviz.plots.portrait import portraits
 
     if (preview := workspace.file(recording, "preview")) is None:

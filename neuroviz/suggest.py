@@ -95,7 +95,7 @@ def _of_legs(person: Recording) -> str | None:
 
 
 def _of_hands(person: Recording) -> str | None:
-    sizes = {}
+    sizes: dict[tuple[str, str], float] = {}
     for side in (
         side for side in SIDES if person.seen(f"{side}_thumb_tip", f"{side}_ring_finger_tip").sum() > person.fps
     ):

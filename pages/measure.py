@@ -12,6 +12,12 @@ from neuroviz.ui.player import player
 from neuroviz.ui.saving import save_form
 
 st.title("Measure an exam")
+introduction = st.empty()
+if not st.session_state.get("opened"):
+    introduction.markdown(
+        "**neuroviz** turns an ordinary video of a neurological exam into measures that you can see, check and "
+        "correct. It is a research tool: it measures, and does not diagnose."
+    )
 clip, exam = choose_clip()
 draft = choose_draft(clip, exam)
 if clip.path and not clip.preview:

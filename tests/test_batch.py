@@ -7,7 +7,7 @@ import time
 
 import pandas as pd
 import pytest
-from browser import ROOT, choose, download, expect, feature, open_page, upload
+from browser import ROOT, download, expect, feature, open_page, upload
 
 import neuroviz as nv
 from neuroviz.batch import workers
@@ -165,7 +165,6 @@ def test_the_batch_page_and_the_suggested_exam(page, study):
     page.get_by_role("button", name="Gait", exact=True).click()
     expect(feature(page, "cadence")).to_contain_text("10")
     open_page(page, "Measure many recordings")
-    choose(page, "Exam", "Finger tapping")
     upload(page, *sorted(study.glob("P00/*")), study / "broken.mp4")
     expect(page.get_by_text("broken.mp4")).to_be_visible()
     page.wait_for_timeout(1000)

@@ -7,7 +7,7 @@ from validation import gait
 
 @pytest.mark.parametrize("subfolder", ["", "with_bystanders"])
 def test_cologne_events(reference, subfolder):
-    within = gait.cologne_events(reference, subfolder)["within 3 frames"]
+    within = gait.cologne_events(reference, subfolder)["share within 3 frames"]
     assert within["heel_strike_right"] >= 0.97 and within["toe_off_right"] >= 0.9
 
 

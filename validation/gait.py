@@ -42,7 +42,7 @@ def cologne_events(reference: Path, subfolder: str = "") -> pd.DataFrame:
     rows = {
         event: {
             "marked": len(own),
-            "within 3 frames": np.mean(np.abs(own) <= 3.001),
+            "share within 3 frames": np.mean(np.abs(own) <= 3.001),
             "median error (frames)": np.median(own),
         }
         for event, own in errors.items()

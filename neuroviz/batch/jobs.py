@@ -19,20 +19,7 @@ from neuroviz.io.cells import column_key
 from neuroviz.io.tables import read_table
 from neuroviz.recording import Recording
 
-_NOT_RECORDINGS = (
-    ".md",
-    ".pdf",
-    ".doc",
-    ".docx",
-    ".xlsx",
-    ".parquet",
-    ".jpg",
-    ".jpeg",
-    ".png",
-    ".ini",
-    ".db",
-    ".progress",
-)
+_NOT_RECORDINGS = re.compile(r"^\.|\.(md|pdf|docx?|xlsx|parquet|jpe?g|png|ini|db|progress)$", re.IGNORECASE)
 _OWN_COLUMNS = ("file", "exam", "options", "person", "patient", "date", "condition", "device", "site", "score", "note")
 
 
@@ -80,7 +67,7 @@ def find_jobs(source: Path, exam: str | None, options: dict[str, Any], skip: Pat
 
 def _recordings(folder: Path) -> Iterator[Path]:
     for path in sorted(folder.iterdir()):
-        if path.name.startswith(".") or path.suffix.lower() in _NOT_RECORDINGS:
+        if _NOT_RECORDINGS.search(path.name):
             continue
         if not path.is_dir() or any(path.glob("*_keypoints.json")):  # an OpenPose folder is one recording
             yield path

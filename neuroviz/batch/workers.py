@@ -69,7 +69,7 @@ def on_cluster(work: Work, jobs: dict[int, Job], scheduler: str) -> Iterator[tup
             number = numbers.pop(future)
             if future.status == "cancelled":
                 raise InputError("The cluster went away; start it and run the same command again to resume.")
-            error = future.exception()
-            reason = DIED if type(error).__name__ == "KilledWorker" else f"The worker failed ({error})."
-            yield number, Outcome.failure(reason) if error else future.result()
+            failure = future.exception()
+            reason = DIED if type(failure).__name__ == "KilledWorker" else f"The worker failed ({failure})."
+            yield number, Outcome.failure(reason) if failure else future.result()
             future.release()

@@ -56,6 +56,11 @@ def _measure(
     for side, cycles in movement.measure(recording.time, limbs, sheet).items():
         if len(cycles) and sheet.exam.parts == "hands":
             hand.check_hand(recording, side, sheet.exam.needs, sheet)
+    if movement.limb == "foot" and not recording.is_3d:
+        sheet.warn(
+            "A pose network follows the toes only roughly. Check each tap against the video, and do not rely on "
+            "amplitudes, speeds or a decrement."
+        )
 
 
 def _exam(
@@ -117,10 +122,11 @@ TOE_TAPPING = _exam(
     "Toe tapping",
     "3.7",
     "Toe height",
-    Repetition("height", "tap", "foot", "shank lengths", "the toes' fall to the floor", 0.03),
+    Repetition("height", "tap", "foot", "shank lengths", "the toes' fall to the floor", 0.05),
     partial(lift, part="foot_index", over="ankle"),
     ("knee", "ankle", "foot_index"),
-    f"Seated, with the heel on the floor, tap the toes {_TEN_TIMES} {_SEATED}, half from the side.",
+    f"Seated, with the heel on the floor, tap the toes {_TEN_TIMES} {_SEATED}, nearly from the front, with the "
+    f"feet apart.",
 )
 LEG_AGILITY = _exam(
     "leg-agility",

@@ -10,11 +10,12 @@ import pandas as pd
 
 from neuroviz import __version__
 from neuroviz.exams import get_exam
+from neuroviz.lazy import Displayed
 from neuroviz.recording import Recording
 
 
 @dataclass(eq=False, repr=False)
-class Result:
+class Result(Displayed):
     """Times are in seconds on the input's own clock; durations and speeds are those of real life."""
 
     exam: str

@@ -3,8 +3,9 @@
 from typing import cast
 
 import av
-import cv2
 import numpy as np
+
+from neuroviz.opencv import cv2
 
 LONGEST_SIDE = 1920  # larger pictures are scaled down: the networks see at most 256 pixels of a hand or body
 

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from neuroviz.cores import available_cores
 from neuroviz.errors import InputError
+from neuroviz.lazy import Displayed
 from neuroviz.models.metrics import scores
 from neuroviz.models.study import Study
 
@@ -26,7 +27,7 @@ FitAndPredict = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, dict[str, A
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Evaluation:
+class Evaluation(Displayed):
     metrics: dict[str, float]
     table: pd.DataFrame  # a row per metric: value, 95% interval, and the majority and random baselines
     predictions: pd.DataFrame  # a row per held-out prediction; `row` is its place in the table

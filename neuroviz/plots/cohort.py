@@ -225,9 +225,8 @@ def scores_figure(components: Components, table: pd.DataFrame, label: str | None
         marker = {"color": colour, "size": 6 if len(labels) < 1000 else 3}
         figure.add_scatter(x=own["PC1"], y=own["PC2"], mode="markers", marker=marker, name=named(name))
     x, y = (f"Component {n + 1} ({components.variance['share'][n]:.0%})" for n in (0, 1))
-    return finished(
-        figure, 360, is_simulated(table), xaxis_title=x, yaxis_title=y, legend_title_text=escape(label or "")
-    )
+    legend = escape(label or "") + f" (1 in {every} shown)" * (every > 1)
+    return finished(figure, 360, is_simulated(table), xaxis_title=x, yaxis_title=y, legend_title_text=legend)
 
 
 def bland_altman_figure(

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-import cv2
 import numpy as np
 
 from neuroviz.io.video import Video
+from neuroviz.opencv import cv2
 from neuroviz.plots.style import SIDE_COLOURS
 from neuroviz.recording import Recording
 from neuroviz.skeleton import BONES, side_of

@@ -4,6 +4,7 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from neuroviz.errors import InputError
 from neuroviz.exams import get_exam
 from neuroviz.exams.definition import Trace
 from neuroviz.exams.result import Result
@@ -36,7 +37,9 @@ def shaded_spans(result: Result) -> list[tuple[float, float, str, str]]:
 def signal_figure(result: Result, trace: str | None = None) -> go.Figure:
     """One signal over time, with events, peaks and interruptions. By default the exam's main one."""
     exam = get_exam(result.exam)
-    shown = next(each for each in exam.traces if trace in (None, each.name))
+    shown = next((each for each in exam.traces if trace in (None, each.name)), None)
+    if shown is None:
+        raise InputError(f"There is no signal {trace!r}; choose one of {', '.join(t.name for t in exam.traces)}.")
     signals = result.signals.iloc[:: 1 + len(result.signals) // MOST_POINTS]
     figure = go.Figure()
     for side, column in trace_columns(result, shown).items():

@@ -4,7 +4,7 @@ import numpy as np
 
 from neuroviz.simulate import body
 from neuroviz.simulate.hand import PALM, close_up
-from neuroviz.simulate.motion import Camera, Simulation, frame_times
+from neuroviz.simulate.motion import Camera, Simulation, frame_times, turned
 from neuroviz.simulate.rhythm import Rhythm, both_rhythms
 from neuroviz.skeleton import SIDES
 
@@ -61,7 +61,10 @@ def leg_agility(left: Rhythm | None = None, right: Rhythm | None = None, *, fps:
 def toe_tapping(left: Rhythm | None = None, right: Rhythm | None = None, *, fps: float = 30) -> Simulation:
     """Amplitudes are the toes' rise in shank lengths, up to 0.3."""
     rhythms, time, truth = both_rhythms(left, right, fps, "taps")
-    trunk, pose = body.at_rest(len(time), seated=True, heading=50)
+    trunk, pose = body.at_rest(len(time), seated=True, heading=20)
+    for side in SIDES:  # feet apart, so that neither hides the other
+        outward = turned(np.array([0.05 * body.OUT[side], 0, 0]), "y", 20)
+        pose |= body.leg(trunk, side, pose[f"{side}_ankle"] + outward)
     foot = np.linalg.norm(body.TOE)
     for side, each in rhythms.items():
         pitch = np.arcsin((body.TOE[1] - body.SHANK * each.opening(time)) / foot) - np.arcsin(body.TOE[1] / foot)

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from itertools import cycle, pairwise
 
-import cv2
 import numpy as np
 
 from neuroviz.io.files import PathLike
 from neuroviz.io.video_writer import VideoWriter
+from neuroviz.opencv import cv2
 from neuroviz.signals.geometry import unit
 from neuroviz.simulate.body import TRUNK
 from neuroviz.simulate.motion import Camera, Simulation

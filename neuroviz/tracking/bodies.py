@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-import cv2
 import numpy as np
 
 from neuroviz.io.frame import Frame
+from neuroviz.opencv import cv2
 from neuroviz.skeleton import BODY, both_sides
 from neuroviz.tracking.crop import Crop, Sighting, upward_angle
 from neuroviz.tracking.networks import Detector, Network, sigmoid, tiles

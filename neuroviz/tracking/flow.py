@@ -6,12 +6,12 @@ from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from typing import Any
 
-import cv2
 import numpy as np
 
 from neuroviz.cores import available_cores, one_worker_per_core
 from neuroviz.io.frame import Frame
 from neuroviz.io.video import Video
+from neuroviz.opencv import cv2
 from neuroviz.recording import Recording
 from neuroviz.signals import series
 from neuroviz.signals.box import person_box

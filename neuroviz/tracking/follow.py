@@ -10,10 +10,10 @@ from functools import partial
 from itertools import pairwise
 from typing import Protocol
 
-import cv2
 import numpy as np
 
 from neuroviz.io.frame import Frame
+from neuroviz.opencv import cv2
 from neuroviz.tracking.crop import Crop, Sighting
 
 ANCHOR_SECONDS = 0.1

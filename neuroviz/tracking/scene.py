@@ -6,7 +6,6 @@ from concurrent.futures import Future
 from contextlib import nullcontext
 from dataclasses import replace
 
-import cv2
 import numpy as np
 
 from neuroviz.cores import available_cores, one_worker_per_core
@@ -14,6 +13,7 @@ from neuroviz.errors import InputError
 from neuroviz.io.files import PathLike
 from neuroviz.io.video import Video
 from neuroviz.io.video_writer import VideoWriter
+from neuroviz.opencv import cv2
 from neuroviz.recording import Recording
 from neuroviz.tracking.bodies import Bodies
 from neuroviz.tracking.follow import Block, Follower, blocks

@@ -22,7 +22,12 @@ from neuroviz.ui.draft import Draft
 
 
 def player(
-    result: Result, people: list[Recording], preview: Path | None, draft: Draft | None = None, key: str = "player"
+    result: Result,
+    people: list[Recording],
+    preview: Path | None,
+    draft: Draft | None = None,
+    key: str = "player",
+    looping: bool = False,
 ) -> None:
     """`people` are untrimmed, as `load` gave them. Without a draft to write to, nothing can be corrected."""
     whole = numbered(people)[result.settings["person"]]
@@ -41,6 +46,7 @@ def player(
         "duration": float(whole.time[-1]) - origin,
         "skeleton": _skeleton(whole if preview else flattened(whole), origin),
         "trails": _trails(result),
+        "looping": looping,
         "editable": draft is not None,
         "canUndo": bool(draft and draft.history),
         "corrected": result.corrected or result.settings["start"] is not None or result.settings["end"] is not None,

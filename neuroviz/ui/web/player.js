@@ -7,9 +7,11 @@ class Stopwatch {
   currentTime = 0;
   play() { this.paused = false; }
   pause() { this.paused = true; }
-  advance(seconds, duration) {
+  advance(seconds, { duration, looping }) {
     if (!this.paused) this.currentTime = Math.min(this.currentTime + seconds * this.playbackRate, duration);
-    if (this.currentTime >= duration) this.pause();
+    if (this.paused || this.currentTime < duration) return;
+    if (looping) this.currentTime = 0;
+    else this.pause();
   }
 }
 
@@ -50,6 +52,7 @@ class Player {
       this.video.hidden = !data.video;
       if (data.video) this.video.src = data.video;
       this.chart.duration = null;
+      if (data.looping) this.clock.play();
     }
     Object.assign(this, { data, send, skeleton: new Skeleton(data.skeleton, data.trails), event: null, cycle: null, drawnAt: null });
     fillOptions(this.find(".trace"), data.traces.map((trace) => [trace.label, trace.label]));
@@ -74,7 +77,7 @@ class Player {
   seek(time) { this.clock.currentTime = Math.min(Math.max(time, 0), this.data.duration + 0.002); }
 
   tick(seconds) {
-    this.clock.advance?.(seconds, this.data.duration);
+    this.clock.advance?.(seconds, this.data);
     this.clock.playbackRate = Number(this.find(".rate").value);
     const state = [this.time, this.clock.paused, this.root.clientWidth, getComputedStyle(this.root).color].join();
     if (state === this.drawnAt) return;

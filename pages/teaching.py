@@ -1,0 +1,74 @@
+"""Signs on sliders, with the movement, its signal and its measures beside them."""
+
+from dataclasses import asdict
+
+import pandas as pd
+import streamlit as st
+
+from neuroviz.exams import get_exam
+from neuroviz.plots.feature_table import html_table
+from neuroviz.plots.style import with_unit
+from neuroviz.simulate.lesson import LESSONS, PRESETS, Signs, demonstrate
+from neuroviz.ui.player import player
+from neuroviz.ui.widgets import plain
+
+MEANINGS = {
+    "slowness": "Bradykinesia: fewer taps or steps a second.",
+    "small_amplitude": "Hypokinesia: smaller taps; shorter steps, less arm swing and a stoop.",
+    "decrement": "The sequence effect: each movement is smaller than the one before.",
+    "halts": "How often the movement stops for about a second.",
+    "tremor": "The hands shake at 5 Hz.",
+    "sway": "Ataxia: an uneven rhythm; in walking also a wide base and a swaying trunk.",
+    "asymmetry": "The right side does worse. Past the middle, its knee is stiff.",
+}
+state = st.session_state
+
+
+def apply_preset() -> None:
+    if state["preset"]:
+        state.update({f"sign-{name}": value for name, value in asdict(PRESETS[state["preset"]]).items()})
+
+
+st.title("See what the signs look like")
+st.caption("Everything on this page is simulated. The presets are sketches for teaching, not patients.")
+with st.container(horizontal=True, gap="large"):
+    name = st.segmented_control("Movement", list(LESSONS), default="Finger tapping", required=True) or ""
+    state.setdefault("preset", "Normal")
+    st.segmented_control("Preset", list(PRESETS), key="preset", on_change=apply_preset)
+lesson = LESSONS[name]
+shown = st.container()
+dials, numbers = st.columns(2, gap="large")
+with dials, st.container(horizontal=True, gap="medium"):
+    values = {}
+    for sign, meaning in MEANINGS.items():
+        scale: dict = {"min_value": 0.0, "max_value": 1.0, "step": 0.05, "format": "percent"}
+        values[sign] = st.slider(
+            sign.replace("_", " ").capitalize(),
+            **({"min_value": 0, "max_value": 3} if sign == "halts" else scale),
+            key=f"sign-{sign}",
+            help=meaning,
+            on_change=lambda: state.update(preset=None),
+            disabled=bool(lesson.only) and sign not in lesson.only,
+            width=140,
+        )
+    noise = st.slider("Tracking noise", **scale, help="As from dim light or a distant camera.", width=140)
+    fps = st.select_slider("Frames a second", (6, 8, 10, 15, 20, 30, 60), 60, width=140)
+
+signs = Signs(**values)
+results = {"Normal": demonstrate(name, Signs()), "With these signs": demonstrate(name, signs)}
+if noise or fps < 60:
+    results["As poorly recorded"] = demonstrate(name, signs, noise, fps)
+*_, result = results.values()
+with shown:
+    player(result, [result.recording], None, looping=True)
+rows = [
+    {"Measure": with_unit(feature.title(side), feature.unit)}
+    | {title: each.features[column] for title, each in results.items()}
+    for stem in lesson.features.split()
+    for column, (feature, side) in get_exam(lesson.exam).columns.items()
+    if feature.name == stem
+]
+numbers.html(html_table(pd.DataFrame(rows)))
+for warning in result.warnings:
+    if "is simulated" not in warning:
+        dials.warning(plain(warning))
