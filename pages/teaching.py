@@ -8,7 +8,7 @@ import streamlit as st
 from neuroviz.exams import get_exam
 from neuroviz.plots.feature_table import html_table
 from neuroviz.plots.style import with_unit
-from neuroviz.simulate.lesson import LESSONS, PRESETS, Signs, demonstrate
+from neuroviz.simulate.lesson import LESSONS, PRESETS, Signs, demonstrate, followed
 from neuroviz.ui.player import player
 from neuroviz.ui.widgets import plain
 
@@ -36,23 +36,26 @@ with st.container(horizontal=True, gap="large"):
     state.setdefault("preset", "Normal")
     st.segmented_control("Preset", list(PRESETS), key="preset", on_change=apply_preset)
 lesson = LESSONS[name]
-shown = st.container()
-dials, numbers = st.columns(2, gap="large")
-with dials, st.container(horizontal=True, gap="medium"):
-    values = {}
-    for sign, meaning in MEANINGS.items():
-        scale: dict = {"min_value": 0.0, "max_value": 1.0, "step": 0.05, "format": "percent"}
-        values[sign] = st.slider(
+scale: dict = {"min_value": 0.0, "max_value": 1.0, "step": 0.05, "format": "percent"}
+with st.container(horizontal=True):
+    values = {
+        sign: st.slider(
             sign.replace("_", " ").capitalize(),
             **({"min_value": 0, "max_value": 3} if sign == "halts" else scale),
             key=f"sign-{sign}",
-            help=meaning,
             on_change=lambda: state.update(preset=None),
             disabled=bool(lesson.only) and sign not in lesson.only,
-            width=140,
+            width=115,
         )
-    noise = st.slider("Tracking noise", **scale, help="As from dim light or a distant camera.", width=140)
-    fps = st.select_slider("Frames a second", (6, 8, 10, 15, 20, 30, 60), 60, width=140)
+        for sign in MEANINGS
+    }
+shown = st.container()
+numbers, dials = st.columns([2, 1], gap="large")
+noise = dials.slider("Tracking noise", **scale, help="As from dim light or a distant camera.")
+fps = dials.select_slider("Frames a second", (6, 8, 10, 15, 20, 30, 60), 60)
+with dials.popover("What the sliders mean"):
+    for sign, meaning in MEANINGS.items():
+        st.markdown(f"**{sign.replace('_', ' ').capitalize()}.** {meaning}")
 
 signs = Signs(**values)
 results = {"Normal": demonstrate(name, Signs()), "With these signs": demonstrate(name, signs)}
@@ -60,7 +63,7 @@ if noise or fps < 60:
     results["As poorly recorded"] = demonstrate(name, signs, noise, fps)
 *_, result = results.values()
 with shown:
-    player(result, [result.recording], None, looping=True)
+    player(result, [followed(result.recording)], None, looping=True)
 rows = [
     {"Measure": with_unit(feature.title(side), feature.unit)}
     | {title: each.features[column] for title, each in results.items()}

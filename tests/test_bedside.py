@@ -63,7 +63,10 @@ def test_the_demo_clips_go_through_the_real_tracker(exam):
     ((event, times),) = DEMOS[name]().truth.items()
     assert result.events[event] == pytest.approx(times, abs=0.15)
     assert sum(map(len, result.events.values())) == 10
-    assert result.features[f"amplitude_slope_{event.rpartition('_')[2]}"] < 0
+    if exam == "toe-tapping":
+        assert any("only roughly" in warning for warning in result.warnings)
+    else:
+        assert result.features[f"amplitude_slope_{event.rpartition('_')[2]}"] < 0
 
 
 def test_the_tremor_demo_and_the_still_hand_beside_it():

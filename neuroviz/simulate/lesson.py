@@ -8,6 +8,7 @@ import numpy as np
 
 from neuroviz.analysis import analyze
 from neuroviz.exams.result import Result
+from neuroviz.recording import Recording
 from neuroviz.simulate.bedside import hand_tremor
 from neuroviz.simulate.hand import tapping
 from neuroviz.simulate.motion import Simulation, eased
@@ -87,6 +88,13 @@ def _walking(view: str, signs: Signs, fps: float) -> Simulation:
         pose[name] = np.column_stack([np.interp(clock, walk.time, values) for values in path.T])
         pose[name][:, axis] -= 0.25 * signs.decrement * (pose[name][:, axis] + way / 2) ** 2 / way
     return _shake(replace(walk, people=[pose], truth={}), 0.02 * signs.tremor, "wrist", "index", "thumb", "pinky")
+
+
+def followed(recording: Recording) -> Recording:
+    """As a camera would show it that keeps a walker in the middle."""
+    shift = np.nan_to_num(recording.middle("hip")[:, 0])
+    shift = np.polyval(np.polyfit(recording.time, shift, 5), recording.time)  # smooth, so that sway still shows
+    return replace(recording, points=recording.points - shift[:, None, None] * (1, 0, 0))
 
 
 @dataclass(frozen=True)

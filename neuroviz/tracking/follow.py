@@ -30,6 +30,7 @@ class Subject(Protocol):
     """How to see one kind of thing."""
 
     most: int
+    rests_by_keypoints: bool  # whether steady keypoints show rest, or only unchanged pixels do
 
     def look(self, frame: Frame, crop: Crop) -> Sighting | None: ...
 
@@ -187,7 +188,7 @@ class Follower:
         middle = between[len(between) // 2]
         if not (rests and _is_still(list(frames.values()), start)):
             measure(middle)  # twenty looks a second can miss no movement of a limb
-            rests = rests and _rests([start, track.get(middle), end])
+            rests = rests and self.subject.rests_by_keypoints and _rests([start, track.get(middle), end])
         for number in (number for number in between if number not in track):
             if rests:
                 track[number] = _blend(start, end, shares[number])

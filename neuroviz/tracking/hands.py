@@ -19,6 +19,7 @@ class Hands:
     """`bodies_at` gives the bodies seen in a frame, whose wrists show where small hands are."""
 
     most = 4  # the patient's and an examiner's
+    rests_by_keypoints = True
 
     def __init__(self, bodies_at: Callable[[int], list[Sighting]]) -> None:
         self._bodies_at = bodies_at

@@ -55,6 +55,7 @@ class Player {
       if (data.looping) this.clock.play();
     }
     Object.assign(this, { data, send, skeleton: new Skeleton(data.skeleton, data.trails), event: null, cycle: null, drawnAt: null });
+    this.root.classList.toggle("looping", data.looping);
     fillOptions(this.find(".trace"), data.traces.map((trace) => [trace.label, trace.label]));
     fillOptions(this.find(".kind"), data.events.map((kind) => [kind.name, kind.label]));
     this.find(".overlay").textContent = data.trails ? "Trajectories" : "Skeleton";
