@@ -14,7 +14,11 @@ from typing import Any
 
 from validation import reference_folder
 
-CLIPS = {"tapping_hesitant.mp4": "finger-tapping", "tapping_seated.mp4": "finger-tapping", "up_and_go.mp4": "gait"}
+CLIPS = {
+    "tapping_hesitant.mp4": "finger-tapping",
+    "tapping_seated.mp4": "finger-tapping",
+    "up_and_go.mp4": "stand-up-and-walk",
+}
 ROUNDS = 3
 
 

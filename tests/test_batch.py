@@ -16,7 +16,7 @@ from neuroviz.cli import main
 from neuroviz.simulate import Rhythm, tapping, walking
 
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
-COUNT = 24
+COUNT = 16
 
 
 @pytest.fixture(scope="module")

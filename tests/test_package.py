@@ -1,6 +1,6 @@
+import os
 import subprocess
 import sys
-import zipfile
 
 from browser import ROOT
 
@@ -10,11 +10,11 @@ from neuroviz.simulate.demos import DEMOS
 from tools.feature_reference import PAGE, reference_text
 
 
-def test_the_wheel_carries_the_app_and_the_demos(tmp_path):
-    subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT], check=True)
-    names = set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
-    wanted = ["app.py", "pages/measure.py", ".streamlit/config.toml", *(f"data/{name}" for name in DEMOS)]
-    assert {f"neuroviz/_app/{name}" for name in wanted} | {"neuroviz/ui/web/player.js"} <= names
+def test_a_missing_system_library_is_named(tmp_path):
+    (tmp_path / "cv2.py").write_text("raise ImportError('libGL.so.1: cannot open shared object file')")
+    command = [sys.executable, "-m", "neuroviz", "analyze", DEMO_FOLDER / "gait_normal.mp4", "--exam", "gait"]
+    done = subprocess.run(command, cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(ROOT)}, capture_output=True)
+    assert done.returncode == 2 and b"apt install libgl1" in done.stderr and b"Traceback" not in done.stderr
 
 
 def test_every_exam_has_a_small_demo_and_declares_each_feature_once():

@@ -24,7 +24,7 @@ class Bodies:
     """With `thorough`, the search also looks closely at parts of the picture, for people far away."""
 
     most = 6
-    rests_by_keypoints = False  # the slow start of a rise would pass for rest
+    rests_by_keypoints = False  # 2% of a body is a large movement for one limb
 
     def __init__(self, thorough: bool) -> None:
         self._thorough = thorough
