@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -103,12 +104,20 @@ def research(page: Any) -> None:
     report(page, "PCA of the same", 2, click("Components"), ".heatmaplayer", click("The table as read"))
 
 
+def teaching(page: Any) -> None:
+    browser.open_page(page, "See what the signs look like")
+    for lesson in ("Finger tapping", "Walk from the side"):
+        page.get_by_text(lesson).click()
+        step = partial(page.get_by_role("slider", name="Slowness").press, "ArrowRight")
+        report(page, f"a teaching slider, {lesson.lower()}", 0.5, step, "table.measures")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
         fill_workspace(Path(scratch) / "workspace")
         with browser.Server(Path(scratch)) as server:
             tab = browser.launch(playwright, browser.find_chromium()).new_page(viewport={"width": 1400, "height": 900})
             tab.goto(server.url)
-            for part in (clinic, research):
+            for part in (clinic, research, teaching):
                 if part.__name__ in sys.argv or len(sys.argv) == 1:
                     part(tab)
