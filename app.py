@@ -7,7 +7,7 @@ from neuroviz.ui.server import is_guarded
 from neuroviz.ui.widgets import explained
 
 # Without an icon of our own, Streamlit would fetch one for the browser's tab from another host.
-st.set_page_config(page_title="neuroviz", page_icon=str(WEB / "icon.svg"), layout="wide")
+st.set_page_config(page_title="neuroviz", page_icon=str(WEB / "icon.svg"), layout="wide", initial_sidebar_state=270)
 st.html(WEB / "app.css")
 PAGES = {
     "Patient": [

@@ -76,6 +76,8 @@ def set_up() -> None:
     if not (is_supported([str(VENV_PYTHON)]) and list(VENV_PYTHON.parent.glob("pip*"))):
         make_venv()
     pip = [str(VENV_PYTHON), "-m", "pip", "install", "--disable-pip-version-check", "--no-deps", "--quiet"]
+    if not sys.dont_write_bytecode:
+        pip.append("--no-compile")  # halves the wait; Python then compiles only what is used
     if subprocess.call([*pip, "-r", str(REQUIREMENTS)], stdout=sys.stderr):
         sys.exit("The installation failed; the lines above say why. Check the network and run the same command again.")
     STAMP.write_text(wanted)

@@ -65,8 +65,11 @@ def settled(page):
 
 
 def choose(page, label, option):
+    box = page.get_by_test_id("stSelectbox").filter(has=page.get_by_text(label, exact=True)).locator("input")
     settled(page)
-    page.get_by_test_id("stSelectbox").filter(has=page.get_by_text(label, exact=True)).locator("input").fill(option)
+    box.scroll_into_view_if_needed()
+    page.wait_for_timeout(300)  # a scroll closes the list of options
+    box.fill(option)
     page.get_by_role("option", name=option).first.click()
     settled(page)
 

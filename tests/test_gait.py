@@ -56,7 +56,7 @@ def test_a_front_view_gives_timing_and_lengths_only_with_the_distance(view):
     assert "distance at the start" in result.missing["speed"]
     for side in ("left", "right"):
         late = np.subtract.outer(result.events[f"heel_strikes_{side}"], simulation.truth[f"heel_strikes_{side}"][1:-1])
-        assert np.abs(late).min(axis=0).max() < 0.25
+        assert np.abs(late).min(axis=0).max() < 30 / 108  # half a step: each strike is on the right foot
     distance = simulation.people[0]["left_hip"][0, 2] - simulation.camera.position[2]
     found = nv.analyze(recording, "gait", height=1.75, camera_distance=distance).features
     assert found["speed"] == pytest.approx(Gait().speed, rel=0.12)

@@ -20,7 +20,7 @@ def test_a_missing_system_library_is_named(tmp_path):
 def test_every_exam_has_a_small_demo_and_declares_each_feature_once():
     for exam in map(get_exam, REGISTRY):
         assert exam.demos and set(exam.demos.values()) <= set(DEMOS)
-        assert len({feature.name for feature in exam.features}) == len(exam.features)
+        assert len(exam.columns) == sum(len(feature.columns) for feature in exam.features)
     assert all((DEMO_FOLDER / name).stat().st_size < 1e6 for name in DEMOS)
 
 
