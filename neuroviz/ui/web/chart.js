@@ -70,8 +70,18 @@ class Chart {
     return this.data.cycles.find((cycle) => cycle.side === side && cycle.start <= time && time < cycle.end);
   }
 
-  draw(cursor, chosenEvent, chosenCycle) {
-    if (cursor < this.view[0] || cursor > this.view[1]) this.zoom(1, cursor + 0.4 * (this.view[1] - this.view[0]));
+  // Playback only moves the cursor's own element: the lines are slow to draw.
+  draw(cursor, chosenEvent, chosenCycle, changed) {
+    const outside = cursor < this.view[0] || cursor > this.view[1];
+    if (outside) this.zoom(1, cursor + 0.4 * (this.view[1] - this.view[0]));
+    if (outside || changed) this.drawAll(chosenEvent, chosenCycle);
+    Object.assign(this.canvas.nextElementSibling.style, {
+      transform: `translate(${this.x(cursor) - 0.75}px, ${MARGIN.top}px)`,
+      height: `${this.bottom - MARGIN.top}px`,
+    });
+  }
+
+  drawAll(chosenEvent, chosenCycle) {
     const context = freshContext(this.canvas);
     const style = getComputedStyle(this.canvas);
     Object.assign(context, { font: `12px ${style.fontFamily}`, textBaseline: "middle" });
@@ -86,8 +96,6 @@ class Chart {
     this.series.forEach((line) => this.drawLine(context, line));
     this.drawCycles(context, chosenCycle, style.color);
     this.drawEvents(context, chosenEvent, style.color);
-    context.fillStyle = style.color;
-    context.fillRect(this.x(cursor) - 0.75, MARGIN.top, 1.5, this.bottom - MARGIN.top);
   }
 
   drawAxes(context, ink) {

@@ -80,12 +80,14 @@ class Player {
   tick(seconds) {
     this.clock.advance?.(seconds, this.data);
     this.clock.playbackRate = Number(this.find(".rate").value);
-    const state = [this.time, this.clock.paused, this.root.clientWidth, getComputedStyle(this.root).color].join();
-    if (state === this.drawnAt) return;
-    this.drawnAt = state;
+    const look = [this.clock.paused, this.root.clientWidth, getComputedStyle(this.root).color].join();
+    const changed = look !== this.drawnAt?.look;
+    if (!changed && this.time === this.drawnAt.time) return;
+    this.drawnAt = { look, time: this.time };
     this.skeleton.draw(this.find(".skeleton"), this.time, this.find(".show-skeleton").checked);
-    this.chart.draw(this.time, this.event, this.cycle);
+    this.chart.draw(this.time, this.event, this.cycle, changed);
     this.find(".clock").textContent = `${(this.time + this.data.origin).toFixed(2)} s`;
+    if (!changed) return;
     this.find("[data-do=play]").textContent = this.clock.paused ? "Play" : "Pause";
     this.find("[data-do=drop]").textContent = this.cycle?.dropped ? "Keep cycle" : "Drop cycle";
     const able = { remove: this.event, drop: this.cycle, undo: this.data.canUndo, reset: this.data.corrected };
@@ -162,8 +164,11 @@ export default function ({ data, parentElement, setTriggerValue }) {
   cancelAnimationFrame(root.request);
   let before = performance.now();
   const loop = (now) => {
-    root.player.tick(Math.max(now - before, 0) / 1000);
-    before = now;
+    // An endless animation makes do with 30 pictures a second, so that sliders stay quick.
+    if (!data.looping || now - before >= 32) {
+      root.player.tick(Math.max(now - before, 0) / 1000);
+      before = now;
+    }
     root.request = requestAnimationFrame(loop);
   };
   loop(before);
