@@ -13,10 +13,10 @@ from neuroviz.plots.style import SIDE_COLOURS, number
 from neuroviz.skeleton import SIDES
 
 TABLE_STYLE = """<style>
-table.measures { border-collapse: collapse; width: 100%; font-size: 0.9em; }
-table.measures td, table.measures th { padding: 0.25em 0.6em; text-align: left; border-bottom: 1px solid #8884; }
+table.measures { border-collapse: collapse; width: 100%; font-size: 0.9em; table-layout: auto !important; }
+table.measures :is(td, th) { padding: 0.25em 0.6em; text-align: left !important; border-bottom: 1px solid #8884; }
 table.measures .group th { background: #8882; }
-table.measures .value { text-align: center; font-variant-numeric: tabular-nums; white-space: nowrap; }
+table.measures .value { text-align: center !important; font-variant-numeric: tabular-nums; white-space: nowrap; }
 table.measures .note { opacity: 0.75; font-size: 0.92em; }
 </style>"""
 
