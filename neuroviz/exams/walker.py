@@ -73,7 +73,8 @@ def walker_from(recording: Recording, sheet: Sheet) -> Walker:
         leg_metres = median(leg) if recording.units == "m" else _leg_metres(points, sheet.options["height"])
         flat = {name: (path - hips) / leg[:, None] for name, path in points.items()}
         # The trunk keeps its length in the picture when a seated person's thighs point at the camera.
-        size = series.running_median(time, np.fmax(shank, distance(hips, _middle(points, "shoulder"))), 1.0)
+        sizes = np.fmax(shank, distance(hips, _middle(points, "shoulder")))
+        size = series.running_median(time, sizes, 1.0)
         size = size if np.isfinite(size).all() else leg
         depth = _FOCAL_LENGTH * median(size) / size
         travelled = np.nancumsum(series.derivative(hips[:, 0], 1) / leg)
@@ -90,7 +91,8 @@ def walker_from(recording: Recording, sheet: Sheet) -> Walker:
                 path[:, LEFT] = np.nan
         else:
             progress = depth + 0 * across
-            first = depth[np.argmax(np.isfinite(progress))]
+            # Not from the running median, which at the start lags a quarter of a second's walk.
+            first = _FOCAL_LENGTH * median(size) / median((sizes if size is not leg else leg)[np.isfinite(across)][:10])
             away = progress / first * (sheet.options["camera_distance"] or np.nan) / leg_metres
             ground = np.column_stack([0 * away, away])
             joints, heading, reach = _from_the_front(flat, time)
