@@ -1,7 +1,5 @@
 """One recording: from a dropped file to its measures, corrected and saved."""
 
-import time
-
 import streamlit as st
 
 from neuroviz.analysis import analyze, numbered
@@ -41,6 +39,5 @@ result_view.measures(result)
 estimate(result)
 result_view.downloads(result)
 save_form(clip, draft, people, result)
-time.sleep(0.15)  # lets the browser paint the numbers before Plotly holds it up
 with charts:
     result_view.charts(result)

@@ -9,6 +9,7 @@ from neuroviz.exams.definition import Exam, Feature, Trace
 from neuroviz.exams.sheet import Sheet
 from neuroviz.recording import Recording
 from neuroviz.signals import series
+from neuroviz.signals.geometry import along_main_axis
 from neuroviz.signals.summaries import median
 
 TREMOR = "Tremor"
@@ -31,16 +32,17 @@ def _spectra(paths: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
     return frequencies, signal.periodogram(whole, rate, "hann", 8 * length, "linear", axis=1)[1].sum(axis=2)
 
 
-def _measure_hand(recording: Recording, side: str, sheet: Sheet) -> pd.DataFrame | None:
+def _measure_hand(recording: Recording, side: str, palm: float, sheet: Sheet) -> pd.DataFrame | None:
     time = sheet.signals["time"]
-    rate, palm = 1 / (time[1] - time[0]), median(hand.palm_length(recording, side)[0])
+    rate = 1 / (time[1] - time[0])
     paths = [
         series.resample(recording.time, recording.point(f"{side}_{name}") / palm, time, degree=3) for name in _POINTS
     ]
     paths = [path - series.low_pass(path, 1 / rate, 1.2) for path in paths]  # without the hand's slow drift
-    frequencies = _spectra(paths[0], rate)[0]
+    spectra = [_spectra(path, rate) for path in paths]
+    frequencies = spectra[0][0]
     band = (frequencies >= LOWEST) & (frequencies <= min(HIGHEST, 0.47 * rate))
-    options = [(path, power) for path in paths if len(power := _spectra(path, rate)[1]) and band.any()]
+    options = [(path, power) for path, (_, power) in zip(paths, spectra, strict=True) if len(power) and band.any()]
     if not options:
         sheet.explain(f"The {side} hand was not seen for {WINDOW_SECONDS:g} s on end at a usable frame rate.", side)
         return None
@@ -55,8 +57,7 @@ def _measure_hand(recording: Recording, side: str, sheet: Sheet) -> pd.DataFrame
     by_chance = stats.chi2.isf(1e-4, 2 * len(windows)) / stats.chi2.median(2 * len(windows))
     is_peak = power[peak] >= power[near].max() and power[peak] > max(5, by_chance) * floor[peak]
     present = bool(is_peak and amplitude >= LEAST_AMPLITUDE)
-    seen = path[np.isfinite(path).all(axis=1)]
-    sheet.signals[f"displacement_{side}"] = path @ np.linalg.eigh(np.cov(seen.T))[1][:, -1]
+    sheet.signals[f"displacement_{side}"] = along_main_axis(path)
     sheet.put(f"tremor_present_{side}", present)
     sheet.put(f"noise_amplitude_{side}", 2 * np.sqrt(2 * width * floor[near].sum()))
     hand.check_hand(recording, side, _POINTS[:1], sheet)
@@ -80,8 +81,8 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     sheet.signals["time"] = series.even_times(recording.time)
     spectra = []
     for side in sheet.sides:
-        if median(hand.palm_length(recording, side)[0]) > 0:
-            spectra.append(_measure_hand(recording, side, sheet))
+        if (palm := median(hand.palm_length(recording, side)[0])) > 0:
+            spectra.append(_measure_hand(recording, side, palm, sheet))
         sheet.explain(f"The {side} hand was not seen.", side)
     if any(table is not None for table in spectra):
         sheet.tables["spectrum"] = pd.concat(spectra)

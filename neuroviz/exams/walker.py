@@ -11,7 +11,7 @@ from neuroviz.exams.legs import leg_length, with_legs_repaired
 from neuroviz.exams.sheet import Sheet
 from neuroviz.recording import Recording
 from neuroviz.signals import series
-from neuroviz.signals.geometry import distance, unit
+from neuroviz.signals.geometry import along_main_axis, distance, unit
 from neuroviz.signals.summaries import median
 from neuroviz.skeleton import SIDES, both_sides
 
@@ -68,7 +68,7 @@ def walker_from(recording: Recording, sheet: Sheet) -> Walker:
         view, leg_metres = "3D", median(leg)
         ground = hips[:, [0, 2]] / leg_metres
         joints, heading = _on_own_axes({n: (p - hips) / leg_metres for n, p in points.items()}, time, ground, seat)
-        progress = _along_main_axis(ground)
+        progress = along_main_axis(ground)
     else:
         leg_metres = median(leg) if recording.units == "m" else _leg_metres(points, sheet.options["height"])
         flat = {name: (path - hips) / leg[:, None] for name, path in points.items()}
@@ -138,11 +138,6 @@ def _slow(values: np.ndarray, time: np.ndarray, seconds: float = 0.4) -> np.ndar
     width, seen = seconds / (time[1] - time[0]), np.isfinite(values)
     total, weight = (ndimage.gaussian_filter1d(x, width, axis=0) for x in (np.where(seen, values, 0), seen * 1.0))
     return total / np.where(weight > 1e-6, weight, np.nan)
-
-
-def _along_main_axis(ground: np.ndarray) -> np.ndarray:
-    seen = ground[np.isfinite(ground).all(axis=1)]
-    return ground @ np.linalg.eigh(np.cov(seen.T))[1][:, -1]
 
 
 def _is_side_view(flat: dict[str, np.ndarray], across: np.ndarray, depth: np.ndarray) -> bool:

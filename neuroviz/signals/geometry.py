@@ -43,3 +43,9 @@ def unwrapped(radians: np.ndarray) -> np.ndarray:
     gaps = np.diff(used, append=used[0] + 2 * np.pi)
     seam = used[gaps.argmax()] + gaps.max() / 2
     return np.degrees((radians - seam) % (2 * np.pi) + seam - 2 * np.pi)
+
+
+def along_main_axis(path: np.ndarray) -> np.ndarray:
+    """A path (frames, dimensions) along the direction in which it spreads most."""
+    seen = path[np.isfinite(path).all(axis=1)]
+    return path @ np.linalg.eigh(np.cov(seen.T))[1][:, -1]
