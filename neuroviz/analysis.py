@@ -9,7 +9,7 @@ from neuroviz.errors import InputError
 from neuroviz.exams import get_exam
 from neuroviz.exams.definition import Exam
 from neuroviz.exams.options import COMMON, checked_options, slowdown
-from neuroviz.exams.result import Result
+from neuroviz.exams.result import SIMULATED, Result
 from neuroviz.exams.sheet import Sheet
 from neuroviz.io.files import PathLike
 from neuroviz.io.keypoints import is_keypoint_file, read_keypoints
@@ -80,7 +80,7 @@ def analyze(
     sheet = Sheet(definition, options, corrections)
     sheet.people = {number: replace(each, time=each.time / sheet.slowdown) for number, each in trimmed.items()}
     if recording.simulated:
-        sheet.warn("This recording is simulated: it shows no real person.")
+        sheet.warn(SIMULATED)
     definition.measure(replace(recording, time=recording.time / sheet.slowdown), sheet)
     return sheet.result(recording)
 

@@ -94,14 +94,7 @@ class Assessment:
         if len(earlier := self._rows().query("item == @item")):
             self.workspace.edit(earlier["recording"].iloc[-1], score=score)
         elif score is not None:
-            nothing = Recording(
-                np.arange(2.0),
-                (),
-                np.zeros((2, 0, 2)),
-                np.zeros((2, 0)),
-                source=_ENTERED,
-                notes={"entry": uuid.uuid4().hex},
-            )
+            nothing = Recording.without_keypoints(np.arange(2.0), source=_ENTERED, notes={"entry": uuid.uuid4().hex})
             self.record(replace(analyze(nothing, EXAM.name, item=item, side=self.side), warnings=[]), score)
 
     def items(self, scale: str = SCALE) -> pd.DataFrame:

@@ -51,6 +51,11 @@ class Recording(Displayed):
         seen = np.isfinite(stacked).all(axis=2)
         return cls(np.asarray(time, float), tuple(points), stacked, seen.astype(float), **details)
 
+    @classmethod
+    def without_keypoints(cls, time: np.ndarray, **details: Any) -> Recording:
+        """For sensors, whose readings are `extras`, and for a score that is only entered."""
+        return cls(time, (), np.zeros((len(time), 0, 2)), np.zeros((len(time), 0)), **details)
+
     @property
     def fps(self) -> float:
         return 1 / float(np.median(np.diff(self.time)))

@@ -13,7 +13,7 @@ from neuroviz.io.export import to_csv
 from neuroviz.ui.clips import stage_files
 from neuroviz.ui.server import is_private
 from neuroviz.ui.session import session_folder, workspace
-from neuroviz.ui.widgets import exam_box, setting_input, wait_for
+from neuroviz.ui.widgets import download, exam_box, setting_input, wait_for
 
 st.title("Measure many recordings")
 state = st.session_state
@@ -64,6 +64,4 @@ if failed == len(table):
     f"{len(table) - failed} of {len(table)} files were measured." + " The others' rows say why." * bool(failed)
 )
 st.dataframe(table.dropna(axis=1, how="all"), hide_index=True, placeholder="")
-st.download_button(
-    "Download the table (CSV)", to_csv(table), "cohort.csv", on_click="ignore", icon=":material/download:"
-)
+download("Download the table (CSV)", to_csv(table), "cohort.csv")

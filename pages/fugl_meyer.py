@@ -4,6 +4,7 @@ import streamlit as st
 
 from neuroviz.ui import assessment_views
 from neuroviz.ui.session import in_demo, workspace
+from neuroviz.ui.widgets import view_bar
 
 st.title("Fugl-Meyer assessment")
 if in_demo():
@@ -12,7 +13,7 @@ saved = workspace()
 assessment = assessment_views.choose_assessment(saved)
 assessment_views.show_totals(assessment)
 views = ("Item by item", "All items", "Learning from your scores")
-view = st.segmented_control("View", views, default=views[0], required=True, label_visibility="collapsed")
+view = view_bar(views)
 if view == views[0]:
     assessment_views.item_view(assessment)
 elif view == views[1]:

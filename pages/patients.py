@@ -2,11 +2,10 @@
 
 import streamlit as st
 
-from neuroviz.exams import get_exam
 from neuroviz.report import key_features
 from neuroviz.ui import assessment_views, patient_records, patient_views
 from neuroviz.ui.session import in_demo, switch_workspace, workspace
-from neuroviz.ui.widgets import plain
+from neuroviz.ui.widgets import exam_title, plain, view_bar
 
 st.title("Patients")
 saved = workspace()
@@ -39,12 +38,12 @@ if patient is None:
     st.stop()
 
 rows = saved.recordings(patient)
-exam = right.selectbox("Exam", rows["exam"][::-1].unique(), format_func=lambda name: get_exam(name).title)
+exam = right.selectbox("Exam", rows["exam"][::-1].unique(), format_func=exam_title)
 table = saved.table(exam, patient)
 views: tuple[str, ...] = ("Change from baseline", "Side by side", "Two conditions", "Recordings")
 if exam == "fugl-meyer":  # its recordings are different items, not repeats
     views = ("Assessments", "Recordings")
-view = st.segmented_control("View", views, default=views[0], required=True, label_visibility="collapsed")
+view = view_bar(views)
 if view == "Assessments":
     assessment_views.history_view(saved, patient)
 elif view == "Change from baseline":

@@ -11,7 +11,7 @@ from neuroviz.plots.feature_table import html_table
 from neuroviz.signals.dartboards import KINEMATICS
 from neuroviz.simulate.cohorts import regional_cohort
 from neuroviz.ui.session import workspace
-from neuroviz.ui.widgets import plain
+from neuroviz.ui.widgets import download, plain
 
 st.title("Gait by body region")
 st.write(
@@ -79,7 +79,7 @@ if "regions_found" in state:
             own["region"].unique()
         ]
         st.html(html_table(wide.reset_index().rename(columns=str.capitalize)))
-    st.download_button("Download the table (CSV)", to_csv(found.drop(columns="cell")), "regions.csv", on_click="ignore")
+    download("Download the table (CSV)", to_csv(found.drop(columns="cell")), "regions.csv")
     st.expander("The Python for this").code(
         f"import neuroviz as nv\nfrom neuroviz import models, simulate\n\n{code}", wrap_lines=True
     )

@@ -6,6 +6,7 @@ import pandas as pd
 import streamlit as st
 
 from neuroviz.exams import get_exam
+from neuroviz.exams.result import SIMULATED
 from neuroviz.plots.feature_table import html_table
 from neuroviz.plots.style import with_unit
 from neuroviz.simulate.lesson import LESSONS, PRESETS, Signs, demonstrate, followed
@@ -73,5 +74,5 @@ rows = [
 ]
 numbers.html(html_table(pd.DataFrame(rows)))
 for warning in result.warnings:
-    if "is simulated" not in warning:
+    if warning != SIMULATED:
         dials.warning(plain(warning))

@@ -14,7 +14,7 @@ from neuroviz.batch.jobs import Job, Outcome, find_jobs, measure
 from neuroviz.cores import available_cores
 from neuroviz.errors import InputError
 from neuroviz.io.export import write_table
-from neuroviz.io.files import PathLike
+from neuroviz.io.files import PathLike, writing
 from neuroviz.workspace import Workspace
 from neuroviz.workspace.details import DETAILS
 
@@ -84,15 +84,9 @@ class _Journal:
         self._append(json.dumps([job.key, row]) + "\n")
 
     def _append(self, text: str) -> None:
-        if self._path is None:
-            return
-        try:
-            with self._path.open("a", encoding="utf-8") as file:
+        if self._path:
+            with writing(self._path), self._path.open("a", encoding="utf-8") as file:
                 file.write(text)
-        except OSError as error:
-            raise InputError(
-                f"'{self._path}' cannot be written ({error.strerror}); check the folder and its free space."
-            ) from error
 
 
 def _saved_row(workspace: Workspace, job: Job) -> dict[str, Any] | None:

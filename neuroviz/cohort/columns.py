@@ -81,6 +81,16 @@ def feature_columns(table: pd.DataFrame, features: Features = None, exclude: Ite
     return names
 
 
+def simulated_rows(table: pd.DataFrame) -> pd.Series:
+    """By the text, since a column with gaps, as a batch with a failed file leaves, is not read as true and false."""
+    marks = table["simulated"] if "simulated" in table else pd.Series("", table.index)
+    return marks.astype(str).str.lower().isin(("true", "yes", "1", "1.0"))
+
+
+def is_simulated(table: pd.DataFrame | None) -> bool:
+    return table is not None and bool(simulated_rows(table).any())
+
+
 def by_side(table: pd.DataFrame) -> pd.DataFrame:
     """A row per side that was measured: `amplitude_mean_left` and `_right` become `amplitude_mean`, beside `side`."""
     parts = []

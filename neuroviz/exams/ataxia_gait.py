@@ -98,6 +98,11 @@ def _signals(point: Callable[[str], np.ndarray]) -> dict[str, np.ndarray]:
     return signals
 
 
+def _shrinking(number: int, person: Recording) -> pd.DataFrame:
+    reduction = height_reduction(person.time, person_box(person.time, person.point))
+    return pd.DataFrame({"person": number, "time": person.time, "reduction": reduction})
+
+
 def measure(recording: Recording, sheet: Sheet) -> None:
     recording = with_legs_repaired(upright(recording), sheet)
     time = sheet.signals["time"] = np.arange(recording.time[0], recording.time[-1] + 1 / RATE, 1 / RATE)
@@ -107,21 +112,12 @@ def measure(recording: Recording, sheet: Sheet) -> None:
         return smooth(recording.time, recording.point(name)[:, :2] * behind, time, cutoff=10)
 
     box = person_box(time, point)
-    sheet.tables["height_reduction"] = pd.concat(
-        pd.DataFrame(
-            {
-                "person": number,
-                "time": each.time,
-                "reduction": height_reduction(each.time, person_box(each.time, each.point)),
-            }
-        )
-        for number, each in sheet.people.items()
-    )[: 0 if recording.is_3d else None]
-    walk = (
-        (time[0], min(time[-1], time[0] + SECONDS))
-        if recording.is_3d
-        else _walk_away(time, height_reduction(time, box))
-    )
+    walk: tuple[float, float] | None
+    if recording.is_3d:
+        walk = time[0], min(time[-1], time[0] + SECONDS)
+    else:
+        walk = _walk_away(time, height_reduction(time, box))
+        sheet.tables["height_reduction"] = pd.concat(_shrinking(*each) for each in sheet.people.items())
     shoulder_width = median(np.abs(point("left_shoulder") - point("right_shoulder"))[:, 0] / (box[:, 3] - box[:, 1]))
     if walk is None or shoulder_width < 0.09:
         reason = "The person was not seen walking away from the camera."

@@ -16,6 +16,7 @@ from neuroviz.signals.geometry import distance, turn_about, unit
 from neuroviz.signals.summaries import median
 from neuroviz.skeleton import SIDES
 
+Signal = Callable[[Recording, str], Limb]
 _TIPS = ("index_finger_tip", "middle_finger_tip", "ring_finger_tip")
 _TEN_TIMES = "10 times, as fast and as fully as possible; one side and then the other."
 _SEATED = "Film the whole seated body with a still camera"
@@ -48,19 +49,14 @@ def lift(recording: Recording, side: str, part: str, over: str) -> Limb:
     return Limb(height - np.nanpercentile(height, 5), series.jitter(shank / length))
 
 
-def _measure(
-    movement: Repetition, signal: Callable[[Recording, str], Limb], recording: Recording, sheet: Sheet
-) -> None:
+def _measure(movement: Repetition, signal: Signal, caution: str, recording: Recording, sheet: Sheet) -> None:
     seen = [side for side in SIDES if recording.has(*(f"{side}_{name}" for name in sheet.exam.needs))]
     limbs = {side: limb for side in seen if np.isfinite((limb := signal(recording, side)).values).any()}
     for side, cycles in movement.measure(recording.time, limbs, sheet).items():
         if len(cycles) and sheet.exam.parts == "hands":
             hand.check_hand(recording, side, sheet.exam.needs, sheet)
-    if movement.limb == "foot" and not recording.is_3d:
-        sheet.warn(
-            "A pose network follows the toes only roughly. Check each tap against the video, and do not rely on "
-            "amplitudes, speeds or a decrement."
-        )
+    if caution and not recording.is_3d:
+        sheet.warn(caution)
 
 
 def _exam(
@@ -69,10 +65,12 @@ def _exam(
     item: str,
     trace: str,
     movement: Repetition,
-    signal: Callable[[Recording, str], Limb],
+    signal: Signal,
     needs: tuple[str, ...],
     instructions: str,
+    caution: str = "",
 ) -> Exam:
+    """`caution` is a warning for every result that comes from a picture."""
     of_hand = movement.limb == "hand"
     return Exam(
         name=name,
@@ -84,7 +82,7 @@ def _exam(
         features=tuple(movement.features()),
         traces=(Trace(movement.signal, trace, movement.unit), Trace("speed", "Speed", f"{movement.unit}/s")),
         events={movement.event: movement.noun.capitalize()},
-        measure=partial(_measure, movement, signal),
+        measure=partial(_measure, movement, signal, caution),
         headline=(f"{movement.noun}_count", f"{movement.noun}_rate", "amplitude_mean"),
         per_cycle=movement.per_cycle,
         settings=movement.settings,
@@ -126,7 +124,9 @@ TOE_TAPPING = _exam(
     partial(lift, part="foot_index", over="ankle"),
     ("knee", "ankle", "foot_index"),
     f"Seated, with the heel on the floor, tap the toes {_TEN_TIMES} {_SEATED}, nearly from the front, with the "
-    f"feet apart.",
+    "feet apart.",
+    caution="A pose network follows the toes only roughly. Check each tap against the video, and do not rely on "
+    "amplitudes, speeds or a decrement.",
 )
 LEG_AGILITY = _exam(
     "leg-agility",

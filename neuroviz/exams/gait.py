@@ -59,11 +59,10 @@ def _features() -> list[Feature]:
         features += replace(of, sided=False).features("mean", group, key="mean" * key)
         if "stride" not in of.name and "width" not in of.name and "double" not in of.name:
             features += of.features("mean", group)
-        if of.name not in (length.name for length in _LENGTHS):  # a ratio needs no metres, so it has the plain name
-            plain = replace(next((m for m in _LENGTHS if _IN_LEGS[m.name] is of), of), sided=False)
-            features += plain.features("cv", VARIABILITY, key="cv" * (plain.name in ("stride_time", "step_length")))
-            if plain.name in ("step_length", "step_time", "stance_time", "swing_time"):
-                features += plain.features("asymmetry", ASYMMETRY, key="asymmetry" * plain.name.startswith("step"))
+    for of in (replace(of, sided=False) for of in (*_LENGTHS, *_TIMES)):  # a ratio needs no metres: it has one name
+        features += of.features("cv", VARIABILITY, key="cv" * (of.name in ("stride_time", "step_length")))
+        if of.name in ("step_length", "step_time", "stance_time", "swing_time"):
+            features += of.features("asymmetry", ASYMMETRY, key="asymmetry" * of.name.startswith("step"))
     for name in _SHARES:
         label = name.replace("_", " ").capitalize()
         features.append(
@@ -121,13 +120,8 @@ def measure_walking(walker: Walker, walking: np.ndarray, sheet: Sheet) -> pd.Dat
     sheet.tables["gait_cycle"] = _mean_cycles(walker, steady, angles)
     if len(steady) < 8:
         sheet.warn(f"Only {len(steady)} steps were measured, too few for reliable variability. Film a longer walk.")
-    if (
-        not steps["step_time"]
-        .div(steps.groupby("side")["step_time"].transform("median"))
-        .dropna()
-        .between(0.5, 1.7)
-        .all()
-    ):
+    pace = steps["step_time"] / steps.groupby("side")["step_time"].transform("median")
+    if not pace.dropna().between(0.5, 1.7).all():
         sheet.warn("Some steps are far out of rhythm. Check on the chart that no heel strike was missed or added.")
     if walker.view == "front":
         sheet.warn(
@@ -139,22 +133,15 @@ def measure_walking(walker: Walker, walking: np.ndarray, sheet: Sheet) -> pd.Dat
 
 def _steady(steps: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
     """Without the first and last steps of a walk, as far as they are short or out of rhythm."""
-    keep = steps["step_time"].notna()
+    keep, columns = steps["step_time"].notna(), ["step_length", "step_time"]
     for _, bout in steps.groupby("bout"):
-        share = bout[["step_length", "step_time"]] / bout.groupby("side")[["step_length", "step_time"]].transform(
-            "median"
-        )
+        share = bout[columns] / bout.groupby("side")[columns].transform("median")
         odd = (share["step_length"] < 0.8) | ((share["step_time"] - 1).abs() > 0.12)
         for edge in (bout.index[:2], bout.index[:-3:-1]) if len(bout) >= 6 else ():
             for index in edge[: np.flatnonzero(odd[edge]).max(initial=-1) + 1]:
                 keep[index] = False
                 side, start, end = steps.loc[index, ["side", "start", "end"]]
-                sheet.leave_out(
-                    side,
-                    start,
-                    end,
-                    "starting or stopping: counts only for mean lengths and speed",
-                )
+                sheet.leave_out(side, start, end, "starting or stopping: counts only for mean lengths and speed")
     after_dropped = ~keep.shift(fill_value=True)
     steps = steps.copy()
     steps.loc[after_dropped, ["stride_time", "stride_length", *_SHARES.values()]] = np.nan

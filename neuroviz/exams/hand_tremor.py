@@ -94,27 +94,12 @@ def measure(recording: Recording, sheet: Sheet) -> None:
 
 
 _FEATURES = (
-    (
-        "tremor_present",
-        "Tremor found",
-        "1 or 0",
-        "1 where a peak between 2.5 and 14 Hz stands out from the tracking noise.",
-    ),
+    ("tremor_present", "Tremor found", "1 or 0", "1 where a peak between 2.5 and 14 Hz stands out from the noise."),
     ("tremor_frequency", "Dominant frequency", "Hz", "The frequency of that peak."),
-    (
-        "tremor_amplitude",
-        "Amplitude",
-        "palm lengths",
-        "Peak to peak, within 1 Hz of the peak, at the point that shakes most.",
-    ),
+    ("tremor_amplitude", "Amplitude", "palm lengths", "Peak to peak, within 1 Hz of that, where the hand shakes most."),
     ("tremor_amplitude_max", "Amplitude (largest)", "palm lengths", "The same in the worst two seconds."),
     ("tremor_size", "Amplitude in cm", "cm", "The amplitude, by a metric source or a palm of 5.3% of the height."),
-    (
-        "tremor_constancy",
-        "Constancy",
-        "% of time",
-        "The share of two-second windows with over 30% of the largest amplitude.",
-    ),
+    ("tremor_constancy", "Constancy", "% of time", "The share of 2 s windows with over 30% of the largest amplitude."),
     ("noise_amplitude", "Tracking noise", "palm lengths", "The amplitude that noise alone has in that band."),
 )
 EXAM = Exam(

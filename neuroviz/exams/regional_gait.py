@@ -72,26 +72,15 @@ def _features() -> list[Feature]:
     for region, label in REGIONS.items():
         for name, (words, unit, definition) in _MEASURES.items():
             full = f"{region}_{name}_{'median' if name == 'curvature' else 'mean'}"
-            features.append(
-                Feature(
-                    full, f"{label}: {words}", unit, label, definition, GUAYACAN, key=name in ("peak_speed", "swing")
-                )
-            )
+            key = name in ("peak_speed", "swing")
+            features.append(Feature(full, f"{label}: {words}", unit, label, definition, GUAYACAN, key=key))
         if region in _LIMBS:
-            sided = next(feature for feature in features if feature.name == f"{region}_swing_mean")
-            features.append(replace(sided, sided=True, key=False))
-            features.append(
-                Feature(
-                    f"{region}_swing_asymmetry",
-                    f"{label}: swing asymmetry",
-                    "ratio",
-                    label,
-                    "|right - left| / (right + left) of the swing speed.",
-                )
-            )
-        features.append(
-            Feature(f"{region}_trajectory_count", f"{label}: trajectories", "count", label, "Number of trajectories.")
-        )
+            swing = next(feature for feature in features if feature.name == f"{region}_swing_mean")
+            meaning = "|right - left| / (right + left) of the swing speed."
+            features.append(replace(swing, sided=True, key=False))
+            features.append(Feature(f"{region}_swing_asymmetry", f"{label}: swing asymmetry", "ratio", label, meaning))
+        meaning = "Number of trajectories."
+        features.append(Feature(f"{region}_trajectory_count", f"{label}: trajectories", "count", label, meaning))
     return features
 
 

@@ -27,9 +27,8 @@ class Limb:
 
     values: np.ndarray
     noise: float = 0.0  # the standard deviation of tracking noise
-    place: np.ndarray | None = (
-        None  # (frames, dimensions) in the signal's unit, to tell a raised limb from a resting one
-    )
+    # (frames, dimensions) in the signal's unit, to tell a raised limb from a resting one
+    place: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,8 @@ from neuroviz.exams import get_exam
 from neuroviz.lazy import Displayed
 from neuroviz.recording import Recording
 
+SIMULATED = "This recording is simulated: it shows no real person."
+
 
 @dataclass(eq=False, repr=False)
 class Result(Displayed):

@@ -1,6 +1,7 @@
 """Stand up and walk (Hoang 2022). It also serves a timed up-and-go and repeated sit-to-stand."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -19,10 +20,20 @@ SEATED, STANDING = 0.55, 0.75  # of the hips' height over the knees when upright
 AT_REST = 0.15  # of a movement's peak speed
 
 
-def _features() -> list[Feature]:
-    def unsided(name: str, label: str, unit: str, meaning: str) -> Measure:
-        return Measure(name, label, unit, meaning, sided=False)
+_unsided = partial(Measure, sided=False)
+_TURN = _unsided("turn_time", "Turning time", "s", "the time under 60% of walking speed around a turn")
+_FARTHEST = "the largest distance between the feet in a step (Hoang's step length)"
+_NEAREST = "the smallest distance between the feet in a step (Hoang's step width)"
+_HOANGS = {
+    _unsided("feet_farthest", "Feet farthest", "trunk lengths", _FARTHEST): "mean std median",
+    _unsided("feet_nearest", "Feet nearest", "trunk lengths", _NEAREST): "mean std median",
+    _unsided("pass_speed", "Speed per pass", "trunk lengths/s", "the speed of each straight pass"): "mean std",
+    _unsided("pass_cadence", "Cadence per pass", "steps/min", "the cadence of each straight pass"): "mean std",
+    _unsided("step_time", "Step time", "s", "the time between two heel strikes"): "median",
+}
 
+
+def _features() -> list[Feature]:
     total = "From the first effort to seated again, or to the end of walking."
     to_stand = "From the first effort to upright; the mean, where there are several stands."
     return [
@@ -31,42 +42,8 @@ def _features() -> list[Feature]:
         Feature("time_to_sit", "Time to sit", "s", TRANSFERS, "From upright to seated; the mean of several.", key=True),
         Feature("stand_count", "Stands", "count", TRANSFERS, "Number of times that the patient stood up.", key=True),
         Feature("turn_count", "Turns", "count", TRANSFERS, "Number of reversals of the walk."),
-        *unsided("turn_time", "Turning time", "s", "the time under 60% of walking speed around a turn").features(
-            "mean std median", TRANSFERS, HOANG, key="mean"
-        ),
-        *(
-            feature
-            for of, statistics in (
-                (
-                    unsided(
-                        "feet_farthest",
-                        "Feet farthest",
-                        "trunk lengths",
-                        "the largest distance between the feet in a step (Hoang's step length)",
-                    ),
-                    "mean std median",
-                ),
-                (
-                    unsided(
-                        "feet_nearest",
-                        "Feet nearest",
-                        "trunk lengths",
-                        "the smallest distance between the feet in a step (Hoang's step width)",
-                    ),
-                    "mean std median",
-                ),
-                (
-                    unsided("pass_speed", "Speed per pass", "trunk lengths/s", "the speed of each straight pass"),
-                    "mean std",
-                ),
-                (
-                    unsided("pass_cadence", "Cadence per pass", "steps/min", "the cadence of each straight pass"),
-                    "mean std",
-                ),
-                (unsided("step_time", "Step time", "s", "the time between two heel strikes"), "median"),
-            )
-            for feature in of.features(statistics, "Walking, as Hoang measures it", HOANG)
-        ),
+        *_TURN.features("mean std median", TRANSFERS, HOANG, key="mean"),
+        *(f for of, words in _HOANGS.items() for f in of.features(words, "Walking, as Hoang measures it", HOANG)),
         *gait.FEATURES,
     ]
 
@@ -101,8 +78,7 @@ def _first_effort(walker: Walker, rising: np.ndarray, upright: float) -> float:
     earliest = max(end - round(3 / walker.step), 0)
     fast = earliest + np.flatnonzero(rising[earliest : end + 1] >= 0.5 * rising[earliest : end + 1].max())
     lift = _movement(rising, int(fast[-1]) if len(fast) else end, walker.step)[0]
-    shoulders = (walker.joints["left_shoulder"] + walker.joints["right_shoulder"]) / 2
-    lean = np.degrees(np.arctan2(np.abs(shoulders[:, FORWARD]), shoulders[:, UP]))
+    lean = np.degrees(np.arctan2(np.abs(walker.trunk[:, FORWARD]), walker.trunk[:, UP]))
     leaning = np.nan_to_num(series.derivative(series.low_pass(lean, walker.step, 2.0), walker.step))
     bow = _movement(leaning, max(lift - round(0.1 / walker.step), 0), walker.step)
     has_bowed = lean[bow[1]] - lean[bow[0]] > 8 and bow[0] < lift
@@ -174,15 +150,12 @@ def _enter_transfers(phases: dict[str, list[strides.Span]], first_frame: float, 
 
 
 def _enter_passes(steps: pd.DataFrame, walker: Walker, sheet: Sheet) -> None:
-    shoulders = (walker.joints["left_shoulder"] + walker.joints["right_shoulder"]) / 2
-    trunk = median(np.sqrt(np.nansum(shoulders**2, axis=1)) + 0 * shoulders[:, UP])
+    trunk = median(np.sqrt(np.nansum(walker.trunk**2, axis=1)) + 0 * walker.trunk[:, UP])
     for name in ("feet_farthest", "feet_nearest"):
         sheet.summarise(name, steps[name] / trunk)
-    passes = np.array([(gait.cadence(own), gait.relative_speed(own)) for _, own in steps.groupby("bout")]).reshape(
-        -1, 2
-    )
-    sheet.summarise("pass_cadence", passes[:, 0])
-    sheet.summarise("pass_speed", passes[:, 1] / trunk)
+    passes = [own for _, own in steps.groupby("bout")]
+    sheet.summarise("pass_cadence", [gait.cadence(own) for own in passes])
+    sheet.summarise("pass_speed", [gait.relative_speed(own) / trunk for own in passes])
 
 
 EXAM = replace(

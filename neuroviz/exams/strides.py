@@ -96,8 +96,7 @@ def joint_angles(walker: Walker) -> dict[str, np.ndarray]:
     def forward_of_down(segment: np.ndarray) -> np.ndarray:
         return np.degrees(np.arctan2(segment[:, 0], -segment[:, 1]))
 
-    trunk = (joints["left_shoulder"] + joints["right_shoulder"]) / 2
-    angles = {"trunk_lean": np.degrees(np.arctan2(trunk[:, 0], trunk[:, 1]))}
+    angles = {"trunk_lean": np.degrees(np.arctan2(walker.trunk[:, FORWARD], walker.trunk[:, UP]))}
     for side in SIDES:
         hip, knee, ankle, shoulder, wrist = (
             joints[f"{side}_{n}"] for n in ("hip", "knee", "ankle", "shoulder", "wrist")
@@ -106,8 +105,7 @@ def joint_angles(walker: Walker) -> dict[str, np.ndarray]:
         flexion = forward_of_down(knee - hip) - forward_of_down(ankle - knee)
         angles[f"knee_angle_{side}"] = np.where(flexion > -25, flexion, np.nan)  # beyond that, the tracker erred
         angles[f"arm_angle_{side}"] = forward_of_down(wrist - shoulder)
-    across = (walker.joints["left_shoulder"] + walker.joints["right_shoulder"]) / 2
-    angles["trunk_sway"] = 90 - angle_between(across[:, [LEFT, UP]], np.array([1.0, 0]))
+    angles["trunk_sway"] = 90 - angle_between(walker.trunk[:, [LEFT, UP]], np.array([1.0, 0]))
     return angles
 
 

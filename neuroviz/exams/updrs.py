@@ -30,13 +30,8 @@ def _interruptions(cycles: pd.DataFrame) -> tuple[str, str]:
     halts = cycles.loc[cycles["interruption"], "interval"]
     if halts.empty:
         return "none", "0"
-    level = (
-        3
-        if len(halts) > 5 or halts.max() - cycles["interval"].median() >= FREEZE_SECONDS
-        else 2
-        if len(halts) > 2
-        else 1
-    )
+    has_frozen = halts.max() - cycles["interval"].median() >= FREEZE_SECONDS
+    level = 3 if has_frozen or len(halts) > 5 else 2 if len(halts) > 2 else 1
     return f"{len(halts)}; the longest interval is {halts.max():.1f} s", str(level)
 
 

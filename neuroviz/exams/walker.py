@@ -42,6 +42,11 @@ class Walker:
     def step(self) -> float:
         return float(self.time[1] - self.time[0])
 
+    @property
+    def trunk(self) -> np.ndarray:
+        """From the hips to the middle of the shoulders."""
+        return _middle(self.joints, "shoulder")
+
     def at(self, times: np.ndarray | float, values: np.ndarray) -> np.ndarray:
         return np.interp(times, self.time, values)
 
@@ -53,52 +58,53 @@ def walker_from(recording: Recording, sheet: Sheet) -> Walker:
     recording = with_legs_repaired(upright(recording), sheet)
     time = sheet.signals["time"] = series.even_times(recording.time, 100)
     points = {name: smooth(recording.time, recording.point(name), time) for name in JOINTS}
-    hips = _middle(points, "hip")
-    if (
-        np.isfinite(hips[:, 0] + _middle(points, "ankle")[:, 0]).sum() < 10
-        or not median(leg_length(points.__getitem__)) > 0
-    ):
+    hips, leg = _middle(points, "hip"), leg_length(points.__getitem__)
+    in_view = hips[:, 0] + _middle(points, "ankle")[:, 0]
+    if np.isfinite(in_view).sum() < 10 or not median(leg) > 0:
         raise InputError("Both hips and both ankles are hardly ever seen together; film the whole body.")
-    for start, end in series.gaps(time, hips[:, 0] + _middle(points, "ankle")[:, 0]):
+    for start, end in series.gaps(time, in_view):
         sheet.leave_out("", start, end, "legs out of view")
-    leg = series.running_median(time, leg_length(points.__getitem__), 1.5)
+    leg = series.running_median(time, leg, 1.5)
     shank = series.running_median(time, np.fmax(*(_bone(points, side, "knee", "ankle") for side in SIDES)), 1.5)
     seat = (_middle(points, "knee") - hips)[:, 1] / shank
     if recording.is_3d:
-        view, leg_metres = "3D", median(leg)
-        ground = hips[:, [0, 2]] / leg_metres
-        joints, heading = _on_own_axes({n: (p - hips) / leg_metres for n, p in points.items()}, time, ground, seat)
-        progress = along_main_axis(ground)
-    else:
-        leg_metres = median(leg) if recording.units == "m" else _leg_metres(points, sheet.options["height"])
-        flat = {name: (path - hips) / leg[:, None] for name, path in points.items()}
-        # The trunk keeps its length in the picture when a seated person's thighs point at the camera.
-        sizes = np.fmax(shank, distance(hips, _middle(points, "shoulder")))
-        size = series.running_median(time, sizes, 1.0)
-        size = size if np.isfinite(size).all() else leg
-        depth = _FOCAL_LENGTH * median(size) / size
-        travelled = np.nancumsum(series.derivative(hips[:, 0], 1) / leg)
-        across = np.where(np.isfinite(hips[:, 0]), travelled, np.nan)
-        view = "side" if _is_side_view(flat, travelled, depth) else "front"
-        if view == "side":
-            if np.ptp(depth) > max(1.5, 0.6 * np.ptp(travelled)):
-                sheet.warn("The walk is filmed at a slant, so lengths and speed come out too small. Film square on.")
-            ground, progress = np.column_stack([across, 0 * across]), across
-            joints, heading = _on_own_axes(
-                {n: np.column_stack([p, 0 * across]) for n, p in flat.items()}, time, ground, seat
-            )
-            for path in joints.values():
-                path[:, LEFT] = np.nan
-        else:
-            progress = depth + 0 * across
-            # Not from the running median, which at the start lags a quarter of a second's walk.
-            first = _FOCAL_LENGTH * median(size) / median((sizes if size is not leg else leg)[np.isfinite(across)][:10])
-            away = progress / first * (sheet.options["camera_distance"] or np.nan) / leg_metres
-            ground = np.column_stack([0 * away, away])
-            joints, heading, reach = _from_the_front(flat, time)
-    if view != "front":
-        reach = {side: _foot(joints, side)[:, FORWARD] for side in SIDES}
-    return Walker(time, view, joints, reach, ground, heading, progress, seat, leg_metres)
+        ground = hips[:, [0, 2]] / median(leg)
+        joints, heading = _on_own_axes({n: (p - hips) / median(leg) for n, p in points.items()}, time, ground, seat)
+        return Walker(time, "3D", joints, _reach(joints), ground, heading, along_main_axis(ground), seat, median(leg))
+
+    leg_metres = median(leg) if recording.units == "m" else _leg_metres(points, sheet.options["height"])
+    flat = {name: (path - hips) / leg[:, None] for name, path in points.items()}
+    # The trunk keeps its length in the picture when a seated person's thighs point at the camera.
+    depth, first_depth = _depth(time, np.fmax(shank, distance(hips, _middle(points, "shoulder"))), leg, hips)
+    travelled = np.nancumsum(series.derivative(hips[:, 0], 1) / leg)
+    across = np.where(np.isfinite(hips[:, 0]), travelled, np.nan)
+    if not _is_side_view(flat, travelled, depth):
+        progress = depth + 0 * across
+        away = progress / first_depth * (sheet.options["camera_distance"] or np.nan) / leg_metres
+        joints, heading, reach = _from_the_front(flat, time)
+        ground = np.column_stack([0 * away, away])
+        return Walker(time, "front", joints, reach, ground, heading, progress, seat, leg_metres)
+
+    if np.ptp(depth) > max(1.5, 0.6 * np.ptp(travelled)):
+        sheet.warn("The walk is filmed at a slant, so lengths and speed come out too small. Film square on.")
+    ground = np.column_stack([across, 0 * across])
+    joints, heading = _on_own_axes({n: np.column_stack([p, 0 * across]) for n, p in flat.items()}, time, ground, seat)
+    for path in joints.values():
+        path[:, LEFT] = np.nan
+    return Walker(time, "side", joints, _reach(joints), ground, heading, across, seat, leg_metres)
+
+
+def _depth(time: np.ndarray, sizes: np.ndarray, leg: np.ndarray, hips: np.ndarray) -> tuple[np.ndarray, float]:
+    """The distance from the camera as the size in the picture shows it: in each frame, and when first seen."""
+    steady = series.running_median(time, sizes, 1.0)
+    if not np.isfinite(steady).all():
+        sizes = steady = leg
+    first = median(sizes[np.isfinite(hips[:, 0])][:10])  # the running median lags by a quarter of a second's walk
+    return _FOCAL_LENGTH * median(steady) / steady, _FOCAL_LENGTH * median(steady) / first
+
+
+def _reach(joints: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {side: _foot(joints, side)[:, FORWARD] for side in SIDES}
 
 
 def smooth(time: np.ndarray, path: np.ndarray, grid: np.ndarray, cutoff: float = CUTOFF) -> np.ndarray:

@@ -7,20 +7,8 @@ import pandas as pd
 from neuroviz.errors import InputError
 from neuroviz.io.cells import column_key, is_missing, to_numbers
 
-_CODE_WORDS = {
-    "id",
-    "code",
-    "patient",
-    "person",
-    "subject",
-    "participant",
-    "site",
-    "note",
-    "notes",
-    "comment",
-    "name",
-    "file",
-}
+_CODE_WORDS = {"id", "code", "name", "patient", "person", "subject", "participant"}
+_CODE_WORDS |= {"site", "note", "notes", "comment", "file"}
 _TIME = r"(?:[ T]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?(?:Z| ?[-+]\d\d:?\d\d)?)?"
 _DAY_AND_MONTH = rf"(\d{{1,2}})([-/.])(\d{{1,2}})[-/.](?:\d{{4}}|\d\d){_TIME}"
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[A-Za-z]*\.?"

@@ -1,13 +1,18 @@
-"""Checks that every reader makes before it opens a file."""
+"""The checks and messages that all readers and writers of files share."""
 
 import hashlib
 import os
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from neuroviz.errors import InputError
 
 PathLike = str | os.PathLike[str]
 MEGABYTE = 1024**2
+DAMAGED_ZIP = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)  # what reading one can raise
 
 
 def checked_file(path: PathLike, most_megabytes: int, fix: str) -> Path:
@@ -27,6 +32,17 @@ def checked_file(path: PathLike, most_megabytes: int, fix: str) -> Path:
         limit = f"{most_megabytes // 1024} GB" if most_megabytes >= 1024 else f"{most_megabytes} MB"
         raise InputError(f"'{path.name}' has {size / MEGABYTE:.0f} MB, over the limit of {limit}; {fix}.")
     return path
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"'{path}' cannot be written ({error.strerror or error}); close it if it is open, check the free space, "
+            "or choose another path."
+        ) from error
 
 
 def first_bytes(path: Path, count: int = 4096) -> bytes:

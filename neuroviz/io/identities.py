@@ -1,5 +1,7 @@
 """Tells who is who in a keypoint file with several people. OpenPose's own numbers change from frame to frame."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
@@ -32,45 +34,44 @@ def _agree(stated: np.ndarray, linked: np.ndarray, time: np.ndarray) -> bool:
     return bool(changes == 0 and not rows.duplicated(["stated", "time"]).any())
 
 
+@dataclass
+class _Track:
+    label: int
+    time: float
+    points: np.ndarray
+    size: float
+    velocity: np.ndarray | float = 0.0
+    count: int = 1
+
+    def update(self, now: float, points: np.ndarray, size: float) -> None:
+        gap, moved = now - self.time, points - self.points
+        velocity = moved[np.isfinite(moved).all(axis=1)].mean(axis=0) / gap
+        self.points = np.where(np.isnan(points), self.points + gap * self.velocity, points)
+        self.velocity = self.velocity + min(1.0, gap / 0.3) * (velocity - self.velocity)
+        self.time, self.size, self.count = now, max(size, 0.98 * self.size), self.count + 1
+
+
 def _link(time: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Matches each frame's people to where each earlier person's joints are expected."""
     sizes = np.maximum((np.nanmax(points, axis=1) - np.nanmin(points, axis=1)).max(axis=1), 1e-9)
     labels = np.zeros(len(time), int)
-    tracks: list[dict] = []
+    tracks: list[_Track] = []
     order = np.argsort(time, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(time[order])) + 1):
         now = time[rows[0]]
-        tracks = [track for track in tracks if now - track["time"] <= LONGEST_ABSENCE][-4 * MOST_PEOPLE :]
+        tracks = [track for track in tracks if now - track.time <= LONGEST_ABSENCE][-4 * MOST_PEOPLE :]
         costs = np.zeros((len(tracks), len(rows)))
         for place, track in enumerate(tracks):
-            gap = now - track["time"]
-            off = np.linalg.norm(points[rows] - track["points"] - gap * track["velocity"], axis=2)
+            gap = now - track.time
+            off = np.linalg.norm(points[rows] - track.points - gap * track.velocity, axis=2)
             shared = np.isfinite(off).sum(axis=1)
             typical = np.where(shared > 0, np.nansum(off, axis=1) / np.maximum(shared, 1), np.inf)
-            costs[place] = typical / track["size"] / (0.3 + 0.2 * gap) + 0.3 * min(gap, 1) + 0.2 / track["count"]
+            costs[place] = typical / track.size / (0.3 + 0.2 * gap) + 0.3 * min(gap, 1) + 0.2 / track.count
         matches = {b: a for a, b in zip(*linear_sum_assignment(np.minimum(costs, 1)), strict=True) if costs[a, b] < 1}
         for place, row in enumerate(rows):
             if place in matches:
-                _update(track := tracks[matches[place]], now, points[row], sizes[row])
+                (track := tracks[matches[place]]).update(now, points[row], sizes[row])
             else:
-                track = {
-                    "label": row,
-                    "time": now,
-                    "points": points[row],
-                    "velocity": 0.0,
-                    "size": sizes[row],
-                    "count": 1,
-                }
-                tracks.append(track)
-            labels[row] = track["label"]
+                tracks.append(track := _Track(row, now, points[row], sizes[row]))
+            labels[row] = track.label
     return labels
-
-
-def _update(track: dict, now: float, points: np.ndarray, size: float) -> None:
-    gap = now - track["time"]
-    moved = points - track["points"]
-    velocity = moved[np.isfinite(moved).all(axis=1)].mean(axis=0) / gap
-    expected = track["points"] + gap * track["velocity"]
-    track["velocity"] = track["velocity"] + min(1.0, gap / 0.3) * (velocity - track["velocity"])
-    track.update(time=now, points=np.where(np.isnan(points), expected, points), count=track["count"] + 1)
-    track["size"] = max(size, 0.98 * track["size"])

@@ -1,7 +1,6 @@
 """The plain keypoint table: a row per frame, and `<keypoint>_x`, `_y`, `_z` and `_confidence` columns."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ import pandas as pd
 from neuroviz.errors import InputError
 from neuroviz.io.cells import column_key, decimal_mark, strict_numbers
 from neuroviz.io.detections import Detections
-from neuroviz.io.files import PathLike
+from neuroviz.io.files import PathLike, writing
 from neuroviz.recording import Recording
 
 _COORDINATE = re.compile(r"(.+)_(x|y|z|c|conf|confidence|score|likelihood|visibility)")
@@ -92,9 +91,5 @@ def keypoint_table(recording: Recording) -> pd.DataFrame:
 
 def write_keypoints(recording: Recording, path: PathLike) -> None:
     """Writes the plain keypoint table as CSV."""
-    try:
+    with writing(path):
         keypoint_table(recording).round(6).to_csv(path, index=False)
-    except OSError as error:
-        raise InputError(
-            f"'{Path(path)}' cannot be written ({error.strerror or error}); choose another path."
-        ) from error

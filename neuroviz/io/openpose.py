@@ -3,7 +3,6 @@
 import json
 import re
 import zipfile
-import zlib
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from neuroviz.errors import InputError
 from neuroviz.io.detections import MOST_MEGABYTES, Detections
-from neuroviz.io.files import MEGABYTE
+from neuroviz.io.files import DAMAGED_ZIP, MEGABYTE
 from neuroviz.skeleton import SIDES, hand_names
 
 _ARMS = [f"{side}_{part}" for side in ("right", "left") for part in ("shoulder", "elbow", "wrist")]
@@ -55,9 +54,8 @@ def read_openpose(path: Path) -> Detections:
 def _person(person: dict) -> np.ndarray:
     values = np.zeros((len(_NAMES), 3))
     for part, names in (("pose", None), *((f"hand_{side}", hand_names(side)) for side in SIDES)):
-        found = np.array(person.get(f"{part}_keypoints_2d") or person.get(f"{part}_keypoints") or [], float).reshape(
-            -1, 3
-        )
+        numbers = person.get(f"{part}_keypoints_2d") or person.get(f"{part}_keypoints") or []
+        found = np.array(numbers, float).reshape(-1, 3)
         if len(found):
             columns = np.array([_COLUMN[name] for name in names or _LAYOUTS[len(found)]])
             if len(columns) != len(found):
@@ -85,5 +83,5 @@ def _json_files(path: Path) -> Iterator[tuple[str, bytes]]:
             members = [member for member in archive.infolist() if wanted(member.filename)]
             check_size(sum(member.file_size for member in members))
             yield from ((PurePosixPath(member.filename).name, archive.read(member)) for member in members)
-    except (OSError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, UnicodeError) as error:
+    except (*DAMAGED_ZIP, UnicodeError) as error:
         raise InputError(f"'{path.name}' cannot be read ({error}); copy or zip it again.") from error

@@ -1,14 +1,13 @@
 """Everyone in a recording as one .npz file, which holds only numbers and text."""
 
 import json
-import zipfile
-import zlib
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from neuroviz.errors import InputError
+from neuroviz.io.files import DAMAGED_ZIP
 from neuroviz.recording import Recording
 
 _ARRAYS = ("time", "points", "confidence", "world")
@@ -37,16 +36,7 @@ def read_people(path: Path) -> list[Recording]:
                 extras = {name.removeprefix(prefix): stored[name] for name in stored if name.startswith(prefix)}
                 people.append(Recording(**plain | arrays, extras=extras))
             return people
-    except (
-        OSError,
-        ValueError,
-        KeyError,
-        TypeError,
-        AttributeError,
-        EOFError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except (*DAMAGED_ZIP, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(
             f"The stored keypoints '{path.name}' are missing or damaged; restore them from a backup."
         ) from error

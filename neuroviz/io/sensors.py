@@ -63,7 +63,7 @@ def from_cells(cells: pd.DataFrame, source: str, fps: float | None) -> Recording
         raise InputError(
             f"The flex columns of '{source}' lie outside 0 to 1; scale them so that 0 is straight and 1 a fist."
         )
-    return Recording(clock, (), np.zeros((len(clock), 0, 2)), np.zeros((len(clock), 0)), source=source, extras=extras)
+    return Recording.without_keypoints(clock, source=source, extras=extras)
 
 
 def with_sensors(recording: Recording, *sensors: Recording) -> Recording:

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
+from neuroviz.cohort.columns import is_simulated
 from neuroviz.cores import available_cores
 from neuroviz.errors import InputError
 from neuroviz.lazy import Displayed
@@ -34,6 +35,11 @@ class Evaluation(Displayed):
     folds: pd.DataFrame  # what each fold chose, from its training rows alone
     settings: dict[str, Any]
     warnings: list[str]
+
+    def interval(self, metric: str) -> dict[str, float]:
+        """A metric under its own name, with `low`, `high` and the `majority` baseline."""
+        row = self.table.set_index("metric").loc[metric]
+        return {metric: row["value"], "low": row["low"], "high": row["high"], "majority": row["majority"]}
 
     def confusion(self) -> pd.DataFrame:
         classes = self.settings["classes"]
@@ -96,6 +102,7 @@ def cross_validate(
     settings = settings | {"target": study.target, "task": study.task, "classes": study.classes, "split": split}
     settings |= {"folds": len(jobs) // repeats, "repeats": repeats, "seed": seed, "rows": len(study.y)}
     settings |= {"people": len(set(study.people)), "rows_left_out": study.left_out}
+    settings["simulated"] = is_simulated(study.table)
     metrics = dict(zip(table["metric"], table["value"], strict=True))
     return Evaluation(metrics, table, predictions, pd.DataFrame(chosen), settings, _warnings(study, split))
 
@@ -133,7 +140,7 @@ def _warnings(study: Study, split: str) -> list[str]:
         found.append(f"{study.left_out} rows without a label, a person or a needed site were left out.")
     if rare := [str(label) for code, label in enumerate(study.classes) if len(set(study.people[study.y == code])) < 3]:
         found.append(f"Under three people have the label {', '.join(rare)}, so the figures for it mean little.")
-    if "simulated" in study.table and study.table["simulated"].eq(True).any():
+    if is_simulated(study.table):
         found.append("The data is simulated: these figures say nothing about real people.")
     return found
 
@@ -157,15 +164,5 @@ def compare_evaluations(first: Evaluation, second: Evaluation) -> pd.DataFrame:
     )
     p = stats.wilcoxon(b - a).pvalue if (a != b).any() else 1.0
     measure = "mean absolute error per person" if is_number[0] else "error rate per person"
-    return pd.DataFrame(
-        [
-            {
-                "measure": measure,
-                "first": a.mean(),
-                "second": b.mean(),
-                "difference": (b - a).mean(),
-                "people": len(a),
-                "p": p,
-            }
-        ]
-    )
+    errors = {"measure": measure, "first": a.mean(), "second": b.mean(), "difference": (b - a).mean()}
+    return pd.DataFrame([errors | {"people": len(a), "p": p}])

@@ -55,17 +55,8 @@ def evaluate_regions(
             recipe = Recipe(model, study.task, len(study.classes))
             fit = partial(_fit_and_predict, encoder, region, recipe, study.y)
             found = cross_validate(study, fit, {"model": model}, **{"split": "person", **scheme})
-            accuracy = found.table.set_index("metric").loc["accuracy"].rename({"value": "accuracy"}).drop("random")
-            rows.append(
-                {
-                    "grouping": grouping,
-                    "kinematic": kind,
-                    "encoding": encoding,
-                    "region": region,
-                    "model": model,
-                    **accuracy,
-                }
-            )
+            combination = {"grouping": grouping, "kinematic": kind, "encoding": encoding}
+            rows.append(combination | {"region": region, "model": model} | found.interval("accuracy"))
             if progress:
                 progress((step + place / (len(descriptors) * len(models))) / len(combinations))
     result = pd.DataFrame(rows)

@@ -1,5 +1,6 @@
 """Learns a Fugl-Meyer item's score from examples that a clinician scored, with the cohort's own models."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,22 +41,15 @@ def evaluate_scorer(examples: pd.DataFrame, item: str, model: str = "linear-svm"
 def learning_curve(examples: pd.DataFrame, item: str, model: str = "linear-svm") -> pd.DataFrame:
     """Accuracy for held-out people against the number of training examples of each score (Otten's Fig. 7)."""
     study = Study.of(examples, "score", "patient", "multiclass")
-    x, recipe, rows = (
-        as_matrix(study.table, _features(examples, item)),
-        Recipe(model, study.task, len(study.classes)),
-        [],
+    x, recipe = as_matrix(study.table, _features(examples, item)), Recipe(model, study.task, len(study.classes))
+
+    def from_few(count: int, train: np.ndarray, test: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
+        shuffled = np.random.default_rng(int(test[0])).permutation(train)
+        few = shuffled[pd.Series(shuffled).groupby(study.y[shuffled]).cumcount() < count]
+        return recipe.fit(x[few], study.y[few])(x[test]), {}
+
+    return pd.DataFrame(
+        {"examples": count} | cross_validate(study, partial(from_few, count), {"model": model}).interval("accuracy")
+        for count in (1, 2, 3, 5, 8, 13, 21)
+        if count < np.bincount(study.y).min()
     )
-    for count in (each for each in (1, 2, 3, 5, 8, 13, 21) if each < np.bincount(study.y).min()):
-
-        def fit_and_predict(
-            train: np.ndarray, test: np.ndarray, count: int = count
-        ) -> tuple[np.ndarray, dict[str, Any]]:
-            shuffled = np.random.default_rng(int(test[0])).permutation(train)
-            few = shuffled[pd.Series(shuffled).groupby(study.y[shuffled]).cumcount() < count]
-            return recipe.fit(x[few], study.y[few])(x[test]), {}
-
-        accuracy = cross_validate(study, fit_and_predict, {"model": model}).table.set_index("metric").loc["accuracy"]
-        rows.append(
-            {"examples": count, "accuracy": accuracy["value"], "low": accuracy["low"], "high": accuracy["high"]}
-        )
-    return pd.DataFrame(rows)

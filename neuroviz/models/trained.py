@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 
 from neuroviz import __version__
-from neuroviz.cohort.columns import by_side, labels_of
+from neuroviz.cohort.columns import by_side, is_simulated, labels_of, simulated_rows
 from neuroviz.errors import InputError
 from neuroviz.exams.result import Result
-from neuroviz.io.files import PathLike, checked_file
+from neuroviz.io.files import PathLike, checked_file, writing
 from neuroviz.models.estimators import Output, Recipe
 from neuroviz.models.evaluation import Evaluation, as_columns
 from neuroviz.models.names import TASKS
@@ -68,7 +68,7 @@ class Model:
         output = self.output(values) if len(values) else np.zeros((0, max(1, self.recipe.classes)))
         result = pd.DataFrame(as_columns(self.about["classes"], output), rows.index)
         result = result.mask(np.broadcast_to(too_little[:, None], result.shape))
-        real = ~rows["simulated"].eq(True) if "simulated" in rows else [True] * len(rows)
+        real = ~simulated_rows(rows)
         result["warning"] = [self._warning(row, is_real, rows) for row, is_real in zip(values, real, strict=True)]
         return result.assign(side=rows["side"]) if "side" in rows else result
 
@@ -78,21 +78,19 @@ class Model:
             return "Most of the model's features are missing, so there is no estimate."
         outside = (values < np.fmin.reduce(self.x)) | (values > np.fmax.reduce(self.x))
         names = labels_of(np.array(self.features)[outside][:4].tolist(), rows)
-        found = {
-            "The model was trained on simulated data: its estimate says nothing about a real person.": self.about[
-                "simulated"
-            ]
-            and is_real,
-            (
-                f"{outside.sum()} of {len(values)} features lie outside the training range "
-                f"({'; '.join(names)}), so the estimate is doubtful."
-            ): outside.any(),
-            f"{missing.sum()} missing features were filled in with the training median.": missing.any(),
-            (
-                "With the libraries now installed, the model differs somewhat from the one that was saved."
-            ): self._has_drifted,
-        }
-        return " ".join(text for text, applies in found.items() if applies)
+        found = []
+        if self.about["simulated"] and is_real:
+            found.append("The model was trained on simulated data: its estimate says nothing about a real person.")
+        if outside.any():
+            found.append(
+                f"{outside.sum()} of {len(values)} features lie outside the training range ({'; '.join(names)}), "
+                "so the estimate is doubtful."
+            )
+        if missing.any():
+            found.append(f"{missing.sum()} missing features were filled in with the training median.")
+        if self._has_drifted:
+            found.append("With the libraries now installed, the model differs somewhat from the one that was saved.")
+        return " ".join(found)
 
     @cached_property
     def _has_drifted(self) -> bool:
@@ -114,10 +112,8 @@ class Model:
         )
 
     def save(self, path: PathLike) -> None:
-        try:
+        with writing(path):
             Path(path).write_text(self.to_json(), encoding="utf-8")
-        except OSError as error:
-            raise InputError(f"'{path}' cannot be written ({error.strerror}); choose another path.") from error
 
     def __repr__(self) -> str:
         return (
@@ -138,11 +134,7 @@ def train(table: pd.DataFrame, evaluation: Evaluation) -> Model:
         kept, recipe = choose(recipe, x, study.y, study.people, settings["tune"], settings["select"])
     exams = study.table["exam"].unique().tolist() if "exam" in table else []
     about = {"target": study.target, "classes": study.classes, "exam": exams[0] if len(exams) == 1 else None}
-    about |= {
-        "simulated": "simulated" in table and bool(study.table["simulated"].eq(True).any()),
-        "version": __version__,
-    }
-    about["evaluation"] = evaluation.to_dict()
+    about |= {"simulated": is_simulated(study.table), "version": __version__, "evaluation": evaluation.to_dict()}
     return Model(recipe, [settings["features"][place] for place in kept], x[:, kept], study.y, about)
 
 
@@ -152,23 +144,18 @@ def load_model(path: PathLike) -> Model:
         stored = json.loads(file.read_bytes())
         if stored["neuroviz_model"] > FORMAT:
             raise InputError(f"'{file.name}' was saved by a newer neuroviz; update neuroviz.")
-        recipe, about, features = (
-            Recipe(**stored["recipe"]),
-            stored["about"],
-            [str(name) for name in stored["features"]],
-        )
+        recipe, about = Recipe(**stored["recipe"]), stored["about"]
+        features = [str(name) for name in stored["features"]]
         x, y = np.array(stored["x"], float), np.array(stored["y"], int if recipe.classes else float)
         check = np.array(stored["check"], float).reshape(min(len(y), _CHECKED_ROWS), max(recipe.classes, 1))
-        fits = x.shape == (len(y), len(features)) and len(y) > 2 and np.isfinite(y).all() and not np.isinf(x).any()
-        fits &= (
-            recipe.task in TASKS
-            and len(about["classes"]) == recipe.classes <= MOST_CLASSES
-            and 0 <= recipe.seed < 2**31
+        fits = (
+            x.shape == (len(y), len(features)) and len(y) > 2 and np.isfinite(y).all() and not np.isinf(x).any(),
+            recipe.task in TASKS and (recipe.task == "regression") == (not recipe.classes) and 0 <= recipe.seed < 2**31,
+            len(about["classes"]) == recipe.classes <= MOST_CLASSES,
+            not recipe.classes or (y.min() >= 0 and y.max() < recipe.classes),
+            {"target", "exam", "simulated"} <= about.keys() and about["evaluation"]["metrics"],
         )
-        fits &= (recipe.task == "regression") == (not recipe.classes) and (
-            not recipe.classes or set(y) <= set(range(recipe.classes))
-        )
-        if not (fits and {"target", "exam", "simulated"} <= about.keys() and about["evaluation"]["metrics"]):
+        if not all(fits):
             raise ValueError("its parts do not fit together")
     except InputError:
         raise

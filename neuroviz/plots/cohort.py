@@ -6,23 +6,11 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from neuroviz.cohort.columns import Features, label_of, labels_of
+from neuroviz.cohort.columns import Features, is_simulated, label_of, labels_of
 from neuroviz.cohort.distributions import densities, groups_of
 from neuroviz.cohort.pca import Components
 from neuroviz.cohort.reliability import bland_altman
-from neuroviz.plots.style import (
-    AMBER,
-    DIVERGING,
-    GREEN,
-    GREY,
-    PINK,
-    SKY,
-    faded,
-    finished,
-    group_colours,
-    is_simulated,
-    named,
-)
+from neuroviz.plots.style import AMBER, DIVERGING, GREEN, GREY, PINK, SKY, faded, finished, group_colours, named
 
 MOST_ROWS, MOST_POINTS = 25, 2000
 

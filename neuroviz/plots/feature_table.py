@@ -9,6 +9,7 @@ import pandas as pd
 
 from neuroviz.cohort.columns import label_of
 from neuroviz.exams.definition import Feature
+from neuroviz.models.names import METRICS
 from neuroviz.plots.style import SIDE_COLOURS, number
 from neuroviz.skeleton import SIDES
 
@@ -66,6 +67,12 @@ def html_table(table: pd.DataFrame, bold: Iterable[bool] = ()) -> str:
         for row, strong in zip(table.astype(object).to_numpy(), chain(bold, repeat(False)), strict=False)
     )
     return f'{TABLE_STYLE}<table class="measures"><tr class="group">{heads}</tr>{"".join(rows)}</table>'
+
+
+def metrics_table(metrics: pd.DataFrame) -> str:
+    """`Evaluation.table`."""
+    headings = ["Metric", "Held out", "95% from", "95% to", "Majority baseline", "Random baseline"]
+    return html_table(metrics.replace({"metric": METRICS}).set_axis(headings, axis=1))
 
 
 def change_table(comparison: pd.DataFrame, table: pd.DataFrame) -> str:

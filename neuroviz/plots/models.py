@@ -8,17 +8,17 @@ import pandas as pd
 import plotly.graph_objects as go
 from sklearn.metrics import roc_curve
 
-from neuroviz.cohort.columns import label_of
+from neuroviz.cohort.columns import is_simulated, label_of
 from neuroviz.models import Evaluation, importance
 from neuroviz.plots.cohort import rows_figure, safe_labels
-from neuroviz.plots.style import AMBER, GREEN, GREY, SKY, faded, finished, group_colours, is_simulated, named, number
+from neuroviz.plots.style import AMBER, GREEN, GREY, SKY, faded, finished, group_colours, named, number
 
 MOST_FEATURES = 15
 
 
 def predictions_figure(evaluation: Evaluation, table: pd.DataFrame | None = None) -> go.Figure:
     """Predicted against true for a regression, and the confusion matrix otherwise."""
-    target = escape(evaluation.settings["target"])
+    target, simulated = escape(evaluation.settings["target"]), evaluation.settings["simulated"] or is_simulated(table)
     titles = {"xaxis_title": f"True {target}", "yaxis_title": f"Predicted {target}"}
     if classes := [named(label) for label in evaluation.settings["classes"]]:
         cells = go.Heatmap(
@@ -29,14 +29,12 @@ def predictions_figure(evaluation: Evaluation, table: pd.DataFrame | None = None
             texttemplate="%{z}",
             showscale=False,
         )
-        return finished(
-            go.Figure(cells), 380, is_simulated(table), xaxis_type="category", yaxis_type="category", **titles
-        )
+        return finished(go.Figure(cells), 380, simulated, xaxis_type="category", yaxis_type="category", **titles)
     rows = evaluation.predictions
     ends = [rows["true"].min(), rows["true"].max()]
     figure = go.Figure(go.Scatter(x=rows["true"], y=rows["predicted"], mode="markers", marker_color=faded(GREEN, 0.4)))
     figure.add_scatter(x=ends, y=ends, mode="lines", line={"color": GREY, "dash": "dot"})
-    return finished(figure, 380, is_simulated(table), showlegend=False, **titles)
+    return finished(figure, 380, simulated, showlegend=False, **titles)
 
 
 def roc_figure(evaluation: Evaluation, table: pd.DataFrame | None = None) -> go.Figure:
@@ -47,7 +45,8 @@ def roc_figure(evaluation: Evaluation, table: pd.DataFrame | None = None) -> go.
         false, true, _ = roc_curve(rows["true"] == label, rows[f"p_{label}"])
         figure.add_scatter(x=false, y=true, mode="lines", line_color=colours[label], name=named(label))
     figure.add_scatter(x=[0, 1], y=[0, 1], mode="lines", line={"color": GREY, "dash": "dot"}, name="chance")
-    return finished(figure, 380, is_simulated(table), xaxis_title="1 − specificity", yaxis_title="Sensitivity")
+    simulated = evaluation.settings["simulated"] or is_simulated(table)
+    return finished(figure, 380, simulated, xaxis_title="1 − specificity", yaxis_title="Sensitivity")
 
 
 def _effect(explanation: pd.DataFrame) -> str:

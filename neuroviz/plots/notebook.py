@@ -14,7 +14,7 @@ from neuroviz import plots
 from neuroviz.errors import InputError
 from neuroviz.exams import get_exam
 from neuroviz.exams.corrections import in_words
-from neuroviz.plots.feature_table import feature_table, html_table
+from neuroviz.plots.feature_table import feature_table, html_table, metrics_table
 from neuroviz.plots.style import SIDE_COLOURS, finished
 from neuroviz.skeleton import SIDES, side_of
 
@@ -66,11 +66,8 @@ def result_figure(result: Result, trace: str | None = None) -> go.Figure:
 
 def evaluation_html(evaluation: Evaluation) -> str:
     title = "{model} for {target}: {rows} rows of {people} people, {folds} folds, split by {split}"
-    names = ["Metric", "Value", "95% from", "95% to", "Majority baseline", "Random baseline"]
-    table = evaluation.table.assign(metric=evaluation.table["metric"].str.replace("_", " ")).set_axis(names, axis=1)
-    return _card(title.format(**evaluation.settings), evaluation.warnings, html_table(table))
+    return _card(title.format(**evaluation.settings), evaluation.warnings, metrics_table(evaluation.table))
 
 
 def evaluation_figure(evaluation: Evaluation) -> go.Figure:
-    simulated = any("is simulated" in warning for warning in evaluation.warnings)
-    return plots.predictions_figure(evaluation, pd.DataFrame({"simulated": [simulated]}))
+    return plots.predictions_figure(evaluation)

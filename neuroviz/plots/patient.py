@@ -8,24 +8,13 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from neuroviz.cohort.baseline import PAIRS
-from neuroviz.cohort.columns import declarations, label_of
+from neuroviz.cohort.columns import declarations, is_simulated, label_of
 from neuroviz.exams import get_exam
 from neuroviz.exams.options import slowdown
 from neuroviz.exams.result import Result
 from neuroviz.plots.exams import add_band
 from neuroviz.plots.result import trace_columns
-from neuroviz.plots.style import (
-    AMBER,
-    GREEN,
-    GREY,
-    PINK,
-    SIDE_COLOURS,
-    faded,
-    finished,
-    group_colours,
-    is_simulated,
-    with_unit,
-)
+from neuroviz.plots.style import AMBER, GREEN, GREY, PINK, SIDE_COLOURS, faded, finished, group_colours, with_unit
 
 
 def timeline_figure(

@@ -78,14 +78,6 @@ def group_colours(groups: pd.Series) -> dict[Any, str]:
     return {name: fixed.get(name) or next(spare) for name in names}
 
 
-def is_simulated(table: pd.DataFrame | None) -> bool:
-    return (
-        table is not None
-        and "simulated" in table
-        and table["simulated"].astype(str).str.lower().isin(("true", "1")).any()
-    )
-
-
 def named(label: object) -> str:
     """A group's label as plain text for a figure."""
     return escape(f"{label:g}" if isinstance(label, float) else str(label), quote=False)

@@ -39,9 +39,8 @@ def _bounces(time: np.ndarray, apart: np.ndarray, rate: float) -> np.ndarray:
     counts = np.diff([*starts, len(time)])
     coarse = np.add.reduceat(apart, starts) / counts[:, None]
     flips = np.repeat(_smoothest_signs(np.add.reduceat(time, starts) / counts, coarse, price=1.5), counts)
-    for change in (
-        np.flatnonzero(np.diff(flips)) + 1
-    ).tolist():  # each flip moves to the nearby frame where it jumps least
+    # Each flip moves to the nearby frame where it jumps least.
+    for change in (np.flatnonzero(np.diff(flips)) + 1).tolist():
         frames = np.arange(max(change - stride, 1), min(change + stride + 1, len(time)))
         best = frames[np.argmin(np.linalg.norm(apart[frames] + apart[frames - 1], axis=1))]
         flips[min(best, change) : max(best, change)] = flips[change if best < change else change - 1]

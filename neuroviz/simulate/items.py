@@ -8,16 +8,7 @@ from neuroviz.signals.geometry import unit
 from neuroviz.simulate import body
 from neuroviz.simulate.motion import Camera, Simulation, eased, frame_times
 
-_REST = {
-    "flexion": 0,
-    "abduction": 7,
-    "elbow": 5,
-    "rotation": 0,
-    "supination": 0,
-    "wrist": 0,
-    "curl": 0.15,
-    "circle": 0,
-}
+_REST = dict.fromkeys(("flexion", "rotation", "supination", "wrist"), 0.0) | {"abduction": 7, "elbow": 5, "curl": 0.15}
 _STILL = 0.8  # seconds before and after
 
 
@@ -42,15 +33,10 @@ def upper_limb(
     for name, value in (_REST | dict(declared.posture)).items():
         start, end = value if isinstance(value, tuple) else (value, value)
         angles[name] = start + extent * progress * (end - start)
-    circling = (
-        extent
-        * ("circle" in declared.posture)
-        * (eased(phase, 0, 0.2) - eased(phase, declared.repeats - 0.2, declared.repeats))
-    )
-    wrist, deviation = (
-        angles["wrist"] + 45 * circling * np.sin(2 * np.pi * phase),
-        23 * circling * np.cos(2 * np.pi * phase),
-    )
+    under_way = eased(phase, 0, 0.2) - eased(phase, declared.repeats - 0.2, declared.repeats)
+    circling = extent * ("circle" in declared.posture) * under_way
+    wrist = angles["wrist"] + 45 * circling * np.sin(2 * np.pi * phase)
+    deviation = 23 * circling * np.cos(2 * np.pi * phase)
     angles["elbow"] = angles["elbow"] + tremor * np.sin(2 * np.pi * 4.5 * time)
 
     heading = turn + (20 if declared.view == "front" else 80) * body.OUT[side]
@@ -80,16 +66,12 @@ def scored_example(item: str, score: int, random: np.random.Generator, side: str
         time = frame_times(3, 30)
         force = 40 * (extent * (eased(time, 0.5, 1.2) - eased(time, 2, 2.5)) + random.normal(0, 0.02, len(time)))
         extras = {"pressure": np.column_stack([time, force])}
-        recording = Recording(
-            time, (), np.zeros((len(time), 0, 2)), np.zeros((len(time), 0)), extras=extras, simulated=True
-        )
-        return recording, options | {"other_force": 40}
+        return Recording.without_keypoints(time, extras=extras, simulated=True), options | {"other_force": 40}
     how = {"seconds": random.uniform(1.2, 2.2), "height": random.uniform(1.5, 1.95), "turn": random.uniform(-25, 25)}
     if item == "tremor":
         extent, how["tremor"] = 1, random.uniform(*((7, 10), (2.5, 4), (0, 0.5))[score])
     elif item == "speed":
         extent, how["seconds"] = 1, random.uniform(*((2.5, 3), (1.6, 2), (1, 1.25))[score])
         options["other_seconds"] = 5
-    return upper_limb(item, extent, side, **how).recording(
-        noise=0.003, metric=True, seed=int(random.integers(2**31))
-    ), options
+    movement = upper_limb(item, extent, side, **how)
+    return movement.recording(noise=0.003, metric=True, seed=int(random.integers(2**31))), options

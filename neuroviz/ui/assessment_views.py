@@ -27,7 +27,7 @@ from neuroviz.ui.draft import Draft
 from neuroviz.ui.exam_options import analysis_options, file_options, person_chooser
 from neuroviz.ui.player import player
 from neuroviz.ui.session import in_demo
-from neuroviz.ui.widgets import chart, explained, plain, setting_input
+from neuroviz.ui.widgets import chart, download, explained, plain, setting_input
 from neuroviz.workspace import Workspace
 
 _MEASURED_BY = {
@@ -187,13 +187,7 @@ def overview(assessment: Assessment) -> None:
     recordings = assessment.items()["recording"].dropna().astype(int).tolist()
     if recordings:
         name = f"fugl-meyer_{assessment.date}.html"
-        st.download_button(
-            "Download the report",
-            lambda: visit_report(assessment.workspace, recordings),
-            name,
-            on_click="ignore",
-            icon=":material/description:",
-        )
+        download("Download the report", lambda: visit_report(assessment.workspace, recordings), name, "description")
     st.html(html_table(fugl_meyer.item_summary(assessment)))
 
 
@@ -215,9 +209,9 @@ def learning_view(saved: Workspace) -> None:
         )
         return
     with st.spinner("Training"):
-        accuracy = scoring.evaluate_scorer(known, item, model).table.set_index("metric").loc["accuracy"]
+        accuracy = scoring.evaluate_scorer(known, item, model).interval("accuracy")
         st.write(
-            f"On {len(known)} examples, the accuracy for held-out people is **{number(accuracy['value'])}** "
+            f"On {len(known)} examples, the accuracy for held-out people is **{number(accuracy['accuracy'])}** "
             f"({number(accuracy['low'])} to {number(accuracy['high'])})."
         )
         chart(plots.learning_curve_figure(scoring.learning_curve(known, item, model), known))

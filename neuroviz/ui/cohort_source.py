@@ -10,16 +10,15 @@ import pandas as pd
 import streamlit as st
 
 from neuroviz.cohort import by_side, guess_roles
-from neuroviz.cohort.columns import labels_of, numeric_columns
+from neuroviz.cohort.columns import is_simulated, labels_of, numeric_columns
 from neuroviz.cohort.roles import Roles
 from neuroviz.errors import InputError
 from neuroviz.exams import get_exam
 from neuroviz.io.tables import MOST_MEGABYTES, read_table
 from neuroviz.paths import DEMO_COHORTS, DEMO_FOLDER
-from neuroviz.plots.style import is_simulated
 from neuroviz.ui.clips import safe_name
 from neuroviz.ui.session import session_folder, workspace
-from neuroviz.ui.widgets import plain
+from neuroviz.ui.widgets import exam_title, plain
 
 SOURCES = ("My own table", "The workspace", "A simulated demo")
 
@@ -95,7 +94,7 @@ def _from_workspace() -> Offer:
     exam = st.selectbox(
         "Exam",
         rows["exam"].unique(),
-        format_func=lambda name: get_exam(name).title,
+        format_func=exam_title,
         width=220,
         key="cohort-exam",
         persist_state="session",

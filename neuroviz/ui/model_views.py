@@ -10,11 +10,11 @@ from neuroviz import models, plots
 from neuroviz.cohort.roles import guess_task
 from neuroviz.errors import InputError
 from neuroviz.exams import get_exam
-from neuroviz.models.names import METRICS, MODELS, SEQUENCE_MODELS, SPLITS, TASKS
-from neuroviz.plots.feature_table import html_table
+from neuroviz.models.names import MODELS, SEQUENCE_MODELS, SPLITS, TASKS
+from neuroviz.plots.feature_table import metrics_table
 from neuroviz.ui.script import Script
 from neuroviz.ui.session import workspace
-from neuroviz.ui.widgets import plain
+from neuroviz.ui.widgets import download, plain
 
 
 @dataclass
@@ -95,12 +95,11 @@ def show_evaluation(script: Script, run: Run, runs: list[Run]) -> None:
         f"{SPLITS[settings['split']]}, {settings['folds']} folds. Intervals are from resampling people."
         + (f" The positive class is {plain(settings['classes'][1])}." if settings["task"] == "binary" else "")
     )
-    headings = ["Metric", "Held out", "95% from", "95% to", "Majority baseline", "Random baseline"]
-    st.html(html_table(evaluation.table.replace({"metric": METRICS}).set_axis(headings, axis=1)))
+    st.html(metrics_table(evaluation.table))
     figures = [plots.predictions_figure, *[plots.roc_figure] * bool(settings["classes"])]
     for column, figure in zip(st.columns(2), figures, strict=False):
         with column:
-            script.plot(figure, evaluation, table)
+            script.plot(figure, evaluation)
     with st.expander("Metrics and predictions as tables"):
         script.show(evaluation.table, "metrics")
         script.show(evaluation.predictions, "predictions")
@@ -153,9 +152,7 @@ def explain_and_save(script: Script, run: Run) -> None:
     with st.expander("SHAP values as a table"):
         script.show(explanation, "SHAP values")
     with st.container(horizontal=True):
-        st.download_button(
-            "Download the model", model.to_json, "model.json", on_click="ignore", icon=":material/download:"
-        )
+        download("Download the model", model.to_json, "model.json")
         if model.about["exam"] and st.button("Offer it on the exam page"):
             workspace().save_model(model.to_json())
             st.success(f"Saved. It shows under the measures of {get_exam(model.about['exam']).title.lower()}.")

@@ -6,13 +6,12 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from neuroviz.exams import get_exam
 from neuroviz.io.export import to_csv
 from neuroviz.ui import clips
 from neuroviz.ui.patient_views import recording_labels
 from neuroviz.ui.saving import detail_inputs
 from neuroviz.ui.session import forget_files
-from neuroviz.ui.widgets import plain
+from neuroviz.ui.widgets import download, exam_title, plain
 from neuroviz.workspace import Workspace
 
 _COLUMNS: dict[str, Any] = {
@@ -24,7 +23,7 @@ _COLUMNS: dict[str, Any] = {
 
 
 def recordings_view(saved: Workspace, rows: pd.DataFrame) -> None:
-    titles = rows["exam"].map(lambda name: get_exam(name).title)
+    titles = rows["exam"].map(exam_title)
     st.dataframe(rows.assign(exam=titles)[list(_COLUMNS)], hide_index=True, column_config=_COLUMNS, placeholder="")
     labels = {n: f"{title}, {label}" for (n, label), title in zip(recording_labels(rows).items(), titles, strict=True)}
     number = st.selectbox("Recording", labels, len(labels) - 1, labels.__getitem__)
@@ -45,13 +44,7 @@ def recordings_view(saved: Workspace, rows: pd.DataFrame) -> None:
                 sources = {saved.details(each)["source"] for each in labels}
                 saved.delete_patient(row["patient"])
                 _after_deleting(sources)
-        st.download_button(
-            "Export this patient",
-            lambda: _archive(saved, row["patient"]),
-            "patient.zip",
-            on_click="ignore",
-            icon=":material/download:",
-        )
+        download("Export this patient", lambda: _archive(saved, row["patient"]), "patient.zip")
     with st.form(f"edit-{number}"):
         details = detail_inputs(row, f"edit-{number}")
         if st.form_submit_button("Save these details"):
@@ -79,10 +72,4 @@ def import_and_export(saved: Workspace) -> None:
         if upload and st.button("Import"):
             count = len(saved.import_patient(upload, code or None))
             st.toast(f"Imported {count} new recordings from {plain(upload.name)}.")
-    st.download_button(
-        "Export all as a table",
-        lambda: to_csv(saved.table()),
-        "cohort.csv",
-        on_click="ignore",
-        icon=":material/download:",
-    )
+    download("Export all as a table", lambda: to_csv(saved.table()), "cohort.csv")

@@ -1,5 +1,7 @@
 """The views of one patient's recordings of one exam."""
 
+from functools import partial
+
 import pandas as pd
 import streamlit as st
 
@@ -10,7 +12,7 @@ from neuroviz.plots.exams import exam_figures
 from neuroviz.plots.feature_table import change_table, html_table
 from neuroviz.plots.patient import distances_figure, side_by_side_figure, timeline_figure
 from neuroviz.report import key_features, visit_report
-from neuroviz.ui.widgets import chart, plain
+from neuroviz.ui.widgets import chart, download, plain
 from neuroviz.workspace import Workspace
 
 
@@ -70,15 +72,9 @@ def _report_button(saved: Workspace, table: pd.DataFrame, visit: int, chosen: li
         for exam, own in everything[everything["exam"] != row["exam"]].groupby("exam")
         for number in baseline.default_baseline(own, numbers)
     ]
-    button.download_button(
-        "Download the report",
-        lambda: visit_report(saved, numbers, baseline=earlier, picture=picture),
-        f"report_{row['date']}.html",
-        "text/html",
-        on_click="ignore",
-        type="primary",
-        icon=":material/description:",
-    )
+    with button:
+        report = partial(visit_report, saved, numbers, baseline=earlier, picture=picture)
+        download("Download the report", report, f"report_{row['date']}.html", "description", type="primary")
 
 
 def side_by_side_view(saved: Workspace, table: pd.DataFrame) -> None:

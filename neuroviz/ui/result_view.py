@@ -9,20 +9,20 @@ import streamlit as st
 
 from neuroviz.exams import get_exam
 from neuroviz.exams.corrections import in_words
-from neuroviz.exams.result import Result
+from neuroviz.exams.result import SIMULATED, Result
 from neuroviz.io.export import to_csv
 from neuroviz.io.keypoint_table import keypoint_table
 from neuroviz.plots.exams import exam_figures
 from neuroviz.plots.feature_table import feature_table
 from neuroviz.plots.result import cycles_figure
 from neuroviz.plots.style import number
-from neuroviz.ui.widgets import chart, plain
+from neuroviz.ui.widgets import chart, download, plain
 
 
 def headline(result: Result) -> None:
     exam = get_exam(result.exam)
     for warning in result.warnings:
-        (st.info if "is simulated" in warning else st.warning)(plain(warning))
+        (st.info if warning == SIMULATED else st.warning)(plain(warning))
     if result.corrected:
         st.badge(
             "Corrected", icon=":material/edit:", color="violet", help=plain("; ".join(in_words(result.corrections)))
@@ -81,4 +81,4 @@ def downloads(result: Result) -> None:
     with st.container(horizontal=True):
         for label, (ending, content) in files.items():
             name = f"{Path(result.recording.source).stem}_{ending}"
-            st.download_button(label, content, name, on_click="ignore", icon=":material/download:")
+            download(label, content, name)

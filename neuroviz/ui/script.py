@@ -10,7 +10,7 @@ import streamlit as st
 from neuroviz.cohort.columns import labels_of, numeric_columns
 from neuroviz.io.export import to_csv
 from neuroviz.ui.cohort_source import Cohort
-from neuroviz.ui.widgets import chart, plain
+from neuroviz.ui.widgets import chart, download, plain
 
 _HEADINGS = {
     "p": "p",
@@ -78,13 +78,7 @@ class Script:
             if (heading := _HEADINGS.get(column, str(column).replace("_", " ").capitalize()))
         }
         st.dataframe(shown, hide_index=True, column_config=config, placeholder="–")
-        st.download_button(
-            f"Download {name} (CSV)",
-            lambda: to_csv(result),
-            f"{name}.csv",
-            on_click="ignore",
-            icon=":material/download:",
-        )
+        download(f"Download {name} (CSV)", lambda: to_csv(result), f"{name}.csv")
 
     def feature_box(self, label: str = "Feature", names: list[str] | None = None) -> str:
         names = self.features if names is None else names

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -48,10 +48,22 @@ def chart(figure: go.Figure, key: str | None = None) -> None:
     st.plotly_chart(figure, key=key, config=config)
 
 
+def view_bar(views: Iterable[str]) -> str:
+    names = list(views)
+    return st.segmented_control("View", names, default=names[0], required=True, label_visibility="collapsed")
+
+
+def download(label: str, content: Any, name: str, icon: str = "download", **look: Any) -> None:
+    """`content` may be a function, which is called only on a click."""
+    st.download_button(label, content, name, on_click="ignore", icon=f":material/{icon}:", **look)
+
+
+def exam_title(name: str) -> str:
+    return get_exam(name).title
+
+
 def exam_box(key: str, on_change: Callable[[], None] | None = None) -> str:
-    return st.selectbox(
-        "Exam", list(REGISTRY), format_func=lambda name: get_exam(name).title, key=key, on_change=on_change
-    )
+    return st.selectbox("Exam", list(REGISTRY), format_func=exam_title, key=key, on_change=on_change)
 
 
 def setting_input(setting: Setting, key: str, value: Any = None) -> Any:

@@ -5,13 +5,12 @@ import re
 import shutil
 import sqlite3
 import zipfile
-import zlib
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from neuroviz.errors import InputError
 from neuroviz.exams import get_exam
-from neuroviz.io.files import MEGABYTE, PathLike
+from neuroviz.io.files import DAMAGED_ZIP, MEGABYTE, PathLike
 from neuroviz.workspace import database as db
 from neuroviz.workspace.details import DETAILS, checked_details
 from neuroviz.workspace.store import stored_files, upsert
@@ -60,17 +59,7 @@ def import_patient(folder: Path, path: PathLike | BinaryIO, patient: str | None)
                 )
     except InputError:
         raise
-    except (
-        OSError,
-        zipfile.BadZipFile,
-        zlib.error,
-        sqlite3.Error,
-        KeyError,
-        TypeError,
-        ValueError,
-        AttributeError,
-        RuntimeError,
-    ) as error:
+    except (*DAMAGED_ZIP, sqlite3.Error, KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
             "This is not a whole patient archive from neuroviz; export it again. Nothing was imported."
         ) from error

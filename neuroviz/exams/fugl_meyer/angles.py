@@ -91,9 +91,8 @@ class Arm:
         own, other = self.point("shoulder"), self.point("shoulder", OTHER_SIDE[self.side])
         down = unit((self.point("hip") + self.point("hip", OTHER_SIDE[self.side]) - own - other) / 2)
         if not (np.isfinite(down).any() or self._recording.is_3d):
-            down = np.tile(
-                [0.0, 1, 0], (len(own), 1)
-            )  # with the hips out of the picture, the camera is taken to be level
+            # With the hips out of the picture, the camera is taken to be level.
+            down = np.tile([0.0, 1, 0], (len(own), 1))
         outward = perpendicular(own - other, down)
         return np.stack([outward, down, np.cross(down, outward) * (1 if self.side == "left" else -1)], axis=1)
 

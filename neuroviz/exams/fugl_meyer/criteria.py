@@ -128,9 +128,8 @@ class Quickness:
             return np.nan, "the wrist was not seen to travel"
         if other is None:
             return np.nan, f"it took {own:.1f} s; enter the unaffected arm's time to compare with"
-        return 2 - (own - other >= 2) - (
-            own - other >= 6
-        ), f"it took {own:.1f} s against {other:.1f} s for the unaffected arm"
+        slower = own - other
+        return 2 - (slower >= 2) - (slower >= 6), f"it took {own:.1f} s against {other:.1f} s for the unaffected arm"
 
 
 @dataclass(frozen=True)

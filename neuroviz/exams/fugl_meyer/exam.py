@@ -1,10 +1,12 @@
 """One item of the assessment: Otten's preprocessing and features, and the score that the criteria propose."""
 
+from itertools import product
+
 import numpy as np
 
 from neuroviz.exams.definition import Exam, Feature, Measure, Trace
 from neuroviz.exams.fugl_meyer.angles import LABELS, Arm, median_filtered
-from neuroviz.exams.fugl_meyer.criteria import Movement, Reach, propose
+from neuroviz.exams.fugl_meyer.criteria import Movement, propose
 from neuroviz.exams.fugl_meyer.items import ITEMS, Item
 from neuroviz.exams.options import Setting
 from neuroviz.exams.sheet import Sheet
@@ -19,106 +21,39 @@ FRAMES = 50  # of a movement after speed normalisation
 SCORE, ANGLES, POSE, SENSORS = "Score", "Joint angles", "At the extreme frame", "Smoothness and sensors"
 _AXES = ("outward", "down", "forward")
 _ANGLES = [name for name in LABELS if name != "arm_plane"]
+_SCORES = (
+    ("provisional_score", "Provisional score", "0 to 2", "What the item's stated criteria propose."),
+    ("movement_time", "Movement time", "s", "From the movement's start to its end."),
+)
+_ELBOW = (
+    ("elbow_angle_extreme", "Elbow flexion there", "degrees", "Where the wrist is furthest from its start."),
+    ("elbow_angle_path", "Elbow flexion along the path", "degrees", "Its mean over the speed-normalised movement."),
+)
+_SENSED = (
+    ("wrist_travel", "Wrist travel", "forearm lengths", "The amount of movement: the wrist's path length."),
+    ("shakiness", "Shakiness", "forearm lengths", "RMS of the wrist's movement between 3 and 8 Hz."),
+    ("imu_rotation", "Accelerometer z range", "g", "Supination and pronation: largest minus smallest z reading."),
+    ("imu_shakiness", "Accelerometer roughness", "g", "Mean distance of the readings from their running median."),
+    ("imu_movement", "Gyroscope integral", "degrees", "The integral of the turning rate above its resting level."),
+    ("grip_strength", "Grip strength", "sensor units", "The largest pressure after the median filter."),
+)
 
 
 def _features() -> list[Feature]:
-    features = [
-        Feature(
-            "provisional_score",
-            "Provisional score",
-            "0 to 2",
-            SCORE,
-            "What the item's stated criteria propose.",
-            key=True,
-        ),
-        Feature("movement_time", "Movement time", "s", SCORE, "From the movement's start to its end.", key=True),
-    ]
+    features = [Feature(name, label, unit, SCORE, meaning, key=True) for name, label, unit, meaning in _SCORES]
     for name in _ANGLES:
         of = Measure(name, LABELS[name].capitalize(), "degrees", f"{LABELS[name]} after the median filter", sided=False)
         absolute = name in ("arm_elevation", "elbow_flexion", "finger_flexion")  # the others have no sure zero
         features += of.features("min max range" if absolute else "range", ANGLES, OTTEN, key="range")
-    for limb in ("upper_arm", "forearm"):
-        for axis in _AXES:
-            label, definition = (
-                f"{limb.replace('_', ' ').capitalize()}, {axis}",
-                f"The {axis} part of the limb's unit vector.",
-            )
-            features.append(Feature(f"{limb}_{axis}", label, "share", POSE, definition, OTTEN))
-    features += [
-        Feature(
-            "elbow_angle_extreme",
-            "Elbow flexion there",
-            "degrees",
-            POSE,
-            "Where the wrist is furthest from its start.",
-            OTTEN,
-        ),
-        Feature(
-            "elbow_angle_path",
-            "Elbow flexion along the path",
-            "degrees",
-            POSE,
-            "Its mean over the speed-normalised movement.",
-            OTTEN,
-        ),
-        Feature(
-            "wrist_travel",
-            "Wrist travel",
-            "forearm lengths",
-            SENSORS,
-            "The amount of movement: the wrist's path length.",
-            OTTEN,
-        ),
-        Feature(
-            "shakiness",
-            "Shakiness",
-            "forearm lengths",
-            SENSORS,
-            "RMS of the wrist's movement between 3 and 8 Hz.",
-            OTTEN,
-        ),
-        Feature(
-            "imu_rotation",
-            "Accelerometer z range",
-            "g",
-            SENSORS,
-            "Supination and pronation: largest minus smallest z reading.",
-            OTTEN,
-        ),
-        Feature(
-            "imu_shakiness",
-            "Accelerometer roughness",
-            "g",
-            SENSORS,
-            "Mean distance of the readings from their median-filtered selves.",
-            OTTEN,
-        ),
-        Feature(
-            "imu_movement",
-            "Gyroscope integral",
-            "degrees",
-            SENSORS,
-            "The integral of the turning rate above its resting level.",
-            OTTEN,
-        ),
-        Feature(
-            "grip_strength",
-            "Grip strength",
-            "sensor units",
-            SENSORS,
-            "The largest pressure after the median filter.",
-            OTTEN,
-        ),
-    ]
+    for limb, axis in product(("upper_arm", "forearm"), _AXES):
+        label, meaning = f"{limb.replace('_', ' ').capitalize()}, {axis}", f"The {axis} part of the limb's unit vector."
+        features.append(Feature(f"{limb}_{axis}", label, "share", POSE, meaning, OTTEN))
+    for group, rows in ((POSE, _ELBOW), (SENSORS, _SENSED)):
+        features += [Feature(name, label, unit, group, meaning, OTTEN) for name, label, unit, meaning in rows]
     for finger in FINGERS:
-        label = finger.replace("_", " ")
-        of = Measure(
-            f"{finger}_flexion",
-            f"{label.capitalize()} flexion",
-            "degrees",
-            f"the {label}'s three joints together",
-            sided=False,
-        )
+        words = finger.replace("_", " ")
+        label, meaning = f"{words.capitalize()} flexion", f"the {words}'s three joints together"
+        of = Measure(f"{finger}_flexion", label, "degrees", meaning, sided=False)
         features += of.features("min max", "Fingers", OTTEN)
     return features
 
@@ -131,8 +66,8 @@ def speed_normalised(wrist: np.ndarray) -> np.ndarray:
 
 def _lead(item: Item | None, arm: Arm, angles: dict[str, np.ndarray]) -> tuple[np.ndarray, float]:
     """The signal that shows the item's movement best, and the least change in it that is a movement."""
-    if item and item.criteria and isinstance(first := item.criteria[0], Reach):
-        return angles[first.angle], first.least
+    if item and item.reach:
+        return angles[item.reach.angle], item.reach.least
     if (pressure := arm.sensor("pressure")) is not None:
         return median_filtered(pressure, arm.step)[:, 0], 0
     return angles["elbow_flexion"], 20
@@ -187,8 +122,8 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     if len(arms) == len(SIDES) and recording.names:
         sheet.warn(f"No side was given, so the arm that moved more was measured: the {side}. Give the affected side.")
     sheet.options["measured_side"] = side
-    if item and item.criteria and isinstance(first := item.criteria[0], Reach):
-        sheet.options["main_signal"] = LABELS[first.angle].capitalize()
+    if item and item.reach:
+        sheet.options["main_signal"] = LABELS[item.reach.angle].capitalize()
     sheet.signals |= {f"{name}_{side}": angles[name] for name in _ANGLES}
     if (pressure := arm.sensor("pressure")) is not None:
         sheet.signals[f"pressure_{side}"] = pressure[:, 0]

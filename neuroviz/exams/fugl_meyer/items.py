@@ -25,6 +25,11 @@ class Item:
     scale: str = SCALE
 
     @property
+    def reach(self) -> Reach | None:
+        """The angle that the item is about, if any."""
+        return self.criteria[0] if self.criteria and isinstance(self.criteria[0], Reach) else None
+
+    @property
     def measured_by(self) -> str:
         return "clinician" if not self.criteria else "sensor" if isinstance(self.criteria[0], Grip) else "video"
 
