@@ -83,8 +83,17 @@ def set_up() -> None:
     STAMP.write_text(wanted)
 
 
+def link_package() -> None:
+    """Lets the user's own scripts, run with .venv's Python, import this checkout from any folder."""
+    for packages in [*VENV.glob("lib/python*/site-packages"), *VENV.glob("Lib/site-packages")]:
+        link, line = packages / "neuroviz.pth", "import sys; sys.path.append(%s)\n" % ascii(str(ROOT))
+        if os.access(packages, os.W_OK) and not (link.exists() and link.read_text() == line):
+            link.write_text(line)
+
+
 def main(arguments: List[str]) -> int:
     set_up()
+    link_package()
     paths = [str(ROOT), *filter(None, [os.environ.get("PYTHONPATH")])]
     environment = dict(os.environ, PYTHONPATH=os.pathsep.join(paths))
     if arguments[:1] == ["test"]:

@@ -81,8 +81,14 @@ def analyze(
     sheet.people = {number: replace(each, time=each.time / sheet.slowdown) for number, each in trimmed.items()}
     if recording.simulated:
         sheet.warn(SIMULATED)
+    if definition.parts == "body" and _may_be_3d(recording) and options["units"] is None:
+        sheet.warn("These keypoints have depth but no unit, and were taken as a picture's. If they are 3D, set units.")
     definition.measure(replace(recording, time=recording.time / sheet.slowdown), sheet)
     return sheet.result(recording)
+
+
+def _may_be_3d(recording: Recording) -> bool:
+    return recording.points.shape[2] == 3 and recording.units == "px" and recording.image_size is None
 
 
 def _patient(people: dict[int, Recording], exam: Exam, options: dict[str, Any]) -> Recording:

@@ -154,7 +154,7 @@ def in_words(total: Any) -> str:
     """One row of `Assessment.totals`."""
     text = f"{total.so_far:.0f} of {total.most}"
     if total.not_scored:
-        text = f"{total.so_far:.0f} to {total.could_reach:.0f} of {total.most}, with {total.not_scored} not scored"
+        text += f" so far; the {total.not_scored} unscored could bring it to {total.could_reach:.0f}"
     return text + f" ({total.unconfirmed} not confirmed by the clinician)" * bool(total.unconfirmed)
 
 

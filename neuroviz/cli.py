@@ -90,6 +90,7 @@ def _parser() -> argparse.ArgumentParser:
     evaluate.add_argument("--model", choices=MODELS, default="ensemble")
     evaluate.add_argument("--split", choices=SPLITS, default="people")
     evaluate.add_argument("--site", metavar="COLUMN")
+    evaluate.add_argument("--positive", metavar="LABEL", help="the class that a binary task looks for")
     evaluate.add_argument("--select", action="store_true", help="eliminate features inside each fold")
     for name, usual in (("tune", 0), ("folds", 10), ("repeats", 1), ("seed", 0)):
         evaluate.add_argument(f"--{name}", type=int, default=usual, metavar="N", help=f"default: {usual}")
@@ -158,6 +159,8 @@ def _batch(parsed: argparse.Namespace) -> None:
         **_options(parsed),
     )
     failed = table.dropna(subset="error")
+    for note in table.attrs["notes"]:
+        print(note, file=sys.stderr)
     for file, error in failed[["file", "error"]].to_numpy():
         print(f"{file}: {error}", file=sys.stderr)
     print(
@@ -190,7 +193,20 @@ def _evaluate(parsed: argparse.Namespace) -> None:
     from neuroviz import models
 
     table, exclude = _read_table(parsed), [name.strip() for name in parsed.exclude.split(",") if name.strip()]
-    names = ("target", "group", "task", "model", "split", "site", "select", "tune", "folds", "repeats", "seed")
+    names = (
+        "target",
+        "group",
+        "task",
+        "model",
+        "split",
+        "site",
+        "positive",
+        "select",
+        "tune",
+        "folds",
+        "repeats",
+        "seed",
+    )
     options = {name: getattr(parsed, name) for name in names}
     evaluation = models.evaluate(table, exclude=exclude, progress=_progress("Cross-validating"), **options)
     _report(evaluation, parsed.json, evaluation.table.to_string(index=False, float_format="{:.3f}".format))

@@ -11,14 +11,13 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from neuroviz import assessment
-from neuroviz.analysis import options_of
 from neuroviz.cohort import baseline as self_baseline
 from neuroviz.errors import InputError
 from neuroviz.exams import corrections, get_exam
+from neuroviz.exams.options import COMMON
 from neuroviz.exams.result import Result
-from neuroviz.exams.updrs import RATED_CYCLES, criteria
 from neuroviz.plots.exams import exam_figures
-from neuroviz.plots.feature_table import change_table, feature_table, html_table
+from neuroviz.plots.feature_table import change_table, criteria_table, feature_table, html_table
 from neuroviz.plots.result import signal_figure
 from neuroviz.workspace import Workspace
 
@@ -75,15 +74,21 @@ def _section(
         for f in exam.features
         if f.key and any(math.isfinite(result.features.get(n, math.nan)) for n in f.columns.values())
     ]
-    settings = {name: value for name, value in options_of(exam.name, result.settings).items() if value is not None}
+    settings = {
+        each.label.lower(): {True: "yes", False: "no"}[value] if each.kind is bool else value
+        for each in (*COMMON.values(), *exam.settings)
+        if (value := result.settings.get(each.name)) is not None
+    }
     parts = [
         f"<h2>{escape(exam.title)}{''.join(f' ({mark})' for mark in marks)}</h2>",
         f"<p>{_pairs(facts)}</p>",
         _picture(workspace, row["id"], result) if picture else "",
-        _list("Warnings", result.warnings),
+        _list(
+            "Warnings", [*result.warnings, *filter(None, [self_baseline.idle_note(pd.DataFrame([result.features]))])]
+        ),
         *(_figure(figure) for figure in figures if figure.data),
         f"<h3>Measures</h3>{feature_table(measured, result.features, result.missing, definitions=False)}",
-        _scale(result),
+        criteria_table(result),
         _change(workspace, row, visit, baseline),
         _list("Corrections", corrections.in_words(result.corrections)),
         f'<p class="small">Measured with neuroviz {escape(result.version)}. Settings: {_pairs(settings)}.</p>',
@@ -106,9 +111,7 @@ def _assessment(whole: assessment.Assessment) -> str:
 
 
 def _pairs(values: dict[str, Any]) -> str:
-    return escape(
-        "; ".join(f"{name.replace('_', ' ')}: {f'{v:g}' if isinstance(v, float) else v}" for name, v in values.items())
-    )
+    return escape("; ".join(f"{name}: {f'{v:g}' if isinstance(v, float) else v}" for name, v in values.items()))
 
 
 def _list(title: str, lines: list[str]) -> str:
@@ -118,14 +121,6 @@ def _list(title: str, lines: list[str]) -> str:
 def _figure(figure: go.Figure) -> str:
     figure.update_layout(width=_WIDTH, height=min(figure.layout.height, 230), font_size=10, margin={"t": 30, "b": 35})
     return figure.to_html(full_html=False, include_plotlyjs=False, config={"staticPlot": True})
-
-
-def _scale(result: Result) -> str:
-    item = get_exam(result.exam).updrs_item
-    if not item or (table := criteria(result)).empty:
-        return ""
-    note = f"Over the first {RATED_CYCLES} cycles. The level that a finding fits is an aid to the rater, not a score."
-    return f'<h3>Against the criteria of MDS-UPDRS {item}</h3>{html_table(table)}<p class="small">{note}</p>'
 
 
 def _change(workspace: Workspace, row: dict[str, Any], visit: list[int], baseline: Sequence[int] | None) -> str:
@@ -140,7 +135,8 @@ def _change(workspace: Workspace, row: dict[str, Any], visit: list[int], baselin
         return text
     days = escape(", ".join(f"{each.date:%Y-%m-%d} {each.condition}".strip() for each in earlier.itertuples()))
     changed = comparison[comparison["changed"]]
-    return f'{text}{change_table(changed, table) if len(changed) else ""}<p class="small">Baseline: {days}.</p>'
+    idle = self_baseline.idle_note(earlier)
+    return f'{text}{change_table(changed, table) if len(changed) else ""}<p class="small">Baseline: {days}. {idle}</p>'
 
 
 def key_features(table: pd.DataFrame) -> list[str]:

@@ -3,17 +3,21 @@
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import pandas as pd
 import streamlit as st
 
 from neuroviz.batch import run_batch
+from neuroviz.cohort.columns import labels_of
 from neuroviz.errors import InputError
 from neuroviz.exams import get_exam
 from neuroviz.exams.options import COMMON
 from neuroviz.io.export import to_csv
+from neuroviz.plots.style import sentence
 from neuroviz.ui.clips import stage_files
+from neuroviz.ui.cohort_source import Source, open_table
 from neuroviz.ui.server import is_private
-from neuroviz.ui.session import session_folder, workspace
-from neuroviz.ui.widgets import download, exam_box, setting_input, wait_for
+from neuroviz.ui.session import in_demo, session_folder, workspace
+from neuroviz.ui.widgets import download, exam_box, plain, setting_input, wait_for
 
 st.title("Measure many recordings")
 state = st.session_state
@@ -22,8 +26,11 @@ with left:
     exam = exam_box("batch-exam")
     saving = st.checkbox(
         "Also save them to the workspace",
+        disabled=in_demo(),
         help="The patient is the manifest's person, or else the file's subfolder or name.",
     )
+    if in_demo():
+        st.caption("The demo workspace is open, and keeps nothing. Leave it, on the Patients page, to save.")
     with st.popover("Options for all files"):
         options = {
             name: setting_input(COMMON[name], "batch") for name in ("side", "mirrored", "height", "fps", "units")
@@ -41,27 +48,37 @@ if st.button("Start", type="primary", disabled=running or not (uploads or typed)
     share = [0.0]
     how = {
         "out": session_folder() / "batch.csv",
-        "workspace": workspace() if saving else None,
+        "workspace": workspace() if saving and not in_demo() else None,
         "confined": not is_private(),
     }
     job = ThreadPoolExecutor(1).submit(run_batch, source, exam, progress=share.append, **how, **options)  # type: ignore[arg-type]
     state["batch"] = job, share
 if "batch" not in state:
     st.info(
-        f"Each file is measured as **{get_exam(exam).title.lower()}** and becomes a row of one table. A "
-        f"manifest can give each "
-        "its own exam, in the columns file, exam, person, condition, score, site and options."
+        f"Each file is measured as **{get_exam(exam).title.lower()}** and becomes a row of one table. To attach "
+        "people and scores, add a manifest: a table with the column *file*, and any of *person*, *condition*, "
+        "*score*, *site*, *exam* and *options*."
     )
     st.stop()
 
 job, share = state["batch"]
 table = wait_for(job, lambda: (share[-1], "Measuring. You can look at other pages meanwhile; keep this tab open."))
-failed = table["error"].notna().sum()
+failed, warned = table["error"].count(), table.get("warnings", pd.Series()).fillna("").ne("").sum()
 if failed == len(table):
-    st.dataframe(table[["file", "error"]], hide_index=True)
+    st.dataframe(table[["file", "error"]].rename(columns=str.capitalize), hide_index=True)
     raise InputError("No file could be measured; the table gives each one's reason.")
-(st.warning if failed else st.success)(
-    f"{len(table) - failed} of {len(table)} files were measured." + " The others' rows say why." * bool(failed)
-)
-st.dataframe(table.dropna(axis=1, how="all"), hide_index=True, placeholder="")
-download("Download the table (CSV)", to_csv(table), "cohort.csv")
+summary = f"{len(table) - failed} of {len(table)} files were measured"
+summary += f", {warned} with warnings (in the last column)" * bool(warned)
+(st.warning if failed else st.success)(f"{summary}." + " The others' rows say why." * bool(failed))
+for note in table.attrs["notes"]:
+    st.warning(plain(note))
+shown = table[[*table.columns.drop(["warnings", "version"]), "warnings"]].dropna(axis=1, how="all")
+headings = {name: sentence(label) for name, label in zip(shown, labels_of(shown, table, unit=True), strict=True)}
+st.dataframe(shown.round(3), hide_index=True, placeholder="", column_config=headings)
+with st.container(horizontal=True):
+    if st.button("Explore this table", type="primary", icon=":material/query_stats:"):
+        measured = table[table["error"].isna()].reset_index(drop=True)
+        code = "nv.read_table('cohort.csv').query('error.isna()').reset_index(drop=True)"
+        open_table(Source("The batch", code, str(id(job))), measured)
+        st.switch_page("pages/cohort.py")
+    download("Download the table (CSV)", to_csv(table), "cohort.csv")

@@ -32,6 +32,7 @@ except InputError:
 draft.settle(result)
 
 result_view.headline(result)
+result_view.hints(result, draft)
 person_chooser(draft, clip, numbered(people), result.settings["person"])
 player(result, people, clip.preview, draft)
 charts = st.container()  # filled last: the numbers should not wait for the figures

@@ -34,6 +34,7 @@ patient = left.selectbox(
     on_change=lambda: st.session_state.update(patient=st.session_state["patient_box"]),
 )
 if patient is None:
+    patients["exams"] = [", ".join(map(exam_title, names.split(","))) for names in patients["exams"]]
     st.dataframe(patients.rename(columns=str.capitalize), hide_index=True)
     st.stop()
 

@@ -1,5 +1,6 @@
 """Guayacan's tables of accuracy by body region, for a cohort of walks."""
 
+import pandas as pd
 import streamlit as st
 
 from neuroviz import models
@@ -10,6 +11,7 @@ from neuroviz.models.names import ENCODINGS, MODELS
 from neuroviz.plots.feature_table import html_table
 from neuroviz.signals.dartboards import KINEMATICS
 from neuroviz.simulate.cohorts import regional_cohort
+from neuroviz.ui.script import show_python
 from neuroviz.ui.session import workspace
 from neuroviz.ui.widgets import download, plain
 
@@ -30,8 +32,10 @@ elif table.empty:
     st.stop()
 else:
     results, label = [], st.radio("Groups by", ("condition", "score"), horizontal=True)
-    source = f"workspace = nv.Workspace({str(saved.folder)!r})\ntable = workspace.table('regional-gait')\n"
+    source = f"workspace = nv.{saved!r}\ntable = workspace.table('regional-gait')\n"
     source += "results = [workspace.reanalyze(n) for n in table['recording']]"
+
+subject = label, int(pd.util.hash_pandas_object(table).sum())  # a result shows only beside what it was made from
 
 with st.form("regions"):
     left, right = st.columns(2)
@@ -58,13 +62,14 @@ with st.form("regions"):
         results = results or [saved.reanalyze(number) for number in table["recording"]]
         code = f"{source}\nmodels.evaluate_regions(results, table, {label!r}, 'patient', **{options!r})"
         state["regions_found"] = (
+            subject,
             models.evaluate_regions(results, table, label, "patient", progress=bar.progress, **options),
             code,
         )
         bar.empty()
 
-if "regions_found" in state:
-    found, code = state["regions_found"]
+if "regions_found" in state and state["regions_found"][0] == subject:
+    _, found, code = state["regions_found"]
     for note in found.attrs["notes"]:
         st.warning(plain(note))
     st.caption(
@@ -80,6 +85,4 @@ if "regions_found" in state:
         ]
         st.html(html_table(wide.reset_index().rename(columns=str.capitalize)))
     download("Download the table (CSV)", to_csv(found.drop(columns="cell")), "regions.csv")
-    st.expander("The Python for this").code(
-        f"import neuroviz as nv\nfrom neuroviz import models, simulate\n\n{code}", wrap_lines=True
-    )
+    show_python(f"import neuroviz as nv\nfrom neuroviz import models, simulate\n\n{code}")

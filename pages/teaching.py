@@ -2,13 +2,11 @@
 
 from dataclasses import asdict
 
-import pandas as pd
 import streamlit as st
 
 from neuroviz.exams import get_exam
 from neuroviz.exams.result import SIMULATED
-from neuroviz.plots.feature_table import html_table
-from neuroviz.plots.style import with_unit
+from neuroviz.plots.feature_table import side_by_side_table
 from neuroviz.simulate.lesson import LESSONS, PRESETS, Signs, demonstrate, followed
 from neuroviz.ui.player import player
 from neuroviz.ui.widgets import plain
@@ -20,7 +18,7 @@ MEANINGS = {
     "halts": "How often the movement stops for about a second.",
     "tremor": "The hands shake at 5 Hz.",
     "sway": "Ataxia: an uneven rhythm; in walking also a wide base and a swaying trunk.",
-    "asymmetry": "The right side does worse. Past the middle, its knee is stiff.",
+    "asymmetry": "The right side does worse, and its leg swings out. Past the middle, its knee is stiff.",
 }
 state = st.session_state
 
@@ -32,10 +30,11 @@ def apply_preset() -> None:
 
 st.title("See what the signs look like")
 st.caption("Everything on this page is simulated. The presets are sketches for teaching, not patients.")
-with st.container(horizontal=True, gap="large"):
-    name = st.segmented_control("Movement", list(LESSONS), default="Finger tapping", required=True) or ""
+unlabelled: dict = {"label_visibility": "collapsed"}
+with st.container(horizontal=True):
+    name = st.segmented_control("Movement", list(LESSONS), default="Finger tapping", required=True, **unlabelled) or ""
     state.setdefault("preset", "Normal")
-    st.segmented_control("Preset", list(PRESETS), key="preset", on_change=apply_preset)
+    st.segmented_control("Preset", list(PRESETS), key="preset", on_change=apply_preset, **unlabelled)
 lesson = LESSONS[name]
 scale: dict = {"min_value": 0.0, "max_value": 1.0, "step": 0.05, "format": "percent"}
 with st.container(horizontal=True):
@@ -50,11 +49,9 @@ with st.container(horizontal=True):
         )
         for sign in MEANINGS
     }
-shown = st.container()
-numbers, dials = st.columns([2, 1], gap="large")
-noise = dials.slider("Tracking noise", **scale, help="As from dim light or a distant camera.")
-fps = dials.select_slider("Frames a second", (6, 8, 10, 15, 20, 30, 60), 60)
-with dials.popover("What the sliders mean"):
+noise = st.sidebar.slider("Tracking noise", **scale, help="As from dim light or a distant camera.")
+fps = st.sidebar.select_slider("Frames a second", (6, 8, 10, 15, 20, 30, 60), 60)
+with st.sidebar.popover("What the sliders mean"):
     for sign, meaning in MEANINGS.items():
         st.markdown(f"**{sign.replace('_', ' ').capitalize()}.** {meaning}")
 
@@ -63,16 +60,10 @@ results = {"Normal": demonstrate(name, Signs()), "With these signs": demonstrate
 if noise or fps < 60:
     results["As poorly recorded"] = demonstrate(name, signs, noise, fps)
 *_, result = results.values()
-with shown:
-    player(result, [followed(result.recording)], None, looping=True)
-rows = [
-    {"Measure": with_unit(feature.title(side), feature.unit)}
-    | {title: each.features[column] for title, each in results.items()}
-    for stem in lesson.features.split()
-    for column, (feature, side) in get_exam(lesson.exam).columns.items()
-    if feature.name == stem
-]
-numbers.html(html_table(pd.DataFrame(rows)))
+player(result, [followed(result.recording)], None, teaching_axis=lesson.axis)
+features = {feature.name: feature for feature in get_exam(lesson.exam).features}
+values_by_row = {title: each.features for title, each in results.items()}
+st.html(side_by_side_table([features[name] for name in lesson.features.split()], values_by_row))
 for warning in result.warnings:
     if warning != SIMULATED:
-        dials.warning(plain(warning))
+        st.warning(plain(warning))

@@ -113,7 +113,8 @@ def test_an_assessment_counts_nothing_unnoticed_and_resumes(tmp_path):
     *_, total = resumed.totals().itertuples()
     assert (
         np.isnan(total.total)
-        and assessment.in_words(total) == "4 to 66 of 66, with 31 not scored (1 not confirmed by the clinician)"
+        and assessment.in_words(total)
+        == "4 of 66 so far; the 31 unscored could bring it to 66 (1 not confirmed by the clinician)"
     )
     for item in ITEMS:
         resumed.enter(item, 1 if item == "elbow-flexion" else 2)

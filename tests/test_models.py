@@ -27,6 +27,14 @@ def evaluate(target="score", task="regression", table=TABLE, **options):
     return nv.evaluate(table, target, "person", task, **{"features": FEATURES, "folds": 3} | options)
 
 
+def test_a_batch_table_with_a_failed_file_still_counts_as_simulated(tmp_path):
+    TABLE.assign(simulated=[None, *[True] * 119]).to_csv(tmp_path / "batch.csv", index=False)
+    table = nv.read_table(tmp_path / "batch.csv")
+    evaluation = evaluate(table=table, model="logistic")
+    assert "simulated" in evaluation.warnings[0] and evaluation.plot().layout.annotations[0].text == "simulated"
+    assert "trained on simulated data" in models.train(table, evaluation).predict(TABLE[:1])["warning"][0]
+
+
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_learns_and_its_shap_values_add_up(model):
     for target, task in (

@@ -117,7 +117,7 @@ def test_every_tool_of_the_player(page, tmp_path):
     assert tap_times(page)[-1] == pytest.approx(taps[-1] + 0.2, abs=0.02)
 
     x, _ = on_chart(page, taps[4] + 0.7)
-    page.mouse.click(x, page.locator("canvas.chart").bounding_box()["y"] + 290)
+    page.mouse.click(x, page.locator("canvas.chart").bounding_box()["y"] + 294)
     press(page, "Drop cycle")
     expect(feature(page, "interruption_count_right")).to_have_text("0")
     page.mouse.click(*on_chart(page, taps[4] + 0.5))

@@ -36,6 +36,15 @@ def test_every_preset_and_the_worst_recording_give_a_result(lesson):
     assert demonstrate(lesson, Signs(1, 1, 1, 3, 1, 1, 1), 1, 6).simulated
 
 
+def test_each_preset_shows_its_own_sign_and_not_anothers():
+    slopes = {name: demonstrate(TAPS, signs).features["amplitude_slope_left"] for name, signs in PRESETS.items()}
+    assert abs(slopes["Ataxic"]) < 0.2 * -slopes["Parkinsonian"]
+    shakes = [name for name, signs in PRESETS.items() if demonstrate(STILL, signs).features["tremor_present_right"]]
+    assert shakes == ["Parkinsonian"]
+    limping = demonstrate(BEHIND, PRESETS["Hemiparetic"]).features
+    assert limping["foot_x_std_right"] > 2 * limping["foot_x_std_left"]
+
+
 @pytest.mark.browser
 def test_a_preset_and_a_poor_recording_change_the_table(page):
     expect(page.get_by_text("turns an ordinary video")).to_be_visible()
@@ -43,7 +52,7 @@ def test_a_preset_and_a_poor_recording_change_the_table(page):
     expect(page.get_by_text("Everything on this page is simulated")).to_be_visible()
     expect(page.get_by_role("button", name="Pause")).to_be_visible()
     page.get_by_text("Parkinsonian").click()
-    expect(page.get_by_role("row", name="Interruptions, right").get_by_role("cell").nth(2)).to_have_text("1")
+    expect(page.locator("[data-feature=interruption_count_right]")).to_have_text(["R 0", "R 1"])
     settled(page)
     page.get_by_role("slider", name="Frames a second").press("ArrowLeft")
     expect(page.get_by_text("As poorly recorded")).to_be_visible()

@@ -19,8 +19,8 @@ from neuroviz.io.cells import column_key
 from neuroviz.io.tables import read_table
 from neuroviz.recording import Recording
 
-_NOT_RECORDINGS = re.compile(r"^\.|\.(md|pdf|docx?|xlsx|parquet|jpe?g|png|ini|db|progress)$", re.IGNORECASE)
-_OWN_COLUMNS = ("file", "exam", "options", "person", "patient", "date", "condition", "device", "site", "score", "note")
+_NOT_RECORDINGS = re.compile(r"^\.|\.(md|pdf|docx?|xlsx|parquet|jpe?g|png|ini|db|progress|bak)$", re.IGNORECASE)
+OWN_COLUMNS = ("file", "exam", "options", "person", "patient", "date", "condition", "device", "site", "score", "note")
 
 
 @dataclass(frozen=True)
@@ -77,9 +77,7 @@ def _recordings(folder: Path) -> Iterator[Path]:
 
 def _from_manifest(path: Path, exam: str | None, options: dict[str, Any]) -> Iterator[Job]:
     table = read_table(path)
-    table = table.rename(
-        columns=lambda name: column_key(name) if column_key(name) in (*_OWN_COLUMNS, *COMMON) else name
-    )
+    table = table.rename(columns=lambda name: column_key(name) if column_key(name) in (*OWN_COLUMNS, *COMMON) else name)
     if "file" not in table or not (exam or "exam" in table):
         raise InputError(
             f"The manifest '{path.name}' needs a column called file, and one called exam unless --exam is given."

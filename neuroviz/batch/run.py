@@ -1,22 +1,25 @@
 """A whole batch: what is left to do, where it runs, and where its rows go."""
 
 import json
+import shutil
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from neuroviz.batch import workers
-from neuroviz.batch.jobs import Job, Outcome, find_jobs, measure
+from neuroviz.batch.jobs import OWN_COLUMNS, Job, Outcome, find_jobs, measure
 from neuroviz.cores import available_cores
 from neuroviz.errors import InputError
+from neuroviz.exams.options import COMMON
 from neuroviz.io.export import write_table
 from neuroviz.io.files import PathLike, writing
 from neuroviz.workspace import Workspace
-from neuroviz.workspace.details import DETAILS
+from neuroviz.workspace.details import DETAILS, checked_details
 
 
 def run_batch(
@@ -42,6 +45,7 @@ def run_batch(
     jobs = find_jobs(Path(source), exam, options, table_path)
     if confined and not all(job.path.resolve().is_relative_to(Path(source).resolve().parent) for job in jobs):
         raise InputError("The manifest names a file that was not given with it; use only the files' own names.")
+    notes = _set_aside(table_path) if table_path else []
     journal = _Journal(table_path)
     rows = {}
     for number, job in enumerate(jobs):
@@ -63,22 +67,41 @@ def run_batch(
     table = pd.DataFrame(
         {**job.details, "exam": job.exam, "error": None, **rows[number]} for number, job in enumerate(jobs)
     )
-    table.attrs["resumed"] = len(jobs) - len(left)
+    if workspace and (unsaved := [name for name in jobs[0].details if name not in (*OWN_COLUMNS, *COMMON)]):
+        notes.append(
+            f"The workspace has no place for the manifest's {', '.join(unsaved)}. It stores person, date, condition, "
+            "device, site, score and note: rename the columns and run the batch again to fill those in."
+        )
+    table.attrs = {"resumed": len(jobs) - len(left), "notes": notes}
     if table_path:
         write_table(table, table_path)
     return table
+
+
+def _set_aside(table: Path) -> list[str]:
+    """A file that no batch wrote may be someone's work, so it is copied before the table takes its place."""
+    if not table.exists() or _Journal.beside(table).exists():
+        return []
+    copy = next(path for n in count(1) if not (path := table.with_name(f"{table.name}.{n}.bak")).exists())
+    with writing(copy):
+        shutil.copyfile(table, copy)
+    return [f"There was already a file '{table.name}'; it is kept as '{copy.name}'."]
 
 
 class _Journal:
     """A line for each finished file, beside the table. A line that a kill cut short is simply done again."""
 
     def __init__(self, table: Path | None) -> None:
-        self._path = table.with_name(f"{table.name}.progress") if table else None
+        self._path = self.beside(table) if table else None
         self.rows: dict[str, dict[str, Any]] = {}
         self._append("\n")
         for line in self._path.read_text(encoding="utf-8", errors="replace").splitlines() if self._path else ():
             with suppress(ValueError, TypeError):
                 self.rows.update([json.loads(line)])
+
+    @staticmethod
+    def beside(table: Path) -> Path:
+        return table.with_name(f"{table.name}.progress")
 
     def add(self, job: Job, row: dict[str, Any]) -> None:
         self._append(json.dumps([job.key, row]) + "\n")
@@ -91,15 +114,19 @@ class _Journal:
 
 def _saved_row(workspace: Workspace, job: Job) -> dict[str, Any] | None:
     try:
-        number = workspace.find(job.path, job.exam, **job.options)
+        number, given = workspace.find(job.path, job.exam, **job.options), checked_details(_details(job))
     except InputError:
-        return None  # measuring it will give the reason
+        return None  # measuring and saving it will give the reason
     if number is None:
         return None
-    if (owner := workspace.details(number)["patient"]) != _details(job)["patient"]:
-        return {"error": f"This recording is already saved for patient {owner}."}
-    stored = workspace.history(number)[-1]
-    facts = {"warnings": " ".join(stored["warnings"]), "simulated": stored["simulated"], "version": stored["version"]}
+    saved, stored = workspace.details(number), workspace.history(number)[-1]
+    if saved["patient"] != given["patient"]:
+        return {"error": f"This recording is already saved for patient {saved['patient']}."}
+    # The manifest fills in what is empty. What is there may have been edited in the app, and stays.
+    if new := {name: value for name, value in given.items() if saved[name] in ("", None)}:
+        workspace.edit(number, **new)
+    kept = [f"The workspace keeps its {name}, {saved[name]}." for name in given if (saved | new)[name] != given[name]]
+    facts = {"warnings": " ".join(stored["warnings"] + kept)} | {key: stored[key] for key in ("simulated", "version")}
     return facts | {name: float("nan") if value is None else value for name, value in stored["features"].items()}
 
 

@@ -9,6 +9,7 @@ from scipy import stats
 
 from neuroviz.cohort.columns import declarations, feature_columns, require
 from neuroviz.errors import InputError
+from neuroviz.skeleton import OTHER_SIDE, SIDES
 
 LEAST_BASELINE = 3
 USUAL_BASELINE = 5
@@ -48,7 +49,9 @@ def condition_distances(
         )
     result = pd.concat(rows, ignore_index=True).dropna()
     largest = result[result["pair"] == "N-A"].groupby("feature")["distance"].max()
-    return result.assign(distance=result["distance"] / result["feature"].map(largest[largest > 0])).dropna()
+    result = result.assign(distance=result["distance"] / result["feature"].map(largest[largest > 0])).dropna()
+    result.attrs["conditions"] = {"N": normal, "A": abnormal}
+    return result
 
 
 def rank_features(distances: pd.DataFrame) -> pd.DataFrame:
@@ -91,12 +94,26 @@ def against_baseline(baseline: pd.DataFrame, visit: pd.Series, features: Iterabl
     return pd.DataFrame(result).rename_axis("feature").reset_index()
 
 
+def idle_note(table: pd.DataFrame) -> str:
+    """Where a side's only measure is its count of 0. No video tells a limb that was not tested from one that failed."""
+    counts = {side: table.filter(regex=f"_count_{side}$").eq(0).any(axis=1) for side in SIDES}
+    alone = {side: table.filter(regex=f"_{side}$").count(axis=1) == 1 for side in SIDES}
+    idle = {side: counts[side] & alone[side] & ~alone[OTHER_SIDE[side]] for side in SIDES}
+    sides = " or ".join(side for side in SIDES if idle[side].any())
+    where = f" in {sum(map(sum, idle.values()))} of these recordings" * (len(table) > 1)
+    return sides and (
+        f"The {sides} side made no movement{where}, and counts as 0. If it was not tested, that is no finding: "
+        "choose the tested one under Side."
+    )
+
+
 def in_words(comparison: pd.DataFrame) -> str:
     judged = int(comparison["low"].notna().mul(comparison["value"].notna()).sum())
     if not judged:
         return (
-            f"Too few baseline recordings ({comparison['recordings'].max()}; {LEAST_BASELINE} that differ are needed) "
-            "to tell change from noise. Nothing is claimed."
+            f"Nothing is claimed: telling change from noise takes a baseline of {LEAST_BASELINE} recordings "
+            f"that differ "
+            f"a little, and this one has {comparison['recordings'].max()}. Repeats from one day will do."
         )
     return (
         f"{comparison['changed'].sum()} of {judged} measures lie outside this patient's repeat-to-repeat noise, as "

@@ -1,5 +1,7 @@
 """What the columns of a cohort table are."""
 
+import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
@@ -14,6 +16,8 @@ from neuroviz.skeleton import SIDES
 
 Features = Iterable[str] | None
 _DETAILS = ("recording", "patient", "person", "score", "condition", "device", "site", "note", "version")
+CONTROLS = ("normal", "control", "controls", "ctrl", "healthy", "hc", "no", "false", "negative")  # as a group's label
+_RATING = re.compile(r"(^|_)(score|rating|rater|updrs|sara|severity|label|diagnos[a-z]+)\d*(_|$)")
 
 
 @cache
@@ -37,10 +41,14 @@ def declarations(names: Iterable[str], table: pd.DataFrame | None = None) -> lis
 
 
 def labels_of(names: Iterable[str], table: pd.DataFrame | None = None, unit: bool = False) -> list[str]:
-    return [
-        feature.title(side) + (f" ({feature.unit})" if unit and feature.unit else "")
-        for feature, side in declarations(names, table)
-    ]
+    """Columns that would share a label keep their names, so that a list of choices can tell them apart."""
+    names = list(names)
+    labels = {
+        name: feature.title(side) + (f" ({feature.unit})" if unit and feature.unit else "")
+        for name, (feature, side) in zip(names, declarations(names, table), strict=True)
+    }
+    uses = Counter(labels.values())
+    return [labels[name] if uses[labels[name]] == 1 else str(name) for name in names]
 
 
 def label_of(name: str, table: pd.DataFrame | None = None, unit: bool = False) -> str:
@@ -79,6 +87,11 @@ def feature_columns(table: pd.DataFrame, features: Features = None, exclude: Ite
     if not names:
         raise InputError("The table has no numeric feature to analyse; check which columns are chosen as features.")
     return names
+
+
+def is_rating(name: str) -> bool:
+    """Whether a column is named like a clinician's judgement, which would leak the label as a feature."""
+    return bool(_RATING.search(column_key(name))) and name not in _declared(tuple(REGISTRY))
 
 
 def simulated_rows(table: pd.DataFrame) -> pd.Series:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from neuroviz.cohort.columns import Features, feature_columns, require
+from neuroviz.cohort.columns import CONTROLS, Features, feature_columns, require
 from neuroviz.cohort.distributions import groups_of
 from neuroviz.errors import InputError
 
@@ -17,18 +17,20 @@ LEAST = 3
 _Z = stats.norm.ppf(0.975)
 
 
-def _finished(rows: list[dict[str, Any]], effect: str, left_out: int, notes: Sequence[str] = ()) -> pd.DataFrame:
+def _finished(
+    rows: list[dict[str, Any]], effect: str, test: str, left_out: int, notes: Sequence[str] = ()
+) -> pd.DataFrame:
     result = pd.DataFrame(rows)
     result = result.reindex(columns=list(dict.fromkeys([*result.columns, "effect", "low", "high", "p", "q"])))
     if (tested := result["p"].notna()).any():
         result.loc[tested, "q"] = stats.false_discovery_control(result.loc[tested, "p"].astype(float))
     result = result.sort_values("p", kind="stable").reset_index(drop=True)
-    result.attrs = {"effect": effect, "left_out": int(left_out), "notes": list(notes)}
+    result.attrs = {"effect": effect, "test": test, "left_out": int(left_out), "notes": list(notes)}
     return result
 
 
-def _reference_first(labels: pd.Series) -> list[Any]:
-    usual = ("normal", "control", "healthy", "off", "no")
+def reference_first(labels: pd.Series) -> list[Any]:
+    usual = (*CONTROLS, "off")
     return sorted(sorted(labels.dropna().unique().tolist()), key=lambda label: str(label).lower() not in usual)
 
 
@@ -40,8 +42,10 @@ def compare_groups(
     labels, names = groups_of(table, group), feature_columns(table, features, [group, person])
     people = table[person] if person else table.index.to_series()
     means = table[names].groupby([labels.rename("group"), people.rename("person")]).mean()
-    present = _reference_first(means.index.to_frame()["group"])
-    reference = present[0] if reference is None and present else reference
+    present = reference_first(means.index.to_frame()["group"])
+    small = [each for each in present if len(means.loc[each]) < LEAST]
+    if reference is None:
+        reference = next(iter([each for each in present if each not in small] or present), None)
     if len(present) < 2 or reference not in present:
         raise InputError(
             f"The column {group!r} needs two groups or more, with the reference among them; it has {present}."
@@ -61,7 +65,11 @@ def compare_groups(
             rows.append(row)
     shared = means.index.get_level_values("person").duplicated().any()
     notes = ["Some people are in several groups, which this test ignores. A paired test or a mixed model suits better."]
-    return _finished(rows, "Hedges' g", (labels.isna() | people.isna()).sum(), notes * bool(shared))
+    notes *= bool(shared)
+    if small:
+        notes.append(f"Groups of under {LEAST} people cannot be tested: {', '.join(map(str, small))}.")
+    left_out = (labels.isna() | people.isna()).sum()
+    return _finished(rows, f"Hedges' g against {reference}", "Mann-Whitney test", left_out, notes)
 
 
 def trends(table: pd.DataFrame, score: str, *, person: str | None = None, features: Features = None) -> pd.DataFrame:
@@ -82,7 +90,7 @@ def trends(table: pd.DataFrame, score: str, *, person: str | None = None, featur
             row |= {"effect": rho, "low": np.tanh(z - _Z * error), "high": np.tanh(z + _Z * error)}
             row["p"] = 2 * stats.norm.sf(abs(z) / error)
         rows.append(row)
-    return _finished(rows, "Spearman's rho", len(table) - len(usable))
+    return _finished(rows, "Spearman's rho", "Fisher's z test", len(table) - len(usable))
 
 
 def paired(
@@ -97,7 +105,7 @@ def paired(
 ) -> pd.DataFrame:
     """`second` minus `first` in each person, with Wilcoxon's test. `within`, such as the hand, is matched as well."""
     require(table, condition, person, within)
-    present = _reference_first(table[condition])
+    present = reference_first(table[condition])
     first = present[0] if first is None and present else first
     second = next((each for each in present if each != first), None) if second is None else second
     keys = list(dict.fromkeys(name for name in (person, within) if name and name != condition))
@@ -119,15 +127,12 @@ def paired(
         if len(change) >= LEAST and change.std() > 0:
             dz, error = change.mean() / change.std(ddof=1), stats.sem(change) * stats.t.ppf(0.975, len(change) - 1)
             reach = _Z * np.sqrt(1 / len(change) + dz**2 / (2 * len(change)))
-            row |= {
-                "difference": change.mean(),
-                "difference_low": change.mean() - error,
-                "difference_high": change.mean() + error,
-            }
+            mean = change.mean()
+            row |= {"difference": mean, "difference_low": mean - error, "difference_high": mean + error}
             row |= {"effect": dz, "low": dz - reach, "high": dz + reach, "p": stats.wilcoxon(change).pvalue}
         rows.append(row)
     used = table.set_index(keys).index.isin(both) & table[condition].isin([first, second]).to_numpy()
-    return _finished(rows, f"Cohen's dz, {second} minus {first}", (~used).sum())
+    return _finished(rows, f"Cohen's dz, {second} minus {first}", "Wilcoxon's signed-rank test", (~used).sum())
 
 
 def mixed_models(table: pd.DataFrame, predictor: str, person: str, *, features: Features = None) -> pd.DataFrame:
@@ -141,7 +146,7 @@ def mixed_models(table: pd.DataFrame, predictor: str, person: str, *, features: 
     else:
         labels = groups_of(usable, predictor)
         design = pd.DataFrame(
-            {label: labels == label for label in _reference_first(labels)[1:]}, usable.index, dtype=float
+            {label: labels == label for label in reference_first(labels)[1:]}, usable.index, dtype=float
         )
     if not usable[person].duplicated().any() or usable[person].nunique() < LEAST or design.empty:
         raise InputError(
@@ -150,11 +155,8 @@ def mixed_models(table: pd.DataFrame, predictor: str, person: str, *, features: 
     rows, failed = [], 0
     for name in feature_columns(table, features, [predictor, person]):
         known = usable[name].notna()
-        values, people, x = (
-            usable.loc[known, name],
-            usable.loc[known, person],
-            np.c_[np.ones(known.sum()), design[known]],
-        )
+        values, people = usable.loc[known, name], usable.loc[known, person]
+        x = np.c_[np.ones(known.sum()), design[known]]
         fit = None
         if values.std() > 0 and people.nunique() >= LEAST and np.linalg.matrix_rank(x) == x.shape[1] < len(x) - 1:
             try:
@@ -170,16 +172,12 @@ def mixed_models(table: pd.DataFrame, predictor: str, person: str, *, features: 
             if fit is not None and fit.converged:
                 effect, error, freedom = fit.fe_params[place], fit.bse_fe[place], people.nunique() - 1
                 reach = stats.t.ppf(0.975, freedom) * error
-                row |= {
-                    "difference": effect * values.std(),
-                    "effect": effect,
-                    "low": effect - reach,
-                    "high": effect + reach,
-                }
+                row["difference"] = effect * values.std()
+                row |= {"effect": effect, "low": effect - reach, "high": effect + reach}
                 row["p"] = 2 * stats.t.sf(abs(effect / error), freedom)
             rows.append(row)
     notes = [f"No model could be fitted for {failed} features."] * bool(failed)
-    return _finished(rows, "Change in SDs", len(table) - len(usable), notes)
+    return _finished(rows, "Change in SDs", "t test of a mixed model", len(table) - len(usable), notes)
 
 
 def correlations(table: pd.DataFrame, features: Features = None) -> pd.DataFrame:

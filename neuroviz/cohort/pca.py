@@ -65,11 +65,11 @@ def _complete(values: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     if kept.shape[1] < 2 or len(kept) < 3:
         raise InputError("Components need three rows and two features that vary and are mostly filled in; choose more.")
     counts = {
-        "features were left out as constant or over 30% missing": values.shape[1] - kept.shape[1],
-        "rows were left out as mostly missing": len(values) - len(kept),
-        "missing values were filled in with their feature's median": kept.isna().to_numpy().sum(),
+        "Features left out as constant or over 30% missing": values.shape[1] - kept.shape[1],
+        "Rows left out as mostly missing": len(values) - len(kept),
+        "Missing values filled in with their feature's median": kept.isna().to_numpy().sum(),
     }
-    return kept.fillna(kept.median()), [f"{count} {what}." for what, count in counts.items() if count]
+    return kept.fillna(kept.median()), [f"{what}: {count}." for what, count in counts.items() if count]
 
 
 def _chance(rows: int, width: int, seed: int) -> np.ndarray:

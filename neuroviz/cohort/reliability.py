@@ -67,6 +67,7 @@ def retest_reliability(
         )
     result = pd.DataFrame(rows).sort_values("icc", ascending=False, ignore_index=True)
     result.attrs = {"effect": "ICC(2,1)", "left_out": int(len(table) - 2 * result["n"].max())}
+    result.attrs["because"] = "as they have no repeat, or come after the first two"
     return result
 
 

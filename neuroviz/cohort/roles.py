@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from neuroviz.cohort.columns import numeric_columns
+from neuroviz.cohort.columns import is_rating, numeric_columns
 from neuroviz.io.cells import column_key
 
 _WORDS = {
@@ -28,7 +28,7 @@ class Roles:
 
 
 def guess_roles(table: pd.DataFrame) -> Roles:
-    """By the columns' names. Columns named like the label, such as single raters' scores, are not features."""
+    """By the columns' names. Those named like the label or like any rating are not features."""
     keys = {name: column_key(name) for name in table if table[name].notna().any()}
     found: dict[str, str | None] = {}
     for role, words in _WORDS.items():
@@ -37,11 +37,11 @@ def guess_roles(table: pd.DataFrame) -> Roles:
         partial = (name for word in words for name in fit if word in keys[name].split("_"))
         found[role] = next(exact, None) or next(partial, None)
     found["label"] = found["label"] or found["condition"]
-    stems = (*([keys[found["label"]]] if found["label"] else []), "rater", "rating")
+    stem = (keys[found["label"]],) if found["label"] else ()
     features = [
         name
         for name in numeric_columns(table)
-        if name not in found.values() and keys[name] not in _COUNTERS and not keys[name].startswith(stems)
+        if not (name in found.values() or keys[name] in _COUNTERS or keys[name].startswith(stem) or is_rating(name))
     ]
     return Roles(**found, features=features)
 

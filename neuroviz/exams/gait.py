@@ -108,7 +108,8 @@ def measure_walking(walker: Walker, walking: np.ndarray, sheet: Sheet) -> pd.Dat
         metric = {of.name: own[of.name] * walker.leg_metres for of in _LENGTHS}
         own = own.rename(columns={name: of.name for name, of in _IN_LEGS.items()}).assign(**metric)
         sheet.add_cycles(own.drop(columns=["feet_farthest", "feet_nearest"]), side)
-    sheet.put("step_count", sum(len(events[f"heel_strikes_{side}"]) for side in SIDES))
+    count = sum(len(events[f"heel_strikes_{side}"]) for side in SIDES)
+    sheet.put("step_count", count)
     if steps["step_time"].count() < 2:
         sheet.explain("Too few steps were seen.")
         return steps[:0]
@@ -119,7 +120,10 @@ def measure_walking(walker: Walker, walking: np.ndarray, sheet: Sheet) -> pd.Dat
         sheet.summarise(name, angles[name][during], otherwise="This view or these keypoints do not show it.")
     sheet.tables["gait_cycle"] = _mean_cycles(walker, steady, angles)
     if len(steady) < 8:
-        sheet.warn(f"Only {len(steady)} steps were measured, too few for reliable variability. Film a longer walk.")
+        sheet.warn(
+            f"Only {len(steady)} of the {count} steps are whole and steady, too few for reliable variability. "
+            "Film a longer walk."
+        )
     pace = steps["step_time"] / steps.groupby("side")["step_time"].transform("median")
     if not pace.dropna().between(0.5, 1.7).all():
         sheet.warn("Some steps are far out of rhythm. Check on the chart that no heel strike was missed or added.")
@@ -234,6 +238,6 @@ EXAM = Exam(
     headline=("cadence", "speed", "step_length_mean", "step_count"),
     per_cycle=(_TIMES[0], _IN_LEGS["step_length"]),
     figures=("gait_cycle",),
-    settings=(Setting("camera_distance", "Distance at the start", _CAMERA_DISTANCE, limits=(0.5, 50)),),
+    settings=(Setting("camera_distance", "Distance at the start (m)", _CAMERA_DISTANCE, limits=(0.5, 50)),),
     demos={"Normal": "gait_normal.mp4", "Stiff knee": "gait_stiff_knee.mp4"},
 )

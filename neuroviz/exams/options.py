@@ -51,7 +51,7 @@ COMMON = {
         Setting("end", "End", "Where to stop, in seconds on the file's own clock."),
         Setting("fps", "Frame rate", "Frames a second, for a keypoint file that has no times.", limits=(1, 2000)),
         Setting("units", "Units", "The unit of a keypoint file's coordinates.", choices=("px", "m", "mm")),
-        Setting("height", "Height", "The patient's height in metres.", limits=(0.5, 2.5)),
+        Setting("height", "Height (m)", "The patient's height in metres.", limits=(0.5, 2.5)),
         Setting("mirrored", "Mirrored", "The picture is a mirror image: swap left and right.", False, kind=bool),
         Setting(
             "speed", "Slow motion", "4 or 0.25 both mean that the file plays 4 times too slowly.", 1.0, (0.01, 100)

@@ -15,24 +15,26 @@ def criteria(result: Result) -> pd.DataFrame:
     """A row per side and criterion, over the first ten cycles, which are those that the scale rates."""
     rows = []
     for side in SIDES:
-        cycles = result.cycles[result.cycles["side"] == side][:RATED_CYCLES]
+        own = result.cycles[result.cycles["side"] == side]
+        cycles = own[:RATED_CYCLES]
         if len(cycles) >= 5 and cycles["interval"].count() >= 3:
             findings = {
-                "Interruptions": _interruptions(cycles),
+                "Interruptions": _interruptions(cycles, later=own["interruption"][RATED_CYCLES:].sum()),
                 "Slowing": _slowing(cycles),
                 "Decrement": _decrement(cycles),
             }
             rows += [(side, criterion, *finding) for criterion, finding in findings.items()]
-    return pd.DataFrame(rows, columns=["Side", "Criterion", "Finding", "Fits the level"])
+    return pd.DataFrame(rows, columns=["Side", "Criterion", f"In the first {RATED_CYCLES}", "Fits the level"])
 
 
-def _interruptions(cycles: pd.DataFrame) -> tuple[str, str]:
+def _interruptions(cycles: pd.DataFrame, later: int) -> tuple[str, str]:
     halts = cycles.loc[cycles["interruption"], "interval"]
+    unrated = f" (and {later} after the first {RATED_CYCLES}, which the scale does not rate)" * bool(later)
     if halts.empty:
-        return "none", "0"
+        return f"none{unrated}", "0"
     has_frozen = halts.max() - cycles["interval"].median() >= FREEZE_SECONDS
     level = 3 if has_frozen or len(halts) > 5 else 2 if len(halts) > 2 else 1
-    return f"{len(halts)}; the longest interval is {halts.max():.1f} s", str(level)
+    return f"{len(halts)}, the longest of {halts.max():.1f} s{unrated}", str(level)
 
 
 def _slowing(cycles: pd.DataFrame) -> tuple[str, str]:

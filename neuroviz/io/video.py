@@ -118,7 +118,10 @@ class Video:
             raise InputError(f"'{self.path.name}' is {width}x{height}, over the limit of 4K; save it at a lower size.")
 
     def _unreadable(self, cause: str) -> InputError:
-        return InputError(f"'{self.path.name}' {cause}; use a complete MP4, MOV, WebM, AVI or MKV video.")
+        return InputError(
+            f"'{self.path.name}' {cause}; use a complete MP4, MOV, WebM, AVI or MKV video, or keypoints as CSV, "
+            f"TRC, C3D or OpenPose."
+        )
 
 
 def _stated_duration(container: Any, stream: Any) -> float:

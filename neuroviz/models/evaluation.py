@@ -23,6 +23,7 @@ BY_VIDEO = (
     "The split by video puts the same people in training and in testing. A model can then score well by recognising "
     "the person, so these figures are too good for new patients."
 )
+NO_BETTER = "Within its 95% interval, this model does no better than giving everyone the same answer."
 # From the places of the training and the test rows to the test rows' output, and what was chosen on the way.
 FitAndPredict = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, dict[str, Any]]]
 
@@ -104,7 +105,8 @@ def cross_validate(
     settings |= {"people": len(set(study.people)), "rows_left_out": study.left_out}
     settings["simulated"] = is_simulated(study.table)
     metrics = dict(zip(table["metric"], table["value"], strict=True))
-    return Evaluation(metrics, table, predictions, pd.DataFrame(chosen), settings, _warnings(study, split))
+    found = study_warnings(study, split) + [NO_BETTER] * (not _beats_baseline(study, table))
+    return Evaluation(metrics, table, predictions, pd.DataFrame(chosen), settings, found)
 
 
 def as_columns(classes: list[Any], output: np.ndarray) -> dict[str, Any]:
@@ -134,7 +136,12 @@ def _metric_table(study: Study, tested: np.ndarray, output: np.ndarray, seed: in
     return pd.DataFrame(columns).loc[resampled.columns].rename_axis("metric").reset_index()
 
 
-def _warnings(study: Study, split: str) -> list[str]:
+def _beats_baseline(study: Study, table: pd.DataFrame) -> bool:
+    row = table.set_index("metric").loc["balanced_accuracy" if study.classes else "mae"]
+    return bool(row["low"] > row["majority"] if study.classes else row["high"] < row["majority"])
+
+
+def study_warnings(study: Study, split: str) -> list[str]:
     found = [BY_VIDEO] * (split == "video")
     if study.left_out:
         found.append(f"{study.left_out} rows without a label, a person or a needed site were left out.")

@@ -1,5 +1,6 @@
 """SHAP values, in the same way for every model: in the unit of the prediction, and adding up to it."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ def explain(model: Model, data: pd.DataFrame | Result, *, label: Any = None, mos
     What is explained is the prediction; the expected score of an ordinal model; or the probability of `label`
     (by default the last class). A long table is sampled down to `most_rows`.
     """
-    import shap
+    with warnings.catch_warnings(action="ignore"):  # in a notebook, it asks for widgets that nothing here uses
+        import shap
 
     rows, classes = model.rows_of(data), model.about["classes"]
     rows = rows.sample(most_rows, random_state=0).sort_index() if len(rows) > most_rows else rows

@@ -13,7 +13,7 @@ from neuroviz.errors import InputError
 from neuroviz.exams.regional_gait import GROUPINGS, grouped, in_heights
 from neuroviz.exams.result import Result
 from neuroviz.models.estimators import Recipe
-from neuroviz.models.evaluation import cross_validate
+from neuroviz.models.evaluation import cross_validate, study_warnings
 from neuroviz.models.names import ENCODINGS
 from neuroviz.models.study import Study
 from neuroviz.signals.dartboards import KINEMATICS, Dartboard
@@ -60,7 +60,7 @@ def evaluate_regions(
             if progress:
                 progress((step + place / (len(descriptors) * len(models))) / len(combinations))
     result = pd.DataFrame(rows)
-    result.attrs = {"left_out": study.left_out, "notes": found.warnings}
+    result.attrs = {"left_out": study.left_out, "notes": study_warnings(study, found.settings["split"])}
     return result
 
 

@@ -27,6 +27,7 @@ def evaluate_sequences(
     keypoints: Sequence[str] | None = None,
     epochs: int = 60,
     site: str | None = None,
+    positive: Any = None,
     **scheme: Any,
 ) -> Evaluation:
     """As `evaluate`, with a recording for each row of the table in place of its features."""
@@ -36,7 +37,7 @@ def evaluate_sequences(
         raise InputError("The LSTM and the CNN need one more package; install it with: pip install torch") from error
     if model not in SEQUENCE_MODELS or len(recordings) != len(table):
         raise InputError("Give one recording for each row of the table, and lstm or cnn as the model.")
-    study = Study.of(table, target, group, task, site if scheme.get("split") == "site" else None)
+    study = Study.of(table, target, group, task, site if scheme.get("split") == "site" else None, positive)
     x = _sequences([recordings[row] for row in study.rows], keypoints)
     seed = scheme.get("seed", 0)
 

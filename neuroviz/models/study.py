@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import GroupKFold, KFold
 
-from neuroviz.cohort.columns import column
+from neuroviz.cohort.columns import CONTROLS, column
 from neuroviz.errors import InputError
 from neuroviz.models.names import SPLITS, TASKS
 
 MOST_CLASSES = 20
 Split = tuple[np.ndarray, np.ndarray]
-_NEGATIVE = ("normal", "control", "healthy", "no", "on", "false", "negative")
+_NEGATIVE = (*CONTROLS, "on")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,9 @@ class Study:
     left_out: int
 
     @classmethod
-    def of(cls, table: pd.DataFrame, target: str, group: str, task: str, site: str | None = None) -> "Study":
+    def of(
+        cls, table: pd.DataFrame, target: str, group: str, task: str, site: str | None = None, positive: Any = None
+    ) -> "Study":
         if task not in TASKS:
             raise InputError(f"There is no task called {task!r}; choose one of {', '.join(TASKS)}.")
         target, group = column(table, target), column(table, group)
@@ -43,7 +45,7 @@ class Study:
                 f"A model needs three people or more, and a label that varies; check the columns {group!r} and "
                 f"{target!r}."
             )
-        classes = _classes(labels, task)
+        classes = _classes(labels, task, positive)
         y = (
             labels.map({label: code for code, label in enumerate(classes)}).to_numpy(int)
             if classes
@@ -80,7 +82,7 @@ def split_people(people: np.ndarray, folds: int, seed: int) -> list[Split]:
     return list(GroupKFold(min(folds, codes.max() + 1), shuffle=True, random_state=seed).split(codes, groups=codes))
 
 
-def _classes(labels: pd.Series, task: str) -> list[Any]:
+def _classes(labels: pd.Series, task: str, positive: Any) -> list[Any]:
     ordered = isinstance(labels.dtype, pd.CategoricalDtype) and labels.cat.ordered and task == "ordinal"
     if task in ("regression", "ordinal") and not (ordered or pd.api.types.is_numeric_dtype(labels)):
         raise InputError(
@@ -93,4 +95,10 @@ def _classes(labels: pd.Series, task: str) -> list[Any]:
         raise InputError(
             f"The label {labels.name!r} has {len(classes)} values, too many for the {task} task; choose another task."
         )
-    return sorted(classes, key=lambda label: str(label).lower() not in _NEGATIVE) if task == "binary" else classes
+    if task != "binary":
+        return classes
+    if positive is None:
+        return sorted(classes, key=lambda label: str(label).lower() not in _NEGATIVE)
+    if str(positive) not in map(str, classes):
+        raise InputError(f"The positive class cannot be {positive!r}; give {' or '.join(map(str, classes))}.")
+    return sorted(classes, key=lambda label: str(label) == str(positive))

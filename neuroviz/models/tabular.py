@@ -10,7 +10,7 @@ from sklearn.ensemble import ExtraTreesClassifier, ExtraTreesRegressor
 from sklearn.feature_selection import RFECV
 from sklearn.impute import SimpleImputer
 
-from neuroviz.cohort.columns import Features, feature_columns
+from neuroviz.cohort.columns import Features, feature_columns, is_rating
 from neuroviz.errors import InputError
 from neuroviz.models.estimators import SETTINGS, Recipe, has_lightgbm
 from neuroviz.models.evaluation import Evaluation, cross_validate
@@ -29,6 +29,7 @@ def evaluate(
     features: Features = None,
     model: str = "ensemble",
     site: str | None = None,
+    positive: Any = None,
     tune: int = 0,
     select: bool = False,
     **scheme: Any,
@@ -36,9 +37,10 @@ def evaluate(
     """Cross-validates a model with the people of `group` held out.
 
     `tune` is a number of Optuna trials and `select` switches on recursive feature elimination, both inside each fold.
+    `positive` names the class that a binary task looks for.
     `scheme`: split (people, person, site or video), folds, repeats, seed, cores and progress.
     """
-    study = Study.of(table, target, group, task, site if scheme.get("split") == "site" else None)
+    study = Study.of(table, target, group, task, site if scheme.get("split") == "site" else None, positive)
     names = feature_columns(
         study.table, features, [target, group, site, *([exclude] if isinstance(exclude, str) else exclude)]
     )
@@ -58,6 +60,10 @@ def evaluate(
         evaluation.warnings.append(
             f"These features look like copies of the label: {', '.join(copies)}. If they come from the same rating, "
             "exclude them, or the figures are too good."
+        )
+    if ratings := [name for name in names if is_rating(name) and name not in copies]:
+        evaluation.warnings.append(
+            f"These features are named like ratings: {', '.join(ratings)}. A new video has no rating; exclude them."
         )
     if model == "ensemble" and not has_lightgbm():
         evaluation.warnings.append("LightGBM cannot load without OpenMP, so gradient boosting stood in for it.")

@@ -21,7 +21,7 @@ from neuroviz.exams.result import Result
 from neuroviz.io.files import PathLike, checked_file, writing
 from neuroviz.models.estimators import Output, Recipe
 from neuroviz.models.evaluation import Evaluation, as_columns
-from neuroviz.models.names import TASKS
+from neuroviz.models.names import METRICS, TASKS
 from neuroviz.models.study import MOST_CLASSES, Study
 from neuroviz.models.tabular import as_matrix, choose
 
@@ -55,7 +55,7 @@ class Model:
             if self.about["exam"] not in (None, data.exam):
                 raise InputError(f"This model was trained on {self.about['exam']}, not {data.exam}; choose another.")
             data = pd.DataFrame([data.features]).assign(exam=data.exam, simulated=data.simulated)
-            data = data if set(self.features) <= set(data) else by_side(data)
+            data = min(data, by_side(data), key=lambda rows: len(set(self.features) - set(rows)))
         if lacking := [name for name in self.features if name not in data]:
             raise InputError(f"The model needs features that are not here: {', '.join(lacking[:5])}; choose another.")
         return data
@@ -87,7 +87,7 @@ class Model:
                 "so the estimate is doubtful."
             )
         if missing.any():
-            found.append(f"{missing.sum()} missing features were filled in with the training median.")
+            found.append(f"Missing features, filled in with the training median: {missing.sum()} of {len(values)}.")
         if self._has_drifted:
             found.append("With the libraries now installed, the model differs somewhat from the one that was saved.")
         return " ".join(found)
@@ -127,7 +127,8 @@ def train(table: pd.DataFrame, evaluation: Evaluation) -> Model:
     settings = evaluation.settings
     if "features" not in settings:
         raise InputError("Only a model on features can be trained and saved; evaluate one with nv.evaluate.")
-    study = Study.of(table, settings["target"], settings["group"], settings["task"])
+    positive = settings["classes"][1] if settings["task"] == "binary" else None
+    study = Study.of(table, settings["target"], settings["group"], settings["task"], positive=positive)
     x = as_matrix(study.table, settings["features"])
     recipe = Recipe(settings["model"], study.task, len(study.classes), settings["seed"])
     with warnings.catch_warnings(action="ignore"):
@@ -148,12 +149,14 @@ def load_model(path: PathLike) -> Model:
         features = [str(name) for name in stored["features"]]
         x, y = np.array(stored["x"], float), np.array(stored["y"], int if recipe.classes else float)
         check = np.array(stored["check"], float).reshape(min(len(y), _CHECKED_ROWS), max(recipe.classes, 1))
+        judged = about["evaluation"]
         fits = (
             x.shape == (len(y), len(features)) and len(y) > 2 and np.isfinite(y).all() and not np.isinf(x).any(),
             recipe.task in TASKS and (recipe.task == "regression") == (not recipe.classes) and 0 <= recipe.seed < 2**31,
             len(about["classes"]) == recipe.classes <= MOST_CLASSES,
             not recipe.classes or (y.min() >= 0 and y.max() < recipe.classes),
-            {"target", "exam", "simulated"} <= about.keys() and about["evaluation"]["metrics"],
+            {"target", "exam", "simulated"} <= about.keys(),
+            judged["metrics"] and judged["metrics"].keys() <= judged["baselines"]["majority"].keys() <= METRICS.keys(),
         )
         if not all(fits):
             raise ValueError("its parts do not fit together")

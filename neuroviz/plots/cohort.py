@@ -1,6 +1,7 @@
 """The figures of the cohort statistics. `table` is the cohort, for labels, units and the mark of simulated data."""
 
 from html import escape
+from textwrap import wrap
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from neuroviz.cohort.columns import Features, is_simulated, label_of, labels_of
 from neuroviz.cohort.distributions import densities, groups_of
 from neuroviz.cohort.pca import Components
 from neuroviz.cohort.reliability import bland_altman
-from neuroviz.plots.style import AMBER, DIVERGING, GREEN, GREY, PINK, SKY, faded, finished, group_colours, named
+from neuroviz.plots.style import AMBER, DIVERGING, GREEN, GREY, PINK, SKY, faded, finished, group_colours, named, number
 
 MOST_ROWS, MOST_POINTS = 25, 2000
 
@@ -67,29 +68,30 @@ def grid_figure(
 ) -> go.Figure:
     """Every feature's densities. They share one pair of axes, since a hundred subplots take seconds to draw."""
     curves, figure = densities(table, group, features), go.Figure()
+    least, most = (table[curves["feature"].unique()].agg(end) for end in ("min", "max"))
+    curves = curves[curves["value"].between(curves["feature"].map(least), curves["feature"].map(most))]
     cell, names = pd.factorize(curves["feature"])
     each = curves.groupby("feature", sort=False)
-    low, high = each["value"].transform("min"), each["value"].transform("max")
+    low, high = curves["feature"].map(least), curves["feature"].map(most)
     x = cell % columns + 0.9 * (curves["value"] - low) / (high - low)
-    y = 0.62 * curves["density"] / each["density"].transform("max") - cell // columns
+    y = 0.5 * curves["density"] / each["density"].transform("max") - cell // columns
     for label, colour in group_colours(groups_of(table, group)).items():
         own = (curves["group"] == label).to_numpy()
         breaks = np.flatnonzero(np.diff(cell[own])) + 1
-        xs, ys = (np.insert(values.to_numpy(float)[own], breaks, np.nan) for values in (x, y))
-        figure.add_scatter(
-            x=xs, y=ys, mode="lines", line={"color": colour, "width": 1.5}, name=named(label), hoverinfo="skip"
-        )
+        xs, ys = (np.insert(values.to_numpy(float)[own], [0, *breaks], np.nan) for values in (x, y))
+        name = named(label) + " (too few)" * (not own.any())
+        figure.add_scatter(x=xs, y=ys, mode="lines", line={"color": colour, "width": 1.5}, name=name, hoverinfo="skip")
     places, text = (
         np.arange(len(names)),
         {"mode": "text", "showlegend": False, "hoverinfo": "skip", "cliponaxis": False},
     )
-    titles = [label if len(label) < 34 else f"{label[:21]}…{label[-11:]}" for label in labels_of(names, table)]
-    figure.add_scatter(
-        x=places % columns + 0.45, y=0.74 - places // columns, text=list(map(escape, titles)), textfont_size=11, **text
-    )
-    for shift, ends, anchor in ((0, each["value"].min(), "right"), (0.9, each["value"].max(), "left")):
+    titles = [
+        "<br>".join(map(escape, wrap(label, 18, max_lines=3, placeholder="…"))) for label in labels_of(names, table)
+    ]
+    figure.add_scatter(x=places % columns + 0.45, y=0.68 - places // columns, text=titles, textfont_size=11, **text)
+    for shift, ends, anchor in ((0, least[names], "right"), (0.9, most[names], "left")):
         numbers = {
-            "text": [f"{end:.2g}" for end in ends],
+            "text": [number(end) for end in ends],
             "textposition": f"bottom {anchor}",
             "textfont": {"size": 9, "color": GREY},
         }
@@ -101,7 +103,7 @@ def grid_figure(
     }
     return finished(
         figure,
-        70 + 105 * rows,
+        70 + 130 * rows,
         is_simulated(table),
         margin={"l": 0, "r": 0, "b": 10},
         legend_title_text=escape(group or ""),
@@ -118,7 +120,12 @@ def rows_figure(figure: go.Figure, labels: list[str], table: pd.DataFrame | None
         zeroline=False,
         automargin=True,
     )
-    return finished(figure, 130 + 24 * len(labels), is_simulated(table), xaxis_title=escape(title, quote=False))
+    title = escape(title, quote=False).replace("\n", "<br>")
+    return finished(figure, 145 + 24 * len(labels), is_simulated(table), xaxis_title=title)
+
+
+def _some_of(shown: pd.DataFrame, whole: pd.DataFrame) -> str:
+    return f"\nThe top {len(shown)} of {len(whole)}" * (len(shown) == MOST_ROWS < len(whole))
 
 
 def effects_figure(result: pd.DataFrame, table: pd.DataFrame | None = None) -> go.Figure:
@@ -127,7 +134,7 @@ def effects_figure(result: pd.DataFrame, table: pd.DataFrame | None = None) -> g
     shown = result.dropna(subset=value)[:MOST_ROWS].reset_index(drop=True)
     labels = safe_labels(shown["feature"], table)
     if "group" in shown and result["group"].nunique() > 1:
-        labels = [f"{label}: {named(group)}" for label, group in zip(labels, shown["group"], strict=True)]
+        labels = [f"{label}: group {named(group)}" for label, group in zip(labels, shown["group"], strict=True)]
     figure, strong = go.Figure(), shown["q"] < 0.05 if "q" in shown else shown[value].notna()
     for rows, colour, name in ((shown[strong], GREEN, "q < 0.05"), (shown[~strong], GREY, "not significant")):
         bars = {"array": rows["high"] - rows[value], "arrayminus": rows[value] - rows["low"], "width": 0}
@@ -144,7 +151,7 @@ def effects_figure(result: pd.DataFrame, table: pd.DataFrame | None = None) -> g
         figure.add_vline(0, line_color=GREY),
         labels,
         table,
-        f"{result.attrs.get('effect', 'Effect')}, with 95% interval",
+        f"{result.attrs.get('effect', 'Effect')}, with 95% interval{_some_of(shown, result)}",
     )
 
 
@@ -157,7 +164,10 @@ def placement_figure(placed: pd.DataFrame, table: pd.DataFrame | None = None) ->
     )
     figure.add_vrect(25, 75, fillcolor=faded(GREY, 0.15), line_width=0).update_xaxes(range=[-3, 103])
     return rows_figure(
-        figure, safe_labels(shown["feature"], table), table, "Percentile within the cohort (grey: the middle half)"
+        figure,
+        safe_labels(shown["feature"], table),
+        table,
+        f"Percentile within the cohort (grey: the middle half){_some_of(shown, placed)}",
     )
 
 
@@ -177,7 +187,7 @@ def _heatmap(
     )
     figure = (
         go.Figure(cells)
-        .update_yaxes(autorange="reversed", automargin=True, type="category")
+        .update_yaxes(autorange="reversed", automargin=True, type="category", tickfont_size=11)
         .update_xaxes(automargin=True, type="category")
     )
     return finished(figure, min(1400, 200 + 19 * len(rows)), is_simulated(table))

@@ -8,7 +8,10 @@ from math import isnan, nan
 import pandas as pd
 
 from neuroviz.cohort.columns import label_of
+from neuroviz.exams import get_exam
 from neuroviz.exams.definition import Feature
+from neuroviz.exams.result import Result
+from neuroviz.exams.updrs import criteria
 from neuroviz.models.names import METRICS
 from neuroviz.plots.style import SIDE_COLOURS, number
 from neuroviz.skeleton import SIDES
@@ -17,8 +20,11 @@ TABLE_STYLE = """<style>
 table.measures { border-collapse: collapse; width: 100%; font-size: 0.9em; table-layout: auto !important; }
 table.measures :is(td, th) { padding: 0.25em 0.6em; text-align: left !important; border-bottom: 1px solid #8884; }
 table.measures .group th { background: #8882; }
-table.measures .value { text-align: center !important; font-variant-numeric: tabular-nums; white-space: nowrap; }
+table.measures .value { text-align: center !important; font-variant-numeric: tabular-nums; }
+table.measures td.value { white-space: nowrap; }
 table.measures .note { opacity: 0.75; font-size: 0.92em; }
+table.measures.across th { vertical-align: top; line-height: 1.2; }
+table.measures.across span { white-space: nowrap; font-weight: 600; }
 </style>"""
 
 
@@ -53,6 +59,27 @@ def _row(feature: Feature, values: Mapping[str, float], missing: Mapping[str, st
     )
 
 
+def side_by_side_table(features: list[Feature], rows: Mapping[str, Mapping[str, float]]) -> str:
+    """A few features across and a few results down, with left and right in one cell, each in its colour."""
+
+    def cell(feature: Feature, values: Mapping[str, float]) -> str:
+        return " ".join(
+            f'<span data-feature="{name}" style="color:{SIDE_COLOURS[side] if side else "inherit"}">'
+            f"{f'{side[:1].upper()} {number(values[name])}'.strip()}</span>"
+            for side, name in feature.columns.items()
+        )
+
+    heads = "".join(
+        f'<th title="{escape(f.definition)}">{escape(f.label)}<div class="note">{escape(f.unit)}</div></th>'
+        for f in features
+    )
+    body = "".join(
+        f"<tr><td>{escape(title)}</td>{''.join(f'<td>{cell(f, values)}</td>' for f in features)}</tr>"
+        for title, values in rows.items()
+    )
+    return f'{TABLE_STYLE}<table class="measures across"><tr class="group"><th></th>{heads}</tr>{body}</table>'
+
+
 def html_table(table: pd.DataFrame, bold: Iterable[bool] = ()) -> str:
     """Any small table, with its text escaped and its numbers rounded."""
 
@@ -67,6 +94,15 @@ def html_table(table: pd.DataFrame, bold: Iterable[bool] = ()) -> str:
         for row, strong in zip(table.astype(object).to_numpy(), chain(bold, repeat(False)), strict=False)
     )
     return f'{TABLE_STYLE}<table class="measures"><tr class="group">{heads}</tr>{"".join(rows)}</table>'
+
+
+def criteria_table(result: Result) -> str:
+    """Empty for an exam that MDS-UPDRS does not rate, or for too few cycles."""
+    item = get_exam(result.exam).updrs_item
+    if not item or (table := criteria(result)).empty:
+        return ""
+    note = "The level that a finding fits is an aid to the rater, not a score."
+    return f'<h3>Against the criteria of MDS-UPDRS {item}</h3>{html_table(table)}<p class="small">{note}</p>'
 
 
 def metrics_table(metrics: pd.DataFrame) -> str:

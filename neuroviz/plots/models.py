@@ -109,7 +109,7 @@ def waterfall_figure(explanation: pd.DataFrame, row: Any = None, table: pd.DataF
     )
     figure.add_vline(base, line={"color": GREY, "dash": "dot"})
     quantity = explanation.attrs.get("quantity", "prediction").capitalize()
-    return rows_figure(figure, labels, table, f"{quantity}: average {base:.2f}, this recording {base + sum(steps):.2f}")
+    return rows_figure(figure, labels, table, f"{quantity}\naverage {base:.2f}, this recording {base + sum(steps):.2f}")
 
 
 def learning_curve_figure(curve: pd.DataFrame, table: pd.DataFrame | None = None) -> go.Figure:

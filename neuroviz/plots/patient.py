@@ -14,7 +14,18 @@ from neuroviz.exams.options import slowdown
 from neuroviz.exams.result import Result
 from neuroviz.plots.exams import add_band
 from neuroviz.plots.result import trace_columns
-from neuroviz.plots.style import AMBER, GREEN, GREY, PINK, SIDE_COLOURS, faded, finished, group_colours, with_unit
+from neuroviz.plots.style import (
+    AMBER,
+    GREEN,
+    GREY,
+    PINK,
+    SIDE_COLOURS,
+    faded,
+    finished,
+    group_colours,
+    named,
+    with_unit,
+)
 
 
 def timeline_figure(
@@ -36,6 +47,8 @@ def timeline_figure(
     if len(chosen := table[table["recording"] == visit]):
         ring = {"symbol": "circle-open", "size": 18, "color": GREY, "line_width": 2}
         figure.add_scatter(x=chosen["date"], y=chosen[feature], mode="markers", marker=ring, name="this visit")
+    margin = max(pd.Timedelta(days=4), (table["date"].max() - table["date"].min()) / 15)  # else one day shows hours
+    figure.update_xaxes(range=[table["date"].min() - margin, table["date"].max() + margin], nticks=6)
     return finished(figure, 300, is_simulated(table), yaxis_title=declarations([feature], table)[0][0].unit)
 
 
@@ -46,14 +59,15 @@ def distances_figure(distances: pd.DataFrame, features: list[str], table: pd.Dat
     for pair, colour, shift in zip(PAIRS, (GREEN, PINK, AMBER), (-0.26, 0, 0.26), strict=True):
         own = distances[(distances["pair"] == pair) & distances["feature"].isin(features)]
         means = own.groupby("feature")["distance"].mean()
-        style = {"name": pair, "legendgroup": pair, "marker_color": colour}
+        conditions = [named(distances.attrs.get("conditions", {}).get(letter, letter)) for letter in pair.split("-")]
+        style = {"name": f"{pair} ({' and '.join(conditions)})", "legendgroup": pair, "marker_color": colour}
         box = {"orientation": "h", "width": 0.2, "boxpoints": "all", "pointpos": 0, "marker_size": 4, "line_width": 1}
-        figure.add_box(x=own["distance"], y=own["feature"].map(places) + shift, **box, **style)
+        figure.add_box(x=own["distance"], y=own["feature"].map(places).astype(float) + shift, **box, **style)
         diamond = {"mode": "markers", "marker_symbol": "diamond", "marker_size": 11, "showlegend": False}
-        figure.add_scatter(x=means, y=means.index.map(places) + shift, **diamond, **style)
+        figure.add_scatter(x=means, y=means.index.map(places).astype(float) + shift, **diamond, **style)
     labels = [escape(label_of(feature, table)) for feature in features]
     figure.update_yaxes(
-        tickvals=list(places.values()), ticktext=labels, autorange="reversed", zeroline=False, showgrid=False
+        tickvals=list(places.values()), ticktext=labels, autorange="reversed", zeroline=False, showgrid=True
     )
     title = "Distance, as a share of the largest N-A (◆ mean)"
     return finished(figure, 110 + 62 * len(features), is_simulated(table), xaxis_title=title)
@@ -62,14 +76,7 @@ def distances_figure(distances: pd.DataFrame, features: list[str], table: pd.Dat
 def cycle_shapes(result: Result) -> pd.DataFrame:
     """The main signal over a cycle: mean and standard deviation at each percent, by side."""
     exam, tables, percent = get_exam(result.exam), [], np.linspace(0, 100, 51)
-    trace = next(
-        (
-            trace
-            for trace in exam.traces
-            if "left" in trace_columns(result, trace) or "right" in trace_columns(result, trace)
-        ),
-        None,
-    )
+    trace = next((trace for trace in exam.traces if trace_columns(result, trace).keys() - {""}), None)
     length = next((name for name in ("stride_time", "interval") if name in result.cycles), None)
     for side, column in trace_columns(result, trace).items() if trace and length else ():
         cycles = result.cycles[result.cycles["side"] == side].dropna(subset=length)

@@ -74,18 +74,30 @@ def signal_figure(result: Result, trace: str | None = None) -> go.Figure:
 
 
 def cycles_figure(result: Result) -> go.Figure:
-    """Each cycle's measures, with a straight line for their trend."""
+    """Each cycle's measures, with a straight line for their trend. One that was left out is hollow, and not in it."""
+    left_out = set(result.left_out[["side", "start", "end"]].itertuples(index=False, name=None))
+    few = result.cycles["number"].max() < 8
     measures = get_exam(result.exam).per_cycle
-    figure = make_subplots(cols=len(measures), horizontal_spacing=0.09)
+    titles = [f"{measure.label}<br>({measure.unit})" for measure in measures]  # beside the axes, they would collide
+    figure = make_subplots(cols=len(measures), horizontal_spacing=0.08, subplot_titles=titles).update_annotations(
+        font_size=12
+    )
     for column, measure in enumerate(measures, 1):
         for side, cycles in result.cycles.groupby("side"):
             known = cycles.dropna(subset=measure.name)
+            steady = np.array([(side, a, b) not in left_out for a, b in known[["start", "end"]].to_numpy()], bool)
             x, y = known["number"].to_numpy(float), known[measure.name].to_numpy(float)
             style = {"name": side, "legendgroup": side, "row": 1, "col": column, "marker_color": SIDE_COLOURS[side]}
-            figure.add_scatter(x=x, y=y, mode="markers", showlegend=column == 1 and bool(side), **style)
+            symbols = np.where(steady, "circle", "circle-open")
+            figure.add_scatter(
+                x=x, y=y, mode="markers", marker_symbol=symbols, showlegend=column == 1 and bool(side), **style
+            )
+            x, y = x[steady], y[steady]
             if len(x) >= 3:
                 trend = np.polyval(np.polyfit(x, y, 1), x[[0, -1]])
                 figure.add_scatter(x=x[[0, -1]], y=trend, mode="lines", line_dash="dot", showlegend=False, **style)
-        figure.update_xaxes(title=f"{measure.per.capitalize()} number", col=column)
-        figure.update_yaxes(title=f"{measure.label}<br>({measure.unit})", rangemode="tozero", col=column)
-    return finished(figure, 290, result.simulated)
+        figure.update_xaxes(title=f"{measure.per.capitalize()} number", dtick=1 if few else None, col=column)
+        figure.update_yaxes(rangemode="tozero", col=column)
+    return finished(figure, 320, result.simulated, margin={"l": 35, "t": 75}, legend_y=1.22).update_annotations(
+        y=1.22, selector={"text": "simulated"}
+    )

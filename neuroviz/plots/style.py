@@ -43,6 +43,11 @@ def number(value: float) -> str:
     return f"{round(value, decimals) + 0.0:.{decimals}f}"
 
 
+def sentence(text: str) -> str:
+    """With a capital first; unlike `str.capitalize`, it leaves N-A and SD as they are."""
+    return text[:1].upper() + text[1:]
+
+
 def with_unit(label: str, unit: str) -> str:
     return f"{label} ({unit})" if unit else label
 
@@ -51,6 +56,7 @@ def finished(figure: go.Figure, height: int = 320, simulated: bool = False, **la
     figure.update_layout(
         template=_TEMPLATE,
         height=height,
+        font_family="Arial, Helvetica, sans-serif",  # a saved picture lacks the page's font, and would cut labels off
         margin={"l": 60, "r": 15, "t": 45, "b": 50},
         legend={"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom"},
     )
@@ -65,7 +71,7 @@ def group_colours(groups: pd.Series) -> dict[Any, str]:
     """A colour for each group. Normal and abnormal have theirs everywhere, and scores run from light to dark."""
     names = sorted(groups.dropna().unique())
     if pd.api.types.is_numeric_dtype(groups) and len(names) > 2:
-        shades = sample_colorscale("Viridis", np.linspace(0.9, 0.1, len(names)).tolist(), colortype="tuple")
+        shades = sample_colorscale("Viridis", np.linspace(0.9, 0.2, len(names)).tolist(), colortype="tuple")
         return {
             name: "#" + bytes(round(255 * c) for c in shade).hex() for name, shade in zip(names, shades, strict=True)
         }

@@ -44,7 +44,8 @@ def active_cycles(own: Candidates, other: Candidates) -> np.ndarray:
     if not len(own) or (other_is_active and _is_fidgeting(core, other_core)):
         return np.array([])
     if other_is_active and _in_turn(core, other_core):
-        during = (own.times >= other_core.times[0]) & (own.times <= other_core.times[-1])
+        first, last = _turn_of(other, other_core, own, core)
+        during = (own.times >= first) & (own.times <= last)
         own = own[~during | ((own.times >= core.times[0]) & (own.times <= core.times[-1]))]
     own = _without_travel(own, core)
     bouts = own.bouts()
@@ -81,6 +82,17 @@ def _is_fidgeting(core: Candidates, other: Candidates) -> bool:
 def _in_turn(core: Candidates, other: Candidates) -> bool:
     overlap = min(core.times[-1], other.times[-1]) - max(core.times[0], other.times[0])
     return bool(overlap < 0.3 * min(np.ptp(core.times), np.ptp(other.times)))
+
+
+def _turn_of(limb: Candidates, core: Candidates, other: Candidates, other_core: Candidates) -> tuple[float, float]:
+    """Its core; and, since a turn may start or end small, wherever between the cores it outdoes the other limb."""
+    _, start, end, _ = sorted([*core.times[[0, -1]], *other_core.times[[0, -1]]])
+    times = [*core.times]
+    for time in other.times[(other.times > start) & (other.times < end)]:
+        ours, theirs = (each[np.abs(each.times - time) <= 1.5] for each in (limb, other))
+        is_amid = len(ours) >= 2 * LEAST_CYCLES and ours.times[0] < time < ours.times[-1]
+        times += [time] * bool(is_amid and median(ours.sizes) > median(theirs.sizes))
+    return min(times), max(times)
 
 
 def _without_travel(own: Candidates, core: Candidates) -> Candidates:

@@ -9,6 +9,7 @@ import numpy as np
 from neuroviz.analysis import analyze
 from neuroviz.exams.result import Result
 from neuroviz.recording import Recording
+from neuroviz.signals.geometry import unit
 from neuroviz.simulate.bedside import hand_tremor
 from neuroviz.simulate.hand import tapping
 from neuroviz.simulate.motion import Simulation, eased
@@ -16,6 +17,7 @@ from neuroviz.simulate.rhythm import Rhythm
 from neuroviz.simulate.walk import Gait, walking
 
 TREMOR_HZ, SECONDS = 5.0, 8
+_LEVEL_SEEDS = (71, 147)  # their scatter has no trend, which would pass for a decrement
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Signs:
 PRESETS = {
     "Normal": Signs(),
     "Parkinsonian": Signs(0.4, 0.4, 0.7, halts=1, tremor=0.4, asymmetry=0.2),
-    "Ataxic": Signs(0.3, 0.1, tremor=0.2, sway=0.8),
+    "Ataxic": Signs(0.3, 0.1, sway=0.8),  # its tremor comes with reaching, which no lesson shows
     "Hemiparetic": Signs(0.25, 0.1, asymmetry=0.9),
 }
 
@@ -54,7 +56,7 @@ def _tapping(signs: Signs, fps: float) -> Simulation:
             halts=tuple((after, 1.2) for after in (7, 11, 3)[: signs.halts]),
             seed=seed,
         )
-        for seed, weakness in enumerate((0, signs.asymmetry))
+        for seed, weakness in zip(_LEVEL_SEEDS, (0, signs.asymmetry), strict=True)
     ]
     taps = _shake(tapping(*rhythms, fps=fps), 0.006 * signs.tremor, "")
     return _shake(taps, 0.003 * signs.tremor, "index_finger_tip", "index_finger_dip")
@@ -78,6 +80,12 @@ def _walking(view: str, signs: Signs, fps: float) -> Simulation:
         stiff_knee="right" * (signs.asymmetry > 0.5),
     )
     walk = walking(gait, view, seconds=SECONDS, fps=fps)
+    # A stiff leg swings out in an arc to clear the floor.
+    pose = walk.people[0]
+    swinging = np.linalg.norm(np.gradient(pose["right_ankle"], axis=0), axis=1)
+    outward = unit(pose["right_hip"] - pose["left_hip"]) * (0.16 * signs.asymmetry * swinging / swinging.max())[:, None]
+    for part, share in (("knee", 0.5), ("ankle", 1), ("heel", 1), ("foot_index", 1)):
+        pose[f"right_{part}"] = pose[f"right_{part}"] + share * outward
     # A halt holds the walker's own clock, just after a heel strike. A decrement shrinks the floor ahead.
     strikes = walk.truth["heel_strikes_left"][1 : 1 + signs.halts] + 0.05
     held = [eased(walk.time, start, start + 0.2) for start in strikes + np.arange(len(strikes))]
@@ -103,6 +111,7 @@ class Lesson:
     move: Callable[[Signs, float], Simulation]
     features: str  # those to show, without their sides
     worst_noise: float  # metres
+    axis: tuple[float, float]  # what the main signal's chart always spans
     only: tuple[str, ...] = ()  # the signs that show in it, if not all
 
 
@@ -112,9 +121,15 @@ LESSONS = {
         _tapping,
         "tap_count tap_rate amplitude_mean amplitude_slope interruption_count interval_cv amplitude_asymmetry",
         0.005,
+        (0, 1.3),
     ),
     "Hands held still": Lesson(
-        "hand-tremor", _still_hands, "tremor_frequency tremor_amplitude noise_amplitude", 0.005, ("tremor", "asymmetry")
+        "hand-tremor",
+        _still_hands,
+        "tremor_frequency tremor_amplitude noise_amplitude",
+        0.005,
+        (-0.2, 0.2),
+        ("tremor", "asymmetry"),
     ),
     "Walk from the side": Lesson(
         "gait",
@@ -122,9 +137,14 @@ LESSONS = {
         "speed cadence step_length_mean step_length_cv stride_time_cv step_time_asymmetry arm_swing_mean "
         "knee_excursion_mean",
         0.03,
+        (-0.45, 0.45),
     ),
     "Walk from behind": Lesson(
-        "ataxia-gait", partial(_walking, "away"), "height_reduction feet_distance_mean imbalance_std tilt_std", 0.03
+        "ataxia-gait",
+        partial(_walking, "away"),
+        "height_reduction feet_distance_mean foot_x_std imbalance_std tilt_std",
+        0.03,
+        (-25, 25),
     ),
 }
 

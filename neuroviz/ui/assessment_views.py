@@ -3,6 +3,7 @@
 import hashlib
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import streamlit as st
@@ -14,6 +15,7 @@ from neuroviz.assessment import Assessment
 from neuroviz.errors import InputError
 from neuroviz.exams.fugl_meyer import EXAM, ITEMS, Item
 from neuroviz.exams.fugl_meyer.criteria import Grip, Quickness
+from neuroviz.exams.result import SIMULATED
 from neuroviz.io.sensors import with_sensors
 from neuroviz.models.names import MODELS
 from neuroviz.plots.feature_table import html_table
@@ -33,7 +35,7 @@ from neuroviz.workspace import Workspace
 _MEASURED_BY = {
     "video": "Measured from video or a sensor file.",
     "sensor": "Needs a pressure sensor's file, or your score.",
-    "clinician": "Scored by you.",
+    "clinician": "This item is yours to score.",
 }
 _SCORERS = ("linear-svm", "mlp")
 
@@ -48,7 +50,7 @@ def choose_assessment(saved: Workspace) -> Assessment:
             state.update(fm_patient=chosen.patient, fm_date=chosen.date, fm_side=chosen.side, resume=None)
 
     columns = st.columns(4)
-    patient = columns[0].text_input("Patient code", key="fm_patient", persist_state="session").strip()
+    patient = columns[0].text_input("Patient code", key="fm_patient", persist_state="session")
     date = columns[1].date_input("Date", key="fm_date", format="YYYY-MM-DD", persist_state="session")
     side = columns[2].radio(
         "Affected side", ("left", "right"), None, key="fm_side", horizontal=True, persist_state="session"
@@ -57,7 +59,7 @@ def choose_assessment(saved: Workspace) -> Assessment:
     columns[3].selectbox(
         "Or resume", range(len(begun)), None, labels.__getitem__, key="resume", on_change=resume, disabled=not begun
     )
-    if not (patient and side):
+    if not ((patient := saved.known_code(patient)) and side):
         st.info(
             "Enter a patient's code and the affected side. Each item is saved as you go, so you can stop and resume."
         )
@@ -68,7 +70,11 @@ def choose_assessment(saved: Workspace) -> Assessment:
 def show_totals(assessment: Assessment) -> None:
     *sections, total = assessment.totals().itertuples()
     st.subheader(f"Total: {fugl_meyer.in_words(total)}")
-    st.caption(" · ".join(f"{each.section}: {fugl_meyer.in_words(each)}" for each in sections))
+    st.caption(" · ".join(f"{each.section}: {_briefly(each)}" for each in sections))
+
+
+def _briefly(total: Any) -> str:
+    return f"{'≥ ' * bool(total.not_scored)}{total.so_far:.0f} of {total.most}"
 
 
 def item_view(assessment: Assessment) -> None:
@@ -83,7 +89,7 @@ def item_view(assessment: Assessment) -> None:
     item, saved = ITEMS[name], table.loc[name]
     key = hashlib.sha256(f"{which} {name}".encode()).hexdigest()[:12]
     shown, told = st.columns([1, 2], gap="medium")
-    shown.video(_demonstration(name, assessment.side), loop=True, autoplay=True, muted=True)
+    shown.video(_demonstration(name, assessment.side), loop=True, autoplay=True, muted=True, width=320)
     clip = None
     with told:
         st.write(f"**{item.instruction}**")
@@ -177,7 +183,7 @@ def _measure(assessment: Assessment, item: Item, clip: Clip, sensors: list[Clip]
             f"**The trained model gives {result.settings['learned_score']}.** {plain(result.settings['learned_by'])}"
         )
     for warning in result.warnings:
-        st.info(plain(warning))
+        (st.info if warning == SIMULATED or result.settings["why"] in warning else st.warning)(plain(warning))
     person_chooser(draft, clip, numbered(people), result.settings["person"])
     player(result, people, clip.preview, draft)
     return {"result": result, "people": people, "file": None if sensors else clip.path}
@@ -221,9 +227,10 @@ def history_view(saved: Workspace, patient: str) -> None:
     """On the patient's page: each assessment's totals, and the latest one's items."""
     begun = fugl_meyer.assessments(saved, patient)
     rows = [
-        {"Date": str(each.date), "Arm": each.side}
-        | {total.section: fugl_meyer.in_words(total) for total in each.totals().itertuples()}
-        for each in begun
+        {"Date": f"{each.date:%d\u00a0%b\u00a0%Y}", "Arm": each.side}
+        | {total.section: _briefly(total) for total in totals.itertuples()}
+        | {"Unscored items": totals["not_scored"].iloc[-1], "Unconfirmed": totals["unconfirmed"].iloc[-1]}
+        for each, totals in ((each, each.totals()) for each in begun)
     ]
     if not rows:
         st.info("These recordings were saved without an item. Open one under Recordings and choose its item.")

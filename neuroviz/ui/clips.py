@@ -112,7 +112,7 @@ def from_workspace(saved: Workspace, recording: int) -> Clip:
     """A saved recording, with its settings and corrections, to go on working on."""
     row, stored = saved.details(recording), saved.history(recording)[-1]
     draft = Draft(row["exam"], options_of(row["exam"], stored["settings"]), saved_as=recording)
-    draft.corrections = stored["corrections"]
+    draft.corrections = draft.saved_corrections = stored["corrections"]
     return Clip(row["file_name"], saved.file(recording), row["source"], saved.file(recording, "preview"), [draft])
 
 

@@ -1,7 +1,7 @@
 """The table that the research pages work on, and what its columns are."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -13,9 +13,8 @@ from neuroviz.cohort import by_side, guess_roles
 from neuroviz.cohort.columns import is_simulated, labels_of, numeric_columns
 from neuroviz.cohort.roles import Roles
 from neuroviz.errors import InputError
-from neuroviz.exams import get_exam
 from neuroviz.io.tables import MOST_MEGABYTES, read_table
-from neuroviz.paths import DEMO_COHORTS, DEMO_FOLDER
+from neuroviz.paths import DEMO_COHORTS, demo
 from neuroviz.ui.clips import safe_name
 from neuroviz.ui.session import session_folder, workspace
 from neuroviz.ui.widgets import exam_title, plain
@@ -23,44 +22,59 @@ from neuroviz.ui.widgets import exam_title, plain
 SOURCES = ("My own table", "The workspace", "A simulated demo")
 
 
+@dataclass(frozen=True)
+class Source:
+    name: str
+    code: str  # the Python that gives the table
+    version: str = ""  # changes when its content does
+    workspace: str = ""  # the Python that gives the workspace, where each row is a recording in it
+
+
 @dataclass
 class Cohort:
-    name: str
+    source: Source
     table: pd.DataFrame
-    code: str  # the Python that gives this table
     roles: Roles
+    not_features: set[str]  # a column that was the label stays here when another becomes it
     saved: dict[str, Any] = field(default_factory=dict)  # what the pages worked out from it
+
+
+Offer = tuple[Source, Callable[[], pd.DataFrame]] | None
+
+
+def open_table(source: Source, table: pd.DataFrame) -> None:
+    st.session_state.update(loaded=(source, table), cohort_source=SOURCES[0])
 
 
 def choose_cohort() -> Cohort:
     """It stays open from page to page. Ends the page while there is none."""
     state = st.session_state
-    current: Cohort | None = state.get("cohort")
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        source = st.segmented_control(
+        state["cohort_source"] = kind = st.segmented_control(
             "Data", SOURCES, default=state.get("cohort_source", SOURCES[0]), required=True, key="source"
         )
-        state["cohort_source"] = source
-        offer = {SOURCES[0]: _upload, SOURCES[1]: _from_workspace, SOURCES[2]: _demo}[source]()
-    if offer and (current is None or current.code != offer[1] + offer[3]):
-        name, code, load, stamp = offer
-        state["cohort"] = None
-        table = load()
-        current = state["cohort"] = Cohort(name, table, code + stamp, guess_roles(table))
-    if current is None:
+        offer = {SOURCES[0]: _upload, SOURCES[1]: _from_workspace, SOURCES[2]: _demo}[kind]()
+        source, table = state.get("loaded", (None, None))
+        if offer and source != offer[0]:
+            state.pop("loaded", None)  # so that a table that cannot be read leaves no other in its place
+            source, table = state["loaded"] = offer[0], offer[1]()
+        has_sides = table is not None and "side" not in table and not table.filter(regex="_(left|right)$").empty
+        why = "For scores that are given to one hand: columns that end in _left and _right become one."
+        sided = has_sides and st.checkbox("A row per side", key="cohort-sided", persist_state="session", help=why)
+    if source is None:
         st.info("Drop a table with a row per recording (CSV, TSV, xlsx or Parquet), or use the workspace or a demo.")
         st.stop()
-    table = current.table
-    st.caption(
-        f"{plain(current.name)}: {len(table):,} rows, {table.shape[1]} "
-        f"columns{', simulated' * bool(is_simulated(table))}."
-    )
+    if sided:
+        source = replace(source, code=f"cohort.by_side({source.code})", workspace="")
+    if "cohort" not in state or state["cohort"].source != source:
+        table = by_side(table) if sided else table
+        roles = guess_roles(table)
+        state["cohort"] = Cohort(source, table, roles, set(numeric_columns(table)) - set(roles.features))
+    current: Cohort = state["cohort"]
+    (rows, columns), simulated = current.table.shape, ", simulated" * is_simulated(current.table)
+    st.caption(f"{plain(source.name)}: {rows:,} rows, {columns} columns{simulated}.")
     _edit_roles(current)
     return current
-
-
-# A name, the Python for it, how to load it, and a comment that changes when the content does.
-Offer = tuple[str, str, Callable[[], pd.DataFrame], str] | None
 
 
 def _upload() -> Offer:
@@ -83,7 +97,7 @@ def _upload() -> Offer:
             return read_table(path, **options)
 
     arguments = "".join(f", {name}={value!r}" for name, value in options.items())
-    return upload.name, f"nv.read_table({upload.name!r}{arguments})", load, f"  # upload {upload.file_id[:6]}"
+    return Source(upload.name, f"nv.read_table({upload.name!r}{arguments})", upload.file_id), load
 
 
 def _from_workspace() -> Offer:
@@ -99,29 +113,18 @@ def _from_workspace() -> Offer:
         key="cohort-exam",
         persist_state="session",
     )
-    sided = st.checkbox(
-        "A row per side", key="cohort-sided", persist_state="session", help="For scores that are given to one hand."
-    )
-    code = f"nv.Workspace({str(saved.folder)!r}).table({exam!r})"
-    stamp = f"  # state {pd.util.hash_pandas_object(rows).sum() % 10**6}"
-    if sided:
-        return get_exam(exam).title, f"cohort.by_side({code})", lambda: by_side(saved.table(exam)), stamp
-    return get_exam(exam).title, code, lambda: saved.table(exam), stamp
+    code, version = f"nv.{saved!r}.table({exam!r})", str(pd.util.hash_pandas_object(rows).sum())
+    return Source(exam_title(exam), code, version, f"nv.{saved!r}"), lambda: saved.table(exam)
 
 
 def _demo() -> Offer:
     name = st.selectbox("Demo", DEMO_COHORTS, width=220, key="cohort-demo", persist_state="session")
-    return (
-        name,
-        f"nv.read_table(nv.demo({DEMO_COHORTS[name]!r}))",
-        lambda: read_table(DEMO_FOLDER / DEMO_COHORTS[name]),
-        "",
-    )
+    return Source(name, f"nv.read_table(nv.demo({DEMO_COHORTS[name]!r}))"), lambda: read_table(demo(DEMO_COHORTS[name]))
 
 
 def _edit_roles(cohort: Cohort) -> None:
     table, roles, columns = cohort.table, cohort.roles, list(cohort.table.columns)
-    key = f"roles-{hash(cohort.code)}"
+    key = f"roles-{hash(cohort.source)}"
     with st.sidebar:
         st.subheader("Columns", help="These are guesses from the columns' names. Change any that is wrong.")
         for role in ("person", "label", "condition", "site", "side"):
@@ -135,12 +138,14 @@ def _edit_roles(cohort: Cohort) -> None:
             if name not in (roles.person, roles.label, roles.condition, roles.site, roles.side)
         ]
         labels = dict(zip(numeric, labels_of(numeric, table), strict=True))
-        left_out = cohort.saved.setdefault("not features", [name for name in numeric if name not in roles.features])
-        st.session_state[f"{key}-out"] = [
-            name for name in st.session_state.get(f"{key}-out", left_out) if name in numeric
-        ]
-        left_out[:] = st.multiselect(
-            "Numbers that are not features", numeric, format_func=labels.__getitem__, key=f"{key}-out"
+        box = f"{key}-out"
+
+        def on_change() -> None:
+            cohort.not_features = (cohort.not_features - set(numeric)) | set(st.session_state[box])
+
+        st.session_state[box] = [name for name in numeric if name in cohort.not_features]
+        st.multiselect(
+            "Numbers that are not features", numeric, format_func=labels.__getitem__, key=box, on_change=on_change
         )
-        roles.features = [name for name in numeric if name not in left_out]
+        roles.features = [name for name in numeric if name not in cohort.not_features]
         st.caption(f"{len(roles.features)} features")

@@ -1,9 +1,14 @@
 """The views of the cohort page."""
 
+import math
+from typing import Any
+
 import streamlit as st
 
 from neuroviz import cohort, plots
 from neuroviz.cohort.columns import declarations, numeric_columns
+from neuroviz.cohort.comparisons import reference_first
+from neuroviz.cohort.distributions import groups_of
 from neuroviz.errors import InputError
 from neuroviz.plots.style import number
 from neuroviz.ui.patient_views import conditions_view
@@ -59,8 +64,13 @@ def comparisons(script: Script) -> None:
         script.plot(plots.correlation_figure, matrix, table)
         return script.show(matrix.rename_axis("feature").reset_index(), "correlations")
     if kind == "Groups":
+        (label,) = _needs(script, "label")
+        groups = reference_first(groups_of(table, label))
+        options: dict[str, Any] = {
+            "reference": st.selectbox("Against", groups, None, placeholder="Automatic", width=240)
+        }
         result = script.run(
-            "result", cohort.compare_groups, table, *_needs(script, "label"), person=roles.person, features=features
+            "result", cohort.compare_groups, table, label, person=roles.person, features=features, **options
         )
     elif kind == "Paired conditions":
         condition, person = _needs(script, "condition", "person")
@@ -68,17 +78,8 @@ def comparisons(script: Script) -> None:
         with st.container(horizontal=True):
             first = st.selectbox("From", present, width=200)
             second = st.selectbox("To", [each for each in present if each != first], width=200)
-        result = script.run(
-            "result",
-            cohort.paired,
-            table,
-            condition,
-            person,
-            first=first,
-            second=second,
-            within=roles.side,
-            features=features,
-        )
+        options = {"first": first, "second": second, "within": roles.side, "features": features}
+        result = script.run("result", cohort.paired, table, condition, person, **options)
     elif kind == "Mixed model":
         with st.spinner("Fitting a model for each feature"):
             result = script.run(
@@ -88,8 +89,12 @@ def comparisons(script: Script) -> None:
         result = script.run(
             "result", cohort.trends, table, *_needs(script, "label"), person=roles.person, features=features
         )
-    st.write(f"**{(result['q'] < 0.05).sum()} of {result['q'].count()} tests** hold at a false-discovery rate of 5%.")
-    script.plot(plots.effects_figure, result, table)
+    if result["q"].count():
+        found = f"**{(result['q'] < 0.05).sum()} of {result['q'].count()} tests**"
+        st.write(f"{found} hold at a false-discovery rate of 5% ({result.attrs['test']}).")
+        script.plot(plots.effects_figure, result, table)
+    else:
+        st.info("Nothing could be tested: there are too few people, or the features do not vary.")
     return script.show(result, "tests")
 
 
@@ -106,12 +111,10 @@ def components(script: Script) -> None:
             )
     found = script.run("components", cohort.principal_components, table, script.features, keep)
     count = found.loadings.shape[1] - 1
+    kept = f"**{count} components** explain" if count > 1 else "**One component** explains"
+    text = f"{kept} {found.variance['cumulative'][count - 1]:.0%} of the variance."
     bartlett = "< 0.001" if found.bartlett_p < 0.001 else number(found.bartlett_p)
-    explained = found.variance["cumulative"][count - 1]
-    st.write(
-        f"**{count} components** explain {explained:.0%} of the variance. KMO {number(found.kmo)}; Bartlett's p "
-        f"{bartlett}."
-    )
+    st.write(text + f" KMO {number(found.kmo)}; Bartlett's p {bartlett}." * (not math.isnan(found.kmo)))
     st.caption(" ".join(found.notes))
     left, right = st.columns(2)
     with left:
@@ -135,10 +138,8 @@ def reliability(script: Script) -> None:
         script.plot(plots.effects_figure, result, table)
         script.show(result, "reliability")
         feature = script.feature_box("Bland-Altman plot of", result["feature"].tolist())
-        pairs, unit = (
-            script.run("pairs", cohort.repeats, table, feature, person, within),
-            declarations([feature], table)[0][0].unit,
-        )
+        pairs = script.run("pairs", cohort.repeats, table, feature, person, within)
+        unit = declarations([feature], table)[0][0].unit
     else:
         numeric = numeric_columns(table)
         usual = [name for name in numeric if name.lower().startswith(("rater", "rating")) and name != roles.label]
@@ -149,9 +150,9 @@ def reliability(script: Script) -> None:
         pairs, unit = script.define("pairs", table[raters], f"table[{raters!r}]"), ""
         alpha = script.run("alpha", cohort.krippendorff_alpha, pairs, _pick("Scale", "ordinal", "interval", "nominal"))
         st.write(f"**Krippendorff's alpha: {number(alpha)}**")
+        gaps = pairs.isna().any(axis=1).sum()
         st.caption(
-            f"{pairs.isna().any(axis=1).sum()} rows lack a rater and are left out of the ICC. The plot shows "
-            f"the first two raters."
+            "The plot shows the first two raters." + f" Rows that the ICC leaves out for a gap: {gaps}." * bool(gaps)
         )
         script.show(script.run("agreement", cohort.icc, pairs), "agreement")
     first, second = (
@@ -171,21 +172,10 @@ def self_baseline(script: Script) -> None:
         person = "limb"
     if chosen := conditions_view(table, person, condition, script.features):
         normal, abnormal, distances = chosen
-        script.note(
-            "distances",
-            distances,
-            cohort.condition_distances,
-            table,
-            normal,
-            abnormal,
-            person=person,
-            condition=condition,
-            features=script.features,
-        )
-        st.caption(
-            f"{(~table[condition].isin([normal, abnormal])).sum()} of {len(table)} rows are in neither "
-            f"condition and were left out."
-        )
+        options = {"person": person, "condition": condition, "features": script.features}
+        script.note("distances", distances, cohort.condition_distances, table, normal, abnormal, **options)
+        if others := (~table[condition].isin([normal, abnormal])).sum():
+            st.caption(f"{others} of {len(table)} rows are in neither condition and were left out.")
         script.show(script.run("ranking", cohort.rank_features, distances), "ranking")
 
 
@@ -193,7 +183,7 @@ def as_read(script: Script) -> None:
     for note in script.table.attrs.get("notes", ()):
         st.caption(plain(note))
     script.show(script.run("columns", cohort.describe, script.table), "columns")
-    st.dataframe(script.table[:200], placeholder="–")
+    st.dataframe(script.table[:200].rename(index=lambda row: row + 1), placeholder="–")
 
 
 VIEWS = {

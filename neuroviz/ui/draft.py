@@ -17,6 +17,7 @@ class Draft:
     exam: str
     options: dict[str, Any] = field(default_factory=dict)
     saved_as: int | None = None  # its recording in the workspace
+    saved_corrections: Corrections = field(default_factory=dict)
     automatic_person: int | None = None  # who the patient is while the user has not chosen
     history: list[tuple[Corrections, Any, Any]] = field(default_factory=list)
     key: str = field(default_factory=lambda: f"draft{next(_serial)}")
@@ -30,6 +31,10 @@ class Draft:
     @corrections.setter
     def corrections(self, corrections: Corrections) -> None:
         self._by_subject[self._subject] = corrections
+
+    @property
+    def has_set_aside(self) -> bool:
+        return any(each for subject, each in self._by_subject.items() if subject != self._subject)
 
     @property
     def _subject(self) -> tuple[Any, bool]:

@@ -3,11 +3,12 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import pandas as pd
 import streamlit as st
 
 from neuroviz.exams.result import Result
 from neuroviz.models.names import METRICS, MODELS
-from neuroviz.plots.style import named, number
+from neuroviz.plots.style import number
 from neuroviz.ui.session import session_folder, workspace
 from neuroviz.ui.widgets import chart, explained, plain
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 def estimate(result: Result) -> None:
     if not st.toggle("Estimate a score with a trained model"):
         return
-    from neuroviz import models, plots  # seconds to load, so only when asked for
+    from neuroviz import models  # seconds to load, so only when asked for
 
     with explained():
         saved = workspace()
@@ -32,36 +33,37 @@ def estimate(result: Result) -> None:
         if not fitting:
             st.info("The workspace has no model for this exam. Train one on the Models page, or add a file.")
             return
-        path = st.selectbox("Model", fitting, format_func=lambda path: _title(fitting[path]))
+        titles = {path: f"{place}. {_title(model)}" for place, (path, model) in enumerate(fitting.items(), 1)}
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            path = st.selectbox("Model", titles, len(titles) - 1, titles.__getitem__)
+            st.button("Remove this model", on_click=path.unlink, kwargs={"missing_ok": True})
         model, judged = fitting[path], fitting[path].about["evaluation"]
-        figures = ", ".join(
-            f"{METRICS[name].lower()} {value:.2f}"
-            for name, value in list(judged["metrics"].items())[:2]
-            if value is not None
+        name, value = next(iter(judged["metrics"].items()))
+        st.caption(
+            f"{METRICS[name]} when it was tested: {value:.2f}, against {judged['baselines']['majority'][name]:.2f} "
+            "for giving everyone the same answer. An estimate is no diagnosis."
         )
-        st.caption(plain(f"When it was tested: {figures}. An estimate is no diagnosis. {' '.join(judged['warnings'])}"))
+        for warning in judged["warnings"]:
+            st.warning(plain(warning))
         rows = model.rows_of(result)
         for (row, found), column in zip(model.predict(rows).iterrows(), st.columns(max(len(rows), 1)), strict=False):
             with column:
-                value = found["predicted"]
-                sureness = f" (probability {found[f'p_{value}']:.0%})" if f"p_{value}" in found else ""
-                text = number(value) if isinstance(value, float) else named(value)
-                st.metric(
-                    plain(f"Estimated {model.about['target']}" + (f", {found['side']}" if "side" in found else "")),
-                    plain(text + sureness),
-                )
-                if found["warning"]:
-                    st.warning(plain(found["warning"]))
-                if value == value:
-                    label = value if model.recipe.task == "multiclass" else None
-                    with st.spinner("Explaining"):
-                        chart(
-                            plots.waterfall_figure(models.explain(model, rows.loc[[row]], label=label), table=rows),
-                            key=f"waterfall{row}",
-                        )
-        if st.button("Remove this model from the workspace"):
-            path.unlink(missing_ok=True)
-            st.rerun()
+                _show(model, rows.loc[[row]], found)
+
+
+def _show(model: "Model", row: pd.DataFrame, found: pd.Series) -> None:
+    from neuroviz import models, plots
+
+    value = found["predicted"]
+    sureness = f" (probability {found[f'p_{value}']:.0%})" if f"p_{value}" in found else ""
+    title = f"Estimated {model.about['target']}" + (f", {found['side']}" if "side" in found else "")
+    st.metric(plain(title), plain((number(value) if isinstance(value, float) else str(value)) + sureness))
+    if found["warning"]:
+        st.warning(plain(found["warning"]))
+    if pd.notna(value):
+        with st.spinner("Explaining"):
+            explanation = models.explain(model, row, label=value if model.recipe.task == "multiclass" else None)
+        chart(plots.waterfall_figure(explanation, table=row), f"waterfall{found.name}", "waterfall")
 
 
 @st.cache_resource(max_entries=20, show_spinner=False)
@@ -73,6 +75,6 @@ def _opened(path: Path) -> "Model":
 
 def _title(model: "Model") -> str:
     return (
-        f"{model.about['target']}: {MODELS[model.recipe.model]}, {len(model.y)} "
+        f"{model.about['target']}: {MODELS[model.recipe.model]}, {len(model.features)} features, {len(model.y)} "
         f"{'simulated ' * model.about['simulated']}recordings"
     )

@@ -21,7 +21,8 @@ def choose_clip() -> tuple[Clip, str]:
     choice, drop = st.columns([2, 3])
     with choice:
         exam = get_exam(exam_box("exam", on_change=_on_exam))
-        st.pills("Or try a simulated demo", exam.demos, key="demo", on_change=_on_demo, args=[exam.demos])
+        if opened is None or state.get("demo"):  # beside a patient's video, the room goes to the player
+            st.pills("Or try a simulated demo", exam.demos, key="demo", on_change=_on_demo, args=[exam.demos])
     uploads = drop.file_uploader(
         "Videos or keypoint files", accept_multiple_files=True, key="dropped", on_change=_on_drop
     )
@@ -39,8 +40,10 @@ def choose_clip() -> tuple[Clip, str]:
     if opened is None:
         st.info(f"Drop a video above; it stays on this computer.\n\n**How to film it.** {exam.instructions}")
         st.stop()
-    if not any(clip is opened for clip in offered):
-        drop.caption(f"Showing {plain(opened.name)}")
+    if not (state.get("demo") or any(clip is opened for clip in offered)):
+        with drop.container(horizontal=True, vertical_alignment="center"):
+            st.caption(f"Showing {plain(opened.name)}", width="content")
+            st.button("Close", type="tertiary", on_click=state.update, kwargs={"opened": None})
     _confirm_exam(opened, exam.name)
     return opened, exam.name
 

@@ -30,7 +30,7 @@ def evaluate_form(script: Script, runs: list[Run]) -> None:
     table, roles = script.table, script.roles
     if not (roles.person and roles.label):
         raise InputError("A model needs a person column and a label column; choose them under Columns, on the left.")
-    choices = MODELS | (SEQUENCE_MODELS if script.cohort.code.startswith("nv.Workspace") else {})
+    choices = MODELS | (SEQUENCE_MODELS if script.cohort.source.workspace else {})
     angle = [name for name in script.features if name.startswith("angle_")]
     sets = {"All": script.features}
     if angle:  # timing is the same on both signals
@@ -50,6 +50,8 @@ def evaluate_form(script: Script, runs: list[Run]) -> None:
         with bottom[2], st.container(horizontal=True, vertical_alignment="bottom", height="stretch"):
             options["select"] = st.checkbox("Select features", help="Recursive elimination, inside each fold.")
             with st.popover("More"):
+                if len(classes := sorted(table[roles.label].dropna().unique().tolist())) == 2:
+                    options["positive"] = st.selectbox("Positive class", classes, None, placeholder="Automatic")
                 options |= {
                     name: st.number_input(name.capitalize(), low, 100, usual)
                     for name, low, usual in (("folds", 2, 10), ("repeats", 1, 1), ("seed", 0, 0))
@@ -77,23 +79,28 @@ def _recordings(table: pd.DataFrame) -> list[Any]:
     return [saved.reanalyze(number).recording for number in table["recording"]]
 
 
-def show_evaluation(script: Script, run: Run, runs: list[Run]) -> None:
-    evaluation, table, settings = run.evaluation, script.table, run.evaluation.settings
+def _note(script: Script, name: str, run: Run) -> models.Evaluation:
     options = {name: script.features if value == script.features else value for name, value in run.options.items()}
     if "features" in options:
-        script.note("evaluation", evaluation, models.evaluate, table, **options)
-    else:
-        code = f"[{script.cohort.code.partition('.table(')[0]}.reanalyze(n).recording for n in table['recording']]"
-        script.note(
-            "evaluation", evaluation, models.evaluate_sequences, script.define("recordings", [], code), table, **options
-        )
+        return script.note(name, run.evaluation, models.evaluate, script.table, **options)
+    code = f"[{script.cohort.source.workspace}.reanalyze(n).recording for n in table['recording']]"
+    recordings = script.define("recordings", [], code)
+    return script.note(name, run.evaluation, models.evaluate_sequences, recordings, script.table, **options)
+
+
+def show_evaluation(script: Script, run: Run, runs: list[Run]) -> None:
+    evaluation, settings = _note(script, "evaluation", run), run.evaluation.settings
     for warning in evaluation.warnings:
         st.warning(plain(warning))
     st.caption(
-        f"{plain(settings['target'])} in {settings['rows']} rows of {settings['people']} people; "
+        f"Predicting {plain(settings['target'])} in {settings['rows']} rows of {settings['people']} people; "
         f"{settings['rows_left_out']} rows left out. "
         f"{SPLITS[settings['split']]}, {settings['folds']} folds. Intervals are from resampling people."
-        + (f" The positive class is {plain(settings['classes'][1])}." if settings["task"] == "binary" else "")
+        + (
+            f" The positive class is {plain(settings['classes'][1])}; change it under More."
+            if settings["task"] == "binary"
+            else ""
+        )
     )
     st.html(metrics_table(evaluation.table))
     figures = [plots.predictions_figure, *[plots.roc_figure] * bool(settings["classes"])]
@@ -106,7 +113,7 @@ def show_evaluation(script: Script, run: Run, runs: list[Run]) -> None:
     if others := {each.name: each for each in runs if each is not run}:
         other = st.selectbox("Compare with", others, None, width=500)
         if other:
-            first = script.note("other", others[other].evaluation, models.evaluate, table, **others[other].options)
+            first = _note(script, "other", others[other])
             tested = script.run("test", models.compare_evaluations, first, evaluation).iloc[0]
             st.write(
                 f"The {tested['measure']} is {tested['second']:.3f} here and {tested['first']:.3f} there. "

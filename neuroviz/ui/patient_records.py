@@ -25,7 +25,7 @@ _COLUMNS: dict[str, Any] = {
 def recordings_view(saved: Workspace, rows: pd.DataFrame) -> None:
     titles = rows["exam"].map(exam_title)
     st.dataframe(rows.assign(exam=titles)[list(_COLUMNS)], hide_index=True, column_config=_COLUMNS, placeholder="")
-    labels = {n: f"{title}, {label}" for (n, label), title in zip(recording_labels(rows).items(), titles, strict=True)}
+    labels = recording_labels(rows, with_exam=True)
     number = st.selectbox("Recording", labels, len(labels) - 1, labels.__getitem__)
     row = saved.details(number)
     with st.container(horizontal=True):
@@ -46,9 +46,10 @@ def recordings_view(saved: Workspace, rows: pd.DataFrame) -> None:
                 _after_deleting(sources)
         download("Export this patient", lambda: _archive(saved, row["patient"]), "patient.zip")
     with st.form(f"edit-{number}"):
-        details = detail_inputs(row, f"edit-{number}")
+        details = detail_inputs(saved, row, row["exam"], f"edit-{number}")
         if st.form_submit_button("Save these details"):
             saved.edit(number, **details)
+            st.session_state["patient"] = details["patient"]
             st.rerun()
 
 

@@ -12,13 +12,15 @@ from neuroviz.plots.exams import exam_figures
 from neuroviz.plots.feature_table import change_table, html_table
 from neuroviz.plots.patient import distances_figure, side_by_side_figure, timeline_figure
 from neuroviz.report import key_features, visit_report
-from neuroviz.ui.widgets import chart, download, plain
+from neuroviz.ui.widgets import chart, download, exam_title, plain
 from neuroviz.workspace import Workspace
 
 
-def recording_labels(table: pd.DataFrame) -> dict[int, str]:
+def recording_labels(table: pd.DataFrame, with_exam: bool = False) -> dict[int, str]:
     return {
-        row.recording: f"{row.date:%Y-%m-%d} {row.condition} (no. {row.recording})".replace("  ", " ")
+        row.recording: f"{exam_title(row.exam)}, " * with_exam
+        + f"{row.date:%Y-%m-%d} {row.condition}".strip()
+        + f" (no. {row.recording})"
         for row in table.itertuples()
     }
 
@@ -39,6 +41,8 @@ def change_view(saved: Workspace, table: pd.DataFrame) -> None:
     row = table[table["recording"] == visit].iloc[0]
     comparison = baseline.against_baseline(table[table["recording"].isin(chosen)], row, measured)
     st.info(baseline.in_words(comparison))
+    if note := baseline.idle_note(table):
+        st.warning(f"{note} Open it under Recordings, and save it again.")
     if table.loc[table["recording"].isin([visit, *chosen]), "version"].nunique() > 1:
         st.warning(
             "These recordings were measured by different versions of neuroviz. Open and save the older ones again."
@@ -60,13 +64,15 @@ def change_view(saved: Workspace, table: pd.DataFrame) -> None:
 
 def _report_button(saved: Workspace, table: pd.DataFrame, visit: int, chosen: list[int]) -> None:
     row, everything = saved.details(visit), saved.recordings(table["patient"].iloc[0])
-    same_visit = everything[(everything["date"] == row["date"]) & (everything["condition"] == row["condition"])]
-    others = same_visit.loc[same_visit["exam"] != row["exam"], "recording"].tolist()
-    with st.container(horizontal=True, vertical_alignment="center"):
-        button = st.empty()
-        whole = bool(others) and st.checkbox("With this visit's other exams", True)
+    same_day = everything[(everything["date"] == row["date"]) & (everything["recording"] != visit)]
+    fits = same_day["condition"].isin((row["condition"], "")) | (row["condition"] == "")
+    usual = same_day.loc[fits & (same_day["exam"] != row["exam"]), "recording"].tolist()
+    labels = recording_labels(same_day, with_exam=True)
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        button = st.container(width="content")
+        others = st.multiselect("Also in the report, of that day", labels, usual, labels.__getitem__) if labels else []
         picture = bool(row["keeps_video"]) and st.checkbox("With a picture of the patient")
-    numbers = [visit, *others * whole]
+    numbers = [visit, *others]
     earlier = chosen + [
         number
         for exam, own in everything[everything["exam"] != row["exam"]].groupby("exam")

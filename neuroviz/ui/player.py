@@ -16,7 +16,7 @@ from neuroviz.plots.stick_figure import flattened
 from neuroviz.plots.style import GREY, REGION_COLOURS, SIDE_COLOURS, with_unit
 from neuroviz.recording import Recording
 from neuroviz.signals.dartboards import LENGTH, RATE
-from neuroviz.skeleton import BONES, SIDES, side_of
+from neuroviz.skeleton import BONES, SIDES, hand_names, side_of
 from neuroviz.ui.components import component, media_url
 from neuroviz.ui.draft import Draft
 
@@ -27,9 +27,12 @@ def player(
     preview: Path | None,
     draft: Draft | None = None,
     key: str = "player",
-    looping: bool = False,
+    teaching_axis: tuple[float, float] | None = None,
 ) -> None:
-    """`people` are untrimmed, as `load` gave them. Without a draft to write to, nothing can be corrected."""
+    """`people` are untrimmed, as `load` gave them. Without a draft to write to, nothing can be corrected.
+
+    With `teaching_axis`, it loops, and the main chart spans at least that, so that a small movement looks small.
+    """
     whole = numbered(people)[result.settings["person"]]
     whole = whole.with_sides_swapped() if result.settings.get("sides_swapped") else whole
     origin = 0.0 if preview else float(whole.time[0])  # the player's clock starts at 0
@@ -46,7 +49,10 @@ def player(
         "duration": float(whole.time[-1]) - origin,
         "skeleton": _skeleton(whole if preview else flattened(whole), origin),
         "trails": _trails(result),
-        "looping": looping,
+        "looping": teaching_axis is not None,
+        "leastLimits": teaching_axis,
+        "closeUp": _close_up(result) if preview else None,
+        "unsaved": bool(draft and draft.corrections != draft.saved_corrections),
         "editable": draft is not None,
         "canUndo": bool(draft and draft.history),
         "corrected": result.corrected or result.settings["start"] is not None or result.settings["end"] is not None,
@@ -110,6 +116,19 @@ def _chart(result: Result, origin: float, whole: Recording) -> dict[str, Any]:
         "spans": [[start - origin, end - origin, colour] for start, end, _, colour in spans],
         "legend": legend,
     }
+
+
+def _close_up(result: Result) -> list[float] | None:
+    """The left, top, width and height of the hands that were measured, where they are small in the picture."""
+    recording, sides = result.recording, set(result.cycles["side"]) or SIDES
+    if get_exam(result.exam).parts != "hands" or not recording.image_size:
+        return None
+    points = np.concatenate([recording.point(name) for side in sides for name in hand_names(side)])
+    if not np.isfinite(points).any():
+        return None
+    low, high = np.nanpercentile(points, (1, 99), axis=0)
+    size = 1.5 * (high - low) + 1
+    return [*((low + high - size) / 2), *size] if (size < 0.6 * np.array(recording.image_size)).all() else None
 
 
 def _trails(result: Result) -> dict[str, Any] | None:

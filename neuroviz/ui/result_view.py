@@ -5,17 +5,20 @@ from collections.abc import Callable
 from itertools import chain
 from pathlib import Path
 
+import pandas as pd
 import streamlit as st
 
+from neuroviz.cohort.baseline import idle_note
 from neuroviz.exams import get_exam
 from neuroviz.exams.corrections import in_words
 from neuroviz.exams.result import SIMULATED, Result
 from neuroviz.io.export import to_csv
 from neuroviz.io.keypoint_table import keypoint_table
 from neuroviz.plots.exams import exam_figures
-from neuroviz.plots.feature_table import feature_table
+from neuroviz.plots.feature_table import criteria_table, feature_table
 from neuroviz.plots.result import cycles_figure
 from neuroviz.plots.style import number
+from neuroviz.ui.draft import Draft
 from neuroviz.ui.widgets import chart, download, plain
 
 
@@ -32,17 +35,23 @@ def headline(result: Result) -> None:
         for name in chain(*sided):
             feature, side = exam.columns[name]
             if name not in result.missing:
-                unit = "" if feature.unit == "count" else feature.unit
-                value = number(result.features[name])
-                st.metric(
-                    feature.title(side), value, unit, "off", delta_arrow="off", help=feature.definition, width="content"
-                )
-    told = [f"{key.partition('_')[0]} from {how}" for key, how in result.settings.items() if key.endswith("_told_by")]
-    if told:
-        st.caption(
-            f"Left and right are the patient's. They were decided: {', '.join(told)}. "
-            "If they are the wrong way round, switch on Mirrored."
+                value = f"{number(result.features[name])} :small[{feature.unit}]".replace(" :small[count]", "")
+                st.metric(feature.title(side), value, help=feature.definition, width="content")
+
+
+def hints(result: Result, draft: Draft) -> None:
+    """What the settings could put right."""
+    exam, lines = get_exam(result.exam), [idle_note(pd.DataFrame([result.features]))]
+    if "height" in exam.options and result.settings["height"] is None and result.recording.units == "px":
+        lines.append("For lengths in metres, enter the patient's height under Settings.")
+    if draft.has_set_aside:
+        lines.append("Corrections made with the sides swapped, or for another person, come back when you switch back.")
+    if told := sorted({how for key, how in result.settings.items() if key.endswith("_told_by")}):
+        lines.append(
+            f"Left and right are the patient's, going by {' and '.join(told)}. If they are swapped, switch on Mirrored."
         )
+    if any(lines):
+        st.caption("  \n".join(filter(None, lines)))
 
 
 def charts(result: Result) -> None:
@@ -61,6 +70,8 @@ def measures(result: Result) -> None:
     shown = [feature for feature in exam.features if everything or feature.key]
     st.html(feature_table(shown, result.features, result.missing))
     st.caption("A dash is a measure that could not be made. Point at it to see why.")
+    if criteria := criteria_table(result):
+        st.html(criteria)
     if len(result.left_out):
         with st.expander(f"What was left out ({len(result.left_out)})"):
             table = result.left_out.round(2).set_axis(["Side", "From (s)", "To (s)", "Why"], axis=1)

@@ -6,25 +6,30 @@ from typing import Any
 import streamlit as st
 
 from neuroviz.errors import InputError
+from neuroviz.exams import get_exam
 from neuroviz.exams.result import Result
 from neuroviz.recording import Recording
 from neuroviz.ui.clips import Clip
 from neuroviz.ui.draft import Draft
-from neuroviz.ui.session import in_demo, workspace
-from neuroviz.ui.widgets import plain
+from neuroviz.ui.session import in_demo, switch_workspace, workspace
+from neuroviz.ui.widgets import explained, plain
+from neuroviz.workspace import Workspace
 
 CONDITIONS = ("normal", "abnormal", "on", "off")
 
 
-def detail_inputs(known: dict[str, Any], key: str) -> dict[str, Any]:
-    first, second = st.columns(3), st.columns([1, 1, 1, 3])
-    date = datetime.date.fromisoformat(known["date"]) if "date" in known else "today"
+def detail_inputs(saved: Workspace, known: dict[str, Any], exam: str, key: str) -> dict[str, Any]:
+    first, second = st.columns(3), st.columns([1, 1, 1.5, 2.5])
+    date = datetime.date.fromisoformat(known["date"]) if "date" in known else datetime.date.today()
     conditions = list(dict.fromkeys(filter(None, [known.get("condition"), *CONDITIONS])))
+    scale = f"MDS-UPDRS {item}, 0 to 4" if (item := get_exam(exam).updrs_item) else None
+
+    def text(column: Any, name: str, label: str, placeholder: str | None = None) -> str:
+        return column.text_input(label, known.get(name, ""), key=f"{key}-{name}", placeholder=placeholder)
+
     return {
-        "patient": first[0].text_input(
-            "Patient code", known.get("patient", ""), key=f"{key}-code", placeholder="P017, not a name"
-        ),
-        "date": first[1].date_input("Date", date, datetime.date(1970, 1, 1), key=f"{key}-date", format="YYYY-MM-DD"),  # type: ignore[arg-type]
+        "patient": saved.known_code(text(first[0], "patient", "Patient code", "P017, not a name")),
+        "date": first[1].date_input("Date", date, datetime.date(1970, 1, 1), key=f"{key}-date", format="YYYY-MM-DD"),
         "condition": first[2].selectbox(
             "Condition",
             conditions,
@@ -33,46 +38,40 @@ def detail_inputs(known: dict[str, Any], key: str) -> dict[str, Any]:
             key=f"{key}-condition",
             placeholder="Choose or type one",
         ),
-        "device": second[0].text_input("Device", known.get("device", ""), key=f"{key}-device"),
-        "site": second[1].text_input("Site", known.get("site", ""), key=f"{key}-site"),
+        "device": text(second[0], "device", "Device"),
+        "site": text(second[1], "site", "Site"),
         "score": second[2].number_input(
-            "Your score", value=known.get("score"), step=1.0, format="%g", key=f"{key}-score"
+            "Your score", value=known.get("score"), step=1.0, format="%g", key=f"{key}-score", placeholder=scale
         ),
-        "note": second[3].text_input("Note", known.get("note", ""), key=f"{key}-note"),
+        "note": text(second[3], "note", "Note"),
     }
 
 
 def save_form(clip: Clip, draft: Draft, people: list[Recording], result: Result) -> None:
-    saved = workspace()
+    saved, state = workspace(), st.session_state
     try:
-        known = saved.details(draft.saved_as) if draft.saved_as else st.session_state.get("last_details", {})
+        known = saved.details(draft.saved_as) if draft.saved_as else state.get("last_details", {})
     except InputError:  # deleted meanwhile
         known, draft.saved_as = {}, None
     st.subheader("Save to the demo workspace" if in_demo() else "Save")
     if in_demo() and not result.simulated:
-        st.warning("The demo workspace is thrown away with this session. Leave it, on the Patients page, to save this.")
+        st.warning("The demo workspace is open, and is thrown away with this session. Leave it to save this.")
+        st.button("Back to my own workspace", on_click=switch_workspace, args=[False])
         return
     with st.form(f"{draft.key}-save"):
-        details = detail_inputs(known, draft.key)
+        details = detail_inputs(saved, known, draft.exam, draft.key)
         can_keep = bool(clip.preview and clip.path and not known.get("keeps_video"))
-        keep = can_keep and st.checkbox(
-            "Keep the video too", help="Without it, only keypoints and measures are stored."
-        )
+        keep = can_keep and st.checkbox("Keep the video too", help="Else only keypoints and measures are stored.")
         if st.form_submit_button("Save", type="primary"):
-            try:
-                draft.saved_as = saved.save(
-                    result,
-                    people=people,
-                    file=clip.path,
-                    keep_video=keep,
-                    preview=clip.preview,
-                    replacing=draft.saved_as,
-                    **details,
-                )
-            except InputError as error:
-                st.error(plain(error))
-                return
-            known = saved.details(draft.saved_as)
-            st.session_state["last_details"] = {name: known[name] for name in ("device", "site")}
-            st.session_state["patient"] = known["patient"]
-            st.success(f"Saved for patient {plain(known['patient'])}, {known['date']}.")
+            is_new = saved.recordings(details["patient"]).empty
+            files: dict[str, Any] = {"people": people, "file": clip.path, "preview": clip.preview}
+            with explained():
+                draft.saved_as = saved.save(result, keep_video=keep, replacing=draft.saved_as, **files, **details)
+                draft.saved_corrections = draft.corrections
+                state["last_details"] = {name: details[name] for name in ("device", "site")}
+                state["patient"] = details["patient"]
+                news = " This is a new patient." * is_new
+                state["saved"] = f"Saved for patient {plain(details['patient'])}, {details['date']}.{news}"
+                st.rerun()  # so that the player knows that nothing is unsaved
+        if message := state.pop("saved", None):
+            st.success(message)

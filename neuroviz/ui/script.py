@@ -1,5 +1,6 @@
 """Runs a page's analyses and writes down the Python for them, so that the code shown is the code that ran."""
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -9,20 +10,20 @@ import streamlit as st
 
 from neuroviz.cohort.columns import labels_of, numeric_columns
 from neuroviz.io.export import to_csv
+from neuroviz.plots.style import sentence
 from neuroviz.ui.cohort_source import Cohort
+from neuroviz.ui.server import is_private
 from neuroviz.ui.widgets import chart, download, plain
 
-_HEADINGS = {
-    "p": "p",
-    "q": "q",
-    "n": "n",
-    "icc": "ICC",
-    "sem": "SEM",
-    "mdc95": "MDC95",
-    "low": "95% from",
-    "high": "95% to",
-    "std": "SD",
-}
+_HEADINGS = {"low": "95% from", "high": "95% to", "std": "SD"} | {name: name for name in "pqn"}
+_HEADINGS |= {name: name.upper() for name in ("icc", "sem", "mdc95", "shap")}
+
+
+def show_python(code: str) -> None:
+    with st.expander("The Python for this"):
+        st.code(code, wrap_lines=True)
+        if is_private():
+            st.caption(f"Run it in a notebook, or with {plain(sys.executable)}, in the folder of your table.")
 
 
 class Script:
@@ -54,31 +55,34 @@ class Script:
 
     def plot(self, function: Callable[..., go.Figure], *values: Any, **options: Any) -> None:
         self._shown += 1
-        chart(self.run("", function, *values, **options), key=f"figure{self._shown}")
+        chart(
+            self.run("", function, *values, **options),
+            f"figure{self._shown}",
+            function.__name__.removesuffix("_figure"),
+        )
 
     def show(self, result: pd.DataFrame, name: str) -> None:
         """A table with labels in place of names, what it left out, and its download."""
-        if result.attrs.get("left_out"):
-            st.caption(
-                f"{result.attrs['left_out']} of {len(self.table)} rows were left out, for want of a label, a "
-                f"person or a partner."
-            )
+        if left_out := result.attrs.get("left_out"):
+            because = result.attrs.get("because", "for want of a label, a person or a partner")
+            st.caption(f"{left_out} of {len(self.table)} rows were left out, {because}.")
         for note in result.attrs.get("notes", ()):
             st.warning(plain(note))
-        shown = (
-            result.assign(feature=labels_of(result["feature"], self.table, unit=True))
-            if "feature" in result
-            else result
-        )
+        shown = saved = result
+        if "feature" in result:
+            labels = labels_of(result["feature"], self.table, unit=True)
+            shown, saved = result.assign(feature=labels), result.assign(label=labels)
+        if "test" in result.attrs:
+            saved = saved.assign(effect_is=result.attrs["effect"], test=result.attrs["test"])
         config: dict[str, Any] = {
             str(column): st.column_config.Column(heading)
             if shown[column].dtype.kind != "f"
             else st.column_config.NumberColumn(heading, format="%.3g")
             for column in shown
-            if (heading := _HEADINGS.get(column, str(column).replace("_", " ").capitalize()))
+            if (heading := _HEADINGS.get(column, sentence(str(column).replace("_", " "))))
         }
         st.dataframe(shown, hide_index=True, column_config=config, placeholder="–")
-        download(f"Download {name} (CSV)", lambda: to_csv(result), f"{name}.csv")
+        download(f"Download {name} (CSV)", lambda: to_csv(saved), f"{name}.csv")
 
     def feature_box(self, label: str = "Feature", names: list[str] | None = None) -> str:
         names = self.features if names is None else names
@@ -89,11 +93,10 @@ class Script:
         left_out = [name for name in numeric_columns(self.table) if name not in self.features]
         head = [
             "import neuroviz as nv\nfrom neuroviz import cohort, models, plots\n",
-            f"table = {self.cohort.code.rpartition('  # ')[0] or self.cohort.code}",
+            f"table = {self.cohort.source.code}",
             f"features = cohort.feature_columns(table, exclude={left_out!r})",
         ]
-        with st.expander("The Python for this"):
-            st.code("\n".join([*head, *self._lines]), wrap_lines=True)
+        show_python("\n".join([*head, *self._lines]))
 
     def _word(self, value: Any) -> str:
         return self._names.get(id(value)) or repr(value.item() if hasattr(value, "item") else value)

@@ -30,8 +30,11 @@ def workspace() -> Workspace:
 
 
 def switch_workspace(demo: bool) -> None:
-    st.session_state.update(in_demo=demo, opened=None, patient=None)
-    for clip in st.session_state.get("clips", {}).values():
+    """A file that was dropped stays open. A saved recording belongs to the workspace that is left."""
+    state = st.session_state
+    dropped = list(state.get("clips", {}).values())
+    state.update(in_demo=demo, patient=None, opened=next((c for c in dropped if c is state.get("opened")), None))
+    for clip in dropped:
         for draft in clip.drafts:
             draft.saved_as = None
 

@@ -43,14 +43,18 @@ def wait_for(job: Future[T], status: Callable[[], tuple[float, str]]) -> T:
     return job.result()
 
 
-def chart(figure: go.Figure, key: str | None = None) -> None:
-    config = {"displaylogo": False, "showSendToCloud": False, "toImageButtonOptions": {"format": "png", "scale": 3}}
-    st.plotly_chart(figure, key=key, config=config)
+def chart(figure: go.Figure, key: str | None = None, name: str = "figure") -> None:
+    """`name` is that of the picture that its camera button saves."""
+    picture = {"format": "png", "scale": 3, "filename": name}
+    st.plotly_chart(
+        figure, key=key, config={"displaylogo": False, "showSendToCloud": False, "toImageButtonOptions": picture}
+    )
 
 
 def view_bar(views: Iterable[str]) -> str:
     names = list(views)
-    return st.segmented_control("View", names, default=names[0], required=True, label_visibility="collapsed")
+    look: dict[str, Any] = {"required": True, "label_visibility": "collapsed", "persist_state": "session"}
+    return st.segmented_control("View", names, default=names[0], key=f"view {names[0]}", **look) or names[0]
 
 
 def download(label: str, content: Any, name: str, icon: str = "download", **look: Any) -> None:

@@ -154,6 +154,11 @@ class Workspace:
             GROUP_CONCAT(DISTINCT exam) AS exams FROM recordings GROUP BY patient ORDER BY patient"""
         )
 
+    def known_code(self, code: str) -> str:
+        """A typed code as the workspace already spells it, so that p017 does not become a patient beside P017."""
+        codes, code = self._query("SELECT DISTINCT patient FROM recordings")["patient"].tolist(), code.strip()
+        return code if code in codes else next((each for each in codes if each.casefold() == code.casefold()), code)
+
     def recordings(self, patient: str | None = None, exam: str | None = None) -> pd.DataFrame:
         """A row per recording, by patient and date, without features."""
         return self._listing(patient, exam, "")
@@ -213,8 +218,8 @@ class Workspace:
         return read_people(path) if path.exists() else None
 
     def models(self) -> list[Path]:
-        """The files of the models that the exam page offers."""
-        return sorted(self.folder.glob("models/*.json"))
+        """The files of the models that the exam page offers, oldest first."""
+        return sorted(self.folder.glob("models/*.json"), key=lambda path: (path.stat().st_mtime, path))
 
     def save_model(self, text: str) -> Path:
         """Stores what `Model.to_json` gives."""

@@ -12,7 +12,7 @@ from neuroviz.exams.options import Setting
 from neuroviz.exams.sheet import Sheet
 from neuroviz.recording import Recording
 from neuroviz.signals import series
-from neuroviz.signals.geometry import unit
+from neuroviz.signals.geometry import distance, unit
 from neuroviz.signals.summaries import median, summarise
 from neuroviz.skeleton import FINGERS, SIDES
 
@@ -142,8 +142,22 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     for key, values in (*angles.items(), *zip((f"{f}_flexion" for f in FINGERS), arm.finger_flexions().T, strict=True)):
         sheet.summarise(key, values)
     _enter_score(item, Movement(angles, during, features, sheet.options), sheet)
+    if item and item.measured_by == "video" and (view := _view(recording)) not in (None, item.view):
+        sheet.warn(
+            f"This looks filmed from the {view}, and the item wants the {item.view}. Check that it is this item's "
+            "recording: from the wrong view, the score may be too low."
+        )
     if arm.is_flat and recording.names:
         sheet.warn("These keypoints have no depth: angles are right only for a movement in the plane of the picture.")
+
+
+def _view(recording: Recording) -> str | None:
+    """Seen from the front, the shoulders span about 0.7 of the trunk's length. None for 3D or a slanting view."""
+    width = distance(recording.point("left_shoulder"), recording.point("right_shoulder"))
+    trunk = median(distance(recording.middle("shoulder"), recording.middle("hip")))
+    if recording.is_3d or not trunk > 0:
+        return None
+    return "side" if median(width) < 0.3 * trunk else "front" if median(width) > 0.55 * trunk else None
 
 
 def _enter_score(item: Item | None, movement: Movement, sheet: Sheet) -> None:

@@ -23,7 +23,7 @@ class Chart {
     this.trace = data.traces[traceIndex] ?? { label: "", series: [] };
     this.series = this.trace.series.map((line) => ({ ...line, values: decodeFloats(line.values) }));
     this.lanes = [...new Set(data.cycles.map((cycle) => cycle.side))].sort();
-    let [low, high] = [Infinity, -Infinity];
+    let [low, high] = (traceIndex === 0 && data.leastLimits) || [Infinity, -Infinity];
     for (const line of this.series) {
       for (const value of line.values) if (!Number.isNaN(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
     }

@@ -52,9 +52,13 @@ class Player {
       this.video.hidden = !data.video;
       if (data.video) this.video.src = data.video;
       this.chart.duration = null;
+      this.find(".kind").replaceChildren();
       if (data.looping) this.clock.play();
     }
     Object.assign(this, { data, send, skeleton: new Skeleton(data.skeleton, data.trails), event: null, cycle: null, drawnAt: null });
+    this.find(".has-close-up").hidden = !data.closeUp;
+    // It stays set on other pages too: a reload would end the session that holds the corrections.
+    if (data.editable) window.onbeforeunload = data.unsaved ? (event) => event.preventDefault() : null;
     this.root.classList.toggle("looping", data.looping);
     fillOptions(this.find(".trace"), data.traces.map((trace) => [trace.label, trace.label]));
     fillOptions(this.find(".kind"), data.events.map((kind) => [kind.name, kind.label]));
@@ -80,14 +84,18 @@ class Player {
   tick(seconds) {
     this.clock.advance?.(seconds, this.data);
     this.clock.playbackRate = Number(this.find(".rate").value);
-    const look = [this.clock.paused, this.root.clientWidth, getComputedStyle(this.root).color].join();
+    const look = [this.clock.paused, this.root.clientWidth, this.root.clientHeight, getComputedStyle(this.root).color].join();
     const changed = look !== this.drawnAt?.look;
     if (!changed && this.time === this.drawnAt.time) return;
     this.drawnAt = { look, time: this.time };
-    this.skeleton.draw(this.find(".skeleton"), this.time, this.find(".show-skeleton").checked);
+    const canvas = this.find(".skeleton");
+    const place = this.skeleton.placement(canvas, this.find(".close-up").checked && this.data.closeUp);
+    this.skeleton.draw(canvas, this.time, place, this.find(".show-skeleton").checked);
     this.chart.draw(this.time, this.event, this.cycle, changed);
     this.find(".clock").textContent = `${(this.time + this.data.origin).toFixed(2)} s`;
     if (!changed) return;
+    const [width, height] = this.skeleton.size.map((side) => `${side * place.scale}px`);
+    Object.assign(this.video.style, { left: `${place.left}px`, top: `${place.top}px`, width, height });
     this.find("[data-do=play]").textContent = this.clock.paused ? "Play" : "Pause";
     this.find("[data-do=drop]").textContent = this.cycle?.dropped ? "Keep cycle" : "Drop cycle";
     const able = { remove: this.event, drop: this.cycle, undo: this.data.canUndo, reset: this.data.corrected };

@@ -46,13 +46,18 @@ class Skeleton {
     });
   }
 
-  draw(canvas, time, visible = true) {
+  // Where the whole picture lies when `part` of it (left, top, width, height) fills the canvas.
+  placement(canvas, part) {
+    const [x, y, width, height] = part || [0, 0, ...this.size];
+    const scale = Math.min(canvas.clientWidth / width, canvas.clientHeight / height);
+    return { scale, left: canvas.clientWidth / 2 - (x + width / 2) * scale, top: canvas.clientHeight / 2 - (y + height / 2) * scale };
+  }
+
+  draw(canvas, time, { scale, left, top }, visible) {
     const context = freshContext(canvas);
     const frame = indexAt(this.times, time + 0.002);
     if (!visible || Math.abs(this.times[frame] - time) > 0.25) return;
-    const [width, height] = this.size;
-    const scale = Math.min(canvas.clientWidth / width, canvas.clientHeight / height);
-    context.translate((canvas.clientWidth - width * scale) / 2, (canvas.clientHeight - height * scale) / 2);
+    context.translate(left, top);
     const at = (joint) => {
       const index = 2 * (frame * this.joints + joint);
       return [this.points[index] * scale, this.points[index + 1] * scale];
