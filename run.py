@@ -20,6 +20,7 @@ VENV_PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 REQUIREMENTS = ROOT / "requirements.txt"
 STAMP = VENV / "installed.txt"
 SUPPORTED = ("3.12", "3.11")  # mediapipe 0.10.14 has no wheels for later versions
+LAB_SETTINGS = VENV / "share/jupyter/lab/settings/overrides.json"
 LAB_OFFLINE = (  # else JupyterLab asks other hosts for news, updates and extensions
     "--LabApp.news_url=",
     "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
@@ -101,6 +102,9 @@ def main(arguments: List[str]) -> int:
         command = [str(VENV_PYTHON), "-m", "pytest", *arguments[1:]]
     elif arguments[:1] == ["lab"]:
         os.chdir(ROOT / "notebooks")
+        if not LAB_SETTINGS.exists():  # else it opens with a question about fetching news
+            LAB_SETTINGS.parent.mkdir(parents=True, exist_ok=True)
+            LAB_SETTINGS.write_text('{"@jupyterlab/apputils-extension:notification": {"fetchNews": "false"}}')
         command = [str(VENV_PYTHON), "-m", "jupyterlab", "--allow-root", *LAB_OFFLINE, *arguments[1:]]
     else:
         command = [str(VENV_PYTHON), "-m", "neuroviz", *arguments]

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import neuroviz as nv
+from neuroviz import plots
 from neuroviz.cohort import baseline
 from neuroviz.exams.updrs import criteria
 from neuroviz.simulate import Rhythm, tapping
@@ -73,3 +74,22 @@ def test_findings_are_set_against_the_updrs_criteria():
     levels = table.set_index(["Side", "Criterion"])["Fits the level"]
     assert (levels["left", "Interruptions"], levels["left", "Decrement"]) == ("0", "0")
     assert (levels["right", "Interruptions"], levels["right", "Decrement"]) == ("2", "2")
+
+
+def test_the_criteria_mention_halts_after_the_rated_cycles():
+    table = criteria(nv.analyze(tapping(Rhythm(halts=((14, 1),))).recording(), "finger-tapping"))
+    assert table.iloc[0, 2].startswith("none (and 1 after the first 10") and table.iloc[0, 3] == "0"
+
+
+def test_a_hand_that_only_rests_is_not_passed_off_as_a_finding(tmp_path):
+    workspace, resting = nv.Workspace(tmp_path), tapping(Rhythm(), Rhythm(amplitude=0)).recording()
+    workspace.save(nv.analyze(resting, "finger-tapping"), "both")
+    workspace.save(nv.analyze(resting, "finger-tapping", side="left"), "left")
+    assert "right side made no movement" in nv.visit_report(workspace, 1)
+    assert baseline.idle_note(workspace.table(patient="left")) == ""
+
+
+def test_distances_are_drawn_where_nobody_has_a_repeat():
+    table = pd.DataFrame({"patient": list("aabb"), "condition": ["on", "off"] * 2, "x": [1.0, 2, 1, 4]})
+    figure = plots.distances_figure(baseline.condition_distances(table, "on", "off"), ["x"])
+    assert {trace.name for trace in figure.data if len(trace.x)} == {"N-A (on and off)"}

@@ -74,6 +74,19 @@ def test_a_manifest_fills_a_table_and_a_workspace_once(tmp_path, capsys):
     pd.testing.assert_frame_equal(nv.read_table(tmp_path / "out.xlsx"), table)
 
 
+def test_a_second_manifest_fills_in_details_and_overwrites_nothing(study, tmp_path):
+    workspace, manifest, out = nv.Workspace(tmp_path / "w"), tmp_path / "list.csv", tmp_path / "mine.csv"
+    out.write_text("my own scores")
+    manifest.write_text(f"file,person,site,rating\n{study / 'P00/00.csv'},A,North,2\n")
+    notes = nv.run_batch(manifest, "finger-tapping", out=out, workspace=workspace).attrs["notes"]
+    assert (tmp_path / "mine.csv.1.bak").read_text() == "my own scores" and "mine.csv.1.bak" in notes[0]
+    assert "no place for the manifest's rating" in notes[1]
+    manifest.write_text(f"file,person,site,score\n{study / 'P00/00.csv'},A,South,2\n")
+    table = nv.run_batch(manifest, "finger-tapping", out=out, workspace=workspace)
+    assert (workspace.details(1)["score"], workspace.details(1)["site"]) == (2, "North")
+    assert "keeps its site, North" in table["warnings"][0] and table.attrs == {"resumed": 1, "notes": []}
+
+
 def test_a_worker_that_dies_costs_only_its_own_file(study):
     def fragile(job, cores):
         return os.abort() if job.path.name == "01.csv" else measure(job, cores)
@@ -171,3 +184,5 @@ def test_the_batch_page_and_the_suggested_exam(page, study):
     page.get_by_role("button", name="Start").click()
     expect(page.get_by_text("2 of 3 files were measured")).to_be_visible()
     assert pd.read_csv(download(page, "Download the table"))["tap_count_left"][:2].tolist() == [5, 6]
+    page.get_by_role("button", name="Explore this table").click()
+    expect(page.get_by_text("The batch: 2 rows")).to_contain_text("simulated")

@@ -174,3 +174,14 @@ def test_a_real_elbow_flexion_scores_2_and_its_still_start_0(reference):
 
     assert (score(), score(side="right"), score(end=4)) == (2, 2, 0)
     assert np.isnan(score(side="left"))  # that arm is hidden
+
+
+@pytest.mark.parametrize(
+    ("filmed", "other"), [("elbow-flexion", "shoulder-abduction-90"), ("external-rotation", "speed")]
+)
+def test_a_recording_from_the_wrong_view_is_pointed_out(filmed, other):
+    def warns(item):
+        result = nv.analyze(upper_limb(filmed).recording(), "fugl-meyer", item=item, side="right")
+        return any(f"looks filmed from the {ITEMS[filmed].view}" in warning for warning in result.warnings)
+
+    assert warns(other) and not warns(filmed)

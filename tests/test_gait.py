@@ -145,3 +145,8 @@ def test_the_walker_is_chosen_and_a_helper_is_noticed():
     assert nv.analyze(together, "ataxia-gait", person=1).settings["person"] == 1
     with pytest.raises(nv.InputError, match="choose 1 or 2"):
         nv.analyze(together, "gait", person=3)
+
+
+def test_3d_keypoints_without_a_unit_are_pointed_out():
+    unitless = replace(walking().recording(metric=True), units="px")
+    assert "If they are 3D, set units" in " ".join(nv.analyze(unitless, "gait").warnings)

@@ -35,6 +35,23 @@ def test_a_batch_table_with_a_failed_file_still_counts_as_simulated(tmp_path):
     assert "trained on simulated data" in models.train(table, evaluation).predict(TABLE[:1])["warning"][0]
 
 
+def test_the_positive_class_is_the_patients_unless_another_is_named():
+    table = TABLE.assign(state=TABLE["state"].map({"normal": "HC", "abnormal": "DIZ"}))
+    usual, named = (evaluate("state", "binary", table, model="logistic", positive=each) for each in (None, "HC"))
+    assert usual.settings["classes"] == ["HC", "DIZ"] and models.train(table, named).about["classes"] == ["DIZ", "HC"]
+    assert named.metrics["recall"] == pytest.approx(usual.metrics["specificity"])
+    with pytest.raises(nv.InputError, match="give DIZ or HC"):
+        evaluate("state", "binary", table, positive="PD")
+
+
+def test_a_useless_model_and_a_rating_among_the_features_are_pointed_out():
+    assert evaluate(model="logistic").warnings == []
+    useless, rating = evaluate(
+        table=TABLE.assign(score_left=TABLE["d"]), model="logistic", features=["c", "score_left"]
+    ).warnings
+    assert "does no better" in useless and "named like ratings: score_left" in rating
+
+
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_learns_and_its_shap_values_add_up(model):
     for target, task in (

@@ -57,7 +57,7 @@ def test_the_cohort_page_from_upload_to_download(page, european):
     subprocess.run([sys.executable, "-c", code], cwd=european.parent, check=True)
 
 
-def test_the_models_page_from_upload_to_an_estimate_on_the_exam_page(page, european, tmp_path):
+def test_the_models_page_from_upload_to_an_estimate_on_the_exam_page(page, server, european, tmp_path):
     open_page(page, "Models")
     upload(page, european)
     choose(page, "Model", "Logistic or ridge")
@@ -74,9 +74,16 @@ def test_the_models_page_from_upload_to_an_estimate_on_the_exam_page(page, europ
     assert "angle_amplitude_mean" in models.load_model(download(page, "Download the model")).features
     assert "models.explain(model, table)" in shown_python(page)
     click(page, "Offer it on the exam page")
+    choose(page, "Result", "1. Logistic")
+    click(page, "Offer it on the exam page")
     open_page(page, "Measure an exam")
     nv.write_keypoints(tapping().recording(noise=0.0006), tmp_path / "taps.csv")
     upload(page, tmp_path / "taps.csv")
     click(page, "Estimate a score with a trained model")
     expect(page.get_by_text("Estimated score, right")).to_be_visible()
     expect(page.get_by_text("this recording", exact=False).last).to_be_visible()
+    assert len(nv.Workspace(server.folder / "workspace").models()) == 2
+    choose(page, "Model", "1. score")
+    click(page, "Remove this model")
+    (left,) = nv.Workspace(server.folder / "workspace").models()
+    assert "amplitude_mean" in models.load_model(left).features

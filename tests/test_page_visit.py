@@ -62,8 +62,10 @@ def test_a_whole_visit(browser, tmp_path):
         press(page, "Remove")
         expect(count).to_have_text("15")
         expect(page.get_by_text("Measures, with your corrections")).to_be_visible()
+        page.wait_for_function("() => window.onbeforeunload !== null")
         page.get_by_text("Keep the video too").click()
         save(page, "P1 **x**")
+        page.wait_for_function("() => window.onbeforeunload === null")
 
     with Server(tmp_path) as server:
         page.goto(f"{server.url}/patients")
@@ -83,13 +85,17 @@ def test_a_whole_visit(browser, tmp_path):
                 workspace.add(path, "finger-tapping", "P1 **x**", date=f"2020-01-0{seed + 1}")
         upload(page, tmp_path / "0.csv")
         expect(count).to_have_text("20")
-        save(page, "P1 **x**")
+        save(page, "p1 **x**")  # the same patient, typed in haste
         workspace.edit(workspace.recordings()["recording"].max(), date="2020-01-01")
+        workspace.save(nv.analyze(walking().recording(), "gait"), "P1 **x**", condition="on")
         open_page(page, "Patients")
+        choose(page, "Exam", "Finger tapping")
+        page.get_by_text("Change from baseline", exact=True).click()
         expect(page.get_by_text("as 4 baseline recordings show it")).to_be_visible()
         expect(page.get_by_role("row").filter(has_text="Amplitude (mean), right")).to_contain_text("lower")
         report = download(page, "Download the report").read_text()
         assert "Removed taps right at" in report and "Patient P1 **x**" in report and 'alt="The patient"' not in report
+        assert "<h2>Gait" in report
         page.get_by_text("With a picture of the patient").click()
         assert 'alt="The patient"' in download(page, "Download the report").read_text()
         assert "Traceback" not in server.log.read_text()

@@ -49,7 +49,7 @@ def test_varimax_recovers_planted_factors():
     loadings = found.loadings.drop(columns="group").loc[table.columns[:12]].to_numpy()
     assert loadings.shape == (12, 3)
     assert loadings[:, loadings[::4].argmax(axis=1)] == pytest.approx(planted, abs=0.12)
-    assert found.kmo > 0.7 and found.bartlett_p < 1e-6 and "1 features were left out" in found.notes[0]
+    assert found.kmo > 0.7 and found.bartlett_p < 1e-6 and "over 30% missing: 1." in found.notes[0]
     assert (
         cohort.principal_components(table, keep=0.9).loadings.shape[1] - 1
         == (found.variance["cumulative"] < 0.9).sum() + 1
@@ -113,3 +113,16 @@ def test_by_side_makes_a_row_for_each_measured_hand():
         [1, "right", 2],
         [2, "right", 3],
     ]
+
+
+def test_no_rating_is_guessed_to_be_a_feature():
+    names = ["score_right", "score_left", "UPDRS 3.4", "Rater2", "provisional_score", "underscored"]
+    table = pd.DataFrame(np.random.default_rng(0).random((5, 6)), columns=names)
+    assert cohort.guess_roles(table).features == ["provisional_score", "underscored"]
+
+
+def test_controls_are_the_reference_unless_they_are_too_few():
+    table = pd.DataFrame({"group": ["DIZ"] * 4 + ["HC"] * 4 + ["PD"] * 4, "x": np.arange(12.0)})
+    assert cohort.compare_groups(table, "group").attrs["effect"] == "Hedges' g against HC"
+    few = cohort.compare_groups(table.drop([4, 5]), "group")
+    assert few["p"].count() == 1 and few.attrs["notes"] == ["Groups of under 3 people cannot be tested: HC."]

@@ -93,6 +93,16 @@ def test_one_hand_after_the_other_is_measured_over_its_own_span():
     assert found["amplitude_asymmetry"] == pytest.approx(1 / 3, abs=0.02)
 
 
+def test_a_finished_hands_twitches_are_no_taps_while_the_other_starts_small():
+    left, right = Rhythm(3, 0.3, 40, decrement=-3.2, start=7.2), STEADY
+    twitching = Rhythm(2.5, 0.15, 8, start=7.8)
+    recording, twitches = (tapping(left, each).recording() for each in (right, twitching))
+    points = np.where(recording.time[:, None, None] > 7.1, twitches.points, recording.points)
+    points[np.abs(recording.time - 7) < 0.2, 21:] = np.nan  # the hand is lost as it is lowered
+    found = analyze(replace(recording, points=points)).features
+    assert (found["tap_count_left"], found["tap_count_right"]) == (40, 16)
+
+
 def test_a_long_freeze_is_an_interruption_even_while_the_other_hand_goes_on():
     found = analyze(tapping(replace(STEADY, count=28), replace(STEADY, amplitude=0.3, halts=((8, 4.0),))).recording())
     assert (found.features["tap_count_right"], found.features["interruption_count_right"]) == (16, 1)

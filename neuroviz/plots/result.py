@@ -11,7 +11,7 @@ from neuroviz.exams.result import Result
 from neuroviz.plots.style import AMBER, GREY, SIDE_COLOURS, faded, finished, with_unit
 from neuroviz.skeleton import SIDES
 
-_EVENT_SYMBOLS = ("triangle-up", "circle-open", "diamond", "square")
+_EVENT_SYMBOLS = ("triangle-up", "triangle-down", "diamond", "square")
 MOST_POINTS = 20_000
 
 

@@ -90,8 +90,9 @@ def _turn_of(limb: Candidates, core: Candidates, other: Candidates, other_core: 
     times = [*core.times]
     for time in other.times[(other.times > start) & (other.times < end)]:
         ours, theirs = (each[np.abs(each.times - time) <= 1.5] for each in (limb, other))
-        is_amid = len(ours) >= 2 * LEAST_CYCLES and ours.times[0] < time < ours.times[-1]
-        times += [time] * bool(is_amid and median(ours.sizes) > median(theirs.sizes))
+        before, after = median(ours.sizes[ours.times < time]), median(ours.sizes[ours.times > time])
+        if len(ours) >= 2 * LEAST_CYCLES and np.minimum(before, after) > median(theirs.sizes):
+            times.append(time)
     return min(times), max(times)
 
 
