@@ -74,7 +74,8 @@ if "regions_found" in state and state["regions_found"][0] == subject:
         st.warning(plain(note))
     st.caption(
         f"Accuracy in percent, with its 95% interval. Always giving the commonest label reaches "
-        f"{found['majority'].iloc[0]:.0%}."
+        f"{found['majority'].iloc[0]:.0%}. A figure far below that also means no signal: whoever is left out "
+        "makes their own group the rarer one."
     )
     found = found.assign(
         cell=[f"{100 * r.accuracy:.0f} ({100 * r.low:.0f} to {100 * r.high:.0f})" for r in found.itertuples()]

@@ -44,6 +44,12 @@ def test_the_positive_class_is_the_patients_unless_another_is_named():
         evaluate("state", "binary", table, positive="PD")
 
 
+def test_being_right_for_ten_people_is_not_certainty():
+    table = pd.DataFrame({"person": range(10), "state": [0, 1] * 5, "a": [0, 9.0] * 5})
+    found = evaluate("state", "binary", table, model="logistic", features=["a"], folds=10).interval("accuracy")
+    assert (found["accuracy"], found["low"], found["high"]) == pytest.approx((1, 0.6915, 1), abs=1e-4)
+
+
 def test_a_useless_model_and_a_rating_among_the_features_are_pointed_out():
     assert evaluate(model="logistic").warnings == []
     useless, rating = evaluate(

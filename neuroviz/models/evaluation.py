@@ -126,11 +126,15 @@ def _metric_table(study: Study, tested: np.ndarray, output: np.ndarray, seed: in
         guesses = [random.random(output.shape) for _ in range(50)]
     else:
         usual, guesses = np.full((len(y), 1), np.median(y)), [random.choice(y, (len(y), 1)) for _ in range(50)]
-    columns = {
+    columns: dict[str, Any] = {
         "value": scores(study, y, output, even),
         "low": resampled.quantile(0.025),
         "high": resampled.quantile(0.975),
     }
+    # Resamples of people who are all right, or all wrong, do not vary: Clopper and Pearson's bound stands in.
+    shares, bound = resampled.drop(columns=["mae", "pearson_r"], errors="ignore"), 0.025 ** (1 / count)
+    columns["low"][shares.columns[shares.min() == 1]] = bound
+    columns["high"][shares.columns[shares.max() == 0]] = 1 - bound
     columns["majority"] = scores(study, y, usual, even)
     columns["random"] = pd.DataFrame([scores(study, y, guess, even) for guess in guesses]).mean()
     return pd.DataFrame(columns).loc[resampled.columns].rename_axis("metric").reset_index()
