@@ -1,8 +1,9 @@
 """The charts that suit any exam: its signals with their events, and its measures cycle by cycle."""
 
+from typing import Any
+
 import numpy as np
 import plotly.graph_objects as go
-from plotly.subplots import make_subplots
 
 from neuroviz.errors import InputError
 from neuroviz.exams import get_exam
@@ -76,28 +77,29 @@ def signal_figure(result: Result, trace: str | None = None) -> go.Figure:
 def cycles_figure(result: Result) -> go.Figure:
     """Each cycle's measures, with a straight line for their trend. One that was left out is hollow, and not in it."""
     left_out = set(result.left_out[["side", "start", "end"]].itertuples(index=False, name=None))
-    few = result.cycles["number"].max() < 8
-    measures = get_exam(result.exam).per_cycle
-    titles = [f"{measure.label}<br>({measure.unit})" for measure in measures]  # beside the axes, they would collide
-    figure = make_subplots(cols=len(measures), horizontal_spacing=0.08, subplot_titles=titles).update_annotations(
-        font_size=12
-    )
-    for column, measure in enumerate(measures, 1):
-        for side, cycles in result.cycles.groupby("side"):
-            known = cycles.dropna(subset=measure.name)
-            steady = np.array([(side, a, b) not in left_out for a, b in known[["start", "end"]].to_numpy()], bool)
-            x, y = known["number"].to_numpy(float), known[measure.name].to_numpy(float)
-            style = {"name": side, "legendgroup": side, "row": 1, "col": column, "marker_color": SIDE_COLOURS[side]}
-            symbols = np.where(steady, "circle", "circle-open")
-            figure.add_scatter(
-                x=x, y=y, mode="markers", marker_symbol=symbols, showlegend=column == 1 and bool(side), **style
-            )
-            x, y = x[steady], y[steady]
-            if len(x) >= 3:
-                trend = np.polyval(np.polyfit(x, y, 1), x[[0, -1]])
-                figure.add_scatter(x=x[[0, -1]], y=trend, mode="lines", line_dash="dot", showlegend=False, **style)
-        figure.update_xaxes(title=f"{measure.per.capitalize()} number", dtick=1 if few else None, col=column)
-        figure.update_yaxes(rangemode="tozero", col=column)
-    return finished(figure, 320, result.simulated, margin={"l": 35, "t": 75}, legend_y=1.22).update_annotations(
-        y=1.22, selector={"text": "simulated"}
-    )
+    measures, traces = get_exam(result.exam).per_cycle, []
+    # Plain dicts: this is drawn after every correction, and make_subplots takes several times as long.
+    layout: dict[str, Any] = {"annotations": []}
+    for place, measure in enumerate(measures):
+        axes = {"xaxis": f"x{place + 1}", "yaxis": f"y{place + 1}"}
+        for side, own in result.cycles.groupby("side"):
+            cycles = own.dropna(subset=measure.name)
+            steady = np.array([(side, *span) not in left_out for span in cycles[["start", "end"]].to_numpy()], bool)
+            x, y = cycles["number"].to_numpy(float), cycles[measure.name].to_numpy(float)
+            style = axes | {"name": side, "legendgroup": side, "showlegend": not place and bool(side)}
+            marker = {"color": SIDE_COLOURS[side], "symbol": np.where(steady, "circle", "circle-open").tolist()}
+            traces.append({"x": x, "y": y, "mode": "markers", "marker": marker, **style})
+            if steady.sum() >= 3:
+                trend = np.polyval(np.polyfit(x[steady], y[steady], 1), x[[0, -1]])
+                line = {"color": SIDE_COLOURS[side], "dash": "dot"}
+                traces.append(
+                    {"x": x[[0, -1]], "y": trend, "mode": "lines", "line": line, **style, "showlegend": False}
+                )
+        domain = np.array([place, place + 0.82]) / (len(measures) - 0.18)
+        across = {"title": f"{measure.per.capitalize()} number", "dtick": 1 if len(result.cycles) < 12 else None}
+        layout[f"xaxis{place + 1}"] = {"domain": domain.clip(0, 1), "anchor": axes["yaxis"], **across}
+        layout[f"yaxis{place + 1}"] = {"anchor": axes["xaxis"], "rangemode": "tozero"}
+        above = {"x": domain.mean(), "y": 1, "xref": "paper", "yref": "paper", "xanchor": "center", "yanchor": "bottom"}
+        layout["annotations"].append({"text": f"{measure.label}<br>({measure.unit})", "showarrow": False, **above})
+    figure = finished(go.Figure(traces, layout), 320, result.simulated, margin={"l": 35, "t": 75}, legend_y=1.22)
+    return figure.update_annotations(y=1.22, selector={"text": "simulated"})
