@@ -14,7 +14,7 @@ from neuroviz.exams.options import COMMON
 from neuroviz.io.export import to_csv
 from neuroviz.plots.style import sentence
 from neuroviz.ui.clips import stage_files
-from neuroviz.ui.cohort_source import Source, open_table
+from neuroviz.ui.cohort_source import Source, open_table, version_of
 from neuroviz.ui.server import is_private
 from neuroviz.ui.session import in_demo, session_folder, workspace
 from neuroviz.ui.widgets import download, exam_box, plain, setting_input, wait_for
@@ -79,6 +79,6 @@ with st.container(horizontal=True):
     if st.button("Explore this table", type="primary", icon=":material/query_stats:"):
         measured = table[table["error"].isna()].reset_index(drop=True)
         code = "nv.read_table('cohort.csv').query('error.isna()').reset_index(drop=True)"
-        open_table(Source("The batch", code, str(id(job))), measured)
+        open_table(Source("The batch", code, version_of(measured)), measured)
         st.switch_page("pages/cohort.py")
     download("Download the table (CSV)", to_csv(table), "cohort.csv")

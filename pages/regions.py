@@ -1,6 +1,5 @@
 """Guayacan's tables of accuracy by body region, for a cohort of walks."""
 
-import pandas as pd
 import streamlit as st
 
 from neuroviz import models
@@ -11,6 +10,7 @@ from neuroviz.models.names import ENCODINGS, MODELS
 from neuroviz.plots.feature_table import html_table
 from neuroviz.signals.dartboards import KINEMATICS
 from neuroviz.simulate.cohorts import regional_cohort
+from neuroviz.ui.cohort_source import version_of
 from neuroviz.ui.script import show_python
 from neuroviz.ui.session import workspace
 from neuroviz.ui.widgets import download, plain
@@ -35,7 +35,7 @@ else:
     source = f"workspace = nv.{saved!r}\ntable = workspace.table('regional-gait')\n"
     source += "results = [workspace.reanalyze(n) for n in table['recording']]"
 
-subject = label, int(pd.util.hash_pandas_object(table).sum())  # a result shows only beside what it was made from
+subject = label, version_of(table)  # a result shows only beside what it was made from
 
 with st.form("regions"):
     left, right = st.columns(2)

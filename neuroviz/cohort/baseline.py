@@ -111,9 +111,8 @@ def in_words(comparison: pd.DataFrame) -> str:
     judged = int(comparison["low"].notna().mul(comparison["value"].notna()).sum())
     if not judged:
         return (
-            f"Nothing is claimed: telling change from noise takes a baseline of {LEAST_BASELINE} recordings "
-            f"that differ "
-            f"a little, and this one has {comparison['recordings'].max()}. Repeats from one day will do."
+            f"Nothing is claimed: telling change from noise takes a baseline of {LEAST_BASELINE} recordings that "
+            f"differ a little, and this one has {comparison['recordings'].max()}. Repeats from one day will do."
         )
     return (
         f"{comparison['changed'].sum()} of {judged} measures lie outside this patient's repeat-to-repeat noise, as "

@@ -68,9 +68,10 @@ def walker_from(recording: Recording, sheet: Sheet) -> Walker:
     shank = series.running_median(time, np.fmax(*(_bone(points, side, "knee", "ankle") for side in SIDES)), 1.5)
     seat = (_middle(points, "knee") - hips)[:, 1] / shank
     if recording.is_3d:
-        ground = hips[:, [0, 2]] / median(leg)
-        joints, heading = _on_own_axes({n: (p - hips) / median(leg) for n, p in points.items()}, time, ground, seat)
-        return Walker(time, "3D", joints, _reach(joints), ground, heading, along_main_axis(ground), seat, median(leg))
+        leg_metres = median(leg)
+        ground = hips[:, [0, 2]] / leg_metres
+        joints, heading = _on_own_axes({n: (p - hips) / leg_metres for n, p in points.items()}, time, ground, seat)
+        return Walker(time, "3D", joints, _reach(joints), ground, heading, along_main_axis(ground), seat, leg_metres)
 
     leg_metres = median(leg) if recording.units == "m" else _leg_metres(points, sheet.options["height"])
     flat = {name: (path - hips) / leg[:, None] for name, path in points.items()}

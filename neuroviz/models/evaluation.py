@@ -105,8 +105,10 @@ def cross_validate(
     settings |= {"people": len(set(study.people)), "rows_left_out": study.left_out}
     settings["simulated"] = is_simulated(study.table)
     metrics = dict(zip(table["metric"], table["value"], strict=True))
-    found = study_warnings(study, split) + [NO_BETTER] * (not _beats_baseline(study, table))
-    return Evaluation(metrics, table, predictions, pd.DataFrame(chosen), settings, found)
+    evaluation = Evaluation(metrics, table, predictions, pd.DataFrame(chosen), settings, study_warnings(study, split))
+    if not _beats_baseline(evaluation):
+        evaluation.warnings.append(NO_BETTER)
+    return evaluation
 
 
 def as_columns(classes: list[Any], output: np.ndarray) -> dict[str, Any]:
@@ -140,9 +142,12 @@ def _metric_table(study: Study, tested: np.ndarray, output: np.ndarray, seed: in
     return pd.DataFrame(columns).loc[resampled.columns].rename_axis("metric").reset_index()
 
 
-def _beats_baseline(study: Study, table: pd.DataFrame) -> bool:
-    row = table.set_index("metric").loc["balanced_accuracy" if study.classes else "mae"]
-    return bool(row["low"] > row["majority"] if study.classes else row["high"] < row["majority"])
+def _beats_baseline(evaluation: Evaluation) -> bool:
+    if evaluation.settings["classes"]:
+        accuracy = evaluation.interval("balanced_accuracy")
+        return accuracy["low"] > accuracy["majority"]
+    error = evaluation.interval("mae")
+    return error["high"] < error["majority"]
 
 
 def study_warnings(study: Study, split: str) -> list[str]:

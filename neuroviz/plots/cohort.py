@@ -69,12 +69,11 @@ def grid_figure(
     """Every feature's densities. They share one pair of axes, since a hundred subplots take seconds to draw."""
     curves, figure = densities(table, group, features), go.Figure()
     least, most = (table[curves["feature"].unique()].agg(end) for end in ("min", "max"))
-    curves = curves[curves["value"].between(curves["feature"].map(least), curves["feature"].map(most))]
-    cell, names = pd.factorize(curves["feature"])
-    each = curves.groupby("feature", sort=False)
     low, high = curves["feature"].map(least), curves["feature"].map(most)
-    x = cell % columns + 0.9 * (curves["value"] - low) / (high - low)
-    y = 0.5 * curves["density"] / each["density"].transform("max") - cell // columns
+    curves = curves.assign(share=(curves["value"] - low) / (high - low))[curves["value"].between(low, high)]
+    cell, names = pd.factorize(curves["feature"])
+    x = cell % columns + 0.9 * curves["share"]
+    y = 0.5 * curves["density"] / curves.groupby("feature")["density"].transform("max") - cell // columns
     for label, colour in group_colours(groups_of(table, group)).items():
         own = (curves["group"] == label).to_numpy()
         breaks = np.flatnonzero(np.diff(cell[own])) + 1

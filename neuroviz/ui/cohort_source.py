@@ -42,6 +42,11 @@ class Cohort:
 Offer = tuple[Source, Callable[[], pd.DataFrame]] | None
 
 
+def version_of(table: pd.DataFrame) -> str:
+    """Changes when the table's content does."""
+    return str(pd.util.hash_pandas_object(table).sum())
+
+
 def open_table(source: Source, table: pd.DataFrame) -> None:
     st.session_state.update(loaded=(source, table), cohort_source=SOURCES[0])
 
@@ -113,7 +118,7 @@ def _from_workspace() -> Offer:
         key="cohort-exam",
         persist_state="session",
     )
-    code, version = f"nv.{saved!r}.table({exam!r})", str(pd.util.hash_pandas_object(rows).sum())
+    code, version = f"nv.{saved!r}.table({exam!r})", version_of(rows)
     return Source(exam_title(exam), code, version, f"nv.{saved!r}"), lambda: saved.table(exam)
 
 

@@ -46,8 +46,9 @@ def recordings_view(saved: Workspace, rows: pd.DataFrame) -> None:
                 _after_deleting(sources)
         download("Export this patient", lambda: _archive(saved, row["patient"]), "patient.zip")
     with st.form(f"edit-{number}"):
-        details = detail_inputs(saved, row, row["exam"], f"edit-{number}")
+        details = detail_inputs(row, row["exam"], f"edit-{number}")
         if st.form_submit_button("Save these details"):
+            details["patient"] = saved.known_code(details["patient"])
             saved.edit(number, **details)
             st.session_state["patient"] = details["patient"]
             st.rerun()

@@ -13,12 +13,11 @@ from neuroviz.ui.clips import Clip
 from neuroviz.ui.draft import Draft
 from neuroviz.ui.session import in_demo, switch_workspace, workspace
 from neuroviz.ui.widgets import explained, plain
-from neuroviz.workspace import Workspace
 
 CONDITIONS = ("normal", "abnormal", "on", "off")
 
 
-def detail_inputs(saved: Workspace, known: dict[str, Any], exam: str, key: str) -> dict[str, Any]:
+def detail_inputs(known: dict[str, Any], exam: str, key: str) -> dict[str, Any]:
     first, second = st.columns(3), st.columns([1, 1, 1.5, 2.5])
     date = datetime.date.fromisoformat(known["date"]) if "date" in known else datetime.date.today()
     conditions = list(dict.fromkeys(filter(None, [known.get("condition"), *CONDITIONS])))
@@ -28,7 +27,7 @@ def detail_inputs(saved: Workspace, known: dict[str, Any], exam: str, key: str) 
         return column.text_input(label, known.get(name, ""), key=f"{key}-{name}", placeholder=placeholder)
 
     return {
-        "patient": saved.known_code(text(first[0], "patient", "Patient code", "P017, not a name")),
+        "patient": text(first[0], "patient", "Patient code", "P017, not a name"),
         "date": first[1].date_input("Date", date, datetime.date(1970, 1, 1), key=f"{key}-date", format="YYYY-MM-DD"),
         "condition": first[2].selectbox(
             "Condition",
@@ -59,10 +58,11 @@ def save_form(clip: Clip, draft: Draft, people: list[Recording], result: Result)
         st.button("Back to my own workspace", on_click=switch_workspace, args=[False])
         return
     with st.form(f"{draft.key}-save"):
-        details = detail_inputs(saved, known, draft.exam, draft.key)
+        details = detail_inputs(known, draft.exam, draft.key)
         can_keep = bool(clip.preview and clip.path and not known.get("keeps_video"))
         keep = can_keep and st.checkbox("Keep the video too", help="Else only keypoints and measures are stored.")
         if st.form_submit_button("Save", type="primary"):
+            details["patient"] = saved.known_code(details["patient"])
             is_new = saved.recordings(details["patient"]).empty
             files: dict[str, Any] = {"people": people, "file": clip.path, "preview": clip.preview}
             with explained():
