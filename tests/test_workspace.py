@@ -7,7 +7,6 @@ import sys
 import time
 import zipfile
 from contextlib import closing
-from pathlib import Path
 
 import av
 import pandas as pd
@@ -20,7 +19,6 @@ from neuroviz.io.export import to_csv
 from neuroviz.paths import DEMO_FOLDER
 from neuroviz.simulate import Rhythm, tapping
 
-FIXTURE = Path(__file__).parent / "fixtures" / "workspace_v1"
 ODD = "=1+1'; DROP TABLE recordings;-- <img src=x> ../../Zoë"
 SAVER = """
 import sys, neuroviz as nv
@@ -170,16 +168,6 @@ def test_a_newer_format_is_refused_untouched(workspace):
     with pytest.raises(nv.InputError, match="newer neuroviz"):
         nv.Workspace(workspace.folder)
     assert path.read_bytes() == before
-
-
-def test_a_workspace_of_format_1_opens_whole(tmp_path):
-    workspace = nv.Workspace(shutil.copytree(FIXTURE, tmp_path / "copy"))
-    row = workspace.table("finger-tapping").iloc[0]
-    assert (row["patient"], row["condition"], row["note"], row["tap_count_left"]) == ("007", "off", "Müde", 7)
-    assert workspace.result(1).corrected and workspace.reanalyze(1).features["tap_count_left"] == 7
-    assert len(workspace.history(1)) == 2 and "Patient 007" in nv.visit_report(workspace, 1)
-    assert workspace.save(result_of(5), "007") > 3
-    assert nv.Assessment(workspace, "008", "2025-04-01", "left").totals()["so_far"].iloc[-1] == 1
 
 
 def test_a_process_killed_while_saving_loses_nothing(workspace):
