@@ -4,6 +4,7 @@ import streamlit as st
 
 from neuroviz.paths import WEB
 from neuroviz.ui.server import is_guarded
+from neuroviz.ui.session import workspace
 from neuroviz.ui.widgets import explained
 
 # Without an icon of our own, Streamlit would fetch one for the browser's tab from another host.
@@ -35,4 +36,5 @@ if not is_guarded():
     st.error("This server is open to the network without a login. Start it with the `neuroviz` command instead.")
     st.stop()
 with explained():
+    workspace()  # one that is damaged is named at once, on any page
     page.run()

@@ -8,18 +8,25 @@ python run.py ARGUMENTS    runs the neuroviz command, for example: analyze visit
 
 import hashlib
 import os
+import platform
 import shutil
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
-from typing import List, Optional
+from typing import Dict, List, Optional
 
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 VENV_PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 REQUIREMENTS = ROOT / "requirements.txt"
 STAMP = VENV / "installed.txt"
-SUPPORTED = ("3.12", "3.11")  # mediapipe 0.10.14 has no wheels for later versions
+SUPPORTED = ("3.13", "3.12", "3.11", "3.14")  # in the order in which another Python is looked for
+# tools/check_pins.py checks that the pins have wheels for these.
+BUILDS = ("linux-x86_64", "linux-aarch64", "win-amd64", "macosx-arm64")
+OLDEST_MACOS = 13
+OLDEST_GLIBC = (2, 28)
+_DESCRIBE = "--describe-python"
 LAB_SETTINGS = VENV / "share/jupyter/lab/settings/overrides.json"
 LAB_OFFLINE = (  # else JupyterLab asks other hosts for news, updates and extensions
     "--LabApp.news_url=",
@@ -32,14 +39,45 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
+def this_build() -> str:
+    """The system and the processor that this Python was made for."""
+    return "macosx-" + platform.machine() if sys.platform == "darwin" else sysconfig.get_platform()
+
+
+def system_problem() -> Optional[str]:
+    """Why no Python on this computer would do, if none would."""
+    if sys.platform == "darwin":
+        # An Intel Python on Apple silicon gives the processor as x86_64, but the kernel's name tells.
+        if "ARM64" not in platform.version().upper() and platform.machine() != "arm64":
+            return "This is an Intel Mac, for which the library that runs the tracking networks (LiteRT) is not made."
+        version = platform.mac_ver()[0]
+        if version != "10.16" and int(version.split(".")[0]) < OLDEST_MACOS:  # 10.16 stands for any from 11 on
+            return "This is macOS %s. Update it." % version
+    elif sys.platform == "linux":
+        library, version = platform.libc_ver()
+        if library != "glibc" or tuple(map(int, version.split(".")[:2])) < OLDEST_GLIBC:
+            return "This Linux has %s." % ("glibc " + version if library == "glibc" else "no glibc")
+        if platform.machine() not in ("x86_64", "aarch64"):
+            return "This computer's processor is %s." % platform.machine()
+    elif sys.platform != "win32":
+        return "This system is %s." % sys.platform
+    return None
+
+
 def is_supported(python: List[str]) -> bool:
     try:
-        version = subprocess.check_output(
-            [*python, "-c", "import sys; print('%d.%d' % sys.version_info[:2])"], stderr=subprocess.DEVNULL
-        )
+        answer = subprocess.check_output([*python, __file__, _DESCRIBE], stderr=subprocess.DEVNULL)
     except (OSError, subprocess.CalledProcessError):
         return False
-    return version.decode().strip() in SUPPORTED
+    return answer.decode().strip() in ["%s %s" % (version, build) for version in SUPPORTED for build in BUILDS]
+
+
+def description() -> str:
+    """Such as '3.13 win-amd64'. Free-threaded builds and PyPy have too few wheels, and are told apart."""
+    kind = "t" if sysconfig.get_config_var("Py_GIL_DISABLED") else ""
+    if platform.python_implementation() != "CPython":
+        kind = " " + platform.python_implementation()
+    return "%d.%d%s %s" % (sys.version_info[0], sys.version_info[1], kind, this_build())
 
 
 def find_python() -> Optional[List[str]]:
@@ -56,9 +94,9 @@ def make_venv() -> None:
     python = find_python()
     if python is None:
         sys.exit(
-            "neuroviz needs Python 3.12 or 3.11, because its tracking networks come in a package made for those; "
-            "this is Python %d.%d. Install Python 3.12 from https://www.python.org/downloads/ (it can stay beside "
-            "this one), then run the same command again." % sys.version_info[:2]
+            "neuroviz needs a 64-bit Python from 3.11 to 3.14 (on Windows the x64 one, on a Mac the one for Apple "
+            "silicon); this is Python %s. Install Python 3.12 or 3.13 from https://www.python.org/downloads/ (it can "
+            "stay beside this one), then run the same command again." % description()
         )
     shutil.rmtree(VENV, ignore_errors=True)
     if subprocess.call([*python, "-m", "venv", str(VENV)], stdout=sys.stderr):
@@ -69,10 +107,18 @@ def make_venv() -> None:
         )
 
 
-def set_up() -> None:
+def set_up() -> bool:
+    """Returns whether anything had to be installed."""
     wanted = hashlib.sha256(REQUIREMENTS.read_bytes()).hexdigest()
     if VENV_PYTHON.exists() and STAMP.exists() and STAMP.read_text() == wanted:
-        return
+        return False
+    problem = system_problem()
+    if problem:
+        sys.exit(
+            "%s neuroviz runs on 64-bit Windows, on Apple silicon with macOS %d or later, and on 64-bit Linux with "
+            "glibc %d.%d or later. Nothing was installed. Another computer can serve the app to this one: see "
+            "docs/privacy.md." % (problem, OLDEST_MACOS, OLDEST_GLIBC[0], OLDEST_GLIBC[1])
+        )
     say("Installing what neuroviz needs into %s. This happens once and takes a few minutes." % VENV)
     if not (is_supported([str(VENV_PYTHON)]) and list(VENV_PYTHON.parent.glob("pip*"))):
         make_venv()
@@ -82,6 +128,7 @@ def set_up() -> None:
     if subprocess.call([*pip, "-r", str(REQUIREMENTS)], stdout=sys.stderr):
         sys.exit("The installation failed; the lines above say why. Check the network and run the same command again.")
     STAMP.write_text(wanted)
+    return True
 
 
 def link_package() -> None:
@@ -92,11 +139,21 @@ def link_package() -> None:
             link.write_text(line)
 
 
+def fetch_networks(environment: Dict[str, str]) -> None:
+    """Now, while there is a network. If it fails, it has said why, and the first video tries again."""
+    subprocess.call([str(VENV_PYTHON), "-m", "neuroviz", "networks"], env=environment, stdout=sys.stderr)
+
+
 def main(arguments: List[str]) -> int:
-    set_up()
+    if arguments == [_DESCRIBE]:
+        print(description())
+        return 0
+    is_new = set_up()
     link_package()
     paths = [str(ROOT), *filter(None, [os.environ.get("PYTHONPATH")])]
     environment = dict(os.environ, PYTHONPATH=os.pathsep.join(paths))
+    if is_new:
+        fetch_networks(environment)
     if arguments[:1] == ["test"]:
         os.chdir(ROOT)
         command = [str(VENV_PYTHON), "-m", "pytest", *arguments[1:]]

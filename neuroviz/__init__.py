@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from neuroviz.errors import DataWarning as DataWarning
 from neuroviz.errors import InputError as InputError
 from neuroviz.lazy import exports
 
@@ -28,7 +29,7 @@ _HOMES = {
     "report": ("visit_report",),
     "workspace": ("Workspace",),
 }
-__all__ = ["InputError", *(name for names in _HOMES.values() for name in names)]
+__all__ = ["DataWarning", "InputError", *(name for names in _HOMES.values() for name in names)]
 
 
 def __getattr__(name: str) -> Any:

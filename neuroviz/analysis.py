@@ -1,5 +1,6 @@
 """The one way through: file, people, patient, Result."""
 
+import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -11,6 +12,7 @@ from neuroviz.exams.definition import Exam
 from neuroviz.exams.options import COMMON, checked_options, slowdown
 from neuroviz.exams.result import SIMULATED, Result
 from neuroviz.exams.sheet import Sheet
+from neuroviz.io.detections import READ_AT, READ_IN, reread
 from neuroviz.io.files import PathLike
 from neuroviz.io.keypoints import is_keypoint_file, read_keypoints
 from neuroviz.recording import Recording
@@ -66,6 +68,7 @@ def analyze(
     within a cycle that is not to be measured).
     """
     definition = get_exam(exam)
+    given = {name for name, value in options.items() if value is not None}
     options = checked_options(options, definition.settings)
     if isinstance(source, Recording):
         people = [source]
@@ -73,6 +76,9 @@ def analyze(
         people = list(source)
     else:
         people = load(source, exam, cores=cores, progress=progress, **options)  # type: ignore[arg-type]
+    people = [reread(person, options["fps"], options["units"]) for person in people]
+    unapplied = _unapplied(people[0], definition, options, given)
+    options |= {name: COMMON[name].default for name in unapplied if name in COMMON}
     trimmed = {number: each.trimmed(options["start"], options["end"]) for number, each in numbered(people).items()}
     recording = _patient(trimmed, definition, options)
     recording = _with_sides_settled(recording, definition, options)
@@ -81,10 +87,32 @@ def analyze(
     sheet.people = {number: replace(each, time=each.time / sheet.slowdown) for number, each in trimmed.items()}
     if recording.simulated:
         sheet.warn(SIMULATED)
+    for name, why in unapplied.items():
+        sheet.warn(f"The option {name} was not applied: {why}.")
     if definition.parts == "body" and _may_be_3d(recording) and options["units"] is None:
         sheet.warn("These keypoints have depth but no unit, and were taken as a picture's. If they are 3D, set units.")
     definition.measure(replace(recording, time=recording.time / sheet.slowdown), sheet)
     return sheet.result(recording)
+
+
+def _unapplied(recording: Recording, exam: Exam, options: dict[str, Any], given: set[str]) -> dict[str, str]:
+    """The options that cannot act on this recording, with the reason. The result does not record them."""
+    notes, reasons = recording.notes, {}
+    if (
+        options["fps"] is not None
+        and READ_AT not in notes
+        and not math.isclose(options["fps"], recording.fps, rel_tol=0.01)
+    ):
+        reasons["fps"] = f"the recording has its own times, at {recording.fps:.3g} frames a second"
+    if options["units"] not in (None, notes.get(READ_IN, recording.units)):
+        reasons["units"] = f"these points are in {recording.units}, and do not come from a keypoint file"
+    if options["side"] != "both" and exam.both_sides and "side" not in exam.options:
+        reasons["side"] = "this exam always measures both sides"
+    if "flow" in given and notes.get("flow", options["flow"]) != options["flow"]:
+        reasons["flow"] = f"the video was loaded with {notes['flow']}"
+    if exam.parts == "flow" and notes.get("flow_slowdown", slowdown(options)) != slowdown(options):
+        raise InputError("The option speed changes how this exam reads the video; load it again with that speed.")
+    return reasons
 
 
 def _may_be_3d(recording: Recording) -> bool:

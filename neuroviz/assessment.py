@@ -78,14 +78,22 @@ class Assessment:
     side: str
 
     def record(self, result: Result, score: int | None = None, **how: Any) -> int:
-        """Saves an item's result, with the clinician's score if they give one. `how` goes to `Workspace.save`."""
+        """Saves an item's result, with the clinician's score if they give one. `how` goes to `Workspace.save`.
+
+        A score that they gave before stays, until they give another or take it back with `enter`.
+        """
         item, side = result.settings.get("item"), result.settings.get("measured_side")
         if item not in ITEMS or side != self.side:
             raise InputError(f"This is not an item of the {self.side} arm; analyse it with the item and side options.")
         earlier = self._rows().query("item == @item")
-        number = self.workspace.save(result, self.patient, date=self.date, score=self._checked(item, score), **how)
+        kept = earlier["score"].iloc[-1] if len(earlier) else None
+        given = kept if self._checked(item, score) is None else score
+        number = self.workspace.save(result, self.patient, date=self.date, score=given, **how)
         for entry in earlier.loc[earlier["file_name"] == _ENTERED, "recording"]:
             self.workspace.delete(entry)
+        latest = self._rows().query("item == @item")["recording"].iloc[-1]
+        if latest != number:  # an earlier take was saved again, but the latest one's score counts
+            self.workspace.edit(latest, score=given)
         return number
 
     def enter(self, item: str, score: int | None) -> None:

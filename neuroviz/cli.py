@@ -5,6 +5,7 @@ import io
 import json
 import os
 import sys
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -32,7 +33,9 @@ def main(arguments: list[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")  # not every terminal has every letter
     try:
         parsed = _parser().parse_args(arguments)
-        parsed.run(parsed)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return parsed.run(parsed) or 0
     except nv.InputError as error:
         print(f"neuroviz: {error}", file=sys.stderr)
         return 2
@@ -43,6 +46,10 @@ def main(arguments: list[str] | None = None) -> int:
     return 0
 
 
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="neuroviz", description="Measures from videos of neurological exams. Alone, it opens the app."
@@ -50,7 +57,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=nv.__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(run: Callable[[argparse.Namespace], None], summary: str) -> argparse.ArgumentParser:
+    def command(run: Callable[[argparse.Namespace], int | None], summary: str) -> argparse.ArgumentParser:
         added = commands.add_parser(run.__name__.strip("_"), help=summary, description=summary)
         added.set_defaults(run=run)
         return added
@@ -58,7 +65,7 @@ def _parser() -> argparse.ArgumentParser:
     serve = command(_serve, "open the app")
     serve.add_argument("--port", type=int, help="default: the first free one from 8501")
     serve.add_argument("--no-browser", action="store_true", help="do not open a browser window")
-    serve.add_argument("--workspace", metavar="FOLDER", help="where patients are stored; default: your data folder")
+    _add_workspace(serve)
     serve.add_argument("--host", default="127.0.0.1", help="serve beyond this computer; needs NEUROVIZ_PASSWORD")
     serve.add_argument("--certificate", metavar="PEM", help="a certificate with its key, to serve over HTTPS")
 
@@ -76,6 +83,7 @@ def _parser() -> argparse.ArgumentParser:
     batch.add_argument("--workspace", metavar="FOLDER", help="save the recordings there")
     batch.add_argument("--cores", type=int, metavar="N", help="default: all")
     batch.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    batch.add_argument("--encoding", metavar="NAME", help="the manifest's code page, such as cp1250")
     _add_options(batch)
 
     describe = command(_describe, "show how a table is read")
@@ -98,7 +106,24 @@ def _parser() -> argparse.ArgumentParser:
 
     notebooks = command(_notebooks, "copy the example notebooks into a folder")
     notebooks.add_argument("folder", nargs="?", default="notebooks", type=Path, help="default: notebooks")
+
+    _add_workspace(command(_doctor, "check the installation and the workspace, and print what a bug report needs"))
+
+    backup = command(_backup, "write the whole workspace as a zip; unpacked, that is a workspace again")
+    backup.add_argument("file", metavar="ZIP")
+    backup.add_argument("--video", action="store_true", help="with the videos that were kept")
+    _add_workspace(backup)
+
+    _add_workspace(command(_restore, "put the newest backup in the place of a workspace's lost or damaged database"))
+
+    networks = command(_networks, "fetch the tracking networks now, or move them to a computer that has no network")
+    networks.add_argument("--from", dest="source", metavar="FOLDER", help="take them from there")
+    networks.add_argument("--to", metavar="FOLDER", help="copy them there")
     return parser
+
+
+def _add_workspace(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--workspace", metavar="FOLDER", help="where patients are stored; default: your data folder")
 
 
 def _add_table(parser: argparse.ArgumentParser) -> None:
@@ -154,6 +179,7 @@ def _batch(parsed: argparse.Namespace) -> None:
         parsed.source,
         parsed.exam,
         scheduler=parsed.scheduler,
+        encoding=parsed.encoding,
         progress=_progress("Measuring"),
         **how,
         **_options(parsed),
@@ -217,6 +243,41 @@ def _evaluate(parsed: argparse.Namespace) -> None:
 def _notebooks(parsed: argparse.Namespace) -> None:
     copies = copy_notebooks(parsed.folder)
     print(f"Copied {len(copies)} notebooks to {parsed.folder}; any that were there are unchanged.", file=sys.stderr)
+
+
+def _doctor(parsed: argparse.Namespace) -> int:
+    from neuroviz.doctor import examine
+
+    return 0 if examine(parsed.workspace, print) else 1
+
+
+def _backup(parsed: argparse.Namespace) -> None:
+    from neuroviz.workspace.store import located
+
+    if not located(parsed.workspace).is_dir():
+        raise nv.InputError(f"There is no workspace at '{located(parsed.workspace)}'; check the folder.")
+    workspace = nv.Workspace(parsed.workspace)
+    videos = workspace.back_up(parsed.file, video=parsed.video)
+    holds = f"It holds {videos} video(s), in which people can be recognised." if videos else "It holds no video."
+    if not parsed.video and workspace.recordings()["keeps_video"].any():
+        holds += " Add --video to take the kept ones along."
+    print(f"Wrote {len(workspace.recordings())} recordings to {parsed.file}. {holds}", file=sys.stderr)
+
+
+def _restore(parsed: argparse.Namespace) -> None:
+    workspace = nv.Workspace.restore(parsed.workspace)
+    print(f"The workspace is back, with {len(workspace.recordings())} recordings.", file=sys.stderr)
+    if strays := workspace.strays():
+        print(f"{len(strays)} stored files are of later recordings; add those again.", file=sys.stderr)
+
+
+def _networks(parsed: argparse.Namespace) -> None:
+    from neuroviz.tracking import network_files
+
+    network_files.install(parsed.source)
+    if parsed.to:
+        network_files.copy_to(parsed.to)
+    print(f"The tracking networks are {f'in {parsed.to}' if parsed.to else 'ready'}.", file=sys.stderr)
 
 
 def _report(outcome: Any, as_json: bool, text: str) -> None:

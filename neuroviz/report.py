@@ -12,8 +12,10 @@ from plotly.offline import get_plotlyjs
 
 from neuroviz import assessment
 from neuroviz.cohort import baseline as self_baseline
+from neuroviz.cohort.columns import numeric_columns
 from neuroviz.errors import InputError
-from neuroviz.exams import corrections, get_exam
+from neuroviz.exams import corrections
+from neuroviz.exams.definition import Exam, exam_or_stand_in
 from neuroviz.exams.options import COMMON
 from neuroviz.exams.result import Result
 from neuroviz.plots.exams import exam_figures
@@ -63,7 +65,8 @@ def visit_report(
 def _section(
     workspace: Workspace, row: dict[str, Any], visit: list[int], baseline: Sequence[int] | None, picture: bool
 ) -> str:
-    result, exam = workspace.result(row["id"]), get_exam(row["exam"])
+    result = workspace.result(row["id"])
+    exam = result.definition
     facts = {
         name: row[name] for name in ("condition", "device", "site", "score", "note") if row[name] not in ("", None)
     }
@@ -141,9 +144,12 @@ def _change(workspace: Workspace, row: dict[str, Any], visit: list[int], baselin
 
 def key_features(table: pd.DataFrame) -> list[str]:
     """The columns of one exam's table that its declaration shows first."""
-    return [
-        name for name, (feature, _) in get_exam(table["exam"].iloc[0]).columns.items() if feature.key and name in table
-    ]
+    return [name for name, (feature, _) in exam_of(table).columns.items() if feature.key and name in table]
+
+
+def exam_of(table: pd.DataFrame) -> Exam:
+    """That of a table from `Workspace.table`."""
+    return exam_or_stand_in(table["exam"].iloc[0], numeric_columns(table))
 
 
 def _picture(workspace: Workspace, recording: int, result: Result) -> str:

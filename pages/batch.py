@@ -35,6 +35,9 @@ with left:
         options = {
             name: setting_input(COMMON[name], "batch") for name in ("side", "mirrored", "height", "fps", "units")
         }
+        options["encoding"] = (
+            st.text_input("The manifest's encoding", placeholder="only if its letters look wrong") or None
+        )
 with right:
     uploads = st.file_uploader(
         "Videos or keypoint files, and a manifest.csv if you have one", accept_multiple_files=True

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from neuroviz.report import key_features
-from neuroviz.ui import assessment_views, patient_records, patient_views
+from neuroviz.ui import assessment_views, patient_records, patient_views, upkeep
 from neuroviz.ui.session import in_demo, switch_workspace, workspace
 from neuroviz.ui.widgets import exam_title, plain, view_bar
 
@@ -12,11 +12,12 @@ saved = workspace()
 with st.container(horizontal=True):
     label = "Back to my own workspace" if in_demo() else "Open the demo workspace"
     st.button(label, on_click=switch_workspace, args=[not in_demo()], icon=":material/swap_horiz:")
-    patient_records.import_and_export(saved)
+    upkeep.tools(saved)
+upkeep.news(saved)
 if in_demo():
     st.info("These patients are simulated. What you change here is thrown away, and your own workspace is untouched.")
 else:
-    st.caption(f"Stored in {plain(saved.folder)}")
+    st.caption(f"Stored in {plain(saved.place)}")
 
 patients = saved.patients()
 if patients.empty:

@@ -7,8 +7,8 @@ import streamlit as st
 from neuroviz.exams import get_exam
 from neuroviz.paths import DEMO_FOLDER
 from neuroviz.ui import clips
-from neuroviz.ui.components import recorder
 from neuroviz.ui.draft import Draft
+from neuroviz.ui.takes import MOST_SECONDS, recorder
 from neuroviz.ui.widgets import exam_box
 
 st.title("Record an exam")
@@ -19,7 +19,7 @@ with guide:
     st.video(str(DEMO_FOLDER / next(iter(exam.demos.values()))), loop=True, autoplay=True, muted=True)
     st.caption("A simulated demonstration.")
 with camera:
-    seconds = st.number_input("Duration (s)", 2, 120, exam.seconds, width=200)
+    seconds = st.number_input("Duration (s)", 2, MOST_SECONDS, exam.seconds, width=200)
     take = recorder(seconds, "recorder")
 if take:
     clip = clips.from_bytes(f"webcam {datetime.datetime.now():%Y-%m-%d %H.%M.%S}.webm", take)

@@ -36,6 +36,10 @@ class Server:
         self.url, self.port = found[0], int(found[1])
         return self
 
+    def kill(self):
+        self._process.kill()
+        self._process.wait(30)
+
     def __exit__(self, *_):
         self._process.terminate()
         self._process.wait(30)

@@ -6,7 +6,6 @@ import pytest
 from browser import ROOT
 
 import neuroviz as nv
-import run
 from neuroviz.cli import main
 from neuroviz.simulate import Rhythm, tapping
 
@@ -42,21 +41,3 @@ def test_bad_input_ends_with_status_2_and_one_line(table, capsys, more):
 def test_the_command_line_loads_no_heavy_library():
     code = "import sys, neuroviz.cli; print([m for m in ('numpy', 'pandas', 'av', 'streamlit') if m in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "[]"
-
-
-def test_set_up_installs_once_and_again_when_the_pins_change(tmp_path, monkeypatch):
-    for name, path in (("VENV", ""), ("VENV_PYTHON", "python"), ("STAMP", "stamp"), ("REQUIREMENTS", "pins")):
-        monkeypatch.setattr(run, name, tmp_path / path)
-    installs = []
-    monkeypatch.setattr(run, "make_venv", run.VENV_PYTHON.touch)
-    monkeypatch.setattr(run.subprocess, "call", lambda command, **_: installs.append(command))
-    for pins, expected in (("a==1", 1), ("a==1", 1), ("a==2", 2)):
-        run.REQUIREMENTS.write_text(pins)
-        run.set_up()
-        assert len(installs) == expected
-
-
-def test_set_up_says_which_python_to_install(monkeypatch):
-    monkeypatch.setattr(run, "is_supported", lambda python: False)
-    with pytest.raises(SystemExit, match=r"Install Python 3\.12"):
-        run.make_venv()

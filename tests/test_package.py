@@ -1,8 +1,13 @@
+import ast
 import os
 import subprocess
 import sys
+import tomllib
+from importlib import metadata
 
 from browser import ROOT
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.paths import DEMO_FOLDER
@@ -26,3 +31,22 @@ def test_every_exam_has_a_small_demo_and_declares_each_feature_once():
 
 def test_the_feature_reference_is_current():
     assert PAGE.read_text(encoding="utf-8") == reference_text(), "run: python -m tools.feature_reference"
+
+
+def test_every_package_that_the_code_imports_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = [lines for name, lines in project["optional-dependencies"].items() if name != "dev"]
+    declared = {
+        canonicalize_name(Requirement(line).name) for lines in (project["dependencies"], *extras) for line in lines
+    }
+    imported = set()
+    for path in (*ROOT.glob("neuroviz/**/*.py"), *ROOT.glob("pages/*.py"), ROOT / "app.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name.partition(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                imported.add(node.module.partition(".")[0])
+    providers = metadata.packages_distributions()
+    foreign = imported - sys.stdlib_module_names - {"neuroviz"}
+    assert {"cv2", "joblib", "uvicorn"} <= foreign
+    assert [name for name in foreign if not declared & set(map(canonicalize_name, providers.get(name, [name])))] == []

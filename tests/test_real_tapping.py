@@ -56,12 +56,12 @@ def test_the_same_clip_in_another_form(reference, result_of, tmp_path, variant):
 
 @pytest.mark.filterwarnings("ignore:SymbolDatabase")
 def test_landmarks_agree_with_stock_mediapipe(reference, result_of):
-    from mediapipe.python.solutions.hands import Hands
+    solution = pytest.importorskip("mediapipe.python.solutions.hands", reason="it has no wheel for this Python")
 
     recording = result_of("tapping_hesitant.mp4").recording
     ours = np.stack([recording.point(name) for name in hand_names("right")], axis=1)[:160]
     stock = []
-    with Hands(max_num_hands=1) as hands, av.open(reference / "videos/tapping_hesitant.mp4") as video:
+    with solution.Hands(max_num_hands=1) as hands, av.open(reference / "videos/tapping_hesitant.mp4") as video:
         for _, frame in zip(ours, video.decode(video=0), strict=False):
             landmarks = hands.process(frame.to_ndarray(format="rgb24")).multi_hand_landmarks[0].landmark
             stock.append([(point.x * frame.width, point.y * frame.height) for point in landmarks])

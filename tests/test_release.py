@@ -79,6 +79,7 @@ def pinned(case):
     return {name: np.nan if value is None else value for name, value in DEMO_RESULTS[case].items()}
 
 
+@pytest.mark.smoke
 @pytest.mark.parametrize("case", release.demo_cases())
 def test_a_demos_keypoints_give_every_pinned_feature(case):
     file, exam, options = release.demo_cases()[case]
@@ -103,6 +104,7 @@ def test_a_demos_video_gives_the_pinned_keypoints_and_headline(case, tracked):
         assert found.features[name] == pytest.approx(pinned(case)[name], rel=0.03, abs=0.01, nan_ok=True), hint
 
 
+@pytest.mark.smoke
 def test_a_saved_model_of_format_1_gives_its_estimates():
     rows = nv.read_table(nv.demo("cohort_tapping.csv"))[:4]
     estimates = models.load_model(FIXTURES / "model_v1.json").predict(rows)
@@ -110,6 +112,7 @@ def test_a_saved_model_of_format_1_gives_its_estimates():
     assert (estimates["warning"] == "").all()
 
 
+@pytest.mark.smoke
 def test_a_patient_archive_of_format_1_opens_whole(tmp_path):
     workspace = nv.Workspace(tmp_path / "w")
     assert workspace.import_patient(FIXTURES / "patient_v1.zip") == [1, 2]

@@ -9,6 +9,7 @@ import neuroviz as nv
 from neuroviz.io.video import Video
 from neuroviz.io.video_writer import VideoWriter
 
+pytestmark = pytest.mark.smoke
 TIMES = np.arange(60) / 30
 
 
@@ -44,6 +45,12 @@ def assert_reads_as_written(path, times=TIMES):
 )
 def test_containers_codecs_and_geometries(tmp_path, name, codec, how):
     assert_reads_as_written(write_video(tmp_path / name, marked_frames(TIMES), codec, **how))
+
+
+def test_tags_that_are_not_utf_8_do_no_harm(tmp_path):
+    path = write_video(tmp_path / "a.mkv", marked_frames(TIMES))
+    path.write_bytes(path.read_bytes().replace(b"Lavf", b"M\xfcll"))
+    assert_reads_as_written(path)
 
 
 def test_a_variable_frame_rate_keeps_its_times_in_the_preview_too(tmp_path):

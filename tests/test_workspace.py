@@ -138,7 +138,7 @@ def test_a_patient_moves_between_workspaces(workspace, video, tmp_path):
     workspace.add(video, "finger-tapping", "A", keep_video=True)
     for seed, patient in enumerate("AB"):
         workspace.save(result_of(seed), patient)
-    workspace.export_patient("A", tmp_path / "a.zip")
+    assert workspace.export_patient("A", tmp_path / "a.zip", video=True) == 1
     other = nv.Workspace(tmp_path / "other")
     assert (other.import_patient(tmp_path / "a.zip"), other.import_patient(tmp_path / "a.zip")) == ([1, 2], [])
     pd.testing.assert_frame_equal(other.table(), workspace.table(patient="A"))

@@ -25,8 +25,8 @@ def write_video(path, frames, codec="libx264", *, pix_fmt="yuv420p", rotation=0,
             stored = np.rot90(rgb, -rotation // 90)
             stored = cv2.resize(np.ascontiguousarray(stored), (round(stored.shape[1] / aspect), stored.shape[0]))
             if index == 0:
-                stream.height, stream.width = stored.shape[:2]
-                stream.pix_fmt = pix_fmt
+                stream.codec_context.height, stream.codec_context.width = stored.shape[:2]
+                stream.codec_context.pix_fmt = pix_fmt
                 stream.codec_context.sample_aspect_ratio = Fraction(aspect)
                 if rotation:
                     stream.set_display_rotation(rotation)

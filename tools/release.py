@@ -35,11 +35,11 @@ _HEIGHT = 1.75  # m; the simulated people's, so that the features in metres are 
 
 def parameters(function: Any) -> list[str]:
     """As in `def`, without types: 'path', 'fps=None', '*', '**options'. A default that is no constant reads '...'."""
-    listed = []
+    listed: list[str] = []
     for parameter in inspect.signature(function).parameters.values():
         if parameter.kind is parameter.KEYWORD_ONLY and not any(each.startswith("*") for each in listed):
             listed.append("*")
-        stars = {parameter.VAR_POSITIONAL: "*", parameter.VAR_KEYWORD: "**"}.get(parameter.kind, "")
+        stars = {"VAR_POSITIONAL": "*", "VAR_KEYWORD": "**"}.get(parameter.kind.name, "")
         if parameter.default is parameter.empty:
             listed.append(stars + parameter.name)
         elif isinstance(parameter.default, str | int | float | None):

@@ -1,26 +1,26 @@
 """What a batch is to do, from a folder or a manifest; and doing one file of it."""
 
 import json
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import pandas as pd
 
 from neuroviz import __version__
 from neuroviz.analysis import analyze, load
+from neuroviz.batch.manifest import code_column, code_problems, path_of, read_manifest
 from neuroviz.errors import InputError
 from neuroviz.exams import get_exam
 from neuroviz.exams.options import COMMON, checked_options
 from neuroviz.exams.result import Result
-from neuroviz.io.cells import column_key
-from neuroviz.io.tables import read_table
+from neuroviz.io.files import is_clutter
 from neuroviz.recording import Recording
 
-_NOT_RECORDINGS = re.compile(r"^\.|\.(md|pdf|docx?|xlsx|parquet|jpe?g|png|ini|db|progress|bak)$", re.IGNORECASE)
-OWN_COLUMNS = ("file", "exam", "options", "person", "patient", "date", "condition", "device", "site", "score", "note")
+_NOT_RECORDINGS = re.compile(r"\.(md|pdf|docx?|xlsx|parquet|jpe?g|png|ini|db|progress|bak)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,17 @@ class Job:
     exam: str
     options: dict[str, Any]
     details: dict[str, Any]  # the first columns of its row
+    patient: str = ""  # whose it is in a workspace
+    problem: str = ""  # why its row of the manifest cannot be used
+    # Where a saved recording is measured again: its number, its corrections, and what to say in its row.
+    replacing: int | None = None
+    corrections: dict[str, Any] | None = None
+    remarks: tuple[str, ...] = ()
 
     @property
     def key(self) -> str:
         """Changes whenever the result could."""
-        stat = self.path.stat() if self.path.exists() else None
+        stat = self.path.stat() if os.path.exists(self.path) else None
         version = [stat.st_size, stat.st_mtime_ns] if stat else None
         return json.dumps([str(self.path), version, self.exam, self.options, __version__], sort_keys=True, default=str)
 
@@ -49,17 +55,23 @@ class Outcome:
         return cls({"error": str(reason)})
 
 
-def find_jobs(source: Path, exam: str | None, options: dict[str, Any], skip: Path | None = None) -> list[Job]:
-    """`exam` and `options` hold wherever a manifest says nothing else."""
+def find_jobs(
+    source: Path,
+    exam: str | None,
+    options: dict[str, Any],
+    skip: Path | None = None,
+    manifest: pd.DataFrame | None = None,
+) -> list[Job]:
+    """`exam` and `options` hold wherever a manifest says nothing else. `manifest` is `source`, if that was read."""
     if exam:
         checked_options(options, get_exam(exam).settings)
     if source.is_dir():
         if not exam:
             raise InputError("A folder does not say which exam its files show; give --exam, or use a manifest.")
-        paths = [path for path in _recordings(source) if path.resolve() != skip]
-        jobs = [Job(path.absolute(), exam, options, {"file": path.relative_to(source).as_posix()}) for path in paths]
+        names = [path.relative_to(source).as_posix() for path in _recordings(source) if path.resolve() != skip]
+        jobs = [Job(source.absolute() / name, exam, options, {"file": name}, _patient_by_path(name)) for name in names]
     else:
-        jobs = list(_from_manifest(source, exam, options))
+        jobs = list(_from_manifest(read_manifest(source) if manifest is None else manifest, source, exam, options))
     if not jobs:
         raise InputError(f"'{source}' holds no recordings; check the path.")
     return jobs
@@ -67,39 +79,48 @@ def find_jobs(source: Path, exam: str | None, options: dict[str, Any], skip: Pat
 
 def _recordings(folder: Path) -> Iterator[Path]:
     for path in sorted(folder.iterdir()):
-        if _NOT_RECORDINGS.search(path.name):
+        if is_clutter(path.name) or _NOT_RECORDINGS.search(path.name):
             continue
-        if not path.is_dir() or any(path.glob("*_keypoints.json")):  # an OpenPose folder is one recording
+        if not path.is_dir() or any(path.glob("[!.]*_keypoints.json")):  # an OpenPose folder is one recording
             yield path
         elif not path.is_symlink():
             yield from _recordings(path)
 
 
-def _from_manifest(path: Path, exam: str | None, options: dict[str, Any]) -> Iterator[Job]:
-    table = read_table(path)
-    table = table.rename(columns=lambda name: column_key(name) if column_key(name) in (*OWN_COLUMNS, *COMMON) else name)
+def _patient_by_path(name: str) -> str:
+    """The file's subfolder, or else its name. A path from elsewhere begins alike for everyone, and gives none."""
+    path = PureWindowsPath(name)  # takes both kinds of slash
+    if path.anchor or ".." in path.parts:
+        return ""
+    return path.parts[0] if len(path.parts) > 1 else path.stem
+
+
+def _from_manifest(table: pd.DataFrame, path: Path, exam: str | None, options: dict[str, Any]) -> Iterator[Job]:
     if "file" not in table or not (exam or "exam" in table):
         raise InputError(
             f"The manifest '{path.name}' needs a column called file, and one called exam unless --exam is given."
         )
-    for row in table.to_dict("records"):
+    codes = code_column(table)
+    problems = code_problems(table[codes]) if codes else [""] * len(table)
+    for row, problem in zip(table.to_dict("records"), problems, strict=True):
         given = {name: value for name, value in row.items() if pd.notna(value)}
         own = {name: given[name] for name in COMMON if name in given and name != "person"}  # that column is the code
         for pair in filter(None, re.split(r"[;,\s]+", re.sub(r"\s*=\s*", "=", str(given.get("options", ""))))):
             name, _, value = pair.lstrip("-").partition("=")
             own[name] = value or True
-        file = str(given.get("file", "")).replace("\\", "/")
+        file = given.get("file", "")
+        if not file:
+            problem = "This row of the manifest names no file; fill it in."
         name = re.sub(r"[\s_]+", "-", str(given.get("exam", exam or "")).lower())
-        yield Job(path.absolute().parent / file, name, options | own, row)
+        patient = given.get(codes, "") if codes else _patient_by_path(file)
+        yield Job(path_of(file, path.absolute().parent), name, options | own, row, patient, problem)
 
 
 def measure(job: Job, cores: int = 1, whole: bool = False) -> Outcome:
     """Never raises. With `whole`, the outcome holds what a workspace stores."""
     try:
-        if not isinstance(job.details["file"], str):
-            raise InputError("This row of the manifest names no file; fill it in.")
         people = load(job.path, job.exam, cores=cores, **job.options | ({"start": None, "end": None} if whole else {}))  # type: ignore[arg-type]
-        result = analyze(people, job.exam, **job.options)
+        result = analyze(people, job.exam, corrections=job.corrections, **job.options)
     except InputError as error:
         return Outcome.failure(error)
     except Exception as error:  # one file must not end a study

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.exams.options import Setting
 from neuroviz.skeleton import SIDES
 
@@ -112,3 +113,15 @@ class Exam:
     def columns(self) -> dict[str, tuple[Feature, str]]:
         """Each full feature name, with its declaration and side."""
         return {column: (feature, side) for feature in self.features for side, column in feature.columns.items()}
+
+
+def exam_or_stand_in(name: str, columns: Iterable[str] = ()) -> Exam:
+    """For stored results. An exam that is not registered is described by its `columns` alone, and cannot measure."""
+    if name in REGISTRY:
+        return get_exam(name)
+    features = tuple(Feature(each, each.replace("_", " ").capitalize(), "", "Stored", "", key=True) for each in columns)
+
+    def refuse(*_: object) -> None:
+        get_exam(name)
+
+    return Exam(name, name, "", 0, "", (), features, traces=(), events={}, measure=refuse)

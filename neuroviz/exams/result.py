@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from neuroviz import __version__
-from neuroviz.exams import get_exam
+from neuroviz.exams.definition import Exam, exam_or_stand_in
 from neuroviz.lazy import Displayed
 from neuroviz.recording import Recording
 
@@ -35,6 +35,10 @@ class Result(Displayed):
     version: str = __version__  # of the neuroviz that made it
 
     @property
+    def definition(self) -> Exam:
+        return exam_or_stand_in(self.exam, self.features)
+
+    @property
     def simulated(self) -> bool:
         return self.recording.simulated
 
@@ -56,7 +60,7 @@ class Result(Displayed):
                 "definition": feature.definition,
                 "source": feature.source,
             }
-            for name, (feature, side) in get_exam(self.exam).columns.items()
+            for name, (feature, side) in self.definition.columns.items()
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -70,10 +70,15 @@ def _dates(text: pd.Series, order: str | None, where: str) -> pd.Series:
     return result
 
 
+def without_formula_mark(text: pd.Series) -> pd.Series:
+    """Takes off the apostrophe that keeps a spreadsheet from running a cell."""
+    return text.str.replace(r"^'([-=+@])", r"\1", regex=True)
+
+
 def _labels(text: pd.Series, notes: list[str]) -> pd.Series:
     """Labels that differ only in spaces, letter case or a full stop get their most frequent spelling."""
     text = text.str.replace("[\\s\u00a0]+", " ", regex=True).str.normalize("NFC")
-    text = text.str.replace(r"^'([-=+@])", r"\1", regex=True)  # the mark that keeps a spreadsheet from running it
+    text = without_formula_mark(text)
     counts = text.value_counts(sort=False).sort_values(ascending=False, kind="stable")
     spelling: dict[str, str] = {}
     merged = {

@@ -12,6 +12,8 @@ from neuroviz.recording import Recording
 MOST_MEGABYTES = 200
 MOST_HOURS = 2
 MOST_FPS = 2000
+# Notes on how a file was read: the rate that gave its frames their times, and the unit that its numbers were taken in.
+READ_AT, READ_IN = "read_at_fps", "read_in"
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 
 
@@ -49,13 +51,32 @@ def to_people(found: Detections, source: str, fps: float | None, units: str | No
         raise InputError(
             f"'{source}' has two rows for the time {repeated:g} s; give each frame one row, or add a person column."
         )
+    how: dict[str, object] = {READ_IN: units} | ({READ_AT: fps} if found.time is None else {})
     people = []
     for number, rows in group_rows(time, points, found.person).items():
         placed, sure = np.full((len(clock), *points.shape[1:]), np.nan), np.zeros((len(clock), len(names)))
         placed[frames[rows]], sure[frames[rows]] = points[rows], confidence[rows]
         person = Recording(clock, tuple(names), placed, sure, "px" if units == "px" else "m")
-        people.append(replace(person, source=source, simulated=found.simulated, notes={"person": number}))
+        people.append(replace(person, source=source, simulated=found.simulated, notes={"person": number, **how}))
     return people
+
+
+def reread(recording: Recording, fps: float | None, units: str | None) -> Recording:
+    """As if its file had been read with these. They do nothing to a video, nor `fps` to a file with its own times."""
+    notes = dict(recording.notes)
+    if fps is not None and notes.get(READ_AT, fps) != fps:
+        stretch, notes[READ_AT] = notes[READ_AT] / fps, fps
+        extras = dict(recording.extras)
+        if not recording.names:  # a sensor file, whose readings have their times in the first column
+            extras = {name: np.column_stack([each[:, 0] * stretch, each[:, 1:]]) for name, each in extras.items()}
+        recording = replace(recording, time=recording.time * stretch, extras=extras, notes=notes)
+    is_plain = recording.units == "px" and recording.image_size is None
+    read_in = notes.get(READ_IN, "px" if is_plain else None)
+    if units is not None and read_in not in (None, units):
+        points = recording.points * _METRES.get(units, 1.0) / _METRES.get(read_in, 1.0)
+        recording = replace(recording, points=points, units="px" if units == "px" else "m")
+        recording = replace(recording, notes=notes | {READ_IN: units})
+    return recording
 
 
 def _zero_means_missing(points: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from neuroviz.io.files import writing
+from neuroviz.io.output import whole_file
 
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 
@@ -27,19 +27,15 @@ def to_csv(table: pd.DataFrame) -> bytes:
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
-    """As xlsx, Parquet or TSV by the ending, and otherwise as CSV. An older file stays until the new one is whole."""
-    partial, kind = path.with_name(f".partial {path.name}"), path.suffix.lower()
-    with writing(path):
-        try:
-            if kind == ".xlsx":
-                safe = _without_formulas(table).replace(r"[\x00-\x08\x0b-\x1f]", " ", regex=True)
-                safe.to_excel(partial, index=False)
-            elif kind == ".parquet":
-                table.to_parquet(partial, index=False)
-            elif kind == ".tsv":
-                _without_formulas(table).to_csv(partial, sep="\t", index=False, errors="replace")
-            else:
-                partial.write_bytes(to_csv(table))
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+    """As xlsx, Parquet or TSV by the ending, and otherwise as CSV."""
+    kind = path.suffix.lower()
+    with whole_file(path) as partial:
+        if kind == ".xlsx":
+            safe = _without_formulas(table).replace(r"[\x00-\x08\x0b-\x1f]", " ", regex=True)
+            safe.to_excel(partial, index=False, engine="openpyxl")
+        elif kind == ".parquet":
+            table.to_parquet(partial, index=False)
+        elif kind == ".tsv":
+            _without_formulas(table).to_csv(partial, sep="\t", index=False, errors="replace")
+        else:
+            partial.write_bytes(to_csv(table))

@@ -6,13 +6,14 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from neuroviz.errors import InputError
 
 PathLike = str | os.PathLike[str]
 MEGABYTE = 1024**2
 DAMAGED_ZIP = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)  # what reading one can raise
+_CLUTTER = ("__MACOSX", "Thumbs.db", "desktop.ini", "Icon\r", "$RECYCLE.BIN", "System Volume Information")
 
 
 def checked_file(path: PathLike, most_megabytes: int, fix: str) -> Path:
@@ -45,16 +46,27 @@ def writing(path: PathLike) -> Iterator[None]:
         ) from error
 
 
+def is_clutter(name: str) -> bool:
+    """Whether a name, or a path in an archive, is hidden or one that macOS or Windows adds to people's folders."""
+    parts = PurePosixPath(name.replace("\\", "/")).parts
+    return any(part in _CLUTTER or (part.startswith(".") and part != "..") for part in parts)
+
+
 def first_bytes(path: Path, count: int = 4096) -> bytes:
     with path.open("rb") as file:
         return file.read(count)
 
 
-def digest_of(path: PathLike) -> str:
-    """SHA-256 of a file, or of the files of a folder."""
+def digest_of(path: PathLike, *, with_clutter: bool = False) -> str:
+    """SHA-256 of a file, or of the files of a folder. Workspaces of format 1 took a folder's `with_clutter`."""
     digest = hashlib.sha256()
     try:
-        for part in sorted(filter(Path.is_file, Path(path).iterdir())) if Path(path).is_dir() else [Path(path)]:
+        parts = [Path(path)]
+        if Path(path).is_dir():
+            parts = sorted(
+                part for part in Path(path).iterdir() if part.is_file() and (with_clutter or not is_clutter(part.name))
+            )
+        for part in parts:
             with part.open("rb") as file:
                 while chunk := file.read(MEGABYTE):
                     digest.update(chunk)

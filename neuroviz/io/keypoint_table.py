@@ -1,6 +1,7 @@
 """The plain keypoint table: a row per frame, and `<keypoint>_x`, `_y`, `_z` and `_confidence` columns."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,13 +9,15 @@ import pandas as pd
 from neuroviz.errors import InputError
 from neuroviz.io.cells import column_key, decimal_mark, strict_numbers
 from neuroviz.io.detections import Detections
-from neuroviz.io.files import PathLike, writing
+from neuroviz.io.files import PathLike, first_bytes
+from neuroviz.io.output import whole_file
 from neuroviz.recording import Recording
 
 _COORDINATE = re.compile(r"(.+)_(x|y|z|c|conf|confidence|score|likelihood|visibility)")
 SECONDS = {"time": 1, "time_s": 1, "t": 1, "seconds": 1, "timestamp": 1, "time_ms": 0.001, "timestamp_ms": 0.001}
 _PERSON = ("person", "person_idx", "person_id", "person_index", "track_id", "individual")
 _FRAME = ("frame", "frames", "frame_number", "frame_idx", "frame_index", "frame_id")
+_OWN_HEADER = re.compile(rb"time(,(\w+)_x,\2_y(,\2_z)?,\2_confidence)+(,units)?(,simulated)?\r?\n")
 
 
 def read_table_cells(cells: pd.DataFrame, source: str) -> Detections:
@@ -89,7 +92,19 @@ def keypoint_table(recording: Recording) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def write_keypoints(recording: Recording, path: PathLike) -> None:
-    """Writes the plain keypoint table as CSV."""
-    with writing(path):
-        keypoint_table(recording).round(6).to_csv(path, index=False)
+def write_keypoints(recording: Recording, path: PathLike, *, overwrite: bool = False) -> None:
+    """Writes the plain keypoint table as CSV.
+
+    An earlier table from this function is replaced. Any other file of that name, and the one that the recording was
+    read from, is kept as NAME.1.bak, unless `overwrite` is set.
+    """
+    table = keypoint_table(recording).round(6)
+    if hasattr(path, "write"):
+        table.to_csv(path, index=False)
+        return
+
+    def is_own(earlier: Path) -> bool:
+        return overwrite or (earlier.name != recording.source and bool(_OWN_HEADER.match(first_bytes(earlier, 2**20))))
+
+    with whole_file(path, is_own=is_own) as partial:
+        table.to_csv(partial, index=False)

@@ -10,7 +10,7 @@ import numpy as np
 
 from neuroviz.errors import InputError
 from neuroviz.io.detections import MOST_MEGABYTES, Detections
-from neuroviz.io.files import DAMAGED_ZIP, MEGABYTE
+from neuroviz.io.files import DAMAGED_ZIP, MEGABYTE, is_clutter
 from neuroviz.skeleton import SIDES, hand_names
 
 _ARMS = [f"{side}_{part}" for side in ("right", "left") for part in ("shoulder", "elbow", "wrist")]
@@ -67,7 +67,7 @@ def _person(person: dict) -> np.ndarray:
 
 def _json_files(path: Path) -> Iterator[tuple[str, bytes]]:
     def wanted(name: str) -> bool:
-        return name.lower().endswith(".json") and not PurePosixPath(name).name.startswith(".")
+        return name.lower().endswith(".json") and not is_clutter(name)
 
     def check_size(total: int) -> None:
         if total > MOST_MEGABYTES * MEGABYTE:

@@ -1,6 +1,8 @@
 """Everyone in a recording as one .npz file, which holds only numbers and text."""
 
 import json
+import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -21,6 +23,13 @@ def write_people(people: list[Recording], file: BinaryIO) -> None:
         arrays |= {f"{place}.{name}": values for name in _ARRAYS if (values := getattr(person, name)) is not None}
         arrays |= {f"{place}.extras.{name}": values for name, values in person.extras.items()}
     np.savez_compressed(file, **arrays)
+
+
+def is_whole(path: Path) -> bool:
+    """By the checksums within the file."""
+    with suppress(*DAMAGED_ZIP, ValueError), zipfile.ZipFile(path) as archive:
+        return "details.npy" in archive.namelist() and archive.testzip() is None
+    return False
 
 
 def read_people(path: Path) -> list[Recording]:

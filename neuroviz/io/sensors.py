@@ -7,7 +7,7 @@ import pandas as pd
 
 from neuroviz.errors import InputError
 from neuroviz.io.cells import column_key, decimal_mark, read_cells, strict_numbers
-from neuroviz.io.detections import MOST_MEGABYTES, checked_clock
+from neuroviz.io.detections import MOST_MEGABYTES, READ_AT, checked_clock
 from neuroviz.io.files import PathLike, checked_file
 from neuroviz.io.keypoint_table import SECONDS, check_rows
 from neuroviz.recording import Recording
@@ -63,7 +63,7 @@ def from_cells(cells: pd.DataFrame, source: str, fps: float | None) -> Recording
         raise InputError(
             f"The flex columns of '{source}' lie outside 0 to 1; scale them so that 0 is straight and 1 a fist."
         )
-    return Recording.without_keypoints(clock, source=source, extras=extras)
+    return Recording.without_keypoints(clock, source=source, extras=extras, notes={} if unit else {READ_AT: fps})
 
 
 def with_sensors(recording: Recording, *sensors: Recording) -> Recording:

@@ -5,6 +5,7 @@ import re
 import warnings
 import zipfile
 from collections import Counter
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from neuroviz.errors import InputError
-from neuroviz.io.cells import MOST_COLUMNS, as_cells, decimal_mark, read_cells, to_numbers
-from neuroviz.io.column_types import typed
+from neuroviz.io.cells import MOST_COLUMNS, as_cells, column_key, decimal_mark, read_cells, to_numbers
+from neuroviz.io.column_types import typed, without_formula_mark
 from neuroviz.io.files import MEGABYTE, PathLike, checked_file, first_bytes
 
 MOST_MEGABYTES = 100
@@ -22,26 +23,45 @@ _SUMMARY_WORDS = ("total", "totals", "sum", "mean", "average", "grand total")
 
 
 def read_table(
-    path: PathLike, *, sheet: str | None = None, dates: str | None = None, encoding: str | None = None
+    path: PathLike,
+    *,
+    sheet: str | None = None,
+    dates: str | None = None,
+    encoding: str | None = None,
+    as_written: Collection[str] = (),
 ) -> pd.DataFrame:
-    """`table.attrs["notes"]` says how it was read. `dates` is "dmy" or "mdy", for dates that could be either."""
+    """`table.attrs["notes"]` says how it was read. `dates` is "dmy" or "mdy", for dates that could be either.
+
+    The columns named in `as_written` stay text, letter for letter; only an empty cell is missing there.
+    """
     file = checked_file(path, MOST_MEGABYTES, "keep only the rows and columns that you need")
     if dates not in (None, "dmy", "mdy"):
         raise InputError(f"The option dates cannot be {dates!r}; give dmy or mdy.")
     head, notes = first_bytes(file, 8), list[str]()
+    exact = set(map(column_key, as_written))
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"'{file.name}' is an old or locked Excel file; save it as xlsx or CSV, without a password.")
     if head.startswith(b"PAR1"):
-        table = _parquet(file, dates, notes)
+        table = _parquet(file, dates, exact, notes)
     else:
-        cells = _sheet(file, sheet, notes) if head.startswith(b"PK\x03\x04") else _text(file, encoding, notes)
-        body = _body(cells, file.name, notes)
-        decimal = decimal_mark(body)
-        notes += ["Numbers have decimal commas."] * (decimal == ",")
-        table = pd.DataFrame({name: typed(body[name], decimal, dates, file.name, notes) for name in body})
+        is_sheet = head.startswith(b"PK\x03\x04")
+        body = _body(_sheet(file, sheet, notes) if is_sheet else _text(file, encoding, notes), file.name, notes)
+        kept = [name for name in body if column_key(name) in exact]
+        shown = _body(_sheet(file, sheet, [], _shown_text), file.name, []) if is_sheet and kept else body
+        columns = {name: _unchanged(shown[name]) for name in kept}
+        others = body.drop(columns=kept)
+        decimal = decimal_mark(others)
+        if decimal == ",":
+            notes.append("Numbers have decimal commas.")
+        columns |= {name: typed(others[name], decimal, dates, file.name, notes) for name in others}
+        table = pd.DataFrame(columns, columns=body.columns)
     table = table.reset_index(drop=True)
     table.attrs["notes"] = notes
     return table
+
+
+def _unchanged(text: pd.Series) -> pd.Series:
+    return without_formula_mark(text.mask(text == ""))
 
 
 def _too_large(file: Path) -> InputError:
@@ -59,7 +79,9 @@ def _text(file: Path, encoding: str | None, notes: list[str]) -> pd.DataFrame:
     return cells
 
 
-def _sheet(file: Path, wanted: str | None, notes: list[str]) -> pd.DataFrame:
+def _sheet(
+    file: Path, wanted: str | None, notes: list[str], text_of: Callable[[Any], str] | None = None
+) -> pd.DataFrame:
     import openpyxl
 
     try:
@@ -72,7 +94,7 @@ def _sheet(file: Path, wanted: str | None, notes: list[str]) -> pd.DataFrame:
             if wanted is not None and wanted not in names:
                 raise InputError(f"'{file.name}' has no sheet {wanted!r}; choose among {', '.join(names)}.")
             for name in [wanted] if wanted else names:
-                if len(rows := _sheet_rows(book[name], file)) > 1:
+                if len(rows := _sheet_rows(book[name], file, text_of or _cell_text)) > 1:
                     break
     except InputError:
         raise
@@ -82,13 +104,13 @@ def _sheet(file: Path, wanted: str | None, notes: list[str]) -> pd.DataFrame:
     return as_cells(rows, file.name)
 
 
-def _sheet_rows(sheet: Any, file: Path) -> dict[int, list[str]]:
+def _sheet_rows(sheet: Any, file: Path, text_of: Callable[[Any], str]) -> dict[int, list[str]]:
     sheet.reset_dimensions()  # other programs state them wrongly
     rows, count = {}, 0
     for number, row in enumerate(sheet.iter_rows(), 1):
         if (count := count + max(len(row), 1)) > MOST_CELLS:
             raise _too_large(file)
-        texts = [_cell_text(cell) for cell in row]
+        texts = [text_of(cell) for cell in row]
         while texts and not texts[-1]:
             texts.pop()
         if texts:
@@ -107,7 +129,18 @@ def _cell_text(cell: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _parquet(file: Path, dates: str | None, notes: list[str]) -> pd.DataFrame:
+def _shown_text(cell: Any) -> str:
+    """A number with the decimals that Excel shows, which are all that tells the code 1.10 from 1.1."""
+    if type(cell.value) not in (int, float):
+        return _cell_text(cell)
+    if decimals := re.fullmatch(r"0\.(0+)", cell.number_format or ""):
+        shown = f"{cell.value:.{len(decimals[1])}f}"
+        if float(shown) == cell.value:
+            return shown
+    return repr(cell.value) if isinstance(cell.value, float) else _cell_text(cell)
+
+
+def _parquet(file: Path, dates: str | None, exact: set[str], notes: list[str]) -> pd.DataFrame:
     import pyarrow
     from pyarrow import parquet
 
@@ -125,8 +158,12 @@ def _parquet(file: Path, dates: str | None, notes: list[str]) -> pd.DataFrame:
     if table.empty or table.columns.has_duplicates:
         raise InputError(f"'{file.name}' has no rows, or two columns of one name; export it again.")
     notes.append("Parquet.")
-    for name in table.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"]):
-        table[name] = typed(table[name].astype("str").str.strip(), ".", dates, file.name, notes)
+    textual = table.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"]).columns
+    for name in table:
+        if column_key(name) in exact:  # whole numbers with a gap among them come as floats: 17.0
+            table[name] = _unchanged(table[name].convert_dtypes().astype("str").str.strip())
+        elif name in textual:
+            table[name] = typed(table[name].astype("str").str.strip(), ".", dates, file.name, notes)
     return table.replace([np.inf, -np.inf], np.nan)
 
 
@@ -152,6 +189,7 @@ def _body(cells: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFrame:
         )
     first = body.iloc[:, 0].fillna("")
     is_note = (filled == 1) & (first.str.startswith("#") | first.str.contains(r"\S+ \S+ \S|```")) & (width > 2)
+    is_note &= ~first.str.contains(r"^[^#].*\.[A-Za-z]\w{1,3}$")  # a file's name, in a manifest
     is_summary = first.str.lower().str.rstrip(":").isin(_SUMMARY_WORDS) & (np.arange(len(body)) >= len(body) - 3)
     top = body.iloc[:1].fillna("")
     is_units = (

@@ -23,6 +23,8 @@ SIMULATED_TAG = "neuroviz simulation"
 # Playlists and the like would make FFmpeg open other files or addresses.
 _CONTAINERS = "mov,matroska,avi,mpeg,mpegts,asf,flv,ogg,wav,mp3,aac,flac"
 _REORDER_DEPTH = 4
+# Cameras write tags that are not UTF-8. PyAV accepts those by itself from version 19, which refuses this argument.
+_ANY_METADATA: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
 
 
 class Video:
@@ -32,8 +34,9 @@ class Video:
         self.path: Path = checked_file(path, MOST_MEGABYTES, "cut out the exam, or save it at a lower quality")
         self.warnings: list[str] = []
         with self._open() as (container, stream):
-            self._check_size(stream.width, stream.height)
-            self.simulated = any(SIMULATED_TAG in value for value in container.metadata.values())
+            self._check_size(stream.codec_context.width, stream.codec_context.height)
+            self.tags = dict(container.metadata)
+            self.simulated = any(SIMULATED_TAG in value for value in self.tags.values())
             self._stated_duration = _stated_duration(container, stream)
             self.duration, self.frame_count = self._measure(container, stream)
 
@@ -43,7 +46,7 @@ class Video:
         """Decodes one frame at a time. Damage ends up in `warnings`."""
         geometry, count, time, due = None, 0, 0.0, start or 0.0
         with self._open() as (container, stream):
-            stream.thread_type, stream.thread_count = "AUTO", threads
+            stream.codec_context.thread_type, stream.codec_context.thread_count = "AUTO", threads
             aspect = float(stream.sample_aspect_ratio or stream.codec_context.sample_aspect_ratio or 1)
             self._damaged = False
             for time, picture in _timed(self._pictures(container, stream), float(stream.guessed_rate or 0)):
@@ -67,7 +70,7 @@ class Video:
     def _open(self) -> Iterator[tuple[Any, Any]]:
         options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "file"}
         try:
-            container = av.open(f"file:{self.path.resolve()}", container_options=options, metadata_errors="ignore")
+            container = av.open(f"file:{self.path.resolve()}", container_options=options, **_ANY_METADATA)
         except av.FFmpegError as error:
             raise self._unreadable("is not a video, or was cut off before its index was written") from error
         with container:

@@ -1,19 +1,23 @@
 """Writes H.264 that every browser plays. Nothing of a source file's metadata is carried over."""
 
 from collections.abc import Iterable
+from contextlib import ExitStack
 from fractions import Fraction
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Self
+from typing import Any, Self
 
 import av
 import numpy as np
 
+from neuroviz.errors import InputError
 from neuroviz.io.files import PathLike
 from neuroviz.io.frame import Frame
+from neuroviz.io.output import whole_file
 from neuroviz.io.video import SIMULATED_TAG, Video
 
 PREVIEW_SIDE = 720
+_PREVIEW_TAG = "neuroviz preview"
 _CLOCK = Fraction(1, 90_000)
 
 
@@ -21,9 +25,14 @@ class VideoWriter:
     """Takes RGB pictures with their times, so a variable frame rate stays as it is."""
 
     def __init__(self, path: PathLike, *, simulated: bool = False, preset: str = "ultrafast", crf: int = 27) -> None:
-        self._container = av.open(f"file:{path}", "w", format="mp4", options={"movflags": "+faststart"})
-        if simulated:
-            self._container.metadata["comment"] = SIMULATED_TAG
+        tag = SIMULATED_TAG if simulated else _PREVIEW_TAG
+        with ExitStack() as opening:
+            partial = opening.enter_context(whole_file(path, is_own=lambda earlier: _has_tag(earlier, tag)))
+            container = av.open(f"file:{partial}", "w", format="mp4", options={"movflags": "+faststart"})
+            self._container = opening.enter_context(container)
+            opening.push(self._flush)
+            self._closing = opening.pop_all()
+        self._container.metadata["comment"] = tag
         # Frequent key frames and no reordering make stepping and seeking quick.
         options = {"preset": preset, "crf": str(crf), "g": "30", "bf": "0", "threads": "1"}
         self._stream = self._container.add_stream("libx264", rate=30, options=options)
@@ -32,7 +41,7 @@ class VideoWriter:
 
     def write(self, rgb: np.ndarray, time: float) -> None:
         if self._last_stamp < 0:
-            self._stream.height, self._stream.width = rgb.shape[:2]
+            self._stream.codec_context.height, self._stream.codec_context.width = rgb.shape[:2]
         picture = av.VideoFrame.from_ndarray(rgb, format="rgb24")
         picture.pts = self._last_stamp = max(round(time / _CLOCK), self._last_stamp + 1)
         picture.time_base = _CLOCK
@@ -47,15 +56,29 @@ class VideoWriter:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        with self._container:
-            if self._last_stamp >= 0:
-                self._container.mux(self._stream.encode())
+    def __exit__(self, *failure: Any) -> None:
+        """The file appears now, unless the writing was broken off."""
+        self._closing.__exit__(*failure)
+
+    def _flush(self, failure: type[BaseException] | None, *_: object) -> None:
+        if failure is None and self._last_stamp >= 0:
+            self._container.mux(self._stream.encode())
+
+
+def _has_tag(path: Path, tag: str) -> bool:
+    try:
+        return tag in Video(path).tags.values()
+    except InputError:
+        return False
+
+
+def write_preview(video: PathLike, path: PathLike) -> None:
+    """The preview of a video that is not being tracked."""
+    with VideoWriter(path) as writer:
+        writer.write_previews(Video(video).frames())
 
 
 def make_preview(video: PathLike) -> bytes:
-    """The preview of a video that is not being tracked."""
     with TemporaryDirectory(prefix="neuroviz-") as folder:
-        with VideoWriter(path := Path(folder) / "preview.mp4") as writer:
-            writer.write_previews(Video(video).frames())
+        write_preview(video, path := Path(folder) / "preview.mp4")
         return path.read_bytes()

@@ -18,7 +18,8 @@ from neuroviz import __version__
 from neuroviz.cohort.columns import by_side, is_simulated, labels_of, simulated_rows
 from neuroviz.errors import InputError
 from neuroviz.exams.result import Result
-from neuroviz.io.files import PathLike, checked_file, writing
+from neuroviz.io.files import PathLike, checked_file, first_bytes
+from neuroviz.io.output import whole_file
 from neuroviz.models.estimators import Output, Recipe
 from neuroviz.models.evaluation import Evaluation, as_columns
 from neuroviz.models.names import METRICS, TASKS
@@ -111,9 +112,14 @@ class Model:
             content | {"x": np.where(np.isnan(self.x), np.array(None), self.x).tolist(), "y": self.y.tolist()}
         )
 
-    def save(self, path: PathLike) -> None:
-        with writing(path):
-            Path(path).write_text(self.to_json(), encoding="utf-8")
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """An earlier model is replaced. Any other file is kept as NAME.1.bak, unless `overwrite` is set."""
+
+        def is_own(earlier: Path) -> bool:
+            return overwrite or first_bytes(earlier).startswith(b'{"neuroviz_model"')
+
+        with whole_file(path, is_own=is_own) as partial:
+            partial.write_text(self.to_json(), encoding="utf-8")
 
     def __repr__(self) -> str:
         return (

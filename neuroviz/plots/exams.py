@@ -7,7 +7,6 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from neuroviz.exams import get_exam
 from neuroviz.exams.result import Result
 from neuroviz.plots.style import AMBER, GREEN, GREY, PINK, SIDE_COLOURS, SKY, faded, finished
 from neuroviz.signals.dartboards import UNITS, Dartboard
@@ -19,7 +18,7 @@ def exam_figures(result: Result) -> dict[str, go.Figure]:
     """By title, leaving out those with nothing to show."""
     return {
         _FIGURES[name][0]: _FIGURES[name][1](result.tables[name], result)
-        for name in get_exam(result.exam).figures
+        for name in result.definition.figures
         if len(result.tables.get(name, ()))
     }
 

@@ -8,7 +8,6 @@ from math import isnan, nan
 import pandas as pd
 
 from neuroviz.cohort.columns import label_of
-from neuroviz.exams import get_exam
 from neuroviz.exams.definition import Feature
 from neuroviz.exams.result import Result
 from neuroviz.exams.updrs import criteria
@@ -98,7 +97,7 @@ def html_table(table: pd.DataFrame, bold: Iterable[bool] = ()) -> str:
 
 def criteria_table(result: Result) -> str:
     """Empty for an exam that MDS-UPDRS does not rate, or for too few cycles."""
-    item = get_exam(result.exam).updrs_item
+    item = result.definition.updrs_item
     if not item or (table := criteria(result)).empty:
         return ""
     note = "The level that a finding fits is an aid to the rater, not a score."

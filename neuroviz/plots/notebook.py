@@ -12,7 +12,6 @@ import plotly.graph_objects as go
 
 from neuroviz import plots
 from neuroviz.errors import InputError
-from neuroviz.exams import get_exam
 from neuroviz.exams.corrections import in_words
 from neuroviz.plots.feature_table import feature_table, html_table, metrics_table
 from neuroviz.plots.style import SIDE_COLOURS, finished
@@ -54,7 +53,7 @@ def recording_figure(recording: Recording, *names: str) -> go.Figure:
 
 
 def result_html(result: Result) -> str:
-    exam = get_exam(result.exam)
+    exam = result.definition
     table = feature_table([feature for feature in exam.features if feature.key], result.features, result.missing)
     notes = [*result.warnings, *(f"Corrected: {words}" for words in in_words(result.corrections))]
     return _card(f"{exam.title}: {result.recording.source}", notes, table)

@@ -9,7 +9,6 @@ from plotly.subplots import make_subplots
 
 from neuroviz.cohort.baseline import PAIRS
 from neuroviz.cohort.columns import declarations, is_simulated, label_of
-from neuroviz.exams import get_exam
 from neuroviz.exams.options import slowdown
 from neuroviz.exams.result import Result
 from neuroviz.plots.exams import add_band
@@ -75,7 +74,7 @@ def distances_figure(distances: pd.DataFrame, features: list[str], table: pd.Dat
 
 def cycle_shapes(result: Result) -> pd.DataFrame:
     """The main signal over a cycle: mean and standard deviation at each percent, by side."""
-    exam, tables, percent = get_exam(result.exam), [], np.linspace(0, 100, 51)
+    exam, tables, percent = result.definition, [], np.linspace(0, 100, 51)
     trace = next((trace for trace in exam.traces if trace_columns(result, trace).keys() - {""}), None)
     length = next((name for name in ("stride_time", "interval") if name in result.cycles), None)
     for side, column in trace_columns(result, trace).items() if trace and length else ():
@@ -98,7 +97,9 @@ def side_by_side_figure(results: dict[str, Result]) -> go.Figure:
         rows, len(results), shared_yaxes=True, column_titles=[escape(n) for n in results], vertical_spacing=0.17
     )
     for column, (result, shape) in enumerate(zip(results.values(), shapes, strict=True), 1):
-        trace = get_exam(result.exam).traces[0]
+        if not result.definition.traces:
+            continue
+        trace = result.definition.traces[0]
         for side, own in shape.groupby("side"):
             add_band(figure, own["percent"], own["mean"], own["std"], SIDE_COLOURS[side], side, row=2, col=column)
             figure.update_yaxes(title=own["label"].iloc[0], row=2, col=1).update_xaxes(title="Mean cycle (%)", row=2)

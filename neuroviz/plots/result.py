@@ -6,7 +6,6 @@ import numpy as np
 import plotly.graph_objects as go
 
 from neuroviz.errors import InputError
-from neuroviz.exams import get_exam
 from neuroviz.exams.definition import Trace
 from neuroviz.exams.result import Result
 from neuroviz.plots.style import AMBER, GREY, SIDE_COLOURS, faded, finished, with_unit
@@ -37,7 +36,9 @@ def shaded_spans(result: Result) -> list[tuple[float, float, str, str]]:
 
 def signal_figure(result: Result, trace: str | None = None) -> go.Figure:
     """One signal over time, with events, peaks and interruptions. By default the exam's main one."""
-    exam = get_exam(result.exam)
+    exam = result.definition
+    if not exam.traces:
+        return go.Figure()
     shown = next((each for each in exam.traces if trace in (None, each.name)), None)
     if shown is None:
         raise InputError(f"There is no signal {trace!r}; choose one of {', '.join(t.name for t in exam.traces)}.")
@@ -77,7 +78,7 @@ def signal_figure(result: Result, trace: str | None = None) -> go.Figure:
 def cycles_figure(result: Result) -> go.Figure:
     """Each cycle's measures, with a straight line for their trend. One that was left out is hollow, and not in it."""
     left_out = set(result.left_out[["side", "start", "end"]].itertuples(index=False, name=None))
-    measures, traces = get_exam(result.exam).per_cycle, []
+    measures, traces = result.definition.per_cycle, []
     # Plain dicts: this is drawn after every correction, and make_subplots takes several times as long.
     layout: dict[str, Any] = {"annotations": []}
     for place, measure in enumerate(measures):

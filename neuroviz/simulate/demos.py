@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import replace
 
+from neuroviz.io.output import whole_file
 from neuroviz.paths import DEMO_FOLDER
 from neuroviz.simulate import (
     Gait,
@@ -61,6 +62,7 @@ COHORTS = {"cohort_tapping.csv": tapping_cohort, "cohort_ataxia.csv": ataxia_coh
 if __name__ == "__main__":
     for name in sys.argv[1:] or [*DEMOS, *COHORTS]:
         if name in COHORTS:
-            COHORTS[name]().to_csv(DEMO_FOLDER / name, index=False, float_format="%.5g")
+            with whole_file(DEMO_FOLDER / name) as partial:
+                COHORTS[name]().to_csv(partial, index=False, float_format="%.5g")
         else:
             DEMOS[name]().render(DEMO_FOLDER / name)

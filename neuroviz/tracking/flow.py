@@ -55,7 +55,8 @@ def with_trajectories(
 
     starts, paths = trajectories(cutouts(), method, cores)
     extras = {"trajectories": paths.astype(np.float32), "trajectory_starts": starts * slowdown}
-    return replace(person, extras=extras | {"trajectory_heights": np.interp(starts * slowdown, person.time, height)})
+    extras["trajectory_heights"] = np.interp(starts * slowdown, person.time, height)
+    return replace(person, extras=extras, notes={**person.notes, "flow": method, "flow_slowdown": slowdown})
 
 
 def _cutout(

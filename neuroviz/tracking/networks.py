@@ -1,6 +1,5 @@
 """MediaPipe's networks, run on LiteRT."""
 
-import importlib.util
 import os
 import sys
 import threading
@@ -8,7 +7,6 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import flatbuffers
@@ -16,8 +14,8 @@ import numpy as np
 from ai_edge_litert.interpreter import Interpreter
 from ai_edge_litert.schema_py_generated import ModelT
 
-from neuroviz.errors import InputError
 from neuroviz.io.frame import Frame
+from neuroviz.tracking import network_files
 from neuroviz.tracking.crop import Crop
 
 calls: Counter["Network"] = Counter()  # for the benchmarks' floor
@@ -52,12 +50,13 @@ class Network:
 
     @cached_property
     def _content(self) -> bytes:
-        content = (_modules_folder() / self.file).read_bytes()
+        content = network_files.read(self.file)
         return _pruned(content, self._outputs) if self._outputs else content
 
     def _load(self) -> tuple[Any, int, list[int]]:
+        content = self._content  # fetching it may have something to say
         with _quiet_stderr():
-            interpreter = Interpreter(model_content=self._content, num_threads=1)
+            interpreter = Interpreter(model_content=content, num_threads=1)
             interpreter.allocate_tensors()
         exits = [output["index"] for output in interpreter.get_output_details()]
         return interpreter, interpreter.get_input_details()[0]["index"], exits
@@ -130,14 +129,6 @@ def _pruned(content: bytes, outputs: tuple[int, ...]) -> bytes:
     builder = flatbuffers.Builder(len(content))
     builder.Finish(model.Pack(builder), b"TFL3")
     return bytes(builder.Output())
-
-
-def _modules_folder() -> Path:
-    package = importlib.util.find_spec("mediapipe")  # importing it would take seconds
-    folder = Path(package.origin).parent / "modules" if package and package.origin else None
-    if folder is None or not any(folder.glob("*/*.tflite")):
-        raise InputError("The tracking networks are missing; install them with: pip install mediapipe==0.10.14")
-    return folder
 
 
 @contextmanager

@@ -63,11 +63,11 @@ def track(
             if progress:
                 progress(min(1.0, (frames[-1].time - first) / max(last - first, 1e-9)))
         _wait([*filling, *map(workers.submit, fills)])
-    if len(times) < 2:
-        raise InputError(
-            f"Nothing lies between start and end: '{video.path.name}' lasts {video.duration:.2f} s; "
-            "choose times within that."
-        )
+        if len(times) < 2:
+            raise InputError(
+                f"Nothing lies between start and end: '{video.path.name}' lasts {video.duration:.2f} s; "
+                "choose times within that."
+            )
     people = assemble(np.array(list(times.values())), size, bodies.tracks, hands.tracks, parts)
     if not people:
         what = "hand" if parts == "hands" else "person"

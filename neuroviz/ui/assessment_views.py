@@ -24,11 +24,11 @@ from neuroviz.report import visit_report
 from neuroviz.simulate.items import upper_limb
 from neuroviz.ui import clips
 from neuroviz.ui.clips import Clip
-from neuroviz.ui.components import recorder
 from neuroviz.ui.draft import Draft
 from neuroviz.ui.exam_options import analysis_options, file_options, person_chooser
 from neuroviz.ui.player import player
 from neuroviz.ui.session import in_demo
+from neuroviz.ui.takes import recorder
 from neuroviz.ui.widgets import chart, download, explained, plain, setting_input
 from neuroviz.workspace import Workspace
 
@@ -116,7 +116,9 @@ def item_view(assessment: Assessment) -> None:
 
         def save() -> None:
             try:
-                assessment.record(score=score, **measured) if measured else assessment.enter(name, score)
+                if measured:
+                    assessment.record(score=score, **measured)
+                assessment.enter(name, score)  # also takes back a score that was cleared
             except InputError as error:
                 state["fm_error"] = str(error)
             else:

@@ -12,8 +12,10 @@ import streamlit as st
 
 from neuroviz.analysis import load, options_of, tracking_key
 from neuroviz.errors import InputError
+from neuroviz.io.files import is_clutter
 from neuroviz.io.keypoints import is_keypoint_file
-from neuroviz.io.video_writer import make_preview
+from neuroviz.io.output import whole_file
+from neuroviz.io.video_writer import write_preview
 from neuroviz.paths import DEMO_FOLDER
 from neuroviz.plots.portrait import portraits
 from neuroviz.recording import Recording
@@ -67,18 +69,13 @@ class Clip:
         preview = self.preview if self.preview and not self.preview.exists() else None
         if people is not None:
             if preview and self.path:
-                preview.write_bytes(make_preview(self.path))
+                write_preview(self.path, preview)
             return people
         if self.path is None:
             raise InputError(
                 "This exam needs other keypoints than those saved, and the video was not kept; drop it again."
             )
-        try:
-            return load(self.path, exam, preview=preview, progress=self._note_progress, **options)
-        except InputError:
-            if preview:
-                preview.unlink(missing_ok=True)
-            raise
+        return load(self.path, exam, preview=preview, progress=self._note_progress, **options)
 
     def _note_progress(self, share: float) -> None:
         self.progress = share
@@ -103,7 +100,8 @@ def from_bytes(name: str, content: bytes | memoryview) -> Clip:
         folder = session_folder() / digest
         path = folder / "in" / safe_name(name)
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
+        with whole_file(path) as partial:
+            partial.write_bytes(content)
         clips[digest] = Clip(name, path, digest, None if is_keypoint_file(path) else folder / "preview.mp4")
     return clips[digest]
 
@@ -121,6 +119,8 @@ def stage_files(uploads: list[Any]) -> Path:
     folder = Path(tempfile.mkdtemp(dir=session_folder())) / "files"
     folder.mkdir()
     for place, upload in enumerate(uploads, 1):
+        if is_clutter(upload.name):
+            continue
         path = folder / safe_name(upload.name)
         (path.with_stem(f"{path.stem} ({place})") if path.exists() else path).write_bytes(upload.getbuffer())
     return next(folder.glob("[Mm]anifest*"), folder)

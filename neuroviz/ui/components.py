@@ -1,6 +1,5 @@
 """Mounts the app's own web components, whose files are in web/."""
 
-import base64
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -22,9 +21,3 @@ def component(name: str, *helpers: str) -> Callable[..., Any]:
 def media_url(video: Path, place: str) -> str:
     """An address for the video that lasts while this session shows it."""
     return runtime.get_instance().media_file_mgr.add(str(video), "video/mp4", place).lstrip("/")
-
-
-def recorder(seconds: float, key: str) -> bytes | None:
-    """The webcam recorder. Returns the video once, when the user accepts a take."""
-    take = component("recorder")(data={"seconds": seconds}, key=key, on_take_change=lambda: None).take
-    return base64.b64decode(take) if take else None

@@ -36,7 +36,12 @@ def estimate(result: Result) -> None:
         titles = {path: f"{place}. {_title(model)}" for place, (path, model) in enumerate(fitting.items(), 1)}
         with st.container(horizontal=True, vertical_alignment="bottom"):
             path = st.selectbox("Model", titles, len(titles) - 1, titles.__getitem__)
-            st.button("Remove this model", on_click=path.unlink, kwargs={"missing_ok": True})
+            st.button(
+                "Remove this model",
+                on_click=saved.delete_model,
+                args=[path],
+                help="It goes into the bin, on the Patients page.",
+            )
         model, judged = fitting[path], fitting[path].about["evaluation"]
         name, value = next(iter(judged["metrics"].items()))
         st.caption(

@@ -9,12 +9,11 @@ import streamlit as st
 from neuroviz import models, plots
 from neuroviz.cohort.roles import guess_task
 from neuroviz.errors import InputError
-from neuroviz.exams import get_exam
 from neuroviz.models.names import MODELS, SEQUENCE_MODELS, SPLITS, TASKS
 from neuroviz.plots.feature_table import metrics_table
 from neuroviz.ui.script import Script
 from neuroviz.ui.session import workspace
-from neuroviz.ui.widgets import download, plain
+from neuroviz.ui.widgets import download, exam_title, plain
 
 
 @dataclass
@@ -162,5 +161,5 @@ def explain_and_save(script: Script, run: Run) -> None:
         download("Download the model", model.to_json, "model.json")
         if model.about["exam"] and st.button("Offer it on the exam page"):
             workspace().save_model(model.to_json())
-            st.success(f"Saved. It shows under the measures of {get_exam(model.about['exam']).title.lower()}.")
+            st.success(f"Saved. It shows under the measures of {plain(exam_title(model.about['exam']).lower())}.")
     st.caption(f"The file holds the training values of {len(model.features)} features and the label, without codes.")

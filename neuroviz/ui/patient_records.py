@@ -1,17 +1,19 @@
-"""Opening, editing, deleting, exporting and importing what the workspace holds."""
+"""Opening, editing, deleting and exporting one patient's recordings."""
 
-import io
+from functools import partial
 from typing import Any
 
 import pandas as pd
 import streamlit as st
 
-from neuroviz.io.export import to_csv
+from neuroviz.exams import REGISTRY
+from neuroviz.plots.feature_table import feature_table
 from neuroviz.ui import clips
 from neuroviz.ui.patient_views import recording_labels
 from neuroviz.ui.saving import detail_inputs
 from neuroviz.ui.session import forget_files
-from neuroviz.ui.widgets import download, exam_title, plain
+from neuroviz.ui.upkeep import zip_download
+from neuroviz.ui.widgets import exam_title, plain
 from neuroviz.workspace import Workspace
 
 _COLUMNS: dict[str, Any] = {
@@ -28,23 +30,32 @@ def recordings_view(saved: Workspace, rows: pd.DataFrame) -> None:
     labels = recording_labels(rows, with_exam=True)
     number = st.selectbox("Recording", labels, len(labels) - 1, labels.__getitem__)
     row = saved.details(number)
+    is_known = row["exam"] in REGISTRY
+    if not is_known:
+        st.info(
+            f"The exam {plain(row['exam'])} is not installed here, so it cannot be measured again. As it was saved:"
+        )
+        result = saved.result(number)
+        st.html(feature_table(result.definition.features, result.features, result.missing, definitions=False))
     with st.container(horizontal=True):
-        if st.button("Open in the player", type="primary", icon=":material/play_arrow:"):
+        if st.button("Open in the player", type="primary", icon=":material/play_arrow:", disabled=not is_known):
             st.session_state["opened"] = clips.from_workspace(saved, number)
             st.switch_page("pages/measure.py")
         with st.popover("Delete", icon=":material/delete:"):
-            st.write("This cannot be undone.")
+            st.write("It goes into the bin, and can be brought back until you empty that.")
             if st.button("Delete this recording"):
-                saved.delete(number)
+                saved.delete(number, to_bin=True)
                 _after_deleting({row["source"]})
             if row["keeps_video"] and st.button("Delete only its video"):
-                saved.delete_video(number)
+                saved.delete_video(number, to_bin=True)
                 _after_deleting({row["source"]})
             if st.button(f"Delete the patient and all {len(rows)} recordings"):
                 sources = {saved.details(each)["source"] for each in labels}
-                saved.delete_patient(row["patient"])
+                saved.delete_patient(row["patient"], to_bin=True)
                 _after_deleting(sources)
-        download("Export this patient", lambda: _archive(saved, row["patient"]), "patient.zip")
+        with st.popover("Export this patient", icon=":material/download:"):
+            export = partial(saved.export_patient, row["patient"])
+            zip_download("Download the patient", export, "patient", has_video=rows["keeps_video"].any())
     with st.form(f"edit-{number}"):
         details = detail_inputs(row, row["exam"], f"edit-{number}")
         if st.form_submit_button("Save these details"):
@@ -56,22 +67,5 @@ def recordings_view(saved: Workspace, rows: pd.DataFrame) -> None:
 
 def _after_deleting(sources: set[str]) -> None:
     forget_files(sources)
+    st.session_state["just_deleted"] = True
     st.rerun()
-
-
-def _archive(saved: Workspace, patient: str) -> bytes:
-    saved.export_patient(patient, archive := io.BytesIO())
-    return archive.getvalue()
-
-
-def import_and_export(saved: Workspace) -> None:
-    with st.popover("Import a patient", icon=":material/upload:"):
-        upload = st.file_uploader("A patient exported from neuroviz")
-        code = st.text_input(
-            "Under another code",
-            help="Leave it empty to keep the code. Recordings join those of a patient with the same code.",
-        )
-        if upload and st.button("Import"):
-            count = len(saved.import_patient(upload, code or None))
-            st.toast(f"Imported {count} new recordings from {plain(upload.name)}.")
-    download("Export all as a table", lambda: to_csv(saved.table()), "cohort.csv")

@@ -7,11 +7,10 @@ import streamlit as st
 
 from neuroviz.cohort import baseline
 from neuroviz.cohort.columns import label_of
-from neuroviz.exams import get_exam
 from neuroviz.plots.exams import exam_figures
 from neuroviz.plots.feature_table import change_table, html_table
 from neuroviz.plots.patient import distances_figure, side_by_side_figure, timeline_figure
-from neuroviz.report import key_features, visit_report
+from neuroviz.report import exam_of, key_features, visit_report
 from neuroviz.ui.widgets import chart, download, exam_title, plain
 from neuroviz.workspace import Workspace
 
@@ -48,7 +47,7 @@ def change_view(saved: Workspace, table: pd.DataFrame) -> None:
             "These recordings were measured by different versions of neuroviz. Open and save the older ones again."
         )
     _report_button(saved, table, visit, chosen)
-    names = [name for name in get_exam(row["exam"]).columns if name in table and table[name].notna().any()]
+    names = [name for name in exam_of(table).columns if name in table and table[name].notna().any()]
     usual = [
         name for name in comparison.sort_values("changed", ascending=False, kind="stable")["feature"] if name in names
     ]

@@ -8,7 +8,7 @@ import numpy as np
 import streamlit as st
 
 from neuroviz.analysis import numbered
-from neuroviz.exams import get_exam, regional_gait
+from neuroviz.exams import regional_gait
 from neuroviz.exams.options import slowdown
 from neuroviz.exams.result import Result
 from neuroviz.plots.result import MOST_POINTS, shaded_spans, trace_columns
@@ -62,7 +62,7 @@ def player(
 
 
 def _chart(result: Result, origin: float, whole: Recording) -> dict[str, Any]:
-    exam = get_exam(result.exam)
+    exam = result.definition
     signals = result.signals.iloc[:: 1 + len(result.signals) // MOST_POINTS]
     traces = [
         {
@@ -121,7 +121,7 @@ def _chart(result: Result, origin: float, whole: Recording) -> dict[str, Any]:
 def _close_up(result: Result) -> list[float] | None:
     """The left, top, width and height of the hands that were measured, where they are small in the picture."""
     recording, sides = result.recording, set(result.cycles["side"]) or SIDES
-    if get_exam(result.exam).parts != "hands" or not recording.image_size:
+    if result.definition.parts != "hands" or not recording.image_size:
         return None
     points = np.concatenate([recording.point(name) for side in sides for name in hand_names(side)])
     if not np.isfinite(points).any():

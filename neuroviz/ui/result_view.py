@@ -9,7 +9,6 @@ import pandas as pd
 import streamlit as st
 
 from neuroviz.cohort.baseline import idle_note
-from neuroviz.exams import get_exam
 from neuroviz.exams.corrections import in_words
 from neuroviz.exams.result import SIMULATED, Result
 from neuroviz.io.export import to_csv
@@ -23,7 +22,7 @@ from neuroviz.ui.widgets import chart, download, plain
 
 
 def headline(result: Result) -> None:
-    exam = get_exam(result.exam)
+    exam = result.definition
     for warning in result.warnings:
         (st.info if warning == SIMULATED else st.warning)(plain(warning))
     if result.corrected:
@@ -41,7 +40,7 @@ def headline(result: Result) -> None:
 
 def hints(result: Result, draft: Draft) -> None:
     """What the settings could put right."""
-    exam, lines = get_exam(result.exam), [idle_note(pd.DataFrame([result.features]))]
+    exam, lines = result.definition, [idle_note(pd.DataFrame([result.features]))]
     if "height" in exam.options and result.settings["height"] is None and result.recording.units == "px":
         lines.append("For lengths in metres, enter the patient's height under Settings.")
     if draft.has_set_aside:
@@ -55,7 +54,7 @@ def hints(result: Result, draft: Draft) -> None:
 
 
 def charts(result: Result) -> None:
-    exam = get_exam(result.exam)
+    exam = result.definition
     if exam.per_cycle and len(result.cycles):
         chart(cycles_figure(result))
     for title, figure in exam_figures(result).items():
@@ -64,7 +63,7 @@ def charts(result: Result) -> None:
 
 
 def measures(result: Result) -> None:
-    exam = get_exam(result.exam)
+    exam = result.definition
     st.subheader("Measures, with your corrections" if result.corrected else "Measures")
     everything = st.toggle(f"Show all {len(exam.features)} measures")
     shown = [feature for feature in exam.features if everything or feature.key]

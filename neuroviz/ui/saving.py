@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from neuroviz.errors import InputError
-from neuroviz.exams import get_exam
+from neuroviz.exams.definition import exam_or_stand_in
 from neuroviz.exams.result import Result
 from neuroviz.recording import Recording
 from neuroviz.ui.clips import Clip
@@ -21,7 +21,7 @@ def detail_inputs(known: dict[str, Any], exam: str, key: str) -> dict[str, Any]:
     first, second = st.columns(3), st.columns([1, 1, 1.5, 2.5])
     date = datetime.date.fromisoformat(known["date"]) if "date" in known else datetime.date.today()
     conditions = list(dict.fromkeys(filter(None, [known.get("condition"), *CONDITIONS])))
-    scale = f"MDS-UPDRS {item}, 0 to 4" if (item := get_exam(exam).updrs_item) else None
+    scale = f"MDS-UPDRS {item}, 0 to 4" if (item := exam_or_stand_in(exam).updrs_item) else None
 
     def text(column: Any, name: str, label: str, placeholder: str | None = None) -> str:
         return column.text_input(label, known.get(name, ""), key=f"{key}-{name}", placeholder=placeholder)

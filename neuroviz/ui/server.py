@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import signal
 import socket
 import sys
 import threading
@@ -17,9 +18,10 @@ from starlette.middleware import Middleware
 from streamlit.runtime.pages_manager import PagesManager
 from streamlit.web import bootstrap
 
-from neuroviz.errors import InputError
+from neuroviz.errors import DamagedWorkspaceError, InputError
 from neuroviz.paths import APP_FOLDER
 from neuroviz.ui.guard import LOOPBACK_NAMES, Guard
+from neuroviz.ui.session import scratch
 from neuroviz.workspace import Workspace
 
 FIRST_PORT = 8501
@@ -37,7 +39,12 @@ def serve(
             f"Serving beyond this computer needs a login; set {PASSWORD_VARIABLE} to a password of at least "
             f"{LEAST_PASSWORD} characters."
         )
-    Workspace()  # a folder that cannot be used is reported now, in the terminal
+    try:
+        Workspace()  # a folder that cannot be used is reported now, in the terminal
+    except DamagedWorkspaceError as error:
+        if error.backup is None:
+            raise
+        print(f"Warning: {error}\nThe app offers that too.", file=sys.stderr)
     listener, _serving = _listen(host, port), True
     port = listener.getsockname()[1]
     settings = dict(_flattened(tomllib.loads((APP_FOLDER / ".streamlit/config.toml").read_text())))
@@ -61,7 +68,23 @@ def serve(
     server = uvicorn.Server(config)
     address = f"http{'s' * bool(certificate)}://{'localhost' if host in (*LOOPBACK_NAMES, '0.0.0.0') else host}:{port}"
     threading.Thread(target=_announce, args=(server, address, open_browser), daemon=True).start()
+    _clear_uploads_at_the_end()
     server.run([listener])
+
+
+def _clear_uploads_at_the_end() -> None:
+    """Also when the server is stopped by `kill`, or by closing its terminal; Python then runs no exit handler."""
+    uploads = scratch()
+
+    def end(number: int, _: object) -> None:
+        uploads.close()
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    if threading.current_thread() is threading.main_thread():
+        for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
+            if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:  # not under nohup
+                signal.signal(getattr(signal, name), end)
 
 
 def is_guarded() -> bool:

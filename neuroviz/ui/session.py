@@ -2,18 +2,27 @@
 
 import shutil
 import tempfile
+from functools import cache
 from pathlib import Path
 
 import streamlit as st
+from streamlit import runtime
+from streamlit.runtime.scriptrunner import get_script_run_ctx
 
+from neuroviz.ui.scratch import Scratch, clear_leftovers
 from neuroviz.workspace import Workspace
 
 
+@cache
+def scratch() -> Scratch:
+    clear_leftovers()
+    return Scratch(lambda session: runtime.exists() and runtime.get_instance().is_active_session(session))
+
+
 def session_folder() -> Path:
-    """Removed when the session ends."""
-    if "folder" not in st.session_state:
-        st.session_state["folder"] = tempfile.TemporaryDirectory(prefix="neuroviz-")
-    return Path(st.session_state["folder"].name)
+    """Removed soon after the browser has left."""
+    context = get_script_run_ctx()
+    return scratch().folder(context.session_id if context else "no session")
 
 
 def in_demo() -> bool:
@@ -25,7 +34,7 @@ def workspace() -> Workspace:
     if not in_demo():
         return Workspace()
     if not (folder := session_folder() / "demo").exists():
-        shutil.copytree(_demo_original().name, folder)
+        shutil.copytree(_demo_original(), folder.with_name("demo in part"), dirs_exist_ok=True).rename(folder)
     return Workspace(folder)
 
 
@@ -48,9 +57,7 @@ def forget_files(digests: set[str]) -> None:
 
 
 @st.cache_resource(show_spinner="Simulating the patients")
-def _demo_original() -> tempfile.TemporaryDirectory[str]:
+def _demo_original() -> Path:
     from neuroviz.simulate.clinic import demo_workspace
 
-    folder = tempfile.TemporaryDirectory(prefix="neuroviz-demo-")
-    demo_workspace(folder.name)
-    return folder
+    return demo_workspace(tempfile.mkdtemp(dir=scratch().root)).folder

@@ -10,9 +10,12 @@ from typing import Any, TypeVar
 import plotly.graph_objects as go
 import streamlit as st
 
-from neuroviz.errors import InputError
-from neuroviz.exams import REGISTRY, get_exam
+from neuroviz.errors import DamagedWorkspaceError, InputError
+from neuroviz.exams import REGISTRY
+from neuroviz.exams.definition import exam_or_stand_in
 from neuroviz.exams.options import Setting
+from neuroviz.workspace import Workspace
+from neuroviz.workspace.backups import date_of
 
 T = TypeVar("T")
 
@@ -29,6 +32,12 @@ def explained() -> Iterator[None]:
     """Shows bad input as a message, in place of the rest of the block."""
     try:
         yield
+    except DamagedWorkspaceError as error:
+        st.error(plain(error))
+        if error.backup and st.button(f"Put back the backup of {date_of(error.backup)}", type="primary"):
+            with explained():
+                Workspace.restore(error.folder)
+                st.rerun()
     except InputError as error:
         st.error(plain(error))
 
@@ -63,7 +72,7 @@ def download(label: str, content: Any, name: str, icon: str = "download", **look
 
 
 def exam_title(name: str) -> str:
-    return get_exam(name).title
+    return exam_or_stand_in(name).title
 
 
 def exam_box(key: str, on_change: Callable[[], None] | None = None) -> str:

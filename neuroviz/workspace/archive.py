@@ -1,85 +1,157 @@
-"""One patient as a zip file, to move between workspaces."""
+"""Zip files: one patient, to move between workspaces; and a whole workspace, as a backup."""
 
 import json
 import re
 import shutil
 import sqlite3
+import warnings
 import zipfile
-from pathlib import Path
-from typing import Any, BinaryIO
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, BinaryIO
 
-from neuroviz.errors import InputError
-from neuroviz.exams import get_exam
-from neuroviz.io.files import DAMAGED_ZIP, MEGABYTE, PathLike
+from neuroviz.errors import DataWarning, InputError
+from neuroviz.io.files import DAMAGED_ZIP, MEGABYTE, PathLike, is_clutter, writing
+from neuroviz.io.output import PARTIAL, whole_file
+from neuroviz.workspace import backups, files, records
 from neuroviz.workspace import database as db
 from neuroviz.workspace.details import DETAILS, checked_details
-from neuroviz.workspace.store import stored_files, upsert
+from neuroviz.workspace.merging import Imported, merge
+from neuroviz.workspace.records import Row
 
 _INDEX = "patient.json"
-_RESULT = ("saved", "version", "corrected", "features", "details")
-_MOST_MEGABYTES = {"keypoints": 2048, "video": 2048, "preview": 2048, _INDEX: 256}
+_MOST_MEGABYTES = 2048
+_MOST_INDEX_MEGABYTES = 256
+_VIDEO_NOTE = "HOLDS VIDEO.txt"
 
 
-def export_patient(folder: Path, patient: str, path: PathLike | BinaryIO) -> None:
+def export_patient(folder: Path, patient: str, path: PathLike | BinaryIO, video: bool | None = None) -> int:
+    """Returns how many videos the archive holds."""
     with db.transaction(folder) as database:
-        rows = [dict(row) for row in database.execute("SELECT * FROM recordings WHERE patient = ?", [patient])]
-        for row in rows:
-            results = database.execute("SELECT * FROM results WHERE recording = ? ORDER BY id", [row.pop("id")])
-            row["results"] = [{name: result[name] for name in _RESULT} for result in results]
-    if not rows:
-        raise InputError(f"The workspace has no patient {patient!r}; check the code.")
-    try:
-        with zipfile.ZipFile(path, "w") as archive:
-            archive.writestr(_INDEX, json.dumps({"format": db.FORMAT, "recordings": rows}), zipfile.ZIP_DEFLATED)
-            for name in {name for row in rows for name in stored_files(row).values()}:
-                archive.write(folder / name, name)
-    except OSError as error:
-        raise InputError(f"The archive cannot be written ({error}); check the path and the free space.") from error
+        rows = [records.with_results(database, row) for row in records.rows_of_patient(database, patient)]
+    kept = {row["source"] for row in rows if row["keeps_video"]}
+    rows = [
+        row | {"id": None, "keeps_video": int(bool(video and row["keeps_video"]) and files.are_usable(folder, row))}
+        for row in rows
+    ]
+    with _new_zip(path, is_own=lambda earlier: _patients_in(earlier) == {patient}) as archive:
+        archive.writestr(_INDEX, json.dumps({"format": db.FORMAT, "recordings": rows}), zipfile.ZIP_DEFLATED)
+        held = _add_files(archive, folder, {name for row in rows for name in files.stored_files(row).values()})
+    if held < len(kept) and video is not False:
+        why = "they are missing from the workspace" if video else "pass video=True to take them along"
+        message = f"{len(kept) - held} of the patient's {len(kept)} videos are not in the archive; {why}."
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return held
+
+
+def back_up(folder: Path, path: PathLike | BinaryIO, video: bool) -> int:
+    """Returns how many videos the zip holds. Unpacked, it is a workspace."""
+    snapshot = folder / f"{PARTIAL}snapshot.db"
+    with _new_zip(path, is_own=lambda _: False) as archive:
+        with db.transaction(folder, write=True):
+            try:
+                backups.copy(folder, snapshot)
+                archive.write(snapshot, db.DATABASE, zipfile.ZIP_DEFLATED)
+            finally:
+                snapshot.unlink(missing_ok=True)
+        names = {name for name in files.present(folder) if video or name.startswith("keypoints/")}
+        return _add_files(archive, folder, names | {f"models/{each.name}" for each in folder.glob("models/*.json")})
 
 
 def import_patient(folder: Path, path: PathLike | BinaryIO, patient: str | None) -> list[int]:
+    """Returns the numbers of the new recordings, and warns of each conflict."""
+    imported = take_in(folder, path, patient)
+    for conflict in imported.conflicts:
+        warnings.warn(conflict, DataWarning, stacklevel=3)
+    return imported.new
+
+
+def take_in(folder: Path, path: PathLike | BinaryIO, patient: str | None) -> Imported:
     """Only members whose names the workspace itself would choose are read, so none can lead outside it."""
-    numbers = []
     try:
-        with zipfile.ZipFile(path) as archive, db.transaction(folder, write=True) as database:
-            index = json.loads(_member(archive, _INDEX, _INDEX).read())
-            db.check_format(index["format"], "the archive")
-            for row in [_checked(row, patient) for row in index["recordings"]]:
-                same = "SELECT 1 FROM recordings WHERE source = :source AND exam = :exam AND excerpt = :excerpt"
-                if database.execute(same, row).fetchone():
-                    continue
-                for kind, name in stored_files(row).items():
-                    if not (folder / name).exists():
-                        with _member(archive, name, kind) as member:
-                            db.write_whole(folder / name, lambda file, member=member: shutil.copyfileobj(member, file))  # type: ignore[misc]
-                numbers.append(number := upsert(database, row))
-                database.executemany(
-                    "INSERT INTO results VALUES (NULL, ?, ?, ?, ?, ?, ?)",
-                    ([number, *(result[name] for name in _RESULT)] for result in row["results"]),
-                )
+        with zipfile.ZipFile(path) as archive, records.changing(folder) as database:
+            rows = [_checked(row, patient) for row in _index(archive)]
+            imported = merge(database, rows)
+            carried = {name for row in rows for name in files.stored_files(row).values()}
+            needed = records.needed_files(database, {row["source"] for row in rows})
+            for name in sorted(carried & needed):
+                if not files.is_usable(folder / name):
+                    files.store(folder, name, partial(_extract, archive, name))
     except InputError:
         raise
     except (*DAMAGED_ZIP, sqlite3.Error, KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
             "This is not a whole patient archive from neuroviz; export it again. Nothing was imported."
         ) from error
-    return numbers
+    return imported
 
 
-def _member(archive: zipfile.ZipFile, name: str, kind: str) -> Any:
-    if archive.getinfo(name).file_size > _MOST_MEGABYTES[kind] * MEGABYTE:
+@contextmanager
+def _new_zip(path: PathLike | BinaryIO, is_own: Callable[[Path], bool]) -> Iterator[zipfile.ZipFile]:
+    if hasattr(path, "write"):
+        with writing("The archive"), zipfile.ZipFile(path, "w", strict_timestamps=False) as archive:
+            yield archive
+        return
+    with (
+        whole_file(path, is_own=is_own, private=True) as unfinished,
+        zipfile.ZipFile(unfinished, "w", strict_timestamps=False) as archive,
+    ):
+        yield archive
+
+
+def _add_files(archive: zipfile.ZipFile, folder: Path, names: set[str]) -> int:
+    for name in sorted(names):
+        if not files.is_usable(folder / name):
+            raise InputError(f"The stored file '{name}' is missing or damaged; restore it, or delete its recording.")
+        archive.write(folder / name, name)
+    videos = sum(name.startswith("videos/") for name in names)
+    if videos:
+        archive.writestr(_VIDEO_NOTE, f"This archive holds {videos} video(s), in which people can be recognised.\n")
+    return videos
+
+
+def _patients_in(path: Path) -> set[str]:
+    with suppress(*DAMAGED_ZIP, KeyError, TypeError, ValueError), zipfile.ZipFile(path) as archive:
+        return {row["patient"] for row in _index(archive)}
+    return set()
+
+
+def _index(archive: zipfile.ZipFile) -> list[Row]:
+    with _member(archive, _INDEX, _MOST_INDEX_MEGABYTES) as member:
+        index = json.load(member)
+    db.check_format(index["format"], "the archive")
+    return index["recordings"]
+
+
+def _member(archive: zipfile.ZipFile, name: str, most_megabytes: int) -> IO[bytes]:
+    """Safari unpacks a download, and zipping it again puts everything into a folder."""
+    indexes = [each for each in archive.namelist() if PurePosixPath(each).name == _INDEX and not is_clutter(each)]
+    info = archive.getinfo(min(indexes, key=len).removesuffix(_INDEX) + name)
+    if info.file_size > most_megabytes * MEGABYTE:
         raise ValueError("a member is larger than any that is exported")
-    return archive.open(name)
+    return archive.open(info)
 
 
-def _checked(row: dict[str, Any], patient: str | None) -> dict[str, Any]:
+def _extract(archive: zipfile.ZipFile, name: str, target: Path) -> None:
+    with _member(archive, name, _MOST_MEGABYTES) as member, target.open("wb") as file:
+        shutil.copyfileobj(member, file)
+    if not files.is_usable(target):
+        raise ValueError("damaged keypoints")
+
+
+def _checked(row: Row, patient: str | None) -> Row:
     if not (
         re.fullmatch(r"[0-9a-f]{64}", row["source"])
         and re.fullmatch(r"[0-9a-z_]{1,60}", row["tracking"])
+        and re.fullmatch(r"[^,]{1,100}", row["exam"])
+        and len(json.loads(row["excerpt"])) == len(records.EXCERPT)
+        and isinstance(json.loads(row.get("batch_options") or "{}"), dict)
+        and all(isinstance(marks, list) for marks in records.superseded(row).values())
         and row["results"]
     ):
-        raise ValueError("not names that a workspace gives")
-    get_exam(row["exam"])
+        raise ValueError("not what a workspace holds")
     for result in row["results"]:
         if not {"settings", "corrections", "missing", "events", "warnings"} <= json.loads(result["details"]).keys():
             raise ValueError("an incomplete result")

@@ -6,7 +6,6 @@ import json
 import os
 import shutil
 import sqlite3
-import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -16,54 +15,64 @@ from typing import Any, BinaryIO
 import numpy as np
 import pandas as pd
 
-from neuroviz.analysis import analyze, load, options_of, tracking_key
+from neuroviz.analysis import analyze, load, numbered, options_of, tracking_key
 from neuroviz.errors import InputError
-from neuroviz.exams import get_exam
-from neuroviz.exams.options import checked_options
+from neuroviz.exams import REGISTRY, get_exam
+from neuroviz.exams.options import COMMON, checked_options
 from neuroviz.exams.result import Result
+from neuroviz.io.detections import READ_IN, reread
 from neuroviz.io.files import PathLike, digest_of
 from neuroviz.io.keypoints import is_keypoint_file
-from neuroviz.io.people_file import read_people, write_people
+from neuroviz.io.people_file import is_whole, read_people, write_people
+from neuroviz.paths import user_data
 from neuroviz.recording import Recording
+from neuroviz.workspace import archive, deleting, files, records
 from neuroviz.workspace import database as db
 from neuroviz.workspace.details import DEFAULTS, DETAILS, checked_details
+from neuroviz.workspace.files import stored_files
+from neuroviz.workspace.records import EXCERPT, RESULT_CONTENT, Row, changing, row_of, upsert
 
 VARIABLE = "NEUROVIZ_WORKSPACE"
-_EXCERPT = ("person", "side", "start", "end", "item")
-FOLDERS = ("keypoints", "videos", "previews")
-_LATEST = """SELECT recordings.*, saved, version, corrected{columns} FROM recordings JOIN results
-    ON results.id = (SELECT MAX(id) FROM results WHERE recording = recordings.id)"""
+_LISTED = "recordings.id AS recording, patient, date, exam, condition, device, site, score, note, file_name, simulated"
+_LATEST = f"""SELECT {_LISTED}, keeps_video, saved, version, corrected{{columns}} FROM recordings JOIN results
+    ON results.id = (SELECT MAX(id) FROM results WHERE results.recording = recordings.id)"""
 
 
 def default_folder() -> Path:
-    if named := os.environ.get(VARIABLE):
-        return Path(named)
-    usual = {"win32": ("LOCALAPPDATA", "AppData/Local"), "darwin": ("", "Library/Application Support")}
-    variable, fallback = usual.get(sys.platform, ("XDG_DATA_HOME", ".local/share"))
-    return Path(os.environ.get(variable) or Path.home() / fallback) / "neuroviz"
+    return Path(os.environ.get(VARIABLE) or user_data())
 
 
-def stored_files(row: Mapping[str, Any]) -> dict[str, str]:
-    """A recording's files within the workspace. Their names hold nothing that a user typed."""
-    files = {"keypoints": f"keypoints/{row['source']}-{row['tracking']}.npz"}
-    if row["keeps_video"]:
-        files |= {"video": f"videos/{row['source']}.video", "preview": f"previews/{row['source']}.mp4"}
-    return files
+def located(folder: PathLike | None) -> Path:
+    """The folder that `Workspace(folder)` would open."""
+    return Path(folder or default_folder()).expanduser().absolute()
 
 
 class Workspace:
     """The folder that the app saves to. Several processes may use one at once."""
 
     def __init__(self, folder: PathLike | None = None) -> None:
-        self.folder = Path(folder or default_folder()).expanduser().absolute()
+        self.folder = located(folder)
         db.create(self.folder)
+        records.tidy(self.folder)
+
+    @classmethod
+    def restore(cls, folder: PathLike | None = None) -> "Workspace":
+        """Opens a workspace whose database is lost or damaged, with its newest whole backup put in its place."""
+        db.restore(located(folder))
+        return cls(folder)
+
+    @property
+    def place(self) -> Path:
+        """Where other programs find the folder. Python from the Microsoft Store is shown another one than they are."""
+        return (self.folder / db.DATABASE).resolve().parent
 
     def add(self, file: PathLike, exam: str, patient: str, *, keep_video: bool = False, **given: Any) -> int:
         """Measures a file and saves it; `given` holds details and options. A known file is not tracked again."""
         details = {name: given.pop(name) for name in DETAILS if name in given}
         checked_details(details | {"patient": patient})
         whole = given | {"start": None, "end": None}
-        people = self.tracked(digest_of(file), tracking_key(exam, given)) or load(file, exam, **options_of(exam, whole))
+        people = self.tracked(self._source_of(file), tracking_key(exam, given))
+        people = people or load(file, exam, **options_of(exam, whole))
         return self.save(
             analyze(people, exam, **given), patient, people=people, file=file, keep_video=keep_video, **details
         )
@@ -78,11 +87,13 @@ class Workspace:
         keep_video: bool = False,
         preview: Path | None = None,
         replacing: int | None = None,
+        batch_options: Mapping[str, Any] | None = None,
         **details: Any,
     ) -> int:
         """Saves a result, and returns its recording's number. The same excerpt of the same file is saved only once.
 
         `people` is all that `load` returned, so that trim and person can be changed later; `file` is their source.
+        A batch gives its `batch_options`, to tell later which of them have changed.
         """
         details = checked_details({"patient": patient} | {k: v for k, v in details.items() if k != "date" or v})
         if people is None:
@@ -94,59 +105,90 @@ class Workspace:
         if keep_video and file is None and replacing is None:
             raise InputError("To keep the video, give both people and file; or use Workspace.add.")
         settings = result.settings
-        row: dict[str, Any] = {
+        row: Row = {
             "exam": result.exam,
             "tracking": tracking_key(result.exam, settings),
-            "excerpt": json.dumps([settings.get(name) for name in _EXCERPT]),
+            "excerpt": json.dumps([settings.get(name) for name in EXCERPT]),
         }
-        with db.transaction(self.folder, write=True) as database:
-            old = self._row(database, replacing) if replacing is not None else None
-            row["source"] = old["source"] if old else digest_of(file) if file else _digest_of_points(people)
-            twin = database.execute(
-                "SELECT * FROM recordings WHERE source = :source AND exam = :exam AND excerpt = :excerpt", row
-            ).fetchone()
+        if batch_options is not None:
+            row["batch_options"] = json.dumps(batch_options)
+        if replacing is None:
+            row["source"] = self._source_of(file) if file else _digest_of_points(people)
+        video = Path(file) if file is not None and not is_keypoint_file(file) else None
+        with changing(self.folder) as database:
+            old = {} if replacing is None else row_of(database, replacing)
+            twin = records.twin_of(database, old | row)
             if twin and (twin["id"] != old["id"] if old else twin["patient"] != details["patient"]):
                 raise InputError(
                     f"This recording is already saved for patient {twin['patient']} on {twin['date']}; edit that one."
                 )
-            old = old or twin
-            is_video = file is not None and not is_keypoint_file(file)
-            row = {
-                **DEFAULTS,
+            new: Row = {
                 "date": datetime.date.today().isoformat(),
                 "file_name": result.recording.source,
                 "simulated": result.simulated,
-                **dict(old or {}),
-                **row,
-                **details,
-                "keeps_video": (keep_video and is_video) or bool(old and old["keeps_video"]),
+                "keeps_video": False,
             }
-            writers = {"keypoints": partial(write_people, people)}
-            if file is not None and is_video:
-                writers |= {
-                    "video": partial(_copy, Path(file)),
-                    "preview": partial(_write_preview, Path(file), preview),
-                }
-            for kind, name in stored_files(row).items():
-                if kind in writers and not (self.folder / name).exists():
-                    db.write_whole(self.folder / name, writers[kind])
+            row = DEFAULTS | new | (old or twin or {}) | row | details
+            row["keeps_video"] = int(row["keeps_video"] or (keep_video and video is not None))
+            as_measured = [reread(person, settings["fps"], settings["units"]) for person in people]
+            self._store_files(row, as_measured, video, preview)
             number = upsert(database, row)
             _add_result(database, number, result)
         return number
 
     def edit(self, recording: int, **details: Any) -> None:
         """Changes any of patient, date, condition, device, site, score and note."""
-        with db.transaction(self.folder, write=True) as database:
-            upsert(database, dict(self._row(database, recording)) | checked_details(details))
+        with changing(self.folder) as database:
+            upsert(database, row_of(database, recording) | checked_details(details))
 
-    def delete(self, recording: int) -> None:
-        self._remove("DELETE FROM recordings WHERE id = ?", int(recording), f"recording {recording}")
+    def delete(self, recording: int, *, to_bin: bool = False) -> None:
+        """Erases a recording, in the backups too. With `to_bin`, as in the app, it can be undone until `empty_bin`."""
+        with changing(self.folder) as database:
+            deleting.delete(database, self.folder, deleting.RECORDING, [row_of(database, recording)], to_bin)
 
-    def delete_patient(self, patient: str) -> None:
-        self._remove("DELETE FROM recordings WHERE patient = ?", patient, f"patient {patient!r}")
+    def delete_patient(self, patient: str, *, to_bin: bool = False) -> None:
+        """As `delete`, for all of a patient's recordings. Erasing takes those in the bin too."""
+        with changing(self.folder) as database:
+            binned = [] if to_bin else [row for _, row in deleting.in_bin(database, "patient = ?", patient)]
+            rows = records.rows_of_patient(database, patient, may_be_none=bool(binned))
+            gone = [row for row in binned if not records.exists(database, row["id"])]  # not those that lost a video
+            deleting.delete(database, self.folder, deleting.PATIENT, rows + gone, to_bin)
 
-    def delete_video(self, recording: int) -> None:
-        self._remove("UPDATE recordings SET keeps_video = 0 WHERE id = ?", int(recording), f"recording {recording}")
+    def delete_video(self, recording: int, *, to_bin: bool = False) -> None:
+        """As `delete`, for the kept video alone."""
+        with changing(self.folder) as database:
+            row = row_of(database, recording)
+            if row["keeps_video"] or not to_bin:
+                deleting.delete(database, self.folder, deleting.VIDEO, [row], to_bin)
+
+    def bin(self) -> pd.DataFrame:
+        """A row per deletion that can be undone, newest first: its `entry`, its time, its kind and whose it is."""
+        return self._query(
+            """SELECT entry, MIN(deleted) AS deleted, kind, patient, COUNT(*) AS recordings FROM bin
+            GROUP BY entry ORDER BY entry DESC"""
+        )
+
+    def undelete(self, entry: int) -> list[int]:
+        """Undoes one deletion of `bin`, and returns its recordings' numbers, which are those that they had."""
+        with changing(self.folder) as database:
+            return deleting.undo(database, self.folder, int(entry))
+
+    def empty_bin(self) -> None:
+        """Erases all that is in the bin: its files, and its rows in the database and in every backup."""
+        with changing(self.folder) as database:
+            deleting.empty_bin(database, self.folder)
+
+    def strays(self, *, erase: bool = False) -> list[Path]:
+        """The stored files that no recording lists, as after a restore. They stay unless `erase` is set."""
+        with changing(self.folder) if erase else db.transaction(self.folder) as database:
+            names = deleting.strays(database, self.folder)
+            if erase:
+                files.mark_pending(self.folder, names)
+        return [self.folder / name for name in names]
+
+    def back_up(self, path: PathLike | BinaryIO, *, video: bool = False) -> int:
+        """Writes the whole workspace as a zip, with the kept videos if asked. Returns how many of those it holds."""
+        return archive.back_up(self.folder, path, video)
 
     def patients(self) -> pd.DataFrame:
         return self._query(
@@ -178,12 +220,12 @@ class Workspace:
 
     def details(self, recording: int) -> dict[str, Any]:
         with db.transaction(self.folder) as database:
-            return dict(self._row(database, recording))
+            return row_of(database, recording)
 
     def history(self, recording: int) -> list[dict[str, Any]]:
         """Every result that was saved for a recording, oldest first, as `Result.to_dict` gave it."""
         with db.transaction(self.folder) as database:
-            self._row(database, recording)
+            row_of(database, recording)
             rows = database.execute("SELECT * FROM results WHERE recording = ? ORDER BY id", [int(recording)])
             return [
                 json.loads(row["details"])
@@ -192,7 +234,8 @@ class Workspace:
             ]
 
     def people(self, recording: int) -> list[Recording]:
-        return read_people(self.folder / stored_files(self.details(recording))["keypoints"])
+        row = self.details(recording)
+        return self._read_people(row["source"], row["tracking"])
 
     def reanalyze(self, recording: int, **options: Any) -> Result:
         """Measures the stored keypoints with this version, the stored settings and the stored corrections."""
@@ -205,7 +248,13 @@ class Workspace:
         stored = self.history(recording)[-1]
         features = {name: np.nan if value is None else value for name, value in stored["features"].items()}
         kept = {name: stored[name] for name in ("missing", "events", "warnings", "settings", "version")}
-        return replace(self.reanalyze(recording), features=features, **kept)
+        if stored["exam"] in REGISTRY:
+            return replace(self.reanalyze(recording), features=features, **kept)
+        patient = numbered(self.people(recording))[stored["settings"]["person"]]
+        signals, cycles = pd.DataFrame(columns=["time"]), pd.DataFrame(columns=["side", "number", "start", "end"])
+        left_out = pd.DataFrame(stored["left_out"], columns=["side", "start", "end", "reason"])
+        tables = {"signals": signals, "cycles": cycles, "left_out": left_out}
+        return Result(stored["exam"], features, recording=patient, corrections=stored["corrections"], **tables, **kept)
 
     def file(self, recording: int, kind: str = "video") -> Path | None:
         """The kept 'video' or its 'preview', if the video was kept."""
@@ -213,13 +262,12 @@ class Workspace:
         return self.folder / name if name and (self.folder / name).exists() else None
 
     def tracked(self, source: str, tracking: str) -> list[Recording] | None:
-        """The keypoints of the file with this digest, if it was saved before."""
-        path = self.folder / stored_files({"source": source, "tracking": tracking, "keeps_video": False})["keypoints"]
-        return read_people(path) if path.exists() else None
+        """The keypoints of the file with this digest, if it was saved before and they are whole."""
+        return self._read_people(source, tracking) if is_whole(self._keypoints(source, tracking)) else None
 
     def models(self) -> list[Path]:
         """The files of the models that the exam page offers, oldest first."""
-        return sorted(self.folder.glob("models/*.json"), key=lambda path: (path.stat().st_mtime, path))
+        return sorted(self.folder.glob("models/[!.]*.json"), key=lambda path: (path.stat().st_mtime, path))
 
     def save_model(self, text: str) -> Path:
         """Stores what `Model.to_json` gives."""
@@ -228,32 +276,71 @@ class Workspace:
             db.write_whole(path, lambda file: file.write(text.encode()))
         return path
 
+    def delete_model(self, path: Path) -> None:
+        """Moves one of `models` to the bin."""
+        with changing(self.folder) as database:
+            deleting.copy_model_to_bin(database, self.folder / "models" / path.name)
+        (self.folder / "models" / path.name).unlink(missing_ok=True)
+
     def find(self, file: PathLike, exam: str, **options: Any) -> int | None:
-        """The recording that is this file, measured as this exam with the same side, trim, item and person."""
+        """The recording that is this file, measured as this exam with the same side, trim, item and person.
+
+        One that a batch saved with these is found even if it was trimmed since.
+        """
         given = checked_options(options, get_exam(exam).settings)
-        saved = self._query("SELECT id, excerpt FROM recordings WHERE source = ? AND exam = ?", digest_of(file), exam)
-        for number, excerpt in saved.itertuples(index=False):
-            person, *rest = json.loads(excerpt)
-            if rest == [given.get(name) for name in _EXCERPT[1:]] and given["person"] in (None, person):
+        query = "SELECT id, excerpt, batch_options FROM recordings WHERE source = ? AND exam = ?"
+        saved = self._query(query, self._source_of(file), exam)
+        measured = {row.id: dict(zip(EXCERPT, json.loads(row.excerpt), strict=True)) for row in saved.itertuples()}
+        asked = {row.id: json.loads(row.batch_options) for row in saved.dropna().itertuples()}
+        compared = [name for name in EXCERPT if name != "person" or given["person"] is not None]
+        for number, excerpt in (*measured.items(), *asked.items()):
+            if all(excerpt.get(name) == given.get(name) for name in compared):
                 return number
         return None
 
-    def export_patient(self, patient: str, path: PathLike | BinaryIO) -> None:
-        from neuroviz.workspace.archive import export_patient
+    def export_patient(self, patient: str, path: PathLike | BinaryIO, *, video: bool | None = None) -> int:
+        """Writes a patient as a zip, and returns how many videos it holds.
 
-        export_patient(self.folder, patient, path)
+        Kept videos go along only with `video=True`. Where `video` is not given, leaving any out gives a warning.
+        """
+        return archive.export_patient(self.folder, patient, path, video)
 
     def import_patient(self, path: PathLike | BinaryIO, patient: str | None = None) -> list[int]:
-        """Returns the numbers of the recordings that were new. `patient` gives them another code."""
-        from neuroviz.workspace.archive import import_patient
+        """Returns the numbers of the recordings that were new. `patient` gives them another code.
 
-        return import_patient(self.folder, path, patient)
+        Recordings that are here already take the archive's later corrections and details. Where both were changed,
+        the workspace's stay, and a warning names the difference.
+        """
+        return archive.import_patient(self.folder, path, patient)
 
-    def _row(self, database: sqlite3.Connection, recording: int) -> sqlite3.Row:
-        row = database.execute("SELECT * FROM recordings WHERE id = ?", [int(recording)]).fetchone()
-        if row is None:
-            raise InputError(f"The workspace has no recording {recording}; it may have been deleted.")
-        return row
+    def _source_of(self, file: PathLike) -> str:
+        if Path(file).is_dir():
+            as_in_format_1 = digest_of(file, with_clutter=True)
+            if len(self._query("SELECT 1 FROM recordings WHERE source = ?", as_in_format_1)):
+                return as_in_format_1
+        return digest_of(file)
+
+    def _keypoints(self, source: str, tracking: str) -> Path:
+        return self.folder / stored_files({"source": source, "tracking": tracking, "keeps_video": False})["keypoints"]
+
+    def _read_people(self, source: str, tracking: str) -> list[Recording]:
+        people = read_people(self._keypoints(source, tracking))
+        # Format 1 has the unit in which a file was read only in the stored file's name.
+        units = set(COMMON["units"].choices).intersection(tracking.split("_"))
+        noted = {READ_IN: units.pop()} if units else {}
+        return [each if each.image_size else replace(each, notes=noted | dict(each.notes)) for each in people]
+
+    def _store_files(self, row: Row, people: list[Recording], video: Path | None, preview: Path | None) -> None:
+        """Writes those that are not there, or not whole."""
+        names = stored_files(row)
+        if not is_whole(self.folder / names["keypoints"]):
+            files.store(self.folder, names["keypoints"], partial(_write_people, people))
+        if video and "video" in names:
+            kept = self.folder / names["video"]
+            if not kept.exists() or kept.stat().st_size != video.stat().st_size:
+                files.store(self.folder, names["video"], partial(shutil.copyfile, video))
+            if not (self.folder / names["preview"]).exists():
+                files.store(self.folder, names["preview"], partial(_write_preview, video, preview))
 
     def _query(self, query: str, *values: Any) -> pd.DataFrame:
         with db.transaction(self.folder) as database:
@@ -264,51 +351,25 @@ class Workspace:
         filters = {name: value for name, value in (("patient", patient), ("exam", exam)) if value is not None}
         where = " AND ".join(f"{name} = ?" for name in filters) or "1"
         query = f"{_LATEST.format(columns=columns)} WHERE {where} ORDER BY patient, date, recordings.id"
-        rows = self._query(query, *filters.values()).drop(columns=["source", "tracking", "excerpt"])
+        rows = self._query(query, *filters.values())
         flags = dict.fromkeys(("simulated", "keeps_video", "corrected"), bool)
-        return (
-            rows.astype({"score": float, **flags})
-            .assign(date=pd.to_datetime(rows["date"]))
-            .rename(columns={"id": "recording"})
-        )
-
-    def _remove(self, statement: str, value: int | str, what: str) -> None:
-        with db.transaction(self.folder, write=True) as database:
-            if not database.execute(statement, [value]).rowcount:
-                raise InputError(f"The workspace has no {what}; it may have been deleted.")
-        # Only after the commit: a kill in between leaves spare files, which the next deletion clears.
-        with db.transaction(self.folder, write=True) as database:
-            used = {name for row in database.execute("SELECT * FROM recordings") for name in stored_files(row).values()}
-            for folder in FOLDERS:
-                for path in (self.folder / folder).glob("[0-9a-f]" * 64 + "*"):
-                    if f"{folder}/{path.name}" not in used:
-                        path.unlink()
+        return rows.astype({"score": float, **flags}).assign(date=pd.to_datetime(rows["date"]))
 
     def __repr__(self) -> str:
         return f"Workspace({str(self.folder)!r})"
 
 
-def upsert(database: sqlite3.Connection, row: Mapping[str, Any]) -> int:
-    """Writes a row of `recordings`. Column names come from the table, never from the row."""
-    names = [column["name"] for column in database.execute("PRAGMA table_info(recordings)")]
-    updates = ", ".join(f"{name} = excluded.{name}" for name in names)
-    statement = (
-        f"INSERT INTO recordings VALUES ({', '.join('?' * len(names))}) ON CONFLICT (id) DO UPDATE SET {updates}"
-    )
-    cursor = database.execute(statement, [row.get(name) for name in names])
-    return row.get("id") or cursor.lastrowid or 0
-
-
 def _add_result(database: sqlite3.Connection, recording: int, result: Result) -> None:
     details = result.to_dict()
-    version, features = details.pop("version"), json.dumps(details.pop("features"))
-    content = [version, result.corrected, features, json.dumps(details)]
-    last = database.execute(
-        "SELECT version, corrected, features, details FROM results WHERE recording = ? ORDER BY id DESC", [recording]
-    ).fetchone()
-    if list(last or ()) != content:
-        now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-        database.execute("INSERT INTO results VALUES (NULL, ?, ?, ?, ?, ?, ?)", [recording, now, *content])
+    content = {
+        "version": details.pop("version"),
+        "corrected": result.corrected,
+        "features": json.dumps(details.pop("features")),
+        "details": json.dumps(details),
+    }
+    last = database.execute("SELECT * FROM results WHERE recording = ? ORDER BY id DESC", [recording]).fetchone()
+    if last is None or any(last[name] != content[name] for name in RESULT_CONTENT):
+        records.add_results(database, recording, [content | {"saved": records.now()}])
 
 
 def _digest_of_points(people: list[Recording]) -> str:
@@ -317,15 +378,15 @@ def _digest_of_points(people: list[Recording]) -> str:
     return hashlib.sha256(b"".join(array.tobytes() for array in arrays) + entry).hexdigest()
 
 
-def _copy(source: Path, target: BinaryIO) -> None:
-    with source.open("rb") as file:
-        shutil.copyfileobj(file, target)
+def _write_people(people: list[Recording], target: Path) -> None:
+    with target.open("wb") as file:
+        write_people(people, file)
 
 
-def _write_preview(video: Path, ready: Path | None, target: BinaryIO) -> None:
-    from neuroviz.io.video_writer import make_preview
+def _write_preview(video: Path, ready: Path | None, target: Path) -> None:
+    from neuroviz.io.video_writer import write_preview
 
-    if ready is None:
-        target.write(make_preview(video))
+    if ready is not None and ready.exists():
+        shutil.copyfile(ready, target)
     else:
-        _copy(ready, target)
+        write_preview(video, target)

@@ -1,19 +1,29 @@
 // Records an exam from the webcam: countdown, the set duration, review, and then retake or analyse.
 
-const BUTTONS = { off: ["open"], live: ["record"], recording: ["stop"], review: ["analyse", "retake"] };
+const BUTTONS = { off: ["open"], live: ["record"], recording: ["stop"], review: ["analyse", "retake", "keep"], sending: ["keep"] };
 const COUNTDOWN = 3;
+const PIECE_BYTES = 6e6; // a third of what Streamlit lets through at once
+const PATIENCE = 10; // seconds without an answer, after which a piece is sent again
+// The takes that the server does not have yet, by recorder. They outlast a change of page.
+const unsent = (window.neurovizTakes ??= new Map());
+window.neurovizTakeGuard ??= (event) => unsent.size && event.preventDefault();
+window.addEventListener("beforeunload", window.neurovizTakeGuard);
+
 const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
 
 class Recorder {
-  constructor(root) {
+  constructor(root, key) {
     this.root = root;
+    this.key = key;
     this.video = root.querySelector("video");
     this.banner = root.querySelector(".banner");
     for (const button of root.querySelectorAll("[data-do]")) button.onclick = () => this[button.dataset.do]();
-    this.enter("off");
+    if (unsent.has(key)) this.review(unsent.get(key));
+    else this.enter("off");
   }
 
   enter(state, hint = "") {
+    this.state = state;
     for (const button of this.root.querySelectorAll("[data-do]")) button.hidden = !BUTTONS[state]?.includes(button.dataset.do);
     this.root.querySelector(".hint").textContent = hint;
     this.video.controls = state === "review";
@@ -46,7 +56,11 @@ class Recorder {
     const chunks = [];
     const recorder = (this.recorder = new MediaRecorder(this.stream, { videoBitsPerSecond: 5e6 }));
     recorder.ondataavailable = (event) => chunks.push(event.data);
-    recorder.onstop = () => this.review(new Blob(chunks, { type: recorder.mimeType.split(";")[0] }));
+    recorder.onstop = () => {
+      const video = new Blob(chunks, { type: recorder.mimeType.split(";")[0] });
+      if (video.size) this.review({ video });
+      else this.enter("live", "Nothing was recorded. Try again.");
+    };
     recorder.start();
     const end = performance.now() + 1000 * this.seconds;
     while (recorder.state === "recording" && performance.now() < end) {
@@ -57,28 +71,56 @@ class Recorder {
   }
 
   stop() { this.recorder.stop(); }
-  retake() { this.open(); }
+  retake() { unsent.delete(this.key); this.open(); }
   close() { this.stream?.getTracks().forEach((track) => track.stop()); }
 
   review(take) {
     this.close();
     URL.revokeObjectURL(this.video.src);
     this.take = take;
-    Object.assign(this.video, { srcObject: null, src: URL.createObjectURL(take) });
+    unsent.set(this.key, take);
+    Object.assign(this.video, { srcObject: null, src: URL.createObjectURL(take.video) });
     this.enter("review", "Check that the whole movement is in the picture.");
   }
 
+  keep() {
+    const ending = this.take.video.type.includes("mp4") ? "mp4" : "webm";
+    Object.assign(document.createElement("a"), { href: this.video.src, download: `webcam.${ending}` }).click();
+  }
+
   analyse() {
-    this.enter("sending", "Handing over the recording");
+    this.take.name = `${Date.now()}`; // so that each attempt starts afresh on the server
+    this.sendFrom(0);
+  }
+
+  sendFrom(offset, trouble = "") {
+    const { name, video } = this.take;
+    this.offset = offset;
+    this.enter("sending", `Handing over the recording: ${Math.round((100 * offset) / video.size)}%. ${trouble}`);
     const reader = new FileReader();
-    reader.onload = () => this.send("take", reader.result.split(",").pop());
-    reader.readAsDataURL(this.take);
+    reader.onload = () => this.send("piece", { take: name, size: video.size, offset, content: reader.result.split(",").pop() });
+    reader.readAsDataURL(video.slice(offset, offset + PIECE_BYTES));
+    clearTimeout(this.retry);
+    const again = () => this.root.isConnected && this.sendFrom(offset, "neuroviz does not answer. The take stays here, and is sent again.");
+    this.retry = setTimeout(again, 1000 * PATIENCE);
+  }
+
+  // The server says how much it has. After a restart that is less than before.
+  hear({ take, received }) {
+    if (this.state !== "sending" || take !== this.take.name || received === this.offset) return;
+    this.sendFrom(received);
+    if (received === this.take.video.size) {
+      clearTimeout(this.retry);
+      unsent.delete(this.key);
+      this.enter("review", "The recording has arrived.");
+    }
   }
 }
 
 export default function ({ data, parentElement, setTriggerValue }) {
   const root = parentElement.querySelector(".recorder");
-  root.recorder ??= new Recorder(root);
+  root.recorder ??= new Recorder(root, data.key);
   Object.assign(root.recorder, { seconds: data.seconds, send: setTriggerValue });
+  root.recorder.hear(data);
   return () => setTimeout(() => root.isConnected || root.recorder.close());
 }

@@ -1,0 +1,104 @@
+"""Reads a manifest so that codes and file names stay exactly as they were written."""
+
+import codecs
+import os
+import re
+import unicodedata
+from collections import Counter
+from pathlib import Path
+
+import charset_normalizer
+import pandas as pd
+
+from neuroviz.errors import InputError
+from neuroviz.exams.options import COMMON
+from neuroviz.io.cells import MISSING_WORDS, column_key, decode
+from neuroviz.io.files import checked_file, first_bytes
+from neuroviz.io.tables import MOST_MEGABYTES, read_table
+
+OWN_COLUMNS = ("file", "exam", "options", "person", "patient", "date", "condition", "device", "site", "score", "note")
+_CODE_COLUMNS = tuple(
+    word + ending for ending in ("", "_id", "id", "_code") for word in ("patient", "person", "subject", "participant")
+)
+_AS_WRITTEN = ("file", "device", "site", "note", *_CODE_COLUMNS)
+# What Excel calls CSV in each part of the world, and on an old Mac.
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
+    *("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850", "cp866", "koi8_r"),
+)
+
+
+def read_manifest(path: Path, encoding: str | None = None) -> pd.DataFrame:
+    """With the columns that a batch knows under their usual names. `attrs["notes"]` has what the user must know."""
+    notes = []
+    if encoding is None and (guess := _code_page(checked_file(path, MOST_MEGABYTES, "split it into parts"))):
+        encoding = guess
+        notes.append(
+            f"The manifest does not name its encoding, and was read as {guess}. If letters look wrong, give another "
+            "with the encoding option (such as cp1250, cp1251 or cp1252), or save it as CSV in UTF-8."
+        )
+    table = _read(path, encoding)
+    table.attrs["notes"] = notes + [note for note in table.attrs["notes"] if note.startswith("Passed over")]
+    return table
+
+
+def code_column(table: pd.DataFrame) -> str | None:
+    """The column that says whose each recording is."""
+    keys = {column_key(name): name for name in table}
+    return next((keys[key] for key in _CODE_COLUMNS if key in keys), None)
+
+
+def code_problems(codes: pd.Series) -> list[str]:
+    """For each row, why its code cannot be used, or ''. One 'NA' may be initials; several would become one patient."""
+    uses = Counter(codes.dropna())
+    problems = []
+    for code in codes:
+        if pd.isna(code):
+            problems.append(f"The {codes.name} is blank in this row of the manifest; fill it in.")
+        elif code.lower() in MISSING_WORDS and (uses[code] > 1 or not code.isalpha()):
+            problems.append(f"The {codes.name} '{code}' in this row of the manifest stands for a blank; give a code.")
+        else:
+            problems.append("")
+    return problems
+
+
+def path_of(name: str, folder: Path) -> Path:
+    """As written; or else with Windows' backslashes turned, and accents composed in the other of Unicode's two ways."""
+    usual = name.replace("\\", "/")
+    spellings = (name, usual, unicodedata.normalize("NFC", usual), unicodedata.normalize("NFD", usual))
+    return next((folder / each for each in spellings if os.path.exists(folder / each)), folder / usual)
+
+
+def _read(path: Path, encoding: str | None) -> pd.DataFrame:
+    table = read_table(path, encoding=encoding, as_written=_AS_WRITTEN)
+    known = (*OWN_COLUMNS, *COMMON)
+    table = table.rename(columns=lambda name: column_key(name) if column_key(name) in known else name)
+    if table.columns.has_duplicates:
+        twice = table.columns[table.columns.duplicated()][0]
+        raise InputError(f"The manifest '{path.name}' has two columns called {twice}; remove or rename one.")
+    return table
+
+
+def _code_page(path: Path) -> str | None:
+    """For text that is not Unicode: the one under which most of the named files exist, and then the likeliest."""
+    if first_bytes(path, 4) in (b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"):
+        return None
+    data = path.read_bytes()
+    if decode(data, path.name)[1].startswith("utf"):
+        return None
+    found = {page: _files_found(path, page) for page in _CODE_PAGES}
+    best = [page for page, count in found.items() if count == max(found.values())]
+    # Western text has its accented letters singly, among plain ones; that is too little to guess from.
+    if len(best) == 1 or not re.search(rb"[\x80-\xff]{3}", data):
+        return best[0]
+    words = b" ".join(re.findall(rb"[^\s,;]*[\x80-\xff][^\s,;]*", data))
+    likeliest = charset_normalizer.from_bytes(words, cp_isolation=best).best()
+    return codecs.lookup(likeliest.encoding).name if likeliest else best[0]
+
+
+def _files_found(path: Path, code_page: str) -> int:
+    try:
+        names = _read(path, code_page).get("file", pd.Series()).dropna()
+    except InputError:
+        return -1
+    return sum(os.path.exists(path_of(name, path.parent)) for name in names if not name.isascii())

@@ -1,0 +1,100 @@
+"""Deleting: into the bin, from which it can be undone, or for good."""
+
+import json
+import sqlite3
+from pathlib import Path
+
+from neuroviz.errors import InputError
+from neuroviz.io.output import whole_file
+from neuroviz.workspace import backups, files, records
+from neuroviz.workspace.records import Row
+
+RECORDING, PATIENT, VIDEO, MODEL = "recording", "patient", "video", "model"  # what a deletion took
+
+
+def delete(database: sqlite3.Connection, folder: Path, kind: str, rows: list[Row], to_bin: bool) -> None:
+    if to_bin:
+        _copy_to_bin(database, kind, rows)
+    for row in rows:
+        if kind == VIDEO:
+            records.upsert(database, row | {"keeps_video": 0})
+        else:
+            database.execute("DELETE FROM recordings WHERE id = ?", [row["id"]])
+    if not to_bin:
+        _erase(database, folder, [(kind, row) for row in rows])
+
+
+def copy_model_to_bin(database: sqlite3.Connection, path: Path) -> None:
+    row = {"id": 0, "patient": "", "source": path.stem, "text": path.read_text(encoding="utf-8")}
+    _copy_to_bin(database, MODEL, [row])
+
+
+def in_bin(database: sqlite3.Connection, where: str = "1", *values: object) -> list[tuple[str, Row]]:
+    """The kind of each deletion, with each row that it took."""
+    found = database.execute(f"SELECT kind, content FROM bin WHERE {where} ORDER BY rowid", values)
+    return [(kind, json.loads(content)) for kind, content in found]
+
+
+def undo(database: sqlite3.Connection, folder: Path, entry: int) -> list[int]:
+    taken = in_bin(database, "entry = ?", entry)
+    if not taken:
+        raise InputError(f"The bin has no entry {entry}; it may have been emptied.")
+    for kind, row in taken:
+        if kind == MODEL:
+            with whole_file(folder / "models" / f"{row['source']}.json", private=True) as partial:
+                partial.write_text(row["text"], encoding="utf-8")
+        elif kind == VIDEO:
+            if not records.exists(database, row["id"]):
+                raise InputError("This video's recording is in the bin too; bring that back first.")
+            records.upsert(database, records.row_of(database, row["id"]) | {"keeps_video": 1})
+        elif twin := records.twin_of(database, row):
+            raise InputError(
+                f"'{row['file_name']}' has been saved again since, for patient {twin['patient']} on {twin['date']}; "
+                "delete that one first."
+            )
+        else:
+            records.add_results(database, records.upsert(database, row), row["results"])
+    database.execute("DELETE FROM bin WHERE entry = ?", [entry])
+    return [row["id"] for kind, row in taken if kind != MODEL]
+
+
+def empty_bin(database: sqlite3.Connection, folder: Path) -> None:
+    _erase(database, folder, in_bin(database))
+
+
+def strays(database: sqlite3.Connection, folder: Path) -> list[str]:
+    """Files that no record lists, as after a backup was put back. Only the user can tell that they are not wanted."""
+    present = files.present(folder)
+    needed = records.needed_files(database, set(map(files.source_of, present)))
+    # Keypoints from an earlier way of reading a file belong to its recording's earlier results.
+    in_use = tuple(f"keypoints/{files.source_of(name)}" for name in needed)
+    return [name for name in present if name not in needed and not name.startswith(in_use)]
+
+
+def _copy_to_bin(database: sqlite3.Connection, kind: str, rows: list[Row]) -> None:
+    entry = database.execute("SELECT COALESCE(MAX(entry), 0) + 1 FROM bin").fetchone()[0]
+    for row in rows:
+        content = json.dumps(row if kind in (VIDEO, MODEL) else records.with_results(database, row))
+        values = [entry, records.now(), kind, row["id"], row["patient"], row["source"], content]
+        database.execute("INSERT INTO bin VALUES (?, ?, ?, ?, ?, ?, ?)", values)
+
+
+def _erase(database: sqlite3.Connection, folder: Path, taken: list[tuple[str, Row]]) -> None:
+    """Only the files of these rows are marked, and those only go if no other row needs them."""
+
+    def from_bin(copy: sqlite3.Connection) -> None:
+        for kind, row in taken:
+            only = "AND kind = 'video'" if kind == VIDEO else ""
+            copy.execute(f"DELETE FROM bin WHERE recording = :id AND source = :source {only}", row)
+
+    def from_backup(copy: sqlite3.Connection) -> None:
+        for kind, row in taken:
+            change = "UPDATE recordings SET keeps_video = 0" if kind == VIDEO else "DELETE FROM recordings"
+            copy.execute(f"{change} WHERE id = :id AND source = :source", row)
+        if copy.execute("SELECT 1 FROM sqlite_master WHERE name = 'bin'").fetchone():  # format 1 has none
+            from_bin(copy)
+
+    if taken:
+        files.mark_pending(folder, [name for _, row in taken for name in files.present(folder, row["source"])])
+        from_bin(database)
+        backups.scrub(folder, from_backup)
