@@ -1,5 +1,6 @@
 """Writes videos as cameras and converters do."""
 
+import struct
 from fractions import Fraction
 
 import av
@@ -28,13 +29,21 @@ def write_video(path, frames, codec="libx264", *, pix_fmt="yuv420p", rotation=0,
                 stream.codec_context.height, stream.codec_context.width = stored.shape[:2]
                 stream.codec_context.pix_fmt = pix_fmt
                 stream.codec_context.sample_aspect_ratio = Fraction(aspect)
-                if rotation:
-                    stream.set_display_rotation(rotation)
             picture = av.VideoFrame.from_ndarray(stored, format="rgb24")
             picture.pts, picture.time_base = round(time / clock), clock
             output.mux(stream.encode(picture))
         output.mux(stream.encode())
+    if rotation:
+        _mark_as_turned(path, rotation)
     return path
+
+
+def _mark_as_turned(path, degrees):
+    """Sets the matrix in an MP4's track header, as phones do; older versions of PyAV cannot."""
+    cos, sin = (round(65536 * turn(np.radians(degrees))) for turn in (np.cos, np.sin))
+    data = path.read_bytes()
+    at = data.rindex(b"tkhd") + 44
+    path.write_bytes(data[:at] + struct.pack(">5i", cos, -sin, 0, sin, cos) + data[at + 20 :])
 
 
 def frames_of(path, start=None, end=None):
