@@ -22,7 +22,7 @@ BLUE, VERMILION, GREEN, PINK, AMBER, SKY, GREY = (
 SIDE_COLOURS = {"left": BLUE, "right": VERMILION, "": GREEN}
 REGION_COLOURS = (GREEN, SKY, PINK, "#F0E442", AMBER)
 DIVERGING = [[0, BLUE], [0.5, "#f4f4f4"], [1, VERMILION]]
-_AXIS = {"gridcolor": "rgba(136, 136, 136, 0.2)", "zerolinecolor": "#8886", "automargin": True}
+_AXIS = {"gridcolor": "rgba(136, 136, 136, 0.2)", "zerolinecolor": "rgba(136, 136, 136, 0.4)", "automargin": True}
 # Plotly's own templates are large, and copying one into each figure takes longer than drawing it.
 _TEMPLATE = {"layout": {"plot_bgcolor": "rgba(0,0,0,0)", "xaxis": _AXIS, "yaxis": _AXIS}}
 _CONDITION_COLOURS = {"normal": GREEN, "abnormal": PINK, "on": GREEN, "off": PINK, "left": BLUE, "right": VERMILION}
