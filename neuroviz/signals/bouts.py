@@ -6,8 +6,30 @@ import numpy as np
 
 from neuroviz.signals.summaries import median
 
-LEAST_CYCLES = 3
-LONGEST_FREEZE = 10.0  # seconds; a longer pause is a rest between two sequences
+LEAST_CYCLES = 3  # fewer make no rhythm
+LONGEST_FREEZE = 10.0  # s; a longer pause is a rest between two sequences
+FREEZE_INTERVALS = 5  # median intervals; the same limit, for a rhythm so slow that this is longer
+LONG_PAUSE = 2.0  # s; a longer pause ends a bout, and leaves time for the other limb's turn
+LONG_PAUSE_INTERVALS = 3  # median intervals; a slow rhythm's own intervals must not end its bout
+LARGE_CYCLE = 0.5  # of the third largest cycle, so that two outliers cannot set the bar
+
+AT_ONCE = 0.5  # of the cycles; with the other limb closing in more of them, both move together
+TURN_OVERLAP = 0.3  # of the shorter core's duration; limbs that overlap less take turns
+TURN_REACH = 1.5  # s before and after a cycle, over which the two limbs' sizes are compared
+
+LEAST_REGULAR_CYCLES = 6  # fewer cannot show that a rhythm is regular
+IRREGULAR_SPREAD = 0.25  # of the median interval; a larger median deviation is no steady rhythm
+FIDGET_SIZE = 0.3  # of the other limb's cycles; smaller, irregular ones beside them are fidgeting
+
+AWAY_DISTANCE = 2  # in the unit of the sizes; further from the core's place, the limb is not in position
+AWAY_SIZE = 0.5  # of the core's cycles; larger ones count even out of position
+TRAVEL_STEP = 1  # in the unit of the sizes; a limb that moves further between cycles is being raised or lowered
+
+# What a bout beyond a pause needs to count as more of the exercise. The weaker its tie, the more it must look alike.
+BOUT_LIKENESS = 0.4  # of the size of the cycles at the pause's near side
+SHORT_BOUT_LIKENESS = 0.7  # the same, for a bout too short to have a rhythm
+REPEAT_CYCLES = 5  # after a rest, it must be a sequence in its own right
+REPEAT_SIZE = 0.6  # of the core's cycles, after a rest
 
 
 @dataclass(frozen=True)
@@ -27,13 +49,14 @@ class Candidates:
     def bouts(self) -> list[np.ndarray]:
         """The indices of each run without a long pause."""
         pauses = np.diff(self.times)
-        return np.split(np.arange(len(self)), np.flatnonzero(pauses > max(2.0, 3 * median(pauses))) + 1)
+        longest = max(LONG_PAUSE, LONG_PAUSE_INTERVALS * median(pauses))
+        return np.split(np.arange(len(self)), np.flatnonzero(pauses > longest) + 1)
 
     def core(self) -> "Candidates":
         """The strongest run of large cycles, which is surely part of the exercise."""
         if len(self) < LEAST_CYCLES:
             return self
-        large = self[self.sizes >= 0.5 * np.sort(self.sizes)[-LEAST_CYCLES]]
+        large = self[self.sizes >= LARGE_CYCLE * np.sort(self.sizes)[-LEAST_CYCLES]]
         return large[max(large.bouts(), key=lambda bout: (large.sizes[bout] ** 2).sum())]
 
 
@@ -66,22 +89,30 @@ def cycle_starts(closures: np.ndarray, other_closures: np.ndarray) -> np.ndarray
     starts = np.concatenate([[np.nan], closures[:-1]])[: len(closures)]
     pauses = closures - starts
     others = np.searchsorted(other_closures, closures) - np.searchsorted(other_closures, starts)
-    at_once = np.mean(others[1:] > 0) > 0.5 if len(closures) > 1 else False
-    others_turn = (others >= LEAST_CYCLES) & (pauses > 2.0) & (not at_once)
-    return np.where((pauses > max(LONGEST_FREEZE, 5 * median(pauses))) | others_turn, np.nan, starts)
+    at_once = len(closures) > 1 and np.mean(others[1:] > 0) > AT_ONCE
+    rests = pauses > _longest_freeze(pauses)
+    if not at_once:
+        rests |= (others >= LEAST_CYCLES) & (pauses > LONG_PAUSE)
+    return np.where(rests, np.nan, starts)
+
+
+def _longest_freeze(intervals: np.ndarray) -> float:
+    return max(LONGEST_FREEZE, FREEZE_INTERVALS * median(intervals))
 
 
 def _is_fidgeting(core: Candidates, other: Candidates) -> bool:
     if len(core) < LEAST_CYCLES:
         return True
     intervals = np.diff(core.times)
-    irregular = len(core) < 6 or median(np.abs(intervals - median(intervals))) > 0.25 * median(intervals)
-    return irregular and median(core.sizes) < 0.3 * median(other.sizes) and not _in_turn(core, other)
+    usual = median(intervals)
+    irregular = len(core) < LEAST_REGULAR_CYCLES or median(np.abs(intervals - usual)) > IRREGULAR_SPREAD * usual
+    small = median(core.sizes) < FIDGET_SIZE * median(other.sizes)
+    return irregular and small and not _in_turn(core, other)
 
 
 def _in_turn(core: Candidates, other: Candidates) -> bool:
     overlap = min(core.times[-1], other.times[-1]) - max(core.times[0], other.times[0])
-    return bool(overlap < 0.3 * min(np.ptp(core.times), np.ptp(other.times)))
+    return bool(overlap < TURN_OVERLAP * min(np.ptp(core.times), np.ptp(other.times)))
 
 
 def _turn_of(limb: Candidates, core: Candidates, other: Candidates, other_core: Candidates) -> tuple[float, float]:
@@ -89,7 +120,7 @@ def _turn_of(limb: Candidates, core: Candidates, other: Candidates, other_core: 
     _, start, end, _ = sorted([*core.times[[0, -1]], *other_core.times[[0, -1]]])
     times = [*core.times]
     for time in other.times[(other.times > start) & (other.times < end)]:
-        ours, theirs = (each[np.abs(each.times - time) <= 1.5] for each in (limb, other))
+        ours, theirs = (each[np.abs(each.times - time) <= TURN_REACH] for each in (limb, other))
         before, after = median(ours.sizes[ours.times < time]), median(ours.sizes[ours.times > time])
         if len(ours) >= 2 * LEAST_CYCLES and np.minimum(before, after) > median(theirs.sizes):
             times.append(time)
@@ -100,9 +131,9 @@ def _without_travel(own: Candidates, core: Candidates) -> Candidates:
     """Drops, from both ends, what the limb does while it is raised into place or lowered again."""
     if len(own) <= LEAST_CYCLES:
         return own
-    away = np.linalg.norm(own.places - np.median(core.places, axis=0), axis=1) > 2
-    away &= own.sizes < 0.5 * median(core.sizes)
-    moves = np.linalg.norm(np.diff(own.places, axis=0), axis=1) > 1
+    away = np.linalg.norm(own.places - np.median(core.places, axis=0), axis=1) > AWAY_DISTANCE
+    away &= own.sizes < AWAY_SIZE * median(core.sizes)
+    moves = np.linalg.norm(np.diff(own.places, axis=0), axis=1) > TRAVEL_STEP
     first = int(np.argmin(away | np.append(moves, False)))
     last = len(own) - int(np.argmin((away | np.append(False, moves))[::-1]))
     return own[first:last] if last - first >= LEAST_CYCLES else own
@@ -110,9 +141,9 @@ def _without_travel(own: Candidates, core: Candidates) -> Candidates:
 
 def _belongs(bout: Candidates, edge: Candidates, nearest: float, other: Candidates, core: Candidates) -> bool:
     """Whether a bout beyond a pause is more of the exercise, judged by the cycles at the near side of the pause."""
-    likeness = median(bout.sizes) / median(edge.sizes)
-    pause = sorted((nearest, edge.times[-1]))
-    others_turn = len(other) >= LEAST_CYCLES and _in_turn(core, other) and pause[0] < median(other.times) < pause[1]
-    if others_turn or pause[1] - pause[0] > max(LONGEST_FREEZE, 5 * median(np.diff(core.times))):
-        return len(bout) >= 5 and median(bout.sizes) >= 0.6 * median(core.sizes)
-    return likeness >= (0.4 if len(bout) >= LEAST_CYCLES else 0.7)
+    start, end = sorted((nearest, edge.times[-1]))
+    others_turn = len(other) >= LEAST_CYCLES and _in_turn(core, other) and start < median(other.times) < end
+    if others_turn or end - start > _longest_freeze(np.diff(core.times)):
+        return len(bout) >= REPEAT_CYCLES and median(bout.sizes) >= REPEAT_SIZE * median(core.sizes)
+    needed = BOUT_LIKENESS if len(bout) >= LEAST_CYCLES else SHORT_BOUT_LIKENESS
+    return median(bout.sizes) / median(edge.sizes) >= needed

@@ -7,9 +7,34 @@ from neuroviz.signals.series import derivative, frame_step, runs
 from neuroviz.signals.summaries import median
 
 NEIGHBOURS = 6  # swings on each side (three cycles) against which a small one is judged
+LEAST_TURNING_POINTS = 4  # with fewer, no swing lies between two others
+
+CLOSED_LEVEL = 0.2  # of the swing, above its trough; the closed phase lies below this
+DWELL_CYCLES = 9  # closures whose running median is the usual closed phase
+HALTED_DWELL = 2  # times the usual closed phase; a longer one is a halt
+LAST_TROUGH_SLACK = 0.4  # of the last opening; a last closing that stays further open was not completed
+CUT_TROUGH_SLACK = 0.1  # the same where the signal stops at the trough, so that it may still have been closing
+
+FALLBACK_INTERVAL = 1.0  # s to look back for a closure's peak, where no interval was measured
+TROUGH_REACH = 0.1  # of the cycle on each side of a closure, since its lowest point need not be its middle
+PEAK_SPEED_PERCENTILE = 95  # steadier than the maximum, which one sample sets
+
+DECREMENT_LEAST_CYCLES = 5  # fewer show no trend
+DECREMENT_SMOOTHING = 3  # cycles in a running median, so that one odd cycle decides nothing
+DECREMENT_FIRST_CYCLES = 2  # their mean is the full amplitude
+DECREMENT_LAST_CYCLES = 2  # at least this many must be small, as one may just be the stop
+
 CYCLE_MEASURES = (
-    *("amplitude", "interval", "frequency", "speed", "peak_speed", "max_speed"),
-    *("opening_speed", "closing_speed", "acceleration", "max_acceleration"),
+    "amplitude",
+    "interval",
+    "frequency",
+    "speed",
+    "peak_speed",
+    "max_speed",
+    "opening_speed",
+    "closing_speed",
+    "acceleration",
+    "max_acceleration",
 )
 
 
@@ -19,15 +44,21 @@ def turning_points(values: np.ndarray, least: float) -> list[int]:
     points: list[int] = []
     low = high = direction = 0
     for index in [*(np.flatnonzero(slope[1:] != slope[:-1]) + 1), len(values) - 1]:
-        low = index if values[index] < values[low] else low
-        high = index if values[index] > values[high] else high
+        if values[index] < values[low]:
+            low = index
+        if values[index] > values[high]:
+            high = index
         if direction <= 0 and values[index] - values[low] >= least:
             points.append(low)
-            direction, high = 1, index
+            direction = 1
+            high = index
         elif direction >= 0 and values[high] - values[index] >= least:
             points.append(high)
-            direction, low = -1, index
-    return [*points, high if direction > 0 else low] if points else []
+            direction = -1
+            low = index
+    if points:
+        points.append(high if direction > 0 else low)
+    return points
 
 
 def without_wavers(values: np.ndarray, points: list[int], share: float) -> list[int]:
@@ -36,7 +67,7 @@ def without_wavers(values: np.ndarray, points: list[int], share: float) -> list[
     A run of small taps at the end of a decrement has no large ones after it, so it stays.
     """
     points = list(points)
-    while len(points) > 3:
+    while len(points) >= LEAST_TURNING_POINTS:
         levels = values[points]
         swings = np.abs(np.diff(levels))
         largest = _on_both_sides(swings).min(axis=0)
@@ -71,29 +102,42 @@ def find_closures(time: np.ndarray, values: np.ndarray, least: float, share: flo
             is_last = place == len(points) - 1
             if size <= 0 or (is_last and not _ends_closed(part, points)):
                 continue
-            end = len(part) - 1 if is_last else points[place + 1]
-            level = part[trough] + 0.2 * (size if is_last else min(size, part[end] - part[trough]))
+            if is_last:
+                end = len(part) - 1
+                swing = size
+            else:
+                end = points[place + 1]
+                swing = min(size, part[end] - part[trough])
+            level = part[trough] + CLOSED_LEVEL * swing
             low = peak + np.flatnonzero(part[peak : end + 1] <= level)
-            arrival = np.interp(level, part[[low[0], low[0] - 1]], times[[low[0], low[0] - 1]])
+            arrival = _crossing(times, part, level, low[0], low[0] - 1)
             if low[-1] == end:
                 middle = times[trough]
             else:
-                middle = (arrival + np.interp(level, part[[low[-1], low[-1] + 1]], times[[low[-1], low[-1] + 1]])) / 2
+                departure = _crossing(times, part, level, low[-1], low[-1] + 1)
+                middle = (arrival + departure) / 2
             found.append((arrival, middle - arrival, size))
     if not found:
         return np.array([]), np.array([])
     arrivals, half_dwells, sizes = np.array(found).T
     # The middle of the closed phase; but a halt with closed fingers belongs to the interval after the tap.
-    usual = pd.Series(half_dwells).rolling(9, center=True, min_periods=1).median().to_numpy()
-    return arrivals + np.where(half_dwells > 2 * usual, usual, half_dwells), sizes
+    usual = pd.Series(half_dwells).rolling(DWELL_CYCLES, center=True, min_periods=1).median().to_numpy()
+    return arrivals + np.where(half_dwells > HALTED_DWELL * usual, usual, half_dwells), sizes
+
+
+def _crossing(time: np.ndarray, values: np.ndarray, level: float, below: int, above: int) -> float:
+    """When the signal passes `level`, between two neighbouring samples."""
+    return np.interp(level, values[[below, above]], time[[below, above]])
 
 
 def _ends_closed(values: np.ndarray, points: list[int]) -> bool:
     """Whether the last closing was completed before the signal stopped."""
-    if len(points) < 4:
-        return points[-1] < len(values) - 1
+    cut_off = points[-1] == len(values) - 1
+    if len(points) < LEAST_TURNING_POINTS:
+        return not cut_off
     previous, peak, trough = values[points[-3:]]
-    return bool(trough - previous < (0.1 if points[-1] == len(values) - 1 else 0.4) * (peak - previous))
+    slack = CUT_TROUGH_SLACK if cut_off else LAST_TROUGH_SLACK
+    return bool(trough - previous < slack * (peak - previous))
 
 
 def measure_cycles(time: np.ndarray, values: np.ndarray, closures: np.ndarray, starts: np.ndarray) -> pd.DataFrame:
@@ -105,17 +149,20 @@ def measure_cycles(time: np.ndarray, values: np.ndarray, closures: np.ndarray, s
     velocity = derivative(values, step)
     acceleration = np.abs(derivative(velocity, step))
     usual = median(closures - starts)
-    usual = usual if np.isfinite(usual) else 1.0
+    if not np.isfinite(usual):
+        usual = FALLBACK_INTERVAL
     rows = []
     for start, end in zip(starts, closures, strict=True):
-        first, last = np.clip(np.searchsorted(time, (end - usual if np.isnan(start) else start, end)), 0, len(time) - 1)
+        since = end - usual if np.isnan(start) else start
+        first, last = np.clip(np.searchsorted(time, (since, end)), 0, len(time) - 1)
         open_gaps = np.flatnonzero(np.isnan(values[first : last + 1]))
         whole = np.isfinite(start) and not len(open_gaps) and last > first + 1
-        first += open_gaps[-1] + 1 if len(open_gaps) else 0
+        if len(open_gaps):
+            first += open_gaps[-1] + 1
         row = {"start": start if whole else time[min(first, last)], "end": end}
         if last > first:
             peak = first + int(np.argmax(values[first : last + 1]))
-            reach = max(1, round(0.1 * min(usual, end - row["start"]) / step))
+            reach = max(1, round(TROUGH_REACH * min(usual, end - row["start"]) / step))
             trough = np.nanmin(values[max(peak, last - reach) : last + reach + 1])
             if peak > 0 and np.isfinite(values[peak - 1]):  # else the top of the opening was not seen
                 row |= {"peak_time": time[peak], "peak": values[peak], "trough": trough}
@@ -127,7 +174,7 @@ def measure_cycles(time: np.ndarray, values: np.ndarray, closures: np.ndarray, s
                 "interval": end - start,
                 "frequency": 1 / (end - start),
                 "speed": speed.mean(),
-                "peak_speed": np.percentile(speed, 95),
+                "peak_speed": np.percentile(speed, PEAK_SPEED_PERCENTILE),
                 "max_speed": speed.max(),
                 "opening_speed": np.nanmax(velocity[first:last]),
                 "closing_speed": -np.nanmin(velocity[first:last]),
@@ -142,9 +189,9 @@ def decrement_onset(amplitudes: np.ndarray, share: float = 0.85) -> float:
     """The cycle, from 1, from which the amplitude stays under `share` of the first two. NaN if it never does."""
     numbers = np.flatnonzero(np.isfinite(amplitudes)) + 1
     sizes = amplitudes[numbers - 1]
-    if len(sizes) < 5:
+    if len(sizes) < DECREMENT_LEAST_CYCLES:
         return np.nan
-    steady = pd.Series(sizes).rolling(3, center=True, min_periods=1).median().to_numpy()
-    full = np.flatnonzero(steady >= share * sizes[:2].mean())
+    steady = pd.Series(sizes).rolling(DECREMENT_SMOOTHING, center=True, min_periods=1).median().to_numpy()
+    full = np.flatnonzero(steady >= share * sizes[:DECREMENT_FIRST_CYCLES].mean())
     onset = full[-1] + 1 if len(full) else 1
-    return float(numbers[onset]) if onset <= len(sizes) - 2 else np.nan
+    return float(numbers[onset]) if onset <= len(sizes) - DECREMENT_LAST_CYCLES else np.nan

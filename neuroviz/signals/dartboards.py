@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-RATE, LENGTH = 15, 16  # points a second, and points in a trajectory
+RATE = 15  # points a second along a trajectory (Guayacan 2022)
+LENGTH = 16  # points in a trajectory, which then lasts one second
 KINEMATICS = ("velocity", "acceleration", "curvature")
 UNITS = {"velocity": "heights/s", "acceleration": "heights/s²", "curvature": "1/height"}
 # Where the last ring starts to take all the rest. For velocity, four rings of the paper's 6 pixels a frame.
@@ -27,12 +28,15 @@ def kinematic(paths: np.ndarray, kind: str) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Dartboard:
+    """The bins for one kinematic: `rings` by magnitude, and sectors of about `degrees` by direction."""
+
     kind: str = "velocity"
     rings: int = 4
     degrees: float = 20
 
     @property
     def ring_width(self) -> float:
+        """In the kinematic's unit."""
         return _RANGES[self.kind] / self.rings
 
     @property
@@ -46,7 +50,8 @@ class Dartboard:
 
     def counts(self, paths: np.ndarray) -> np.ndarray:
         """(count, rings, sectors). A backward velocity goes to the nearest sector, straight up or down."""
-        vectors, sectors = kinematic(paths, self.kind), len(self.angles)
+        vectors = kinematic(paths, self.kind)
+        sectors = len(self.angles)
         angle = np.degrees(np.arctan2(vectors[..., 1], vectors[..., 0]))
         if self.kind == "velocity":
             sector = np.clip((angle + 90) / 180 * sectors, 0, sectors - 1).astype(int)

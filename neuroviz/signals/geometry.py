@@ -4,10 +4,30 @@ import numpy as np
 
 
 def distance(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The straight-line distance between two points, in each frame.
+
+    Parameters
+    ----------
+    one, other
+        Positions, (frames, dimensions). Either may be one fixed point.
+
+    Returns
+    -------
+    numpy.ndarray
+        (frames,), in the points' unit. NaN where either point is missing.
+
+    Examples
+    --------
+    >>> thumb = np.array([[0.0, 0.0], [0.0, 0.0]])
+    >>> index = np.array([[3.0, 4.0], [np.nan, np.nan]])
+    >>> distance(thumb, index).tolist()
+    [5.0, nan]
+    """
     return np.linalg.norm(one - other, axis=-1)
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:
+    """The vectors scaled to length 1; NaN for one that has no length."""
     length = np.linalg.norm(vectors, axis=-1, keepdims=True)
     return vectors / np.where(length > 0, length, np.nan)
 
@@ -18,6 +38,28 @@ def angle_between(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def angle_at(vertex: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The angle at a joint between the lines to two other points, in each frame.
+
+    Parameters
+    ----------
+    vertex
+        The joint's positions, (frames, dimensions). It comes first, not in the middle.
+    one, other
+        The positions at the far ends of the two lines.
+
+    Returns
+    -------
+    numpy.ndarray
+        (frames,), in degrees from 0 to 180; a straight limb has 180. NaN where a point is missing or on the vertex.
+
+    Examples
+    --------
+    >>> elbow = np.array([[0.0, 0.0], [0.0, 0.0]])
+    >>> shoulder = np.array([[0.0, -1.0], [0.0, -1.0]])
+    >>> wrist = np.array([[1.0, 0.0], [0.0, 1.0]])
+    >>> angle_at(elbow, shoulder, wrist).round().tolist()
+    [90.0, 180.0]
+    """
     return angle_between(one - vertex, other - vertex)
 
 

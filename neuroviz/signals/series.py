@@ -6,7 +6,32 @@ import numpy as np
 from scipy import ndimage, signal
 from scipy.interpolate import make_interp_spline
 
-LONGEST_BRIDGE = 0.12  # seconds; a longer gap could hide a whole tap
+LONGEST_BRIDGE = 0.12  # s; a longer gap could hide a whole tap
+RATE_SLACK = 0.01  # frame rates; a multiple that misses the wanted rate by less will do, as 4 x 29.97 for 120
+TIME_SLACK = 1e-6  # s; times that differ by less differ only by rounding
+
+# A high-order spline swings wildly across uneven steps.
+EVEN_STEPS = 1.5  # longest step over shortest; below this no frame is missing, and any degree is safe
+CUBIC_STEPS = 5  # the same ratio; below this a cubic is safe, and beyond it only straight lines
+CUBIC = 3  # a spline's degree
+
+FILTER_ORDER = 4  # of the Butterworth filter, which runs once each way
+HIGHEST_CUTOFF = 0.95  # of the Nyquist frequency; above this there is nothing left to filter out
+CUTOFF_DIGITS = 6  # decimals; cutoffs that differ only by rounding share a cached filter
+LEAST_FILTERED = 4  # samples; a shorter stretch stays as it is
+FILTER_PADDING = 3  # periods of the cutoff at each end, for the filter to settle in
+
+GLITCH_FRAMES = 5  # the frame itself and two on each side
+GLITCH_OVER_RUN_UP = 2.5  # times the run-up; a true peak is approached, and a glitch is not
+USUAL_JUMP_FRAMES = 11  # frames around a jump that show what is usual there
+USUAL_JUMP_PERCENTILE = 60  # of their jumps; low enough that the glitch's own two do not count
+GLITCH_OVER_USUAL = 1.5  # times the usual jump
+SLOW_GLITCH_OVER_USUAL = 3  # the same at a low frame rate, where true peaks jump too
+SLOW_FRAME_STEP = 1 / 28  # s; 25 frames a second is a low rate, and 30 is not
+
+# The median size of white noise's second differences, in standard deviations: a normal quartile, times the root of
+# 1 + 4 + 1, the squared weights.
+_MEDIAN_BEND = 0.6745 * np.sqrt(6)
 
 
 def runs(mask: np.ndarray) -> list[slice]:
@@ -16,81 +41,170 @@ def runs(mask: np.ndarray) -> list[slice]:
 
 
 def frame_step(time: np.ndarray) -> float:
+    """The usual time from one frame to the next, which dropped frames do not change."""
     return float(np.median(np.diff(time)))
 
 
 def even_times(time: np.ndarray, least_rate: float = 0.0) -> np.ndarray:
     """Evenly spaced times over the same span, at the frame rate or at the multiple that reaches `least_rate`."""
     step = frame_step(time)
-    step /= max(1, np.ceil(least_rate * step - 0.01))
+    step /= max(1, np.ceil(least_rate * step - RATE_SLACK))
     return np.linspace(time[0], time[-1], max(2, round((time[-1] - time[0]) / step) + 1))
 
 
 def resample(
     time: np.ndarray, values: np.ndarray, grid: np.ndarray, bridge: float = LONGEST_BRIDGE, degree: int = 1
 ) -> np.ndarray:
-    """`values` (frames, ...) at the times of `grid`. Gaps up to `bridge` seconds are bridged; longer ones stay NaN."""
+    """Interpolates a signal at other times, across its short gaps only.
+
+    Parameters
+    ----------
+    time
+        Each frame's time in seconds, rising.
+    values
+        (frames, ...). A frame with any NaN is missing as a whole.
+    grid
+        The times wanted, rising; `even_times` makes evenly spaced ones.
+    bridge
+        The longest gap to interpolate across, in seconds.
+    degree
+        Of the spline: 1 draws straight lines, and 3 or 5 keeps peaks that fall between frames. It is lowered for a
+        stretch that is short or unevenly spaced.
+
+    Returns
+    -------
+    numpy.ndarray
+        (len(grid), ...). NaN in longer gaps, and before the first and after the last frame seen.
+
+    Examples
+    --------
+    >>> time = np.array([0.0, 0.1, 0.2, 0.3, 0.4])
+    >>> values = np.array([0.0, 1.0, np.nan, 3.0, 4.0])
+    >>> resample(time, values, np.array([0.05, 0.2, 0.5])).round(2).tolist()
+    [0.5, 2.0, nan]
+    """
     result = np.full((len(grid), *values.shape[1:]), np.nan)
     seen = np.flatnonzero(np.isfinite(values.reshape(len(values), -1)).all(axis=1))
     breaks = np.flatnonzero(np.diff(time[seen]) > bridge + frame_step(time)) + 1
     for stretch in np.split(seen, breaks):
         if len(stretch) > 1:
-            inside = slice(*np.searchsorted(grid, (time[stretch[0]] - 1e-6, time[stretch[-1]] + 1e-6)))
-            steps = np.diff(time[stretch])
-            # A high-order spline swings wildly across uneven steps.
-            order = (
-                degree if steps.max() < 1.5 * steps.min() else min(degree, 3 if steps.max() < 5 * steps.min() else 1)
-            )
-            spline = make_interp_spline(time[stretch], values[stretch], k=order if len(stretch) > 2 * order else 1)
+            times = time[stretch]
+            inside = slice(*np.searchsorted(grid, (times[0] - TIME_SLACK, times[-1] + TIME_SLACK)))
+            spline = make_interp_spline(times, values[stretch], k=_safe_degree(times, degree))
             result[inside] = spline(grid[inside])
     return result
 
 
+def _safe_degree(time: np.ndarray, wanted: int) -> int:
+    """The spline degree, up to `wanted`, that these samples are even and many enough for."""
+    steps = np.diff(time)
+    if steps.max() < EVEN_STEPS * steps.min():
+        degree = wanted
+    elif steps.max() < CUBIC_STEPS * steps.min():
+        degree = min(wanted, CUBIC)
+    else:
+        degree = min(wanted, 1)
+    return degree if len(time) > 2 * degree else 1
+
+
 @lru_cache(maxsize=64)
 def _butterworth(relative_cutoff: float) -> np.ndarray:
-    return signal.butter(4, relative_cutoff, output="sos")
+    return signal.butter(FILTER_ORDER, relative_cutoff, output="sos")
 
 
 def low_pass(values: np.ndarray, step: float, cutoff: float) -> np.ndarray:
-    """Zero-phase Butterworth filter along the first axis, on each stretch between gaps."""
+    """Smooths a signal without delaying it: a zero-phase Butterworth filter, on each stretch between gaps.
+
+    Parameters
+    ----------
+    values
+        (samples, ...), evenly spaced in time, as `resample` gives them. NaN marks a gap.
+    step
+        Seconds from one sample to the next.
+    cutoff
+        In Hz; a wave of this frequency keeps half its amplitude. Near half the sampling rate or above, nothing is
+        filtered.
+
+    Returns
+    -------
+    numpy.ndarray
+        A new array of the same shape, with the same gaps.
+
+    Examples
+    --------
+    >>> time = np.arange(201) / 100
+    >>> movement = np.sin(2 * np.pi * time)
+    >>> noise = 0.3 * np.sin(2 * np.pi * 30 * time)
+    >>> smooth = low_pass(movement + noise, step=0.01, cutoff=6)
+    >>> np.allclose(smooth, movement, atol=0.01)
+    True
+    """
     result = values.copy()
-    if 2 * cutoff * step >= 0.95:
+    relative_cutoff = 2 * cutoff * step
+    if relative_cutoff >= HIGHEST_CUTOFF:
         return result
-    sections = _butterworth(round(2 * cutoff * step, 6))
+    sections = _butterworth(round(relative_cutoff, CUTOFF_DIGITS))
     for stretch in runs(np.isfinite(values.reshape(len(values), -1)).all(axis=1)):
-        if (length := stretch.stop - stretch.start) > 3:
-            padding = min(length - 1, round(3 / (cutoff * step)))
+        length = stretch.stop - stretch.start
+        if length >= LEAST_FILTERED:
+            padding = min(length - 1, round(FILTER_PADDING / (cutoff * step)))
             result[stretch] = signal.sosfiltfilt(sections, values[stretch], axis=0, padlen=padding)
     return result
 
 
 def derivative(values: np.ndarray, step: float) -> np.ndarray:
+    """The change per second along the first axis, by central differences."""
     return np.gradient(values, step, axis=0)
 
 
 def running_median(time: np.ndarray, values: np.ndarray, seconds: float) -> np.ndarray:
-    """A slowly varying version of a 1D signal, carried across its gaps."""
+    """A slowly varying version of a 1D signal, carried across its gaps: a running median, then a running mean.
+
+    Parameters
+    ----------
+    time
+        Each frame's time in seconds, rising.
+    values
+        (frames,). NaN is skipped.
+    seconds
+        The width of both windows. They count the frames seen, so they reach further across a gap.
+
+    Returns
+    -------
+    numpy.ndarray
+        (frames,), with every gap filled, however long. NaN only if nothing was seen.
+
+    Examples
+    --------
+    >>> time = np.arange(7) / 10
+    >>> palm = np.array([80.0, 80.0, 140.0, 80.0, np.nan, 80.0, 80.0])
+    >>> running_median(time, palm, seconds=0.5).round().tolist()
+    [80.0, 80.0, 80.0, 80.0, 80.0, 80.0, 80.0]
+    """
     seen = np.isfinite(values)
     if not seen.any():
         return values.copy()
-    width = min(int(seconds / frame_step(time)), int(seen.sum())) | 1
-    slow = ndimage.uniform_filter1d(ndimage.median_filter(values[seen], width, mode="reflect"), width, mode="nearest")
+    width = min(int(seconds / frame_step(time)), int(seen.sum())) | 1  # odd, to have a middle
+    medians = ndimage.median_filter(values[seen], width, mode="reflect")
+    slow = ndimage.uniform_filter1d(medians, width, mode="nearest")
     return np.interp(time, time[seen], slow)
 
 
 def find_glitches(values: np.ndarray, step: float, least: float) -> np.ndarray:
     """Single frames that jump by over `least` and come straight back, with no run-up on either side."""
     glitches = np.zeros(len(values), bool)
-    if len(values) < 5:
+    if len(values) < GLITCH_FRAMES:
         return glitches
-    far_before, before, here, after, far_after = (values[i : len(values) - 4 + i] for i in range(5))
+    far_before, before, here, after, far_after = np.lib.stride_tricks.sliding_window_view(values, GLITCH_FRAMES).T
     sign = np.sign(here - (before + after) / 2)
     jump = np.minimum(sign * (here - before), sign * (here - after))
     run_up = sign * ((before - far_before) + (after - far_after))
-    glitches[2:-2] = (jump > least) & (jump > 2.5 * run_up)
+    glitches[2:-2] = (jump > least) & (jump > GLITCH_OVER_RUN_UP * run_up)
     # With few frames to a cycle a true peak looks just so, but then the frames around it jump as well.
-    usual = ndimage.percentile_filter(np.nan_to_num(np.abs(np.diff(values))), 60, size=11, mode="reflect")
-    glitches[2:-2] &= jump > (3 if step > 1 / 28 else 1.5) * usual[1:-2]
+    jumps = np.nan_to_num(np.abs(np.diff(values)))
+    usual = ndimage.percentile_filter(jumps, USUAL_JUMP_PERCENTILE, size=USUAL_JUMP_FRAMES, mode="reflect")
+    ratio = SLOW_GLITCH_OVER_USUAL if step > SLOW_FRAME_STEP else GLITCH_OVER_USUAL
+    glitches[2:-2] &= jump > ratio * usual[1:-2]
     return glitches
 
 
@@ -98,8 +212,9 @@ def jitter(values: np.ndarray) -> float:
     """The standard deviation of frame-to-frame noise on a signal that otherwise changes slowly."""
     bends = np.abs(np.diff(values, 2))
     bends = bends[np.isfinite(bends)]
-    return float(np.median(bends) / (0.6745 * np.sqrt(6))) if len(bends) else 0.0
+    return float(np.median(bends) / _MEDIAN_BEND) if len(bends) else 0.0
 
 
 def gaps(time: np.ndarray, values: np.ndarray) -> list[tuple[float, float]]:
+    """The first and last time of each stretch in which a 1D signal is missing."""
     return [(float(time[gap.start]), float(time[gap.stop - 1])) for gap in runs(~np.isfinite(values))]

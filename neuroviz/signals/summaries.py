@@ -5,6 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+LEAST_PAIRS = 3  # two points always lie on a line
+_FLAT = 1e-12  # a range this small is rounding, and correlates with nothing
+
 # name: (values needed, function of the values and their positions)
 STATISTICS: dict[str, tuple[int, Callable[[np.ndarray, np.ndarray], float]]] = {
     "mean": (1, lambda values, _: values.mean()),
@@ -19,6 +22,7 @@ STATISTICS: dict[str, tuple[int, Callable[[np.ndarray, np.ndarray], float]]] = {
 
 
 def summarise(values: ArrayLike, statistic: str) -> float:
+    """One of the `STATISTICS`, by its name, of the values that are not missing."""
     values = np.asarray(values, float)
     positions = np.flatnonzero(np.isfinite(values))
     needed, function = STATISTICS[statistic]
@@ -26,6 +30,7 @@ def summarise(values: ArrayLike, statistic: str) -> float:
 
 
 def median(values: ArrayLike) -> float:
+    """The median of the values that are not missing; NaN, with no warning, if there are none."""
     return summarise(values, "median")
 
 
@@ -35,7 +40,8 @@ def asymmetry(left: float, right: float) -> float:
 
 
 def correlation(one: np.ndarray, other: np.ndarray) -> float:
+    """Pearson's r where both are seen; NaN if that is too seldom, or either is constant."""
     both = np.isfinite(one) & np.isfinite(other)
-    if both.sum() < 3 or np.ptp(one[both]) < 1e-12 or np.ptp(other[both]) < 1e-12:
+    if both.sum() < LEAST_PAIRS or np.ptp(one[both]) < _FLAT or np.ptp(other[both]) < _FLAT:
         return np.nan
     return float(np.corrcoef(one[both], other[both])[0, 1])

@@ -5,14 +5,27 @@ from scipy import ndimage
 
 from neuroviz.signals.series import frame_step
 
-_COARSE_RATES = (15, 8)
+COLLAPSE_SECONDS = 0.12  # s; only a dip in the joints' distance that is briefer counts as sudden
+COLLAPSE_FRAMES = 3  # the narrowest window in which a dip has a frame on each side
+COLLAPSE_DEPTH = 0.35  # leg lengths; a shallower dip may be the legs crossing
+CROSSING_SPEED = 8  # leg lengths/s; at a low frame rate, crossing legs dip by up to a frame of this
+
+LEAST_FRAMES = 5  # fewer show no course to keep to
+SWAP_PRICE = 6.0  # per second of flipped frames, so that the network's labels stand when in doubt
+BOUNCE_PRICE = 1.5  # the same at the coarser steps; lower, as a bounce shows less than a jump
+JUMP_WEIGHT = 2  # per leg length, on a jump's square: one large jump is worse than many small ones
+LONGEST_GAP = 0.25  # s; continuity says nothing across a longer one
+_COARSE_RATES = (15, 8)  # Hz at which bounces are looked for
+_BEND_FRAMES = 3  # frames that one acceleration takes
 
 
 def find_collapses(time: np.ndarray, apart: np.ndarray) -> np.ndarray:
     """Frames in which both joints were put on one leg: they meet far more suddenly than legs can cross."""
     gap = np.nan_to_num(np.linalg.norm(apart, axis=1))
-    width = max(3, round(0.12 / frame_step(time)) | 1)
-    return ndimage.grey_closing(gap, width) - gap > max(0.35, 8 * frame_step(time))
+    step = frame_step(time)
+    width = max(COLLAPSE_FRAMES, round(COLLAPSE_SECONDS / step) | 1)
+    dip = ndimage.grey_closing(gap, width) - gap
+    return dip > max(COLLAPSE_DEPTH, CROSSING_SPEED * step)
 
 
 def find_swaps(time: np.ndarray, apart: np.ndarray) -> np.ndarray:
@@ -22,10 +35,10 @@ def find_swaps(time: np.ndarray, apart: np.ndarray) -> np.ndarray:
     """
     swapped = np.zeros(len(time), bool)
     seen = np.flatnonzero(np.isfinite(apart).all(axis=1))
-    if len(seen) < 5:
+    if len(seen) < LEAST_FRAMES:
         return swapped
     time, apart = time[seen], apart[seen]
-    signs = _smoothest_signs(time, apart, price=6.0)
+    signs = _smoothest_signs(time, apart, SWAP_PRICE)
     for rate in _COARSE_RATES:
         signs = signs * _bounces(time, apart * signs[:, None], rate)
     swapped[seen] = signs < 0
@@ -34,33 +47,41 @@ def find_swaps(time: np.ndarray, apart: np.ndarray) -> np.ndarray:
 
 def _bounces(time: np.ndarray, apart: np.ndarray, rate: float) -> np.ndarray:
     """A swap made just as the legs cross leaves no jump, only a bounce, which shows at a coarser step."""
-    stride = max(1, round(1 / (rate * frame_step(time))))
-    starts = np.flatnonzero(np.diff(np.round((time - time[0]) / frame_step(time)) // stride, prepend=-1))
+    step = frame_step(time)
+    stride = max(1, round(1 / (rate * step)))
+    groups = np.round((time - time[0]) / step) // stride
+    starts = np.flatnonzero(np.diff(groups, prepend=-1))
     counts = np.diff([*starts, len(time)])
     coarse = np.add.reduceat(apart, starts) / counts[:, None]
-    flips = np.repeat(_smoothest_signs(np.add.reduceat(time, starts) / counts, coarse, price=1.5), counts)
+    coarse_time = np.add.reduceat(time, starts) / counts
+    flips = np.repeat(_smoothest_signs(coarse_time, coarse, BOUNCE_PRICE), counts)
     # Each flip moves to the nearby frame where it jumps least.
     for change in (np.flatnonzero(np.diff(flips)) + 1).tolist():
         frames = np.arange(max(change - stride, 1), min(change + stride + 1, len(time)))
         best = frames[np.argmin(np.linalg.norm(apart[frames] + apart[frames - 1], axis=1))]
-        flips[min(best, change) : max(best, change)] = flips[change if best < change else change - 1]
+        if best < change:
+            flips[best:change] = flips[change]
+        else:
+            flips[change:best] = flips[change - 1]
     return flips
 
 
 def _smoothest_signs(time: np.ndarray, values: np.ndarray, price: float) -> np.ndarray:
     """Viterbi over the signs of two successive frames. `price` is per second of flipped frames."""
-    if len(time) < 3:
+    if len(time) < _BEND_FRAMES:
         return np.ones(len(time))
-    step, options = frame_step(time), np.array([1, -1])
-    before, middle, after = (values[i : len(values) - 2 + i, None, None, None] for i in range(3))
+    step = frame_step(time)
+    options = np.array([1, -1])
+    before, middle, after = (values[i : len(values) - 2 + i, None, None, None] for i in range(_BEND_FRAMES))
     a, b, c = (sign[..., None] for sign in np.ix_(options, options, options))
     span = time[2:] - time[:-2]
     share = ((time[1:-1] - time[:-2]) / span)[:, None, None, None, None]
     costs = 2 * np.linalg.norm((1 - share) * a * before + share * c * after - b * middle, axis=-1)
-    costs += 2 * costs**2  # one large jump is worse than many small ones
-    costs[span > 2 * step + 0.25] = 0  # continuity says nothing across a gap
+    costs += JUMP_WEIGHT * costs**2
+    costs[span > 2 * step + LONGEST_GAP] = 0
     prices = np.array([0, price * step])
-    total, choices = np.add.outer(prices, prices), []
+    total = np.add.outer(prices, prices)
+    choices = []
     for cost in costs:
         candidates = total[:, :, None] + cost + prices
         choices.append(candidates.argmin(axis=0))

@@ -6,8 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+# How far a crop may be off before the networks measure poorly in it.
+TOLERATED_SHIFT = 0.1  # crop sizes
+TOLERATED_ZOOM = 0.25  # the logarithm of the sizes' ratio
+TOLERATED_TURN = 0.5  # radians
+
 
 class Crop(NamedTuple):
+    """A square of the picture, by its centre and side in pixels."""
+
     x: float
     y: float
     size: float
@@ -27,6 +34,7 @@ class Crop(NamedTuple):
         )
 
     def to_picture(self, points: np.ndarray, pixels: int) -> np.ndarray:
+        """Points in a cut-out that is `pixels` wide, in the picture's pixels."""
         matrix = self.matrix(pixels)
         return points[..., :2] @ matrix[:2, :2].T + matrix[:2, 2]
 
@@ -36,6 +44,7 @@ class Crop(NamedTuple):
         return points * (self.flip or 1, 1, 1) @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
 
     def towards(self, other: "Crop", share: float) -> "Crop":
+        """The crop `share` of the way to `other`; over 1, that far beyond it."""
         x, y, size = (own + share * (far - own) for own, far in zip(self[:3], other[:3], strict=True))
         return Crop(x, y, size, self.angle + share * self._turn_to(other), self.flip)
 
@@ -45,9 +54,10 @@ class Crop(NamedTuple):
 
     def misfit(self, other: "Crop") -> float:
         """About 1 where the two differ, in place, size or angle, by as much as the networks put up with."""
-        return max(
-            self.distance(other) / 0.1, abs(math.log(other.size / self.size)) / 0.25, abs(self._turn_to(other)) / 0.5
-        )
+        shift = self.distance(other) / TOLERATED_SHIFT
+        zoom = abs(math.log(other.size / self.size)) / TOLERATED_ZOOM
+        turn = abs(self._turn_to(other)) / TOLERATED_TURN
+        return max(shift, zoom, turn)
 
     def _turn_to(self, other: "Crop") -> float:
         return math.remainder(other.angle - self.angle, math.tau)

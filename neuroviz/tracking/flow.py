@@ -19,16 +19,39 @@ from neuroviz.signals.dartboards import LENGTH, RATE
 from neuroviz.tracking.bodies import person_mask
 
 HEIGHT = 200  # of the person in the crop, in pixels: about as in the paper's 520 x 520 pictures
-SIZE = (192, 240)
-GRID = 5
+SIZE = (192, 240)  # pixels; the crop, with room around the person for a full stride
+HIPS_LEVEL = 0.47  # of the crop's height, from its top, so that both head and feet fit
+HEIGHT_SMOOTHING = 2.0  # s; the crop must not zoom with each step
+CENTRE_SMOOTHING = 0.3  # s; nor shake with the hips' jitter
+MOST_OVERSAMPLING = 3  # times the crop's size at which it is cut out, which bounds the cost for a large video
+MASK_LEVEL = 0.5  # probability; above it a pixel is more likely the person's
+GRID = 5  # pixels between new points (Guayacan 2022)
 SCALES = (1, 2**-0.5, 0.5)  # the paper's smaller ones would leave a person under 70 pixels tall
 FLOW_RATE = 2 * RATE  # feet move too far between the paper's frames for the flow to follow them
 SEED_EVERY = 4  # flow frames between new points, which is also how often the mask is made
 LEAST_SPREAD = 3**0.5  # pixels; a track that spreads less is static (Wang 2013)
+JUMP_SHARE = 0.7  # of a track's length; one that covers more in a single step has jumped
+JUMP_HEIGHTS = 0.3  # body heights in one step, which is faster than a limb moves
+LONGEST_GAP = 3 / RATE  # s; the flow cannot carry points across a longer loss of the person
+DURATION_SLACK = 1e-3  # s; frame times are rounded
+MASK_WIDENING = 5  # pixels across the square that widens the mask, whose edge is rough
+MOST_STRAYS = 1  # masks that a track may be outside of, since one can be wrong
+JOBS_PER_CORE = 4  # frames in waiting: enough to keep the cores busy, and a bound on memory
+
+FLOW_MEDIAN = 3  # pixels across the median filter, which drops single wrong vectors
+DIS_ITERATIONS = 8  # of gradient descent for each patch
+FARNEBACK_PYRAMID_SCALE = 0.5  # each level is half the one before
+FARNEBACK_LEVELS = 3  # of the pyramid, to follow the fast feet
+FARNEBACK_WINDOW = 9  # pixels; small, as limbs are narrow
+FARNEBACK_ITERATIONS = 3  # at each level
+FARNEBACK_NEIGHBOURHOOD = 5  # pixels to which each polynomial is fitted
+FARNEBACK_SIGMA = 1.1  # pixels; the Gaussian that weights that neighbourhood
 
 
 @dataclass(frozen=True)
 class Cutout:
+    """One frame's crop around the person."""
+
     time: float
     grey: np.ndarray
     to_picture: np.ndarray  # 3 x 3
@@ -43,47 +66,65 @@ def with_trajectories(
     box = person_box(person.time, person.point)
     height = box[:, 3] - box[:, 1]
     seen = (height > 0) & person.seen("left_hip", "right_hip")
-    height = series.running_median(person.time, np.where(seen, height, np.nan), 2.0 * slowdown)
+    height = series.running_median(person.time, np.where(seen, height, np.nan), HEIGHT_SMOOTHING * slowdown)
     hips, shoulders = person.middle("hip"), person.middle("shoulder")
-    centre = np.column_stack([series.running_median(person.time, axis, 0.3 * slowdown) for axis in hips.T])
+    centre = np.column_stack([series.running_median(person.time, axis, CENTRE_SMOOTHING * slowdown) for axis in hips.T])
 
     def cutouts() -> Iterator[Cutout]:
         for frame in video.frames(person.time[0], person.time[-1], 1, FLOW_RATE / slowdown):
-            index = min(int(np.searchsorted(person.time, frame.time - 1e-6)), len(seen) - 1)
+            index = min(int(np.searchsorted(person.time, frame.time - series.TIME_SLACK)), len(seen) - 1)
             if seen[index]:
                 yield _cutout(frame, slowdown, centre[index], height[index] / HEIGHT, hips[index], shoulders[index])
 
     starts, paths = trajectories(cutouts(), method, cores)
-    extras = {"trajectories": paths.astype(np.float32), "trajectory_starts": starts * slowdown}
-    extras["trajectory_heights"] = np.interp(starts * slowdown, person.time, height)
+    starts = starts * slowdown
+    extras = {
+        "trajectories": paths.astype(np.float32),
+        "trajectory_starts": starts,
+        "trajectory_heights": np.interp(starts, person.time, height),
+    }
     return replace(person, extras=extras, notes={**person.notes, "flow": method, "flow_slowdown": slowdown})
 
 
 def _cutout(
     frame: Frame, slowdown: float, centre: np.ndarray, scale: float, hips: np.ndarray, shoulders: np.ndarray
 ) -> Cutout:
-    left, top = centre - scale * np.array([SIZE[0] / 2, 0.47 * SIZE[1]])
+    left, top = centre - scale * np.array([SIZE[0] / 2, HIPS_LEVEL * SIZE[1]])
     to_picture = np.array([[scale, 0, left], [0, scale, top], [0, 0, 1]])
-    finer = int(np.clip(round(scale), 1, 3))  # averaging down, since skipping pixels would alias into false motion
+    # Cut out larger and averaged down, since skipping pixels would alias into false motion.
+    finer = int(np.clip(round(scale), 1, MOST_OVERSAMPLING))
     large = frame.brightness(to_picture @ np.diag([1 / finer, 1 / finer, 1]), (finer * SIZE[0], finer * SIZE[1]))
     grey = cv2.resize(large, SIZE, interpolation=cv2.INTER_AREA)
-    return Cutout(
-        frame.time / slowdown, grey, to_picture, lambda: person_mask(frame, hips, shoulders, to_picture, SIZE) > 0.5
-    )
+
+    def mask() -> np.ndarray:
+        return person_mask(frame, hips, shoulders, to_picture, SIZE) > MASK_LEVEL
+
+    return Cutout(frame.time / slowdown, grey, to_picture, mask)
 
 
 def dense_flow(before: np.ndarray, after: np.ndarray, method: str, scale: float = 1) -> np.ndarray:
     """Median-filtered flow at a scale, in that scale's pixels."""
     pair = [cv2.resize(image, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA) for image in (before, after)]
-    nothing: Any = None
+    nothing: Any = None  # no first guess, which OpenCV's type stubs do not allow for
     if method == "farneback":
-        flow = cv2.calcOpticalFlowFarneback(pair[0], pair[1], nothing, 0.5, 3, 9, 3, 5, 1.1, 0)
+        flow = cv2.calcOpticalFlowFarneback(
+            pair[0],
+            pair[1],
+            nothing,
+            pyr_scale=FARNEBACK_PYRAMID_SCALE,
+            levels=FARNEBACK_LEVELS,
+            winsize=FARNEBACK_WINDOW,
+            iterations=FARNEBACK_ITERATIONS,
+            poly_n=FARNEBACK_NEIGHBOURHOOD,
+            poly_sigma=FARNEBACK_SIGMA,
+            flags=0,
+        )
     else:
         dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
         dis.setFinestScale(0)  # limbs are only a few pixels wide
-        dis.setGradientDescentIterations(8)
+        dis.setGradientDescentIterations(DIS_ITERATIONS)
         flow = dis.calc(pair[0], pair[1], nothing)
-    return cv2.medianBlur(flow, 3)
+    return cv2.medianBlur(flow, FLOW_MEDIAN)
 
 
 def trajectories(cutouts: Iterable[Cutout], method: str, cores: int | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -91,7 +132,7 @@ def trajectories(cutouts: Iterable[Cutout], method: str, cores: int | None = Non
     live: list[_Sheaf] = []
     done = [(np.zeros(0), np.zeros((0, LENGTH, 2)))]
     for cutout, flows, mask in _with_flow(cutouts, method, cores):
-        live = [sheaf for sheaf in live if cutout.time - sheaf.times[-1] < 3 / RATE]
+        live = [sheaf for sheaf in live if cutout.time - sheaf.times[-1] < LONGEST_GAP]
         for sheaf in live:
             sheaf.advance(cutout, flows[sheaf.level], mask)
         done += [sheaf.finish() for sheaf in live if sheaf.is_complete]
@@ -106,15 +147,17 @@ def _with_flow(
 ) -> Iterator[tuple[Cutout, list[np.ndarray], np.ndarray | None]]:
     def work(number: int, before: Cutout | None, now: Cutout) -> tuple[Cutout, list[np.ndarray], np.ndarray | None]:
         flows = [dense_flow(before.grey, now.grey, method, scale) for scale in SCALES] if before else []
-        return now, flows, now.mask() if number % SEED_EVERY == 0 else None
+        mask = now.mask() if number % SEED_EVERY == 0 else None
+        return now, flows, mask
 
-    cores, previous = cores or available_cores(), None
+    cores = cores or available_cores()
+    previous = None
     with one_worker_per_core(cores) as workers:
         waiting: deque[Future] = deque()
         for number, cutout in enumerate(cutouts):
             waiting.append(workers.submit(work, number, previous, cutout))
             previous = cutout
-            if len(waiting) > 4 * cores:
+            if len(waiting) > JOBS_PER_CORE * cores:
                 yield waiting.popleft().result()
         yield from (job.result() for job in waiting)
 
@@ -123,26 +166,31 @@ class _Sheaf:
     """The points that were seeded together, at one scale."""
 
     def __init__(self, cutout: Cutout, mask: np.ndarray, level: int) -> None:
-        self.level, self._scale = level, SCALES[level]
+        self.level = level
+        self._scale = SCALES[level]
         xs, ys = (np.arange(GRID / 2, side * self._scale - 1, GRID) / self._scale for side in mask.shape[::-1])
         grid = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
         self._points = grid[_at(mask, grid)].astype(np.float32)
         self._strayed = np.zeros(len(self._points))
         self._outside = np.zeros(len(self._points), bool)
         self._pixel = cutout.to_picture[0, 0]
-        self.times, self._paths = [cutout.time], [self._in_picture(cutout)]
+        self.times = [cutout.time]
+        self._paths = [self._in_picture(cutout)]
 
     @property
     def is_complete(self) -> bool:
-        return self.times[-1] - self.times[0] >= (LENGTH - 1) / RATE - 1e-3
+        """Whether the points have been followed for a whole trajectory."""
+        return self.times[-1] - self.times[0] >= (LENGTH - 1) / RATE - DURATION_SLACK
 
     def advance(self, cutout: Cutout, flow: np.ndarray, mask: np.ndarray | None) -> None:
+        """Carries the points along the flow and, given a mask, notes which have left the person."""
         if len(self._points):
             places = ((self._points + 0.5) * self._scale - 0.5)[None].astype(np.float32)
             moves = cv2.remap(flow, places[..., 0], places[..., 1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
             self._points = self._points + moves[0] / self._scale
         if mask is not None:
-            self._outside = ~_at(cv2.dilate(mask.astype(np.uint8), np.ones((5, 5), np.uint8)) > 0, self._points)
+            widened = cv2.dilate(mask.astype(np.uint8), np.ones((MASK_WIDENING, MASK_WIDENING), np.uint8)) > 0
+            self._outside = ~_at(widened, self._points)
             self._strayed += self._outside
         self.times.append(cutout.time)
         self._paths.append(self._in_picture(cutout))
@@ -151,12 +199,13 @@ class _Sheaf:
         """Without those that left the person, stood still or jumped."""
         times = np.array(self.times)
         place = np.interp(times[0] + np.arange(LENGTH) / RATE, times, np.arange(len(times)))
-        stacked, share = np.stack(self._paths, axis=1), (place % 1)[:, None]
+        stacked = np.stack(self._paths, axis=1)
+        share = (place % 1)[:, None]
         paths = (1 - share) * stacked[:, place.astype(int)] + share * stacked[:, np.ceil(place).astype(int)]
         steps = np.linalg.norm(np.diff(paths, axis=1), axis=2) / self._pixel
         static = paths.std(axis=1).max(axis=1) / self._pixel < LEAST_SPREAD
-        jumps = steps.max(axis=1) > np.minimum(0.7 * steps.sum(axis=1), 0.3 * HEIGHT)
-        kept = paths[~static & ~jumps & (self._strayed <= 1) & ~self._outside]
+        jumps = steps.max(axis=1) > np.minimum(JUMP_SHARE * steps.sum(axis=1), JUMP_HEIGHTS * HEIGHT)
+        kept = paths[~static & ~jumps & (self._strayed <= MOST_STRAYS) & ~self._outside]
         return np.full(len(kept), times[0]), kept
 
     def _in_picture(self, cutout: Cutout) -> np.ndarray:

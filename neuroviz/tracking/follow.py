@@ -16,12 +16,25 @@ from neuroviz.io.frame import Frame
 from neuroviz.opencv import cv2
 from neuroviz.tracking.crop import Crop, Sighting
 
-ANCHOR_SECONDS = 0.1
-BLOCK_ANCHORS = 5
-MOST_FRAMES_PER_ANCHOR = 8
+ANCHOR_SECONDS = 0.1  # s; short enough for a crop to keep up with a limb
+ANCHOR_SLACK = 0.95  # of that; a frame that comes a little early still counts
+BLOCK_ANCHORS = 5  # anchors from one regular search to the next: half a second
+MOST_FRAMES_PER_ANCHOR = 8  # bounds the frames that a block holds, at a high frame rate
+SEARCHES_WHEN_LOST = 2  # in a block, besides the one at its end, since searching is costly
+MOST_LOOKS = 3  # at one frame, for the crop to settle
+MOMENTUM = 0.7  # of the crop's last move, by which it is expected to move on
+
+REST_SIGHTINGS = 3  # two alone could catch a movement at the same phase
+REST_SPREAD = 0.02  # of the crop; keypoints that stay within this only jitter
+REST_CONFIDENCE = 0.5  # keypoints that are less sure wander even at rest
+
 # A part is at rest while, of 24 x 24 cells of its crop, none near a keypoint changes by more than camera noise and a
 # quarter of the contrast around it. That is a shift of 1% of the crop: about the landmarks' own jitter.
-STILL_GREY_LEVELS, STILL_SHARE = 5, 0.25
+STILL_CELLS = 24  # along the crop's side
+STILL_PIXELS = 96  # along the crop's side; each cell averages 4 x 4, against noise
+STILL_GREY_LEVELS = 5  # of 255: camera noise
+STILL_SHARE = 0.25  # of the contrast around a cell
+_ANY_CHANGE = 255  # grey levels
 
 Track = dict[int, Sighting]  # by frame number
 
@@ -32,7 +45,8 @@ class Subject(Protocol):
     most: int
     rests_by_keypoints: bool  # whether steady keypoints show rest, or only unchanged pixels do
 
-    def look(self, frame: Frame, crop: Crop) -> Sighting | None: ...
+    def look(self, frame: Frame, crop: Crop) -> Sighting | None:
+        """The thing in this crop, if there is one."""
 
     def search(self, frame: Frame, known: list[Sighting], number: int) -> Iterator[Crop]:
         """Where others may be. `known` grows as crops are confirmed; `number` is the frame's."""
@@ -46,27 +60,32 @@ class Subject(Protocol):
 
 @dataclass(frozen=True)
 class Block:
+    """A run of frames, and which of them are anchors."""
+
     frames: dict[int, Frame]  # by number; the first is the last of the block before
     anchors: list[int]
 
     def ends_only(self) -> "Block":
+        """The same frames, with only the first and last as anchors."""
         return Block(self.frames, sorted({self.anchors[0], self.anchors[-1]}))
 
 
 def blocks(frames: Iterable[Frame]) -> Iterator[Block]:
+    """The frames in blocks, each of which starts with the last frame of the one before."""
     held: dict[int, Frame] = {}
     anchors: list[int] = []
     for number, frame in enumerate(frames):
         held[number] = frame
         if (
             not anchors
-            or frame.time - held[anchors[-1]].time >= 0.95 * ANCHOR_SECONDS
+            or frame.time - held[anchors[-1]].time >= ANCHOR_SLACK * ANCHOR_SECONDS
             or number - anchors[-1] >= MOST_FRAMES_PER_ANCHOR
         ):
             anchors.append(number)
         if len(anchors) > BLOCK_ANCHORS:
             yield Block(held, anchors)
-            held, anchors = {number: frame}, [number]
+            held = {number: frame}
+            anchors = [number]
     if len(held) > 1:
         yield Block(held, sorted({*anchors, max(held)}))
 
@@ -82,6 +101,7 @@ class Follower:
         self._anchors = [0]
 
     def at(self, number: int) -> list[Sighting]:
+        """What was seen in a frame of the current block."""
         return [track[number] for track in self._recent if number in track]
 
     def advance(self, block: Block) -> None:
@@ -90,7 +110,7 @@ class Follower:
         self._recent = [track for track in self._recent if first in track]
         if first == 0:
             self._search(block, 0)
-        searches_left = 2
+        searches_left = SEARCHES_WHEN_LOST
         for step, (before, now) in enumerate(pairwise(block.anchors)):
             live = [track for track in self._recent if before in track]
             for track in live:
@@ -105,16 +125,19 @@ class Follower:
     def fill_jobs(self, block: Block) -> list[Callable[[], None]]:
         """The work between the block's anchors, as independent jobs."""
         resting = [self._skip_still and _rests([track.get(n) for n in block.anchors]) for track in self._recent]
-        return [
-            partial(self._fill, track, {n: block.frames[n] for n in range(a, b + 1)}, track.get(a), track.get(b), rests)
-            for a, b in pairwise(block.anchors)
-            for track, rests in zip(self._recent, resting, strict=True)
-            if b - a > 1 and (a in track or b in track)
-        ]
+        jobs: list[Callable[[], None]] = []
+        for first, last in pairwise(block.anchors):
+            if last - first <= 1:
+                continue
+            frames = {number: block.frames[number] for number in range(first, last + 1)}
+            for track, rests in zip(self._recent, resting, strict=True):
+                if first in track or last in track:
+                    jobs.append(partial(self._fill, track, frames, track.get(first), track.get(last), rests))
+        return jobs
 
     def _settle(self, frame: Frame, crop: Crop) -> Sighting | None:
         """Looks, and looks again while the crop turns out to have been a poor fit."""
-        for _ in range(3):
+        for _ in range(MOST_LOOKS):
             sighting = self.subject.look(frame, crop)
             if sighting is None or crop.misfit(sighting.crop) < 1:
                 break
@@ -129,17 +152,20 @@ class Follower:
             self._skip_still
             and earlier is not None
             and earlier is not known
-            and _rests([track.get(n) for n in self._anchors[-3:]])
+            and _rests([track.get(n) for n in self._anchors[-REST_SIGHTINGS:]])
         )
         if may_hold and _is_still([block.frames[n] for n in range(source, target + 1)], known):
             track[target] = known
             return True
         if earlier is not None:
-            crop = crop._replace(x=1.7 * crop.x - 0.7 * earlier.crop.x, y=1.7 * crop.y - 0.7 * earlier.crop.y)
+            x = (1 + MOMENTUM) * crop.x - MOMENTUM * earlier.crop.x
+            y = (1 + MOMENTUM) * crop.y - MOMENTUM * earlier.crop.y
+            crop = crop._replace(x=x, y=y)
         sighting = self._settle(block.frames[target], crop)
         if sighting is None and abs(target - source) > 1:  # too quick for one step: take two
             halfway = self._settle(block.frames[(source + target) // 2], known.crop)
-            sighting = halfway and self._settle(block.frames[target], halfway.crop)
+            if halfway is not None:
+                sighting = self._settle(block.frames[target], halfway.crop)
         if sighting is None or not self.subject.continues(known, sighting):
             return False
         if any(self.subject.same(sighting, other) for other in self.at(target)):
@@ -148,12 +174,15 @@ class Follower:
         return True
 
     def _search(self, block: Block, number: int) -> None:
-        frame, known = block.frames[number], self.at(number)
+        frame = block.frames[number]
+        known = self.at(number)
         if len(known) >= self.subject.most:
             return
         for crop in self.subject.search(frame, known, number):
             first_look = self.subject.look(frame, crop)
-            sighting = first_look and self._settle(frame, first_look.crop)
+            if first_look is None:
+                continue
+            sighting = self._settle(frame, first_look.crop)
             if sighting is None or any(self.subject.same(sighting, other) for other in known):
                 continue
             track = {number: sighting}
@@ -177,19 +206,23 @@ class Follower:
                 sighting = self.subject.look(frames[number], previous.crop)
                 if sighting is None or not self.subject.continues(previous, sighting):
                     return
-                track[number] = previous = sighting
+                track[number] = sighting
+                previous = sighting
             return
         shares = {n: (frames[n].time - frames[first].time) / (frames[last].time - frames[first].time) for n in between}
 
         def measure(number: int) -> None:
-            if sighting := self.subject.look(frames[number], start.crop.towards(end.crop, shares[number])):
+            sighting = self.subject.look(frames[number], start.crop.towards(end.crop, shares[number]))
+            if sighting is not None:
                 track[number] = sighting
 
         middle = between[len(between) // 2]
         if not (rests and _is_still(list(frames.values()), start)):
             measure(middle)  # twenty looks a second can miss no movement of a limb
             rests = rests and self.subject.rests_by_keypoints and _rests([start, track.get(middle), end])
-        for number in (number for number in between if number not in track):
+        for number in between:
+            if number in track:
+                continue
             if rests:
                 track[number] = _blend(start, end, shares[number])
             elif number != middle:
@@ -197,27 +230,31 @@ class Follower:
 
 
 def _rests(sightings: list[Sighting | None]) -> bool:
-    """Whether no keypoint that is surely seen has moved by more than 2% of the crop."""
+    """Whether no keypoint that is surely seen has moved by more than its jitter."""
     seen = [sighting for sighting in sightings if sighting is not None]
-    if len(seen) < max(3, len(sightings)):
+    if len(seen) < max(REST_SIGHTINGS, len(sightings)):
         return False
     spread = np.ptp([sighting.points for sighting in seen], axis=0).max(axis=1)
-    return bool((spread[seen[0].confidence > 0.5] < 0.02 * seen[0].crop.size).all())
+    sure = seen[0].confidence > REST_CONFIDENCE
+    return bool((spread[sure] < REST_SPREAD * seen[0].crop.size).all())
 
 
 def _is_still(frames: list[Frame], seen: Sighting) -> bool:
     """Judged on every frame's pixels: landmarks at the anchors alone could miss a quick movement between them."""
 
     def thumbnail(frame: Frame) -> np.ndarray:
-        return cv2.resize(frame.brightness(seen.crop.matrix(96), (96, 96)), (24, 24), interpolation=cv2.INTER_AREA)
+        grey = frame.brightness(seen.crop.matrix(STILL_PIXELS), (STILL_PIXELS, STILL_PIXELS))
+        return cv2.resize(grey, (STILL_CELLS, STILL_CELLS), interpolation=cv2.INTER_AREA)
 
     first = thumbnail(frames[0])
-    around, near = np.ones((3, 3), np.uint8), np.zeros((24, 24), np.uint8)
-    to_cell = np.linalg.inv(seen.crop.matrix(24))
-    columns, rows = (seen.points @ to_cell[:2, :2].T + to_cell[:2, 2]).clip(0, 23).astype(int).T
+    to_cell = np.linalg.inv(seen.crop.matrix(STILL_CELLS))
+    cells = seen.points @ to_cell[:2, :2].T + to_cell[:2, 2]
+    columns, rows = cells.clip(0, STILL_CELLS - 1).astype(int).T
+    around = np.ones((3, 3), np.uint8)
+    near = np.zeros((STILL_CELLS, STILL_CELLS), np.uint8)
     near[rows, columns] = 1
     allowed = STILL_GREY_LEVELS + STILL_SHARE * cv2.morphologyEx(first, cv2.MORPH_GRADIENT, around)
-    allowed[cv2.dilate(near, around) == 0] = 255
+    allowed[cv2.dilate(near, around) == 0] = _ANY_CHANGE
     return all((cv2.absdiff(first, thumbnail(frame)) <= allowed).all() for frame in reversed(frames[1:]))
 
 

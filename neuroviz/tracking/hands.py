@@ -5,14 +5,40 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from neuroviz.io.frame import Frame
-from neuroviz.skeleton import BODY, SIDES
+from neuroviz.skeleton import BODY, HAND, SIDES
 from neuroviz.tracking.crop import Crop, Sighting, upward_angle
 from neuroviz.tracking.networks import Detector, Network, tiles
 
 PALMS = Detector("palm_detection/palm_detection_full.tflite", 192, {8: 2, 16: 6})
 LANDMARKS = Network("hand_landmark/hand_landmark_full.tflite", 224)
 _DEPTH_SCALE = 0.4  # as in MediaPipe's graph
-_STEADY_JOINTS = [0, 1, 2, 3, 5, 6, 9, 10, 13, 14, 17, 18]  # without the fingertips, the crop holds still in tapping
+
+WRIST = HAND.index("wrist")
+_INDEX_KNUCKLE = HAND.index("index_finger_mcp")
+_MIDDLE_KNUCKLE = HAND.index("middle_finger_mcp")
+_RING_KNUCKLE = HAND.index("ring_finger_mcp")
+_PALM = [WRIST, _INDEX_KNUCKLE, HAND.index("pinky_mcp")]
+# Without the fingertips, the crop holds still in tapping.
+_STEADY_JOINTS = [index for index, joint in enumerate(HAND) if not joint.endswith(("_dip", "_tip"))]
+
+LEAST_SCORE = 0.5  # probability; below it a hand is more likely absent than there
+RIGHT_HANDED = 0.5  # probability; above it a hand is more likely a right one
+SAME_HAND = 0.17  # crop sizes; sightings whose points are closer on average show one hand
+MOST_GROWTH = 2  # of the crop between two looks, either way; beyond it the track has jumped to something else
+
+OWN_HANDS = 2  # with fewer known, the whole picture is searched
+SMALL_TILE = 0.4  # of the picture's longer side, for hands too small to find in the whole
+TILES_PER_SEARCH = 3  # after the first search, which looks at all; a search then stays cheap
+LEAST_WRIST_CONFIDENCE = 0.3  # a body's wrist that is less sure says nothing of where its hand is
+LEAST_FOREARM = 0.14  # of the body's crop, since a forearm that points at the camera looks short
+WRIST_AREA = 2.5  # forearm lengths; the side of the square that is searched at a body's hand
+WRIST_TAKEN = 0.25  # of the hand's crop or the forearm, the smaller; a known hand this near is that wrist's
+NEW_PALM = 0.5  # palm sizes; a palm nearer than this to a known one is that hand's
+
+PALM_CROP_SIZE = 2.6  # palm sizes, to take in the fingers
+PALM_CROP_SHIFT = 0.5  # palm sizes towards the fingers, to centre the whole hand
+CROP_SIZE = 2  # times the extent of the steady joints, as the landmark network was trained
+CROP_SHIFT = 0.1  # of their height, towards the fingertips that they leave out
 
 
 class Hands:
@@ -26,64 +52,74 @@ class Hands:
         self._searches = 0
 
     def look(self, frame: Frame, crop: Crop) -> Sighting | None:
+        """The hand in this crop, if there is one."""
         landmarks, (score,), right_handed, world = LANDMARKS(frame, crop)
-        if score < 0.5:
+        if score < LEAST_SCORE:
             return None
-        points = crop.to_picture(landmarks.reshape(21, 3), LANDMARKS.pixels)
+        points = crop.to_picture(landmarks.reshape(len(HAND), 3), LANDMARKS.pixels)
         depth = landmarks[2::3] * crop.size / LANDMARKS.pixels / _DEPTH_SCALE
-        world = crop.unturned(world.reshape(21, 3))
+        world = crop.unturned(world.reshape(len(HAND), 3))
         # The network measures a hand and its mirror image up to 7% apart, which would pass for asymmetry.
         # So each track is shown to it as a right hand.
-        following = _crop_around(points)._replace(flip=crop.flip or (1 if right_handed[0] > 0.5 else -1))
+        flip = crop.flip
+        if not flip:
+            flip = 1 if right_handed[0] > RIGHT_HANDED else -1
+        following = _crop_around(points)._replace(flip=flip)
         traits = 1 - right_handed if crop.flip < 0 else right_handed
-        return Sighting(points, depth, world, np.full(21, score), float(score), following, traits)
+        return Sighting(points, depth, world, np.full(len(HAND), score), float(score), following, traits)
 
     def search(self, frame: Frame, known: list[Sighting], number: int) -> Iterator[Crop]:
+        """Crops in which there may be a hand that is not yet `known`."""
         self._searches += 1
-        bodies = self._bodies_at(number)
-        for body in bodies:
+        for body in self._bodies_at(number):
             for side in SIDES:
                 yield from self._near_wrist(frame, body, side, known)
-        if len(known) < 2:
+        if len(known) < OWN_HANDS:
             yield from _palms(frame, tiles(frame.size, 1)[0], known)
         if not known:  # perhaps small, with no body to go by
-            closer = tiles(frame.size, 0.4)
-            for step in range(len(closer) if self._searches == 1 else 3):
-                yield from _palms(frame, closer[(3 * (self._searches - 1) + step) % len(closer)], known)
+            closer = tiles(frame.size, SMALL_TILE)
+            first = TILES_PER_SEARCH * (self._searches - 1)
+            count = len(closer) if self._searches == 1 else TILES_PER_SEARCH
+            for index in range(first, first + count):
+                yield from _palms(frame, closer[index % len(closer)], known)
 
     def same(self, one: Sighting, other: Sighting) -> bool:
+        """Whether two sightings in one frame show the same hand."""
         apart = np.linalg.norm(one.points - other.points, axis=1).mean()
-        return bool(apart < 0.17 * max(one.crop.size, other.crop.size))
+        return bool(apart < SAME_HAND * max(one.crop.size, other.crop.size))
 
     def continues(self, before: Sighting, after: Sighting) -> bool:
-        return 0.5 < after.crop.size / before.crop.size < 2
+        """Whether the size stays enough alike for one hand."""
+        return 1 / MOST_GROWTH < after.crop.size / before.crop.size < MOST_GROWTH
 
     def _near_wrist(self, frame: Frame, body: Sighting, side: str, known: list[Sighting]) -> Iterator[Crop]:
-        joints = [BODY.index(f"{side}_{joint}") for joint in ("elbow", "wrist", "index")]
-        elbow, wrist, knuckle = body.points[joints]
-        reach = max(float(np.linalg.norm(wrist - elbow)), 0.14 * body.crop.size)
-
-        def taken() -> bool:
-            return any(np.linalg.norm(hand.points[0] - wrist) < 0.25 * min(hand.crop.size, reach) for hand in known)
-
-        if body.confidence[joints[1]] < 0.3 or taken():
+        if body.confidence[BODY.index(f"{side}_wrist")] < LEAST_WRIST_CONFIDENCE:
             return
-        yield from _palms(frame, Crop(knuckle[0], knuckle[1], 2.5 * reach), known)
+        elbow, wrist, knuckle = (body.points[BODY.index(f"{side}_{joint}")] for joint in ("elbow", "wrist", "index"))
+        reach = max(float(np.linalg.norm(wrist - elbow)), LEAST_FOREARM * body.crop.size)
+        for hand in known:
+            if np.linalg.norm(hand.points[WRIST] - wrist) < WRIST_TAKEN * min(hand.crop.size, reach):
+                return
+        yield from _palms(frame, Crop(knuckle[0], knuckle[1], WRIST_AREA * reach), known)
 
 
 def _palms(frame: Frame, area: Crop, known: list[Sighting]) -> Iterator[Crop]:
     for size, (centre, wrist, _, middle_knuckle, *_) in PALMS.detect(frame, area)[: Hands.most]:
-        angle = upward_angle(wrist, middle_knuckle)
-        crop = Crop(centre[0] + 0.5 * size * np.sin(angle), centre[1] - 0.5 * size * np.cos(angle), 2.6 * size, angle)
-        if all(np.linalg.norm(hand.points[[0, 5, 17]].mean(axis=0) - centre) > 0.5 * size for hand in known):
-            yield crop
+        if all(np.linalg.norm(hand.points[_PALM].mean(axis=0) - centre) > NEW_PALM * size for hand in known):
+            angle = upward_angle(wrist, middle_knuckle)
+            x = centre[0] + PALM_CROP_SHIFT * size * np.sin(angle)
+            y = centre[1] - PALM_CROP_SHIFT * size * np.cos(angle)
+            yield Crop(x, y, PALM_CROP_SIZE * size, angle)
 
 
 def _crop_around(points: np.ndarray) -> Crop:
     """The crop that the landmark network was trained on: fingers up, twice the size of the steady joints."""
-    angle = upward_angle(points[0], (points[5] + points[13]) / 4 + points[9] / 2)
+    knuckles = (points[_INDEX_KNUCKLE] + points[_RING_KNUCKLE]) / 4 + points[_MIDDLE_KNUCKLE] / 2
+    angle = upward_angle(points[WRIST], knuckles)
     axes = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
     upright = points[_STEADY_JOINTS] @ axes.T
     low, high = upright.min(axis=0), upright.max(axis=0)
-    x, y = ((low + high) / 2 - (0, 0.1 * (high - low)[1])) @ axes
-    return Crop(float(x), float(y), max(2 * float((high - low).max()), 1.0), angle)
+    extent = high - low
+    x, y = ((low + high) / 2 - (0, CROP_SHIFT * extent[1])) @ axes
+    size = max(CROP_SIZE * float(extent.max()), 1.0)
+    return Crop(float(x), float(y), size, angle)

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import flatbuffers
 import numpy as np
@@ -18,8 +18,21 @@ from neuroviz.io.frame import Frame
 from neuroviz.tracking import network_files
 from neuroviz.tracking.crop import Crop
 
+SAME_FIND = 0.5  # of the best box's size; boxes whose centres are nearer to it are averaged with it
+LARGEST_LOGIT = 50  # the sigmoid is flat by then, and larger ones could overflow
+TILE_STRIDE = 0.75  # tile sides at most, so that what one tile cuts is whole in the next
+ONE_TILE = 1.15  # tile sides; a picture no longer than this is not worth a second tile
+
 calls: Counter["Network"] = Counter()  # for the benchmarks' floor
 _lock = threading.Lock()
+
+
+class _Loaded(NamedTuple):
+    """An interpreter, with the indices of its input and output tensors."""
+
+    interpreter: Interpreter
+    entry: int
+    exits: list[int]
 
 
 class Network:
@@ -29,15 +42,18 @@ class Network:
     """
 
     def __init__(self, file: str, pixels: int, signed_input: bool = False, outputs: tuple[int, ...] = ()) -> None:
+        self.file = file
+        self.pixels = pixels
+        self._signed_input = signed_input
         self._outputs = outputs
-        self.file, self.pixels, self._signed_input = file, pixels, signed_input
-        self._idle: list[Any] = []
+        self._idle: list[_Loaded] = []
 
     def __call__(self, frame: Frame, crop: Crop) -> list[np.ndarray]:
         image = frame.crop(crop.matrix(self.pixels), (self.pixels, self.pixels))
         return self.run(image * 2 - 1 if self._signed_input else image)
 
     def run(self, image: np.ndarray) -> list[np.ndarray]:
+        """The network's outputs for one image, which already has its size and range."""
         with _lock:
             calls[self] += 1
             loaded = self._idle.pop() if self._idle else self._load()
@@ -53,13 +69,13 @@ class Network:
         content = network_files.read(self.file)
         return _pruned(content, self._outputs) if self._outputs else content
 
-    def _load(self) -> tuple[Any, int, list[int]]:
+    def _load(self) -> _Loaded:
         content = self._content  # fetching it may have something to say
         with _quiet_stderr():
             interpreter = Interpreter(model_content=content, num_threads=1)
             interpreter.allocate_tensors()
         exits = [output["index"] for output in interpreter.get_output_details()]
-        return interpreter, interpreter.get_input_details()[0]["index"], exits
+        return _Loaded(interpreter, interpreter.get_input_details()[0]["index"], exits)
 
 
 class Detector(Network):
@@ -84,35 +100,41 @@ class Detector(Network):
         order = np.flatnonzero(scores > least_score)
         order = order[np.argsort(-scores[order])]
         pairs = boxes[order].reshape(len(order), boxes.shape[1] // 2, 2)
-        sizes, scores = pairs[:, 1].max(axis=1), scores[order]
+        scores = scores[order]
+        sizes = pairs[:, 1].max(axis=1)
         points = np.delete(pairs, 1, axis=1) + self._anchors[order, None]
         finds = []
         left = sizes > 0
         while left.any():
             best = np.argmax(left)
-            same = left & (np.abs(points[:, 0] - points[best, 0]).max(axis=1) < 0.5 * sizes[best])
+            same = left & (np.abs(points[:, 0] - points[best, 0]).max(axis=1) < SAME_FIND * sizes[best])
             size = np.average(sizes[same], weights=scores[same]) * crop.size / self.pixels
-            finds.append((size, crop.to_picture(np.average(points[same], axis=0, weights=scores[same]), self.pixels)))
+            merged = np.average(points[same], axis=0, weights=scores[same])
+            finds.append((size, crop.to_picture(merged, self.pixels)))
             left &= ~same
         return finds
 
 
 def sigmoid(logits: np.ndarray) -> np.ndarray:
-    return 1 / (1 + np.exp(-np.clip(logits, -50, 50)))
+    """The probabilities that a network's logits stand for."""
+    return 1 / (1 + np.exp(-np.clip(logits, -LARGEST_LOGIT, LARGEST_LOGIT)))
 
 
 def tiles(size: tuple[int, int], share: float) -> list[Crop]:
-    """Overlapping squares that cover a picture, each `share` of its longer side."""
+    """Overlapping squares that cover a picture, each `share` of its longer side, from the middle outwards."""
+    width, height = size
     side = share * max(size)
-    xs, ys = (
-        np.linspace(side / 2, length - side / 2, int(np.ceil((length - side) / (0.75 * side))) + 1)
-        if length > 1.15 * side
-        else [length / 2]
-        for length in size
-    )
-    return sorted(
-        (Crop(x, y, side) for y in ys for x in xs), key=lambda tile: tile.distance(Crop(size[0] / 2, size[1] / 2, side))
-    )
+    xs = _tile_centres(width, side)
+    ys = _tile_centres(height, side)
+    middle = Crop(width / 2, height / 2, side)
+    return sorted((Crop(x, y, side) for y in ys for x in xs), key=lambda tile: tile.distance(middle))
+
+
+def _tile_centres(length: int, side: float) -> list[float]:
+    if length <= ONE_TILE * side:
+        return [length / 2]
+    count = int(np.ceil((length - side) / (TILE_STRIDE * side))) + 1
+    return list(np.linspace(side / 2, length - side / 2, count))
 
 
 def _pruned(content: bytes, outputs: tuple[int, ...]) -> bytes:
@@ -120,12 +142,14 @@ def _pruned(content: bytes, outputs: tuple[int, ...]) -> bytes:
     model = ModelT.InitFromPackedBuf(content, 0)
     graph = model.subgraphs[0]
     graph.outputs = [graph.outputs[place] for place in outputs]
-    needed, kept = set(graph.outputs), []
+    needed = set(graph.outputs)
+    kept = []
     for operator in reversed(graph.operators):
         if needed.intersection(operator.outputs):
             kept.append(operator)
             needed.update(operator.inputs)
-    graph.operators, model.signatureDefs = kept[::-1], None
+    graph.operators = kept[::-1]
+    model.signatureDefs = None
     builder = flatbuffers.Builder(len(content))
     builder.Finish(model.Pack(builder), b"TFL3")
     return bytes(builder.Output())

@@ -7,11 +7,54 @@ import numpy as np
 from neuroviz.recording import Recording
 from neuroviz.skeleton import BODY, OTHER_SIDE, SIDES, hand_names
 from neuroviz.tracking.bodies import OTHER_CLOTHES, clothes_difference
+from neuroviz.tracking.crop import Crop, Sighting
 from neuroviz.tracking.follow import ANCHOR_SECONDS, BLOCK_ANCHORS, Track
+from neuroviz.tracking.hands import LEAST_WRIST_CONFIDENCE, RIGHT_HANDED, WRIST
 
-LEAST_SECONDS = 0.4  # a person or a lone hand seen for less is a false find
-LONGEST_OCCLUSION = 3.0
+LEAST_SECONDS = 0.4  # s; a person or a lone hand seen for less is a false find
+
+# Joining one track of a body to a later one.
+LONGEST_OCCLUSION = 3.0  # s; after a longer absence the place says nothing
+ABSENCE_STRICTNESS = 2  # times as closely as the clothes must then match
+LONGEST_OVERLAP = 2 * ANCHOR_SECONDS  # s; tracks that are seen together for longer are two people
+COURSE_SECONDS = 0.6  # s at a track's end that give its course
+LEAST_COURSE_SECONDS = 0.2  # s; less gives no speed to go by
+LONGEST_FORECAST = 1.0  # s for which a hidden person is taken to keep their course
+PLACE_SLACK = 0.3  # crop sizes off course, with no gap
+PLACE_DRIFT = 0.5  # crop sizes more for each second hidden
+SIZE_SLACK = 0.5  # the logarithm of the sizes' ratio, with no gap
+SIZE_DRIFT = 0.2  # more for each second hidden
+WORST_WEIGHT = 0.7  # of the cost: the worst fit of place, size and clothes
+CLOTHES_WEIGHT = 0.2  # of the cost: among like fits, the closer clothes win
+GAP_WEIGHT = 0.1  # of the cost: and then the shorter gap
+
+# A hand that the pose network took for a person.
+FALSE_BODY_HAND_SIZE = 0.4  # of the body's crop; no real body has a larger hand
+FALSE_BODY_NOSE = 0.45  # hand crops from the hand's centre, which puts the nose inside it
+FALSE_BODY_FRAMES = 0.6  # of the body's frames, since a real hand passes the face now and then
+
+# Whose hand it is, and which.
+MOST_SHARED_FRAMES = 0.2  # of a track; one that overlaps a known hand more is another hand
+AT_WRIST = 0.5  # hand crops; a hand this near a body's wrist is that wrist's
+OFF_WRIST = 1  # hand crops; one further away is not
+SURELY_LEFT = 0.2  # probability of a right hand; between these two, the other hand can overrule the shape
+SURELY_RIGHT = 0.8
+SAME_PLACE = 0.4  # hand crops; a track that starts this near the end of another continues it
+SAME_SIDE_FRAMES = 8  # across a gap this short, continuing a hand outweighs the shape
+SAME_OWNER_FRAMES = 60  # across a gap this short, it saves a track too brief to stand alone
+
+LEAST_HAND_EXAM_CONFIDENCE = 0.5  # a point that is less sure is missing
+LEAST_BODY_CONFIDENCE = 0.02  # a hidden joint, as the far knee, is still placed well; one outside the picture is not
+LONGEST_BODY_GAP = 2 * BLOCK_ANCHORS * ANCHOR_SECONDS  # s; in a hand exam, twice the time between looks at the body
+
+_NOSE = BODY.index("nose")
 _WRISTS = {side: BODY.index(f"{side}_wrist") for side in SIDES}
+# The columns of a keypoint's values.
+_XY = slice(0, 2)
+_XY_DEPTH = slice(0, 3)
+_CONFIDENCE = 3
+_WORLD = slice(4, 7)
+_COLUMNS = 7
 
 
 @dataclass
@@ -21,9 +64,11 @@ class _Person:
     sides_from: dict[str, str] = field(default_factory=dict)
 
     def has_room(self, side: str, hand: Track) -> bool:
-        return len(hand.keys() & self.hands[side].keys()) <= 0.2 * len(hand)
+        """Whether this side is free for nearly all of the hand's frames."""
+        return len(hand.keys() & self.hands[side].keys()) <= MOST_SHARED_FRAMES * len(hand)
 
     def take(self, side: str, hand: Track, evidence: str) -> None:
+        """Adds the hand's frames to this side, where it has none yet."""
         self.hands[side] = hand | self.hands[side]
         self.sides_from.setdefault(side, evidence)
 
@@ -47,19 +92,20 @@ def assemble(
 
 def _join(time: np.ndarray, tracks: list[Track]) -> list[Track]:
     """Continues each person with the track that best fits their clothes, size and course."""
-    costs = sorted(
-        (cost, first, second)
-        for first, before in enumerate(tracks)
-        for second, after in enumerate(tracks)
-        if (cost := _cost_of_joining(time, before, after)) < 1
-    )
+    costs = []
+    for first, before in enumerate(tracks):
+        for second, after in enumerate(tracks):
+            cost = _cost_of_joining(time, before, after)
+            if cost < 1:
+                costs.append((cost, first, second))
     successor: dict[int, int] = {}
-    for _, first, second in costs:
+    for _, first, second in sorted(costs):
         if first not in successor and second not in successor.values():
             successor[first] = second
     people = []
     for start in sorted(set(range(len(tracks))) - set(successor.values())):
-        person, index = dict(tracks[start]), start
+        person = dict(tracks[start])
+        index = start
         while index in successor:
             index = successor[index]
             person = person | tracks[index]
@@ -68,72 +114,83 @@ def _join(time: np.ndarray, tracks: list[Track]) -> list[Track]:
 
 
 def _cost_of_joining(time: np.ndarray, before: Track, after: Track) -> float:
+    """Under 1 where `after` may be the same person as `before`, and the lower the likelier."""
     end, start = max(before), min(after)
     gap = time[start] - time[end]
-    if gap < -2 * ANCHOR_SECONDS or min(before) >= start or max(after) <= end:
+    if gap < -LONGEST_OVERLAP or min(before) >= start or max(after) <= end:
         return np.inf
-    earlier = min(number for number in before if time[end] - time[number] <= 0.6)
-    expected = before[end].crop
-    if time[end] - time[earlier] > 0.2:
-        expected = before[earlier].crop.towards(expected, 1 + min(gap, 1.0) / (time[end] - time[earlier]))
+    last = before[end].crop
     found = after[start].crop
-    off_course = min(expected.distance(found), before[end].crop.distance(found)) / (0.3 + 0.5 * max(gap, 0))
-    resized = abs(np.log(found.size / before[end].crop.size)) / (0.5 + 0.2 * max(gap, 0))
-    clothes = clothes_difference(*(np.median([s.traits for s in t.values()], axis=0) for t in (before, after)))
-    # After a long absence the place says nothing, so the clothes must match more closely.
-    other_clothes = clothes / OTHER_CLOTHES * (1 if gap <= LONGEST_OCCLUSION else 2)
+    earlier = min(number for number in before if time[end] - time[number] <= COURSE_SECONDS)
+    course = time[end] - time[earlier]
+    expected = last
+    if course > LEAST_COURSE_SECONDS:
+        expected = before[earlier].crop.towards(last, 1 + min(gap, LONGEST_FORECAST) / course)
+    hidden = max(gap, 0)
+    off_course = min(expected.distance(found), last.distance(found)) / (PLACE_SLACK + PLACE_DRIFT * hidden)
+    resized = abs(np.log(found.size / last.size)) / (SIZE_SLACK + SIZE_DRIFT * hidden)
+    other_clothes = clothes_difference(_usual_clothes(before), _usual_clothes(after)) / OTHER_CLOTHES
+    if gap > LONGEST_OCCLUSION:
+        other_clothes *= ABSENCE_STRICTNESS
     worst = max(off_course, resized, other_clothes)
-    return float(0.7 * worst + 0.2 * other_clothes + 0.1 * min(1.0, gap / LONGEST_OCCLUSION)) if worst < 1 else np.inf
+    absence = min(1.0, gap / LONGEST_OCCLUSION)
+    cost = WORST_WEIGHT * worst + CLOTHES_WEIGHT * other_clothes + GAP_WEIGHT * absence
+    return float(cost) if worst < 1 else np.inf
+
+
+def _usual_clothes(body: Track) -> np.ndarray:
+    return np.median([sighting.traits for sighting in body.values()], axis=0)
 
 
 def _is_really_a_hand(body: Track, hands: list[Track]) -> bool:
     """The pose network can take a hand for a person: then the 'person' is no larger than the hand that it lies in."""
-    inside = sum(
-        any(
-            number in hand
-            and hand[number].crop.size > 0.4 * sighting.crop.size
-            and np.linalg.norm(sighting.points[0] - hand[number].crop[:2]) < 0.45 * hand[number].crop.size
-            for hand in hands
-        )
-        for number, sighting in body.items()
-    )
-    return inside > 0.6 * len(body)
+    inside = 0
+    for number, sighting in body.items():
+        if any(_lies_in(sighting, hand[number].crop) for hand in hands if number in hand):
+            inside += 1
+    return inside > FALSE_BODY_FRAMES * len(body)
+
+
+def _lies_in(body: Sighting, hand: Crop) -> bool:
+    if hand.size <= FALSE_BODY_HAND_SIZE * body.crop.size:
+        return False
+    return bool(np.linalg.norm(body.points[_NOSE] - (hand.x, hand.y)) < FALSE_BODY_NOSE * hand.size)
 
 
 def _give_away(hand: Track, people: list[_Person], may_stand_alone: bool) -> None:
     claims = [(_claim(person, side, hand), index, side) for index, person in enumerate(people) for side in SIDES]
     for distance, index, side in sorted(claims):
-        if distance < 0.5 and people[index].has_room(side, hand):
-            return people[index].take(side, hand, "the body")
+        if distance < AT_WRIST and people[index].has_room(side, hand):
+            people[index].take(side, hand, "the body")
+            return
     side, evidence = _side_by_itself(hand, people)
     for person in people:
         if person.has_room(side, hand) and not _wrist_is_elsewhere(person, side, hand):
-            if may_stand_alone or _continues(person.hands[side], hand):
+            if may_stand_alone or _continues(person.hands[side], hand, SAME_OWNER_FRAMES):
                 person.take(side, hand, evidence)
-            return None
+            return
     if may_stand_alone:
         people.append(_Person())
         people[-1].take(side, hand, evidence)
-    return None
 
 
 def _side_by_itself(hand: Track, people: list[_Person]) -> tuple[str, str]:
     right_handed = float(np.mean([sighting.traits[0] for sighting in hand.values()]))
-    side = "right" if right_handed > 0.5 else "left"
+    side = "right" if right_handed > RIGHT_HANDED else "left"
     for person in people:
         for known in SIDES:
-            if _continues(person.hands[known], hand, most_frames=8):
+            if _continues(person.hands[known], hand, SAME_SIDE_FRAMES):
                 return known, "the same hand just before or after"
-    if 0.2 < right_handed < 0.8 and people and not people[0].has_room(side, hand):
+    if SURELY_LEFT < right_handed < SURELY_RIGHT and people and not people[0].has_room(side, hand):
         return OTHER_SIDE[side], "the other hand"
     return side, "the hand's shape"
 
 
-def _continues(known: Track, hand: Track, most_frames: int = 60) -> bool:
+def _continues(known: Track, hand: Track, most_frames: int) -> bool:
     """Whether `hand` begins where `known` stopped, or stops where it begins."""
     for edge, step in ((min(hand), -1), (max(hand), 1)):
         near = next((n for n in range(edge, edge + step * most_frames, step) if n in known), None)
-        if near is not None and abs(near - edge) > 0 and known[near].crop.distance(hand[edge].crop) < 0.4:
+        if near is not None and near != edge and known[near].crop.distance(hand[edge].crop) < SAME_PLACE:
             return True
     return False
 
@@ -141,40 +198,45 @@ def _continues(known: Track, hand: Track, most_frames: int = 60) -> bool:
 def _claim(person: _Person, side: str, hand: Track) -> float:
     """How far the hand is from this wrist of this body, in hand crops."""
     distances = [
-        np.linalg.norm(body.points[_WRISTS[side]] - hand[number].points[0]) / hand[number].crop.size
+        np.linalg.norm(body.points[_WRISTS[side]] - hand[number].points[WRIST]) / hand[number].crop.size
         for number, body in person.body.items()
-        if number in hand and body.confidence[_WRISTS[side]] > 0.3
+        if number in hand and body.confidence[_WRISTS[side]] > LEAST_WRIST_CONFIDENCE
     ]
     return float(np.median(distances)) if distances else np.inf
 
 
 def _wrist_is_elsewhere(person: _Person, side: str, hand: Track) -> bool:
-    return bool(1 < _claim(person, side, hand) < np.inf)
+    return bool(OFF_WRIST < _claim(person, side, hand) < np.inf)
 
 
 def _to_recording(person: _Person, time: np.ndarray, size: tuple[int, int], parts: str) -> Recording:
     groups = {BODY: person.body} if person.body else {}
     groups |= {hand_names(side): hand for side, hand in person.hands.items() if hand}
     names = tuple(dict.fromkeys(name for group in groups for name in group))
-    values = np.full((len(time), len(names), 7), np.nan)  # x, y, depth, confidence and the 3D estimate
+    values = np.full((len(time), len(names), _COLUMNS), np.nan)
     for group, track in groups.items():
         numbers = np.array(sorted(track))
-        seen = np.array(
-            [np.column_stack([s.points, s.depth, s.confidence, s.world]) for s in map(track.__getitem__, numbers)]
-        )
+        seen = np.array([_values(track[number]) for number in numbers])
         if group is BODY and parts == "hands":
             numbers, seen = _between_samples(time, numbers, seen)
         elif group is not BODY and person.body and parts == "both":
             # A hand's 3D estimate is around the hand: hang it on the body's wrist.
-            seen[:, :, 4:] += values[numbers, names.index(group[0]), None, 4:] - seen[:, :1, 4:]
+            body_wrist = values[numbers, names.index(group[WRIST]), None, _WORLD]
+            seen[:, :, _WORLD] += body_wrist - seen[:, WRIST, None, _WORLD]
         values[numbers[:, None], [names.index(name) for name in group]] = seen
-    confidence = np.nan_to_num(values[:, :, 3])
-    points = values[:, :, : 2 if parts == "body" else 3].copy()
-    # A hidden joint is still placed well, as the far knee in a side view; one outside the picture is made up.
-    points[confidence < (0.5 if parts == "hands" else 0.02)] = np.nan
-    world = None if parts == "hands" else values[:, :, 4:]
+    confidence = np.nan_to_num(values[:, :, _CONFIDENCE])
+    coordinates = _XY if parts == "body" else _XY_DEPTH
+    points = values[:, :, coordinates].copy()
+    least_confidence = LEAST_HAND_EXAM_CONFIDENCE if parts == "hands" else LEAST_BODY_CONFIDENCE
+    points[confidence < least_confidence] = np.nan
+    world = None if parts == "hands" else values[:, :, _WORLD]
     notes = {f"{side}_hand_told_by": evidence for side, evidence in person.sides_from.items()}
     return Recording(time, names, points, confidence, world=world, image_size=size, notes=notes)
+
+
+def _values(sighting: Sighting) -> np.ndarray:
+    """(keypoints, columns): x, y, depth, confidence and the 3D estimate."""
+    return np.column_stack([sighting.points, sighting.depth, sighting.confidence, sighting.world])
 
 
 def _between_samples(time: np.ndarray, numbers: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -183,5 +245,5 @@ def _between_samples(time: np.ndarray, numbers: np.ndarray, seen: np.ndarray) ->
     position = np.interp(time[every], time[numbers], np.arange(len(numbers)))
     before, after = np.floor(position).astype(int), np.ceil(position).astype(int)
     filled = seen[before] + (position - before)[:, None, None] * (seen[after] - seen[before])
-    close = time[numbers[after]] - time[numbers[before]] <= 2 * BLOCK_ANCHORS * ANCHOR_SECONDS
+    close = time[numbers[after]] - time[numbers[before]] <= LONGEST_BODY_GAP
     return every[close], filled[close]

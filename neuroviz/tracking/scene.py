@@ -21,6 +21,7 @@ from neuroviz.tracking.hands import Hands
 from neuroviz.tracking.people import assemble
 
 CLOSE_UP = 0.8  # of the picture's shorter side: the pose network mistakes a hand this large for a person
+LEAST_FRAMES = 2  # one frame shows no movement
 
 
 def track(
@@ -41,7 +42,8 @@ def track(
     bodies = Follower(Bodies(thorough=parts != "hands"), skip_still)
     hands = Follower(Hands(bodies.at), skip_still)
     times: dict[int, float] = {}
-    first, last = start or 0.0, min(video.duration, np.inf if end is None else end)
+    first = start or 0.0
+    last = video.duration if end is None else min(video.duration, end)
     source = blocks(video.frames(start, end, max(1, cores // 2), most_fps))
     block = next(source, None)
     with VideoWriter(preview) if preview else nullcontext() as writer, one_worker_per_core(cores) as workers:
@@ -56,14 +58,15 @@ def track(
             decoding = workers.submit(next, source, None)
             encoding = [workers.submit(writer.write_previews, frames)] if writer else []
             filling += map(workers.submit, fills)
-            fills, block = advancing.result(), decoding.result()
+            fills = advancing.result()
+            block = decoding.result()
             _wait(encoding)
             while filling and filling[0].done():
                 filling.popleft().result()
             if progress:
                 progress(min(1.0, (frames[-1].time - first) / max(last - first, 1e-9)))
         _wait([*filling, *map(workers.submit, fills)])
-        if len(times) < 2:
+        if len(times) < LEAST_FRAMES:
             raise InputError(
                 f"Nothing lies between start and end: '{video.path.name}' lasts {video.duration:.2f} s; "
                 "choose times within that."
@@ -74,8 +77,8 @@ def track(
         raise InputError(
             f"No {what} was found in '{video.path.name}'; film the whole {what} in good light, closer to the camera."
         )
-    details = {"source": video.path.name, "simulated": video.simulated}
-    return [replace(person, **details).with_warning(*video.warnings) for person in people]  # type: ignore[arg-type]
+    people = [replace(person, source=video.path.name, simulated=video.simulated) for person in people]
+    return [person.with_warning(*video.warnings) for person in people]
 
 
 def _advance(block: Block, bodies: Follower, hands: Follower, parts: str) -> list[Callable[[], None]]:
