@@ -1,5 +1,6 @@
-"""The figures of the cohort statistics. `table` is the cohort, for labels, units and the mark of simulated data."""
+"""The figures of the cohort statistics."""
 
+import math
 from html import escape
 from textwrap import wrap
 
@@ -11,21 +12,65 @@ from neuroviz.cohort.columns import Features, is_simulated, label_of, labels_of
 from neuroviz.cohort.distributions import densities, groups_of
 from neuroviz.cohort.pca import Components
 from neuroviz.cohort.reliability import bland_altman
-from neuroviz.plots.style import AMBER, DIVERGING, GREEN, GREY, PINK, SKY, faded, finished, group_colours, named, number
+from neuroviz.plots.style import (
+    AMBER,
+    DIVERGING,
+    GREEN,
+    GREY,
+    PINK,
+    SKY,
+    faded,
+    finished,
+    group_colours,
+    named,
+    number,
+    with_unit,
+)
 
-MOST_ROWS, MOST_POINTS = 25, 2000
+MOST_ROWS = 25  # of a figure with a row for each feature
+MOST_POINTS = 2000  # of a scatter plot; more are thinned
 
 
 def safe_labels(names: Features, table: pd.DataFrame | None) -> list[str]:
     """Plotly reads some HTML in its texts, and a column's name is the user's."""
-    return [escape(label, quote=False) for label in labels_of(list(names) if names is not None else [], table)]
+    labels = labels_of([] if names is None else list(names), table)
+    return [escape(label, quote=False) for label in labels]
 
 
 def distribution_figure(
     table: pd.DataFrame, feature: str, group: str | None = None, kind: str = "density", mark: float | None = None
 ) -> go.Figure:
-    """`kind` is density, box or violin. `mark` draws a line at one recording's value."""
-    figure, labels = go.Figure(), groups_of(table, group)
+    """One feature's values in each group.
+
+    Parameters
+    ----------
+    table
+        The cohort, with a row per recording.
+    feature
+        The column to show.
+    group
+        The column to group by; a score with many values is cut into quartiles. By default all rows are one group.
+    kind
+        "density", "box" or "violin".
+    mark
+        One recording's value, in the feature's unit, at which a line is drawn.
+
+    Returns
+    -------
+    figure
+        A density, box or violin for each group, with its points.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import plots
+    >>> table = nv.read_table(nv.demo("cohort_tapping.csv"))
+    >>> figure = plots.distribution_figure(table, "amplitude_mean", "condition", kind="box")
+    >>> [trace.name for trace in figure.data]
+    ['off (n=120)', 'on (n=120)']
+    """
+    figure = go.Figure()
+    labels = groups_of(table, group)
     curves = densities(table, group, [feature]) if kind == "density" else None
     for place, (label, colour) in enumerate(group_colours(labels).items()):
         values = table.loc[labels == label, feature].dropna()
@@ -50,11 +95,11 @@ def distribution_figure(
             figure.add_box(y=values, boxpoints="all", **points, **style)
         else:
             figure.add_violin(y=values, points="all", box_visible=True, **points, **style)
-    title, by = escape(label_of(feature, table, unit=True)), escape(group or "")
+    title = escape(label_of(feature, table, unit=True))
+    by = escape(group or "")
     if mark is not None and np.isfinite(mark):
-        (figure.add_vline if curves is not None else figure.add_hline)(
-            mark, line={"dash": "dash", "color": GREY}, annotation_text="this recording"
-        )
+        add_line = figure.add_hline if curves is None else figure.add_vline
+        add_line(mark, line={"dash": "dash", "color": GREY}, annotation_text="this recording")
     if curves is None:
         return finished(figure, 400, is_simulated(table), xaxis_title=by, yaxis_title=title)
     axes = {"yaxis": {"title": "Density", "domain": [0.17, 1]}, "yaxis2": {"domain": [0, 0.14], "visible": False}}
@@ -66,9 +111,40 @@ def distribution_figure(
 def grid_figure(
     table: pd.DataFrame, group: str | None = None, features: Features = None, columns: int = 5
 ) -> go.Figure:
-    """Every feature's densities. They share one pair of axes, since a hundred subplots take seconds to draw."""
-    curves, figure = densities(table, group, features), go.Figure()
-    least, most = (table[curves["feature"].unique()].agg(end) for end in ("min", "max"))
+    """Every feature's densities by group, in a grid.
+
+    The cells share one pair of axes, since a hundred subplots take seconds to draw. Each is scaled to its own feature's
+    range.
+
+    Parameters
+    ----------
+    table
+        The cohort, with a row per recording.
+    group
+        The column to group by; a score with many values is cut into quartiles. By default all rows are one group.
+    features
+        The columns to show; by default all features.
+    columns
+        Cells in each row of the grid.
+
+    Returns
+    -------
+    figure
+        A cell for each feature, with a curve for each group.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import plots
+    >>> table = nv.read_table(nv.demo("cohort_tapping.csv"))
+    >>> figure = plots.grid_figure(table, "condition", ["amplitude_mean", "interval_mean"])
+    >>> [trace.name for trace in figure.data if trace.name]
+    ['off', 'on']
+    """
+    figure = go.Figure()
+    curves = densities(table, group, features)
+    measured = table[curves["feature"].unique()]
+    least, most = measured.min(), measured.max()
     low, high = curves["feature"].map(least), curves["feature"].map(most)
     curves = curves.assign(share=(curves["value"] - low) / (high - low))[curves["value"].between(low, high)]
     cell, names = pd.factorize(curves["feature"])
@@ -78,12 +154,10 @@ def grid_figure(
         own = (curves["group"] == label).to_numpy()
         breaks = np.flatnonzero(np.diff(cell[own])) + 1
         xs, ys = (np.insert(values.to_numpy(float)[own], [0, *breaks], np.nan) for values in (x, y))
-        name = named(label) + " (too few)" * (not own.any())
+        name = named(label) if own.any() else f"{named(label)} (too few)"
         figure.add_scatter(x=xs, y=ys, mode="lines", line={"color": colour, "width": 1.5}, name=name, hoverinfo="skip")
-    places, text = (
-        np.arange(len(names)),
-        {"mode": "text", "showlegend": False, "hoverinfo": "skip", "cliponaxis": False},
-    )
+    places = np.arange(len(names))
+    text = {"mode": "text", "showlegend": False, "hoverinfo": "skip", "cliponaxis": False}
     titles = [
         "<br>".join(map(escape, wrap(label, 18, max_lines=3, placeholder="…"))) for label in labels_of(names, table)
     ]
@@ -95,7 +169,7 @@ def grid_figure(
             "textfont": {"size": 9, "color": GREY},
         }
         figure.add_scatter(x=places % columns + shift, y=-(places // columns), **numbers, **text)
-    rows = max(1, -(-len(names) // columns))
+    rows = max(1, math.ceil(len(names) / columns))
     axes = {
         "xaxis": {"visible": False, "range": [-0.02, columns]},
         "yaxis": {"visible": False, "range": [0.8 - rows, 0.9]},
@@ -124,17 +198,43 @@ def rows_figure(figure: go.Figure, labels: list[str], table: pd.DataFrame | None
 
 
 def _some_of(shown: pd.DataFrame, whole: pd.DataFrame) -> str:
-    return f"\nThe top {len(shown)} of {len(whole)}" * (len(shown) == MOST_ROWS < len(whole))
+    """A line for the axis title, where rows were cut off."""
+    if len(shown) == MOST_ROWS and len(whole) > MOST_ROWS:
+        return f"\nThe top {len(shown)} of {len(whole)}"
+    return ""
 
 
 def effects_figure(result: pd.DataFrame, table: pd.DataFrame | None = None) -> go.Figure:
-    """The first rows of a comparison, trend or reliability table, with their intervals."""
+    """Each feature's effect or reliability, with its 95% interval.
+
+    Parameters
+    ----------
+    result
+        From `cohort.compare_groups`, `trends`, `paired`, `mixed_models` or `retest_reliability`.
+    table
+        The cohort, for the features' labels and the mark of simulated data.
+
+    Returns
+    -------
+    figure
+        The first 25 rows that have a value; grey where q is 0.05 or more.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import cohort, plots
+    >>> table = nv.read_table(nv.demo("cohort_tapping.csv"))
+    >>> trends = cohort.trends(table, "score", person="person", features=["amplitude_mean", "interval_mean"])
+    >>> plots.effects_figure(trends, table).layout.xaxis.title.text
+    "Spearman's rho, with 95% interval"
+    """
     value = "effect" if "effect" in result else "icc"
     shown = result.dropna(subset=value)[:MOST_ROWS].reset_index(drop=True)
     labels = safe_labels(shown["feature"], table)
     if "group" in shown and result["group"].nunique() > 1:
         labels = [f"{label}: group {named(group)}" for label, group in zip(labels, shown["group"], strict=True)]
-    figure, strong = go.Figure(), shown["q"] < 0.05 if "q" in shown else shown[value].notna()
+    figure = go.Figure()
+    strong = shown["q"] < 0.05 if "q" in shown else shown[value].notna()
     for rows, colour, name in ((shown[strong], GREEN, "q < 0.05"), (shown[~strong], GREY, "not significant")):
         bars = {"array": rows["high"] - rows[value], "arrayminus": rows[value] - rows["low"], "width": 0}
         figure.add_scatter(
@@ -146,28 +246,44 @@ def effects_figure(result: pd.DataFrame, table: pd.DataFrame | None = None) -> g
             name=name,
             showlegend="q" in shown,
         )
-    return rows_figure(
-        figure.add_vline(0, line_color=GREY),
-        labels,
-        table,
-        f"{result.attrs.get('effect', 'Effect')}, with 95% interval{_some_of(shown, result)}",
-    )
+    figure.add_vline(0, line_color=GREY)
+    title = f"{result.attrs.get('effect', 'Effect')}, with 95% interval{_some_of(shown, result)}"
+    return rows_figure(figure, labels, table, title)
 
 
 def placement_figure(placed: pd.DataFrame, table: pd.DataFrame | None = None) -> go.Figure:
-    shown = placed.dropna(subset="percentile").sort_values("percentile", key=lambda p: -(p - 50).abs())[:MOST_ROWS]
-    figure = go.Figure(
-        go.Scatter(
-            x=shown["percentile"], y=list(range(len(shown))), mode="markers", marker={"color": AMBER, "size": 10}
-        )
-    )
-    figure.add_vrect(25, 75, fillcolor=faded(GREY, 0.15), line_width=0).update_xaxes(range=[-3, 103])
-    return rows_figure(
-        figure,
-        safe_labels(shown["feature"], table),
-        table,
-        f"Percentile within the cohort (grey: the middle half){_some_of(shown, placed)}",
-    )
+    """Where one recording lies within a cohort.
+
+    Parameters
+    ----------
+    placed
+        From `cohort.place_in_cohort`.
+    table
+        The cohort, for the features' labels and the mark of simulated data.
+
+    Returns
+    -------
+    figure
+        The percentiles of the 25 features that lie farthest from the median.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import cohort, plots
+    >>> table = nv.read_table(nv.demo("cohort_tapping.csv"))
+    >>> placed = cohort.place_in_cohort(table, {"amplitude_mean": 0.5})
+    >>> round(float(plots.placement_figure(placed, table).data[0].x[0]))
+    8
+    """
+    known = placed.dropna(subset="percentile")
+    shown = known.sort_values("percentile", key=lambda percentile: -(percentile - 50).abs())[:MOST_ROWS]
+    figure = go.Figure()
+    marker = {"color": AMBER, "size": 10}
+    figure.add_scatter(x=shown["percentile"], y=list(range(len(shown))), mode="markers", marker=marker)
+    figure.add_vrect(25, 75, fillcolor=faded(GREY, 0.15), line_width=0)
+    figure.update_xaxes(range=[-3, 103])
+    title = f"Percentile within the cohort (grey: the middle half){_some_of(shown, placed)}"
+    return rows_figure(figure, safe_labels(shown["feature"], table), table, title)
 
 
 def _heatmap(
@@ -184,20 +300,65 @@ def _heatmap(
         texttemplate=text,
         colorbar_title=title,
     )
-    figure = (
-        go.Figure(cells)
-        .update_yaxes(autorange="reversed", automargin=True, type="category", tickfont_size=11)
-        .update_xaxes(automargin=True, type="category")
-    )
+    figure = go.Figure(cells)
+    figure.update_yaxes(autorange="reversed", automargin=True, type="category", tickfont_size=11)
+    figure.update_xaxes(automargin=True, type="category")
     return finished(figure, min(1400, 200 + 19 * len(rows)), is_simulated(table))
 
 
 def correlation_figure(matrix: pd.DataFrame, table: pd.DataFrame | None = None) -> go.Figure:
+    """The correlations between features.
+
+    Parameters
+    ----------
+    matrix
+        From `cohort.correlations`.
+    table
+        The cohort, for the features' labels and the mark of simulated data.
+
+    Returns
+    -------
+    figure
+        A heat map from -1 to 1.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import cohort, plots
+    >>> table = nv.read_table(nv.demo("cohort_tapping.csv"))
+    >>> matrix = cohort.correlations(table, ["amplitude_mean", "interval_mean"])
+    >>> plots.correlation_figure(matrix, table).data[0].z.round(1).tolist()
+    [[1.0, -0.8], [-0.8, 1.0]]
+    """
     labels = safe_labels(matrix.index, table)
     return _heatmap(matrix, labels, labels, "rho", table)
 
 
 def loadings_figure(components: Components, table: pd.DataFrame | None = None) -> go.Figure:
+    """How each feature loads on each principal component that was kept.
+
+    Parameters
+    ----------
+    components
+        From `cohort.principal_components`.
+    table
+        The cohort, for the features' labels and the mark of simulated data.
+
+    Returns
+    -------
+    figure
+        A heat map from -1 to 1, with a row for each feature.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import cohort, plots
+    >>> table = nv.read_table(nv.demo("cohort_tapping.csv"))
+    >>> features = ["amplitude_mean", "interval_mean", "interval_cv"]
+    >>> components = cohort.principal_components(table, features, keep=2)
+    >>> plots.loadings_figure(components, table).data[0].z.shape
+    (3, 2)
+    """
     loadings = components.loadings
     labels = safe_labels(loadings.index, table)
     if loadings["group"].nunique() > 1:
@@ -206,7 +367,32 @@ def loadings_figure(components: Components, table: pd.DataFrame | None = None) -
 
 
 def scree_figure(components: Components, table: pd.DataFrame | None = None) -> go.Figure:
-    shown, figure = components.variance[:30], go.Figure()
+    """The variance that each principal component explains.
+
+    Parameters
+    ----------
+    components
+        From `cohort.principal_components`.
+    table
+        The cohort, for the mark of simulated data.
+
+    Returns
+    -------
+    figure
+        The first 30 components' percentages, their running sum, and what chance would give.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import cohort, plots
+    >>> table = nv.read_table(nv.demo("cohort_tapping.csv"))
+    >>> features = ["amplitude_mean", "interval_mean", "interval_cv"]
+    >>> components = cohort.principal_components(table, features, keep=2)
+    >>> [trace.name for trace in plots.scree_figure(components, table).data]
+    ['each', 'cumulative', 'chance']
+    """
+    shown = components.variance[:30]
+    figure = go.Figure()
     figure.add_bar(x=shown["component"], y=100 * shown["share"], name="each", marker_color=SKY)
     figure.add_scatter(x=shown["component"], y=100 * shown["cumulative"], name="cumulative", line_color=PINK)
     chance = 100 * shown["chance"] / len(components.variance)
@@ -215,28 +401,79 @@ def scree_figure(components: Components, table: pd.DataFrame | None = None) -> g
 
 
 def scores_figure(components: Components, table: pd.DataFrame, label: str | None = None) -> go.Figure:
-    figure, labels = go.Figure(), groups_of(table, label).loc[components.scores.index]
-    every = -(-len(labels) // MOST_POINTS)
+    """The recordings on the first two principal components.
+
+    Parameters
+    ----------
+    components
+        From `cohort.principal_components`.
+    table
+        The cohort that the components were computed from.
+    label
+        The column to colour by.
+
+    Returns
+    -------
+    figure
+        A point for each recording, thinned evenly where there are over 2,000.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import cohort, plots
+    >>> table = nv.read_table(nv.demo("cohort_tapping.csv"))
+    >>> features = ["amplitude_mean", "interval_mean", "interval_cv"]
+    >>> components = cohort.principal_components(table, features, keep=2)
+    >>> [trace.name for trace in plots.scores_figure(components, table, "condition").data]
+    ['off', 'on']
+    """
+    figure = go.Figure()
+    labels = groups_of(table, label).loc[components.scores.index]
+    every = math.ceil(len(labels) / MOST_POINTS)
     for name, colour in group_colours(labels).items():
         own = components.scores[labels == name][::every]
         marker = {"color": colour, "size": 6 if len(labels) < 1000 else 3}
         figure.add_scatter(x=own["PC1"], y=own["PC2"], mode="markers", marker=marker, name=named(name))
     x, y = (f"Component {n + 1} ({components.variance['share'][n]:.0%})" for n in (0, 1))
-    legend = escape(label or "") + f" (1 in {every} shown)" * (every > 1)
+    legend = escape(label or "")
+    if every > 1:
+        legend += f" (1 in {every} shown)"
     return finished(figure, 360, is_simulated(table), xaxis_title=x, yaxis_title=y, legend_title_text=legend)
 
 
 def bland_altman_figure(
     first: pd.Series, second: pd.Series, unit: str = "", table: pd.DataFrame | None = None
 ) -> go.Figure:
-    figure = go.Figure(
-        go.Scatter(x=(first + second) / 2, y=second - first, mode="markers", marker_color=faded(GREEN, 0.6))
-    )
+    """The difference between two measurements against their mean.
+
+    Parameters
+    ----------
+    first, second
+        The two measurements, paired by their index. At least three pairs are needed.
+    unit
+        Their unit, for the axes.
+    table
+        The cohort, for the mark of simulated data.
+
+    Returns
+    -------
+    figure
+        A point for each pair, with lines at the bias and the limits of agreement.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import cohort, plots
+    >>> table = nv.read_table(nv.demo("cohort_tapping.csv"))
+    >>> pairs = cohort.repeats(table, "interval_mean", "person", within=["condition"])
+    >>> plots.bland_altman_figure(pairs["first"], pairs["second"], "s", table).layout.yaxis.title.text
+    'Second minus first (s)'
+    """
+    figure = go.Figure()
+    figure.add_scatter(x=(first + second) / 2, y=second - first, mode="markers", marker_color=faded(GREEN, 0.6))
     for line in bland_altman(first, second).itertuples():
         figure.add_hline(
             line.value, line={"color": GREY, "dash": "dot"}, annotation_text=f"{line.quantity} {line.value:.3g}"
         )
-    unit = f" ({unit})" * bool(unit)
-    return finished(
-        figure, 360, is_simulated(table), xaxis_title=f"Mean of the two{unit}", yaxis_title=f"Second minus first{unit}"
-    )
+    titles = {"xaxis_title": with_unit("Mean of the two", unit), "yaxis_title": with_unit("Second minus first", unit)}
+    return finished(figure, 360, is_simulated(table), **titles)

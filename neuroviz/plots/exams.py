@@ -15,12 +15,32 @@ _PHASE_COLOURS = {"stand": GREEN, "walk": SKY, "turn": AMBER, "sit": PINK}
 
 
 def exam_figures(result: Result) -> dict[str, go.Figure]:
-    """By title, leaving out those with nothing to show."""
-    return {
-        _FIGURES[name][0]: _FIGURES[name][1](result.tables[name], result)
-        for name in result.definition.figures
-        if len(result.tables.get(name, ()))
-    }
+    """The charts that belong to a result's exam, such as a tremor's spectrum.
+
+    Parameters
+    ----------
+    result
+        From `analyze`.
+
+    Returns
+    -------
+    figures
+        By title, leaving out those with nothing to show. Some exams have none.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import plots, simulate
+    >>> result = nv.analyze(simulate.hand_tremor().recording(), "hand-tremor")
+    >>> list(plots.exam_figures(result))
+    ['Spectrum']
+    """
+    figures = {}
+    for name in result.definition.figures:
+        if len(result.tables.get(name, ())):
+            title, draw = _FIGURES[name]
+            figures[title] = draw(result.tables[name], result)
+    return figures
 
 
 def add_band(
@@ -41,7 +61,8 @@ def _gait_cycle(table: pd.DataFrame, result: Result) -> go.Figure:
         column = 1 if joint == "hip" else 2
         add_band(figure, own["percent"], own["mean"], own["std"], SIDE_COLOURS[side], side, row=1, col=column)
         figure.update_yaxes(title=f"{joint.capitalize()} flexion (degrees)", col=column)
-    return finished(figure.update_xaxes(title="Gait cycle from heel strike (%)"), 320, result.simulated)
+    figure.update_xaxes(title="Gait cycle from heel strike (%)")
+    return finished(figure, 320, result.simulated)
 
 
 def _phases(table: pd.DataFrame, result: Result) -> go.Figure:
@@ -59,7 +80,7 @@ def _height_reduction(table: pd.DataFrame, result: Result) -> go.Figure:
     figure = go.Figure()
     for number, own in table.groupby("person"):
         is_patient = number == result.settings["person"]
-        name = f"person {number}" + " (patient)" * is_patient
+        name = f"person {number} (patient)" if is_patient else f"person {number}"
         figure.add_scatter(x=own["time"], y=100 * own["reduction"], name=name, line_color=GREEN if is_patient else GREY)
     return finished(figure, 300, result.simulated, xaxis_title="Time (s)", yaxis_title="Height reduction (%)")
 
@@ -74,10 +95,13 @@ def _paths(table: pd.DataFrame, result: Result) -> go.Figure:
     figure = go.Figure()
     for (side, kind), own in table.groupby(["side", "kind"], sort=False):
         x, y = _joined(own, "x", "y")
-        line = (
-            {"color": faded(SIDE_COLOURS[side], 0.6), "width": 1} if kind == "path" else {"color": GREY, "dash": "dot"}
-        )
-        figure.add_scatter(x=x, y=y, mode="lines", line=line, name=side if kind == "path" else f"fitted curve, {side}")
+        if kind == "path":
+            name = side
+            line = {"color": faded(SIDE_COLOURS[side], 0.6), "width": 1}
+        else:
+            name = f"fitted curve, {side}"
+            line = {"color": GREY, "dash": "dot"}
+        figure.add_scatter(x=x, y=y, mode="lines", line=line, name=name)
     titles = {"xaxis_title": "Sideways (forearm lengths)", "yaxis_title": "Height (forearm lengths)"}
     return finished(figure, 380, result.simulated, yaxis_scaleanchor="x", **titles)
 

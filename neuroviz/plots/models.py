@@ -14,13 +14,40 @@ from neuroviz.plots.cohort import rows_figure, safe_labels
 from neuroviz.plots.style import AMBER, GREEN, GREY, SKY, faded, finished, group_colours, named, number
 
 MOST_FEATURES = 15
+MOST_STEPS = 9  # of a waterfall; the other features share one more
 
 
 def predictions_figure(evaluation: Evaluation, table: pd.DataFrame | None = None) -> go.Figure:
-    """Predicted against true for a regression, and the confusion matrix otherwise."""
-    target, simulated = escape(evaluation.settings["target"]), evaluation.settings["simulated"] or is_simulated(table)
+    """The held-out predictions against the truth.
+
+    Parameters
+    ----------
+    evaluation
+        From `evaluate`.
+    table
+        The cohort, for the mark of simulated data.
+
+    Returns
+    -------
+    figure
+        A point for each recording for a regression, and the confusion matrix otherwise.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import plots
+    >>> table = nv.read_table(nv.demo("cohort_tapping.csv"))
+    >>> evaluation = nv.evaluate(
+    ...     table, "condition", "person", "binary", features=["amplitude_mean"], model="logistic", folds=2
+    ... )
+    >>> plots.predictions_figure(evaluation).data[0].x
+    ('on', 'off')
+    """
+    target = escape(evaluation.settings["target"])
+    simulated = evaluation.settings["simulated"] or is_simulated(table)
     titles = {"xaxis_title": f"True {target}", "yaxis_title": f"Predicted {target}"}
-    if classes := [named(label) for label in evaluation.settings["classes"]]:
+    classes = [named(label) for label in evaluation.settings["classes"]]
+    if classes:
         cells = go.Heatmap(
             z=evaluation.confusion().T.to_numpy(),
             x=classes,
@@ -38,10 +65,37 @@ def predictions_figure(evaluation: Evaluation, table: pd.DataFrame | None = None
 
 
 def roc_figure(evaluation: Evaluation, table: pd.DataFrame | None = None) -> go.Figure:
-    """For the positive class, or for each class against the rest."""
-    rows, classes, figure = evaluation.predictions, evaluation.settings["classes"], go.Figure()
+    """Sensitivity against specificity, for the held-out predictions.
+
+    Parameters
+    ----------
+    evaluation
+        From `evaluate`, for a task with classes.
+    table
+        The cohort, for the mark of simulated data.
+
+    Returns
+    -------
+    figure
+        The curve of the positive class, or of each class against the rest.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import plots
+    >>> table = nv.read_table(nv.demo("cohort_tapping.csv"))
+    >>> evaluation = nv.evaluate(
+    ...     table, "condition", "person", "binary", features=["amplitude_mean"], model="logistic", folds=2
+    ... )
+    >>> [trace.name for trace in plots.roc_figure(evaluation).data]
+    ['off', 'chance']
+    """
+    figure = go.Figure()
+    rows = evaluation.predictions
+    classes = evaluation.settings["classes"]
     colours = group_colours(pd.Series(classes))
-    for label in classes[1:] if len(classes) == 2 else classes:
+    sought = classes[1:] if len(classes) == 2 else classes
+    for label in sought:
         false, true, _ = roc_curve(rows["true"] == label, rows[f"p_{label}"])
         figure.add_scatter(x=false, y=true, mode="lines", line_color=colours[label], name=named(label))
     figure.add_scatter(x=[0, 1], y=[0, 1], mode="lines", line={"color": GREY, "dash": "dot"}, name="chance")
@@ -54,17 +108,68 @@ def _effect(explanation: pd.DataFrame) -> str:
 
 
 def importance_figure(explanation: pd.DataFrame, table: pd.DataFrame | None = None) -> go.Figure:
+    """The features that move a model's predictions most.
+
+    Parameters
+    ----------
+    explanation
+        From `models.explain`.
+    table
+        The cohort, for the features' labels and the mark of simulated data.
+
+    Returns
+    -------
+    figure
+        A bar for each of the top 15: its mean absolute SHAP value, in the unit of the prediction.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import plots
+    >>> explanation = pd.DataFrame(
+    ...     {"row": 0, "feature": ["age", "weight"], "value": [70, 81], "shap": [0.2, -0.5], "base": 1.5}
+    ... )
+    >>> plots.importance_figure(explanation).data[0].x.tolist()
+    [0.5, 0.2]
+    """
     top = importance(explanation)[:MOST_FEATURES]
     figure = go.Figure(go.Bar(x=top["importance"], y=top.index, orientation="h", marker_color=GREEN))
     return rows_figure(figure, safe_labels(top["feature"], table), table, f"Mean absolute {_effect(explanation)}")
 
 
 def beeswarm_figure(explanation: pd.DataFrame, table: pd.DataFrame | None = None) -> go.Figure:
+    """Every recording's SHAP values, for the features that matter most.
+
+    Parameters
+    ----------
+    explanation
+        From `models.explain`.
+    table
+        The cohort, for the features' labels and the mark of simulated data.
+
+    Returns
+    -------
+    figure
+        A row for each of the top 15, with a point for each recording, coloured by the rank of its value.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import plots
+    >>> explanation = pd.DataFrame(
+    ...     {"row": 0, "feature": ["age", "weight"], "value": [70, 81], "shap": [0.2, -0.5], "base": 1.5}
+    ... )
+    >>> plots.beeswarm_figure(explanation).layout.yaxis.ticktext
+    ('weight', 'age')
+    """
     top = importance(explanation)["feature"][:MOST_FEATURES].tolist()
     rows = explanation[explanation["feature"].isin(top)]
-    bins = (rows["shap"] / (np.ptp(rows["shap"]) / 60 or 1)).round()
+    # Points that would cover each other are stacked, above and below their row by turns.
+    bin_width = np.ptp(rows["shap"]) / 60 or 1
+    bins = (rows["shap"] / bin_width).round()
     stacked = rows.groupby([rows["feature"], bins]).cumcount()
-    y = rows["feature"].map(top.index) + (0.07 * (-1) ** stacked * ((stacked + 1) // 2)).clip(-0.4, 0.4)
+    offsets = 0.07 * (-1) ** stacked * ((stacked + 1) // 2)
+    y = rows["feature"].map(top.index) + offsets.clip(-0.4, 0.4)
     bar = {"title": "Feature", "tickvals": [0, 1], "ticktext": ["low", "high"], "thickness": 10}
     marker = {
         "color": rows.groupby("feature")["value"].rank(pct=True),
@@ -79,6 +184,33 @@ def beeswarm_figure(explanation: pd.DataFrame, table: pd.DataFrame | None = None
 
 
 def dependence_figure(explanation: pd.DataFrame, feature: str, table: pd.DataFrame | None = None) -> go.Figure:
+    """One feature's SHAP values against its own values.
+
+    Parameters
+    ----------
+    explanation
+        From `models.explain`.
+    feature
+        The feature to show.
+    table
+        The cohort, for the features' labels and the mark of simulated data.
+
+    Returns
+    -------
+    figure
+        A point for each recording.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import plots
+    >>> explanation = pd.DataFrame(
+    ...     {"row": 0, "feature": ["age", "weight"], "value": [70, 81], "shap": [0.2, -0.5], "base": 1.5}
+    ... )
+    >>> points = plots.dependence_figure(explanation, "age").data[0]
+    >>> points.x.tolist(), points.y.tolist()
+    ([70], [0.2])
+    """
     rows = explanation[explanation["feature"] == feature]
     figure = go.Figure(go.Scatter(x=rows["value"], y=rows["shap"], mode="markers", marker_color=GREEN))
     return finished(
@@ -91,17 +223,47 @@ def dependence_figure(explanation: pd.DataFrame, feature: str, table: pd.DataFra
 
 
 def waterfall_figure(explanation: pd.DataFrame, row: Any = None, table: pd.DataFrame | None = None) -> go.Figure:
-    """From the average prediction to one recording's (by default the first), feature by feature."""
-    own = explanation[explanation["row"] == (explanation["row"].iloc[0] if row is None else row)]
+    """From the average prediction to one recording's, feature by feature.
+
+    Parameters
+    ----------
+    explanation
+        From `models.explain`.
+    row
+        The recording, as a value of the explanation's `row`; by default the first.
+    table
+        The cohort, for the features' labels and the mark of simulated data.
+
+    Returns
+    -------
+    figure
+        A step for each of the nine largest SHAP values, and one for the rest.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import plots
+    >>> explanation = pd.DataFrame(
+    ...     {"row": 0, "feature": ["age", "weight"], "value": [70, 81], "shap": [0.2, -0.5], "base": 1.5}
+    ... )
+    >>> plots.waterfall_figure(explanation).layout.xaxis.title.text
+    'Prediction<br>average 1.50, this recording 1.20'
+    """
+    if row is None:
+        row = explanation["row"].iloc[0]
+    own = explanation[explanation["row"] == row]
     own = own.sort_values("shap", key=lambda values: -values.abs())
-    top, rest, base = own[:9], own[9:], own["base"].iloc[0]
+    top, rest = own[:MOST_STEPS], own[MOST_STEPS:]
+    base = own["base"].iloc[0]
     names = safe_labels(top["feature"], table)
     labels = [
         name if np.isnan(value) else f"{name} = {number(value)}"
         for name, value in zip(names, top["value"], strict=True)
     ]
-    steps = [*top["shap"], *[rest["shap"].sum()] * bool(len(rest))]
-    labels += [f"{len(rest)} other features"] * bool(len(rest))
+    steps = list(top["shap"])
+    if len(rest):
+        steps.append(rest["shap"].sum())
+        labels.append(f"{len(rest)} other features")
     colours = {"increasing_marker_color": AMBER, "decreasing_marker_color": SKY, "connector_line_color": GREY}
     text = [f"{step:+.2f}" for step in steps]
     figure = go.Figure(
@@ -113,6 +275,28 @@ def waterfall_figure(explanation: pd.DataFrame, row: Any = None, table: pd.DataF
 
 
 def learning_curve_figure(curve: pd.DataFrame, table: pd.DataFrame | None = None) -> go.Figure:
+    """Accuracy for held-out people against the number of training examples.
+
+    Parameters
+    ----------
+    curve
+        From `models.learning_curve`.
+    table
+        The examples, for the mark of simulated data.
+
+    Returns
+    -------
+    figure
+        The accuracies, with their 95% intervals.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import plots
+    >>> curve = pd.DataFrame({"examples": [1, 2], "accuracy": [0.6, 0.8], "low": [0.4, 0.7], "high": [0.8, 0.9]})
+    >>> plots.learning_curve_figure(curve).data[0].y.tolist()
+    [0.6, 0.8]
+    """
     bars = {"array": curve["high"] - curve["accuracy"], "arrayminus": curve["accuracy"] - curve["low"]}
     figure = go.Figure(go.Scatter(x=curve["examples"], y=curve["accuracy"], error_y=bars, line_color=GREEN))
     titles = {"xaxis_title": "Training examples of each score", "yaxis_title": "Accuracy for held-out people"}

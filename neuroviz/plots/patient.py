@@ -30,7 +30,33 @@ from neuroviz.plots.style import (
 def timeline_figure(
     table: pd.DataFrame, feature: str, comparison: pd.DataFrame | None = None, visit: int | None = None
 ) -> go.Figure:
-    """One feature by date, with the baseline's band from `against_baseline` and a ring around the visit."""
+    """One patient's values of a feature, by date.
+
+    Parameters
+    ----------
+    table
+        Their recordings, as from `Workspace.table`: it needs `recording`, `date` and `condition`.
+    feature
+        The column to show.
+    comparison
+        From `cohort.against_baseline`, to draw the band of the baseline's noise.
+    visit
+        The number of a recording to ring.
+
+    Returns
+    -------
+    figure
+        A point for each recording, coloured by condition.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import plots
+    >>> dates = pd.to_datetime(["2025-01-06", "2025-03-31"])
+    >>> table = pd.DataFrame({"recording": [1, 2], "date": dates, "condition": "on", "cadence": [108, 96]})
+    >>> [trace.name for trace in plots.timeline_figure(table, "cadence", visit=2).data]
+    ['on', 'this visit']
+    """
     figure = go.Figure()
     conditions = table["condition"].replace("", "no condition")
     for condition, colour in group_colours(conditions).items():
@@ -38,21 +64,49 @@ def timeline_figure(
         figure.add_scatter(
             x=own["date"], y=own[feature], mode="markers", marker={"color": colour, "size": 9}, name=escape(condition)
         )
-    if comparison is not None and np.isfinite((band := comparison.set_index("feature").loc[feature])["low"]):
+    band = None if comparison is None else comparison.set_index("feature").loc[feature]
+    if band is not None and np.isfinite(band["low"]):
         figure.add_hrect(
             band["low"], band["high"], fillcolor=faded(GREY, 0.18), line_width=0, name="baseline noise", showlegend=True
         )
         figure.add_hline(band["baseline"], line={"color": GREY, "dash": "dot", "width": 1})
-    if len(chosen := table[table["recording"] == visit]):
+    chosen = table[table["recording"] == visit]
+    if len(chosen):
         ring = {"symbol": "circle-open", "size": 18, "color": GREY, "line_width": 2}
         figure.add_scatter(x=chosen["date"], y=chosen[feature], mode="markers", marker=ring, name="this visit")
-    margin = max(pd.Timedelta(days=4), (table["date"].max() - table["date"].min()) / 15)  # else one day shows hours
-    figure.update_xaxes(range=[table["date"].min() - margin, table["date"].max() + margin], nticks=6)
-    return finished(figure, 300, is_simulated(table), yaxis_title=declarations([feature], table)[0][0].unit)
+    first, last = table["date"].min(), table["date"].max()
+    margin = max(pd.Timedelta(days=4), (last - first) / 15)  # else one day shows hours
+    figure.update_xaxes(range=[first - margin, last + margin], nticks=6)
+    declared, _ = declarations([feature], table)[0]
+    return finished(figure, 300, is_simulated(table), yaxis_title=declared.unit)
 
 
 def distances_figure(distances: pd.DataFrame, features: list[str], table: pd.DataFrame | None = None) -> go.Figure:
-    """N-N, A-A and N-A for each feature, a point per person; diamonds mark the means."""
+    """How far a person's recordings lie apart within a condition (N-N, A-A) and between the two (N-A).
+
+    Parameters
+    ----------
+    distances
+        From `cohort.condition_distances`.
+    features
+        Those to show, from the top.
+    table
+        The cohort, for the features' labels and the mark of simulated data.
+
+    Returns
+    -------
+    figure
+        Three boxes for each feature, with a point per person; diamonds mark the means.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import cohort, plots
+    >>> table = nv.read_table(nv.demo("cohort_tapping.csv"))
+    >>> distances = cohort.condition_distances(table[:20], "on", "off", person="person", features=["speed_mean"])
+    >>> [trace.name for trace in plots.distances_figure(distances, ["speed_mean"], table).data[::2]]
+    ['N-N (on and on)', 'A-A (off and off)', 'N-A (on and off)']
+    """
     figure = go.Figure()
     places = {feature: place for place, feature in enumerate(features)}
     for pair, colour, shift in zip(PAIRS, (GREEN, PINK, AMBER), (-0.26, 0, 0.26), strict=True):
@@ -74,25 +128,48 @@ def distances_figure(distances: pd.DataFrame, features: list[str], table: pd.Dat
 
 def cycle_shapes(result: Result) -> pd.DataFrame:
     """The main signal over a cycle: mean and standard deviation at each percent, by side."""
-    exam, tables, percent = result.definition, [], np.linspace(0, 100, 51)
-    trace = next((trace for trace in exam.traces if trace_columns(result, trace).keys() - {""}), None)
+    trace = next((trace for trace in result.definition.traces if trace_columns(result, trace).keys() - {""}), None)
     length = next((name for name in ("stride_time", "interval") if name in result.cycles), None)
-    for side, column in trace_columns(result, trace).items() if trace and length else ():
+    nothing = pd.DataFrame(columns=["side", "percent", "mean", "std", "label"])
+    if trace is None or length is None:
+        return nothing
+    percent = np.linspace(0, 100, 51)
+    tables = []
+    for side, column in trace_columns(result, trace).items():
         cycles = result.cycles[result.cycles["side"] == side].dropna(subset=length)
-        times = cycles["end"].to_numpy()[:, None] - np.outer(
-            cycles[length] * slowdown(result.settings), 1 - percent / 100
-        )
+        durations = cycles[length] * slowdown(result.settings)
+        times = cycles["end"].to_numpy()[:, None] - np.outer(durations, 1 - percent / 100)
         if len(times):
             curves = pd.DataFrame(np.interp(times, result.signals["time"], result.signals[column]))
             shape = {"side": side, "percent": percent, "mean": curves.mean(), "std": curves.std(ddof=0)}
-            tables.append(pd.DataFrame(shape).assign(label=with_unit(trace.label, trace.unit) if trace else ""))
-    return pd.concat(tables) if tables else pd.DataFrame(columns=["side", "percent", "mean", "std", "label"])
+            tables.append(pd.DataFrame(shape).assign(label=with_unit(trace.label, trace.unit)))
+    return pd.concat(tables) if tables else nothing
 
 
 def side_by_side_figure(results: dict[str, Result]) -> go.Figure:
-    """Recordings of one exam in columns, on the same scales: the signal above, and the mean cycle below."""
+    """Recordings of one exam next to each other, on the same scales.
+
+    Parameters
+    ----------
+    results
+        The results, by the title of their column.
+
+    Returns
+    -------
+    figure
+        The main signal above, and the mean cycle below where the exam has cycles.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import plots, simulate
+    >>> on = nv.analyze(simulate.tapping(simulate.Rhythm(rate=3)).recording(), "finger-tapping")
+    >>> off = nv.analyze(simulate.tapping(simulate.Rhythm(rate=2)).recording(), "finger-tapping")
+    >>> [note.text for note in plots.side_by_side_figure({"on": on, "off": off}).layout.annotations]
+    ['on', 'off', 'simulated']
+    """
     shapes = [cycle_shapes(result) for result in results.values()]
-    rows = 1 + any(len(shape) for shape in shapes)
+    rows = 2 if any(len(shape) for shape in shapes) else 1
     figure = make_subplots(
         rows, len(results), shared_yaxes=True, column_titles=[escape(n) for n in results], vertical_spacing=0.17
     )
@@ -102,7 +179,8 @@ def side_by_side_figure(results: dict[str, Result]) -> go.Figure:
         trace = result.definition.traces[0]
         for side, own in shape.groupby("side"):
             add_band(figure, own["percent"], own["mean"], own["std"], SIDE_COLOURS[side], side, row=2, col=column)
-            figure.update_yaxes(title=own["label"].iloc[0], row=2, col=1).update_xaxes(title="Mean cycle (%)", row=2)
+            figure.update_yaxes(title=own["label"].iloc[0], row=2, col=1)
+            figure.update_xaxes(title="Mean cycle (%)", row=2)
         for side, name in trace_columns(result, trace).items():
             line = {"color": SIDE_COLOURS[side], "width": 1.3}
             shown = bool(side) and all(each.name != side for each in figure.data)

@@ -9,20 +9,26 @@ from neuroviz.recording import Recording
 from neuroviz.skeleton import BONES
 
 _DRAWN = {name for bone in BONES for name in bone}
+_SPAN = 1000  # pixels along the figure's longer side
+_MARGIN = 80  # pixels
 
 
 def flattened(recording: Recording) -> Recording:
     """In 2D, filling a picture. 3D points are seen upright, from where the feet or else the hands show best."""
     points = recording.points[:, :, :2]
-    if recording.is_3d and (
-        recording.has("left_shoulder", "right_shoulder") or recording.has("left_hip", "left_ankle")
-    ):
+    has_body = recording.has("left_shoulder", "right_shoulder") or recording.has("left_hip", "left_ankle")
+    if recording.is_3d and has_body:
         standing = upright(recording)
         stride = np.nan_to_num(standing.point("left_ankle") - standing.point("right_ankle")).std(axis=0)
-        points = standing.points[:, :, [2 if stride[2] > 0.05 else 0, 1]]
+        across = 2 if stride[2] > 0.05 else 0  # a walker is seen from the side
+        points = standing.points[:, :, [across, 1]]
     drawn = points[:, [name in _DRAWN for name in recording.names]].reshape(-1, 2)
     drawn = drawn[np.isfinite(drawn).all(axis=1)]
-    low, high = np.percentile(drawn, (0.2, 99.8), axis=0) if len(drawn) else (np.zeros(2), np.ones(2))
-    scale = 1000 / max((high - low).max(), 1e-9)
-    width, height = ((high - low) * scale + 160).astype(int).tolist()
-    return replace(recording, points=(points - low) * scale + 80, units="px", image_size=(width, height), world=None)
+    if len(drawn):
+        low, high = np.percentile(drawn, (0.2, 99.8), axis=0)
+    else:
+        low, high = np.zeros(2), np.ones(2)
+    scale = _SPAN / max((high - low).max(), 1e-9)
+    width, height = ((high - low) * scale + 2 * _MARGIN).astype(int).tolist()
+    points = (points - low) * scale + _MARGIN
+    return replace(recording, points=points, units="px", image_size=(width, height), world=None)

@@ -10,15 +10,13 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 
-BLUE, VERMILION, GREEN, PINK, AMBER, SKY, GREY = (
-    "#2b83c6",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-    "#8a8f98",
-)
+BLUE = "#2b83c6"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+PINK = "#CC79A7"
+AMBER = "#E69F00"
+SKY = "#56B4E9"
+GREY = "#8a8f98"
 SIDE_COLOURS = {"left": BLUE, "right": VERMILION, "": GREEN}
 REGION_COLOURS = (GREEN, SKY, PINK, "#F0E442", AMBER)
 DIVERGING = [[0, BLUE], [0.5, "#f4f4f4"], [1, VERMILION]]
@@ -26,6 +24,7 @@ _AXIS = {"gridcolor": "rgba(136, 136, 136, 0.2)", "zerolinecolor": "rgba(136, 13
 # Plotly's own templates are large, and copying one into each figure takes longer than drawing it.
 _TEMPLATE = {"layout": {"plot_bgcolor": "rgba(0,0,0,0)", "xaxis": _AXIS, "yaxis": _AXIS}}
 _CONDITION_COLOURS = {"normal": GREEN, "abnormal": PINK, "on": GREEN, "off": PINK, "left": BLUE, "right": VERMILION}
+_OTHER_COLOURS = (AMBER, SKY, GREY, PINK, GREEN, "#b8a800", "#7a5195")
 
 
 def faded(colour: str, opacity: float) -> str:
@@ -39,8 +38,13 @@ def number(value: float) -> str:
         return "–"
     if value == round(value) or abs(value) >= 100:
         return f"{value:,.0f}"
-    decimals = 1 if abs(value) >= 10 else 2 if abs(value) >= 0.1 else 3
-    return f"{round(value, decimals) + 0.0:.{decimals}f}"
+    if abs(value) >= 10:
+        decimals = 1
+    elif abs(value) >= 0.1:
+        decimals = 2
+    else:
+        decimals = 3
+    return f"{round(value, decimals) + 0.0:.{decimals}f}"  # adding 0.0 turns -0.0 into 0.0
 
 
 def sentence(text: str) -> str:
@@ -53,6 +57,7 @@ def with_unit(label: str, unit: str) -> str:
 
 
 def finished(figure: go.Figure, height: int = 320, simulated: bool = False, **layout: object) -> go.Figure:
+    """Gives a figure the common look and its height in pixels, then any `layout` of its own."""
     figure.update_layout(
         template=_TEMPLATE,
         height=height,
@@ -72,15 +77,12 @@ def group_colours(groups: pd.Series) -> dict[Any, str]:
     names = sorted(groups.dropna().unique())
     if pd.api.types.is_numeric_dtype(groups) and len(names) > 2:
         shades = sample_colorscale("Viridis", np.linspace(0.9, 0.2, len(names)).tolist(), colortype="tuple")
-        return {
-            name: "#" + bytes(round(255 * c) for c in shade).hex() for name, shade in zip(names, shades, strict=True)
-        }
+        colours = ["#" + bytes(round(255 * channel) for channel in shade).hex() for shade in shades]
+        return dict(zip(names, colours, strict=True))
     fixed = {name: _CONDITION_COLOURS[str(name).lower()] for name in names if str(name).lower() in _CONDITION_COLOURS}
     if len(set(fixed.values())) < len(fixed):
         fixed = {name: colour for name, colour in fixed.items() if str(name).lower() in ("normal", "abnormal")}
-    spare = cycle(
-        colour for colour in (AMBER, SKY, GREY, PINK, GREEN, "#b8a800", "#7a5195") if colour not in fixed.values()
-    )
+    spare = cycle(colour for colour in _OTHER_COLOURS if colour not in fixed.values())
     return {name: fixed.get(name) or next(spare) for name in names}
 
 

@@ -4,20 +4,40 @@ import numpy as np
 
 from neuroviz.simulate import body
 from neuroviz.simulate.hand import PALM, close_up
-from neuroviz.simulate.motion import Camera, Simulation, frame_times, turned
+from neuroviz.simulate.motion import Simulation, frame_times, turned
 from neuroviz.simulate.rhythm import Rhythm, both_rhythms
+from neuroviz.simulate.scene import Camera, Pose
 from neuroviz.skeleton import SIDES
 
 
 def hand_movements(left: Rhythm | None = None, right: Rhythm | None = None, *, fps: float = 30) -> Simulation:
-    """Amplitudes in palm lengths, up to 1.2."""
+    """A hand that opens and makes a fist, in close-up.
+
+    Parameters
+    ----------
+    left, right
+        Each side's rhythm, with its amplitude in palm lengths, up to 1.2. A side left out is not in the picture; with
+        neither, the right has the default `Rhythm`.
+    fps
+        Frames a second.
+
+    Returns
+    -------
+    simulation
+        Its `truth` has the times of the fists, as `movements_left` and `movements_right` for the sides that move.
+
+    Examples
+    --------
+    >>> from neuroviz import simulate
+    >>> rhythm = simulate.Rhythm(rate=2, amplitude=1.1, count=3)
+    >>> simulate.hand_movements(left=rhythm).truth["movements_left"].tolist()
+    [0.75, 1.25, 1.75]
+    """
     rhythms, time, truth = both_rhythms(left, right, fps, "movements")
     curls = np.linspace(0.95, 0, 100)
     shapes = body.curled_hand(len(curls), curls)
-    reach = (
-        np.mean([np.linalg.norm(shapes[f"{name}_finger_tip"], axis=1) for name in ("index", "middle", "ring")], axis=0)
-        / PALM
-    )
+    tips = [shapes[f"{name}_finger_tip"] for name in ("index", "middle", "ring")]
+    reach = np.mean([np.linalg.norm(tip, axis=1) for tip in tips], axis=0) / PALM
     hands = {
         side: body.curled_hand(len(time), np.interp(each.opening(time), reach - reach[0], curls))
         for side, each in rhythms.items()
@@ -26,18 +46,68 @@ def hand_movements(left: Rhythm | None = None, right: Rhythm | None = None, *, f
 
 
 def pronation_supination(left: Rhythm | None = None, right: Rhythm | None = None, *, fps: float = 30) -> Simulation:
-    """Amplitudes in degrees."""
+    """A hand that turns to and fro about its forearm, in close-up.
+
+    The default `Rhythm` turns it by only 1 degree, so give an amplitude.
+
+    Parameters
+    ----------
+    left, right
+        Each side's rhythm, with its amplitude in degrees. A side left out is not in the picture; with neither, the
+        right has the default `Rhythm`.
+    fps
+        Frames a second.
+
+    Returns
+    -------
+    simulation
+        Its `truth` has the times of the turns, as `movements_left` and `movements_right` for the sides that move.
+
+    Examples
+    --------
+    >>> from neuroviz import simulate
+    >>> rhythm = simulate.Rhythm(rate=2, amplitude=160, count=3)
+    >>> simulate.pronation_supination(left=rhythm).truth["movements_left"].tolist()
+    [0.75, 1.25, 1.75]
+    """
     rhythms, time, truth = both_rhythms(left, right, fps, "movements")
     turns = {side: 10 - each.opening(time) for side, each in rhythms.items()}
-    return close_up(time, dict.fromkeys(rhythms, body.curled_hand(len(time), 0.08)), turns, truth)
+    hands = dict.fromkeys(rhythms, body.curled_hand(len(time), 0.08))
+    return close_up(time, hands, turns, truth)
 
 
 def hand_tremor(
     frequency: float = 5.0, left: float = 0.0, right: float = 0.15, *, seconds: float = 6, fps: float = 30
 ) -> Simulation:
-    """Both hands held up. `left` and `right` are peak to peak, in palm lengths."""
+    """Both hands held up and shaking, in close-up.
+
+    Parameters
+    ----------
+    frequency
+        Of the tremor, in Hz.
+    left, right
+        Each hand's tremor from peak to peak, in palm lengths.
+    seconds
+        How long it lasts.
+    fps
+        Frames a second.
+
+    Returns
+    -------
+    simulation
+        Its `truth` is empty: a tremor has no events.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import simulate
+    >>> recording = simulate.hand_tremor(frequency=6).recording()
+    >>> round(nv.analyze(recording, "hand-tremor").features["tremor_frequency_right"])
+    6
+    """
     time = frame_times(seconds, fps)
-    still = close_up(time, dict.fromkeys(SIDES, body.curled_hand(len(time), 0.1)), dict.fromkeys(SIDES, -15), {})
+    hands = dict.fromkeys(SIDES, body.curled_hand(len(time), 0.1))
+    still = close_up(time, hands, dict.fromkeys(SIDES, -15), {})
     drift = 0.006 * np.column_stack([np.sin(0.9 * time), np.cos(1.3 * time), 0 * time])
     shake = np.outer(PALM / 2 * np.sin(2 * np.pi * frequency * time), (0.8, 0.6, 0))
     for name, path in still.people[0].items():
@@ -46,7 +116,30 @@ def hand_tremor(
 
 
 def leg_agility(left: Rhythm | None = None, right: Rhythm | None = None, *, fps: float = 30) -> Simulation:
-    """Amplitudes are the knee's rise in shank lengths, up to 0.5."""
+    """Someone seated who raises a knee and stomps the foot.
+
+    The default `Rhythm` is too large for a leg, so give an amplitude.
+
+    Parameters
+    ----------
+    left, right
+        Each side's rhythm, with its amplitude as the knee's rise in shank lengths, up to 0.5. A side left out keeps
+        still; with neither, the right has the default `Rhythm`.
+    fps
+        Frames a second.
+
+    Returns
+    -------
+    simulation
+        Its `truth` has the times of the stomps, as `stomps_left` and `stomps_right` for the sides that move.
+
+    Examples
+    --------
+    >>> from neuroviz import simulate
+    >>> rhythm = simulate.Rhythm(rate=2, amplitude=0.4, count=3)
+    >>> simulate.leg_agility(left=rhythm).truth["stomps_left"].tolist()
+    [0.75, 1.25, 1.75]
+    """
     rhythms, time, truth = both_rhythms(left, right, fps, "stomps")
     trunk, pose = body.at_rest(len(time), seated=True, heading=25)
     for side, each in rhythms.items():
@@ -59,7 +152,30 @@ def leg_agility(left: Rhythm | None = None, right: Rhythm | None = None, *, fps:
 
 
 def toe_tapping(left: Rhythm | None = None, right: Rhythm | None = None, *, fps: float = 30) -> Simulation:
-    """Amplitudes are the toes' rise in shank lengths, up to 0.3."""
+    """Someone seated who taps their toes.
+
+    The default `Rhythm` is too large for a foot, so give an amplitude.
+
+    Parameters
+    ----------
+    left, right
+        Each side's rhythm, with its amplitude as the toes' rise in shank lengths, up to 0.3. A side left out keeps
+        still; with neither, the right has the default `Rhythm`.
+    fps
+        Frames a second.
+
+    Returns
+    -------
+    simulation
+        Its `truth` has the times of the taps, as `taps_left` and `taps_right` for the sides that move.
+
+    Examples
+    --------
+    >>> from neuroviz import simulate
+    >>> rhythm = simulate.Rhythm(rate=2, amplitude=0.15, count=3)
+    >>> simulate.toe_tapping(left=rhythm).truth["taps_left"].tolist()
+    [0.75, 1.25, 1.75]
+    """
     rhythms, time, truth = both_rhythms(left, right, fps, "taps")
     trunk, pose = body.at_rest(len(time), seated=True, heading=20)
     for side in SIDES:  # feet apart, so that neither hides the other
@@ -72,7 +188,7 @@ def toe_tapping(left: Rhythm | None = None, right: Rhythm | None = None, *, fps:
     return _seated(time, trunk, pose, truth)
 
 
-def _seated(time: np.ndarray, trunk: body.Trunk, pose: dict, truth: dict) -> Simulation:
+def _seated(time: np.ndarray, trunk: body.Trunk, pose: Pose, truth: dict[str, np.ndarray]) -> Simulation:
     for side in SIDES:  # hands off the moving thighs
         pose |= body.arm(trunk, side, -5, 15, 15)
     return Simulation(time, [pose], Camera((-0.1, -0.68, -4), (540, 720), zoom=2.3), truth)

@@ -6,14 +6,22 @@ import numpy as np
 
 from neuroviz.signals.geometry import perpendicular, unit
 from neuroviz.simulate.hand import hand_pose
-from neuroviz.simulate.motion import Pose, turned
+from neuroviz.simulate.motion import turned
+from neuroviz.simulate.scene import TRUNK, Pose
 from neuroviz.skeleton import FINGERS, SIDES
 
 HEIGHT = 1.75  # the lengths below are for this height, in metres
-THIGH, SHANK, ANKLE_HEIGHT, TRUNK, UPPER_ARM, FOREARM = 0.43, 0.43, 0.07, 0.504, 0.3, 0.26
-HIP_WIDTH, SHOULDER_WIDTH = 0.18, 0.37
-HEEL, TOE = np.array([0, 0.045, 0.05]), np.array([0, 0.05, -0.16])  # from the ankle
-STANDING, SEATED = 0.995 * (THIGH + SHANK) + ANKLE_HEIGHT, SHANK + ANKLE_HEIGHT + 0.03  # the hips' heights
+THIGH = 0.43
+SHANK = 0.43
+ANKLE_HEIGHT = 0.07
+UPPER_ARM = 0.3
+FOREARM = 0.26
+HIP_WIDTH = 0.18
+SHOULDER_WIDTH = 0.37
+HEEL = np.array([0, 0.045, 0.05])  # from the ankle
+TOE = np.array([0, 0.05, -0.16])
+STANDING = 0.995 * (THIGH + SHANK) + ANKLE_HEIGHT  # the hips' height
+SEATED = SHANK + ANKLE_HEIGHT + 0.03
 OUT = {"left": 1, "right": -1}
 FORWARD = np.array([0, 0, -1.0])
 
@@ -45,7 +53,8 @@ class Trunk:
         for side, out in OUT.items():
             pose[f"{side}_eye"] = self.point(0.034 * out, -TRUNK - 0.205, -0.092)
             pose[f"{side}_ear"] = self.point(0.082 * out, -TRUNK - 0.19, -0.005)
-            pose[f"{side}_shoulder"], pose[f"{side}_hip"] = self.shoulder(side), self.hip(side)
+            pose[f"{side}_shoulder"] = self.shoulder(side)
+            pose[f"{side}_hip"] = self.hip(side)
         return pose
 
 
@@ -57,13 +66,15 @@ def two_bones(
     reach = np.minimum(np.linalg.norm(target - root, axis=-1, keepdims=True), 0.9999 * (first + second))
     along = (first**2 - second**2 + reach**2) / (2 * reach)
     bend = perpendicular(pole, direction)
-    return root + along * direction + np.sqrt(np.maximum(first**2 - along**2, 0)) * bend, root + reach * direction
+    middle = root + along * direction + np.sqrt(np.maximum(first**2 - along**2, 0)) * bend
+    return middle, root + reach * direction
 
 
 def leg(trunk: Trunk, side: str, ankle: np.ndarray, pitch: Angle = 0, heading: Angle | None = None) -> Pose:
     """`pitch` is positive with the heel raised."""
     heading = trunk.heading if heading is None else heading
-    knee, ankle = two_bones(trunk.hip(side), ankle, THIGH, SHANK, turned(np.array([0, -0.3, -1]), "y", trunk.heading))
+    kneeward = turned(np.array([0, -0.3, -1]), "y", trunk.heading)
+    knee, ankle = two_bones(trunk.hip(side), ankle, THIGH, SHANK, kneeward)
     heel, toe = (ankle + turned(turned(offset, "x", pitch), "y", heading) for offset in (HEEL, TOE))
     return {f"{side}_knee": knee, f"{side}_ankle": ankle, f"{side}_heel": heel, f"{side}_foot_index": toe}
 
@@ -91,8 +102,12 @@ def reaching_arm(trunk: Trunk, side: str, wrist: np.ndarray, pole: tuple[float, 
 
 
 def curled_hand(frames: int, curl: Angle, pointing: bool = False) -> Pose:
-    curls = {finger: np.zeros(frames) + curl * (not pointing or finger != "index_finger") for finger in FINGERS}
-    open_thumb, closed_thumb = np.array([0.09, -0.075, -0.025]), np.array([0.015, -0.075, -0.06])
+    """A right hand from open (0) to a fist (1). A pointing hand keeps its index finger straight."""
+    curls = dict.fromkeys(FINGERS, np.zeros(frames) + curl)
+    if pointing:
+        curls["index_finger"] = np.zeros(frames)
+    open_thumb = np.array([0.09, -0.075, -0.025])
+    closed_thumb = np.array([0.015, -0.075, -0.06])
     return hand_pose(curls, open_thumb + curls["pinky"][:, None] * (closed_thumb - open_thumb))
 
 
@@ -116,11 +131,12 @@ def at_rest(
     trunk = Trunk(floor - (0, SEATED if seated else STANDING, 0), heading)
     pose = trunk.pose()
     for side in SIDES:
-        foot = np.array([OUT[side] * 0.12, -ANKLE_HEIGHT, -THIGH * seated])
+        foot = np.array([OUT[side] * 0.12, -ANKLE_HEIGHT, -THIGH if seated else 0])
         pose |= leg(trunk, side, floor + turned(foot, "y", heading))
         pose |= arm(trunk, side, 12, 55) if seated else arm(trunk, side)
     return trunk, pose
 
 
 def resized(pose: Pose, height: float) -> Pose:
+    """The pose of someone who is `height` metres tall."""
     return {name: path * height / HEIGHT for name, path in pose.items()}

@@ -6,20 +6,15 @@ from dataclasses import replace
 
 from neuroviz.io.output import whole_file
 from neuroviz.paths import DEMO_FOLDER
-from neuroviz.simulate import (
-    Gait,
-    Rhythm,
-    Simulation,
-    bedside,
-    finger_to_finger,
-    forearm_roll,
-    tapping,
-    up_and_go,
-    upper_limb,
-    walking,
-)
+from neuroviz.simulate.arms import finger_to_finger, forearm_roll
+from neuroviz.simulate.bedside import hand_movements, hand_tremor, leg_agility, pronation_supination, toe_tapping
 from neuroviz.simulate.body import at_rest
 from neuroviz.simulate.cohorts import ataxia_cohort, tapping_cohort
+from neuroviz.simulate.hand import tapping
+from neuroviz.simulate.items import upper_limb
+from neuroviz.simulate.motion import Simulation
+from neuroviz.simulate.rhythm import Rhythm
+from neuroviz.simulate.walk import Gait, up_and_go, walking
 
 ATAXIC = Gait(92, 0.42, step_width=0.3, sway=4, irregularity=0.12, arm_swing=(20, 20), seed=4)
 
@@ -29,7 +24,9 @@ def _fading(rate: float, amplitude: float) -> Rhythm:
 
 
 def with_bystander(simulation: Simulation, place: tuple[float, float]) -> Simulation:
-    return replace(simulation, people=[*simulation.people, at_rest(len(simulation.time), place=place)[1]])
+    """With someone else who stands still at a place (x, z) on the floor, in metres."""
+    _, bystander = at_rest(len(simulation.time), place=place)
+    return replace(simulation, people=[*simulation.people, bystander])
 
 
 DEMOS: dict[str, Callable[[], Simulation]] = {
@@ -41,19 +38,19 @@ DEMOS: dict[str, Callable[[], Simulation]] = {
     ),
     "reach_normal.mp4": lambda: finger_to_finger(rate=0.75, seconds=6),
     "reach_tremor.mp4": lambda: finger_to_finger(rate=0.75, seconds=6, tremor=0.022),
-    "roll_normal.mp4": lambda: forearm_roll(),
+    "roll_normal.mp4": forearm_roll,
     "roll_slowed.mp4": lambda: forearm_roll(rate=1.4, radius=(0.04, 0.1), seconds=6),
     "gait_normal.mp4": lambda: walking(Gait(irregularity=0.015)),
     "gait_stiff_knee.mp4": lambda: walking(Gait(92, 0.5, limp=0.1, stiff_knee="right"), seconds=6),
     "regional_normal.mp4": lambda: replace(walking(Gait(arm_swing=(45, 45)), seconds=4), textured=True),
     "regional_stiff_arms.mp4": lambda: replace(walking(Gait(arm_swing=(5, 5)), seconds=4), textured=True),
     "fugl_meyer_elbow.mp4": lambda: upper_limb("elbow-flexion"),
-    "hand_movements.mp4": lambda: bedside.hand_movements(right=_fading(1.8, 1.15)),
-    "pronation_supination.mp4": lambda: bedside.pronation_supination(right=_fading(1.5, 160)),
-    "leg_agility.mp4": lambda: bedside.leg_agility(left=_fading(2.0, 0.4)),
-    "toe_tapping.mp4": lambda: bedside.toe_tapping(left=_fading(2.2, 0.16)),
-    "hand_tremor.mp4": lambda: bedside.hand_tremor(),
-    "up_and_go.mp4": lambda: up_and_go(),
+    "hand_movements.mp4": lambda: hand_movements(right=_fading(1.8, 1.15)),
+    "pronation_supination.mp4": lambda: pronation_supination(right=_fading(1.5, 160)),
+    "leg_agility.mp4": lambda: leg_agility(left=_fading(2.0, 0.4)),
+    "toe_tapping.mp4": lambda: toe_tapping(left=_fading(2.2, 0.16)),
+    "hand_tremor.mp4": hand_tremor,
+    "up_and_go.mp4": up_and_go,
     "away_normal.mp4": lambda: walking(Gait(irregularity=0.015), "away", seconds=6.2),
     "away_ataxic.mp4": lambda: with_bystander(walking(ATAXIC, "away", seconds=6.2), (1.1, -0.5)),
 }

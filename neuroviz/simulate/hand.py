@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from neuroviz.simulate.motion import Camera, Pose, Simulation, turned
+from neuroviz.simulate.motion import Simulation, turned
 from neuroviz.simulate.rhythm import Rhythm, both_rhythms
+from neuroviz.simulate.scene import Camera, Pose
 from neuroviz.skeleton import FINGERS
 
 PALM = 0.092  # metres from the wrist to the index knuckle
@@ -30,10 +31,12 @@ def hand_pose(curls: dict[str, np.ndarray], thumb_tip: np.ndarray) -> Pose:
     for name, along, bow in zip(FINGERS["thumb"], (0, 0.4, 0.73, 1), (0, 0.25, 0.22, 0), strict=True):
         pose[name] = _THUMB_BASE + along * reach + bow * slack * np.array([0.8, 0.45, -0.3])
     for finger, (knuckle, splay, bones) in _FINGER_SHAPES.items():
-        joint = pose[FINGERS[finger][0]] = np.tile(knuckle, (frames, 1))
+        joint = np.tile(knuckle, (frames, 1))
+        pose[FINGERS[finger][0]] = joint
         for name, length, bend in zip(FINGERS[finger][1:], bones, (85, 175, 230), strict=True):
             bone = turned(turned(np.array([0, -length, 0]), "x", bend * curls[finger]), "z", splay)
-            joint = pose[name] = joint + bone
+            joint = joint + bone
+            pose[name] = joint
     return pose
 
 
@@ -52,12 +55,13 @@ def placed(pose: Pose, side: str, wrist: np.ndarray, yaw: float | np.ndarray = 0
 
 
 def close_up(
-    time: np.ndarray, hands: dict[str, Pose], yaws: Mapping[str, float | np.ndarray], truth: dict
+    time: np.ndarray, hands: dict[str, Pose], yaws: Mapping[str, float | np.ndarray], truth: dict[str, np.ndarray]
 ) -> Simulation:
     """One hand in the middle of the picture, or two beside each other, as on a patient who faces the camera."""
+    offset = 0.04 if len(hands) == 1 else 0.15  # metres from the picture's middle to the wrist
     pose: Pose = {}
     for side, hand in hands.items():
-        across = (0.04 if len(hands) == 1 else 0.15) * (-1 if side == "right" else 1)
+        across = -offset if side == "right" else offset
         pose |= placed(hand, side, np.array([across, 0, 0]), yaws[side])
     return Simulation(time, [pose], Camera((0, -0.07, -1.5), zoom=3.0), truth)
 
@@ -65,7 +69,32 @@ def close_up(
 def tapping(
     left: Rhythm | None = None, right: Rhythm | None = None, *, fps: float = 30, seconds: float | None = None
 ) -> Simulation:
-    """Finger tapping, with amplitudes in palm lengths (up to 1.4). A side left out is absent."""
+    """Thumb and index finger that tap, in close-up.
+
+    Parameters
+    ----------
+    left, right
+        Each side's rhythm, with its amplitude in palm lengths, up to 1.4. A side left out is not in the picture; with
+        neither, the right has the default `Rhythm`.
+    fps
+        Frames a second.
+    seconds
+        How long it lasts; by default until half a second after the movement ends. `truth` keeps the taps that a shorter
+        time cuts off.
+
+    Returns
+    -------
+    simulation
+        Its `truth` has the times of the taps, as `taps_left` and `taps_right` for the sides that move.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import simulate
+    >>> simulation = simulate.tapping(right=simulate.Rhythm(rate=3, count=10))
+    >>> round(nv.analyze(simulation.recording(), "finger-tapping").features["tap_rate_right"], 1)
+    3.0
+    """
     rhythms, time, truth = both_rhythms(left, right, fps, "taps", seconds)
     closures = np.linspace(1, -0.15, 200)
     shapes = pinching(closures)

@@ -14,9 +14,11 @@ from neuroviz.simulate.bedside import hand_tremor
 from neuroviz.simulate.hand import tapping
 from neuroviz.simulate.motion import Simulation, eased
 from neuroviz.simulate.rhythm import Rhythm
+from neuroviz.simulate.scene import Pose
 from neuroviz.simulate.walk import Gait, walking
 
-TREMOR_HZ, SECONDS = 5.0, 8
+TREMOR_HZ = 5.0
+SECONDS = 8  # of a walk
 _LEVEL_SEEDS = (71, 147)  # their scatter has no trend, which would pass for a decrement
 
 
@@ -40,8 +42,12 @@ PRESETS = {
 
 
 def _shake(simulation: Simulation, metres: float, *parts: str) -> Simulation:
+    """With a tremor in the keypoints whose names contain one of `parts`, or in all if none is given."""
     wave = np.outer(metres * np.sin(2 * np.pi * TREMOR_HZ * simulation.time), (0.6, 0.8, 0))
-    pose = {name: path + wave * any(part in name for part in parts) for name, path in simulation.people[0].items()}
+    pose = dict(simulation.people[0])
+    for name in pose:
+        if not parts or any(part in name for part in parts):
+            pose[name] = pose[name] + wave
     return replace(simulation, people=[pose])
 
 
@@ -58,7 +64,7 @@ def _tapping(signs: Signs, fps: float) -> Simulation:
         )
         for seed, weakness in zip(_LEVEL_SEEDS, (0, signs.asymmetry), strict=True)
     ]
-    taps = _shake(tapping(*rhythms, fps=fps), 0.006 * signs.tremor, "")
+    taps = _shake(tapping(*rhythms, fps=fps), 0.006 * signs.tremor)
     return _shake(taps, 0.003 * signs.tremor, "index_finger_tip", "index_finger_dip")
 
 
@@ -77,25 +83,35 @@ def _walking(view: str, signs: Signs, fps: float) -> Simulation:
         sway=1 + 4 * signs.sway,
         irregularity=0.01 + 0.13 * signs.sway,
         limp=0.15 * signs.asymmetry,
-        stiff_knee="right" * (signs.asymmetry > 0.5),
+        stiff_knee="right" if signs.asymmetry > 0.5 else "",
     )
     walk = walking(gait, view, seconds=SECONDS, fps=fps)
-    # A stiff leg swings out in an arc to clear the floor.
-    pose = walk.people[0]
-    swinging = np.linalg.norm(np.gradient(pose["right_ankle"], axis=0), axis=1)
-    outward = unit(pose["right_hip"] - pose["left_hip"]) * (0.16 * signs.asymmetry * swinging / swinging.max())[:, None]
-    for part, share in (("knee", 0.5), ("ankle", 1), ("heel", 1), ("foot_index", 1)):
-        pose[f"right_{part}"] = pose[f"right_{part}"] + share * outward
-    # A halt holds the walker's own clock, just after a heel strike. A decrement shrinks the floor ahead.
-    strikes = walk.truth["heel_strikes_left"][1 : 1 + signs.halts] + 0.05
-    held = [eased(walk.time, start, start + 0.2) for start in strikes + np.arange(len(strikes))]
-    freed = [eased(walk.time, start + 1, start + 1.2) for start in strikes + np.arange(len(strikes))]
-    clock = walk.time - np.cumsum(sum(held, 0 * walk.time) - sum(freed)) / fps
-    axis, way, pose = 0 if view == "side" else 2, gait.speed * SECONDS, {}
-    for name, path in walk.people[0].items():
-        pose[name] = np.column_stack([np.interp(clock, walk.time, values) for values in path.T])
-        pose[name][:, axis] -= 0.25 * signs.decrement * (pose[name][:, axis] + way / 2) ** 2 / way
+    pose = _circumducted(walk.people[0], 0.16 * signs.asymmetry)
+    just_after_strikes = walk.truth["heel_strikes_left"][1 : 1 + signs.halts] + 0.05
+    pose = _halted(pose, walk.time, just_after_strikes, fps)
+    # A decrement shrinks the floor ahead.
+    axis = 0 if view == "side" else 2
+    way = gait.speed * SECONDS
+    for path in pose.values():
+        path[:, axis] -= 0.25 * signs.decrement * (path[:, axis] + way / 2) ** 2 / way
     return _shake(replace(walk, people=[pose], truth={}), 0.02 * signs.tremor, "wrist", "index", "thumb", "pinky")
+
+
+def _circumducted(pose: Pose, metres: float) -> Pose:
+    """With a stiff right leg, which swings out in an arc to clear the floor."""
+    swinging = np.linalg.norm(np.gradient(pose["right_ankle"], axis=0), axis=1)
+    outward = unit(pose["right_hip"] - pose["left_hip"]) * (metres * swinging / swinging.max())[:, None]
+    shares = {"right_knee": 0.5, "right_ankle": 1, "right_heel": 1, "right_foot_index": 1}
+    return pose | {name: pose[name] + share * outward for name, share in shares.items()}
+
+
+def _halted(pose: Pose, time: np.ndarray, moments: np.ndarray, fps: float) -> Pose:
+    """With the walker's own clock held for a second at each of these moments."""
+    starts = moments + np.arange(len(moments))  # each halt delays the later ones
+    held = [eased(time, start, start + 0.2) for start in starts]
+    freed = [eased(time, start + 1, start + 1.2) for start in starts]
+    clock = time - np.cumsum(sum(held, 0 * time) - sum(freed)) / fps
+    return {name: np.column_stack([np.interp(clock, time, values) for values in path.T]) for name, path in pose.items()}
 
 
 def followed(recording: Recording) -> Recording:

@@ -7,37 +7,62 @@ import numpy as np
 
 from neuroviz.io.files import PathLike
 from neuroviz.recording import Recording
-
-Pose = dict[str, np.ndarray]  # keypoint to (frames, 3) in metres: x to the right, y down, z away from the camera
-
-
-@dataclass(frozen=True)
-class Camera:
-    position: tuple[float, float, float]  # it looks along z
-    size: tuple[int, int] = (640, 480)
-    zoom: float = 1.2  # focal length over the picture's longer side
-
-    @property
-    def focal_length(self) -> float:
-        return self.zoom * max(self.size)
-
-    def project(self, points: np.ndarray) -> np.ndarray:
-        """x and y in pixels, and the depth in metres."""
-        seen = points - self.position
-        pixels = seen[..., :2] / seen[..., 2:] * self.focal_length + np.array(self.size) / 2
-        return np.concatenate([pixels, seen[..., 2:]], axis=-1)
+from neuroviz.simulate.scene import Camera, Pose
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
+    """Movement in 3D, with the truth that an exam should find in it.
+
+    Parameters
+    ----------
+    time
+        Each frame's time, in seconds.
+    people
+        Each person's keypoints by name, the patient first: (frames, 3) in metres, with x to the right, y down and z
+        away from the camera.
+    camera
+        Where it is seen from, and the picture's size.
+    truth
+        The true times of events by name, such as `taps_right`, in seconds.
+    textured
+        Whether `render` draws patterned surfaces, which optical flow needs.
+
+    Examples
+    --------
+    >>> from neuroviz import simulate
+    >>> simulation = simulate.tapping(right=simulate.Rhythm(rate=2, count=3))
+    >>> simulation.truth["taps_right"].tolist()
+    [0.75, 1.25, 1.75]
+    >>> simulation.recording(metric=True).units
+    'm'
+    """
+
     time: np.ndarray
-    people: list[Pose]  # the patient first
+    people: list[Pose]
     camera: Camera
     truth: dict[str, Any] = field(default_factory=dict)
-    textured: bool = False  # patterned surfaces, which optical flow needs
+    textured: bool = False
 
     def recording(self, *, noise: float = 0.0, metric: bool = False, seed: int = 0, person: int = 0) -> Recording:
-        """Keypoints in the camera's pixels, or in 3D metres. `noise` is a standard deviation in metres."""
+        """One person's keypoints, as a tracker or a motion-capture system would give them.
+
+        Parameters
+        ----------
+        noise
+            The standard deviation of the noise on each coordinate, in metres.
+        metric
+            Whether to give 3D metres instead of the camera's pixels.
+        seed
+            Seeds the noise.
+        person
+            Whose keypoints, as an index into `people`.
+
+        Returns
+        -------
+        recording
+            Marked as simulated, and ready for `analyze`.
+        """
         random = np.random.default_rng(seed)
         points = {name: path + random.normal(0, noise, path.shape) for name, path in self.people[person].items()}
         if metric:
@@ -51,13 +76,20 @@ class Simulation:
         )
 
     def render(self, path: PathLike) -> None:
-        """Writes an MP4 that is marked as simulated, in its picture and in its metadata."""
-        from neuroviz.simulate.render import render
+        """Writes an MP4 that is marked as simulated, in its picture and in its metadata.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        """
+        from neuroviz.simulate.render import render  # only a video needs OpenCV and the encoder
 
         render(self, path)
 
 
 def frame_times(seconds: float, fps: float) -> np.ndarray:
+    """Each frame's time, from 0 to `seconds` inclusive."""
     return np.arange(round(seconds * fps) + 1) / fps
 
 
@@ -65,11 +97,10 @@ def turned(points: np.ndarray, axis: str, degrees: float | np.ndarray) -> np.nda
     """Points (..., 3) turned about the x, y or z axis, by one angle or by one for each frame."""
     first, second = {"x": (1, 2), "y": (2, 0), "z": (0, 1)}[axis]
     cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
-    result = np.array(np.broadcast_to(points, np.broadcast_shapes(points.shape, (*np.shape(degrees), 3))), float)
-    result[..., first], result[..., second] = (
-        cos * points[..., first] - sin * points[..., second],
-        sin * points[..., first] + cos * points[..., second],
-    )
+    shape = np.broadcast_shapes(points.shape, (*np.shape(degrees), 3))
+    result = np.array(np.broadcast_to(points, shape), float)
+    result[..., first] = cos * points[..., first] - sin * points[..., second]
+    result[..., second] = sin * points[..., first] + cos * points[..., second]
     return result
 
 

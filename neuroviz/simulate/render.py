@@ -9,11 +9,14 @@ from neuroviz.io.files import PathLike
 from neuroviz.io.video_writer import VideoWriter
 from neuroviz.opencv import cv2
 from neuroviz.signals.geometry import unit
-from neuroviz.simulate.body import TRUNK
-from neuroviz.simulate.motion import Camera, Simulation
+from neuroviz.simulate.scene import TRUNK, Camera, Scene
 from neuroviz.skeleton import FINGERS, SIDES
 
-SKIN, HAIR, LIPS, SHOES = (222, 168, 138), (62, 42, 30), (170, 90, 90), (45, 42, 42)
+SKIN = (222, 168, 138)
+HAIR = (62, 42, 30)
+LIPS = (170, 90, 90)
+SHOES = (45, 42, 42)
+# Each person's shirt and trousers.
 CLOTHES = (((60, 130, 190), (70, 72, 96)), ((245, 245, 240), (70, 140, 110)), ((190, 70, 60), (150, 130, 100)))
 _LIGHT = np.array([-0.35, -0.5, 0.79], np.float32)
 
@@ -21,14 +24,17 @@ Colour = tuple[int, int, int]
 Capsule = tuple[np.ndarray, np.ndarray, float, float, Colour]  # two ends, their radii in metres, and a colour
 
 
-def render(simulation: Simulation, path: PathLike) -> None:
+def render(simulation: Scene, path: PathLike) -> None:
+    """Writes the MP4 for `Simulation.render`."""
     camera = simulation.camera
     background = _background(camera)
     with VideoWriter(path, simulated=True, preset="veryfast", crf=23) as writer:
         for frame, time in enumerate(simulation.time):
-            image, depth = background.copy(), np.full(background.shape[:2], np.inf, np.float32)
+            image = background.copy()
+            depth = np.full(background.shape[:2], np.inf, np.float32)
             for person, clothes in zip(simulation.people, cycle(CLOTHES)):
-                for capsule in _capsules({name: path[frame] for name, path in person.items()}, *clothes):
+                pose = {name: points[frame] for name, points in person.items()}
+                for capsule in _capsules(pose, *clothes):
                     _draw(image, depth, camera, capsule, simulation.textured)
             image = cv2.GaussianBlur(image, (3, 3), 0.7)
             cv2.putText(image, "SIMULATED", (8, 20), cv2.FONT_HERSHEY_SIMPLEX, 0.5, (70, 70, 70), 1, cv2.LINE_AA)
@@ -40,7 +46,8 @@ def _background(camera: Camera) -> np.ndarray:
     shade = np.linspace(1.0, 0.82, height)[:, None, None]
     image = np.broadcast_to(shade * (205, 214, 222), (height, width, 3)).astype(np.uint8, order="C")
     if camera.position[1] < -0.5:  # a floor, for whole bodies
-        image[max(0, int(camera.project(np.array([0, 0, 12.0]))[1])) :] = (140, 152, 150)
+        horizon = int(camera.project(np.array([0, 0, 12.0]))[1])
+        image[max(0, horizon) :] = (140, 152, 150)
     return image
 
 
@@ -114,10 +121,13 @@ def _hand(pose: dict[str, np.ndarray]) -> Iterator[Capsule]:
 
 
 def _draw(image: np.ndarray, depth: np.ndarray, camera: Camera, capsule: Capsule, textured: bool) -> None:
-    start, end = camera.project(np.stack(capsule[:2])).astype(np.float32)
+    """Paints a capsule into `image` and `depth`, where it is nearer than what is there."""
+    one, other, one_radius, other_radius, colour = capsule
+    start, end = camera.project(np.stack([one, other])).astype(np.float32)
     if min(start[2], end[2]) < 0.1:
         return
-    first, last = (np.float32(r * camera.focal_length / p[2]) for r, p in zip(capsule[2:4], (start, end), strict=True))
+    first = np.float32(one_radius * camera.focal_length / start[2])  # the radii in pixels
+    last = np.float32(other_radius * camera.focal_length / end[2])
     low = np.maximum(np.minimum(start[:2] - first, end[:2] - last), 0).astype(int)
     high = np.minimum(np.maximum(start[:2] + first, end[:2] + last) + 2, camera.size).astype(int)
     if (high <= low).any():
@@ -127,16 +137,17 @@ def _draw(image: np.ndarray, depth: np.ndarray, camera: Camera, capsule: Capsule
     axis = end - start
     along = np.clip((x * axis[0] + y * axis[1]) / max(axis[0] ** 2 + axis[1] ** 2, 1e-6), 0, 1)
     radius = first + along * (last - first)
-    across, down = (x - along * axis[0]) / radius, (y - along * axis[1]) / radius
+    across = (x - along * axis[0]) / radius
+    down = (y - along * axis[1]) / radius
     facing = 1 - across**2 - down**2
     bulge = np.sqrt(np.maximum(facing, 0))
-    distance = start[2] + along * axis[2] - bulge * (capsule[2] + along * (capsule[3] - capsule[2]))
+    distance = start[2] + along * axis[2] - bulge * (one_radius + along * (other_radius - one_radius))
     window = np.s_[low[1] : high[1], low[0] : high[0]]
     shown = (facing > 0) & (distance < depth[window])
     light = across[shown] * _LIGHT[0] + down[shown] * _LIGHT[1] + bulge[shown] * _LIGHT[2]
     if textured:
-        rings = along[shown] * float(np.linalg.norm(capsule[1] - capsule[0])) / 0.075
+        rings = along[shown] * float(np.linalg.norm(other - one)) / 0.075
         sideways = (across * axis[1] - down * axis[0])[shown] / max(float(np.hypot(*axis[:2])), 1e-3)
         light = light * (0.75 + 0.25 * np.sin(2 * np.pi * rings + rings**2) * np.cos(3 * sideways + rings))
     depth[window][shown] = distance[shown]
-    image[window][shown] = (0.5 + 0.5 * np.maximum(light, 0))[:, None] * capsule[4]
+    image[window][shown] = (0.5 + 0.5 * np.maximum(light, 0))[:, None] * colour

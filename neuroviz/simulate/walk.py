@@ -9,7 +9,8 @@ from scipy.interpolate import PchipInterpolator
 
 from neuroviz.simulate import body
 from neuroviz.simulate.body import ANKLE_HEIGHT, OUT, SEATED, SHANK, STANDING, THIGH, Trunk
-from neuroviz.simulate.motion import Camera, Pose, Simulation, eased, frame_times, turned
+from neuroviz.simulate.motion import Simulation, eased, frame_times, turned
+from neuroviz.simulate.scene import Camera, Pose
 from neuroviz.skeleton import SIDES
 
 TOE_OFF = 0.62  # of the stride
@@ -21,28 +22,87 @@ Course = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # times to the h
 
 @dataclass(frozen=True)
 class Gait:
-    """For a person of 1.75 m; lengths scale with `height`."""
+    """A way of walking. Lengths are those of a person of 1.75 m, and scale with `height`.
 
-    cadence: float = 108  # steps a minute
-    step_length: float = 0.62  # metres
+    Parameters
+    ----------
+    cadence
+        Steps a minute.
+    step_length
+        In metres.
+    step_width
+        In metres.
+    arm_swing
+        The left and the right arm's range, in degrees.
+    lean
+        Degrees forwards.
+    sway
+        Degrees to each side.
+    irregularity
+        The coefficient of variation of step times; foot placement scatters with it.
+    limp
+        The share by which left steps take longer, and right steps less.
+    stiff_knee
+        The side, "left" or "right", whose knee bends no further than 20 degrees; empty for neither.
+    height
+        The person's, in metres.
+    seed
+        Seeds the irregularity.
+
+    Examples
+    --------
+    >>> from neuroviz import simulate
+    >>> simulate.Gait(cadence=120, step_length=0.5).speed
+    1.0
+    """
+
+    cadence: float = 108
+    step_length: float = 0.62
     step_width: float = 0.12
-    arm_swing: tuple[float, float] = (32, 32)  # degrees, left and right
-    lean: float = 3  # degrees forwards
-    sway: float = 1  # degrees to each side
-    irregularity: float = 0.0  # the coefficient of variation of step times; foot placement scatters with it
-    limp: float = 0.0  # the share by which left steps take longer, and right steps less
-    stiff_knee: str = ""  # the side whose knee bends no further than 20 degrees
+    arm_swing: tuple[float, float] = (32, 32)
+    lean: float = 3
+    sway: float = 1
+    irregularity: float = 0.0
+    limp: float = 0.0
+    stiff_knee: str = ""
     height: float = body.HEIGHT
     seed: int = 0
 
     @property
     def speed(self) -> float:
+        """Metres a second, before scaling with `height`."""
         return self.step_length * self.cadence / 60
 
 
 def walking(gait: Gait = Gait(), view: str = "side", *, seconds: float = 5, fps: float = 30) -> Simulation:
-    """A straight walk. `view` is "side" (to the right), "leftward", "away", "toward" or "treadmill"."""
-    time, way = frame_times(seconds, fps), gait.speed * seconds
+    """A straight walk.
+
+    Parameters
+    ----------
+    gait
+        How the person walks.
+    view
+        "side" (to the right), "leftward", "away", "toward" or "treadmill".
+    seconds
+        How long it lasts.
+    fps
+        Frames a second.
+
+    Returns
+    -------
+    simulation
+        Its `truth` has the times of `heel_strikes_left`, `heel_strikes_right`, `toe_offs_left` and `toe_offs_right`.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import simulate
+    >>> walk = simulate.walking(simulate.Gait(cadence=100))
+    >>> round(nv.analyze(walk.recording(), "gait", height=1.75).features["cadence"])
+    100
+    """
+    time = frame_times(seconds, fps)
+    way = gait.speed * seconds
     heading = {"side": -90, "treadmill": -90, "leftward": 90, "away": 180, "toward": 0}[view]
 
     def course(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -62,8 +122,34 @@ def walking(gait: Gait = Gait(), view: str = "side", *, seconds: float = 5, fps:
 def up_and_go(
     gait: Gait = Gait(), *, rise: float = 1.2, turn: float = 1.2, way: float = 3.5, fps: float = 30
 ) -> Simulation:
-    """From a chair, `way` metres to the right and back, and onto the chair again. `rise` and `turn` are in seconds."""
-    effort, upright = 0.8, 0.8 + rise
+    """From a chair to the right and back, and onto the chair again.
+
+    Parameters
+    ----------
+    gait
+        How the person walks.
+    rise
+        Seconds to stand up, and to sit down.
+    turn
+        Seconds to turn at the far end.
+    way
+        Metres from the chair to the turn.
+    fps
+        Frames a second.
+
+    Returns
+    -------
+    simulation
+        Its `truth` has the steps as in `walking`, the times of `stands` and `turns`, and `total_time` in seconds.
+
+    Examples
+    --------
+    >>> from neuroviz import simulate
+    >>> round(simulate.up_and_go(way=3).truth["total_time"], 1)
+    9.6
+    """
+    effort = 0.8  # this and the next four are times, in seconds
+    upright = effort + rise
     far = upright + way / gait.speed + turn / 2
     back = 2 * far - upright
     seated = back + 0.6 + rise
@@ -79,9 +165,10 @@ def up_and_go(
 
     sitting = 1 - eased(time, effort + 0.25 * rise, upright) + eased(time, seated - rise, seated)
     bow = 32 * sum(np.sin(np.pi * np.clip((time - start) / rise, 0, 1)) ** 2 for start in (effort, seated - rise))
-    pose, truth = _walk(gait, time, course, upright + 0.25, back + 0.8, sitting, bow)
-    truth |= {"stands": np.array([upright]), "turns": np.array([far]), "total_time": seated - effort}
-    return Simulation(time, [body.resized(pose, gait.height)], Camera((0, -0.9, -1.2 * (way + 2.2)), (960, 432)), truth)
+    pose, steps = _walk(gait, time, course, upright + 0.25, back + 0.8, sitting, bow)
+    truth = steps | {"stands": np.array([upright]), "turns": np.array([far]), "total_time": seated - effort}
+    camera = Camera((0, -0.9, -1.2 * (way + 2.2)), (960, 432))
+    return Simulation(time, [body.resized(pose, gait.height)], camera, truth)
 
 
 def _walk(
@@ -92,32 +179,33 @@ def _walk(
     last: float,
     sitting: body.Angle = 0,
     bow: body.Angle = 0,
-) -> tuple[Pose, dict]:
-    random, step = np.random.default_rng(gait.seed), 60 / gait.cadence
+) -> tuple[Pose, dict[str, np.ndarray]]:
+    """Steps along a course from the time `first` to `last`, with their events. `sitting` runs from 0 to 1."""
+    random = np.random.default_rng(gait.seed)
+    step = 60 / gait.cadence
     count = int((last - first) / step) + 1
-    durations = step * (
-        1 + gait.irregularity * random.standard_normal(count).clip(-2, 2) + gait.limp * (-1) ** np.arange(count)
-    )
+    scatter = gait.irregularity * random.standard_normal(count).clip(-2, 2)
+    limp = gait.limp * (-1) ** np.arange(count)
+    durations = step * (1 + scatter + limp)
     strikes = first + np.cumsum(durations) - durations[0]
     floor, heading = course(time)
     phase = np.pi * np.interp(time, strikes, np.arange(count))  # 0 at a left heel strike
     moving = eased(time, first - step, first) - eased(time, strikes[-1] - step, strikes[-1])
     wander = ndimage.gaussian_filter1d(random.standard_normal(len(time)), 0.3 / (time[1] - time[0]))
     sway = gait.sway * moving * (np.sin(phase) + 4 * gait.irregularity * wander / wander.std())
-    feet, truth = {}, {}
+    feet = {}
+    truth = {}
     for place, side in enumerate(SIDES):
         own = np.concatenate([[strikes[place] - 2 * step], strikes[place::2]])
         feet[side] = _foot(gait, side, own, time, course, random)
         for name, times in (("heel_strikes", own[1:]), ("toe_offs", own[:-1] + TOE_OFF * np.diff(own))):
             truth[f"{name}_{side}"] = times[(times > 0) & (times < time[-1])]
     # The hips ride as high as both legs allow.
-    room = [
-        np.sqrt(
-            np.maximum((STANDING - ANKLE_HEIGHT) ** 2 - ((foot[:, [0, 2]] - floor[:, [0, 2]]) ** 2).sum(axis=1), 0.4)
-        )
-        - foot[:, 1]
-        for foot in feet.values()
-    ]
+    room = []
+    for foot in feet.values():
+        apart_squared = ((foot[:, [0, 2]] - floor[:, [0, 2]]) ** 2).sum(axis=1)
+        above_ankle = np.sqrt(np.maximum((STANDING - ANKLE_HEIGHT) ** 2 - apart_squared, 0.4))
+        room.append(above_ankle - foot[:, 1])
     height = ndimage.gaussian_filter1d(np.minimum(np.minimum(*room), STANDING), 0.05 / (time[1] - time[0]))
     shift = np.column_stack([0.012 * sway, -height + sitting * (height - SEATED), 0 * time + 0.9 * THIGH * sitting])
     trunk = Trunk(floor + turned(shift, "y", heading), heading, gait.lean + bow, sway)
@@ -140,9 +228,8 @@ def _foot(
     """(frames, 5): the ankle's place, the foot's pitch and its heading. The first strike is only where it stands."""
     strides = np.diff(strikes, append=2 * strikes[-1] - strikes[-2])
     places, headings = course(strikes + 0.25 * 120 / gait.cadence)
-    offsets = np.outer(
-        OUT[side] * gait.step_width / 2 + 0.4 * gait.irregularity * random.standard_normal(len(strikes)), (1, 0, 0)
-    )
+    scatter = 0.4 * gait.irregularity * random.standard_normal(len(strikes))
+    offsets = np.outer(OUT[side] * gait.step_width / 2 + scatter, (1, 0, 0))
     places = places + turned(offsets, "y", headings) - (0, ANKLE_HEIGHT, 0)
     size = min(1.0, gait.step_length / 0.6)
 
@@ -154,10 +241,16 @@ def _foot(
     keys = {}
     for index, (strike, stride) in enumerate(zip(strikes, strides, strict=True)):
         is_last = index == len(strikes) - 1
-        for share, pitch in _STANCE[index == 0 : 3 if is_last else None]:
+        begin = 1 if index == 0 else 0  # the foot starts flat on the floor
+        end = 3 if is_last else None  # and ends so
+        for share, pitch in _STANCE[begin:end]:
             keys[strike + share * stride] = key(index, pitch)
-        for share, way, lift, pitch in () if is_last else _SWING:
+        if is_last:
+            break
+        for share, way, lift, pitch in _SWING:
             between = (1 - way) * key(index, _STANCE[-1][1]) + way * key(index + 1, _STANCE[0][1])
-            between[[1, 3]] = -ANKLE_HEIGHT - lift * size, pitch * size
+            between[1] = -ANKLE_HEIGHT - lift * size
+            between[3] = pitch * size
             keys[strike + share * stride] = between
-    return PchipInterpolator(list(keys), list(keys.values()))(np.clip(time, min(keys), max(keys)))
+    path = PchipInterpolator(list(keys), list(keys.values()))
+    return path(np.clip(time, min(keys), max(keys)))
