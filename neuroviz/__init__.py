@@ -1,40 +1,22 @@
-"""Measures from ordinary videos of neurological exams. Heavy libraries load when they are first needed."""
+"""Measures from ordinary videos of neurological exams. Start with `help(neuroviz.analyze)`.
 
-from typing import TYPE_CHECKING, Any
+The names are listed in __init__.pyi. Each loads its libraries when it is first used.
+"""
 
-from neuroviz.errors import DataWarning as DataWarning
-from neuroviz.errors import InputError as InputError
-from neuroviz.lazy import exports
+from types import ModuleType
 
-__version__ = "0.1.0"
+import lazy_loader
 
-if TYPE_CHECKING:
-    from neuroviz.exams.result import Result as Result
-    from neuroviz.recording import Recording as Recording
-    from neuroviz.workspace import Workspace as Workspace
+from neuroviz.lazy import Displayed
+from neuroviz.version import __version__ as __version__
 
-_HOMES = {
-    "analysis": ("analyze", "load"),
-    "assessment": ("Assessment",),
-    "io.sensors": ("read_sensors", "with_sensors"),
-    "batch": ("run_batch",),
-    "suggest": ("suggest_exam",),
-    "exams.result": ("Result",),
-    "io.keypoint_table": ("write_keypoints",),
-    "io.keypoints": ("read_keypoints",),
-    "io.tables": ("read_table",),
-    "models.tabular": ("evaluate",),
-    "paths": ("demo",),
-    "recording": ("Recording",),
-    "report": ("visit_report",),
-    "workspace": ("Workspace",),
-}
-__all__ = ["DataWarning", "InputError", *(name for names in _HOMES.values() for name in names)]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 
-def __getattr__(name: str) -> Any:
-    return exports(__name__, _HOMES, name)
+def _displays() -> ModuleType:
+    from neuroviz.plots import notebook
+
+    return notebook
 
 
-def __dir__() -> list[str]:
-    return __all__
+Displayed._displays = _displays

@@ -1,25 +1,43 @@
 """The one way through: file, people, patient, Result."""
 
 import math
+import os
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 from neuroviz.errors import InputError
 from neuroviz.exams import get_exam
 from neuroviz.exams.definition import Exam
-from neuroviz.exams.options import COMMON, checked_options, slowdown
-from neuroviz.exams.result import SIMULATED, Result
+from neuroviz.exams.options import COMMON, Options, as_options, checked_options, slowdown
+from neuroviz.exams.result import Result
 from neuroviz.exams.sheet import Sheet
 from neuroviz.io.detections import READ_AT, READ_IN, reread
 from neuroviz.io.files import PathLike
 from neuroviz.io.keypoints import is_keypoint_file, read_keypoints
+from neuroviz.notices import SIMULATED, Notice, NoticeKind
 from neuroviz.recording import Recording
 from neuroviz.skeleton import OTHER_SIDE, SIDES
 from neuroviz.tracking import patient
 
 Progress = Callable[[float], None]
+_SAME_RATE = 0.01  # a share; 29.97 frames a second are 30
+
+_NOT_APPLIED = NoticeKind("option-not-applied", "note", "The option {option} was not applied: {why}.")
+_NO_UNIT = NoticeKind(
+    "depth-without-unit",
+    "doubtful",
+    "These keypoints have depth but no unit, and were taken as a picture's.",
+    "If they are 3D, set units.",
+)
+_OTHER_HAND = NoticeKind(
+    "looks-like-other-hand",
+    "doubtful",
+    "The only hand in the video looked like a {other} hand. It was measured as the {side}, as asked.",
+    "Check the side; if the picture is a mirror image, set mirrored.",
+)
 
 
 def load(
@@ -31,24 +49,58 @@ def load(
     progress: Progress | None = None,
     **options: Any,
 ) -> list[Recording]:
-    """Everyone in a video, keypoint file or sensor file. This is the slow step; `analyze` takes what it returns.
+    """Finds everyone in a file. This is the slow step: load once, and `analyze` as often as you like.
 
-    Of the options, it uses start and end for a video, fps and units for a file, and flow and speed for regional gait.
-    For a video, `preview` names an MP4 to write that every browser plays, and `progress` is called with 0 to 1.
+    Parameters
+    ----------
+    path
+        A video, a keypoint file, a sensor file, or a folder of OpenPose's JSON.
+    exam
+        Its name, which decides whether hands or bodies are tracked.
+    cores
+        How many to use; by default, all.
+    preview
+        For a video, an MP4 to write that every browser plays.
+    progress
+        Called with 0 to 1 while a video is tracked.
+    options
+        As for `analyze`. It uses start and end for a video, fps and units for a file, and flow and speed for
+        regional gait.
+
+    Returns
+    -------
+    A `Recording` for each person.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> people = nv.load(nv.demo("tapping_normal.mp4"), "finger-tapping", end=1.5)
+    >>> len(people), people[0].has("left_thumb_tip")
+    (1, True)
     """
     definition = get_exam(exam)
-    options = checked_options(options, definition.settings)
+    options.pop("corrections", None)  # so that a result's options will do
+    asked = _options(options, definition)
     if is_keypoint_file(path):
-        return read_keypoints(path, fps=options["fps"], units=options["units"])
+        return read_keypoints(path, fps=asked.fps, units=asked.units)
     from neuroviz.io.video import Video
     from neuroviz.tracking.flow import with_trajectories
     from neuroviz.tracking.scene import track
 
-    video, parts = Video(path), "body" if definition.parts == "flow" else definition.parts
-    how = {"start": options["start"], "end": options["end"], "skip_still": definition.skip_still}
-    people = track(video, parts, cores=cores, preview=preview, progress=progress, **how)
-    if definition.parts == "flow":
-        return [with_trajectories(video, person, options["flow"], slowdown(options), cores) for person in people]
+    video = Video(path)
+    needs_flow = definition.parts == "flow"
+    people = track(
+        video,
+        "body" if needs_flow else definition.parts,
+        start=asked.start,
+        end=asked.end,
+        skip_still=definition.skip_still,
+        cores=cores,
+        preview=preview,
+        progress=progress,
+    )
+    if needs_flow:
+        return [with_trajectories(video, person, asked["flow"], slowdown(asked), cores) for person in people]
     return people
 
 
@@ -61,94 +113,142 @@ def analyze(
     progress: Progress | None = None,
     **options: Any,
 ) -> Result:
-    """Measures one exam in a video, a keypoint file, a Recording, or the people that `load` returned.
+    """Measures one exam.
 
-    Options: side, start, end, fps, units, height, mirrored, speed, person, and the exam's own settings.
-    `corrections` may hold "added" and "removed" (event name to times) and "dropped" (pairs of a side and a time
-    within a cycle that is not to be measured).
+    Parameters
+    ----------
+    source
+        The path of a video or a keypoint file; a `Recording`; or the people that `load` returned.
+    exam
+        "finger-tapping", "hand-movements", "pronation-supination", "hand-tremor", "finger-to-finger", "forearm-roll",
+        "leg-agility", "toe-tapping", "gait", "stand-up-and-walk", "ataxia-gait", "regional-gait" or "fugl-meyer".
+    corrections
+        Differences from the automatic events, in seconds on the file's own clock. For example
+        {"added": {"taps_left": [5.1]}, "removed": {"taps_left": [3.42]}, "dropped": [["left", 7.0]]}, where a
+        dropped cycle is counted but not measured.
+    cores
+        How many to track with; by default, all.
+    progress
+        Called with 0 to 1 while a video is tracked.
+    options
+        side: "left", "right" or "both", the patient's own.
+        start, end: seconds on the file's own clock.
+        height: the patient's, in metres; it gives lengths in metres.
+        mirrored: True for a mirror image, as a phone's front camera may save. It swaps left and right.
+        speed: 4 or 0.25 for a file that plays four times too slowly.
+        person: the patient's number, where there are several people.
+        fps, units: for a keypoint file that does not state them; the units are "px", "m" or "mm".
+        force: True to measure what is unusable. The notice stays.
+        And the exam's own settings, which `neuroviz.exams.get_exam(exam).settings` lists.
+
+    Returns
+    -------
+    A `Result`. Its `quality` is "good", "doubtful" or "unusable", and its `warnings` say why. `features` has the
+    numbers, NaN where `missing` gives a reason; `table()` adds their units, and `plot()` draws the signal.
+
+    Raises
+    ------
+    InputError
+        Where the file or an option cannot be used. The message gives the cause and the fix.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> result = nv.analyze(nv.demo("tapping_parkinsonian.mp4"), "finger-tapping", side="right")
+    >>> result.quality, result.features["tap_count_right"], result.features["interruption_count_right"]
+    ('good', 16.0, 2.0)
+    >>> [notice.code for notice in result.warnings]
+    ['simulated']
     """
     definition = get_exam(exam)
-    given = {name for name, value in options.items() if value is not None}
-    options = checked_options(options, definition.settings)
+    asked = _options(options, definition)
     if isinstance(source, Recording):
         people = [source]
-    elif isinstance(source, list | tuple):
-        people = list(source)
+    elif isinstance(source, str | os.PathLike):
+        people = load(source, exam, cores=cores, progress=progress, **asked)
     else:
-        people = load(source, exam, cores=cores, progress=progress, **options)  # type: ignore[arg-type]
-    people = [reread(person, options["fps"], options["units"]) for person in people]
-    unapplied = _unapplied(people[0], definition, options, given)
-    options |= {name: COMMON[name].default for name in unapplied if name in COMMON}
-    trimmed = {number: each.trimmed(options["start"], options["end"]) for number, each in numbered(people).items()}
-    recording = _patient(trimmed, definition, options)
-    recording = _with_sides_settled(recording, definition, options)
-    _check_keypoints(recording, definition, options["side"])
-    sheet = Sheet(definition, options, corrections)
+        people = list(source)
+    if not people:
+        raise InputError("There is nobody to measure; give a file, or what `load` returned.")
+    people = [reread(person, asked.fps, asked.units) for person in people]
+    asked, unapplied = _applicable(asked, people[0], definition, given=options)
+    trimmed = {number: each.trimmed(asked.start, asked.end) for number, each in numbered(people).items()}
+    number, recording = _patient(trimmed, definition, asked)
+    recording = _with_sides_settled(recording, definition, asked)
+    _check_keypoints(recording, definition, asked.side)
+
+    sheet = Sheet(definition, asked, corrections)
+    sheet.decide("person", number)
     sheet.people = {number: replace(each, time=each.time / sheet.slowdown) for number, each in trimmed.items()}
     if recording.simulated:
-        sheet.warn(SIMULATED)
-    for name, why in unapplied.items():
-        sheet.warn(f"The option {name} was not applied: {why}.")
-    if definition.parts == "body" and _may_be_3d(recording) and options["units"] is None:
-        sheet.warn("These keypoints have depth but no unit, and were taken as a picture's. If they are 3D, set units.")
+        sheet.warn(SIMULATED())
+    for notice in unapplied:
+        sheet.warn(notice)
+    if definition.parts == "body" and _may_be_3d(recording) and asked.units is None:
+        sheet.warn(_NO_UNIT())
     definition.measure(replace(recording, time=recording.time / sheet.slowdown), sheet)
     return sheet.result(recording)
 
 
-def _unapplied(recording: Recording, exam: Exam, options: dict[str, Any], given: set[str]) -> dict[str, str]:
-    """The options that cannot act on this recording, with the reason. The result does not record them."""
-    notes, reasons = recording.notes, {}
-    if (
-        options["fps"] is not None
-        and READ_AT not in notes
-        and not math.isclose(options["fps"], recording.fps, rel_tol=0.01)
-    ):
+def _options(given: Mapping[str, Any], exam: Exam) -> Options:
+    return as_options(checked_options(given, exam.settings))
+
+
+def _applicable(
+    asked: Options, recording: Recording, exam: Exam, given: Mapping[str, Any]
+) -> tuple[Options, list[Notice]]:
+    """The options without those that cannot act on this recording, and a notice for each of those."""
+    notes = recording.notes
+    reasons = {}
+    if asked.fps and READ_AT not in notes and not math.isclose(asked.fps, recording.fps, rel_tol=_SAME_RATE):
         reasons["fps"] = f"the recording has its own times, at {recording.fps:.3g} frames a second"
-    if options["units"] not in (None, notes.get(READ_IN, recording.units)):
+    if asked.units not in (None, notes.get(READ_IN, recording.units)):
         reasons["units"] = f"these points are in {recording.units}, and do not come from a keypoint file"
-    if options["side"] != "both" and exam.both_sides and "side" not in exam.options:
+    if asked.side != "both" and not exam.takes_side:
         reasons["side"] = "this exam always measures both sides"
-    if "flow" in given and notes.get("flow", options["flow"]) != options["flow"]:
-        reasons["flow"] = f"the video was loaded with {notes['flow']}"
-    if exam.parts == "flow" and notes.get("flow_slowdown", slowdown(options)) != slowdown(options):
-        raise InputError("The option speed changes how this exam reads the video; load it again with that speed.")
-    return reasons
+    used = {name: COMMON[name].default for name in reasons}
+    if exam.parts == "flow" and "flow" in notes:
+        if notes["flow_slowdown"] != slowdown(asked):
+            raise InputError("The option speed changes how this exam reads the video; load it again with that speed.")
+        used["flow"] = notes["flow"]
+        if given.get("flow") and asked["flow"] != notes["flow"]:
+            reasons["flow"] = f"the video was loaded with {notes['flow']}"
+    return as_options(asked | used), [_NOT_APPLIED(option=name, why=why) for name, why in reasons.items()]
 
 
 def _may_be_3d(recording: Recording) -> bool:
     return recording.points.shape[2] == 3 and recording.units == "px" and recording.image_size is None
 
 
-def _patient(people: dict[int, Recording], exam: Exam, options: dict[str, Any]) -> Recording:
-    warnings: list[str] = []
-    if options["person"] is None:
-        options["person"], warnings = patient.choose(people, exam.patient, exam.needs)
-    elif options["person"] not in people:
+def _patient(people: dict[int, Recording], exam: Exam, asked: Options) -> tuple[int, Recording]:
+    if asked.person is None:
+        number, notices = patient.choose(people, exam.patient, exam.needs)
+        return number, people[number].with_warning(*notices)
+    if asked.person not in people:
         raise InputError(
-            f"There is no person {options['person']} in this recording; choose {' or '.join(map(str, people))}."
+            f"There is no person {asked.person} in this recording; choose {' or '.join(map(str, people))}."
         )
-    return people[options["person"]].with_warning(*warnings)
+    return asked.person, people[asked.person]
 
 
-def _with_sides_settled(recording: Recording, exam: Exam, options: dict[str, Any]) -> Recording:
-    if options["mirrored"]:
+def _with_sides_settled(recording: Recording, exam: Exam, asked: Options) -> Recording:
+    if asked.mirrored:
         recording = recording.with_sides_swapped()
-    side = options["side"]
+    side = asked.side
     if side == "both" or f"{side}_hand_told_by" in recording.notes or exam.parts != "hands":
         return recording
     if f"{OTHER_SIDE[side]}_hand_told_by" not in recording.notes:
         return recording
     swapped = recording.with_sides_swapped()
-    return replace(swapped, notes={**swapped.notes, f"{side}_hand_told_by": "the side option"}).with_warning(
-        f"The only hand in the video looked like a {OTHER_SIDE[side]} hand. It was measured as the {side}, as asked."
-    )
+    swapped = replace(swapped, notes={**swapped.notes, f"{side}_hand_told_by": "the side option"})
+    return swapped.with_warning(_OTHER_HAND(side=side, other=OTHER_SIDE[side]))
 
 
 def _check_keypoints(recording: Recording, exam: Exam, side: str) -> None:
     sides = SIDES if side == "both" or exam.both_sides else (side,)
     lacking = [recording.lacking(f"{each}_{name}" for name in exam.needs) for each in sides]
-    if any(lacking) if exam.both_sides else all(lacking):
-        names = [name for names in lacking for name in names] if exam.both_sides else min(lacking, key=len)
+    names = list(chain(*lacking)) if exam.both_sides else min(lacking, key=len)
+    if names:
         fix = "film so that these are in view" if recording.image_size else "use a file that has them, or another exam"
         raise InputError(
             f"{exam.title} needs keypoints that '{recording.source or 'the recording'}' lacks: "
@@ -164,18 +264,20 @@ def numbered(people: Sequence[Recording]) -> dict[int, Recording]:
 def tracking_key(exam: str, options: Mapping[str, Any]) -> str:
     """Two calls of `load` on the whole of one file give the same people if this is the same."""
     definition = get_exam(exam)
-    given = checked_options(options_of(exam, options), definition.settings)
-    parts = [
-        definition.parts,
-        "" if definition.skip_still else "every",
-        given["fps"] and f"{given['fps']:g}",
-        given["units"],
-    ]
-    parts += [given["flow"], f"{slowdown(given):g}"] if definition.parts == "flow" else []
-    return re.sub(r"\W", "_", "_".join(filter(None, parts)))
+    asked = _options(options_of(exam, options), definition)
+    parts = [definition.parts]
+    if not definition.skip_still:
+        parts.append("every")
+    if asked.fps:
+        parts.append(f"{asked.fps:g}")
+    if asked.units:
+        parts.append(asked.units)
+    if definition.parts == "flow":
+        parts += [asked["flow"], f"{slowdown(asked):g}"]
+    return re.sub(r"\W", "_", "_".join(parts))
 
 
 def options_of(exam: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The options among a result's settings, which also hold what the analysis decided."""
+    """The options among a result's settings, with the person that was measured. Corrections are not."""
     names = {*COMMON, *(setting.name for setting in get_exam(exam).settings)}
     return {name: value for name, value in settings.items() if name in names}

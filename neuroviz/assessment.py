@@ -53,9 +53,7 @@ def with_learned_score(result: Result, workspace: Workspace, patient: str, model
         f"{model} on {len(known)} examples, right for {evaluation.metrics['accuracy']:.0%} of held-out "
         f"people's. {found['warning']}"
     )
-    return replace(
-        result, settings=result.settings | {"learned_score": int(found["predicted"]), "learned_by": by.strip()}
-    )
+    return result.with_decisions(learned_score=int(found["predicted"]), learned_by=by.strip())
 
 
 def agreement(workspace: Workspace, patient: str | None = None) -> pd.DataFrame:
@@ -86,9 +84,13 @@ class Assessment:
         if item not in ITEMS or side != self.side:
             raise InputError(f"This is not an item of the {self.side} arm; analyse it with the item and side options.")
         earlier = self._rows().query("item == @item")
-        kept = earlier["score"].iloc[-1] if len(earlier) else None
-        given = kept if self._checked(item, score) is None else score
-        number = self.workspace.save(result, self.patient, date=self.date, score=given, **how)
+        scores = earlier["score"].dropna()
+        given = self._checked(item, score)
+        if given is None and len(scores):
+            given = scores.iloc[-1]
+        if given is not None:
+            how["score"] = given
+        number = self.workspace.save(result, self.patient, date=self.date, **how)
         for entry in earlier.loc[earlier["file_name"] == _ENTERED, "recording"]:
             self.workspace.delete(entry)
         latest = self._rows().query("item == @item")["recording"].iloc[-1]
@@ -100,7 +102,9 @@ class Assessment:
         """The clinician's score, which overrules any proposal. None takes it back."""
         self._checked(item, score)
         if len(earlier := self._rows().query("item == @item")):
-            self.workspace.edit(earlier["recording"].iloc[-1], score=score)
+            # An earlier take's score would count in the place of one that is taken back.
+            for number in earlier["recording"] if score is None else earlier["recording"][-1:]:
+                self.workspace.edit(number, score=score)
         elif score is not None:
             nothing = Recording.without_keypoints(np.arange(2.0), source=_ENTERED, notes={"entry": uuid.uuid4().hex})
             self.record(replace(analyze(nothing, EXAM.name, item=item, side=self.side), warnings=[]), score)
@@ -111,7 +115,8 @@ class Assessment:
             (i.name, i.title, i.section, i.measured_by, max(i.scores)) for i in ITEMS.values() if i.scale == scale
         ]
         table = pd.DataFrame(declared, columns=["item", "title", "section", "measured_by", "most"])
-        saved = self._rows().drop_duplicates("item", keep="last").rename(columns={"score": "clinician"})
+        rows = self._rows()
+        saved = rows.assign(clinician=rows.groupby("item")["score"].ffill()).drop_duplicates("item", keep="last")
         table = table.merge(
             saved[["item", "recording", "clinician", "learned", "provisional_score", "why"]].astype({"item": "str"}),
             how="left",
@@ -141,8 +146,10 @@ class Assessment:
         )
 
     def _rows(self) -> pd.DataFrame:
-        rows = item_rows(self.workspace, self.patient)
-        return rows[(rows["date"] == pd.Timestamp(self.date)) & (rows["side"] == self.side)]
+        rows = item_rows(self.workspace, str(self.patient).strip())
+        return rows[
+            (rows["date"] == pd.Timestamp(pd.Timestamp(self.date or "today").date())) & (rows["side"] == self.side)
+        ]
 
     @staticmethod
     def _checked(item: str, score: int | None) -> int | None:
@@ -163,7 +170,9 @@ def in_words(total: Any) -> str:
     text = f"{total.so_far:.0f} of {total.most}"
     if total.not_scored:
         text += f" so far; the {total.not_scored} unscored could bring it to {total.could_reach:.0f}"
-    return text + f" ({total.unconfirmed} not confirmed by the clinician)" * bool(total.unconfirmed)
+    if total.unconfirmed:
+        text += f" ({total.unconfirmed} not confirmed by the clinician)"
+    return text
 
 
 def item_summary(assessment: Assessment) -> pd.DataFrame:

@@ -174,14 +174,15 @@ def _analyze(parsed: argparse.Namespace) -> None:
 def _batch(parsed: argparse.Namespace) -> None:
     if not (parsed.out or parsed.workspace):
         raise nv.InputError("The results have nowhere to go; give --out TABLE or --workspace FOLDER.")
-    how = {"out": parsed.out, "workspace": parsed.workspace and nv.Workspace(parsed.workspace), "cores": parsed.cores}
     table = nv.run_batch(
         parsed.source,
         parsed.exam,
+        out=parsed.out,
+        workspace=nv.Workspace(parsed.workspace) if parsed.workspace else None,
+        cores=parsed.cores,
         scheduler=parsed.scheduler,
         encoding=parsed.encoding,
         progress=_progress("Measuring"),
-        **how,
         **_options(parsed),
     )
     failed = table.dropna(subset="error")
@@ -193,6 +194,9 @@ def _batch(parsed: argparse.Namespace) -> None:
         f"{len(table) - len(failed)} of {len(table)} files measured, {table.attrs['resumed']} of them earlier.",
         file=sys.stderr,
     )
+    if "quality" in table:
+        counts = table["quality"].value_counts()
+        print(f"Quality: {', '.join(f'{count} {word}' for word, count in counts.items())}.", file=sys.stderr)
 
 
 def _read_table(parsed: argparse.Namespace) -> Any:
@@ -252,9 +256,10 @@ def _doctor(parsed: argparse.Namespace) -> int:
 
 
 def _backup(parsed: argparse.Namespace) -> None:
+    from neuroviz.workspace.database import was_used
     from neuroviz.workspace.store import located
 
-    if not located(parsed.workspace).is_dir():
+    if not was_used(located(parsed.workspace)):
         raise nv.InputError(f"There is no workspace at '{located(parsed.workspace)}'; check the folder.")
     workspace = nv.Workspace(parsed.workspace)
     videos = workspace.back_up(parsed.file, video=parsed.video)
@@ -282,13 +287,13 @@ def _networks(parsed: argparse.Namespace) -> None:
 
 def _report(outcome: Any, as_json: bool, text: str) -> None:
     for warning in outcome.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+        print(f"{warning.level.capitalize()}: {warning}", file=sys.stderr)
     print(json.dumps(outcome.to_dict(), indent=2, allow_nan=False) if as_json else text)
 
 
 def _as_text(result: "Result") -> str:
     table = result.table()
-    lines = []
+    lines = [f"Quality: {result.quality}"]
     for group, rows in table[table["missing"] == ""].groupby("group", sort=False):
         lines += [str(group), *(f"  {row.feature:<40}{row.value:>10.4g} {row.unit}" for row in rows.itertuples())]
     if result.missing:

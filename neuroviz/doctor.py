@@ -12,11 +12,11 @@ from functools import partial
 from importlib import import_module, metadata
 from pathlib import Path
 
-from neuroviz import __version__
 from neuroviz.cores import available_cores
 from neuroviz.errors import InputError
 from neuroviz.io.files import PathLike
 from neuroviz.paths import demo
+from neuroviz.version import __version__
 
 _PACKAGES = (
     *("ai-edge-litert", "av", "opencv-python-headless", "opencv-contrib-python", "opencv-python", "mediapipe"),
@@ -80,21 +80,20 @@ def _load_app() -> str:
 
 
 def _check_workspace(named: PathLike | None) -> str:
-    from neuroviz.workspace import backups, files
-    from neuroviz.workspace.database import DATABASE, FORMAT
+    from neuroviz.workspace import archive, backups, files
+    from neuroviz.workspace.database import DATABASE, FORMAT, was_used
     from neuroviz.workspace.store import Workspace, located
 
-    if not located(named).exists():
-        return f"there is none yet at {located(named)}"
+    if not was_used(located(named)):
+        return "there is none yet; the first save makes it"
     workspace = Workspace(named)
     folder, rows = workspace.folder, workspace.recordings()
     free = shutil.disk_usage(folder).free / 1024**3
     problems = []
     if not backups.is_whole(folder / DATABASE):
         problems.append("Its database is damaged; run: neuroviz restore")
-    if broken := [number for number in rows["recording"] if not files.are_usable(folder, workspace.details(number))]:
-        listed = ", ".join(map(str, broken[:20]))
-        problems.append(f"{len(broken)} recordings lack a file (no. {listed}); add them again, or restore a backup.")
+    if broken := archive.broken_recordings(folder):
+        problems.append(broken)
     if sys.platform != "win32" and not files.is_private(folder):
         problems.append("Other users of this computer can open it; move it to a disk that knows file rights.")
     if not os.access(folder, os.W_OK):

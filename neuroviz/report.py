@@ -15,9 +15,9 @@ from neuroviz.cohort import baseline as self_baseline
 from neuroviz.cohort.columns import numeric_columns
 from neuroviz.errors import InputError
 from neuroviz.exams import corrections
-from neuroviz.exams.definition import Exam, exam_or_stand_in
+from neuroviz.exams.definition import Exam
 from neuroviz.exams.options import COMMON
-from neuroviz.exams.result import Result
+from neuroviz.exams.result import Result, exam_or_stand_in
 from neuroviz.plots.exams import exam_figures
 from neuroviz.plots.feature_table import change_table, criteria_table, feature_table, html_table
 from neuroviz.plots.result import signal_figure

@@ -1,5 +1,7 @@
 """Guayacan's tables of accuracy by body region, for a cohort of walks."""
 
+from typing import Any
+
 import streamlit as st
 
 from neuroviz import models
@@ -39,7 +41,7 @@ subject = label, version_of(table)  # a result shows only beside what it was mad
 
 with st.form("regions"):
     left, right = st.columns(2)
-    options = {
+    options: dict[str, Any] = {
         "kinematics": left.pills("Kinematics", KINEMATICS, selection_mode="multi", default=KINEMATICS[0]),
         "groupings": right.pills("Grouping", GROUPINGS, selection_mode="multi", default=GROUPINGS[0]),
         "encodings": left.pills(

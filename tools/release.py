@@ -42,7 +42,7 @@ def parameters(function: Any) -> list[str]:
         stars = {"VAR_POSITIONAL": "*", "VAR_KEYWORD": "**"}.get(parameter.kind.name, "")
         if parameter.default is parameter.empty:
             listed.append(stars + parameter.name)
-        elif isinstance(parameter.default, str | int | float | None):
+        elif isinstance(parameter.default, str | int | float | None) and parameter.default != nv.__version__:
             listed.append(f"{parameter.name}={parameter.default!r}")
         else:
             listed.append(f"{parameter.name}=...")

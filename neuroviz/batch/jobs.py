@@ -1,24 +1,26 @@
 """What a batch is to do, from a folder or a manifest; and doing one file of it."""
 
 import json
+import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import pandas as pd
 
-from neuroviz import __version__
 from neuroviz.analysis import analyze, load
 from neuroviz.batch.manifest import code_column, code_problems, path_of, read_manifest
 from neuroviz.errors import InputError
 from neuroviz.exams import get_exam
+from neuroviz.exams.corrections import Corrections
 from neuroviz.exams.options import COMMON, checked_options
 from neuroviz.exams.result import Result
 from neuroviz.io.files import is_clutter
 from neuroviz.recording import Recording
+from neuroviz.version import __version__
 
 _NOT_RECORDINGS = re.compile(r"\.(md|pdf|docx?|xlsx|parquet|jpe?g|png|ini|db|progress|bak)$", re.IGNORECASE)
 
@@ -33,7 +35,7 @@ class Job:
     problem: str = ""  # why its row of the manifest cannot be used
     # Where a saved recording is measured again: its number, its corrections, and what to say in its row.
     replacing: int | None = None
-    corrections: dict[str, Any] | None = None
+    corrections: Corrections | None = None
     remarks: tuple[str, ...] = ()
 
     @property
@@ -69,7 +71,7 @@ def find_jobs(
         if not exam:
             raise InputError("A folder does not say which exam its files show; give --exam, or use a manifest.")
         names = [path.relative_to(source).as_posix() for path in _recordings(source) if path.resolve() != skip]
-        jobs = [Job(source.absolute() / name, exam, options, {"file": name}, _patient_by_path(name)) for name in names]
+        jobs = [Job(source.absolute() / name, exam, options, {"file": name}, patient_by_path(name)) for name in names]
     else:
         jobs = list(_from_manifest(read_manifest(source) if manifest is None else manifest, source, exam, options))
     if not jobs:
@@ -87,7 +89,7 @@ def _recordings(folder: Path) -> Iterator[Path]:
             yield from _recordings(path)
 
 
-def _patient_by_path(name: str) -> str:
+def patient_by_path(name: str) -> str:
     """The file's subfolder, or else its name. A path from elsewhere begins alike for everyone, and gives none."""
     path = PureWindowsPath(name)  # takes both kinds of slash
     if path.anchor or ".." in path.parts:
@@ -112,23 +114,32 @@ def _from_manifest(table: pd.DataFrame, path: Path, exam: str | None, options: d
         if not file:
             problem = "This row of the manifest names no file; fill it in."
         name = re.sub(r"[\s_]+", "-", str(given.get("exam", exam or "")).lower())
-        patient = given.get(codes, "") if codes else _patient_by_path(file)
+        patient = given.get(codes, "") if codes else patient_by_path(file)
         yield Job(path_of(file, path.absolute().parent), name, options | own, row, patient, problem)
+
+
+def table_row(result: Mapping[str, Any], remarks: tuple[str, ...] = ()) -> dict[str, Any]:
+    """The columns that a measured file adds to the table, from `Result.to_dict`."""
+    features = {name: math.nan if value is None else value for name, value in result["features"].items()}
+    return {
+        "warnings": " ".join([*result["warnings"], *remarks]),
+        "quality": result["quality"],
+        "notices": " ".join(dict.fromkeys(notice["code"] for notice in result["notices"])),
+        "simulated": result["simulated"],
+        "version": result["version"],
+        **features,
+    }
 
 
 def measure(job: Job, cores: int = 1, whole: bool = False) -> Outcome:
     """Never raises. With `whole`, the outcome holds what a workspace stores."""
     try:
-        people = load(job.path, job.exam, cores=cores, **job.options | ({"start": None, "end": None} if whole else {}))  # type: ignore[arg-type]
+        loading = job.options | {"start": None, "end": None} if whole else job.options
+        people = load(job.path, job.exam, cores=cores, **loading)
         result = analyze(people, job.exam, corrections=job.corrections, **job.options)
     except InputError as error:
         return Outcome.failure(error)
     except Exception as error:  # one file must not end a study
         return Outcome.failure(f"neuroviz failed on this file ({type(error).__name__}: {error}).")
-    row = {
-        "warnings": " ".join(result.warnings),
-        "simulated": result.simulated,
-        "version": result.version,
-        **result.features,
-    }
+    row = table_row(result.to_dict(), job.remarks)
     return Outcome(row, result, people) if whole else Outcome(row)

@@ -5,6 +5,7 @@ import os
 import re
 import unicodedata
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 import charset_normalizer
@@ -17,9 +18,12 @@ from neuroviz.io.files import checked_file, first_bytes
 from neuroviz.io.tables import MOST_MEGABYTES, read_table
 
 OWN_COLUMNS = ("file", "exam", "options", "person", "patient", "date", "condition", "device", "site", "score", "note")
-_CODE_COLUMNS = tuple(
-    word + ending for ending in ("", "_id", "id", "_code") for word in ("patient", "person", "subject", "participant")
+_PERSON_COLUMNS = tuple(
+    word + ending
+    for ending in ("", "_id", "id", "_code", "_no", "_nr", "_number")
+    for word in ("patient", "person", "subject", "participant")
 )
+_CODE_COLUMNS = (*_PERSON_COLUMNS, "study_id", "record_id", "pid", "id")  # the first that a manifest has counts
 _AS_WRITTEN = ("file", "device", "site", "note", *_CODE_COLUMNS)
 # What Excel calls CSV in each part of the world, and on an old Mac.
 _CODE_PAGES = (
@@ -45,7 +49,24 @@ def read_manifest(path: Path, encoding: str | None = None) -> pd.DataFrame:
 def code_column(table: pd.DataFrame) -> str | None:
     """The column that says whose each recording is."""
     keys = {column_key(name): name for name in table}
-    return next((keys[key] for key in _CODE_COLUMNS if key in keys), None)
+    chosen = next((keys[key] for key in _CODE_COLUMNS if key in keys), None)
+    for other in (keys[key] for key in _PERSON_COLUMNS if key in keys):
+        if table.groupby(chosen)[other].nunique().max() > 1:
+            raise InputError(f"The manifest's columns {chosen} and {other} disagree on who is who; rename one of them.")
+    return chosen
+
+
+def is_other_spelling(one: str, other: str) -> bool:
+    """Whether two codes are the same bytes, read in two code pages."""
+
+    def as_bytes(code: str) -> set[bytes]:
+        spellings = set()
+        for page in _CODE_PAGES:
+            with suppress(UnicodeError):
+                spellings.add(code.encode(page))
+        return spellings
+
+    return bool(as_bytes(one) & as_bytes(other))
 
 
 def code_problems(codes: pd.Series) -> list[str]:

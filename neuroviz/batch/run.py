@@ -46,6 +46,8 @@ def run_batch(
     jobs = find_jobs(Path(source), exam, options, table_path, manifest)
     if confined and not all(job.path.resolve().is_relative_to(Path(source).resolve().parent) for job in jobs):
         raise InputError("The manifest names a file that was not given with it; use only the files' own names.")
+    if workspace:
+        jobs = saving.without_repeats(jobs)
     journal = _Journal(table_path)
     rows, left = {}, {}
     for number, job in enumerate(jobs):
@@ -56,11 +58,10 @@ def run_batch(
             rows[number] = planned.row
     resumed = sum("error" not in row for row in rows.values())
     work = partial(measure, whole=workspace is not None)
-    run = (
-        workers.on_cluster(work, left, scheduler)
-        if scheduler
-        else workers.locally(work, left, max(1, cores or available_cores()))
-    )
+    if scheduler:
+        run = workers.on_cluster(work, left, scheduler)
+    else:
+        run = workers.locally(work, left, max(1, cores or available_cores()))
     for number, outcome in run:
         rows[number] = saving.save(workspace, jobs[number], left[number], outcome) if workspace else outcome.row
         if "error" not in rows[number] and left[number].replacing is None:
@@ -98,6 +99,8 @@ def _manifest_notes(manifest: pd.DataFrame, saves: bool) -> list[str]:
             f"The workspace has no place for the manifest's {', '.join(unsaved)}. It stores person, date, condition, "
             "device, site, score and note: rename the columns and run the batch again to fill those in."
         )
+    if saves and unsaved and not code_column(manifest):
+        notes.append("No column is called person, so each patient's code was taken from the file's subfolder or name.")
     return notes
 
 

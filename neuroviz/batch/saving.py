@@ -7,12 +7,16 @@ from typing import Any
 import pandas as pd
 
 from neuroviz.analysis import options_of
-from neuroviz.batch.jobs import Job, Outcome
+from neuroviz.batch.jobs import Job, Outcome, patient_by_path, table_row
+from neuroviz.batch.manifest import is_other_spelling
 from neuroviz.errors import InputError
 from neuroviz.exams import get_exam
 from neuroviz.exams.options import checked_options
+from neuroviz.io.files import digest_of
 from neuroviz.workspace import Workspace
+from neuroviz.workspace.database import transaction
 from neuroviz.workspace.details import DETAILS, checked_details
+from neuroviz.workspace.records import EXCERPT, is_in_bin
 
 _MOVE_CORRECTIONS = ("fps", "mirrored", "person")  # with another value, a correction's time or side means another thing
 
@@ -22,9 +26,26 @@ def plan(workspace: Workspace, job: Job) -> Job | Outcome:
     try:
         given = _details(job)
         number = workspace.find(job.path, job.exam, **job.options)
-        return job if number is None else _plan_for_saved(workspace, job, number, given)
+        if number is not None:
+            return _plan_for_saved(workspace, job, number, given)
+        with transaction(workspace.folder) as database:
+            if is_in_bin(database, given | {"source": digest_of(job.path), "exam": job.exam}):
+                raise InputError("This recording was deleted and is in the bin; bring it back, or empty the bin.")
+        return job
     except InputError as error:
         return Outcome.failure(error) if job.path.exists() else job  # measuring says best what is wrong with a path
+
+
+def without_repeats(jobs: list[Job]) -> list[Job]:
+    """A workspace holds one result for each excerpt of a file, so a second row with other options would replace it."""
+    first: dict[str, Job] = {}
+    problem = "An earlier row has this file with other options, and a workspace keeps only one of the two."
+    checked = []
+    for job in jobs:
+        excerpt = str([job.path, job.exam, *(job.options.get(name) for name in EXCERPT)])
+        is_repeat = first.setdefault(excerpt, job).options != job.options
+        checked.append(replace(job, problem=job.problem or problem) if is_repeat else job)
+    return checked
 
 
 def save(workspace: Workspace, job: Job, planned: Job, outcome: Outcome) -> dict[str, Any]:
@@ -37,7 +58,7 @@ def save(workspace: Workspace, job: Job, planned: Job, outcome: Outcome) -> dict
         workspace.save(outcome.result, batch_options=_checked(job), **files, **details)
     except InputError as error:
         return Outcome.failure(error).row
-    return outcome.row | {"warnings": " ".join([*outcome.result.warnings, *planned.remarks])}
+    return outcome.row
 
 
 def _checked(job: Job) -> dict[str, Any]:
@@ -57,8 +78,14 @@ def _plan_for_saved(workspace: Workspace, job: Job, number: int, given: dict[str
     The rest may have been edited in the app, and stays.
     """
     saved, stored = workspace.details(number), workspace.history(number)[-1]
+    remarks = []
     if saved["patient"] != given["patient"]:
-        raise InputError(f"This recording is already saved for patient {saved['patient']}.")
+        was_a_guess = saved["patient"] == patient_by_path(job.details["file"])
+        if not (saved["batch_options"] and (was_a_guess or is_other_spelling(saved["patient"], given["patient"]))):
+            raise InputError(f"This recording is already saved for patient {saved['patient']}.")
+        remarks.append(f"It was moved from patient {saved['patient']}, a code that an earlier batch had guessed.")
+        workspace.edit(number, patient=given["patient"])
+        saved["patient"] = given["patient"]
     if new := {name: value for name, value in given.items() if saved[name] in ("", None)}:
         workspace.edit(number, **new)
     kept = {name: saved[name] for name in given if name not in new and saved[name] != given[name]}
@@ -69,14 +96,17 @@ def _plan_for_saved(workspace: Workspace, job: Job, number: int, given: dict[str
     differing = [name for name in asked if asked[name] != used[name] and (name, asked[name]) != ("person", None)]
     changes = {name: asked[name] for name in differing if asked[name] != before[name]}
     kept |= {name: used[name] for name in differing if name not in changes and used[name] is not None}
-    remarks = tuple(f"The workspace keeps its {name}, {value}." for name, value in kept.items())
+    remarks += [f"The workspace keeps its {name}, {value}." for name, value in kept.items()]
     if not changes:
-        facts = {name: stored[name] for name in ("simulated", "version")}
-        features = {name: float("nan") if value is None else value for name, value in stored["features"].items()}
-        return Outcome({"warnings": " ".join([*stored["warnings"], *remarks]), **facts, **features})
+        return Outcome(table_row(stored, tuple(remarks)))
     if stored["corrections"] and (moving := [name for name in _MOVE_CORRECTIONS if name in changes]):
         raise InputError(
             f"Recording {number} has corrections that do not fit another {moving[0]}, so it stays as it is; change "
             "that in the app."
         )
-    return replace(job, options=used | changes, corrections=stored["corrections"], replacing=number, remarks=remarks)
+    remarks += [
+        f"It was measured again with {name} {value}, in place of {used[name]}." for name, value in changes.items()
+    ]
+    return replace(
+        job, options=used | changes, corrections=stored["corrections"], replacing=number, remarks=tuple(remarks)
+    )

@@ -2,6 +2,7 @@
 
 from neuroviz.cohort.baseline import against_baseline, condition_distances, rank_features
 from neuroviz.cohort.columns import by_side, feature_columns
+from neuroviz.cohort.comparable import units, usable
 from neuroviz.cohort.comparisons import compare_groups, correlations, mixed_models, paired, trends
 from neuroviz.cohort.distributions import densities, place_in_cohort, summary
 from neuroviz.cohort.pca import principal_components
@@ -30,4 +31,6 @@ __all__ = [
     "retest_reliability",
     "summary",
     "trends",
+    "units",
+    "usable",
 ]

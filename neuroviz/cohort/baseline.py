@@ -8,12 +8,17 @@ import pandas as pd
 from scipy import stats
 
 from neuroviz.cohort.columns import declarations, feature_columns, require
+from neuroviz.cohort.comparable import comparable, is_usable, unusable_cautions, version_cautions, with_notes
 from neuroviz.errors import InputError
+from neuroviz.notices import NoticeKind
 from neuroviz.skeleton import OTHER_SIDE, SIDES
 
 LEAST_BASELINE = 3
 USUAL_BASELINE = 5
 PAIRS = ("N-N", "A-A", "N-A")
+_VISIT_UNUSABLE = NoticeKind(
+    "visit-unusable", "unusable", "This visit's recording is unusable, so it is not compared.", "Record it again."
+)
 
 
 def condition_distances(
@@ -29,7 +34,7 @@ def condition_distances(
     """Hoang VI-A: the mean distance for each person, feature and kind of pair, over that feature's largest N-A."""
     require(table, person, condition)
     device = device if device in table else None
-    names = feature_columns(table, features, [person, condition, device])
+    table, names, notes = comparable(table, features, [person, condition, device])
     rows = []
     for who, own in table.groupby(person):
         values = own[names].to_numpy(float)
@@ -51,7 +56,7 @@ def condition_distances(
     largest = result[result["pair"] == "N-A"].groupby("feature")["distance"].max()
     result = result.assign(distance=result["distance"] / result["feature"].map(largest[largest > 0])).dropna()
     result.attrs["conditions"] = {"N": normal, "A": abnormal}
-    return result
+    return with_notes(result, notes)
 
 
 def rank_features(distances: pd.DataFrame) -> pd.DataFrame:
@@ -64,7 +69,9 @@ def rank_features(distances: pd.DataFrame) -> pd.DataFrame:
 def default_baseline(table: pd.DataFrame, visit: Iterable[int]) -> list[int]:
     """One patient's first five recordings in the condition of their first, other than the visit's and not after it."""
     is_visit = table["recording"].isin(list(visit))
-    earlier = table[~is_visit & (table["date"] <= table.loc[is_visit, "date"].min())].sort_values(["date", "recording"])
+    earlier = table[~is_visit & is_usable(table) & (table["date"] <= table.loc[is_visit, "date"].min())].sort_values(
+        ["date", "recording"]
+    )
     usual = earlier[earlier["condition"].isin(earlier["condition"][:1])]
     return usual["recording"].tolist()[:USUAL_BASELINE]
 
@@ -74,8 +81,17 @@ def against_baseline(baseline: pd.DataFrame, visit: pd.Series, features: Iterabl
 
     The band is Student's prediction interval, which allows for how little a few recordings say about the noise.
     """
-    names = feature_columns(pd.concat([baseline, visit.to_frame().T.infer_objects()]), features)
-    values, value = baseline[names].astype(float), visit[names].astype(float)
+    both = pd.concat([baseline, visit.to_frame().T.infer_objects()], ignore_index=True)
+    names = feature_columns(both, features)
+    is_own_exam = baseline["exam"] == visit["exam"] if "exam" in baseline and "exam" in visit else True
+    left_out = unusable_cautions(baseline)
+    baseline = baseline[is_usable(baseline) & is_own_exam]
+    notes = [*left_out, *version_cautions(both[is_usable(both)])]
+    values = baseline[names].astype(float)
+    value = visit[names].astype(float)
+    if visit.get("quality") == "unusable":  # it may have been measured by force
+        value[:] = np.nan
+        notes.append(_VISIT_UNUSABLE())
     count, mean, spread = values.count(), values.mean(), values.std()
     units = pd.Series([feature.unit for feature, _ in declarations(names, baseline)], names)
     whole = units == "count"
@@ -91,7 +107,7 @@ def against_baseline(baseline: pd.DataFrame, visit: pd.Series, features: Iterabl
     low = (mean - reach).clip(lower=np.where(units.isin(("count", "ratio")), 0, -np.inf))
     result = {"value": value, "baseline": mean, "low": low, "high": mean + reach, "change": change}
     result |= {"recordings": count, "verdict": verdict, "changed": change.abs() > reach}
-    return pd.DataFrame(result).rename_axis("feature").reset_index()
+    return with_notes(pd.DataFrame(result).rename_axis("feature").reset_index(), notes)
 
 
 def idle_note(table: pd.DataFrame) -> str:
@@ -100,7 +116,7 @@ def idle_note(table: pd.DataFrame) -> str:
     alone = {side: table.filter(regex=f"_{side}$").count(axis=1) == 1 for side in SIDES}
     idle = {side: counts[side] & alone[side] & ~alone[OTHER_SIDE[side]] for side in SIDES}
     sides = " or ".join(side for side in SIDES if idle[side].any())
-    where = f" in {sum(map(sum, idle.values()))} of these recordings" * (len(table) > 1)
+    where = f" in {sum(map(sum, idle.values()))} of these recordings" if len(table) > 1 else ""
     return sides and (
         f"The {sides} side made no movement{where}, and counts as 0. If it was not tested, that is no finding: "
         "choose the tested one under Side."
@@ -108,6 +124,8 @@ def idle_note(table: pd.DataFrame) -> str:
 
 
 def in_words(comparison: pd.DataFrame) -> str:
+    if any(notice.level == "unusable" for notice in comparison.attrs.get("notes", ())):
+        return "Nothing is claimed."
     judged = int(comparison["low"].notna().mul(comparison["value"].notna()).sum())
     if not judged:
         return (

@@ -15,6 +15,7 @@ from neuroviz.io.cells import column_key
 from neuroviz.skeleton import SIDES
 
 Features = Iterable[str] | None
+EXAM_MARK = ":"  # in "leg-agility:amplitude_mean", a column that holds one exam's values
 _DETAILS = ("recording", "patient", "person", "score", "condition", "device", "site", "note", "version")
 CONTROLS = ("normal", "control", "controls", "ctrl", "healthy", "hc", "no", "false", "negative")  # as a group's label
 _RATING = re.compile(r"(^|_)(score|rating|rater|updrs|sara|severity|label|diagnos[a-z]+)\d*(_|$)")
@@ -28,16 +29,43 @@ def _declared(exams: tuple[str, ...]) -> dict[str, tuple[Feature, str]]:
     return declared
 
 
+def _exams_in(table: pd.DataFrame | None) -> tuple[str, ...]:
+    if table is None or "exam" not in table:
+        return ()
+    return tuple(exam for exam in table["exam"].unique() if exam in REGISTRY)
+
+
+def _units(name: str, exams: tuple[str, ...]) -> dict[str, str]:
+    return {exam: _declared((exam,))[name][0].unit for exam in exams if name in _declared((exam,))}
+
+
+def units_by_exam(table: pd.DataFrame) -> dict[str, dict[str, str]]:
+    """For each column that an exam of the table declares: its unit in each such exam."""
+    exams = _exams_in(table)
+    found = {}
+    for name in table:
+        own, _, plain = str(name).rpartition(EXAM_MARK)
+        if by_exam := _units(plain, (own,) if own in exams else exams):
+            found[name] = by_exam
+    return found
+
+
 def declarations(names: Iterable[str], table: pd.DataFrame | None = None) -> list[tuple[Feature, str]]:
-    """Each column's declaration and side. Exams share names, so a unit is given only where the table names its exam."""
-    exams = (
-        tuple(exam for exam in table["exam"].unique() if exam in REGISTRY)
-        if table is not None and "exam" in table
-        else ()
-    )
-    known = _declared(exams or tuple(REGISTRY))
-    found = (known.get(name, (Feature(name, str(name).replace("_", " "), "", "Other", ""), "")) for name in names)
-    return [(feature if len(exams) == 1 else replace(feature, unit=""), side) for feature, side in found]
+    """Each column's declaration and side. Exams share names, so a unit is given only where the table settles it."""
+    exams = _exams_in(table)
+    return [_declaration(name, exams) for name in names]
+
+
+def _declaration(name: str, exams: tuple[str, ...]) -> tuple[Feature, str]:
+    own, _, plain = str(name).rpartition(EXAM_MARK)
+    if own in REGISTRY and plain in _declared((own,)):
+        feature, side = _declared((own,))[plain]
+        return replace(feature, label=f"{get_exam(own).title}: {feature.label}"), side
+    unknown = Feature(name, str(name).replace("_", " "), "", "Other", "")
+    feature, side = _declared(exams or tuple(REGISTRY)).get(name, (unknown, ""))
+    if len(set(_units(name, exams).values())) != 1:
+        feature = replace(feature, unit="")
+    return feature, side
 
 
 def labels_of(names: Iterable[str], table: pd.DataFrame | None = None, unit: bool = False) -> list[str]:

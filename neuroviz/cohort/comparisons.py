@@ -9,16 +9,26 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from neuroviz.cohort.columns import CONTROLS, Features, feature_columns, require
+from neuroviz.cohort.columns import CONTROLS, Features, require
+from neuroviz.cohort.comparable import comparable, with_notes
 from neuroviz.cohort.distributions import groups_of
 from neuroviz.errors import InputError
+from neuroviz.notices import Notice, NoticeKind
 
 LEAST = 3
 _Z = stats.norm.ppf(0.975)
+_SHARED_PEOPLE = NoticeKind(
+    "people-in-several-groups",
+    "doubtful",
+    "Some people are in several groups, which this test ignores.",
+    "A paired test or a mixed model suits better.",
+)
+_SMALL_GROUPS = NoticeKind("small-groups", "note", "Groups of under {least} people cannot be tested: {groups}.")
+_NOT_FITTED = NoticeKind("model-not-fitted", "note", "No model could be fitted for {count} features.")
 
 
 def _finished(
-    rows: list[dict[str, Any]], effect: str, test: str, left_out: int, notes: Sequence[str] = ()
+    rows: list[dict[str, Any]], effect: str, test: str, left_out: int, notes: Sequence[Notice] = ()
 ) -> pd.DataFrame:
     result = pd.DataFrame(rows)
     result = result.reindex(columns=list(dict.fromkeys([*result.columns, "effect", "low", "high", "p", "q"])))
@@ -39,7 +49,9 @@ def compare_groups(
 ) -> pd.DataFrame:
     """Each group against the reference: Hedges' g and the Mann-Whitney test. A person's rows are averaged first."""
     require(table, person)
-    labels, names = groups_of(table, group), feature_columns(table, features, [group, person])
+    require(table, group)
+    table, names, notes = comparable(table, features, [group, person])
+    labels = groups_of(table, group)
     people = table[person] if person else table.index.to_series()
     means = table[names].groupby([labels.rename("group"), people.rename("person")]).mean()
     present = reference_first(means.index.to_frame()["group"])
@@ -63,11 +75,10 @@ def compare_groups(
                 row |= {"difference": difference, "effect": g, "low": g - reach, "high": g + reach}
                 row["p"] = stats.mannwhitneyu(own, base).pvalue
             rows.append(row)
-    shared = means.index.get_level_values("person").duplicated().any()
-    notes = ["Some people are in several groups, which this test ignores. A paired test or a mixed model suits better."]
-    notes *= bool(shared)
+    if means.index.get_level_values("person").duplicated().any():
+        notes.append(_SHARED_PEOPLE())
     if small:
-        notes.append(f"Groups of under {LEAST} people cannot be tested: {', '.join(map(str, small))}.")
+        notes.append(_SMALL_GROUPS(least=LEAST, groups=", ".join(map(str, small))))
     left_out = (labels.isna() | people.isna()).sum()
     return _finished(rows, f"Hedges' g against {reference}", "Mann-Whitney test", left_out, notes)
 
@@ -77,9 +88,10 @@ def trends(table: pd.DataFrame, score: str, *, person: str | None = None, featur
     require(table, score, person)
     if not pd.api.types.is_numeric_dtype(table[score]):
         raise InputError(f"The column {score!r} is not a number, so it has no trend; compare its groups instead.")
+    table, names, notes = comparable(table, features, [score, person])
     usable = table.dropna(subset=[name for name in (score, person) if name])
     rows = []
-    for name in feature_columns(table, features, [score, person]):
+    for name in names:
         known = usable[name].notna()
         count = usable.loc[known, person].nunique() if person else int(known.sum())
         row = {"feature": name, "rows": int(known.sum()), "n": count}
@@ -90,7 +102,7 @@ def trends(table: pd.DataFrame, score: str, *, person: str | None = None, featur
             row |= {"effect": rho, "low": np.tanh(z - _Z * error), "high": np.tanh(z + _Z * error)}
             row["p"] = 2 * stats.norm.sf(abs(z) / error)
         rows.append(row)
-    return _finished(rows, "Spearman's rho", "Fisher's z test", len(table) - len(usable))
+    return _finished(rows, "Spearman's rho", "Fisher's z test", len(table) - len(usable), notes)
 
 
 def paired(
@@ -109,7 +121,7 @@ def paired(
     first = present[0] if first is None and present else first
     second = next((each for each in present if each != first), None) if second is None else second
     keys = list(dict.fromkeys(name for name in (person, within) if name and name != condition))
-    names = feature_columns(table, features, [condition, *keys])
+    table, names, notes = comparable(table, features, [condition, *keys])
     before, after = (
         table[table[condition] == each].groupby(keys or [condition])[names].mean() for each in (first, second)
     )
@@ -132,7 +144,7 @@ def paired(
             row |= {"effect": dz, "low": dz - reach, "high": dz + reach, "p": stats.wilcoxon(change).pvalue}
         rows.append(row)
     used = table.set_index(keys).index.isin(both) & table[condition].isin([first, second]).to_numpy()
-    return _finished(rows, f"Cohen's dz, {second} minus {first}", "Wilcoxon's signed-rank test", (~used).sum())
+    return _finished(rows, f"Cohen's dz, {second} minus {first}", "Wilcoxon's signed-rank test", (~used).sum(), notes)
 
 
 def mixed_models(table: pd.DataFrame, predictor: str, person: str, *, features: Features = None) -> pd.DataFrame:
@@ -140,6 +152,7 @@ def mixed_models(table: pd.DataFrame, predictor: str, person: str, *, features: 
     from statsmodels.regression.mixed_linear_model import MixedLM
 
     require(table, predictor, person)
+    table, names, notes = comparable(table, features, [predictor, person])
     usable = table.dropna(subset=[predictor, person])
     if pd.api.types.is_numeric_dtype(usable[predictor]):
         design = usable[[predictor]].astype(float)
@@ -153,7 +166,7 @@ def mixed_models(table: pd.DataFrame, predictor: str, person: str, *, features: 
             "A mixed model needs three people or more, some with several rows, and a predictor that varies."
         )
     rows, failed = [], 0
-    for name in feature_columns(table, features, [predictor, person]):
+    for name in names:
         known = usable[name].notna()
         values, people = usable.loc[known, name], usable.loc[known, person]
         x = np.c_[np.ones(known.sum()), design[known]]
@@ -176,7 +189,8 @@ def mixed_models(table: pd.DataFrame, predictor: str, person: str, *, features: 
                 row |= {"effect": effect, "low": effect - reach, "high": effect + reach}
                 row["p"] = 2 * stats.t.sf(abs(effect / error), freedom)
             rows.append(row)
-    notes = [f"No model could be fitted for {failed} features."] * bool(failed)
+    if failed:
+        notes.append(_NOT_FITTED(count=failed))
     return _finished(rows, "Change in SDs", "t test of a mixed model", len(table) - len(usable), notes)
 
 
@@ -184,9 +198,10 @@ def correlations(table: pd.DataFrame, features: Features = None) -> pd.DataFrame
     """Correlations of the features' ranks, with similar features next to each other."""
     from scipy.cluster import hierarchy
 
-    values = table[feature_columns(table, features)]
+    table, names, notes = comparable(table, features)
+    values = table[names]
     matrix = values.loc[:, values.nunique() > 1].rank().corr(min_periods=LEAST)
-    order = (
-        hierarchy.leaves_list(hierarchy.linkage(matrix.abs().fillna(0), "average")) if len(matrix) > 2 else slice(None)
-    )
-    return matrix.iloc[order, order]
+    if len(matrix) > 2:
+        order = hierarchy.leaves_list(hierarchy.linkage(matrix.abs().fillna(0), "average"))
+        matrix = matrix.iloc[order, order]
+    return with_notes(matrix, notes)

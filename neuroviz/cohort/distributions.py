@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from neuroviz.cohort.columns import Features, feature_columns, require
+from neuroviz.cohort.columns import Features, require
+from neuroviz.cohort.comparable import comparable, with_exam_columns, with_notes
 from neuroviz.errors import InputError
 
 MOST_GROUPS = 12
@@ -30,17 +31,18 @@ def groups_of(table: pd.DataFrame, group: str | None) -> pd.Series:
 
 def summary(table: pd.DataFrame, group: str | None = None, features: Features = None) -> pd.DataFrame:
     """A row per feature and group: count, mean, standard deviation and quartiles."""
-    grouped = table[feature_columns(table, features, [group])].groupby(groups_of(table, group).rename("group"))
+    table, names, notes = comparable(table, features, [group])
+    grouped = table[names].groupby(groups_of(table, group).rename("group"))
     parts = {"n": grouped.count(), "mean": grouped.mean(), "std": grouped.std()}
     parts |= {"q1": grouped.quantile(0.25), "median": grouped.median(), "q3": grouped.quantile(0.75)}
-    return pd.DataFrame(
-        {name: part.rename_axis(columns="feature").T.stack() for name, part in parts.items()}
-    ).reset_index()
+    columns = {name: part.rename_axis(columns="feature").T.stack() for name, part in parts.items()}
+    return with_notes(pd.DataFrame(columns).reset_index(), notes)
 
 
 def densities(table: pd.DataFrame, group: str | None = None, features: Features = None) -> pd.DataFrame:
     """Gaussian kernel densities by Scott's rule. A group with under three values, or no spread, has none."""
-    names, labels = feature_columns(table, features, [group]), groups_of(table, group)
+    table, names, notes = comparable(table, features, [group])
+    labels = groups_of(table, group)
     members = {label: (labels == label).to_numpy() for label in sorted(labels.dropna().unique())}
     keys, places, curves = [], [], []
     for name in names:
@@ -60,15 +62,17 @@ def densities(table: pd.DataFrame, group: str | None = None, features: Features 
             places.append((edges[1:] + edges[:-1]) / 2)
             curves.append(ndimage.gaussian_filter1d(counts, width / (edges[1] - edges[0]), mode="constant"))
     result = pd.DataFrame(keys, columns=["feature", "group"]).loc[np.arange(len(keys)).repeat(_POINTS)]
-    return result.assign(value=np.ravel(places), density=np.ravel(curves)).reset_index(drop=True)
+    result = result.assign(value=np.ravel(places), density=np.ravel(curves))
+    return with_notes(result.reset_index(drop=True), notes)
 
 
 def place_in_cohort(table: pd.DataFrame, recording: pd.Series | dict, features: Features = None) -> pd.DataFrame:
     """A row per feature: one recording's value, and its percentile and z score within the table."""
-    own = pd.Series(recording)
-    names = [name for name in feature_columns(table, features) if name in own]
+    table, names, notes = comparable(table, features)
+    own = with_exam_columns(pd.DataFrame([dict(recording)]), names).iloc[0]
+    names = [name for name in names if name in own]
     values, own = table[names].astype(float), own[names].astype(float)
     percentile = 100 * ((values < own).sum() + (values == own).sum() / 2) / values.count()
     z = (own - values.mean()) / values.std().replace(0, np.nan)
     placed = pd.DataFrame({"value": own, "percentile": percentile.where(own.notna()), "z": z, "n": values.count()})
-    return placed.rename_axis("feature").reset_index()
+    return with_notes(placed.rename_axis("feature").reset_index(), notes)

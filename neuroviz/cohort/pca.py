@@ -6,11 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from neuroviz.cohort.columns import Features, declarations, feature_columns
+from neuroviz.cohort.columns import Features, declarations
+from neuroviz.cohort.comparable import comparable
 from neuroviz.errors import InputError
+from neuroviz.notices import Notice, NoticeKind
 
 MOST_MISSING = 0.3
 _DRAWS = 20
+_FEATURES_OUT = NoticeKind("features-left-out", "note", "Features left out as constant or over 30% missing: {count}.")
+_ROWS_OUT = NoticeKind("rows-mostly-missing", "note", "Rows left out as mostly missing: {count}.")
+_FILLED = NoticeKind("values-filled-in", "note", "Missing values filled in with their feature's median: {count}.")
+_NO_KMO = NoticeKind(
+    "no-suitability-test",
+    "note",
+    "KMO and Bartlett's test need more rows than features, and no feature that others determine.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +30,7 @@ class Components:
     loadings: pd.DataFrame  # after varimax; a row per feature, in the order of their clinical groups
     kmo: float
     bartlett_p: float
-    notes: list[str]
+    notes: list[Notice]
 
 
 def principal_components(
@@ -29,7 +39,9 @@ def principal_components(
     """`keep` is a number of components, a share of the variance, or "parallel" for Horn's parallel analysis."""
     from factor_analyzer.rotator import Rotator
 
-    values, notes = _complete(table[feature_columns(table, features)].astype(float))
+    table, names, cautions = comparable(table, features)
+    values, notes = _complete(table[names].astype(float))
+    notes += cautions
     standard = ((values - values.mean()) / values.std()).to_numpy()
     rows, width = standard.shape
     eigenvalues, vectors = (part[..., ::-1] for part in np.linalg.eigh(standard.T @ standard / (rows - 1)))
@@ -53,11 +65,11 @@ def principal_components(
     scores = pd.DataFrame(standard @ vectors[:, :shown], values.index, [f"PC{n + 1}" for n in range(shown)])
     kmo, bartlett = _suitability(standard) if eigenvalues[-1] > 1e-9 else (np.nan, np.nan)
     if np.isnan(kmo):
-        notes.append("KMO and Bartlett's test need more rows than features, and no feature that others determine.")
+        notes.append(_NO_KMO())
     return Components(variance, scores, rotated.assign(group=groups).iloc[order], kmo, bartlett, notes)
 
 
-def _complete(values: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def _complete(values: pd.DataFrame) -> tuple[pd.DataFrame, list[Notice]]:
     rows = values.dropna(how="all")
     kept = rows.loc[:, (rows.isna().mean() <= MOST_MISSING) & (rows.std() > 1e-12 * rows.abs().max())]
     kept = kept[kept.isna().mean(axis=1) <= 0.5]
@@ -65,11 +77,11 @@ def _complete(values: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     if kept.shape[1] < 2 or len(kept) < 3:
         raise InputError("Components need three rows and two features that vary and are mostly filled in; choose more.")
     counts = {
-        "Features left out as constant or over 30% missing": values.shape[1] - kept.shape[1],
-        "Rows left out as mostly missing": len(values) - len(kept),
-        "Missing values filled in with their feature's median": kept.isna().to_numpy().sum(),
+        _FEATURES_OUT: values.shape[1] - kept.shape[1],
+        _ROWS_OUT: len(values) - len(kept),
+        _FILLED: kept.isna().to_numpy().sum(),
     }
-    return kept.fillna(kept.median()), [f"{what}: {count}." for what, count in counts.items() if count]
+    return kept.fillna(kept.median()), [kind(count=count) for kind, count in counts.items() if count]
 
 
 def _chance(rows: int, width: int, seed: int) -> np.ndarray:

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import stats
 
 from neuroviz.cohort.columns import Features, feature_columns, require
+from neuroviz.cohort.comparable import comparable, is_usable, with_notes
 from neuroviz.errors import InputError
 
 
@@ -45,7 +46,7 @@ def repeats(table: pd.DataFrame, feature: str, person: str, within: list[str] | 
     """Each person's first two rows that agree in `within` (such as side and condition), as `first` and `second`."""
     keys = list(dict.fromkeys([person, *(within or [])]))
     require(table, feature, *keys)
-    known = table.dropna(subset=[feature, *keys])
+    known = table[is_usable(table)].dropna(subset=[feature, *keys])
     values = known[feature].set_axis(pd.MultiIndex.from_frame(known[keys].assign(_take=known.groupby(keys).cumcount())))
     return values.unstack().reindex(columns=[0, 1]).set_axis(["first", "second"], axis=1).dropna()
 
@@ -54,8 +55,9 @@ def retest_reliability(
     table: pd.DataFrame, person: str, *, within: list[str] | None = None, features: Features = None
 ) -> pd.DataFrame:
     """A row per feature: ICC(2,1) between two repeats, the error of measurement, and the minimal detectable change."""
+    table, names, notes = comparable(table, features, [person, *(within or [])])
     rows = []
-    for name in feature_columns(table, features, [person, *(within or [])]):
+    for name in names:
         pairs = repeats(table, name, person, within)
         if len(pairs) >= 3 and np.ptp(pairs.to_numpy()) > 0:
             sem = np.sqrt(((pairs["second"] - pairs["first"]) ** 2).mean() / 2)
@@ -68,7 +70,7 @@ def retest_reliability(
     result = pd.DataFrame(rows).sort_values("icc", ascending=False, ignore_index=True)
     result.attrs = {"effect": "ICC(2,1)", "left_out": int(len(table) - 2 * result["n"].max())}
     result.attrs["because"] = "as they have no repeat, or come after the first two"
-    return result
+    return with_notes(result, notes)
 
 
 def bland_altman(first: pd.Series, second: pd.Series) -> pd.DataFrame:

@@ -27,6 +27,23 @@ REGISTRY: dict[str, "str | Exam"] = {
 
 
 def get_exam(name: str) -> "Exam":
+    """Looks an exam up.
+
+    Parameters
+    ----------
+    name
+        A key of `REGISTRY`. An entry there is an `Exam`, or the name of a module of this package that has one.
+
+    Returns
+    -------
+    Its declaration.
+
+    Examples
+    --------
+    >>> from neuroviz.exams import get_exam
+    >>> get_exam("hand-tremor").title
+    'Hand tremor'
+    """
     if name not in REGISTRY:
         raise InputError(f"There is no exam called {name!r}; choose one of {', '.join(REGISTRY)}.")
     entry = REGISTRY[name]

@@ -11,6 +11,7 @@ from neuroviz.exams.definition import Exam, Feature, Measure, Trace
 from neuroviz.exams.legs import with_legs_repaired
 from neuroviz.exams.sheet import Sheet
 from neuroviz.exams.walker import smooth
+from neuroviz.notices import NoticeKind
 from neuroviz.recording import Recording
 from neuroviz.signals import series
 from neuroviz.signals.box import height_reduction, person_box
@@ -35,6 +36,25 @@ _SIGNALS = (
     (Measure("nose_y", "Nose down", _PX, "the nose's distance from the box's top", sided=False), STABILITY),
 )
 _KEY = {"feet_distance": "mean max", "foot_x": "std", "imbalance": "std range", "tilt": "std", "nose_x": "range"}
+
+_NOT_AWAY = NoticeKind(
+    "not-walking-away",
+    "unusable",
+    "The person was not seen walking away from the camera.",
+    "Film from behind, or use the gait exam.",
+)
+_SHORT_WALK = NoticeKind(
+    "short-walk-away",
+    "doubtful",
+    "The walk away lasts {seconds:.1f} s, under the 6 s that this exam wants. Height reduction, ranges and entropies "
+    "cannot be compared with those of a full walk.",
+    "Film a longer walk.",
+)
+_NO_PERSPECTIVE = NoticeKind(
+    "no-perspective",
+    "note",
+    "These 3D keypoints were viewed from behind without perspective; compare them only with 3D ones.",
+)
 
 
 def _features() -> list[Feature]:
@@ -120,18 +140,15 @@ def measure(recording: Recording, sheet: Sheet) -> None:
         sheet.tables["height_reduction"] = pd.concat(_shrinking(*each) for each in sheet.people.items())
     shoulder_width = median(np.abs(point("left_shoulder") - point("right_shoulder"))[:, 0] / (box[:, 3] - box[:, 1]))
     if walk is None or shoulder_width < 0.09:
-        reason = "The person was not seen walking away from the camera."
-        sheet.explain(reason)
-        return sheet.warn(f"{reason} Film from behind, or use the gait exam.")
+        sheet.explain(_NOT_AWAY.cause)
+        sheet.warn(_NOT_AWAY())
+        return
     during = (time >= walk[0]) & (time <= walk[1])
     for start, end in ((time[0], walk[0]), (walk[1], time[-1])):
         if end - start > 0.1:
             sheet.leave_out("", start, end, "outside the first 6 s of walking away")
     if walk[1] - walk[0] < SECONDS - 0.25:
-        sheet.warn(
-            f"The walk away lasts {walk[1] - walk[0]:.1f} s, under the 6 s that this exam wants. Height reduction, "
-            "ranges and entropies cannot be compared with those of a full walk."
-        )
+        sheet.warn(_SHORT_WALK(start=walk[0], end=walk[1], seconds=walk[1] - walk[0]))
     size = np.where(box[:, 2:] > box[:, :2], box[:, 2:] - box[:, :2], np.nan)
     sheet.signals |= _signals(lambda name: (point(name) - box[:, :2]) / size * BOX)
     sheet.explain("The keypoints that it needs were not seen for long enough.")
@@ -143,14 +160,12 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     if recording.is_3d:
         for name in ("height_reduction", "stance"):
             sheet.put(name, np.nan, "It needs a camera's perspective, which 3D keypoints lack.")
-        return sheet.warn(
-            "These 3D keypoints were viewed from behind without perspective; compare them only with 3D ones."
-        )
+        sheet.warn(_NO_PERSPECTIVE())
+        return
     reduction = height_reduction(time[during], box[during])
     sheet.put("height_reduction", reduction[np.isfinite(reduction)][-1])
     changes = np.diff(size[during, 1])
     sheet.put("stance", float(np.mean(changes[np.isfinite(changes)] >= 0)))
-    return None
 
 
 EXAM = Exam(
@@ -164,6 +179,7 @@ EXAM = Exam(
     parts="body",
     needs=("shoulder", "hip", "knee", "ankle"),
     both_sides=True,
+    takes_side=False,
     patient="recedes",
     options=(),
     features=tuple(_features()),

@@ -10,6 +10,7 @@ from neuroviz.exams.axes import typical_direction, upright
 from neuroviz.exams.definition import Exam, Trace
 from neuroviz.exams.repetition import Limb, Repetition
 from neuroviz.exams.sheet import Sheet
+from neuroviz.notices import NoticeKind
 from neuroviz.recording import Recording
 from neuroviz.signals import series
 from neuroviz.signals.geometry import distance, turn_about, unit
@@ -20,6 +21,12 @@ Signal = Callable[[Recording, str], Limb]
 _TIPS = ("index_finger_tip", "middle_finger_tip", "ring_finger_tip")
 _TEN_TIMES = "10 times, as fast and as fully as possible; one side and then the other."
 _SEATED = "Film the whole seated body with a still camera"
+_ROUGH_TOES = NoticeKind(
+    "toes-tracked-roughly",
+    "doubtful",
+    "A pose network follows the toes only roughly.",
+    "Check each tap against the video, and do not rely on amplitudes, speeds or a decrement.",
+)
 
 
 def hand_opening(recording: Recording, side: str) -> Limb:
@@ -49,14 +56,16 @@ def lift(recording: Recording, side: str, part: str, over: str) -> Limb:
     return Limb(height - np.nanpercentile(height, 5), series.jitter(shank / length))
 
 
-def _measure(movement: Repetition, signal: Signal, caution: str, recording: Recording, sheet: Sheet) -> None:
+def _measure(
+    movement: Repetition, signal: Signal, caution: NoticeKind | None, recording: Recording, sheet: Sheet
+) -> None:
     seen = [side for side in SIDES if recording.has(*(f"{side}_{name}" for name in sheet.exam.needs))]
     limbs = {side: limb for side in seen if np.isfinite((limb := signal(recording, side)).values).any()}
     for side, cycles in movement.measure(recording.time, limbs, sheet).items():
         if len(cycles) and sheet.exam.parts == "hands":
             hand.check_hand(recording, side, sheet.exam.needs, sheet)
     if caution and not recording.is_3d:
-        sheet.warn(caution)
+        sheet.warn(caution())
 
 
 def _exam(
@@ -68,16 +77,16 @@ def _exam(
     signal: Signal,
     needs: tuple[str, ...],
     instructions: str,
-    caution: str = "",
+    parts: str,
+    caution: NoticeKind | None = None,
 ) -> Exam:
-    """`caution` is a warning for every result that comes from a picture."""
-    of_hand = movement.limb == "hand"
+    """`caution` is given for every result that comes from a picture."""
     return Exam(
         name=name,
         title=title,
         instructions=instructions,
         seconds=20,
-        parts="hands" if of_hand else "body",
+        parts=parts,
         needs=needs,
         features=tuple(movement.features()),
         traces=(Trace(movement.signal, trace, movement.unit), Trace("speed", "Speed", f"{movement.unit}/s")),
@@ -87,7 +96,7 @@ def _exam(
         per_cycle=movement.per_cycle,
         settings=movement.settings,
         updrs_item=item,
-        skip_still=of_hand,  # a small toe tap would pass for a body at rest
+        skip_still=parts == "hands",  # a small toe tap would pass for a body at rest
         demos={"Slowing and shrinking": f"{name.replace('-', '_')}.mp4"},
     )
 
@@ -104,6 +113,7 @@ HAND_MOVEMENTS = _exam(
     ("wrist", "index_finger_mcp", *_TIPS),
     f"With the palm towards the camera, open the hand and make a tight fist {_TEN_TIMES} Keep the whole hand in "
     f"the picture.",
+    parts="hands",
 )
 PRONATION_SUPINATION = _exam(
     "pronation-supination",
@@ -114,6 +124,7 @@ PRONATION_SUPINATION = _exam(
     forearm_turn,
     ("wrist", "index_finger_mcp", "pinky_mcp"),
     f"With the forearm upright and the fingers spread, turn the palm towards the camera and away {_TEN_TIMES}",
+    parts="hands",
 )
 TOE_TAPPING = _exam(
     "toe-tapping",
@@ -125,8 +136,8 @@ TOE_TAPPING = _exam(
     ("knee", "ankle", "foot_index"),
     f"Seated, with the heel on the floor, tap the toes {_TEN_TIMES} {_SEATED}, nearly from the front, with the "
     "feet apart.",
-    caution="A pose network follows the toes only roughly. Check each tap against the video, and do not rely on "
-    "amplitudes, speeds or a decrement.",
+    parts="body",
+    caution=_ROUGH_TOES,
 )
 LEG_AGILITY = _exam(
     "leg-agility",
@@ -137,4 +148,5 @@ LEG_AGILITY = _exam(
     partial(lift, part="knee", over="hip"),
     ("hip", "knee", "ankle"),
     f"Seated, lift the foot and stamp it on the floor {_TEN_TIMES} {_SEATED}, from the front or half from the side.",
+    parts="body",
 )

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.exams.options import Setting
 from neuroviz.skeleton import SIDES
 
@@ -20,16 +19,38 @@ ZARRAT, HOANG, OWN = "Zarrat Ehsan 2025", "Hoang 2022", "neuroviz"
 
 @dataclass(frozen=True)
 class Feature:
-    """Declared once; tables, tooltips and the feature reference all come from this."""
+    """Declares one number that an exam gives. Tables, tooltips and the feature reference all come from this.
 
-    name: str  # without the side
+    Parameters
+    ----------
+    name
+        Its column, without the side. A name that another exam has must have the same unit here.
+    label, unit, definition
+        What the user reads.
+    group
+        The heading that it stands under.
+    source
+        The paper that defines it.
+    sided
+        Whether it exists as `name_left` and `name_right`.
+    key
+        Whether it is among the few that are shown first.
+
+    Examples
+    --------
+    >>> from neuroviz.exams.definition import Feature
+    >>> Feature("drift", "Drift", "degrees", "Posture", "How far the arm sinks.", sided=True).columns
+    {'left': 'drift_left', 'right': 'drift_right'}
+    """
+
+    name: str
     label: str
     unit: str
     group: str
     definition: str
     source: str = OWN
-    sided: bool = False  # whether it exists as name_left and name_right
-    key: bool = False  # whether it is among the few that are shown first
+    sided: bool = False
+    key: bool = False
 
     @property
     def columns(self) -> dict[str, str]:
@@ -37,6 +58,17 @@ class Feature:
         return {side: f"{self.name}_{side}" for side in SIDES} if self.sided else {"": self.name}
 
     def title(self, side: str = "") -> str:
+        """Names it for a reader.
+
+        Parameters
+        ----------
+        side
+            "left", "right", or "" for none.
+
+        Returns
+        -------
+        The label, with the side.
+        """
         return f"{self.label}, {side}" if side else self.label
 
 
@@ -54,17 +86,50 @@ _STATISTIC_WORDS = {
 
 @dataclass(frozen=True)
 class Measure:
-    """A quantity with a value per cycle or frame, from which features are declared as statistics."""
+    """A quantity with a value per cycle or frame, whose statistics are features. `Sheet.summarise` enters them.
+
+    Parameters
+    ----------
+    name, label, unit
+        As for a `Feature`.
+    meaning
+        A noun phrase, such as "the time from one tap to the next".
+    sided
+        Whether each side has its own.
+    per
+        What has one value: "cycle", "tap" or "step".
+
+    Examples
+    --------
+    >>> from neuroviz.exams.definition import Measure
+    >>> reach = Measure("reach", "Reach", "m", "how far the hand gets")
+    >>> [(feature.name, feature.unit) for feature in reach.features("mean slope", "Size")]
+    [('reach_mean', 'm'), ('reach_slope', 'm per cycle')]
+    """
 
     name: str
     label: str
     unit: str
-    meaning: str  # a noun phrase: "the time from one tap to the next"
+    meaning: str
     sided: bool = True
     per: str = "cycle"
 
     def features(self, statistics: str, group: str, source: str = OWN, key: str = "") -> list[Feature]:
-        """One feature for each word of `statistics`. Those also named in `key` are shown first."""
+        """Declares its statistics.
+
+        Parameters
+        ----------
+        statistics
+            Any of "mean median min max range std cv slope asymmetry".
+        group, source
+            As for a `Feature`.
+        key
+            Those of the statistics that are shown first.
+
+        Returns
+        -------
+        One feature for each.
+        """
         return [replace(self._feature(word, group, source), key=word in key.split()) for word in statistics.split()]
 
     def _feature(self, statistic: str, group: str, source: str) -> Feature:
@@ -79,7 +144,21 @@ class Measure:
 
 @dataclass(frozen=True)
 class Trace:
-    """A signal to chart. Its columns in `Result.signals` are `name`, or `name_left` and `name_right`."""
+    """Declares a signal to chart.
+
+    Parameters
+    ----------
+    name
+        Its columns in `Sheet.signals` are `name`, or `name_left` and `name_right`.
+    label, unit
+        What the chart's axis says.
+
+    Examples
+    --------
+    >>> from neuroviz.exams import get_exam
+    >>> get_exam("finger-tapping").traces[0]
+    Trace(name='distance', label='Distance', unit='palm lengths')
+    """
 
     name: str
     label: str
@@ -88,40 +167,85 @@ class Trace:
 
 @dataclass(frozen=True)
 class Exam:
+    """Declares an exam: what it needs, what it gives, and the function that measures it.
+
+    Parameters
+    ----------
+    name, title
+        What `analyze` takes, and what the user reads.
+    instructions
+        What to ask of the patient, and how to film it.
+    seconds
+        How long to record.
+    parts
+        What to track: "hands", "body", "both", or "flow" for the body with its dense trajectories.
+    needs
+        Keypoints without their side, such as "wrist". Without them, the recording is refused.
+    features
+        The numbers that it gives.
+    traces
+        The signals to chart. Events are marked on the first.
+    events
+        Each kind of event's name, without the side, and its label. It may be empty.
+    measure
+        Takes the patient's `Recording`, in real seconds, and fills in the `Sheet`.
+    headline
+        The features to show in large type, without their side.
+    per_cycle
+        The columns of `Result.cycles` that are worth a chart.
+    figures
+        The names in `Result.tables` that have a chart in plots/exams.py.
+    settings
+        Its own options.
+    options
+        The options to show first on the page.
+    updrs_item
+        The MDS-UPDRS item whose criteria the report sets the findings against.
+    both_sides
+        Whether it needs the keypoints of both sides, and not only of one.
+    patient
+        How to pick among several people: "present", "travels" or "recedes".
+    skip_still
+        Whether a part that does not move in the picture may be looked at less often.
+    demos
+        A label and a file in the demo folder for each simulated clip.
+    takes_side
+        Whether it can measure one side alone.
+    in_items
+        Whether its recordings are the items of one assessment, and not repeats of one movement.
+
+    Examples
+    --------
+    >>> from neuroviz.exams import get_exam
+    >>> exam = get_exam("gait")
+    >>> exam.needs, exam.columns["cadence"][0].unit
+    (('hip', 'ankle'), 'steps/min')
+    """
+
     name: str
     title: str
-    instructions: str  # what to ask of the patient, and how to film it
-    seconds: int  # how long to record
-    parts: str  # what to track: "hands", "body", "both", or "flow" for the body with its dense trajectories
-    needs: tuple[str, ...]  # keypoints without their side; one side's will do unless `both_sides`
+    instructions: str
+    seconds: int
+    parts: str
+    needs: tuple[str, ...]
     features: tuple[Feature, ...]
-    traces: tuple[Trace, ...]  # the first is the one that events are marked on
-    events: Mapping[str, str]  # name, without the side, to label
+    traces: tuple[Trace, ...]
+    events: Mapping[str, str]
     measure: Callable[[Recording, Sheet], None]
-    headline: tuple[str, ...] = ()  # the features to show in large type, without their side
-    per_cycle: tuple[Measure, ...] = ()  # the columns of `Result.cycles` that are worth a chart
-    figures: tuple[str, ...] = ()  # the names in `Result.tables` that have a chart in plots/exams.py
+    headline: tuple[str, ...] = ()
+    per_cycle: tuple[Measure, ...] = ()
+    figures: tuple[str, ...] = ()
     settings: tuple[Setting, ...] = ()
-    options: tuple[str, ...] = ("side",)  # the options to show first on the page
-    updrs_item: str = ""  # the MDS-UPDRS item whose criteria the report sets the findings against
+    options: tuple[str, ...] = ("side",)
+    updrs_item: str = ""
     both_sides: bool = False
-    patient: str = "present"  # how to pick among several people: see tracking/patient.py
-    skip_still: bool = True  # whether a part that does not move in the picture may be looked at less often
-    demos: Mapping[str, str] = field(default_factory=dict)  # label to file in the demo folder
+    patient: str = "present"
+    skip_still: bool = True
+    demos: Mapping[str, str] = field(default_factory=dict)
+    takes_side: bool = True
+    in_items: bool = False
 
     @cached_property
     def columns(self) -> dict[str, tuple[Feature, str]]:
         """Each full feature name, with its declaration and side."""
         return {column: (feature, side) for feature in self.features for side, column in feature.columns.items()}
-
-
-def exam_or_stand_in(name: str, columns: Iterable[str] = ()) -> Exam:
-    """For stored results. An exam that is not registered is described by its `columns` alone, and cannot measure."""
-    if name in REGISTRY:
-        return get_exam(name)
-    features = tuple(Feature(each, each.replace("_", " ").capitalize(), "", "Stored", "", key=True) for each in columns)
-
-    def refuse(*_: object) -> None:
-        get_exam(name)
-
-    return Exam(name, name, "", 0, "", (), features, traces=(), events={}, measure=refuse)

@@ -101,7 +101,8 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     recording = upright(recording)
     raw = {}
     for side in SIDES:
-        sheet.options[f"{side}_joint"] = joint = _finger(recording, side)
+        joint = _finger(recording, side)
+        sheet.decide(f"{side}_joint", joint)
         raw[side] = recording.point(f"{side}_{joint}")[:, :2] * (1, -1) / arms.forearm_length(recording)
     centre = [median(np.concatenate([path[:, axis] for path in raw.values()])) for axis in (0, 1)]
     raw = {side: path - centre for side, path in raw.items()}

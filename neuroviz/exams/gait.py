@@ -10,6 +10,7 @@ from neuroviz.exams.definition import HOANG, Exam, Feature, Measure, Trace
 from neuroviz.exams.options import Setting
 from neuroviz.exams.sheet import Sheet
 from neuroviz.exams.walker import Walker, walker_from
+from neuroviz.notices import NoticeKind
 from neuroviz.recording import Recording
 from neuroviz.signals import series
 from neuroviz.signals.summaries import summarise
@@ -45,6 +46,29 @@ _JOINTS = (
     Measure("hip_excursion", "Hip excursion", "degrees", "the range of the thigh against the vertical in a stride"),
 )
 _SHARES = {"stance": "stance_time", "swing": "swing_time", "double_support": "double_support_time"}
+
+_NO_WALKING = NoticeKind(
+    "no-walking", "unusable", "No walking was found.", "Check the exam, the person and the trimming."
+)
+_FEW_STEPS = NoticeKind(
+    "few-steps",
+    "note",
+    "Only {steady} of the {count} steps are whole and steady, too few for reliable variability.",
+    "Film a longer walk.",
+)
+_OUT_OF_RHYTHM = NoticeKind(
+    "steps-out-of-rhythm",
+    "doubtful",
+    "Some steps are far out of rhythm.",
+    "Check on the chart that no heel strike was missed or added.",
+)
+_FRONT_VIEW = NoticeKind(
+    "front-view",
+    "doubtful",
+    "From the front or back, only cadence and stride time are dependable. Stance, swing and lengths are rough, step "
+    "width agrees poorly with motion capture, and joint angles cannot be seen.",
+    "For those, film from the side.",
+)
 
 
 def _features() -> list[Feature]:
@@ -96,7 +120,7 @@ def between(walker: Walker, spans: list[strides.Span]) -> np.ndarray:
 
 def measure_walking(walker: Walker, walking: np.ndarray, sheet: Sheet) -> pd.DataFrame:
     """Enters the gait features of the frames marked `walking`, and returns the steps, in leg lengths."""
-    sheet.options["view"] = walker.view
+    sheet.decide("view", walker.view)
     angles = strides.joint_angles(walker)
     sheet.signals |= {f"foot_forward_{side}": walker.reach[side] for side in SIDES} | angles
     events = {name: sheet.events(name, times) for name, times in strides.find_events(walker, walking).items()}
@@ -120,18 +144,13 @@ def measure_walking(walker: Walker, walking: np.ndarray, sheet: Sheet) -> pd.Dat
         sheet.summarise(name, angles[name][during], otherwise="This view or these keypoints do not show it.")
     sheet.tables["gait_cycle"] = _mean_cycles(walker, steady, angles)
     if len(steady) < 8:
-        sheet.warn(
-            f"Only {len(steady)} of the {count} steps are whole and steady, too few for reliable variability. "
-            "Film a longer walk."
-        )
+        sheet.warn(_FEW_STEPS(steady=len(steady), count=count))
     pace = steps["step_time"] / steps.groupby("side")["step_time"].transform("median")
-    if not pace.dropna().between(0.5, 1.7).all():
-        sheet.warn("Some steps are far out of rhythm. Check on the chart that no heel strike was missed or added.")
+    odd = steps[pace.notna() & ~pace.between(0.5, 1.7)]
+    if len(odd):
+        sheet.warn(_OUT_OF_RHYTHM(start=odd["start"].min(), end=odd["end"].max()))
     if walker.view == "front":
-        sheet.warn(
-            "From the front or back, only cadence and stride time are dependable. Stance, swing and lengths are "
-            "rough, step width agrees poorly with motion capture, and joint angles cannot be seen."
-        )
+        sheet.warn(_FRONT_VIEW())
     return steady
 
 
@@ -207,7 +226,7 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     for start, end in turns:
         sheet.leave_out("", start, end, "turning")
     if measure_walking(walker, ~between(walker, turns) & ~(walker.seat < 0.5), sheet).empty:
-        sheet.warn("No walking was found. Check the exam, the person and the trimming.")
+        sheet.warn(_NO_WALKING())
 
 
 FEATURES = tuple(_features())
@@ -229,6 +248,7 @@ EXAM = Exam(
     parts="body",
     needs=("hip", "ankle"),
     both_sides=True,
+    takes_side=False,
     patient="travels",
     options=("height",),
     features=FEATURES,

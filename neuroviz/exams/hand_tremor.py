@@ -7,6 +7,7 @@ from scipy import ndimage, signal, stats
 from neuroviz.exams import hand
 from neuroviz.exams.definition import Exam, Feature, Trace
 from neuroviz.exams.sheet import Sheet
+from neuroviz.notices import NoticeKind
 from neuroviz.recording import Recording
 from neuroviz.signals import series
 from neuroviz.signals.geometry import along_main_axis
@@ -19,6 +20,15 @@ LEAST_AMPLITUDE = 0.015  # palm lengths from peak to peak: about 1.4 mm
 PALM_SHARE = 0.053  # of a person's height, roughly
 _POINTS = ("index_finger_tip", "thumb_tip", "middle_finger_tip", "index_finger_mcp", "wrist")
 NO_TREMOR = "No tremor: nothing stands out from the tracking noise."
+_NONE_FOUND = NoticeKind(
+    "no-tremor", "note", "No tremor of the {side} hand: nothing stands out from the tracking noise."
+)
+_ALIASED = NoticeKind(
+    "low-frame-rate-for-tremor",
+    "doubtful",
+    "At {fps:.0f} frames a second, a tremor over {highest:.0f} Hz shows at a false frequency.",
+    "Film at 30 frames a second or more.",
+)
 
 
 def _spectra(paths: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
@@ -72,7 +82,7 @@ def _measure_hand(recording: Recording, side: str, palm: float, sheet: Sheet) ->
         sheet.put(f"tremor_constancy_{side}", 100 * float(np.mean(sizes > max(LEAST_AMPLITUDE, 0.3 * sizes.max()))))
     else:
         sheet.explain(NO_TREMOR, side)
-        sheet.warn(f"No tremor of the {side} hand: nothing stands out from the tracking noise.")
+        sheet.warn(_NONE_FOUND(side=side))
     shown = (frequencies >= 1.5) & (frequencies <= HIGHEST + 1)
     return pd.DataFrame({"side": side, "frequency": frequencies, "power": power, "noise": floor})[shown]
 
@@ -87,10 +97,7 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     if any(table is not None for table in spectra):
         sheet.tables["spectrum"] = pd.concat(spectra)
     if recording.fps < 24:
-        sheet.warn(
-            f"At {recording.fps:.0f} frames a second, a tremor over {recording.fps / 2:.0f} Hz shows at a "
-            f"false frequency."
-        )
+        sheet.warn(_ALIASED(fps=recording.fps, highest=recording.fps / 2))
 
 
 _FEATURES = (

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from neuroviz.exams.sheet import Sheet
+from neuroviz.notices import NoticeKind
 from neuroviz.recording import Recording
 from neuroviz.signals import series
 from neuroviz.signals.geometry import distance
@@ -14,6 +15,12 @@ from neuroviz.signals.swaps import find_collapses, find_swaps
 from neuroviz.skeleton import SIDES, both_sides
 
 _FOOT = ("ankle", "heel", "foot_index")
+_OFTEN_SWAPPED = NoticeKind(
+    "legs-often-swapped",
+    "doubtful",
+    "The tracker swapped the legs often ({count} times).",
+    "That was repaired, but check left and right.",
+)
 
 
 def leg_length(point: Callable[[str], np.ndarray]) -> np.ndarray:
@@ -49,9 +56,10 @@ def with_legs_repaired(recording: Recording, sheet: Sheet) -> Recording:
     for joint in (joint for pair in pairs.values() for joint in pair):
         points[collapsed, joint] = np.nan
         points[_strays(points[:, joint], leg[:, 0], recording.fps), joint] = np.nan
-    sheet.options["leg_swaps_repaired"] = count = len(series.runs(swapped))
+    count = len(series.runs(swapped))
+    sheet.decide("leg_swaps_repaired", count)
     if swapped.sum() > 0.2 * recording.seen("left_ankle").sum():
-        sheet.warn(f"The tracker swapped the legs often ({count} times). That was repaired, but check left and right.")
+        sheet.warn(_OFTEN_SWAPPED(count=count))
     return repaired
 
 

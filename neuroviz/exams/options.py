@@ -1,7 +1,8 @@
 """The options of an analysis, and their checks. The command line and the pages are built from these."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,30 @@ _TRUTH = {"true": True, "yes": True, "1": True, "1.0": True, "false": False, "no
 
 @dataclass(frozen=True)
 class Setting:
+    """Declares one option: its checks, its control on the page, and its row in the docs.
+
+    Parameters
+    ----------
+    name
+        The keyword for `analyze`.
+    label, help
+        What the page shows, and a sentence that gives the meaning and the unit.
+    default
+        Its value where none is given.
+    limits
+        The lowest and the highest number allowed.
+    choices
+        The words allowed, for an option that is no number.
+    kind
+        float, int or bool.
+
+    Examples
+    --------
+    >>> from neuroviz.exams.options import Setting
+    >>> Setting("cutoff", "Smoothing", "The filter's limit in Hz.", 10.0, limits=(2, 30)).checked("8")
+    8.0
+    """
+
     name: str
     label: str
     help: str
@@ -21,7 +46,17 @@ class Setting:
     kind: type = float
 
     def checked(self, value: Any) -> Any:
-        """The value in its proper type. Text is accepted, since it may come from a table or the command line."""
+        """Checks a value.
+
+        Parameters
+        ----------
+        value
+            Text is accepted too, since it may come from a table or the command line. None gives the default.
+
+        Returns
+        -------
+        The value in its proper type.
+        """
         if value is None:
             return self.default
         text = str(value).strip().lower()
@@ -36,7 +71,7 @@ class Setting:
         except ValueError:
             number = math.nan
         if not (low <= number <= high and math.isfinite(number)) or (self.kind is int and number % 1):
-            raise self._refusal(value, "a number" + (f" from {low:g} to {high:g}" if high < math.inf else ""))
+            raise self._refusal(value, f"a number from {low:g} to {high:g}" if high < math.inf else "a number")
         return self.kind(number)
 
     def _refusal(self, value: Any, allowed: str) -> InputError:
@@ -57,11 +92,69 @@ COMMON = {
             "speed", "Slow motion", "4 or 0.25 both mean that the file plays 4 times too slowly.", 1.0, (0.01, 100)
         ),
         Setting("person", "Person", "Who the patient is, by number, where there are several people.", kind=int),
+        Setting("force", "Measure what is unusable", "Give its numbers anyway; the notice stays.", False, kind=bool),
     )
 }
 
 
+@dataclass(frozen=True, eq=False)
+class Options(Mapping[str, Any]):
+    """What an analysis was asked, checked and with the defaults filled in. It cannot be changed.
+
+    It is also a mapping that has the exam's own settings, so `nv.analyze(source, exam, **options)` repeats it.
+
+    Parameters
+    ----------
+    side, start, end, fps, units, height, mirrored, speed, person, force
+        As for `nv.analyze`.
+    own
+        The name and value of each of the exam's own settings, and of `corrections` where there are any.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import simulate
+    >>> options = nv.analyze(simulate.tapping().recording(), "finger-tapping", end=4).options
+    >>> options.end, options.person, options["cutoff"]
+    (4.0, None, 10.0)
+    """
+
+    side: str = "both"
+    start: float | None = None
+    end: float | None = None
+    fps: float | None = None
+    units: str | None = None
+    height: float | None = None
+    mirrored: bool = False
+    speed: float = 1.0
+    person: int | None = None
+    force: bool = False
+    own: tuple[tuple[str, Any], ...] = ()
+
+    def __getitem__(self, name: str) -> Any:
+        if name in COMMON:
+            return getattr(self, name)
+        return deepcopy(dict(self.own)[name])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*COMMON, *dict(self.own)])
+
+    def __len__(self) -> int:
+        return len(COMMON) + len(self.own)
+
+    def __or__(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        return {**self, **changes}
+
+
+def as_options(values: Mapping[str, Any]) -> Options:
+    """From values that were checked before, or stored."""
+    common = {name: value for name, value in values.items() if name in COMMON}
+    own = tuple((name, deepcopy(value)) for name, value in values.items() if name not in COMMON)
+    return Options(**common, own=own)
+
+
 def checked_options(given: Mapping[str, Any], own: Iterable[Setting] = ()) -> dict[str, Any]:
+    """Every common option and every one of `own`, in its proper type or at its default."""
     settings = COMMON | {setting.name: setting for setting in own}
     if unknown := [name for name in given if name not in settings]:
         raise InputError(f"This exam has no option {unknown[0]!r}; its options are {', '.join(settings)}.")

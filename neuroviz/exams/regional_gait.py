@@ -11,6 +11,7 @@ from neuroviz.exams.definition import Exam, Feature, Trace
 from neuroviz.exams.legs import with_legs_repaired
 from neuroviz.exams.options import Setting
 from neuroviz.exams.sheet import Sheet
+from neuroviz.notices import NoticeKind
 from neuroviz.recording import Recording
 from neuroviz.signals import series
 from neuroviz.signals.dartboards import KINEMATICS, LENGTH, RATE, Dartboard, kinematic
@@ -42,6 +43,19 @@ _MEASURES = {
     "curvature": ("curvature", "1/height", "Median curvature of its trajectories."),
 }
 POINTS = [f"{axis}{point}" for point in range(LENGTH) for axis in "xy"]
+
+_NOT_MOVING = NoticeKind(
+    "not-seen-moving",
+    "unusable",
+    "The person was not seen moving for a whole second.",
+    "Film a longer walk from the side.",
+)
+_NOT_ACROSS = NoticeKind(
+    "not-crossing",
+    "doubtful",
+    "The person hardly crosses the picture.",
+    "This exam wants a walk seen from the side by a still camera.",
+)
 
 
 def pixels(table: pd.DataFrame) -> np.ndarray:
@@ -138,8 +152,9 @@ def measure(recording: Recording, sheet: Sheet) -> None:
         *(recording.extras[name][inside] for name in ("trajectories", "trajectory_heights")),
     )
     if len(starts) < LEAST_TRAJECTORIES:
-        sheet.explain(reason := "The person was not seen moving for a whole second.")
-        return sheet.warn(f"{reason} Film a longer walk from the side.")
+        sheet.explain(_NOT_MOVING.cause)
+        sheet.warn(_NOT_MOVING())
+        return
     times, repaired = starts[:, None] + np.arange(LENGTH) / RATE, with_legs_repaired(recording, sheet)
     joints = {}
     for name in (f"{side}_{part}" for side in SIDES for part in ("shoulder", "elbow", "wrist", "hip", "knee", "ankle")):
@@ -159,10 +174,7 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     _enter(table, scaled, relative, times, sheet)
     _enter_dartboards(sheet)
     if median(np.abs(travel)) < 0.15:
-        sheet.warn(
-            "The person hardly crosses the picture. This exam wants a walk seen from the side by a still camera."
-        )
-    return None
+        sheet.warn(_NOT_ACROSS())
 
 
 def _enter(table: pd.DataFrame, scaled: np.ndarray, relative: np.ndarray, times: np.ndarray, sheet: Sheet) -> None:
@@ -216,6 +228,7 @@ EXAM = Exam(
     parts="flow",
     needs=("shoulder", "hip", "knee", "ankle"),
     both_sides=True,
+    takes_side=False,
     patient="travels",
     options=(),
     features=tuple(_features()),

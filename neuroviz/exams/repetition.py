@@ -1,6 +1,7 @@
 """What all exams of a repeated movement share: from one signal per side to cycles, features and warnings."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from neuroviz.exams.definition import HOANG, OWN, ZARRAT, Feature, Measure
 from neuroviz.exams.options import Setting
 from neuroviz.exams.sheet import Sheet
+from neuroviz.notices import NoticeKind
 from neuroviz.signals import series
 from neuroviz.signals.bouts import Candidates, active_cycles, cycle_starts
 from neuroviz.signals.cycles import CYCLE_MEASURES, decrement_onset, find_closures, measure_cycles
@@ -17,8 +19,41 @@ from neuroviz.skeleton import OTHER_SIDE, SIDES
 HYPOKINESIA, BRADYKINESIA, COMBINED = "Hypokinesia", "Bradykinesia", "Hypokinesia and bradykinesia"
 SEQUENCE, HALTS, ASYMMETRY, STABILITY = "Sequence effect", "Hesitations and halts", "Asymmetry", "Stability"
 FINE_RATE = 120  # signals are interpolated to at least this rate, to place peaks between frames
-LEAST_FRAMES_PER_CYCLE = 5
-RELIABLE_CYCLES = 8
+LEAST_FRAMES_PER_CYCLE = 5  # with fewer, a peak falls between two frames and reads too low
+USABLE_FRAMES_PER_CYCLE = (
+    2.5  # at 2, a rhythm cannot be told from a slower one (Nyquist); uneven cycles get there sooner
+)
+RELIABLE_CYCLES = 8  # the scale rates 10; a trend or a CV of fewer than this is mostly chance
+
+_NONE_FOUND = NoticeKind(
+    "no-cycles", "doubtful", "No {noun}s were found.", "Check the exam, the side and the trimming."
+)
+_OUT_OF_VIEW = NoticeKind(
+    "out-of-view",
+    "doubtful",
+    "The {side} {limb} was out of view for {seconds:.1f} s during or next to its {noun}s. Any {noun}s in that time "
+    "are not counted.",
+    "Keep it in the picture throughout.",
+)
+_FEW_CYCLES = NoticeKind(
+    "few-cycles",
+    "note",
+    "Too few {noun}s of the {side} {limb} ({count}) for reliable trends and variability.",
+    "Record at least 10.",
+)
+_LOW_RATE = NoticeKind(
+    "low-frame-rate",
+    "doubtful",
+    "The frame rate ({fps:.0f} a second) is too low for the rhythm of the {side} {limb} ({rate:.1f} {noun}s a second): "
+    "amplitudes and speeds may be too small, and {noun}s missed.",
+    "Film at 60 frames a second.",
+)
+_TOO_FEW_FRAMES = NoticeKind(
+    "too-few-frames",
+    "unusable",
+    "The frame rate ({fps:.0f} a second) is too low to follow the {side} {limb}: a {noun} lasts only about two frames.",
+    "Film at 60 frames a second.",
+)
 
 
 @dataclass(frozen=True)
@@ -165,7 +200,7 @@ class Repetition:
             measured[side] = self._enter(cycles, side, sheet)
             self._check_quality(time, smooth[side], cycles, side, sheet)
         if not any(len(cycles) for cycles in measured.values()):
-            sheet.warn(f"No {self.noun}s were found. Check the exam, the side and the trimming.")
+            sheet.warn(_NONE_FOUND(noun=self.noun))
         return measured
 
     def smoothed(self, time: np.ndarray, values: np.ndarray, sheet: Sheet, glitch: float) -> np.ndarray:
@@ -215,7 +250,7 @@ class Repetition:
     def _check_quality(
         self, time: np.ndarray, smooth: np.ndarray, cycles: pd.DataFrame, side: str, sheet: Sheet
     ) -> None:
-        limb, noun = f"{side} {self.limb}", self.noun
+        words: dict[str, Any] = {"side": side, "limb": self.limb, "noun": self.noun}
         gaps = series.gaps(sheet.signals["time"], smooth)
         for start, end in gaps:
             sheet.leave_out(side, start, end, f"{self.limb} out of view")
@@ -224,20 +259,14 @@ class Repetition:
         interval = cycles["interval"].median()
         margin = 1.5 * np.nan_to_num(interval)
         first, last = cycles["end"].iloc[0] - margin, cycles["end"].iloc[-1] + margin
-        if (unseen := sum(end - start for start, end in gaps if end > first and start < last)) > series.LONGEST_BRIDGE:
-            sheet.warn(
-                f"The {limb} was out of view for {unseen:.1f} s during or next to its {noun}s. "
-                f"Any {noun}s in that time are not counted."
-            )
+        during = [(start, end) for start, end in gaps if end > first and start < last]
+        seconds = sum(end - start for start, end in during)
+        if seconds > series.LONGEST_BRIDGE:
+            sheet.warn(_OUT_OF_VIEW(start=during[0][0], end=during[-1][1], seconds=seconds, **words))
         if len(cycles) < RELIABLE_CYCLES:
-            sheet.warn(
-                f"Too few {noun}s of the {limb} ({len(cycles)}) for reliable trends and variability. "
-                "Record at least 10."
-            )
+            sheet.warn(_FEW_CYCLES(count=len(cycles), **words))
         step = series.frame_step(time)
-        if interval / step < LEAST_FRAMES_PER_CYCLE - 0.05:
-            sheet.warn(
-                f"The frame rate ({1 / step:.0f} a second) is too low for the rhythm of the {limb} "
-                f"({1 / interval:.1f} {noun}s a second): amplitudes and speeds may be too small, and {noun}s missed. "
-                "Film at 60 frames a second."
-            )
+        if interval / step < USABLE_FRAMES_PER_CYCLE:
+            sheet.warn(_TOO_FEW_FRAMES(fps=1 / step, **words))
+        elif interval / step < LEAST_FRAMES_PER_CYCLE - 0.05:
+            sheet.warn(_LOW_RATE(fps=1 / step, rate=1 / interval, **words))

@@ -3,51 +3,162 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypedDict
 
 import pandas as pd
 
-from neuroviz import __version__
-from neuroviz.exams.definition import Exam, exam_or_stand_in
+from neuroviz import notices
+from neuroviz.exams import REGISTRY, get_exam
+from neuroviz.exams.corrections import Corrections
+from neuroviz.exams.definition import Exam, Feature
+from neuroviz.exams.options import Options
 from neuroviz.lazy import Displayed
+from neuroviz.notices import Notice, NoticeRecord, Quality
 from neuroviz.recording import Recording
+from neuroviz.version import __version__
 
-SIMULATED = "This recording is simulated: it shows no real person."
+SIMULATED = notices.SIMULATED()
+Decision = str | int | float | bool | None
+
+
+class ResultRecord(TypedDict):
+    """A result in JSON. Its fields are those of `Result`."""
+
+    exam: str
+    source: str
+    simulated: bool
+    version: str
+    quality: Quality
+    features: dict[str, float | None]
+    missing: dict[str, str]
+    events: dict[str, list[float]]
+    left_out: list[dict]
+    warnings: list[str]
+    notices: list[NoticeRecord]
+    settings: dict[str, Any]
+    options: dict[str, Any]
+    decisions: dict[str, Decision]
+    corrections: Corrections
 
 
 @dataclass(eq=False, repr=False)
 class Result(Displayed):
-    """Times are in seconds on the input's own clock; durations and speeds are those of real life."""
+    """What `analyze` found. Times are seconds on the file's own clock; durations and speeds are those of real life.
+
+    Read `quality` first: it says how far the numbers can be trusted, and `warnings` say why.
+
+    Parameters
+    ----------
+    exam
+        Its name.
+    features, missing
+        Each feature's value, NaN where it could not be measured; and the reason for each NaN.
+    events
+        The times of each kind of event, such as "taps_left".
+    signals, cycles
+        A row per instant, with `time` and a column per signal; and a row per cycle.
+    left_out
+        The side, start, end and reason of whatever was not measured.
+    warnings
+        Each is a `Notice`: a string with a code, a level, a side and a span.
+    options, decisions
+        What was asked; and what the analysis chose, such as the person, the sides and the view.
+    settings
+        The two together. Where both have a name, such as `person`, it has the decision.
+    recording
+        The patient's keypoints, as they were measured.
+    corrections
+        The user's differences from the automatic events.
+    tables
+        Further tables that only this exam has.
+    version
+        That of the neuroviz that made it.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import simulate
+    >>> result = nv.analyze(simulate.tapping(right=simulate.Rhythm(count=12)).recording(), "finger-tapping")
+    >>> result.quality, result.features["tap_count_right"], result.missing["tap_count_left"]
+    ('good', 12.0, 'The left hand was not seen.')
+    """
 
     exam: str
-    features: dict[str, float]  # NaN where missing
-    missing: dict[str, str]  # the reason for each NaN
+    features: dict[str, float]
+    missing: dict[str, str]
     events: dict[str, list[float]]
-    signals: pd.DataFrame  # `time`, and a column per signal
-    cycles: pd.DataFrame  # a row per cycle
-    left_out: pd.DataFrame  # side, start, end and reason of whatever was not measured
-    warnings: list[str]
+    signals: pd.DataFrame
+    cycles: pd.DataFrame
+    left_out: pd.DataFrame
+    warnings: list[Notice]
     settings: dict[str, Any]
     recording: Recording
-    corrections: dict[str, Any] = field(default_factory=dict)
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # further tables that only this exam has
-    version: str = __version__  # of the neuroviz that made it
+    corrections: Corrections = field(default_factory=Corrections)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    version: str = __version__
+    options: Options = field(default_factory=Options)
+    decisions: dict[str, Decision] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.warnings = [notices.as_notice(warning) for warning in self.warnings]
+
+    @property
+    def quality(self) -> Quality:
+        """The worst level of its notices: "good" (notes at most), "doubtful" or "unusable"."""
+        return notices.quality_of(self.warnings)
 
     @property
     def definition(self) -> Exam:
+        """The exam's declaration."""
         return exam_or_stand_in(self.exam, self.features)
 
     @property
     def simulated(self) -> bool:
+        """Whether it shows no real person."""
         return self.recording.simulated
 
     @property
     def corrected(self) -> bool:
+        """Whether a user changed any event."""
         return bool(self.corrections)
 
+    def quality_of(self, side: str) -> Quality:
+        """Judges one side, since the other may be unusable alone.
+
+        Parameters
+        ----------
+        side
+            "left" or "right".
+
+        Returns
+        -------
+        As `quality`, from the notices of that side and of the whole recording.
+        """
+        return notices.quality_of(each for each in self.warnings if notices.as_notice(each).side in ("", side))
+
+    def with_decisions(self, **decisions: Decision) -> Result:
+        """Adds what was chosen after the analysis, such as a model's score.
+
+        Parameters
+        ----------
+        decisions
+            By name.
+
+        Returns
+        -------
+        A copy with them in `decisions` and `settings`.
+        """
+        return replace(self, decisions=self.decisions | decisions, settings=self.settings | decisions)
+
     def table(self) -> pd.DataFrame:
-        """A row per feature and side, with its label, unit, group, definition and source."""
+        """Describes the features.
+
+        Returns
+        -------
+        A row per feature and side, with its value, label, unit, group, definition and source.
+        """
         return pd.DataFrame(
             {
                 "feature": name,
@@ -63,22 +174,44 @@ class Result(Displayed):
             for name, (feature, side) in self.definition.columns.items()
         )
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain values, ready for JSON."""
-        return {
-            "exam": self.exam,
-            "source": self.recording.source,
-            "simulated": self.simulated,
-            "version": self.version,
-            "features": {name: None if math.isnan(value) else value for name, value in self.features.items()},
-            "missing": self.missing,
-            "events": self.events,
-            "left_out": self.left_out.to_dict("records"),
-            "warnings": self.warnings,
-            "settings": self.settings,
-            "corrections": self.corrections,
-        }
+    def to_dict(self) -> ResultRecord:
+        """What `neuroviz analyze --json` prints.
+
+        Returns
+        -------
+        Plain values, with None for NaN, and without the signals, the cycles and the keypoints.
+        """
+        return ResultRecord(
+            exam=self.exam,
+            source=self.recording.source,
+            simulated=self.simulated,
+            version=self.version,
+            quality=self.quality,
+            features={name: None if math.isnan(value) else value for name, value in self.features.items()},
+            missing=self.missing,
+            events=self.events,
+            left_out=self.left_out.to_dict("records"),
+            warnings=[str(warning) for warning in self.warnings],
+            notices=notices.to_records(self.warnings),
+            settings=self.settings,
+            options=dict(self.options),
+            decisions=self.decisions,
+            corrections=self.corrections,
+        )
 
     def __repr__(self) -> str:
         measured = len(self.features) - len(self.missing)
-        return f"<Result of {self.exam}: {measured} of {len(self.features)} features, {len(self.warnings)} warnings>"
+        counts = f"{measured} of {len(self.features)} features, {len(self.warnings)} warnings"
+        return f"<Result of {self.exam}: {self.quality}, {counts}>"
+
+
+def exam_or_stand_in(name: str, columns: Iterable[str] = ()) -> Exam:
+    """For stored results. An exam that is not registered is described by its `columns` alone, and cannot measure."""
+    if name in REGISTRY:
+        return get_exam(name)
+    features = tuple(Feature(each, each.replace("_", " ").capitalize(), "", "Stored", "", key=True) for each in columns)
+
+    def refuse(*_: object) -> None:
+        get_exam(name)
+
+    return Exam(name, name, "", 0, "", (), features, traces=(), events={}, measure=refuse)

@@ -1,6 +1,7 @@
 """The sheet that an exam fills in, and that becomes its Result."""
 
-from collections.abc import Mapping
+from collections import ChainMap
+from collections.abc import Mapping, MutableMapping
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from neuroviz.errors import InputError
-from neuroviz.exams.corrections import checked, corrected_times
+from neuroviz.exams.corrections import checked, corrected_events, corrected_times
 from neuroviz.exams.definition import Exam
-from neuroviz.exams.options import slowdown
-from neuroviz.exams.result import Result
+from neuroviz.exams.options import as_options, slowdown
+from neuroviz.exams.result import Decision, Result
+from neuroviz.notices import Notice, as_notice, to_records
 from neuroviz.recording import Recording
 from neuroviz.signals.summaries import STATISTICS, asymmetry, summarise
 from neuroviz.skeleton import SIDES
@@ -20,12 +22,42 @@ _CLOCK_COLUMNS = ["time", "start", "end", "peak_time"]
 
 
 class Sheet:
-    """An exam works in real seconds; the sheet converts to and from the clock of a slow-motion file."""
+    """What an exam's `measure` fills in. It works in real seconds; the sheet converts for a slow-motion file.
 
-    def __init__(self, exam: Exam, options: dict[str, Any], corrections: Mapping[str, Any] | None = None) -> None:
-        self.exam, self.options = exam, options
+    Set `signals["time"]` first, and then a column in `signals` for each of the exam's traces. `sides` are those that
+    were asked for, and `options` has the value of each option and setting. A feature that is not entered is missing.
+
+    Parameters
+    ----------
+    exam
+        Its declaration.
+    options
+        The checked options.
+    corrections
+        As for `analyze`.
+
+    Examples
+    --------
+    >>> from neuroviz import simulate
+    >>> from neuroviz.exams import get_exam
+    >>> from neuroviz.exams.options import Options
+    >>> from neuroviz.exams.sheet import Sheet
+    >>> sheet = Sheet(get_exam("gait"), Options())
+    >>> sheet.put("cadence", 108)
+    >>> sheet.explain("It was not measured.")
+    >>> result = sheet.result(simulate.walking().recording())
+    >>> result.features["cadence"], result.missing["speed"]
+    (108.0, 'It was not measured.')
+    """
+
+    def __init__(self, exam: Exam, options: Mapping[str, Any], corrections: Mapping[str, Any] | None = None) -> None:
+        self.exam = exam
+        self._asked = as_options(options)
+        self._decisions: dict[str, Decision] = {}
+        # Exams written for version 0.1 note a decision by assigning to this.
+        self.options: MutableMapping[str, Any] = ChainMap(self._decisions, dict(self._asked))
         self.slowdown = slowdown(options)
-        self.sides: tuple[str, ...] = SIDES if options["side"] == "both" else (options["side"],)
+        self.sides: tuple[str, ...] = SIDES if self._asked.side == "both" else (self._asked.side,)
         self.people: dict[int, Recording] = {}  # everyone in the recording, by number
         self.signals: dict[str, np.ndarray] = {}
         self.cycles: list[pd.DataFrame] = []
@@ -36,13 +68,23 @@ class Sheet:
         self._means: dict[str, dict[str, float]] = {}
         self._events: dict[str, np.ndarray] = {}
         self._left_out: list[tuple[str, float, float, str]] = []
-        self._warnings: list[str] = []
+        self._notices: list[Notice] = []
         self._blanket = {
-            side: f"Only the {options['side']} side was asked for." for side in SIDES if side not in self.sides
+            side: f"Only the {self._asked.side} side was asked for." for side in SIDES if side not in self.sides
         }
 
     def put(self, name: str, value: float, otherwise: str = "") -> None:
-        """Enters a feature. `otherwise` is the reason to give if the value is NaN."""
+        """Enters a feature.
+
+        Parameters
+        ----------
+        name
+            Its full name, such as "tap_count_left".
+        value
+            NaN leaves it missing.
+        otherwise
+            The reason to give in that case.
+        """
         if name not in self.exam.columns:
             raise KeyError(f"{self.exam.name} does not declare the feature {name}")
         if np.isfinite(value):
@@ -51,7 +93,21 @@ class Sheet:
             self._reasons[name] = otherwise
 
     def summarise(self, measure: str, values: ArrayLike, side: str = "", otherwise: str = "", only: str = "") -> None:
-        """Enters every statistic of a measure that the exam declares, and its asymmetry once both sides are in."""
+        """Enters every statistic of a measure that the exam declares, and its asymmetry once both sides are in.
+
+        Parameters
+        ----------
+        measure
+            The name of a `Measure`.
+        values
+            One for each cycle or frame. NaN is passed over.
+        side
+            "left", "right", or "" for a measure without sides.
+        otherwise
+            The reason to give where there are too few values.
+        only
+            The statistics to enter, such as "mean cv", where not all.
+        """
         for statistic in [word for word in STATISTICS if word in only.split() or not only]:
             name = "_".join(filter(None, (measure, statistic, side)))
             if name in self.exam.columns:
@@ -62,21 +118,75 @@ class Sheet:
             self.put(f"{measure}_asymmetry", asymmetry(**means), "It needs this measure from both sides.")
 
     def explain(self, reason: str, side: str = "") -> None:
-        """The reason for whatever stays missing, on one side or anywhere, with no reason of its own."""
+        """Gives the reason for whatever stays missing and has none of its own. The first one given counts.
+
+        Parameters
+        ----------
+        reason
+            A sentence.
+        side
+            "left", "right", or "" for anywhere.
+        """
         self._blanket.setdefault(side, reason)
 
+    def decide(self, name: str, value: Decision) -> None:
+        """Notes what the exam chose, for `Result.decisions`.
+
+        Parameters
+        ----------
+        name, value
+            Such as "view" and "front".
+        """
+        self._decisions[name] = value
+
     def events(self, name: str, detected: ArrayLike) -> np.ndarray:
-        """Enters events, and returns those to measure with: with the user's corrections."""
-        times = corrected_times(self._corrections, name, np.asarray(detected, float) * self.slowdown) / self.slowdown
+        """Enters events.
+
+        Parameters
+        ----------
+        name
+            One of the exam's events, with its side if it has one: "taps_left".
+        detected
+            Their times.
+
+        Returns
+        -------
+        The times to measure with, which have the user's corrections.
+        """
+        on_file_clock = np.asarray(detected, float) * self.slowdown
+        times = corrected_times(self._corrections, name, on_file_clock) / self.slowdown
         clock = self.signals["time"]
         self._events[name] = np.unique(times[(times >= clock[0]) & (times <= clock[-1])])
         return self._events[name]
 
     def entered(self, name: str) -> np.ndarray:
+        """Looks up events.
+
+        Parameters
+        ----------
+        name
+            As it was given to `events`.
+
+        Returns
+        -------
+        What `events` returned.
+        """
         return self._events[name]
 
     def without_dropped(self, cycles: pd.DataFrame, side: str) -> pd.DataFrame:
-        """Blanks the measures of the cycles that the user dropped. Their rows stay, so that numbering holds."""
+        """Blanks the measures of the cycles that the user dropped. Their rows stay, so that numbering holds.
+
+        Parameters
+        ----------
+        cycles
+            A row per cycle, with `start` and `end`.
+        side
+            Whose they are.
+
+        Returns
+        -------
+        A copy, with the column `dropped`.
+        """
         dropped = np.zeros(len(cycles), bool)
         for dropped_side, time in self._corrections.get("dropped", ()):
             if dropped_side == side:
@@ -86,43 +196,98 @@ class Sheet:
         return cycles
 
     def add_cycles(self, cycles: pd.DataFrame, side: str) -> None:
+        """Enters cycles, for `Result.cycles` and the player.
+
+        Parameters
+        ----------
+        cycles
+            As `without_dropped` returned them.
+        side
+            Whose they are.
+        """
         self.cycles.append(cycles.assign(side=side, number=np.arange(1, len(cycles) + 1)))
         for start, end in cycles.loc[cycles["dropped"], ["start", "end"]].to_numpy():
             self.leave_out(side, start, end, "cycle dropped by the user")
 
     def leave_out(self, side: str, start: float, end: float, reason: str) -> None:
+        """Lists a stretch that was not measured.
+
+        Parameters
+        ----------
+        side
+            "left", "right", or "" for both.
+        start, end
+            Its times.
+        reason
+            A few words, such as "turning".
+        """
         self._left_out.append((side, start, end, reason))
 
     def warn(self, warning: str) -> None:
-        if warning not in self._warnings:
-            self._warnings.append(warning)
+        """Gives a notice. If it is unusable, its side's features go missing, with those that have no side.
+
+        Parameters
+        ----------
+        warning
+            A `Notice`, from calling a `NoticeKind`. A bare sentence counts as doubtful.
+        """
+        record = as_notice(warning).to_dict()
+        if record["start"] is not None:
+            record["start"] *= self.slowdown
+        if record["end"] is not None:
+            record["end"] *= self.slowdown
+        if record not in to_records(self._notices):
+            self._notices.append(Notice(**record))
 
     def result(self, recording: Recording) -> Result:
-        for name in (name for kind in ("added", "removed") for name in self._corrections.get(kind, {})):
+        """Closes the sheet. `analyze` calls this.
+
+        Parameters
+        ----------
+        recording
+            The patient's keypoints, on the file's own clock.
+
+        Returns
+        -------
+        The result.
+        """
+        for name in corrected_events(self._corrections):
             if name.removesuffix("_left").removesuffix("_right") not in self.exam.events:
                 raise InputError(f"There are no events called {name!r} to correct; use {', '.join(self._events)}.")
-        missing = {
-            name: self._reasons.get(name) or self._blanket.get(side) or self._blanket.get("", "Too little to measure.")
-            for name, (_, side) in self.exam.columns.items()
-            if name not in self._values
-        }
+        notices = [*map(as_notice, recording.warnings), *self._notices]
+        missing = {name: reason for name in self.exam.columns if (reason := self._why_missing(name, notices))}
         first = ["side", "number", "start", "end"]
         cycles = pd.concat(self.cycles, ignore_index=True) if self.cycles else pd.DataFrame(columns=first)
         left_out = pd.DataFrame(sorted(self._left_out), columns=["side", "start", "end", "reason"])
+        options = as_options(self._asked | {"corrections": self._corrections}) if self._corrections else self._asked
+        decisions = {"slow_motion": self.slowdown, **recording.notes, **self._decisions}
         return Result(
-            self.exam.name,
-            {name: self._values.get(name, np.nan) for name in self.exam.columns},
-            missing,
-            {name: (times * self.slowdown).tolist() for name, times in self._events.items()},
-            self._on_file_clock(pd.DataFrame(self.signals)),
-            self._on_file_clock(cycles[[*first, *cycles.columns.drop(first)]]),
-            self._on_file_clock(left_out),
-            [*recording.warnings, *self._warnings],
-            {**self.options, **recording.notes},
-            recording,
-            self._corrections,
-            {name: self._on_file_clock(table) for name, table in self.tables.items()},
+            exam=self.exam.name,
+            features={name: np.nan if name in missing else self._values[name] for name in self.exam.columns},
+            missing=missing,
+            events={name: (times * self.slowdown).tolist() for name, times in self._events.items()},
+            signals=self._on_file_clock(pd.DataFrame(self.signals)),
+            cycles=self._on_file_clock(cycles[[*first, *cycles.columns.drop(first)]]),
+            left_out=self._on_file_clock(left_out),
+            warnings=notices,
+            settings=options | decisions,
+            recording=recording,
+            corrections=self._corrections,
+            tables={name: self._on_file_clock(table) for name, table in self.tables.items()},
+            options=options,
+            decisions=decisions,
         )
+
+    def _why_missing(self, name: str, notices: list[Notice]) -> str:
+        """'' for a feature that is given. One without a side may rest on either, so either can spoil it."""
+        side = self.exam.columns[name][1]
+        if not self._asked.force and (side in self.sides or not side):
+            for notice in notices:
+                if notice.level == "unusable" and (side == notice.side or "" in (side, notice.side)):
+                    return str(notice)
+        if name in self._values:
+            return ""
+        return self._reasons.get(name) or self._blanket.get(side) or self._blanket.get("", "Too little to measure.")
 
     def _on_file_clock(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.assign(**{column: table[column] * self.slowdown for column in _CLOCK_COLUMNS if column in table})

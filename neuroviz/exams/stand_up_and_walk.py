@@ -10,6 +10,7 @@ from neuroviz.exams import gait, strides
 from neuroviz.exams.definition import HOANG, Feature, Measure, Trace
 from neuroviz.exams.sheet import Sheet
 from neuroviz.exams.walker import FORWARD, UP, Walker, walker_from
+from neuroviz.notices import NoticeKind
 from neuroviz.recording import Recording
 from neuroviz.signals import series
 from neuroviz.signals.summaries import median
@@ -18,6 +19,12 @@ from neuroviz.skeleton import SIDES
 TRANSFERS = "Standing, turning and sitting"
 SEATED, STANDING = 0.55, 0.75  # of the hips' height over the knees when upright
 AT_REST = 0.15  # of a movement's peak speed
+_ALREADY_MOVING = NoticeKind(
+    "starts-in-movement",
+    "doubtful",
+    "The patient is already moving in the first frame, so the time to stand and the total may be too short.",
+    "Start filming a second before they move.",
+)
 
 
 _unsided = partial(Measure, sided=False)
@@ -144,9 +151,8 @@ def _enter_transfers(phases: dict[str, list[strides.Span]], first_frame: float, 
     last = max((end for spans in phases.values() for _, end in spans), default=np.nan)
     sheet.put("total_time", last - phases["stand"][0][0] if phases["stand"] else np.nan, no_stand)
     if phases["stand"] and phases["stand"][0][0] <= first_frame:
-        sheet.warn(
-            "The patient is already moving in the first frame, so the time to stand and the total may be too short."
-        )
+        start, end = phases["stand"][0]
+        sheet.warn(_ALREADY_MOVING(start=start, end=end))
 
 
 def _enter_passes(steps: pd.DataFrame, walker: Walker, sheet: Sheet) -> None:

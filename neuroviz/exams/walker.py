@@ -9,6 +9,7 @@ from neuroviz.errors import InputError
 from neuroviz.exams.axes import upright
 from neuroviz.exams.legs import leg_length, with_legs_repaired
 from neuroviz.exams.sheet import Sheet
+from neuroviz.notices import NoticeKind
 from neuroviz.recording import Recording
 from neuroviz.signals import series
 from neuroviz.signals.geometry import along_main_axis, distance, unit
@@ -22,6 +23,12 @@ LONGEST_BRIDGE = 0.25  # seconds, as when one leg passes behind the other
 # Shares of a person's height, after Drillis and Contini: hip to ankle, and shoulder to hip.
 LEG_SHARE, TRUNK_SHARE = 0.491, 0.288
 _FOCAL_LENGTH = 8  # leg lengths from the camera at the typical size; it only scales the path in depth
+_SLANT = NoticeKind(
+    "slanting-view",
+    "doubtful",
+    "The walk is filmed at a slant, so lengths and speed come out too small.",
+    "Film square on.",
+)
 
 
 @dataclass(frozen=True)
@@ -87,7 +94,7 @@ def walker_from(recording: Recording, sheet: Sheet) -> Walker:
         return Walker(time, "front", joints, reach, ground, heading, progress, seat, leg_metres)
 
     if np.ptp(depth) > max(1.5, 0.6 * np.ptp(travelled)):
-        sheet.warn("The walk is filmed at a slant, so lengths and speed come out too small. Film square on.")
+        sheet.warn(_SLANT())
     ground = np.column_stack([across, 0 * across])
     joints, heading = _on_own_axes({n: np.column_stack([p, 0 * across]) for n, p in flat.items()}, time, ground, seat)
     for path in joints.values():

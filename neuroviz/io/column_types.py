@@ -25,6 +25,8 @@ def typed(column: pd.Series, decimal: str | None, dates: str | None, source: str
         return pd.Series(float("nan"), column.index)
     is_code = known.str.fullmatch(r"0\d+|\d{16,}").any() and not known.str.fullmatch(r"-?\d+[.,]\d+").any()
     numbers = to_numbers(known, decimal, where)
+    if _CODE_WORDS & set(column_key(column.name).split("_")[-1:]):
+        is_code = is_code or numbers.nunique() < known[numbers.notna()].nunique()  # 1.1 and 1.10 are two people
     if numbers.notna().all() and not is_code:
         if "date" in column_key(column.name).split("_") and numbers.between(20_000, 80_000).all():
             notes.append(f"Column {column.name} was read as Excel's day numbers.")

@@ -5,14 +5,21 @@ import os
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
 from neuroviz.errors import InputError
+from neuroviz.notices import NoticeKind
 
 PathLike = str | os.PathLike[str]
 MEGABYTE = 1024**2
 DAMAGED_ZIP = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)  # what reading one can raise
+DAMAGED_VIDEO = NoticeKind(
+    "damaged-file",
+    "doubtful",
+    "The file is cut off or damaged, or its header is wrong: only what could be read ({seconds:.1f} s) was measured.",
+    "If the exam was longer, copy the video from the camera again.",
+)
 _CLUTTER = ("__MACOSX", "Thumbs.db", "desktop.ini", "Icon\r", "$RECYCLE.BIN", "System Volume Information")
 
 
@@ -50,6 +57,13 @@ def is_clutter(name: str) -> bool:
     """Whether a name, or a path in an archive, is hidden or one that macOS or Windows adds to people's folders."""
     parts = PurePosixPath(name.replace("\\", "/")).parts
     return any(part in _CLUTTER or (part.startswith(".") and part != "..") for part in parts)
+
+
+def is_whole_zip(path: Path) -> bool:
+    """By the checksums within it."""
+    with suppress(*DAMAGED_ZIP, ValueError), zipfile.ZipFile(path) as archive:
+        return archive.testzip() is None
+    return False
 
 
 def first_bytes(path: Path, count: int = 4096) -> bytes:

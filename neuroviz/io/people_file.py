@@ -1,13 +1,12 @@
 """Everyone in a recording as one .npz file, which holds only numbers and text."""
 
 import json
-import zipfile
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
+from neuroviz import notices
 from neuroviz.errors import InputError
 from neuroviz.io.files import DAMAGED_ZIP
 from neuroviz.recording import Recording
@@ -17,7 +16,10 @@ _DETAILS = ("names", "units", "image_size", "source", "simulated", "warnings", "
 
 
 def write_people(people: list[Recording], file: BinaryIO) -> None:
-    details = [{name: getattr(person, name) for name in _DETAILS} for person in people]
+    details = [
+        {name: getattr(person, name) for name in _DETAILS} | {"notices": notices.to_records(person.warnings)}
+        for person in people
+    ]
     arrays: dict[str, Any] = {"details": np.array(json.dumps(details))}
     for place, person in enumerate(people):
         arrays |= {f"{place}.{name}": values for name in _ARRAYS if (values := getattr(person, name)) is not None}
@@ -25,21 +27,13 @@ def write_people(people: list[Recording], file: BinaryIO) -> None:
     np.savez_compressed(file, **arrays)
 
 
-def is_whole(path: Path) -> bool:
-    """By the checksums within the file."""
-    with suppress(*DAMAGED_ZIP, ValueError), zipfile.ZipFile(path) as archive:
-        return "details.npy" in archive.namelist() and archive.testzip() is None
-    return False
-
-
 def read_people(path: Path) -> list[Recording]:
     try:
         with np.load(path, allow_pickle=False) as stored:
             people = []
             for place, details in enumerate(json.loads(str(stored["details"]))):
-                plain: dict[str, Any] = {
-                    name: tuple(value) if isinstance(value, list) else value for name, value in details.items()
-                }
+                details["warnings"] = notices.from_stored(details)
+                plain = {name: _frozen(details[name]) for name in _DETAILS}
                 arrays = {name: stored.get(f"{place}.{name}") for name in _ARRAYS}
                 prefix = f"{place}.extras."
                 extras = {name.removeprefix(prefix): stored[name] for name in stored if name.startswith(prefix)}
@@ -49,3 +43,7 @@ def read_people(path: Path) -> list[Recording]:
         raise InputError(
             f"The stored keypoints '{path.name}' are missing or damaged; restore them from a backup."
         ) from error
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list) else value

@@ -13,8 +13,9 @@ from typing import Any
 import av
 
 from neuroviz.errors import InputError
-from neuroviz.io.files import PathLike, checked_file
+from neuroviz.io.files import DAMAGED_VIDEO, PathLike, checked_file
 from neuroviz.io.frame import Frame, upright_geometry
+from neuroviz.notices import Notice
 
 MOST_MINUTES = 30
 MOST_MEGABYTES = 2048
@@ -32,7 +33,7 @@ class Video:
 
     def __init__(self, path: PathLike) -> None:
         self.path: Path = checked_file(path, MOST_MEGABYTES, "cut out the exam, or save it at a lower quality")
-        self.warnings: list[str] = []
+        self.warnings: list[Notice] = []
         with self._open() as (container, stream):
             self._check_size(stream.codec_context.width, stream.codec_context.height)
             self.tags = dict(container.metadata)
@@ -61,10 +62,7 @@ class Video:
         if count < 2:
             raise self._unreadable("has fewer than two frames that can be read")
         if self._damaged or self._stated_duration > time + max(0.5, 3 * time / count):
-            self.warnings = [
-                f"The file is cut off or damaged, or its header is wrong: only what could be read ({time:.1f} s) "
-                "was measured. If the exam was longer, copy the video from the camera again."
-            ]
+            self.warnings = [DAMAGED_VIDEO(seconds=time)]
 
     @contextmanager
     def _open(self) -> Iterator[tuple[Any, Any]]:

@@ -4,28 +4,61 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
+from neuroviz import notices
 from neuroviz.cohort.columns import is_simulated
 from neuroviz.cores import available_cores
 from neuroviz.errors import InputError
 from neuroviz.lazy import Displayed
 from neuroviz.models.metrics import scores
 from neuroviz.models.study import Study
+from neuroviz.notices import Notice, NoticeKind, NoticeRecord, Quality
 
 RESAMPLES = 500
-BY_VIDEO = (
+BY_VIDEO = NoticeKind(
+    "split-by-video",
+    "doubtful",
     "The split by video puts the same people in training and in testing. A model can then score well by recognising "
-    "the person, so these figures are too good for new patients."
+    "the person, so these figures are too good for new patients.",
+    "Hold people out instead.",
+)()
+NO_BETTER = NoticeKind(
+    "no-better-than-baseline",
+    "doubtful",
+    "Within its 95% interval, this model does no better than giving everyone the same answer.",
+    "It needs more people, or other features.",
+)()
+_UNLABELLED = NoticeKind(
+    "rows-left-out", "note", "{count} rows without a label, a person or a needed site were left out."
 )
-NO_BETTER = "Within its 95% interval, this model does no better than giving everyone the same answer."
+_RARE_LABEL = NoticeKind(
+    "rare-label",
+    "doubtful",
+    "Under three people have the label {labels}, so the figures for it mean little.",
+    "Join it with a neighbouring label, or add people.",
+)
+_SIMULATED = NoticeKind(
+    "simulated-table", "note", "The data is simulated: these figures say nothing about real people."
+)
 # From the places of the training and the test rows to the test rows' output, and what was chosen on the way.
 FitAndPredict = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, dict[str, Any]]]
+
+
+class EvaluationRecord(TypedDict):
+    """An evaluation in JSON."""
+
+    metrics: dict[str, float | None]
+    intervals: dict[str, list[float | None]]
+    baselines: dict[str, dict[str, float | None]]
+    settings: dict[str, Any]
+    warnings: list[str]
+    notices: list[NoticeRecord]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +68,12 @@ class Evaluation(Displayed):
     predictions: pd.DataFrame  # a row per held-out prediction; `row` is its place in the table
     folds: pd.DataFrame  # what each fold chose, from its training rows alone
     settings: dict[str, Any]
-    warnings: list[str]
+    warnings: list[Notice]
+
+    @property
+    def quality(self) -> Quality:
+        """As for a `Result`: by the worst of its warnings."""
+        return notices.quality_of(self.warnings)
 
     def interval(self, metric: str) -> dict[str, float]:
         """A metric under its own name, with `low`, `high` and the `majority` baseline."""
@@ -47,7 +85,7 @@ class Evaluation(Displayed):
         counts = pd.crosstab(self.predictions["true"], self.predictions["predicted"])
         return counts.reindex(index=classes, columns=classes, fill_value=0)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> EvaluationRecord:
         table = self.table.set_index("metric").astype(object)
         table = table.where(table.notna(), None)
         return {
@@ -55,7 +93,8 @@ class Evaluation(Displayed):
             "intervals": {name: [row["low"], row["high"]] for name, row in table.iterrows()},
             "baselines": {name: table[name].to_dict() for name in ("majority", "random")},
             "settings": self.settings,
-            "warnings": self.warnings,
+            "warnings": [str(warning) for warning in self.warnings],
+            "notices": notices.to_records(self.warnings),
         }
 
     def __repr__(self) -> str:
@@ -73,7 +112,7 @@ def cross_validate(
     repeats: int = 1,
     seed: int = 0,
     cores: int | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Callable[[float], object] | None = None,
 ) -> Evaluation:
     if not 1 <= repeats <= 100 or not 0 <= seed < 2**31:
         raise InputError("Give 1 to 100 repeats, and a seed of 0 or more.")
@@ -150,15 +189,15 @@ def _beats_baseline(evaluation: Evaluation) -> bool:
     return error["high"] < error["majority"]
 
 
-def study_warnings(study: Study, split: str) -> list[str]:
-    found = [BY_VIDEO] * (split == "video")
+def study_warnings(study: Study, split: str) -> list[Notice]:
+    found = [BY_VIDEO] if split == "video" else []
     if study.left_out:
-        found.append(f"{study.left_out} rows without a label, a person or a needed site were left out.")
+        found.append(_UNLABELLED(count=study.left_out))
     if rare := [str(label) for code, label in enumerate(study.classes) if len(set(study.people[study.y == code])) < 3]:
-        found.append(f"Under three people have the label {', '.join(rare)}, so the figures for it mean little.")
+        found.append(_RARE_LABEL(labels=", ".join(rare)))
     if is_simulated(study.table):
-        found.append("The data is simulated: these figures say nothing about real people.")
-    return found
+        found.append(_SIMULATED())
+    return [*found, *study.cautions]
 
 
 def compare_evaluations(first: Evaluation, second: Evaluation) -> pd.DataFrame:

@@ -35,7 +35,7 @@ def evaluate_regions(
     words: int = 200,
     rings: int = 4,
     degrees: float = 20,
-    progress: Callable[[float], None] | None = None,
+    progress: Callable[[float], object] | None = None,
     **scheme: Any,
 ) -> pd.DataFrame:
     """Accuracy with one patient left out, for each combination and region. `results` match the rows of `table`."""

@@ -8,8 +8,10 @@ import pandas as pd
 from sklearn.model_selection import GroupKFold, KFold
 
 from neuroviz.cohort.columns import CONTROLS, column
+from neuroviz.cohort.comparable import cautions, is_usable, kept_apart
 from neuroviz.errors import InputError
 from neuroviz.models.names import SPLITS, TASKS
+from neuroviz.notices import Notice
 
 MOST_CLASSES = 20
 Split = tuple[np.ndarray, np.ndarray]
@@ -27,6 +29,7 @@ class Study:
     sites: np.ndarray | None
     rows: np.ndarray  # their places in the table as it was given
     left_out: int
+    cautions: tuple[Notice, ...] = ()  # on the table as it was given
 
     @classmethod
     def of(
@@ -37,8 +40,8 @@ class Study:
         target, group = column(table, target), column(table, group)
         site = column(table, site) if site else None
         needed = table[list(dict.fromkeys(filter(None, (target, group, site))))]
-        rows = np.flatnonzero((needed.notna() & (needed != "")).all(axis=1))
-        usable = table.iloc[rows]
+        rows = np.flatnonzero((needed.notna() & (needed != "")).all(axis=1) & is_usable(table))
+        usable = kept_apart(table).iloc[rows]
         labels = usable[target]
         if target == group or usable[group].nunique() < 3 or labels.nunique() < 2:
             raise InputError(
@@ -46,13 +49,14 @@ class Study:
                 f"{target!r}."
             )
         classes = _classes(labels, task, positive)
-        y = (
-            labels.map({label: code for code, label in enumerate(classes)}).to_numpy(int)
-            if classes
-            else labels.to_numpy(float)
-        )
+        if classes:
+            y = labels.map({label: code for code, label in enumerate(classes)}).to_numpy(int)
+        else:
+            y = labels.to_numpy(float)
+        people = usable[group].to_numpy()
         sites = usable[site].to_numpy() if site else None
-        return cls(usable, target, task, classes, y, usable[group].to_numpy(), sites, rows, len(table) - len(rows))
+        unlabelled = int(is_usable(table).sum()) - len(rows)
+        return cls(usable, target, task, classes, y, people, sites, rows, unlabelled, tuple(cautions(table)))
 
     def splits(self, scheme: str, folds: int, seed: int) -> list[Split]:
         if scheme not in SPLITS:

@@ -11,12 +11,29 @@ from sklearn.feature_selection import RFECV
 from sklearn.impute import SimpleImputer
 
 from neuroviz.cohort.columns import Features, feature_columns, is_rating
+from neuroviz.cohort.comparable import comparable
 from neuroviz.errors import InputError
 from neuroviz.models.estimators import SETTINGS, Recipe, has_lightgbm
 from neuroviz.models.evaluation import Evaluation, cross_validate
 from neuroviz.models.study import Split, Study, split_people
+from neuroviz.notices import NoticeKind
 
 INNER_FOLDS = 3
+_LABEL_COPIES = NoticeKind(
+    "label-copies",
+    "doubtful",
+    "These features look like copies of the label: {features}.",
+    "If they come from the same rating, exclude them, or the figures are too good.",
+)
+_RATINGS = NoticeKind(
+    "ratings-as-features",
+    "doubtful",
+    "These features are named like ratings: {features}.",
+    "A new video has no rating; exclude them.",
+)
+_NO_LIGHTGBM = NoticeKind(
+    "no-lightgbm", "note", "LightGBM cannot load without OpenMP, so gradient boosting stood in for it."
+)
 
 
 def evaluate(
@@ -41,9 +58,11 @@ def evaluate(
     `scheme`: split (people, person, site or video), folds, repeats, seed, cores and progress.
     """
     study = Study.of(table, target, group, task, site if scheme.get("split") == "site" else None, positive)
-    names = feature_columns(
-        study.table, features, [target, group, site, *([exclude] if isinstance(exclude, str) else exclude)]
-    )
+    excluded = [exclude] if isinstance(exclude, str) else list(exclude)
+    asked = comparable(table, features, [target, group, site, *excluded]).features
+    # Left to itself, it takes only those that the labelled rows have.
+    names = [name for name in asked if features is not None or study.table[name].notna().any()]
+    names = feature_columns(study.table, names)
     recipe = Recipe(model, task, len(study.classes), scheme.get("seed", 0))
     x = as_matrix(study.table, names)
 
@@ -57,16 +76,11 @@ def evaluate(
     settings = {"model": model, "group": group, "features": names, "tune": int(tune), "select": bool(select)}
     evaluation = cross_validate(study, fit_and_predict, settings, **scheme)
     if copies := label_copies(study, names):
-        evaluation.warnings.append(
-            f"These features look like copies of the label: {', '.join(copies)}. If they come from the same rating, "
-            "exclude them, or the figures are too good."
-        )
+        evaluation.warnings.append(_LABEL_COPIES(features=", ".join(copies)))
     if ratings := [name for name in names if is_rating(name) and name not in copies]:
-        evaluation.warnings.append(
-            f"These features are named like ratings: {', '.join(ratings)}. A new video has no rating; exclude them."
-        )
+        evaluation.warnings.append(_RATINGS(features=", ".join(ratings)))
     if model == "ensemble" and not has_lightgbm():
-        evaluation.warnings.append("LightGBM cannot load without OpenMP, so gradient boosting stood in for it.")
+        evaluation.warnings.append(_NO_LIGHTGBM())
     return evaluation
 
 

@@ -9,25 +9,68 @@ import warnings
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
 
-from neuroviz import __version__
 from neuroviz.cohort.columns import by_side, is_simulated, labels_of, simulated_rows
+from neuroviz.cohort.comparable import is_usable, with_exam_columns
 from neuroviz.errors import InputError
 from neuroviz.exams.result import Result
 from neuroviz.io.files import PathLike, checked_file, first_bytes
 from neuroviz.io.output import whole_file
 from neuroviz.models.estimators import Output, Recipe
-from neuroviz.models.evaluation import Evaluation, as_columns
+from neuroviz.models.evaluation import Evaluation, EvaluationRecord, as_columns
 from neuroviz.models.names import METRICS, TASKS
 from neuroviz.models.study import MOST_CLASSES, Study
 from neuroviz.models.tabular import as_matrix, choose
+from neuroviz.notices import Notice, NoticeKind, quality_of
+from neuroviz.version import __version__
 
 FORMAT = 1
 _CHECKED_ROWS = 20
+_NO_ESTIMATE = NoticeKind(
+    "too-few-features",
+    "unusable",
+    "Most of the model's features are missing, so there is no estimate.",
+    "See why they are missing.",
+)
+_UNUSABLE_ROW = NoticeKind(
+    "estimate-of-unusable", "unusable", "The recording is unusable, so there is no estimate.", "Record it again."
+)
+_FROM_SIMULATION = NoticeKind(
+    "trained-on-simulation",
+    "doubtful",
+    "The model was trained on simulated data: its estimate says nothing about a real person.",
+    "Train one on patients.",
+)
+_OUTSIDE = NoticeKind(
+    "outside-training-range",
+    "doubtful",
+    "{count} of {total} features lie outside the training range ({features}), so the estimate is doubtful.",
+    "Judge the recording yourself.",
+)
+_FILLED = NoticeKind(
+    "features-filled-in", "note", "Missing features, filled in with the training median: {count} of {total}."
+)
+_DRIFTED = NoticeKind(
+    "model-drifted",
+    "doubtful",
+    "With the libraries now installed, the model differs somewhat from the one that was saved.",
+    "Evaluate it again.",
+)
+
+
+class About(TypedDict):
+    """What a model estimates, and how well it did."""
+
+    target: str
+    classes: list[Any]
+    exam: str | None
+    simulated: bool
+    version: str
+    evaluation: EvaluationRecord
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +79,7 @@ class Model:
     features: list[str]
     x: np.ndarray
     y: np.ndarray
-    about: dict[str, Any]  # target, classes, exam, simulated, version, and the evaluation
+    about: About
     check: list[list[float]] | None = None  # its output for the first training rows, when it was saved
 
     @cached_property
@@ -57,6 +100,7 @@ class Model:
                 raise InputError(f"This model was trained on {self.about['exam']}, not {data.exam}; choose another.")
             data = pd.DataFrame([data.features]).assign(exam=data.exam, simulated=data.simulated)
             data = min(data, by_side(data), key=lambda rows: len(set(self.features) - set(rows)))
+        data = with_exam_columns(data, self.features)
         if lacking := [name for name in self.features if name not in data]:
             raise InputError(f"The model needs features that are not here: {', '.join(lacking[:5])}; choose another.")
         return data
@@ -65,33 +109,34 @@ class Model:
         """A row per row of data: `predicted`, class probabilities, and `warning` where it is not to be trusted."""
         rows = self.rows_of(data)
         values = as_matrix(rows, self.features)
-        too_little = np.isnan(values).mean(axis=1) > 0.5
+        notices = [
+            self._notices(row, is_real, rows) if usable else [_UNUSABLE_ROW()]
+            for row, is_real, usable in zip(values, ~simulated_rows(rows), is_usable(rows), strict=True)
+        ]
+        no_estimate = np.array([quality_of(found) == "unusable" for found in notices], bool)
         output = self.output(values) if len(values) else np.zeros((0, max(1, self.recipe.classes)))
         result = pd.DataFrame(as_columns(self.about["classes"], output), rows.index)
-        result = result.mask(np.broadcast_to(too_little[:, None], result.shape))
-        real = ~simulated_rows(rows)
-        result["warning"] = [self._warning(row, is_real, rows) for row, is_real in zip(values, real, strict=True)]
+        result = result.mask(np.broadcast_to(no_estimate[:, None], result.shape))
+        result["warning"] = [" ".join(found) for found in notices]
+        result["notices"] = pd.Series(notices, rows.index, dtype=object)
         return result.assign(side=rows["side"]) if "side" in rows else result
 
-    def _warning(self, values: np.ndarray, is_real: bool, rows: pd.DataFrame) -> str:
+    def _notices(self, values: np.ndarray, is_real: bool, rows: pd.DataFrame) -> list[Notice]:
         missing = np.isnan(values)
         if missing.mean() > 0.5:
-            return "Most of the model's features are missing, so there is no estimate."
+            return [_NO_ESTIMATE()]
         outside = (values < np.fmin.reduce(self.x)) | (values > np.fmax.reduce(self.x))
         names = labels_of(np.array(self.features)[outside][:4].tolist(), rows)
         found = []
         if self.about["simulated"] and is_real:
-            found.append("The model was trained on simulated data: its estimate says nothing about a real person.")
+            found.append(_FROM_SIMULATION())
         if outside.any():
-            found.append(
-                f"{outside.sum()} of {len(values)} features lie outside the training range ({'; '.join(names)}), "
-                "so the estimate is doubtful."
-            )
+            found.append(_OUTSIDE(count=outside.sum(), total=len(values), features="; ".join(names)))
         if missing.any():
-            found.append(f"Missing features, filled in with the training median: {missing.sum()} of {len(values)}.")
+            found.append(_FILLED(count=missing.sum(), total=len(values)))
         if self._has_drifted:
-            found.append("With the libraries now installed, the model differs somewhat from the one that was saved.")
-        return " ".join(found)
+            found.append(_DRIFTED())
+        return found
 
     @cached_property
     def _has_drifted(self) -> bool:
@@ -140,8 +185,14 @@ def train(table: pd.DataFrame, evaluation: Evaluation) -> Model:
     with warnings.catch_warnings(action="ignore"):
         kept, recipe = choose(recipe, x, study.y, study.people, settings["tune"], settings["select"])
     exams = study.table["exam"].unique().tolist() if "exam" in table else []
-    about = {"target": study.target, "classes": study.classes, "exam": exams[0] if len(exams) == 1 else None}
-    about |= {"simulated": is_simulated(study.table), "version": __version__, "evaluation": evaluation.to_dict()}
+    about = About(
+        target=study.target,
+        classes=study.classes,
+        exam=exams[0] if len(exams) == 1 else None,
+        simulated=is_simulated(study.table),
+        version=__version__,
+        evaluation=evaluation.to_dict(),
+    )
     return Model(recipe, [settings["features"][place] for place in kept], x[:, kept], study.y, about)
 
 

@@ -169,4 +169,6 @@ LESSONS = {
 def demonstrate(name: str, signs: Signs, noise: float = 0.0, fps: float = 60) -> Result:
     """`noise` is a share of the lesson's worst."""
     lesson = LESSONS[name]
-    return analyze(lesson.move(signs, fps).recording(noise=noise * lesson.worst_noise), lesson.exam, height=1.75)
+    return analyze(
+        lesson.move(signs, fps).recording(noise=noise * lesson.worst_noise), lesson.exam, force=True, height=1.75
+    )

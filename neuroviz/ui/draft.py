@@ -17,7 +17,7 @@ class Draft:
     exam: str
     options: dict[str, Any] = field(default_factory=dict)
     saved_as: int | None = None  # its recording in the workspace
-    saved_corrections: Corrections = field(default_factory=dict)
+    saved_corrections: Corrections = field(default_factory=Corrections)
     automatic_person: int | None = None  # who the patient is while the user has not chosen
     history: list[tuple[Corrections, Any, Any]] = field(default_factory=list)
     key: str = field(default_factory=lambda: f"draft{next(_serial)}")

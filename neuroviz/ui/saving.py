@@ -6,8 +6,7 @@ from typing import Any
 import streamlit as st
 
 from neuroviz.errors import InputError
-from neuroviz.exams.definition import exam_or_stand_in
-from neuroviz.exams.result import Result
+from neuroviz.exams.result import Result, exam_or_stand_in
 from neuroviz.recording import Recording
 from neuroviz.ui.clips import Clip
 from neuroviz.ui.draft import Draft

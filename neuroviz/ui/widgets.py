@@ -12,8 +12,8 @@ import streamlit as st
 
 from neuroviz.errors import DamagedWorkspaceError, InputError
 from neuroviz.exams import REGISTRY
-from neuroviz.exams.definition import exam_or_stand_in
 from neuroviz.exams.options import Setting
+from neuroviz.exams.result import exam_or_stand_in
 from neuroviz.workspace import Workspace
 from neuroviz.workspace.backups import date_of
 

@@ -7,15 +7,16 @@ import sqlite3
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, BinaryIO
+from typing import IO, BinaryIO, get_args
 
 from neuroviz.errors import DataWarning, InputError
 from neuroviz.io.files import DAMAGED_ZIP, MEGABYTE, PathLike, is_clutter, writing
 from neuroviz.io.output import PARTIAL, whole_file
-from neuroviz.workspace import backups, files, records
+from neuroviz.notices import Quality
+from neuroviz.workspace import backups, files, records, stored_results
 from neuroviz.workspace import database as db
 from neuroviz.workspace.details import DETAILS, checked_details
 from neuroviz.workspace.merging import Imported, merge
@@ -32,13 +33,15 @@ def export_patient(folder: Path, patient: str, path: PathLike | BinaryIO, video:
     with db.transaction(folder) as database:
         rows = [records.with_results(database, row) for row in records.rows_of_patient(database, patient)]
     kept = {row["source"] for row in rows if row["keeps_video"]}
-    rows = [
-        row | {"id": None, "keeps_video": int(bool(video and row["keeps_video"]) and files.are_usable(folder, row))}
-        for row in rows
-    ]
-    with _new_zip(path, is_own=lambda earlier: _patients_in(earlier) == {patient}) as archive:
+    rows = [_for_export(folder, row, bool(video)) for row in rows]
+    names = {name for row in rows for name in files.stored_files(row).values()}
+
+    def holds_nothing_more(earlier: Path) -> bool:
+        return _is_part_of(earlier, patient, names, len(rows))
+
+    with _new_zip(path, is_own=holds_nothing_more) as archive:
         archive.writestr(_INDEX, json.dumps({"format": db.FORMAT, "recordings": rows}), zipfile.ZIP_DEFLATED)
-        held = _add_files(archive, folder, {name for row in rows for name in files.stored_files(row).values()})
+        held = _add_files(archive, folder, names)
     if held < len(kept) and video is not False:
         why = "they are missing from the workspace" if video else "pass video=True to take them along"
         message = f"{len(kept) - held} of the patient's {len(kept)} videos are not in the archive; {why}."
@@ -53,11 +56,28 @@ def back_up(folder: Path, path: PathLike | BinaryIO, video: bool) -> int:
         with db.transaction(folder, write=True):
             try:
                 backups.copy(folder, snapshot)
+                if not video:
+                    with closing(sqlite3.connect(snapshot)) as copy, copy:
+                        copy.execute("UPDATE recordings SET keeps_video = 0")
+                        copy.execute("DELETE FROM bin WHERE kind = 'video'")
                 archive.write(snapshot, db.DATABASE, zipfile.ZIP_DEFLATED)
             finally:
                 snapshot.unlink(missing_ok=True)
-        names = {name for name in files.present(folder) if video or name.startswith("keypoints/")}
-        return _add_files(archive, folder, names | {f"models/{each.name}" for each in folder.glob("models/*.json")})
+        names = {name for name in files.present(folder) if video or name.startswith(("keypoints/", "charts/"))}
+        held = _add_files(archive, folder, names | {f"models/{each.name}" for each in folder.glob("models/*.json")})
+    if broken := broken_recordings(folder):
+        warnings.warn(f"The backup is written. {broken}", DataWarning, stacklevel=3)
+    return held
+
+
+def broken_recordings(folder: Path) -> str:
+    """A sentence on the recordings that lack a file, or ''. It names no patient."""
+    with db.transaction(folder) as database:
+        rows = [dict(row) for row in database.execute("SELECT * FROM recordings")]
+    broken = [str(row["id"]) for row in rows if not files.are_usable(folder, row)]
+    if not broken:
+        return ""
+    return f"{len(broken)} recordings lack a file (no. {', '.join(broken[:20])}); add their files again."
 
 
 def import_patient(folder: Path, path: PathLike | BinaryIO, patient: str | None) -> list[int]:
@@ -103,8 +123,6 @@ def _new_zip(path: PathLike | BinaryIO, is_own: Callable[[Path], bool]) -> Itera
 
 def _add_files(archive: zipfile.ZipFile, folder: Path, names: set[str]) -> int:
     for name in sorted(names):
-        if not files.is_usable(folder / name):
-            raise InputError(f"The stored file '{name}' is missing or damaged; restore it, or delete its recording.")
         archive.write(folder / name, name)
     videos = sum(name.startswith("videos/") for name in names)
     if videos:
@@ -112,13 +130,31 @@ def _add_files(archive: zipfile.ZipFile, folder: Path, names: set[str]) -> int:
     return videos
 
 
-def _patients_in(path: Path) -> set[str]:
-    with suppress(*DAMAGED_ZIP, KeyError, TypeError, ValueError), zipfile.ZipFile(path) as archive:
-        return {row["patient"] for row in _index(archive)}
-    return set()
+def _for_export(folder: Path, row: Row, video: bool) -> Row:
+    """Says that it has only those files that go along."""
+    names = files.stored_files(row)
+    if not files.is_usable(folder / names["keypoints"]):
+        raise InputError(
+            f"The keypoints of recording {row['id']} ('{row['file_name']}') are missing or damaged; add its file "
+            "again, or delete it."
+        )
+    has_chart = "chart" in names and files.is_usable(folder / names["chart"])
+    has_video = video and row["keeps_video"] and files.are_usable(folder, row)
+    return row | {"id": None, "keeps_video": int(has_video), "chart": row["chart"] if has_chart else None}
+
+
+def _is_part_of(earlier: Path, patient: str, names: set[str], count: int) -> bool:
+    """Whether a file is an export of this patient, with no recording or video that the new one lacks."""
+    with suppress(*DAMAGED_ZIP, KeyError, TypeError, ValueError), zipfile.ZipFile(earlier) as archive:
+        rows = _index(archive)
+        held = {name for row in rows for name in files.stored_files(row | {"chart": None}).values()}
+        return {row["patient"] for row in rows} == {patient} and held <= names and len(rows) <= count
+    return False
 
 
 def _index(archive: zipfile.ZipFile) -> list[Row]:
+    if db.DATABASE in archive.namelist():
+        raise InputError("This is the backup of a whole workspace, not one patient; unpack it, and open that folder.")
     with _member(archive, _INDEX, _MOST_INDEX_MEGABYTES) as member:
         index = json.load(member)
     db.check_format(index["format"], "the archive")
@@ -145,6 +181,7 @@ def _checked(row: Row, patient: str | None) -> Row:
     if not (
         re.fullmatch(r"[0-9a-f]{64}", row["source"])
         and re.fullmatch(r"[0-9a-z_]{1,60}", row["tracking"])
+        and re.fullmatch(r"[0-9a-f]{16}|", row.get("chart") or "")
         and re.fullmatch(r"[^,]{1,100}", row["exam"])
         and len(json.loads(row["excerpt"])) == len(records.EXCERPT)
         and isinstance(json.loads(row.get("batch_options") or "{}"), dict)
@@ -155,6 +192,9 @@ def _checked(row: Row, patient: str | None) -> Row:
     for result in row["results"]:
         if not {"settings", "corrections", "missing", "events", "warnings"} <= json.loads(result["details"]).keys():
             raise ValueError("an incomplete result")
+        if json.loads(result["details"]).get("quality", "good") not in get_args(Quality):
+            raise ValueError("no quality that a result has")
+        stored_results.notices_of(stored_results.to_entry(result))
         if not all(isinstance(value, float | int | None) for value in json.loads(result["features"]).values()):
             raise ValueError("a feature that is no number")
     details = {name: row[name] for name in DETAILS} | ({"patient": patient} if patient else {})

@@ -19,6 +19,7 @@ DATABASE = "workspace.db"
 DAYS_KEPT = 7
 _DAILY = "backup-????-??-??.db"
 _BEFORE_MIGRATION = "backup-format-{}.db"
+_OVERTAKEN = "backup-overtaken-{}.db"
 _DAMAGED = f"damaged-*-{DATABASE}*"
 # A small database is copied after every change. A larger one waits a second for each megabyte, which keeps the copying
 # near 1% of a batch's time.
@@ -26,7 +27,11 @@ _ALWAYS_UP_TO = 5 * MEGABYTE
 
 
 def newest_first(folder: Path) -> list[Path]:
-    found = [*folder.glob(_DAILY), *folder.glob(_BEFORE_MIGRATION.format("[0-9]*"))]
+    found = [
+        *folder.glob(_DAILY),
+        *folder.glob(_BEFORE_MIGRATION.format("[0-9]*")),
+        *folder.glob(_OVERTAKEN.format("*")),
+    ]
     return sorted(found, key=lambda path: (path.stat().st_mtime_ns, path.name), reverse=True)
 
 
@@ -54,7 +59,11 @@ def is_due(folder: Path, has_changed: bool = False) -> bool:
 
 
 def make_daily(folder: Path) -> None:
-    copy(folder, folder / f"backup-{datetime.date.today()}.db")
+    todays = folder / f"backup-{datetime.date.today()}.db"
+    if todays.exists() and _results_ever_saved(todays) > _results_ever_saved(folder / DATABASE):
+        # An older database was put in the place of the newer, as a program that syncs folders may do.
+        todays.replace(folder / _OVERTAKEN.format(f"{datetime.datetime.now():%Y-%m-%d-%H%M%S}"))
+    copy(folder, todays)
     for old in sorted(folder.glob(_DAILY))[:-DAYS_KEPT]:
         old.unlink()
 
@@ -93,3 +102,9 @@ def scrub(folder: Path, erase: Callable[[sqlite3.Connection], None]) -> None:
             os.utime(backup, ns=(made.st_atime_ns, made.st_mtime_ns))  # its time tells which state it holds
     for remains in folder.glob(_DAMAGED):
         remains.unlink()
+
+
+def _results_ever_saved(path: Path) -> int:
+    with suppress(sqlite3.Error), closing(sqlite3.connect(path)) as database:
+        return database.execute("SELECT TOTAL(seq) FROM sqlite_sequence WHERE name = 'results'").fetchone()[0]
+    return 0

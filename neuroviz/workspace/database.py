@@ -38,6 +38,8 @@ _STEPS = {
     2: (
         "ALTER TABLE recordings ADD superseded TEXT",  # JSON: marks of the details' earlier values: see records.py
         "ALTER TABLE recordings ADD batch_options TEXT",  # JSON: what the batch that last measured it was given
+        "ALTER TABLE recordings ADD chart TEXT",  # names the file with the last result's signals, cycles and tables
+        "ALTER TABLE results ADD quality TEXT",  # as in details, for listing
         """CREATE TABLE bin (  -- a row for each recording, or video, that a deletion took
             entry INTEGER NOT NULL, deleted TEXT NOT NULL, kind TEXT NOT NULL,
             recording INTEGER NOT NULL, patient TEXT NOT NULL, source TEXT NOT NULL,
@@ -66,7 +68,7 @@ def create(folder: Path) -> None:
     """Makes the workspace, or brings it to today's format. One that has lost its database is refused."""
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if not (_was_used(folder) or (folder / DATABASE).exists()):
+        if not was_used(folder):
             (folder / DATABASE).touch(OWNER_ONLY)
     except OSError as error:
         raise InputError(
@@ -93,7 +95,7 @@ def restore(folder: Path) -> Path:
 def _migrate(folder: Path) -> None:
     with _connected(folder, write=True) as database:
         found = _format_of(database)
-        if not found and (_was_used(folder) or database.execute("SELECT 1 FROM sqlite_master").fetchone()):
+        if not found and (_has_records(folder) or database.execute("SELECT 1 FROM sqlite_master").fetchone()):
             raise _damaged(folder, "is empty, or is another program's")
         if 0 < found < FORMAT:
             backups.make_before_migration(folder, found)
@@ -102,7 +104,12 @@ def _migrate(folder: Path) -> None:
                 database.execute(statement)
 
 
-def _was_used(folder: Path) -> bool:
+def was_used(folder: Path) -> bool:
+    """Whether the folder is a workspace, be its database there or not."""
+    return (folder / DATABASE).exists() or _has_records(folder)
+
+
+def _has_records(folder: Path) -> bool:
     return bool(backups.newest_first(folder) or files.present(folder))
 
 
@@ -139,9 +146,7 @@ def _damaged(folder: Path, state: str) -> DamagedWorkspaceError:
         backup = backups.newest_whole(folder)
     fix = f"The folder holds no backup; put {DATABASE} back from a backup of your own, or choose another folder."
     if backup:
-        fix = (
-            f'There is a backup of {backups.date_of(backup)}; put it back with: neuroviz restore --workspace "{folder}"'
-        )
+        fix = f'There is a backup of {backups.date_of(backup)}. The app or "neuroviz restore" puts it back.'
     message = f"The workspace's database, '{folder / DATABASE}', {state}. Nothing in the folder was changed. {fix}"
     return DamagedWorkspaceError(message, folder, backup)
 

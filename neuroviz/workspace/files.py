@@ -7,10 +7,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from neuroviz.io.files import is_whole_zip
 from neuroviz.io.output import OWNER_ONLY, PARTIAL, whole_file
-from neuroviz.io.people_file import is_whole
 
-FOLDERS = ("keypoints", "videos", "previews")
+FOLDERS = ("keypoints", "charts", "videos", "previews")
 _PENDING = "pending.txt"  # the files that a change under way may leave without a record
 _OWN_NAME = re.compile(rf"({'|'.join(FOLDERS)})/[0-9a-f]{{64}}[-.][\w.]+")
 _OWNER_ONLY_FOLDER = 0o700
@@ -19,6 +19,8 @@ _OWNER_ONLY_FOLDER = 0o700
 def stored_files(row: Mapping[str, Any]) -> dict[str, str]:
     """A recording's files within the workspace. Their names hold nothing that a user typed."""
     files = {"keypoints": f"keypoints/{row['source']}-{row['tracking']}.npz"}
+    if row.get("chart"):
+        files["chart"] = f"charts/{row['source']}-{row['chart']}.zip"
     if row["keeps_video"]:
         files |= {"video": f"videos/{row['source']}.video", "preview": f"previews/{row['source']}.mp4"}
     return files
@@ -35,11 +37,12 @@ def present(folder: Path, source: str = "") -> list[str]:
 
 
 def is_usable(path: Path) -> bool:
-    return is_whole(path) if path.suffix == ".npz" else path.is_file()
+    return is_whole_zip(path) if path.suffix in (".npz", ".zip") else path.is_file()
 
 
 def are_usable(folder: Path, row: Mapping[str, Any]) -> bool:
-    return all(is_usable(folder / name) for name in stored_files(row).values())
+    """Without the chart, which can be redrawn."""
+    return all(is_usable(folder / name) for kind, name in stored_files(row).items() if kind != "chart")
 
 
 def store(folder: Path, name: str, write: Callable[[Path], object]) -> None:
@@ -83,8 +86,8 @@ def is_private(folder: Path) -> bool:
 
 def make_private(folder: Path) -> None:
     """Only the workspace's own files are touched. Some drives know no rights; `neuroviz doctor` says so."""
-    inner = [folder / name for name in (*FOLDERS, "models")]
-    paths = [folder, *inner, *folder.glob("workspace.db"), *(path for each in inner for path in each.glob("*"))]
-    for path in paths:
+    own = [folder / name for name in (*FOLDERS, "models", "workspace.db", *present(folder))]
+    own += folder.glob(f"models/{'[0-9a-f]' * 16}.json")
+    for path in (folder, *(each for each in own if not each.is_symlink())):
         with suppress(OSError):
             path.chmod(_OWNER_ONLY_FOLDER if path.is_dir() else OWNER_ONLY)

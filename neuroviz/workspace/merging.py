@@ -8,7 +8,7 @@ from neuroviz.workspace import records
 from neuroviz.workspace.details import DETAILS
 from neuroviz.workspace.records import RESULT_CONTENT, Row, lineage, superseded
 
-_MEASURED_AS = ("exam", "tracking", "excerpt", "batch_options")  # the columns that go with the last result
+_MEASURED_AS = ("exam", "tracking", "excerpt", "batch_options", "chart")  # the columns that go with the last result
 _EMPTY = ("", None)
 
 
@@ -22,7 +22,11 @@ class Imported:
 def merge(database: sqlite3.Connection, rows: list[Row]) -> Imported:
     imported = Imported()
     for theirs, ours in zip(rows, _counterparts(database, rows), strict=True):
-        if ours is None:
+        if ours is None and records.is_in_bin(database, theirs):
+            imported.conflicts.append(
+                f"{_named(theirs)} is in the bin, so it was not imported. Bring it back or empty the bin first."
+            )
+        elif ours is None:
             number = records.upsert(database, theirs)
             records.add_results(database, number, theirs["results"])
             imported.new.append(number)
@@ -52,11 +56,15 @@ def _history(row: Row) -> list[list[object]]:
     return [[result[name] for name in RESULT_CONTENT] for result in row["results"]]
 
 
+def _follows(later: Row, earlier: Row, detail: str) -> bool:
+    steps = lineage(earlier, detail)
+    return lineage(later, detail)[: len(steps)] == steps
+
+
 def _newer(ours: Row, theirs: Row, detail: str) -> Row | None:
     """The row whose detail is the later one, or None where both were changed."""
     for later, earlier in ((ours, theirs), (theirs, ours)):
-        steps, earlier_steps = lineage(later, detail), lineage(earlier, detail)
-        if steps[: len(earlier_steps)] == earlier_steps:
+        if _follows(later, earlier, detail):
             return later
     for later, unchanged in ((ours, theirs), (theirs, ours)):  # format 1 noted no changes
         if detail not in superseded(unchanged) and (
@@ -67,12 +75,12 @@ def _newer(ours: Row, theirs: Row, detail: str) -> Row | None:
 
 
 def _merge_one(database: sqlite3.Connection, ours: Row, theirs: Row, imported: Imported) -> None:
-    which = f"Recording {ours['id']} ('{ours['file_name']}', {ours['date']})"
+    which = _named(ours)
     newer = {name: _newer(ours, theirs, name) for name in DETAILS if ours[name] != theirs[name]}
-    if newer.get("patient", ours) is None:
+    if newer.get("patient", ours) is not ours:  # the archive's code may be another person's here
         imported.conflicts.append(
-            f"{which} is saved here for patient {ours['patient']}, and in the archive for {theirs['patient']}, so "
-            f"nothing of it was imported. If they are one person, import it under the code {ours['patient']}."
+            f"{which} belongs to patient {theirs['patient']} in the archive, so nothing of it was imported."
+            f" If they are one person, import it under the code {ours['patient']}."
         )
         return
     changes = {name: theirs[name] for name, row in newer.items() if row is theirs}
@@ -91,10 +99,16 @@ def _merge_one(database: sqlite3.Connection, ours: Row, theirs: Row, imported: I
     elif here[: len(there)] != there and here[-1] != there[-1]:
         imported.conflicts.append(
             f"{which} was corrected or measured differently here and in the archive; the result here stays. To take "
-            "the archive's, delete the recording and import again."
+            "the archive's, delete the recording, empty the bin and import again."
         )
+    # Where both have come to the same value, a later change on either side is no conflict.
+    alike = [name for name in DETAILS if name not in newer and not _follows(ours, theirs, name)]
+    marks = superseded(ours) | {name: each for name, each in superseded(theirs).items() if name in (*changes, *alike)}
+    records.upsert(database, ours | changes | {"superseded": json.dumps(marks)})
+    records.add_results(database, ours["id"], later_results)
     if changes:
-        marks = superseded(ours) | {name: each for name, each in superseded(theirs).items() if name in changes}
-        records.upsert(database, ours | changes | {"superseded": json.dumps(marks)})
-        records.add_results(database, ours["id"], later_results)
         imported.updated.append(ours["id"])
+
+
+def _named(row: Row) -> str:
+    return f"Patient {row['patient']}'s {row['exam']} of {row['date']} ('{row['file_name']}')"

@@ -46,9 +46,9 @@ def tidy(folder: Path, has_changed: bool = False) -> None:
 
 def needed_files(database: sqlite3.Connection, sources: Iterable[str]) -> set[str]:
     """Those of these sources that a recording has, in the bin or out of it."""
-    rows = []
+    rows: list[Row] = []
     for source in sources:
-        rows += database.execute("SELECT * FROM recordings WHERE source = ?", [source]).fetchall()
+        rows += map(dict, database.execute("SELECT * FROM recordings WHERE source = ?", [source]))
         binned = database.execute("SELECT content FROM bin WHERE source = ?", [source])
         rows += [json.loads(content) for (content,) in binned]
     return {name for row in rows for name in files.stored_files(row).values()}
@@ -83,14 +83,23 @@ def twin_of(database: sqlite3.Connection, row: Mapping[str, Any]) -> Row | None:
     return twin and dict(twin)
 
 
+def is_in_bin(database: sqlite3.Connection, row: Mapping[str, Any]) -> bool:
+    """Whether this patient's recording of this file and exam is there."""
+    query = """SELECT 1 FROM bin WHERE source = :source AND patient = :patient AND kind != 'video'
+        AND json_extract(content, '$.exam') = :exam"""
+    return bool(database.execute(query, row).fetchone())
+
+
 def with_results(database: sqlite3.Connection, row: Row) -> Row:
     results = database.execute("SELECT * FROM results WHERE recording = ? ORDER BY id", [row["id"]])
     return row | {"results": [{name: result[name] for name in RESULT_COLUMNS} for result in results]}
 
 
 def add_results(database: sqlite3.Connection, recording: int, results: Iterable[Row]) -> None:
-    statement = f"INSERT INTO results (recording, {', '.join(RESULT_COLUMNS)}) VALUES (?{', ?' * len(RESULT_COLUMNS)})"
-    database.executemany(statement, ([recording, *(each[name] for name in RESULT_COLUMNS)] for each in results))
+    statement = f"INSERT INTO results (recording, quality, {', '.join(RESULT_COLUMNS)}) VALUES (?, ?, ?, ?, ?, ?, ?)"
+    for result in results:
+        quality = json.loads(result["details"]).get("quality")  # format 1 has none
+        database.execute(statement, [recording, quality, *(result[name] for name in RESULT_COLUMNS)])
 
 
 def upsert(database: sqlite3.Connection, row: Mapping[str, Any]) -> int:

@@ -1,44 +1,49 @@
-"""Saves, finds, edits and deletes recordings."""
+"""The workspace as a program sees it. The work is done by the modules beside this one."""
 
-import datetime
 import hashlib
 import json
 import os
-import shutil
-import sqlite3
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import numpy as np
 import pandas as pd
 
-from neuroviz.analysis import analyze, load, numbered, options_of, tracking_key
+from neuroviz.analysis import analyze, load, options_of, tracking_key
 from neuroviz.errors import InputError
 from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.exams.options import COMMON, checked_options
 from neuroviz.exams.result import Result
-from neuroviz.io.detections import READ_IN, reread
-from neuroviz.io.files import PathLike, digest_of
-from neuroviz.io.keypoints import is_keypoint_file
-from neuroviz.io.people_file import is_whole, read_people, write_people
+from neuroviz.io.detections import READ_IN
+from neuroviz.io.files import PathLike
+from neuroviz.io.people_file import read_people
 from neuroviz.paths import user_data
 from neuroviz.recording import Recording
-from neuroviz.workspace import archive, deleting, files, records
+from neuroviz.version import __version__
+from neuroviz.workspace import archive, deleting, files, listing, records, saving, stored_results
 from neuroviz.workspace import database as db
-from neuroviz.workspace.details import DEFAULTS, DETAILS, checked_details
+from neuroviz.workspace.details import DETAILS, checked_details
 from neuroviz.workspace.files import stored_files
-from neuroviz.workspace.records import EXCERPT, RESULT_CONTENT, Row, changing, row_of, upsert
+from neuroviz.workspace.records import EXCERPT, changing, row_of, upsert
 
 VARIABLE = "NEUROVIZ_WORKSPACE"
-_LISTED = "recordings.id AS recording, patient, date, exam, condition, device, site, score, note, file_name, simulated"
-_LATEST = f"""SELECT {_LISTED}, keeps_video, saved, version, corrected{{columns}} FROM recordings JOIN results
-    ON results.id = (SELECT MAX(id) FROM results WHERE results.recording = recordings.id)"""
 
 
 def default_folder() -> Path:
+    """The workspace that the app saves to.
+
+    Returns
+    -------
+    The folder named in NEUROVIZ_WORKSPACE, or else the system's usual place for a user's data.
+
+    Examples
+    --------
+    >>> from neuroviz.workspace import default_folder
+    >>> default_folder().is_absolute()
+    True
+    """
     return Path(os.environ.get(VARIABLE) or user_data())
 
 
@@ -48,7 +53,27 @@ def located(folder: PathLike | None) -> Path:
 
 
 class Workspace:
-    """The folder that the app saves to. Several processes may use one at once."""
+    """Patients and their recordings, in one folder that only its owner can read. Several processes may use it at once.
+
+    Parameters
+    ----------
+    folder
+        It is made if need be. By default, the one that the app saves to.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import simulate
+    >>> workspace = nv.Workspace("study")
+    >>> result = nv.analyze(simulate.tapping().recording(), "finger-tapping")
+    >>> number = workspace.save(result, "P017", date="2025-03-31", condition="off")
+    >>> workspace.table()[["patient", "condition", "quality", "tap_count_right"]]
+      patient condition quality  tap_count_right
+    0    P017       off    good             20.0
+    >>> workspace.delete(number, to_bin=True)
+    >>> workspace.undelete(1)
+    [1]
+    """
 
     def __init__(self, folder: PathLike | None = None) -> None:
         self.folder = located(folder)
@@ -57,7 +82,17 @@ class Workspace:
 
     @classmethod
     def restore(cls, folder: PathLike | None = None) -> "Workspace":
-        """Opens a workspace whose database is lost or damaged, with its newest whole backup put in its place."""
+        """Opens a workspace whose database is lost or damaged, with its newest whole backup put in its place.
+
+        Parameters
+        ----------
+        folder
+            By default, the app's.
+
+        Returns
+        -------
+        The workspace.
+        """
         db.restore(located(folder))
         return cls(folder)
 
@@ -67,11 +102,27 @@ class Workspace:
         return (self.folder / db.DATABASE).resolve().parent
 
     def add(self, file: PathLike, exam: str, patient: str, *, keep_video: bool = False, **given: Any) -> int:
-        """Measures a file and saves it; `given` holds details and options. A known file is not tracked again."""
+        """Measures a file and saves it. A file that is known is not tracked again.
+
+        Parameters
+        ----------
+        file, exam
+            As for `analyze`.
+        patient
+            Their code, not their name.
+        keep_video
+            Whether to store the video too.
+        given
+            Details as for `save`, and options as for `analyze`.
+
+        Returns
+        -------
+        The recording's number.
+        """
         details = {name: given.pop(name) for name in DETAILS if name in given}
         checked_details(details | {"patient": patient})
         whole = given | {"start": None, "end": None}
-        people = self.tracked(self._source_of(file), tracking_key(exam, given))
+        people = self.tracked(saving.source_of(self.folder, file), tracking_key(exam, given))
         people = people or load(file, exam, **options_of(exam, whole))
         return self.save(
             analyze(people, exam, **given), patient, people=people, file=file, keep_video=keep_video, **details
@@ -90,64 +141,73 @@ class Workspace:
         batch_options: Mapping[str, Any] | None = None,
         **details: Any,
     ) -> int:
-        """Saves a result, and returns its recording's number. The same excerpt of the same file is saved only once.
+        """Saves a result. The same excerpt of the same file is saved only once, and gains the new result.
 
-        `people` is all that `load` returned, so that trim and person can be changed later; `file` is their source.
-        A batch gives its `batch_options`, to tell later which of them have changed.
+        Parameters
+        ----------
+        result
+            From `analyze`.
+        patient
+            Their code, not their name.
+        people
+            All that `load` returned, so that the trim and the person can be changed later.
+        file, keep_video, preview
+            The file that `people` came from; whether to store it, if it is a video; and its preview, if one is made.
+        replacing
+            The number of the recording that this is a new result of.
+        batch_options
+            What a batch was given, so that the next one can tell what has changed.
+        details
+            date (by default today), condition, device, site, score and note.
+
+        Returns
+        -------
+        The recording's number.
         """
         details = checked_details({"patient": patient} | {k: v for k, v in details.items() if k != "date" or v})
-        if people is None:
-            people, file = (
-                [result.recording.with_sides_swapped() if result.settings.get("sides_swapped") else result.recording],
-                None,
-            )
-            people = [replace(people[0], notes={**people[0].notes, "person": result.settings["person"]}, warnings=())]
-        if keep_video and file is None and replacing is None:
+        origin = (
+            saving.Origin(people, file, keep_video, preview) if people else saving.Origin(saving.patient_alone(result))
+        )
+        if keep_video and origin.file is None and replacing is None:
             raise InputError("To keep the video, give both people and file; or use Workspace.add.")
-        settings = result.settings
-        row: Row = {
-            "exam": result.exam,
-            "tracking": tracking_key(result.exam, settings),
-            "excerpt": json.dumps([settings.get(name) for name in EXCERPT]),
-        }
-        if batch_options is not None:
-            row["batch_options"] = json.dumps(batch_options)
-        if replacing is None:
-            row["source"] = self._source_of(file) if file else _digest_of_points(people)
-        video = Path(file) if file is not None and not is_keypoint_file(file) else None
-        with changing(self.folder) as database:
-            old = {} if replacing is None else row_of(database, replacing)
-            twin = records.twin_of(database, old | row)
-            if twin and (twin["id"] != old["id"] if old else twin["patient"] != details["patient"]):
-                raise InputError(
-                    f"This recording is already saved for patient {twin['patient']} on {twin['date']}; edit that one."
-                )
-            new: Row = {
-                "date": datetime.date.today().isoformat(),
-                "file_name": result.recording.source,
-                "simulated": result.simulated,
-                "keeps_video": False,
-            }
-            row = DEFAULTS | new | (old or twin or {}) | row | details
-            row["keeps_video"] = int(row["keeps_video"] or (keep_video and video is not None))
-            as_measured = [reread(person, settings["fps"], settings["units"]) for person in people]
-            self._store_files(row, as_measured, video, preview)
-            number = upsert(database, row)
-            _add_result(database, number, result)
-        return number
+        return saving.save(self.folder, result, origin, details, replacing, batch_options)
 
     def edit(self, recording: int, **details: Any) -> None:
-        """Changes any of patient, date, condition, device, site, score and note."""
+        """Changes a recording's details.
+
+        Parameters
+        ----------
+        recording
+            Its number.
+        details
+            Any of patient, date, condition, device, site, score and note.
+        """
         with changing(self.folder) as database:
             upsert(database, row_of(database, recording) | checked_details(details))
 
     def delete(self, recording: int, *, to_bin: bool = False) -> None:
-        """Erases a recording, in the backups too. With `to_bin`, as in the app, it can be undone until `empty_bin`."""
+        """Erases a recording, in the backups too.
+
+        Parameters
+        ----------
+        recording
+            Its number.
+        to_bin
+            Move it to the bin instead, as the app does. That can be undone until `empty_bin`.
+        """
         with changing(self.folder) as database:
             deleting.delete(database, self.folder, deleting.RECORDING, [row_of(database, recording)], to_bin)
 
     def delete_patient(self, patient: str, *, to_bin: bool = False) -> None:
-        """As `delete`, for all of a patient's recordings. Erasing takes those in the bin too."""
+        """Erases all of a patient's recordings, those in the bin too.
+
+        Parameters
+        ----------
+        patient
+            Their code.
+        to_bin
+            As for `delete`.
+        """
         with changing(self.folder) as database:
             binned = [] if to_bin else [row for _, row in deleting.in_bin(database, "patient = ?", patient)]
             rows = records.rows_of_patient(database, patient, may_be_none=bool(binned))
@@ -155,21 +215,46 @@ class Workspace:
             deleting.delete(database, self.folder, deleting.PATIENT, rows + gone, to_bin)
 
     def delete_video(self, recording: int, *, to_bin: bool = False) -> None:
-        """As `delete`, for the kept video alone."""
+        """Erases a recording's kept video, and leaves the rest.
+
+        Parameters
+        ----------
+        recording
+            Its number.
+        to_bin
+            As for `delete`.
+        """
         with changing(self.folder) as database:
             row = row_of(database, recording)
             if row["keeps_video"] or not to_bin:
                 deleting.delete(database, self.folder, deleting.VIDEO, [row], to_bin)
 
     def bin(self) -> pd.DataFrame:
-        """A row per deletion that can be undone, newest first: its `entry`, its time, its kind and whose it is."""
-        return self._query(
-            """SELECT entry, MIN(deleted) AS deleted, kind, patient, COUNT(*) AS recordings FROM bin
-            GROUP BY entry ORDER BY entry DESC"""
+        """Lists the deletions that can be undone, newest first.
+
+        Returns
+        -------
+        A row for each, with its `entry`, its time, its kind and whose it is.
+        """
+        return listing.query(
+            self.folder,
+            """SELECT entry, MIN(deleted) AS deleted, kind, patient, COUNT(*) AS recordings,
+            MIN(json_extract(content, '$.exam')) AS exam, MIN(json_extract(content, '$.date')) AS date
+            FROM bin GROUP BY entry ORDER BY entry DESC""",
         )
 
     def undelete(self, entry: int) -> list[int]:
-        """Undoes one deletion of `bin`, and returns its recordings' numbers, which are those that they had."""
+        """Undoes one deletion.
+
+        Parameters
+        ----------
+        entry
+            From `bin`.
+
+        Returns
+        -------
+        Its recordings' numbers, which are those that they had.
+        """
         with changing(self.folder) as database:
             return deleting.undo(database, self.folder, int(entry))
 
@@ -179,7 +264,17 @@ class Workspace:
             deleting.empty_bin(database, self.folder)
 
     def strays(self, *, erase: bool = False) -> list[Path]:
-        """The stored files that no recording lists, as after a restore. They stay unless `erase` is set."""
+        """Finds the stored files that no recording lists, as after a restore.
+
+        Parameters
+        ----------
+        erase
+            Whether to remove them.
+
+        Returns
+        -------
+        Their paths.
+        """
         with changing(self.folder) if erase else db.transaction(self.folder) as database:
             names = deleting.strays(database, self.folder)
             if erase:
@@ -187,109 +282,289 @@ class Workspace:
         return [self.folder / name for name in names]
 
     def back_up(self, path: PathLike | BinaryIO, *, video: bool = False) -> int:
-        """Writes the whole workspace as a zip, with the kept videos if asked. Returns how many of those it holds."""
+        """Writes the whole workspace as a zip. Unpacked, that is a workspace again.
+
+        Parameters
+        ----------
+        path
+            A zip to write, or an open file.
+        video
+            Whether the kept videos go along.
+
+        Returns
+        -------
+        How many videos it holds.
+        """
         return archive.back_up(self.folder, path, video)
 
     def patients(self) -> pd.DataFrame:
-        return self._query(
+        """Lists the patients.
+
+        Returns
+        -------
+        A row for each, with the count, the first and last dates, and the exams of their recordings.
+        """
+        return listing.query(
+            self.folder,
             """SELECT patient, COUNT(*) AS recordings, MIN(date) AS first, MAX(date) AS last,
-            GROUP_CONCAT(DISTINCT exam) AS exams FROM recordings GROUP BY patient ORDER BY patient"""
+            GROUP_CONCAT(DISTINCT exam) AS exams FROM recordings GROUP BY patient ORDER BY patient""",
         )
 
     def known_code(self, code: str) -> str:
-        """A typed code as the workspace already spells it, so that p017 does not become a patient beside P017."""
-        codes, code = self._query("SELECT DISTINCT patient FROM recordings")["patient"].tolist(), code.strip()
-        return code if code in codes else next((each for each in codes if each.casefold() == code.casefold()), code)
+        """Spells a typed code as the workspace already does, so that p017 does not become a patient beside P017.
+
+        Parameters
+        ----------
+        code
+            As it was typed.
+
+        Returns
+        -------
+        The known code, or else the typed one.
+        """
+        codes = listing.query(self.folder, "SELECT DISTINCT patient FROM recordings")["patient"].tolist()
+        code = code.strip()
+        if code in codes:
+            return code
+        return next((each for each in codes if each.casefold() == code.casefold()), code)
 
     def recordings(self, patient: str | None = None, exam: str | None = None) -> pd.DataFrame:
-        """A row per recording, by patient and date, without features."""
-        return self._listing(patient, exam, "")
+        """Lists the recordings, by patient and date.
+
+        Parameters
+        ----------
+        patient, exam
+            Only this patient's, or this exam's.
+
+        Returns
+        -------
+        A row for each, with its details, version and quality, and without features.
+        """
+        return listing.recordings(self.folder, patient, exam)
 
     def table(
         self, exam: str | None = None, patient: str | None = None, settings: tuple[str, ...] = ()
     ) -> pd.DataFrame:
-        """The cohort table: a row per recording with details, features as reported, and any `settings` named."""
-        rows = self._listing(patient, exam, ", features" + ", details" * bool(settings))
-        if settings:
-            stored = [json.loads(text)["settings"] for text in rows.pop("details")]
-            rows = rows.assign(
-                **{name: pd.Series([each.get(name) for each in stored], dtype=object) for name in settings}
-            )
-        features = pd.DataFrame([json.loads(text) for text in rows.pop("features")], dtype=float)
-        return pd.concat([rows.drop(columns=["keeps_video", "saved"]), features], axis=1)
+        """The cohort table. With several exams, a column may hold several units: see `cohort.units` and
+        `cohort.usable`.
+
+        Parameters
+        ----------
+        exam, patient
+            Only this exam's, or this patient's.
+        settings
+            Options or decisions to add as columns.
+
+        Returns
+        -------
+        A row per recording, with its details, its quality, and its features as they were reported.
+        """
+        return listing.cohort_table(self.folder, patient, exam, settings)
 
     def details(self, recording: int) -> dict[str, Any]:
+        """Looks a recording up.
+
+        Parameters
+        ----------
+        recording
+            Its number.
+
+        Returns
+        -------
+        Its row: patient, date, exam, condition, device, site, score, note and how it is stored.
+        """
         with db.transaction(self.folder) as database:
             return row_of(database, recording)
 
     def history(self, recording: int) -> list[dict[str, Any]]:
-        """Every result that was saved for a recording, oldest first, as `Result.to_dict` gave it."""
+        """Every result that was saved for a recording.
+
+        Parameters
+        ----------
+        recording
+            Its number.
+
+        Returns
+        -------
+        Oldest first, each as `Result.to_dict` gave it, and with the time when it was `saved`.
+        """
         with db.transaction(self.folder) as database:
             row_of(database, recording)
             rows = database.execute("SELECT * FROM results WHERE recording = ? ORDER BY id", [int(recording)])
-            return [
-                json.loads(row["details"])
-                | {"features": json.loads(row["features"]), "version": row["version"], "saved": row["saved"]}
-                for row in rows
-            ]
+            return [stored_results.to_entry(dict(row)) for row in rows]
 
     def people(self, recording: int) -> list[Recording]:
+        """Reads a recording's keypoints.
+
+        Parameters
+        ----------
+        recording
+            Its number.
+
+        Returns
+        -------
+        Everyone in its file, as `load` gave them.
+        """
         row = self.details(recording)
         return self._read_people(row["source"], row["tracking"])
 
     def reanalyze(self, recording: int, **options: Any) -> Result:
-        """Measures the stored keypoints with this version, the stored settings and the stored corrections."""
-        stored = self.history(recording)[-1]
-        options = {"corrections": stored["corrections"], **options_of(stored["exam"], stored["settings"]), **options}
-        return analyze(self.people(recording), stored["exam"], **options)
+        """Measures the stored keypoints with this version. Nothing is saved.
+
+        Parameters
+        ----------
+        recording
+            Its number.
+        options
+            Changes to the stored options and corrections.
+
+        Returns
+        -------
+        The new result.
+        """
+        return stored_results.measured_again(self.history(recording)[-1], self.people(recording), **options)
 
     def result(self, recording: int) -> Result:
-        """Features, events and warnings as they were reported; signals and cycles are made again."""
-        stored = self.history(recording)[-1]
-        features = {name: np.nan if value is None else value for name, value in stored["features"].items()}
-        kept = {name: stored[name] for name in ("missing", "events", "warnings", "settings", "version")}
-        if stored["exam"] in REGISTRY:
-            return replace(self.reanalyze(recording), features=features, **kept)
-        patient = numbered(self.people(recording))[stored["settings"]["person"]]
-        signals, cycles = pd.DataFrame(columns=["time"]), pd.DataFrame(columns=["side", "number", "start", "end"])
-        left_out = pd.DataFrame(stored["left_out"], columns=["side", "start", "end", "reason"])
-        tables = {"signals": signals, "cycles": cycles, "left_out": left_out}
-        return Result(stored["exam"], features, recording=patient, corrections=stored["corrections"], **tables, **kept)
+        """Opens a recording's last result.
+
+        Parameters
+        ----------
+        recording
+            Its number.
+
+        Returns
+        -------
+        Its features, notices, signals and cycles as they were reported. Where the chart was not stored, as in format 1,
+        it is redrawn, and a notice says so.
+        """
+        return stored_results.rebuilt(
+            self.history(recording)[-1], self.people(recording), self.file(recording, "chart")
+        )
+
+    def outdated(self, patient: str) -> dict[int, bool]:
+        """Finds a patient's recordings that another version of neuroviz measured.
+
+        Parameters
+        ----------
+        patient
+            Their code.
+
+        Returns
+        -------
+        Their numbers, each with whether this version gives other features or another quality.
+        """
+        rows = self.recordings(patient)
+        found = {}
+        for number in rows.loc[(rows["version"] != __version__) & rows["exam"].isin(REGISTRY), "recording"]:
+            with suppress(InputError):  # one that this version cannot measure stays as it is
+                found[number] = stored_results.differs(self.history(number)[-1], self.reanalyze(number))
+        return found
+
+    def measure_again(self, patient: str) -> list[int]:
+        """Measures the `outdated` recordings from their stored keypoints, and saves that. `history` keeps the earlier
+        results.
+
+        Parameters
+        ----------
+        patient
+            Their code.
+
+        Returns
+        -------
+        The numbers of those that changed.
+        """
+        outdated = self.outdated(patient)
+        for number in outdated:
+            decisions = self.history(number)[-1]["decisions"]
+            result = self.reanalyze(number)
+            later = {name: value for name, value in decisions.items() if name.startswith("learned_")}  # a model's score
+            self.save(result.with_decisions(**later), patient, people=self.people(number), replacing=number)
+        return [number for number, differs in outdated.items() if differs]
 
     def file(self, recording: int, kind: str = "video") -> Path | None:
-        """The kept 'video' or its 'preview', if the video was kept."""
+        """Finds one of a recording's files.
+
+        Parameters
+        ----------
+        recording
+            Its number.
+        kind
+            "video", "preview", "keypoints" or "chart".
+
+        Returns
+        -------
+        Its path, or None if it was not kept.
+        """
         name = stored_files(self.details(recording)).get(kind)
         return self.folder / name if name and (self.folder / name).exists() else None
 
     def tracked(self, source: str, tracking: str) -> list[Recording] | None:
-        """The keypoints of the file with this digest, if it was saved before and they are whole."""
-        return self._read_people(source, tracking) if is_whole(self._keypoints(source, tracking)) else None
+        """Looks for a file's keypoints, to spare tracking it again.
+
+        Parameters
+        ----------
+        source, tracking
+            The file's SHA-256, and `analysis.tracking_key`.
+
+        Returns
+        -------
+        Its people, or None if they are not stored whole.
+        """
+        return self._read_people(source, tracking) if files.is_usable(self._keypoints(source, tracking)) else None
 
     def models(self) -> list[Path]:
-        """The files of the models that the exam page offers, oldest first."""
+        """Lists the models that the exam page offers.
+
+        Returns
+        -------
+        Their files, oldest first.
+        """
         return sorted(self.folder.glob("models/[!.]*.json"), key=lambda path: (path.stat().st_mtime, path))
 
     def save_model(self, text: str) -> Path:
-        """Stores what `Model.to_json` gives."""
+        """Stores a model for the exam page.
+
+        Parameters
+        ----------
+        text
+            From `Model.to_json`.
+
+        Returns
+        -------
+        Its file.
+        """
         path = self.folder / "models" / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.json"
         with db.transaction(self.folder, write=True):
             db.write_whole(path, lambda file: file.write(text.encode()))
         return path
 
     def delete_model(self, path: Path) -> None:
-        """Moves one of `models` to the bin."""
+        """Moves a model to the bin.
+
+        Parameters
+        ----------
+        path
+            One of `models`.
+        """
         with changing(self.folder) as database:
             deleting.copy_model_to_bin(database, self.folder / "models" / path.name)
         (self.folder / "models" / path.name).unlink(missing_ok=True)
 
     def find(self, file: PathLike, exam: str, **options: Any) -> int | None:
-        """The recording that is this file, measured as this exam with the same side, trim, item and person.
+        """Looks for the recording of a file. One that a batch saved is found even if it was trimmed since.
 
-        One that a batch saved with these is found even if it was trimmed since.
+        Parameters
+        ----------
+        file, exam, options
+            As for `analyze`. The side, the trim, the item and the person must match.
+
+        Returns
+        -------
+        Its number, or None.
         """
         given = checked_options(options, get_exam(exam).settings)
         query = "SELECT id, excerpt, batch_options FROM recordings WHERE source = ? AND exam = ?"
-        saved = self._query(query, self._source_of(file), exam)
+        saved = listing.query(self.folder, query, saving.source_of(self.folder, file), exam)
         measured = {row.id: dict(zip(EXCERPT, json.loads(row.excerpt), strict=True)) for row in saved.itertuples()}
         asked = {row.id: json.loads(row.batch_options) for row in saved.dropna().itertuples()}
         compared = [name for name in EXCERPT if name != "person" or given["person"] is not None]
@@ -299,26 +574,41 @@ class Workspace:
         return None
 
     def export_patient(self, patient: str, path: PathLike | BinaryIO, *, video: bool | None = None) -> int:
-        """Writes a patient as a zip, and returns how many videos it holds.
+        """Writes one patient as a zip.
 
-        Kept videos go along only with `video=True`. Where `video` is not given, leaving any out gives a warning.
+        Parameters
+        ----------
+        patient
+            Their code.
+        path
+            A zip to write, or an open file.
+        video
+            Whether the kept videos go along. If it is not given they stay behind, with a warning.
+
+        Returns
+        -------
+        How many videos it holds.
         """
         return archive.export_patient(self.folder, patient, path, video)
 
     def import_patient(self, path: PathLike | BinaryIO, patient: str | None = None) -> list[int]:
-        """Returns the numbers of the recordings that were new. `patient` gives them another code.
+        """Takes in an exported patient.
 
-        Recordings that are here already take the archive's later corrections and details. Where both were changed,
-        the workspace's stay, and a warning names the difference.
+        Recordings that are here already get the archive's later corrections and details. Where both were changed, the
+        workspace's stay, and a `DataWarning` names the difference.
+
+        Parameters
+        ----------
+        path
+            The zip, or an open file.
+        patient
+            Another code to save them under.
+
+        Returns
+        -------
+        The numbers of the recordings that were new.
         """
         return archive.import_patient(self.folder, path, patient)
-
-    def _source_of(self, file: PathLike) -> str:
-        if Path(file).is_dir():
-            as_in_format_1 = digest_of(file, with_clutter=True)
-            if len(self._query("SELECT 1 FROM recordings WHERE source = ?", as_in_format_1)):
-                return as_in_format_1
-        return digest_of(file)
 
     def _keypoints(self, source: str, tracking: str) -> Path:
         return self.folder / stored_files({"source": source, "tracking": tracking, "keeps_video": False})["keypoints"]
@@ -330,63 +620,5 @@ class Workspace:
         noted = {READ_IN: units.pop()} if units else {}
         return [each if each.image_size else replace(each, notes=noted | dict(each.notes)) for each in people]
 
-    def _store_files(self, row: Row, people: list[Recording], video: Path | None, preview: Path | None) -> None:
-        """Writes those that are not there, or not whole."""
-        names = stored_files(row)
-        if not is_whole(self.folder / names["keypoints"]):
-            files.store(self.folder, names["keypoints"], partial(_write_people, people))
-        if video and "video" in names:
-            kept = self.folder / names["video"]
-            if not kept.exists() or kept.stat().st_size != video.stat().st_size:
-                files.store(self.folder, names["video"], partial(shutil.copyfile, video))
-            if not (self.folder / names["preview"]).exists():
-                files.store(self.folder, names["preview"], partial(_write_preview, video, preview))
-
-    def _query(self, query: str, *values: Any) -> pd.DataFrame:
-        with db.transaction(self.folder) as database:
-            rows = database.execute(query, values)
-            return pd.DataFrame(map(tuple, rows.fetchall()), columns=[column[0] for column in rows.description])
-
-    def _listing(self, patient: str | None, exam: str | None, columns: str) -> pd.DataFrame:
-        filters = {name: value for name, value in (("patient", patient), ("exam", exam)) if value is not None}
-        where = " AND ".join(f"{name} = ?" for name in filters) or "1"
-        query = f"{_LATEST.format(columns=columns)} WHERE {where} ORDER BY patient, date, recordings.id"
-        rows = self._query(query, *filters.values())
-        flags = dict.fromkeys(("simulated", "keeps_video", "corrected"), bool)
-        return rows.astype({"score": float, **flags}).assign(date=pd.to_datetime(rows["date"]))
-
     def __repr__(self) -> str:
         return f"Workspace({str(self.folder)!r})"
-
-
-def _add_result(database: sqlite3.Connection, recording: int, result: Result) -> None:
-    details = result.to_dict()
-    content = {
-        "version": details.pop("version"),
-        "corrected": result.corrected,
-        "features": json.dumps(details.pop("features")),
-        "details": json.dumps(details),
-    }
-    last = database.execute("SELECT * FROM results WHERE recording = ? ORDER BY id DESC", [recording]).fetchone()
-    if last is None or any(last[name] != content[name] for name in RESULT_CONTENT):
-        records.add_results(database, recording, [content | {"saved": records.now()}])
-
-
-def _digest_of_points(people: list[Recording]) -> str:
-    arrays = (array for person in people for array in (person.time, person.points, *person.extras.values()))
-    entry = str(people[0].notes.get("entry", "")).encode()  # tells apart entries that hold no data at all
-    return hashlib.sha256(b"".join(array.tobytes() for array in arrays) + entry).hexdigest()
-
-
-def _write_people(people: list[Recording], target: Path) -> None:
-    with target.open("wb") as file:
-        write_people(people, file)
-
-
-def _write_preview(video: Path, ready: Path | None, target: Path) -> None:
-    from neuroviz.io.video_writer import write_preview
-
-    if ready is not None and ready.exists():
-        shutil.copyfile(ready, target)
-    else:
-        write_preview(video, target)

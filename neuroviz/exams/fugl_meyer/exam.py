@@ -10,6 +10,7 @@ from neuroviz.exams.fugl_meyer.criteria import Movement, propose
 from neuroviz.exams.fugl_meyer.items import ITEMS, Item
 from neuroviz.exams.options import Setting
 from neuroviz.exams.sheet import Sheet
+from neuroviz.notices import NoticeKind
 from neuroviz.recording import Recording
 from neuroviz.signals import series
 from neuroviz.signals.geometry import distance, unit
@@ -37,6 +38,29 @@ _SENSED = (
     ("imu_movement", "Gyroscope integral", "degrees", "The integral of the turning rate above its resting level."),
     ("grip_strength", "Grip strength", "sensor units", "The largest pressure after the median filter."),
 )
+
+_NO_SIDE = NoticeKind(
+    "arm-not-given",
+    "note",
+    "No side was given, so the arm that moved more was measured: the {side}.",
+    "Give the affected side.",
+)
+_WRONG_VIEW = NoticeKind(
+    "wrong-view",
+    "doubtful",
+    "This looks filmed from the {view}, and the item wants the {wanted}.",
+    "Check that it is this item's recording: from the wrong view, the score may be too low.",
+)
+_FLAT = NoticeKind(
+    "no-depth",
+    "doubtful",
+    "These keypoints have no depth: angles are right only for a movement in the plane of the picture.",
+    "Check that it lies in that plane, or use the video.",
+)
+_PROPOSED = NoticeKind(
+    "provisional-score", "note", "Provisional score {score:.0f}, by untested criteria. {why}", "Confirm or overrule it."
+)
+_NO_SCORE = NoticeKind("no-score", "doubtful", "No score. {why}", "Give your own score, or record it again.")
 
 
 def _features() -> list[Feature]:
@@ -120,10 +144,10 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     side = max(arms, key=lambda side: np.nan_to_num(summarise(leads[side][0], "range"), nan=-1))
     arm, angles = arms[side], measured[side]
     if len(arms) == len(SIDES) and recording.names:
-        sheet.warn(f"No side was given, so the arm that moved more was measured: the {side}. Give the affected side.")
-    sheet.options["measured_side"] = side
+        sheet.warn(_NO_SIDE(side=side))
+    sheet.decide("measured_side", side)
     if item and item.reach:
-        sheet.options["main_signal"] = LABELS[item.reach.angle].capitalize()
+        sheet.decide("main_signal", LABELS[item.reach.angle].capitalize())
     sheet.signals |= {f"{name}_{side}": angles[name] for name in _ANGLES}
     if (pressure := arm.sensor("pressure")) is not None:
         sheet.signals[f"pressure_{side}"] = pressure[:, 0]
@@ -143,12 +167,9 @@ def measure(recording: Recording, sheet: Sheet) -> None:
         sheet.summarise(key, values)
     _enter_score(item, Movement(angles, during, features, sheet.options), sheet)
     if item and item.measured_by == "video" and (view := _view(recording)) not in (None, item.view):
-        sheet.warn(
-            f"This looks filmed from the {view}, and the item wants the {item.view}. Check that it is this item's "
-            "recording: from the wrong view, the score may be too low."
-        )
+        sheet.warn(_WRONG_VIEW(view=view, wanted=item.view))
     if arm.is_flat and recording.names:
-        sheet.warn("These keypoints have no depth: angles are right only for a movement in the plane of the picture.")
+        sheet.warn(_FLAT())
 
 
 def _view(recording: Recording) -> str | None:
@@ -162,15 +183,14 @@ def _view(recording: Recording) -> str | None:
 
 def _enter_score(item: Item | None, movement: Movement, sheet: Sheet) -> None:
     if item is None or not item.criteria:
-        return sheet.put(
-            "provisional_score", np.nan, "The clinician scores this item." if item else "Choose an item to get a score."
-        )
+        reason = "The clinician scores this item." if item else "Choose an item to get a score."
+        sheet.put("provisional_score", np.nan, reason)
+        return
     score, why = propose(item.criteria, movement)
-    sheet.options["why"] = why = f"{why[:1].upper()}{why[1:]}."
+    why = f"{why[:1].upper()}{why[1:]}."
+    sheet.decide("why", why)
     sheet.put("provisional_score", score, why)
-    return sheet.warn(
-        f"Provisional score {score:.0f}, by untested criteria. {why}" if np.isfinite(score) else f"No score. {why}"
-    )
+    sheet.warn(_PROPOSED(score=score, why=why) if np.isfinite(score) else _NO_SCORE(why=why))
 
 
 EXAM = Exam(
@@ -200,5 +220,6 @@ EXAM = Exam(
         ),
     ),
     options=("side", "item"),
+    in_items=True,
     demos={"Elbow flexion": "fugl_meyer_elbow.mp4"},
 )

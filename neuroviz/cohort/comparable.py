@@ -1,0 +1,161 @@
+"""What in a table may be set side by side: no unusable recording, and no two units in one column."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import pandas as pd
+
+from neuroviz.cohort.columns import EXAM_MARK, Features, feature_columns, numeric_columns, units_by_exam
+from neuroviz.notices import Notice, NoticeKind
+
+_UNUSABLE = NoticeKind("unusable-left-out", "note", "{count} of {total} recordings are unusable, and were left out.")
+_VERSIONS = NoticeKind(
+    "mixed-versions",
+    "doubtful",
+    "These recordings were measured by different versions of neuroviz ({versions}), which may explain a difference.",
+    "Measure the older ones again.",
+)
+_KEPT_APART = NoticeKind(
+    "units-kept-apart",
+    "note",
+    "{count} columns have different units in different exams, and were split by exam, such as {example}.",
+)
+_EXAMS_POOLED = NoticeKind(
+    "mixed-exams",
+    "doubtful",
+    "The table holds several exams ({exams}), and a feature that they share in one unit is pooled.",
+    "Keep the rows of one exam.",
+)
+
+
+class Comparable(NamedTuple):
+    table: pd.DataFrame
+    features: list[str]
+    notices: list[Notice]
+
+
+def usable(table: pd.DataFrame) -> pd.DataFrame:
+    """Prepares a table for statistics of your own, as neuroviz's statistics and models do by themselves.
+
+    Rows whose `quality` is "unusable" are left out. A column that has different units in the exams of the `exam`
+    column becomes one for each exam, called "exam:name".
+
+    Parameters
+    ----------
+    table
+        A row per recording.
+
+    Returns
+    -------
+    The table, with a `Notice` in `attrs["notes"]` for what was done, and for mixed versions or exams.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import cohort
+    >>> exams = ["finger-tapping", "pronation-supination", "finger-tapping"]
+    >>> table = pd.DataFrame({"exam": exams, "quality": ["good", "good", "unusable"], "amplitude_max": [1, 150, 9]})
+    >>> cohort.usable(table).filter(like="amplitude")
+       finger-tapping:amplitude_max  pronation-supination:amplitude_max
+    0                           1.0                                 NaN
+    1                           NaN                               150.0
+    """
+    prepared = kept_apart(table[is_usable(table)])
+    prepared.attrs = {**table.attrs, "notes": [*table.attrs.get("notes", ()), *cautions(table)]}
+    return prepared
+
+
+def units(table: pd.DataFrame) -> pd.DataFrame:
+    """Says what each column of features holds, for each exam of the table that has it.
+
+    Parameters
+    ----------
+    table
+        A row per recording, with an `exam` column, as a workspace or a batch gives it.
+
+    Returns
+    -------
+    A row per column and exam, with its unit.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import cohort
+    >>> cohort.units(pd.DataFrame({"exam": ["finger-tapping", "leg-agility"], "amplitude_mean_left": [1.1, 0.4]}))
+                    column            exam           unit
+    0  amplitude_mean_left  finger-tapping   palm lengths
+    1  amplitude_mean_left     leg-agility  shank lengths
+    """
+    found = units_by_exam(table)
+    rows = [(name, exam, unit) for name, by_exam in found.items() for exam, unit in by_exam.items()]
+    return pd.DataFrame(rows, columns=["column", "exam", "unit"])
+
+
+def comparable(table: pd.DataFrame, features: Features = None, exclude: Iterable[str | None] = ()) -> Comparable:
+    """`usable` and `feature_columns` together. A feature that was split stands for each of its exams' columns."""
+    split = _split_columns(table)
+    prepared = kept_apart(table[is_usable(table)], split)
+    if features is not None:
+        features = [each for name in features for each in split.get(name, [name])]
+    exclude = [each for name in exclude if name is not None for each in split.get(name, [name])]
+    return Comparable(prepared, feature_columns(prepared, features, exclude), cautions(table))
+
+
+def with_notes(result: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:
+    result.attrs["notes"] = notices
+    return result
+
+
+def is_usable(table: pd.DataFrame) -> pd.Series:
+    if "quality" not in table:
+        return pd.Series(True, table.index)
+    return ~table["quality"].isin(["unusable"])
+
+
+def cautions(table: pd.DataFrame) -> list[Notice]:
+    """What whoever compares this table's rows must be told."""
+    kept = table[is_usable(table)]
+    found = [*unusable_cautions(table), *version_cautions(kept)]
+    if split := _split_columns(kept):
+        found.append(_KEPT_APART(count=len(split), example=next(iter(split.values()))[0]))
+    shared = [by_exam for name, by_exam in units_by_exam(kept).items() if len(by_exam) > 1 and name not in split]
+    if shared:
+        found.append(_EXAMS_POOLED(exams=", ".join(dict.fromkeys(exam for by_exam in shared for exam in by_exam))))
+    return found
+
+
+def unusable_cautions(table: pd.DataFrame) -> list[Notice]:
+    count = (~is_usable(table)).sum()
+    return [_UNUSABLE(count=count, total=len(table))] if count else []
+
+
+def version_cautions(table: pd.DataFrame) -> list[Notice]:
+    versions = sorted(map(str, table["version"].dropna().unique())) if {"version", "exam"} <= set(table) else []
+    return [_VERSIONS(versions=", ".join(versions))] if len(versions) > 1 else []
+
+
+def kept_apart(table: pd.DataFrame, split: dict[str, list[str]] | None = None) -> pd.DataFrame:
+    split = _split_columns(table) if split is None else split
+    if not split:
+        return table
+    order = [each for name in table for each in split.get(name, [name])]
+    return with_exam_columns(table, order)[order]
+
+
+def with_exam_columns(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """Adds each of `names` that is "exam:column": the column's values in that exam's rows."""
+    added = {}
+    for name in names:
+        exam, _, column = str(name).rpartition(EXAM_MARK)
+        if exam and name not in table and column in table and "exam" in table:
+            added[name] = table[column].where(table["exam"] == exam).astype(float)
+    return pd.concat([table, pd.DataFrame(added, table.index)], axis=1) if added else table
+
+
+def _split_columns(table: pd.DataFrame) -> dict[str, list[str]]:
+    numeric = set(numeric_columns(table))
+    return {
+        name: [f"{exam}{EXAM_MARK}{name}" for exam in by_exam]
+        for name, by_exam in units_by_exam(table).items()
+        if name in numeric and len(set(by_exam.values())) > 1
+    }

@@ -1,0 +1,13 @@
+from .evaluation import Evaluation as Evaluation
+from .evaluation import compare_evaluations as compare_evaluations
+from .explaining import by_clinical_group as by_clinical_group
+from .explaining import explain as explain
+from .explaining import importance as importance
+from .regions import evaluate_regions as evaluate_regions
+from .scoring import evaluate_scorer as evaluate_scorer
+from .scoring import learning_curve as learning_curve
+from .sequences import evaluate_sequences as evaluate_sequences
+from .tabular import evaluate as evaluate
+from .trained import Model as Model
+from .trained import load_model as load_model
+from .trained import train as train

@@ -1,0 +1,17 @@
+from .arms import finger_to_finger as finger_to_finger
+from .arms import forearm_roll as forearm_roll
+from .bedside import hand_movements as hand_movements
+from .bedside import hand_tremor as hand_tremor
+from .bedside import leg_agility as leg_agility
+from .bedside import pronation_supination as pronation_supination
+from .bedside import toe_tapping as toe_tapping
+from .clinic import demo_workspace as demo_workspace
+from .cohorts import regional_cohort as regional_cohort
+from .hand import tapping as tapping
+from .items import scored_example as scored_example
+from .items import upper_limb as upper_limb
+from .motion import Simulation as Simulation
+from .rhythm import Rhythm as Rhythm
+from .walk import Gait as Gait
+from .walk import up_and_go as up_and_go
+from .walk import walking as walking
