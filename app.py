@@ -4,8 +4,8 @@ import streamlit as st
 
 from neuroviz.paths import WEB
 from neuroviz.ui.server import is_guarded
-from neuroviz.ui.session import workspace
-from neuroviz.ui.widgets import explained
+from neuroviz.ui.shared.session import workspace
+from neuroviz.ui.shared.widgets import explained
 
 # Without an icon of our own, Streamlit would fetch one for the browser's tab from another host.
 st.set_page_config(page_title="neuroviz", page_icon=str(WEB / "icon.svg"), layout="wide", initial_sidebar_state=270)

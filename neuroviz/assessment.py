@@ -70,15 +70,48 @@ def agreement(workspace: Workspace, patient: str | None = None) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Assessment:
+    """A whole Fugl-Meyer assessment: one patient's items on one day, for one arm. Each item is saved at once.
+
+    Parameters
+    ----------
+    workspace
+        Where it is saved, and resumed from.
+    patient
+        Their code.
+    date
+        A date, or text such as "2025-03-31".
+    side
+        The affected arm: "left" or "right".
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> assessment = nv.Assessment(nv.Workspace("study"), "P017", "2025-03-31", "right")
+    >>> assessment.enter("flexor-reflex", 2)
+    >>> assessment.totals().iloc[-1][["so_far", "most", "not_scored"]].astype(int).tolist()
+    [2, 66, 32]
+    """
+
     workspace: Workspace
     patient: str
     date: Any
     side: str
 
     def record(self, result: Result, score: int | None = None, **how: Any) -> int:
-        """Saves an item's result, with the clinician's score if they give one. `how` goes to `Workspace.save`.
+        """Saves a measured item.
 
-        A score that they gave before stays, until they give another or take it back with `enter`.
+        Parameters
+        ----------
+        result
+            Of the exam "fugl-meyer", with its item and side.
+        score
+            The clinician's. One that they gave before stays, until they give another or take it back with `enter`.
+        how
+            As for `Workspace.save`.
+
+        Returns
+        -------
+        The recording's number.
         """
         item, side = result.settings.get("item"), result.settings.get("measured_side")
         if item not in ITEMS or side != self.side:
@@ -99,7 +132,15 @@ class Assessment:
         return number
 
     def enter(self, item: str, score: int | None) -> None:
-        """The clinician's score, which overrules any proposal. None takes it back."""
+        """Gives the clinician's score, which overrules any proposal.
+
+        Parameters
+        ----------
+        item
+            Its name, such as "elbow-flexion".
+        score
+            0, 1 or 2. None takes it back.
+        """
         self._checked(item, score)
         if len(earlier := self._rows().query("item == @item")):
             # An earlier take's score would count in the place of one that is taken back.
@@ -110,7 +151,17 @@ class Assessment:
             self.record(replace(analyze(nothing, EXAM.name, item=item, side=self.side), warnings=[]), score)
 
     def items(self, scale: str = SCALE) -> pd.DataFrame:
-        """A row per item. `score` is the clinician's, else the model's, else the criteria's; NaN if not scored."""
+        """Lists the items.
+
+        Parameters
+        ----------
+        scale
+            Whose items to take.
+
+        Returns
+        -------
+        A row for each. `score` is the clinician's, else the model's, else the criteria's, and `status` says which.
+        """
         declared = [
             (i.name, i.title, i.section, i.measured_by, max(i.scores)) for i in ITEMS.values() if i.scale == scale
         ]
@@ -131,7 +182,17 @@ class Assessment:
         return table
 
     def totals(self, scale: str = SCALE) -> pd.DataFrame:
-        """A row per section and for the whole. `total` is NaN until every item in it is scored."""
+        """Adds the scores up.
+
+        Parameters
+        ----------
+        scale
+            Whose items to take.
+
+        Returns
+        -------
+        A row per section, and one for the whole. `total` is NaN until every item in it is scored.
+        """
         items = self.items(scale)
         return pd.DataFrame(
             {

@@ -4,7 +4,17 @@ from pathlib import Path
 
 
 class InputError(ValueError):
-    """A file or a setting cannot be used. The message gives the cause and the fix."""
+    """A file or a setting cannot be used. The message gives the cause and the fix.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> try:
+    ...     nv.analyze("lost.mp4", "gait")
+    ... except nv.InputError as error:
+    ...     print(error)
+    'lost.mp4' was not found; give the path of a file.
+    """
 
 
 class DamagedWorkspaceError(InputError):
@@ -16,4 +26,13 @@ class DamagedWorkspaceError(InputError):
 
 
 class DataWarning(UserWarning):
-    """Something was set aside, left out or not taken over, so that nothing is lost."""
+    """Something was set aside, left out or not taken over, so that nothing is lost.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import neuroviz as nv
+    >>> with warnings.catch_warnings(action="error", category=nv.DataWarning):  # for a program that must not go on then
+    ...     nv.Workspace("study").back_up("study.zip")
+    0
+    """

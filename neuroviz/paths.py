@@ -17,7 +17,23 @@ DEMO_COHORTS = {"Finger tapping": "cohort_tapping.csv", "Ataxic gait": "cohort_a
 
 
 def demo(name: str) -> Path:
-    """The path of one of the simulated clips or cohorts that come with neuroviz."""
+    """Finds one of the simulated clips or cohorts that come with neuroviz.
+
+    Parameters
+    ----------
+    name
+        Its file name. A wrong one gives an error that lists them all.
+
+    Returns
+    -------
+    Its path.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> nv.demo("gait_normal.mp4").is_file()
+    True
+    """
     names = sorted(path.name for path in DEMO_FOLDER.iterdir() if path.suffix != ".md" and path.name[0] != ".")
     if name not in names:
         raise InputError(f"There is no demo called {name!r}; choose one of {', '.join(names)}.")

@@ -15,20 +15,55 @@ from neuroviz.skeleton import opposite
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording(Displayed):
-    """One person's keypoints. A point that was not seen is NaN."""
+    """One person's keypoints over time: the one input of every exam. A point that was not seen is NaN.
 
-    time: np.ndarray  # (frames,) seconds on the input's own clock, increasing
+    Parameters
+    ----------
+    time
+        (frames,) seconds on the file's own clock, increasing.
+    names
+        The keypoints, such as "left_wrist".
+    points
+        (frames, keypoints, 2 or 3). In a picture, y runs down.
+    confidence
+        (frames, keypoints), from 0 to 1.
+    units
+        "px" or "m".
+    world
+        (frames, keypoints, 3): the networks' 3D estimate, around the hips or the hand.
+    image_size
+        Width and height, where the points come from a video.
+    source
+        The file's name.
+    simulated
+        Whether it shows no real person.
+    warnings
+        The notices from reading and tracking it.
+    notes
+        What each step decided, such as how the sides were told.
+    extras
+        What an exam needs beside keypoints, such as a sensor's readings.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> recording = nv.Recording.from_points([0, 0.1, 0.2], {"left_wrist": [[0, 5], [3, 5], [float("nan"), 5]]})
+    >>> recording.fps, recording.seen("left_wrist").tolist()
+    (10.0, [True, True, False])
+    """
+
+    time: np.ndarray
     names: tuple[str, ...]
-    points: np.ndarray  # (frames, keypoints, 2 or 3); in a picture, y runs down
-    confidence: np.ndarray  # (frames, keypoints), 0 to 1
-    units: str = "px"  # or "m"
-    world: np.ndarray | None = None  # (frames, keypoints, 3): the networks' 3D estimate, around the hips or the hand
-    image_size: tuple[int, int] | None = None  # width and height, where the points come from a video
+    points: np.ndarray
+    confidence: np.ndarray
+    units: str = "px"
+    world: np.ndarray | None = None
+    image_size: tuple[int, int] | None = None
     source: str = ""
     simulated: bool = False
     warnings: tuple[str, ...] = ()
-    notes: Mapping[str, Any] = field(default_factory=dict)  # what each step decided, such as how sides were told
-    extras: Mapping[str, np.ndarray] = field(default_factory=dict)  # what an exam needs beside keypoints
+    notes: Mapping[str, Any] = field(default_factory=dict)
+    extras: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         shape = (len(self.time), len(self.names))
@@ -46,22 +81,50 @@ class Recording(Displayed):
 
     @classmethod
     def from_points(cls, time: np.ndarray, points: Mapping[str, np.ndarray], **details: Any) -> Recording:
-        """Builds a recording from one (frames, 2 or 3) array per keypoint."""
+        """Builds a recording from separate keypoints.
+
+        Parameters
+        ----------
+        time
+            Seconds.
+        points
+            For each name, an array of (frames, 2 or 3).
+        details
+            Any other field of a `Recording`.
+
+        Returns
+        -------
+        The recording.
+        """
         stacked = np.stack([np.asarray(values, float) for values in points.values()], axis=1)
         seen = np.isfinite(stacked).all(axis=2)
         return cls(np.asarray(time, float), tuple(points), stacked, seen.astype(float), **details)
 
     @classmethod
     def without_keypoints(cls, time: np.ndarray, **details: Any) -> Recording:
-        """For sensors, whose readings are `extras`, and for a score that is only entered."""
+        """Builds one for sensors, whose readings are `extras`, or for a score that is only entered.
+
+        Parameters
+        ----------
+        time
+            Seconds.
+        details
+            Any other field of a `Recording`.
+
+        Returns
+        -------
+        The recording.
+        """
         return cls(time, (), np.zeros((len(time), 0, 2)), np.zeros((len(time), 0)), **details)
 
     @property
     def fps(self) -> float:
+        """Frames a second, from the median step."""
         return 1 / float(np.median(np.diff(self.time)))
 
     @property
     def duration(self) -> float:
+        """Seconds from the first frame to the last."""
         return float(self.time[-1] - self.time[0])
 
     @property
@@ -70,27 +133,92 @@ class Recording(Displayed):
         return self.points.shape[2] == 3 and self.units == "m"
 
     def point(self, name: str, depth: bool = False) -> np.ndarray:
-        """(frames, 3) from a 3D source, or with `depth` where there is any; else (frames, 2). NaN if not recorded."""
+        """One keypoint's path.
+
+        Parameters
+        ----------
+        name
+            Such as "left_wrist".
+        depth
+            Whether to include the depth that a network estimates beside pixels.
+
+        Returns
+        -------
+        (frames, 3) from a 3D source, or with `depth` where there is any; else (frames, 2). NaN if it is not recorded.
+        """
         dimensions = self.points.shape[2] if depth or self.is_3d else 2
         if name not in self.names:
             return np.full((len(self.time), dimensions), np.nan)
         return self.points[:, self.names.index(name), :dimensions]
 
     def seen(self, *names: str) -> np.ndarray:
-        """The frames in which all these keypoints were seen."""
+        """When keypoints were seen.
+
+        Parameters
+        ----------
+        names
+            Keypoints.
+
+        Returns
+        -------
+        For each frame, whether it has them all.
+        """
         return np.logical_and.reduce([np.isfinite(self.point(name)).all(axis=1) for name in names])
 
     def has(self, *names: str) -> bool:
+        """Whether keypoints were ever seen.
+
+        Parameters
+        ----------
+        names
+            Keypoints.
+
+        Returns
+        -------
+        True if any frame has them all.
+        """
         return bool(self.seen(*names).any())
 
     def middle(self, part: str) -> np.ndarray:
-        """Halfway between the left and the right one."""
+        """Halfway between a left keypoint and the right one.
+
+        Parameters
+        ----------
+        part
+            Without its side, such as "hip".
+
+        Returns
+        -------
+        A path, as from `point`.
+        """
         return (self.point(f"left_{part}") + self.point(f"right_{part}")) / 2
 
     def lacking(self, names: Iterable[str]) -> list[str]:
+        """Which keypoints were never seen.
+
+        Parameters
+        ----------
+        names
+            Keypoints.
+
+        Returns
+        -------
+        Those names.
+        """
         return [name for name in names if not self.has(name)]
 
     def trimmed(self, start: float | None = None, end: float | None = None) -> Recording:
+        """Keeps a stretch of time.
+
+        Parameters
+        ----------
+        start, end
+            Seconds on its own clock. None leaves that end as it is.
+
+        Returns
+        -------
+        The shorter recording.
+        """
         keep = (self.time >= (-np.inf if start is None else start)) & (self.time <= (np.inf if end is None else end))
         if keep.sum() < 2:
             raise InputError(
@@ -103,11 +231,28 @@ class Recording(Displayed):
         )
 
     def with_sides_swapped(self) -> Recording:
+        """Takes left for right, as a mirror image needs.
+
+        Returns
+        -------
+        A copy with the names swapped.
+        """
         notes = {opposite(name): note for name, note in self.notes.items()}
         notes["sides_swapped"] = not notes.get("sides_swapped")
         return replace(self, names=tuple(opposite(name) for name in self.names), notes=notes)
 
     def with_warning(self, *warnings: str) -> Recording:
+        """Adds notices.
+
+        Parameters
+        ----------
+        warnings
+            Each is a `Notice`.
+
+        Returns
+        -------
+        A copy that has them.
+        """
         return replace(self, warnings=(*self.warnings, *warnings))
 
     def __repr__(self) -> str:

@@ -13,11 +13,14 @@ from plotly.offline import get_plotlyjs
 from neuroviz import assessment
 from neuroviz.cohort import baseline as self_baseline
 from neuroviz.cohort.columns import numeric_columns
+from neuroviz.cohort.comparable import unusable_cautions
 from neuroviz.errors import InputError
 from neuroviz.exams import corrections
 from neuroviz.exams.definition import Exam
+from neuroviz.exams.fugl_meyer import ITEMS
 from neuroviz.exams.options import COMMON
 from neuroviz.exams.result import Result, exam_or_stand_in
+from neuroviz.notices import Notice
 from neuroviz.plots.exams import exam_figures
 from neuroviz.plots.feature_table import change_table, criteria_table, feature_table, html_table
 from neuroviz.plots.result import signal_figure
@@ -44,17 +47,41 @@ def visit_report(
     baseline: Sequence[int] | None = None,
     picture: bool = False,
 ) -> str:
-    """The HTML for one recording, or for several of one visit. `picture` adds the patient, where the video was kept."""
+    """Writes a visit as one HTML file that needs no network and prints on a page or two.
+
+    Parameters
+    ----------
+    workspace
+        Where the recordings are.
+    recordings
+        The number of one, or of several of one patient.
+    baseline
+        The recordings to compare with. By default, the patient's first five in one condition.
+    picture
+        Whether to show the patient, where the video was kept.
+
+    Returns
+    -------
+    The HTML.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import simulate
+    >>> workspace = nv.Workspace("study")
+    >>> number = workspace.save(nv.analyze(simulate.tapping().recording(), "finger-tapping"), "P017")
+    >>> "Quality: good" in nv.visit_report(workspace, number)
+    True
+    """
     numbers = list(recordings) if isinstance(recordings, Sequence | pd.Series) else [recordings]
     details = [workspace.details(number) for number in numbers]
     if len({row["patient"] for row in details}) != 1:
         raise InputError("A report is for one patient; give one or more of their recordings.")
     title = escape(f"Patient {details[0]['patient']}, {', '.join(sorted({row['date'] for row in details}))}")
-    sections = "".join(
-        _section(workspace, row, numbers, baseline, picture) for row in details if row["exam"] != "fugl-meyer"
-    )
+    items = [row for row in details if exam_or_stand_in(row["exam"]).in_items]
+    sections = "".join(_section(workspace, row, numbers, baseline, picture) for row in details if row not in items)
     for each in assessment.assessments(workspace, details[0]["patient"]):
-        if any(row["exam"] == "fugl-meyer" and row["date"] == str(each.date) for row in details):
+        if any(row["date"] == str(each.date) for row in items):
             sections += _assessment(each)
     return (
         f"{_HEAD}<title>{title}</title><script>{get_plotlyjs()}</script>"
@@ -70,7 +97,10 @@ def _section(
     facts = {
         name: row[name] for name in ("condition", "device", "site", "score", "note") if row[name] not in ("", None)
     }
-    marks = ["simulated"] * result.simulated + ["corrected"] * result.corrected
+    marks = [mark for mark, holds in (("simulated", result.simulated), ("corrected", result.corrected)) if holds]
+    remarks = [_with_level(notice) for notice in result.warnings]
+    if idle := self_baseline.idle_note(pd.DataFrame([result.features])):
+        remarks.append(idle)
     figures = [signal_figure(result), *list(exam_figures(result).values())[:1]]
     measured = [
         f
@@ -80,15 +110,13 @@ def _section(
     settings = {
         each.label.lower(): {True: "yes", False: "no"}[value] if each.kind is bool else value
         for each in (*COMMON.values(), *exam.settings)
-        if (value := result.settings.get(each.name)) is not None
+        if (value := result.settings.get(each.name)) is not None and (each.name != "force" or value)
     }
     parts = [
         f"<h2>{escape(exam.title)}{''.join(f' ({mark})' for mark in marks)}</h2>",
-        f"<p>{_pairs(facts)}</p>",
+        f"<p><b>Quality: {result.quality}.</b> {_pairs(facts)}</p>",
         _picture(workspace, row["id"], result) if picture else "",
-        _list(
-            "Warnings", [*result.warnings, *filter(None, [self_baseline.idle_note(pd.DataFrame([result.features]))])]
-        ),
+        _list("Notices", remarks),
         *(_figure(figure) for figure in figures if figure.data),
         f"<h3>Measures</h3>{feature_table(measured, result.features, result.missing, definitions=False)}",
         criteria_table(result),
@@ -107,10 +135,17 @@ def _assessment(whole: assessment.Assessment) -> str:
         f"Provisional scores come from stated criteria that no patient data stands behind. neuroviz "
         f"{', '.join(rows['version'].unique())}."
     )
+    mark = " (simulated)" if rows["simulated"].any() else ""
+    doubts = [f"{ITEMS[row.item].title}: {row.quality}" for row in rows.itertuples() if row.quality != "good"]
     return (
-        f"<h2>Fugl-Meyer assessment, {whole.side} arm{' (simulated)' * bool(rows['simulated'].any())}</h2>"
-        f'{_list("Scores", totals)}{html_table(assessment.item_summary(whole))}<p class="small">{escape(note)}</p>'
+        f"<h2>Fugl-Meyer assessment, {whole.side} arm{mark}</h2>{_list('Scores', totals)}"
+        f"{_list('Quality of the recordings', doubts)}"
+        f'{html_table(assessment.item_summary(whole))}<p class="small">{escape(note)}</p>'
     )
+
+
+def _with_level(notice: Notice) -> str:
+    return notice if notice.level == "note" else f"{notice.level.capitalize()}: {notice}"
 
 
 def _pairs(values: dict[str, Any]) -> str:
@@ -134,6 +169,9 @@ def _change(workspace: Workspace, row: dict[str, Any], visit: list[int], baselin
         earlier, table[table["recording"] == row["id"]].iloc[0], key_features(table)
     )
     text = f"<h3>Change from baseline</h3><p>{self_baseline.in_words(comparison)}</p>"
+    before = table[(table["date"] <= row["date"]) & (table["recording"] != row["id"])]
+    doubts = [notice for notice in comparison.attrs["notes"] if notice.level != "note"]
+    text += "".join(f"<p>{escape(_with_level(notice))}</p>" for notice in (*unusable_cautions(before), *doubts))
     if comparison["low"].isna().all():
         return text
     days = escape(", ".join(f"{each.date:%Y-%m-%d} {each.condition}".strip() for each in earlier.itertuples()))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from neuroviz.errors import InputError
-from neuroviz.exams import bedside
+from neuroviz.exams import bedside, get_exam
 from neuroviz.exams.arms import forearm_length
 from neuroviz.exams.hand import in_palm_lengths, joints
 from neuroviz.io.files import PathLike
@@ -16,11 +16,29 @@ from neuroviz.signals.summaries import correlation, median
 from neuroviz.skeleton import SIDES
 
 SECONDS, FPS = 3.5, 15
+# A larger movement of the hand brings the smaller ones along.
+_LARGEST_FIRST = ("pronation-supination", "hand-movements", "finger-tapping", "hand-tremor")
 _WALKS = {"gait", "regional-gait", "ataxia-gait", "stand-up-and-walk"}
 
 
 def suggest_exam(video: PathLike) -> str | None:
-    """None where nothing is clear."""
+    """Guesses from a video's first seconds which exam it shows. Have the user confirm it.
+
+    Parameters
+    ----------
+    video
+        Its path.
+
+    Returns
+    -------
+    The exam's name, or None where nothing is clear.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> nv.suggest_exam(nv.demo("gait_normal.mp4"))
+    'gait'
+    """
     from neuroviz.io.video import Video
     from neuroviz.tracking.scene import track
 
@@ -33,8 +51,10 @@ def suggest_exam(video: PathLike) -> str | None:
 
 
 def contradicts(suggested: str | None, chosen: str) -> bool:
-    """A walk can be measured in several ways, and a Fugl-Meyer item can look like anything."""
-    return suggested not in (None, chosen) and chosen != "fugl-meyer" and not {suggested, chosen} <= _WALKS
+    """A walk can be measured in several ways, and an assessment's item can look like anything."""
+    if suggested in (None, chosen) or get_exam(chosen).in_items:
+        return False
+    return not {suggested, chosen} <= _WALKS
 
 
 def guess_exam(person: Recording) -> str | None:
@@ -95,7 +115,7 @@ def _of_legs(person: Recording) -> str | None:
 
 
 def _of_hands(person: Recording) -> str | None:
-    sizes: dict[tuple[str, str], float] = {}
+    seen: set[str] = set()
     for side in (
         side for side in SIDES if person.seen(f"{side}_thumb_tip", f"{side}_ring_finger_tip").sum() > person.fps
     ):
@@ -104,8 +124,11 @@ def _of_hands(person: Recording) -> str | None:
             in_palm_lengths(person, side, x).values
             for x in (distance(thumb, index), distance(ring, wrist), index[:, 1] - median(index[:, 1]))
         )
-        sizes["pronation-supination", side] = 3 * bool(_swing(person, bedside.forearm_turn(person, side).values, 60))
-        sizes["hand-movements", side] = 2.5 * bool(_swing(person, fist, 0.55))
-        sizes["finger-tapping", side] = 2 * bool(_swing(person, pinch, 0.25))
-        sizes["hand-tremor", side] = bool(_swing(person, height, 0.04, round(6 * person.duration)))
-    return max(sizes, key=sizes.__getitem__)[0] if any(sizes.values()) else None
+        swings = {
+            "pronation-supination": _swing(person, bedside.forearm_turn(person, side).values, 60),
+            "hand-movements": _swing(person, fist, 0.55),
+            "finger-tapping": _swing(person, pinch, 0.25),
+            "hand-tremor": _swing(person, height, 0.04, round(6 * person.duration)),
+        }
+        seen |= {exam for exam, swing in swings.items() if swing}
+    return next((exam for exam in _LARGEST_FIRST if exam in seen), None)

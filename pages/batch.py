@@ -3,7 +3,6 @@
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import pandas as pd
 import streamlit as st
 
 from neuroviz.batch import run_batch
@@ -13,11 +12,11 @@ from neuroviz.exams import get_exam
 from neuroviz.exams.options import COMMON
 from neuroviz.io.export import to_csv
 from neuroviz.plots.style import sentence
-from neuroviz.ui.clips import stage_files
-from neuroviz.ui.cohort_source import Source, open_table, version_of
+from neuroviz.ui.measure.clips import stage_files
+from neuroviz.ui.research.cohort_source import Source, open_table, version_of
 from neuroviz.ui.server import is_private
-from neuroviz.ui.session import in_demo, session_folder, workspace
-from neuroviz.ui.widgets import download, exam_box, plain, setting_input, wait_for
+from neuroviz.ui.shared.session import in_demo, session_folder, workspace
+from neuroviz.ui.shared.widgets import download, exam_box, plain, setting_input, wait_for
 
 st.title("Measure many recordings")
 state = st.session_state
@@ -33,7 +32,8 @@ with left:
         st.caption("The demo workspace is open, and keeps nothing. Leave it, on the Patients page, to save.")
     with st.popover("Options for all files"):
         options = {
-            name: setting_input(COMMON[name], "batch") for name in ("side", "mirrored", "height", "fps", "units")
+            name: setting_input(COMMON[name], "batch")
+            for name in ("side", "mirrored", "height", "fps", "units", "force")
         }
         options["encoding"] = (
             st.text_input("The manifest's encoding", placeholder="only if its letters look wrong") or None
@@ -66,16 +66,19 @@ if "batch" not in state:
 
 job, share = state["batch"]
 table = wait_for(job, lambda: (share[-1], "Measuring. You can look at other pages meanwhile; keep this tab open."))
-failed, warned = table["error"].count(), table.get("warnings", pd.Series()).fillna("").ne("").sum()
+failed = table["error"].count()
 if failed == len(table):
     st.dataframe(table[["file", "error"]].rename(columns=str.capitalize), hide_index=True)
     raise InputError("No file could be measured; the table gives each one's reason.")
 summary = f"{len(table) - failed} of {len(table)} files were measured"
-summary += f", {warned} with warnings (in the last column)" * bool(warned)
-(st.warning if failed else st.success)(f"{summary}." + " The others' rows say why." * bool(failed))
+qualities = ", ".join(f"{count} {word}" for word, count in table["quality"].value_counts().items())
+summary += f": {qualities}. Their warnings are in the last column."
+if failed:
+    summary += " The others' rows say why they were not."
+(st.warning if failed or (table["quality"] != "good").any() else st.success)(summary)
 for note in table.attrs["notes"]:
     st.warning(plain(note))
-shown = table[[*table.columns.drop(["warnings", "version"]), "warnings"]].dropna(axis=1, how="all")
+shown = table[[*table.columns.drop(["warnings", "notices", "version"]), "warnings"]].dropna(axis=1, how="all")
 headings = {name: sentence(label) for name, label in zip(shown, labels_of(shown, table, unit=True), strict=True)}
 st.dataframe(shown.round(3), hide_index=True, placeholder="", column_config=headings)
 with st.container(horizontal=True):

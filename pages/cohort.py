@@ -3,10 +3,10 @@
 import streamlit as st
 
 from neuroviz.cohort import feature_columns
-from neuroviz.ui.cohort_source import choose_cohort
-from neuroviz.ui.cohort_views import VIEWS
-from neuroviz.ui.script import Script
-from neuroviz.ui.widgets import view_bar
+from neuroviz.ui.research.cohort_source import choose_cohort
+from neuroviz.ui.research.cohort_views import VIEWS
+from neuroviz.ui.research.script import Script
+from neuroviz.ui.shared.widgets import view_bar
 
 st.title("Explore a cohort")
 script = Script(choose_cohort())

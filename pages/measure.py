@@ -2,14 +2,14 @@
 
 import streamlit as st
 
-from neuroviz.analysis import analyze, numbered
+from neuroviz.analysis import numbered
 from neuroviz.errors import InputError
-from neuroviz.ui import result_view
-from neuroviz.ui.estimate import estimate
-from neuroviz.ui.exam_options import analysis_options, file_options, person_chooser
-from neuroviz.ui.intake import choose_clip, choose_draft
-from neuroviz.ui.player import player
-from neuroviz.ui.saving import save_form
+from neuroviz.ui.measure import result_view
+from neuroviz.ui.measure.estimate import estimate
+from neuroviz.ui.measure.exam_options import analysis_options, file_options, person_chooser
+from neuroviz.ui.measure.intake import choose_clip, choose_draft
+from neuroviz.ui.measure.player import player
+from neuroviz.ui.measure.saving import save_form
 
 st.title("Measure an exam")
 introduction = st.empty()
@@ -25,12 +25,13 @@ if clip.path and not clip.preview:
 analysis_options(draft, clip.people(draft.exam, draft.options)[0])
 people = clip.people(draft.exam, draft.options)  # a few options change how the file is read
 try:
-    result = analyze(people, draft.exam, corrections=draft.corrections, **draft.options)
+    result = draft.measure(people)
 except InputError:
     person_chooser(draft, clip, numbered(people), None)
     raise
 draft.settle(result)
 
+result_view.version_note(result, draft)
 result_view.headline(result)
 result_view.hints(result, draft)
 person_chooser(draft, clip, numbered(people), result.settings["person"])

@@ -2,13 +2,13 @@
 
 import streamlit as st
 
-from neuroviz.ui.cohort_source import choose_cohort
-from neuroviz.ui.script import Script
+from neuroviz.ui.research.cohort_source import choose_cohort
+from neuroviz.ui.research.script import Script
 
 st.title("Models")
 script = Script(choose_cohort())
 
-from neuroviz.ui import model_views  # noqa: E402  (seconds to load, so the page shows first)
+from neuroviz.ui.research import model_views  # noqa: E402  (seconds to load, so the page shows first)
 
 runs = script.cohort.saved.setdefault("runs", [])
 model_views.evaluate_form(script, runs)

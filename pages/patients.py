@@ -2,17 +2,20 @@
 
 import streamlit as st
 
+from neuroviz.exams.result import exam_or_stand_in
 from neuroviz.report import key_features
-from neuroviz.ui import assessment_views, patient_records, patient_views, upkeep
-from neuroviz.ui.session import in_demo, switch_workspace, workspace
-from neuroviz.ui.widgets import exam_title, plain, view_bar
+from neuroviz.ui import fugl_meyer
+from neuroviz.ui.patients import patient_records, patient_views, upkeep
+from neuroviz.ui.shared.session import in_demo, switch_workspace, workspace
+from neuroviz.ui.shared.widgets import exam_title, plain, view_bar
 
 st.title("Patients")
 saved = workspace()
 with st.container(horizontal=True):
     label = "Back to my own workspace" if in_demo() else "Open the demo workspace"
     st.button(label, on_click=switch_workspace, args=[not in_demo()], icon=":material/swap_horiz:")
-    upkeep.tools(saved)
+    upkeep.import_and_export(saved)
+    upkeep.backup_and_bin(saved)
 upkeep.news(saved)
 if in_demo():
     st.info("These patients are simulated. What you change here is thrown away, and your own workspace is untouched.")
@@ -39,15 +42,16 @@ if patient is None:
     st.dataframe(patients.rename(columns=str.capitalize), hide_index=True)
     st.stop()
 
+patient_views.offer_to_measure_again(saved, patient)
 rows = saved.recordings(patient)
 exam = right.selectbox("Exam", rows["exam"][::-1].unique(), format_func=exam_title)
 table = saved.table(exam, patient)
 views: tuple[str, ...] = ("Change from baseline", "Side by side", "Two conditions", "Recordings")
-if exam == "fugl-meyer":  # its recordings are different items, not repeats
+if exam_or_stand_in(exam).in_items:
     views = ("Assessments", "Recordings")
 view = view_bar(views)
 if view == "Assessments":
-    assessment_views.history_view(saved, patient)
+    fugl_meyer.history_view(saved, patient)
 elif view == "Change from baseline":
     patient_views.change_view(saved, table)
 elif view == "Side by side":

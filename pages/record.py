@@ -6,10 +6,10 @@ import streamlit as st
 
 from neuroviz.exams import get_exam
 from neuroviz.paths import DEMO_FOLDER
-from neuroviz.ui import clips
-from neuroviz.ui.draft import Draft
-from neuroviz.ui.takes import MOST_SECONDS, recorder
-from neuroviz.ui.widgets import exam_box
+from neuroviz.ui.measure import clips
+from neuroviz.ui.measure.draft import Draft
+from neuroviz.ui.shared.components import MOST_SECONDS, recorder
+from neuroviz.ui.shared.widgets import exam_box
 
 st.title("Record an exam")
 guide, camera = st.columns([2, 3], gap="medium")

@@ -12,10 +12,10 @@ from neuroviz.models.names import ENCODINGS, MODELS
 from neuroviz.plots.feature_table import html_table
 from neuroviz.signals.dartboards import KINEMATICS
 from neuroviz.simulate.cohorts import regional_cohort
-from neuroviz.ui.cohort_source import version_of
-from neuroviz.ui.script import show_python
-from neuroviz.ui.session import workspace
-from neuroviz.ui.widgets import download, plain
+from neuroviz.ui.research.cohort_source import version_of
+from neuroviz.ui.research.script import show_python
+from neuroviz.ui.shared.session import workspace
+from neuroviz.ui.shared.widgets import download, show_notices
 
 st.title("Gait by body region")
 st.write(
@@ -72,8 +72,7 @@ with st.form("regions"):
 
 if "regions_found" in state and state["regions_found"][0] == subject:
     _, found, code = state["regions_found"]
-    for note in found.attrs["notes"]:
-        st.warning(plain(note))
+    show_notices(found.attrs["notes"])
     st.caption(
         f"Accuracy in percent, with its 95% interval. Always giving the commonest label reaches "
         f"{found['majority'].iloc[0]:.0%}. A figure far below that also means no signal: whoever is left out "

@@ -5,11 +5,11 @@ from dataclasses import asdict
 import streamlit as st
 
 from neuroviz.exams import get_exam
-from neuroviz.exams.result import SIMULATED
+from neuroviz.notices import SIMULATED
 from neuroviz.plots.feature_table import side_by_side_table
 from neuroviz.simulate.lesson import LESSONS, PRESETS, Signs, demonstrate, followed
-from neuroviz.ui.player import player
-from neuroviz.ui.widgets import plain
+from neuroviz.ui.measure.player import player
+from neuroviz.ui.shared.widgets import show_notices
 
 MEANINGS = {
     "slowness": "Bradykinesia: fewer taps or steps a second.",
@@ -64,6 +64,4 @@ player(result, [followed(result.recording)], None, teaching_axis=lesson.axis)
 features = {feature.name: feature for feature in get_exam(lesson.exam).features}
 values_by_row = {title: each.features for title, each in results.items()}
 st.html(side_by_side_table([features[name] for name in lesson.features.split()], values_by_row))
-for warning in result.warnings:
-    if warning != SIMULATED:
-        st.warning(plain(warning))
+show_notices(notice for notice in result.warnings if notice.code != SIMULATED.code)

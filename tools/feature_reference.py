@@ -18,7 +18,10 @@ def reference_text() -> str:
         lines += ["", f"## {exam.title} (`{exam.name}`)", "", f"How to film it: {exam.instructions}", ""]
         lines += ["| Name | Group | Unit | Definition | Source |", "|---|---|---|---|---|"]
         for feature in exam.features:
-            name, definition = feature.name + "_*" * feature.sided, feature.definition.replace("|", r"\|")
+            name, definition = (
+                f"{feature.name}_*" if feature.sided else feature.name,
+                feature.definition.replace("|", r"\|"),
+            )
             lines.append(f"| `{name}` | {feature.group} | {feature.unit} | {definition} | {feature.source} |")
         if exam.name == "fugl-meyer":
             lines += ["", "| `item` | Title | Measured by | Criteria |", "|---|---|---|---|"]

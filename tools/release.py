@@ -1,4 +1,4 @@
-"""What a release offers, and what it measures in the demos. tests/test_release.py holds later code to both.
+"""What a release offers, and what it measures in the demos. The tests hold later code to both.
 
 python -m tools.release demos        after an exam's value has changed on purpose
 python -m tools.release keypoints    after the tracker or a clip has; it remakes the values too

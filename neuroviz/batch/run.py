@@ -34,10 +34,47 @@ def run_batch(
     progress: Callable[[float], None] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """A row for each file of a folder or manifest, in its order, with `error` where the file could not be measured.
+    """Measures many recordings. Run again with the same `out` or `workspace`, it does only what is not finished.
 
-    Run again with the same `out` or `workspace`, it does only what is not finished. With `confined`, a manifest
-    may name only files within its own folder. `encoding` is the manifest's, where it is not Unicode.
+    Parameters
+    ----------
+    source
+        A folder, or a manifest: a table with the column file, and any of exam, person, date, condition, score, options
+        and others.
+    exam
+        For the files whose exam no manifest gives.
+    out
+        A table to write: csv, tsv, xlsx or parquet.
+    workspace
+        A `Workspace` to save the recordings in.
+    scheduler
+        The address of a Dask cluster to run on.
+    cores
+        How many to use here; by default, all.
+    confined
+        Whether a manifest may name only files within its own folder.
+    encoding
+        The manifest's, where it is not Unicode.
+    progress
+        Called with 0 to 1.
+    options
+        As for `analyze`, for all files.
+
+    Returns
+    -------
+    A row for each file, in order, with its `quality`, its `notices` and its features, or with `error` where it could
+    not be measured. `attrs["notes"]` has what concerns the whole batch.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import simulate
+    >>> from pathlib import Path
+    >>> Path("clips").mkdir()
+    >>> nv.write_keypoints(simulate.tapping().recording(), "clips/P017.csv")
+    >>> nv.run_batch("clips", "finger-tapping")[["file", "quality", "tap_count_right"]]
+           file quality  tap_count_right
+    0  P017.csv    good             20.0
     """
     table_path = Path(out).resolve() if out else None
     if table_path and (table_path == Path(source).resolve() or table_path.is_dir()):

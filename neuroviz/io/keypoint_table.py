@@ -95,8 +95,23 @@ def keypoint_table(recording: Recording) -> pd.DataFrame:
 def write_keypoints(recording: Recording, path: PathLike, *, overwrite: bool = False) -> None:
     """Writes the plain keypoint table as CSV.
 
-    An earlier table from this function is replaced. Any other file of that name, and the one that the recording was
-    read from, is kept as NAME.1.bak, unless `overwrite` is set.
+    Parameters
+    ----------
+    recording
+        Such as `result.recording`.
+    path
+        An earlier table from this function is replaced. Any other file of that name, and the one that the recording was
+        read from, is kept as NAME.1.bak.
+    overwrite
+        Replace that too.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import simulate
+    >>> nv.write_keypoints(simulate.tapping().recording(), "taps.csv")
+    >>> nv.analyze("taps.csv", "finger-tapping").features["tap_count_right"]
+    20.0
     """
     table = keypoint_table(recording).round(6)
     if hasattr(path, "write"):

@@ -31,7 +31,30 @@ def is_keypoint_file(path: PathLike) -> bool:
 
 
 def read_keypoints(path: PathLike, *, fps: float | None = None, units: str | None = None) -> list[Recording]:
-    """Everyone in a keypoint file or OpenPose folder. `fps` is needed where it has no times; `units` is px, m or mm."""
+    """Reads keypoints from another program. The format is told by the content.
+
+    Parameters
+    ----------
+    path
+        A plain table, DeepLabCut's CSV, TRC or C3D; or a folder or zip of OpenPose's JSON.
+    fps
+        Frames a second, for a file that has no times.
+    units
+        "px", "m" or "mm". It overrules what the file says.
+
+    Returns
+    -------
+    A `Recording` for each person.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from pathlib import Path
+    >>> _ = Path("points.csv").write_text("frame,RAnkle_x,RAnkle_y\\n0,10,200\\n1,14,201\\n")
+    >>> person = nv.read_keypoints("points.csv", fps=25)[0]
+    >>> person.names, person.time.tolist()
+    (('right_ankle',), [0.0, 0.04])
+    """
     file = Path(path)
     found = read_openpose(file) if file.is_dir() else _read_file(file, fps)
     return [found] if isinstance(found, Recording) else to_people(found, file.name, fps, units)

@@ -27,7 +27,27 @@ def sensor_header(cells: pd.DataFrame) -> int | None:
 
 
 def read_sensors(path: PathLike, fps: float | None = None) -> Recording:
-    """A recording without keypoints, with each sensor in `extras` as columns of time and readings."""
+    """Reads an inertial sensor, a glove or a pressure sensor.
+
+    Parameters
+    ----------
+    path
+        A CSV with time and columns such as acc_x, gyro_x, flex_thumb or pressure.
+    fps
+        Readings a second, for a file that has no times.
+
+    Returns
+    -------
+    A `Recording` without keypoints, with each sensor in `extras` as columns of time and readings.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from pathlib import Path
+    >>> _ = Path("grip.csv").write_text("pressure\\n0\\n2\\n9\\n3\\n0\\n")
+    >>> nv.read_sensors("grip.csv", fps=10).extras["pressure"][2].tolist()
+    [0.2, 9.0]
+    """
     file = checked_file(path, MOST_MEGABYTES, "keep only the movement's rows")
     return from_cells(read_cells(file), file.name, fps)
 
@@ -67,7 +87,28 @@ def from_cells(cells: pd.DataFrame, source: str, fps: float | None) -> Recording
 
 
 def with_sensors(recording: Recording, *sensors: Recording) -> Recording:
-    """Adds sensors that began when the recording did."""
+    """Joins sensors to keypoints, for a Fugl-Meyer item.
+
+    Parameters
+    ----------
+    recording
+        The keypoints.
+    sensors
+        From `read_sensors`. They are taken to begin when the recording does.
+
+    Returns
+    -------
+    The recording, with their readings in `extras`.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import simulate
+    >>> from pathlib import Path
+    >>> _ = Path("grip.csv").write_text("pressure\\n0\\n2\\n9\\n3\\n0\\n")
+    >>> list(nv.with_sensors(simulate.tapping().recording(), nv.read_sensors("grip.csv", fps=10)).extras)
+    ['pressure']
+    """
     extras = dict(recording.extras)
     for name, values in (item for sensor in sensors for item in sensor.extras.items()):
         extras[name] = np.column_stack([values[:, 0] - values[0, 0] + recording.time[0], values[:, 1:]])

@@ -30,9 +30,34 @@ def read_table(
     encoding: str | None = None,
     as_written: Collection[str] = (),
 ) -> pd.DataFrame:
-    """`table.attrs["notes"]` says how it was read. `dates` is "dmy" or "mdy", for dates that could be either.
+    """Reads a cohort table as people save it. What could be read in two ways is refused, with the fix.
 
-    The columns named in `as_written` stay text, letter for letter; only an empty cell is missing there.
+    Parameters
+    ----------
+    path
+        CSV, TSV, xlsx or Parquet.
+    sheet
+        Of a workbook. By default, the first that has rows.
+    dates
+        "dmy" or "mdy", for dates that could be either.
+    encoding
+        The code page of text that is not Unicode, such as "cp1250".
+    as_written
+        Columns that stay text, letter for letter. Only an empty cell is missing there.
+
+    Returns
+    -------
+    The table. `attrs["notes"]` says how it was read.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from pathlib import Path
+    >>> _ = Path("scores.csv").write_text("person;speed\\n007;1,25\\n008;n/a\\n")
+    >>> nv.read_table("scores.csv")
+      person  speed
+    0    007   1.25
+    1    008    NaN
     """
     file = checked_file(path, MOST_MEGABYTES, "keep only the rows and columns that you need")
     if dates not in (None, "dmy", "mdy"):

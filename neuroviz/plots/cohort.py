@@ -9,9 +9,11 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from neuroviz.cohort.columns import Features, is_simulated, label_of, labels_of
+from neuroviz.cohort.comparable import comparable, usable
 from neuroviz.cohort.distributions import densities, groups_of
 from neuroviz.cohort.pca import Components
 from neuroviz.cohort.reliability import bland_altman
+from neuroviz.errors import InputError
 from neuroviz.plots.style import (
     AMBER,
     DIVERGING,
@@ -69,6 +71,9 @@ def distribution_figure(
     >>> [trace.name for trace in figure.data]
     ['off (n=120)', 'on (n=120)']
     """
+    table, names, _ = comparable(table, [feature])
+    if len(names) > 1:
+        raise InputError(f"{feature} has different units in this table's exams; choose {' or '.join(names)}.")
     figure = go.Figure()
     labels = groups_of(table, group)
     curves = densities(table, group, [feature]) if kind == "density" else None
@@ -143,6 +148,7 @@ def grid_figure(
     """
     figure = go.Figure()
     curves = densities(table, group, features)
+    table = usable(table)
     measured = table[curves["feature"].unique()]
     least, most = measured.min(), measured.max()
     low, high = curves["feature"].map(least), curves["feature"].map(most)

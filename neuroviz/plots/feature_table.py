@@ -52,9 +52,10 @@ def _row(feature: Feature, values: Mapping[str, float], missing: Mapping[str, st
     note = escape(feature.definition)
     if all(isnan(values.get(name, nan)) for name in names):
         note += f" <i>{escape(' '.join(dict.fromkeys(missing.get(name, '') for name in names)))}</i>"
+    definition = f"<td class=note>{note}</td>" if definitions else ""
     return (
         f'<tr><td title="{escape(feature.source)}">{escape(feature.label)}</td>{cells}'
-        f'<td class="note">{escape(feature.unit)}</td>{f"<td class=note>{note}</td>" * definitions}</tr>'
+        f'<td class="note">{escape(feature.unit)}</td>{definition}</tr>'
     )
 
 
@@ -87,18 +88,27 @@ def html_table(table: pd.DataFrame, bold: Iterable[bool] = ()) -> str:
             f'<td class="value">{number(value)}</td>' if isinstance(value, float) else f"<td>{escape(str(value))}</td>"
         )
 
-    heads = "".join(f'<th class="{"value" * (table[name].dtype == float)}">{escape(name)}</th>' for name in table)
-    rows = (
-        f'<tr style="{"font-weight:700" * bool(strong)}">{"".join(map(cell, row))}</tr>'
-        for row, strong in zip(table.astype(object).to_numpy(), chain(bold, repeat(False)), strict=False)
-    )
+    def head(name: str) -> str:
+        kind = "value" if table[name].dtype == float else ""
+        return f'<th class="{kind}">{escape(name)}</th>'
+
+    heads = "".join(map(head, table))
+    rows = []
+    for row, is_bold in zip(table.astype(object).to_numpy(), chain(bold, repeat(False)), strict=False):
+        style = "font-weight:700" if is_bold else ""
+        rows.append(f'<tr style="{style}">{"".join(map(cell, row))}</tr>')
     return f'{TABLE_STYLE}<table class="measures"><tr class="group">{heads}</tr>{"".join(rows)}</table>'
 
 
 def criteria_table(result: Result) -> str:
     """Empty for an exam that MDS-UPDRS does not rate, or for too few cycles."""
     item = result.definition.updrs_item
-    if not item or (table := criteria(result)).empty:
+    if not item:
+        return ""
+    table = criteria(result)
+    if not result.options.force:
+        table = table[table["Side"].map(result.quality_of) != "unusable"]
+    if table.empty:
         return ""
     note = "The level that a finding fits is an aid to the rater, not a score."
     return f'<h3>Against the criteria of MDS-UPDRS {item}</h3>{html_table(table)}<p class="small">{note}</p>'

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from neuroviz import plots
 from neuroviz.errors import InputError
 from neuroviz.exams.corrections import in_words
 from neuroviz.plots.feature_table import feature_table, html_table, metrics_table
+from neuroviz.plots.models import predictions_figure
+from neuroviz.plots.result import signal_figure
 from neuroviz.plots.style import SIDE_COLOURS, finished
 from neuroviz.skeleton import SIDES, side_of
 
@@ -56,11 +57,11 @@ def result_html(result: Result) -> str:
     exam = result.definition
     table = feature_table([feature for feature in exam.features if feature.key], result.features, result.missing)
     notes = [*result.warnings, *(f"Corrected: {words}" for words in in_words(result.corrections))]
-    return _card(f"{exam.title}: {result.recording.source}", notes, table)
+    return _card(f"{exam.title}: {result.recording.source} (quality: {result.quality})", notes, table)
 
 
 def result_figure(result: Result, trace: str | None = None) -> go.Figure:
-    return plots.signal_figure(result, trace)
+    return signal_figure(result, trace)
 
 
 def evaluation_html(evaluation: Evaluation) -> str:
@@ -69,4 +70,4 @@ def evaluation_html(evaluation: Evaluation) -> str:
 
 
 def evaluation_figure(evaluation: Evaluation) -> go.Figure:
-    return plots.predictions_figure(evaluation)
+    return predictions_figure(evaluation)

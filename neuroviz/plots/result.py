@@ -35,7 +35,28 @@ def shaded_spans(result: Result) -> list[tuple[float, float, str, str]]:
 
 
 def signal_figure(result: Result, trace: str | None = None) -> go.Figure:
-    """One signal over time, with events, peaks and interruptions. By default the exam's main one."""
+    """Draws one signal over time, with its events, peaks and interruptions.
+
+    Parameters
+    ----------
+    result
+        From `analyze`.
+    trace
+        The name of one of the exam's traces. By default, its main one.
+
+    Returns
+    -------
+    A Plotly figure.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import simulate
+    >>> from neuroviz import plots
+    >>> result = nv.analyze(simulate.tapping().recording(), "finger-tapping")
+    >>> plots.signal_figure(result, "speed").layout.yaxis.title.text
+    'Speed (palm lengths/s)'
+    """
     exam = result.definition
     if not exam.traces:
         return go.Figure()
@@ -76,7 +97,26 @@ def signal_figure(result: Result, trace: str | None = None) -> go.Figure:
 
 
 def cycles_figure(result: Result) -> go.Figure:
-    """Each cycle's measures, with a straight line for their trend. One that was left out is hollow, and not in it."""
+    """Draws each cycle's measures, with a line for their trend. One that was left out is hollow, and not in it.
+
+    Parameters
+    ----------
+    result
+        From `analyze`.
+
+    Returns
+    -------
+    A Plotly figure.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import simulate
+    >>> from neuroviz import plots
+    >>> result = nv.analyze(simulate.tapping().recording(), "finger-tapping")
+    >>> len(plots.cycles_figure(result).data[0].x)
+    20
+    """
     left_out = set(result.left_out[["side", "start", "end"]].itertuples(index=False, name=None))
     measures, traces = result.definition.per_cycle, []
     # Plain dicts: this is drawn after every correction, and make_subplots takes several times as long.

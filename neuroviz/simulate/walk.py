@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.interpolate import PchipInterpolator
 
+from neuroviz.errors import InputError
 from neuroviz.simulate import body
 from neuroviz.simulate.body import ANKLE_HEIGHT, OUT, SEATED, SHANK, STANDING, THIGH, Trunk
 from neuroviz.simulate.motion import Simulation, eased, frame_times, turned
@@ -103,7 +104,10 @@ def walking(gait: Gait = Gait(), view: str = "side", *, seconds: float = 5, fps:
     """
     time = frame_times(seconds, fps)
     way = gait.speed * seconds
-    heading = {"side": -90, "treadmill": -90, "leftward": 90, "away": 180, "toward": 0}[view]
+    headings = {"side": -90, "treadmill": -90, "leftward": 90, "away": 180, "toward": 0}
+    if view not in headings:
+        raise InputError(f"There is no view called {view!r}; choose one of {', '.join(headings)}.")
+    heading = headings[view]
 
     def course(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         forward = turned(body.FORWARD, "y", heading)

@@ -21,7 +21,7 @@ from streamlit.web import bootstrap
 from neuroviz.errors import DamagedWorkspaceError, InputError
 from neuroviz.paths import APP_FOLDER
 from neuroviz.ui.guard import LOOPBACK_NAMES, Guard
-from neuroviz.ui.session import scratch
+from neuroviz.ui.shared.session import scratch
 from neuroviz.workspace import Workspace
 
 FIRST_PORT = 8501
@@ -66,7 +66,9 @@ def serve(
             file=sys.stderr,
         )
     server = uvicorn.Server(config)
-    address = f"http{'s' * bool(certificate)}://{'localhost' if host in (*LOOPBACK_NAMES, '0.0.0.0') else host}:{port}"
+    scheme = "https" if certificate else "http"
+    name = "localhost" if host in (*LOOPBACK_NAMES, "0.0.0.0") else host
+    address = f"{scheme}://{name}:{port}"
     threading.Thread(target=_announce, args=(server, address, open_browser), daemon=True).start()
     _clear_uploads_at_the_end()
     server.run([listener])

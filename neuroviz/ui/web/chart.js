@@ -22,6 +22,7 @@ class Chart {
     this.times = decodeFloats(data.times);
     this.trace = data.traces[traceIndex] ?? { label: "", series: [] };
     this.series = this.trace.series.map((line) => ({ ...line, values: decodeFloats(line.values) }));
+    this.top = MARGIN.top + LANE * new Set(data.bands.map((band) => band[2])).size;
     this.lanes = [...new Set(data.cycles.map((cycle) => cycle.side))].sort();
     let [low, high] = (traceIndex === 0 && data.leastLimits) || [Infinity, -Infinity];
     for (const line of this.series) {
@@ -35,7 +36,7 @@ class Chart {
   get right() { return this.canvas.clientWidth - MARGIN.right; }
   get bottom() { return this.canvas.clientHeight - MARGIN.bottom - LANE * this.lanes.length; }
   x(time) { return MARGIN.left + ((time - this.view[0]) / (this.view[1] - this.view[0])) * (this.right - MARGIN.left); }
-  y(value) { return this.bottom - ((value - this.limits[0]) / (this.limits[1] - this.limits[0])) * (this.bottom - MARGIN.top); }
+  y(value) { return this.bottom - ((value - this.limits[0]) / (this.limits[1] - this.limits[0])) * (this.bottom - this.top); }
 
   timeAt(x) {
     const time = this.view[0] + ((x - MARGIN.left) / (this.right - MARGIN.left)) * (this.view[1] - this.view[0]);
@@ -76,8 +77,8 @@ class Chart {
     if (outside) this.zoom(1, cursor + 0.4 * (this.view[1] - this.view[0]));
     if (outside || changed) this.drawAll(chosenEvent, chosenCycle);
     Object.assign(this.canvas.nextElementSibling.style, {
-      transform: `translate(${this.x(cursor) - 0.75}px, ${MARGIN.top}px)`,
-      height: `${this.bottom - MARGIN.top}px`,
+      transform: `translate(${this.x(cursor) - 0.75}px, ${this.top}px)`,
+      height: `${this.bottom - this.top}px`,
     });
   }
 
@@ -91,11 +92,26 @@ class Chart {
     context.clip();
     for (const [start, end, colour] of this.data.spans) {
       context.fillStyle = `${colour}38`;
-      context.fillRect(this.x(start), MARGIN.top, this.x(end) - this.x(start), this.bottom - MARGIN.top);
+      context.fillRect(this.x(start), this.top, this.x(end) - this.x(start), this.bottom - this.top);
     }
+    this.drawBands(context);
     this.series.forEach((line) => this.drawLine(context, line));
     this.drawCycles(context, chosenCycle, style.color);
     this.drawEvents(context, chosenEvent, style.color);
+  }
+
+  drawBands(context) {
+    context.textAlign = "left";
+    for (const [start, end, row, label, colour] of this.data.bands) {
+      const [x, y] = [Math.max(this.x(start), MARGIN.left), MARGIN.top + LANE * row];
+      const width = Math.min(this.x(end), this.right) - x;
+      if (width < 0) continue;
+      context.fillStyle = colour;
+      context.fillRect(x, y, Math.max(width, 3), LANE - 2);
+      const fits = context.measureText(label).width + 8 < width;
+      context.fillStyle = fits ? "#fff" : colour;
+      context.fillText(label, x + 4 + (fits ? 0 : width), y + LANE / 2 - 1);
+    }
   }
 
   drawAxes(context, ink) {

@@ -1,0 +1,1 @@
+"""The page that measures one recording. The Fugl-Meyer and the teaching pages borrow from it."""

@@ -1,0 +1,87 @@
+"""One exam being worked on: its options and corrections, and the way back."""
+
+from dataclasses import dataclass, field
+from itertools import count
+from typing import Any
+
+from neuroviz.analysis import analyze, options_of
+from neuroviz.exams import corrections as edits
+from neuroviz.exams import get_exam
+from neuroviz.exams.corrections import Corrections
+from neuroviz.exams.options import checked_options
+from neuroviz.exams.result import Result
+from neuroviz.recording import Recording
+
+_serial = count()
+LEAST_SECONDS = 0.3
+
+
+@dataclass
+class Draft:
+    exam: str
+    options: dict[str, Any] = field(default_factory=dict)
+    saved_as: int | None = None  # its recording in the workspace
+    saved_corrections: Corrections = field(default_factory=Corrections)
+    reported: Result | None = None  # as the workspace has it, where it was opened from there
+    automatic_person: int | None = None  # who the patient is while the user has not chosen
+    history: list[tuple[Corrections, Any, Any]] = field(default_factory=list)
+    key: str = field(default_factory=lambda: f"draft{next(_serial)}")
+    # Corrections are of one person's sides: they are set aside while another is shown, not lost.
+    _by_subject: dict[tuple[Any, bool], Corrections] = field(default_factory=dict)
+
+    @property
+    def corrections(self) -> Corrections:
+        return self._by_subject.get(self._subject, {})
+
+    @corrections.setter
+    def corrections(self, corrections: Corrections) -> None:
+        self._by_subject[self._subject] = corrections
+
+    @property
+    def has_set_aside(self) -> bool:
+        return any(each for subject, each in self._by_subject.items() if subject != self._subject)
+
+    @property
+    def _subject(self) -> tuple[Any, bool]:
+        chosen = self.options.get("person")
+        return self.automatic_person if chosen is None else chosen, bool(self.options.get("mirrored"))
+
+    def measure(self, people: list[Recording]) -> Result:
+        """A saved result shows as it was reported, until an option or a correction changes."""
+        if self.reported and self.corrections == self.reported.corrections:
+            settings = get_exam(self.exam).settings
+            saved = options_of(self.exam, self.reported.settings)
+            if checked_options(self.options, settings) == checked_options(saved, settings):
+                return self.reported
+        return analyze(people, self.exam, corrections=self.corrections, **self.options)
+
+    def choose(self, **options: Any) -> None:
+        subject = self._subject
+        self.options |= options
+        if subject != self._subject:
+            self.history.clear()
+
+    def settle(self, result: Result) -> None:
+        """Notes whom the analysis took for the patient."""
+        if self.options.get("person") is None:
+            self.automatic_person = result.settings["person"]
+
+    def edit(self, action: str, time: float = 0, to: float = 0, name: str = "", side: str = "") -> None:
+        if action == "undo":
+            if self.history:
+                self.corrections, self.options["start"], self.options["end"] = self.history.pop()
+            return
+        start, end = self.options.get("start"), self.options.get("end")
+        self.history.append((self.corrections, start, end))
+        if action in ("remove", "move"):
+            self.corrections = edits.without_event(self.corrections, name, time)
+        if action in ("add", "move"):
+            self.corrections = edits.with_event(self.corrections, name, time if action == "add" else to)
+        elif action == "drop":
+            self.corrections = edits.with_cycle_toggled(self.corrections, side, time, to)
+        elif action == "start":
+            self.options |= {"start": time, "end": end if end is None or end > time + LEAST_SECONDS else None}
+        elif action == "end":
+            self.options |= {"end": time, "start": start if start is None or start < time - LEAST_SECONDS else None}
+        elif action == "reset":
+            self.corrections, self.options["start"], self.options["end"] = {}, None, None

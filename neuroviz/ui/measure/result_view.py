@@ -1,0 +1,128 @@
+"""Shows a Result: headline figures, charts, measures and downloads."""
+
+import json
+from collections.abc import Callable
+from itertools import chain
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+import streamlit as st
+
+from neuroviz.cohort.baseline import idle_note
+from neuroviz.exams.corrections import in_words
+from neuroviz.exams.result import Result
+from neuroviz.io.export import to_csv
+from neuroviz.io.keypoint_table import keypoint_table
+from neuroviz.plots.exams import exam_figures
+from neuroviz.plots.feature_table import criteria_table, feature_table
+from neuroviz.plots.result import cycles_figure
+from neuroviz.plots.style import number
+from neuroviz.skeleton import SIDES
+from neuroviz.ui.measure.draft import Draft
+from neuroviz.ui.shared.widgets import chart, download, plain, show_notices
+from neuroviz.version import __version__
+
+_BADGES: dict[str, tuple[Literal["green", "orange", "red"], str]] = {
+    "good": ("green", ":material/check_circle:"),
+    "doubtful": ("orange", ":material/help:"),
+    "unusable": ("red", ":material/block:"),
+}
+
+
+def _quality_badges(result: Result) -> None:
+    """One for the recording; or, where the sides that were measured differ, one for each."""
+    sides = {
+        f"{side.capitalize()} side": result.quality_of(side) for side in SIDES if side in set(result.cycles["side"])
+    }
+    for subject, quality in (sides if len(set(sides.values())) > 1 else {"Quality": result.quality}).items():
+        colour, icon = _BADGES[quality]
+        st.badge(f"{subject}: {quality}", icon=icon, color=colour)
+
+
+def headline(result: Result) -> None:
+    exam = result.definition
+    with st.container(horizontal=True):
+        _quality_badges(result)
+        if result.corrected:
+            changes = plain("; ".join(in_words(result.corrections)))
+            st.badge("Corrected", icon=":material/edit:", color="violet", help=changes)
+    show_notices(result.warnings)
+    with st.container(horizontal=True, gap="medium"):
+        sided = [(stem,) if stem in exam.columns else (f"{stem}_left", f"{stem}_right") for stem in exam.headline]
+        for name in chain(*sided):
+            feature, side = exam.columns[name]
+            if name not in result.missing:
+                value = f"{number(result.features[name])} :small[{feature.unit}]".replace(" :small[count]", "")
+                st.metric(feature.title(side), value, help=feature.definition, width="content")
+
+
+def version_note(result: Result, draft: Draft) -> None:
+    if draft.reported is None or draft.reported.version == __version__:
+        return
+    earlier = f"neuroviz {plain(draft.reported.version)}"
+    if result is draft.reported:
+        st.caption(f"Shown as {earlier} measured it. Any change measures it again, with this version.")
+    else:
+        st.warning(f"This is now measured by neuroviz {__version__}; the saved numbers are those of {earlier}.")
+
+
+def hints(result: Result, draft: Draft) -> None:
+    """What the settings could put right."""
+    exam = result.definition
+    lines = [idle_note(pd.DataFrame([result.features]))]
+    if result.quality == "unusable" and not result.options.force:
+        lines.append("To see the numbers anyway, switch on Measure what is unusable, under Detection.")
+    if "height" in exam.options and result.options.height is None and result.recording.units == "px":
+        lines.append("For lengths in metres, enter the patient's height under Settings.")
+    if draft.has_set_aside:
+        lines.append("Corrections made with the sides swapped, or for another person, come back when you switch back.")
+    if told := sorted({str(how) for key, how in result.decisions.items() if key.endswith("_told_by")}):
+        lines.append(
+            f"Left and right are the patient's, going by {' and '.join(told)}. If they are swapped, switch on Mirrored."
+        )
+    if any(lines):
+        st.caption("  \n".join(filter(None, lines)))
+
+
+def charts(result: Result) -> None:
+    exam = result.definition
+    if exam.per_cycle and len(result.cycles):
+        chart(cycles_figure(result))
+    for title, figure in exam_figures(result).items():
+        st.markdown(f"**{title}**")
+        chart(figure)
+
+
+def measures(result: Result) -> None:
+    exam = result.definition
+    st.subheader("Measures, with your corrections" if result.corrected else "Measures")
+    everything = st.toggle(f"Show all {len(exam.features)} measures")
+    shown = [feature for feature in exam.features if everything or feature.key]
+    st.html(feature_table(shown, result.features, result.missing))
+    st.caption("A dash is a measure that could not be made. Point at it to see why.")
+    if criteria := criteria_table(result):
+        st.html(criteria)
+    if len(result.left_out):
+        with st.expander(f"What was left out ({len(result.left_out)})"):
+            table = result.left_out.round(2).set_axis(["Side", "From (s)", "To (s)", "Why"], axis=1)
+            st.dataframe(table, hide_index=True)
+
+
+def downloads(result: Result) -> None:
+    files: dict[str, tuple[str, Callable[[], bytes | str]]] = {
+        "Measures (CSV)": (
+            "measures.csv",
+            lambda: to_csv(
+                result.table().assign(quality=result.quality, simulated=result.simulated, corrected=result.corrected)
+            ),
+        ),
+        "Cycles (CSV)": ("cycles.csv", lambda: to_csv(result.cycles)),
+        "Signals (CSV)": ("signals.csv", lambda: to_csv(result.signals)),
+        "Keypoints (CSV)": ("keypoints.csv", lambda: to_csv(keypoint_table(result.recording).round(6))),
+        "Everything (JSON)": ("result.json", lambda: json.dumps(result.to_dict(), indent=2)),
+    }
+    with st.container(horizontal=True):
+        for label, (ending, content) in files.items():
+            name = f"{Path(result.recording.source).stem}_{ending}"
+            download(label, content, name)

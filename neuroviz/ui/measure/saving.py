@@ -1,0 +1,80 @@
+"""The forms that put a recording into the workspace and change its details."""
+
+import datetime
+from typing import Any
+
+import streamlit as st
+
+from neuroviz.errors import InputError
+from neuroviz.exams.result import Result, exam_or_stand_in
+from neuroviz.recording import Recording
+from neuroviz.ui.measure.clips import Clip
+from neuroviz.ui.measure.draft import Draft
+from neuroviz.ui.shared.session import in_demo, switch_workspace, workspace
+from neuroviz.ui.shared.widgets import explained, plain
+
+CONDITIONS = ("normal", "abnormal", "on", "off")
+
+
+def detail_inputs(known: dict[str, Any], exam: str, key: str) -> dict[str, Any]:
+    first, second = st.columns(3), st.columns([1, 1, 1.5, 2.5])
+    date = datetime.date.fromisoformat(known["date"]) if "date" in known else datetime.date.today()
+    conditions = list(dict.fromkeys(filter(None, [known.get("condition"), *CONDITIONS])))
+    scale = f"MDS-UPDRS {item}, 0 to 4" if (item := exam_or_stand_in(exam).updrs_item) else None
+
+    def text(column: Any, name: str, label: str, placeholder: str | None = None) -> str:
+        return column.text_input(label, known.get(name, ""), key=f"{key}-{name}", placeholder=placeholder)
+
+    return {
+        "patient": text(first[0], "patient", "Patient code", "P017, not a name"),
+        "date": first[1].date_input("Date", date, datetime.date(1970, 1, 1), key=f"{key}-date", format="YYYY-MM-DD"),
+        "condition": first[2].selectbox(
+            "Condition",
+            conditions,
+            0 if known.get("condition") else None,
+            accept_new_options=True,
+            key=f"{key}-condition",
+            placeholder="Choose or type one",
+        ),
+        "device": text(second[0], "device", "Device"),
+        "site": text(second[1], "site", "Site"),
+        "score": second[2].number_input(
+            "Your score", value=known.get("score"), step=1.0, format="%g", key=f"{key}-score", placeholder=scale
+        ),
+        "note": text(second[3], "note", "Note"),
+    }
+
+
+def save_form(clip: Clip, draft: Draft, people: list[Recording], result: Result) -> None:
+    saved, state = workspace(), st.session_state
+    try:
+        known = saved.details(draft.saved_as) if draft.saved_as else state.get("last_details", {})
+    except InputError:  # deleted meanwhile
+        known, draft.saved_as = {}, None
+    st.subheader("Save to the demo workspace" if in_demo() else "Save")
+    if in_demo() and not result.simulated:
+        st.warning("The demo workspace is open, and is thrown away with this session. Leave it to save this.")
+        st.button("Back to my own workspace", on_click=switch_workspace, args=[False])
+        return
+    with st.form(f"{draft.key}-save"):
+        details = detail_inputs(known, draft.exam, draft.key)
+        can_keep = bool(clip.preview and clip.path and not known.get("keeps_video"))
+        keep = can_keep and st.checkbox("Keep the video too", help="Else only keypoints and measures are stored.")
+        if st.form_submit_button("Save", type="primary"):
+            details["patient"] = saved.known_code(details["patient"])
+            is_new = saved.recordings(details["patient"]).empty
+            files: dict[str, Any] = {"people": people, "file": clip.path, "preview": clip.preview}
+            with explained():
+                if result is draft.reported and draft.saved_as and not keep:
+                    saved.edit(draft.saved_as, **details)
+                else:
+                    draft.saved_as = saved.save(result, keep_video=keep, replacing=draft.saved_as, **files, **details)
+                draft.saved_corrections = draft.corrections
+                draft.reported = draft.reported if result is draft.reported else None
+                state["last_details"] = {name: details[name] for name in ("device", "site")}
+                state["patient"] = details["patient"]
+                news = " This is a new patient." if is_new else ""
+                state["saved"] = f"Saved for patient {plain(details['patient'])}, {details['date']}.{news}"
+                st.rerun()  # so that the player knows that nothing is unsaved
+        if message := state.pop("saved", None):
+            st.success(message)

@@ -1,0 +1,170 @@
+"""The views of one patient's recordings of one exam."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from neuroviz.cohort import baseline
+from neuroviz.cohort.columns import label_of
+from neuroviz.cohort.comparable import is_usable, unusable_cautions, version_cautions
+from neuroviz.notices import SIMULATED
+from neuroviz.plots.exams import exam_figures
+from neuroviz.plots.feature_table import change_table, html_table
+from neuroviz.plots.patient import distances_figure, side_by_side_figure, timeline_figure
+from neuroviz.report import exam_of, key_features, visit_report
+from neuroviz.ui.shared.widgets import chart, download, exam_title, plain, show_notices
+from neuroviz.workspace import Workspace
+
+
+def recording_labels(table: pd.DataFrame, with_exam: bool = False) -> dict[int, str]:
+    return {row.recording: _label(row, with_exam) for row in table.itertuples()}
+
+
+def _label(row: Any, with_exam: bool) -> str:
+    label = f"{row.date:%Y-%m-%d} {row.condition}".strip() + f" (no. {row.recording})"
+    if with_exam:
+        label = f"{exam_title(row.exam)}, {label}"
+    return label if row.quality == "good" else f"{label}, {row.quality}"
+
+
+def offer_to_measure_again(saved: Workspace, patient: str) -> None:
+    """Where another version measured any of a patient's recordings."""
+    state = st.session_state
+    if changed := state.pop("measured_again", None):
+        st.success(changed)
+    seen = str(saved.folder), saved.recordings(patient)[["recording", "saved", "version"]].to_json()
+    if state.get("outdated", (None,))[0] != seen:  # finding out takes an analysis of each
+        state["outdated"] = seen, saved.outdated(patient)
+    outdated = state["outdated"][1]
+    if not outdated:
+        return
+    differing = sum(outdated.values())
+    text = f"{len(outdated)} of this patient's recordings were measured by another version of neuroviz."
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if differing:
+            st.warning(f"{text} This one measures {differing} of them differently.", width="stretch")
+        else:
+            st.info(f"{text} This one gives the same numbers.", width="stretch")
+        if st.button("Measure them again", help="Your corrections and scores stay, and so do the earlier results."):
+            state["measured_again"] = f"Measured again; {len(saved.measure_again(patient))} changed."
+            st.rerun()
+
+
+def change_view(saved: Workspace, table: pd.DataFrame) -> None:
+    labels = recording_labels(table)
+    left, right = st.columns([1, 2])
+    visit = left.selectbox("Visit", labels, len(labels) - 1, labels.__getitem__)
+    others = [number for number in labels if number != visit]
+    chosen = right.multiselect(
+        "Baseline",
+        others,
+        baseline.default_baseline(table, [visit]),
+        labels.__getitem__,
+        help="Recordings between which the patient did not change. Their scatter is the noise.",
+    )
+    measured = [name for name in key_features(table) if table[name].notna().any()] or key_features(table)
+    row = table[table["recording"] == visit].iloc[0]
+    comparison = baseline.against_baseline(table[table["recording"].isin(chosen)], row, measured)
+    st.info(baseline.in_words(comparison))
+    if note := baseline.idle_note(table):
+        st.warning(f"{note} Open it under Recordings, and save it again.")
+    # The default baseline has no unusable recording, so those are counted over all of the patient's.
+    doubts = [notice for notice in comparison.attrs["notes"] if notice.level != "note"]
+    show_notices([*unusable_cautions(table), *(doubts or version_cautions(table))])
+    _report_button(saved, table, visit, chosen)
+    names = [name for name in exam_of(table).columns if name in table and table[name].notna().any()]
+    usual = [
+        name for name in comparison.sort_values("changed", ascending=False, kind="stable")["feature"] if name in names
+    ]
+    shown = st.multiselect("Measures over time", names, usual[:4], lambda name: label_of(name, table))
+    bands = baseline.against_baseline(table[table["recording"].isin(chosen)], row, shown) if shown else None
+    columns = st.columns(2)
+    for place, name in enumerate(shown if is_usable(table).any() else []):
+        with columns[place % 2]:
+            st.markdown(f"**{label_of(name, table)}**")
+            chart(timeline_figure(table[is_usable(table)], name, bands, visit), key=f"timeline-{name}")
+    st.html(change_table(comparison, table))
+
+
+def _report_button(saved: Workspace, table: pd.DataFrame, visit: int, chosen: list[int]) -> None:
+    row, everything = saved.details(visit), saved.recordings(table["patient"].iloc[0])
+    same_day = everything[(everything["date"] == row["date"]) & (everything["recording"] != visit)]
+    fits = same_day["condition"].isin((row["condition"], "")) | (row["condition"] == "")
+    usual = same_day.loc[fits & (same_day["exam"] != row["exam"]), "recording"].tolist()
+    labels = recording_labels(same_day, with_exam=True)
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        button = st.container(width="content")
+        others = st.multiselect("Also in the report, of that day", labels, usual, labels.__getitem__) if labels else []
+        picture = bool(row["keeps_video"]) and st.checkbox("With a picture of the patient")
+    numbers = [visit, *others]
+    earlier = chosen + [
+        number
+        for exam, own in everything[everything["exam"] != row["exam"]].groupby("exam")
+        for number in baseline.default_baseline(own, numbers)
+    ]
+    with button:
+        report = partial(visit_report, saved, numbers, baseline=earlier, picture=picture)
+        download("Download the report", report, f"report_{row['date']}.html", "description", type="primary")
+
+
+def side_by_side_view(saved: Workspace, table: pd.DataFrame) -> None:
+    labels = recording_labels(table)
+    if len(labels) < 2:
+        st.info("Save a second recording of this exam to compare the two.")
+        return
+    numbers = [
+        column.selectbox(title, labels, place, labels.__getitem__)
+        for column, title, place in zip(st.columns(2), ("First", "Second"), (0, len(labels) - 1), strict=True)
+    ]
+    results = {labels[number]: saved.result(number) for number in numbers}
+    show_notices(version_cautions(table[table["recording"].isin(numbers)]))
+    for label, result in results.items():
+        for notice in result.warnings:
+            if notice.code != SIMULATED.code:
+                st.caption(plain(f"{label}: {notice}"))
+    chart(side_by_side_figure(results))
+    for label, result in results.items():
+        for title, figure in exam_figures(result).items():
+            st.markdown(f"**{title}: {plain(label)}**")
+            chart(figure, key=f"{title} {label}")
+    values = table.set_index("recording").loc[list(dict.fromkeys(numbers)), key_features(table)].T.dropna(how="all")
+    values = values.rename(index=lambda name: label_of(name, table, unit=True), columns=labels)
+    st.html(html_table(values.rename_axis(index="Measure", columns=None).reset_index()))
+
+
+def conditions_view(
+    table: pd.DataFrame, person: str, condition: str, features: list[str], device: str | None = "device"
+) -> tuple[object, object, pd.DataFrame] | None:
+    """N-N, A-A and N-A. Returns the two conditions and the distances, where there are any."""
+    present = sorted(
+        set(table[condition].dropna().tolist()) - {""},
+        key=lambda name: (str(name).lower() not in ("normal", "on"), str(name)),
+    )
+    if len(present) < 2:
+        st.info("This needs recordings in two conditions, such as normal and abnormal, or on and off.")
+        return None
+    left, right = st.columns(2)
+    normal = left.selectbox("N: the reference condition", present)
+    abnormal = right.selectbox("A: the other condition", [name for name in present if name != normal])
+    distances = baseline.condition_distances(
+        table, normal, abnormal, person=person, condition=condition, device=device, features=features
+    )
+    show_notices(notice for notice in distances.attrs["notes"] if notice not in table.attrs.get("notes", ()))
+    ranking = baseline.rank_features(distances)
+    st.caption(
+        f"N-N is the distance between a person's own *{plain(normal)}* recordings, A-A between their "
+        f"*{plain(abnormal)}* ones, and N-A between one of each. "
+        "A measure tells the conditions apart where N-A stands well above both."
+    )
+    if ranking["margin"].isna().all():
+        st.warning("Nobody has two recordings in one condition, so there is no N-N or A-A to set N-A against.")
+    chart(distances_figure(distances, ranking["feature"].tolist()[:8], table))
+    return normal, abnormal, distances
+
+
+def ranking_table(distances: pd.DataFrame, table: pd.DataFrame) -> None:
+    ranking = baseline.rank_features(distances)
+    ranking["feature"] = [label_of(name, table) for name in ranking["feature"]]
+    st.html(html_table(ranking.rename(columns={"feature": "Measure", "margin": "Margin"})))

@@ -1,0 +1,105 @@
+"""Runs a page's analyses and writes down the Python for them, so that the code shown is the code that ran."""
+
+import sys
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+import streamlit as st
+
+from neuroviz.cohort.columns import labels_of, numeric_columns
+from neuroviz.io.export import to_csv
+from neuroviz.plots.style import sentence
+from neuroviz.ui.research.cohort_source import Cohort
+from neuroviz.ui.server import is_private
+from neuroviz.ui.shared.widgets import chart, download, plain, show_notices
+
+_HEADINGS = {"low": "95% from", "high": "95% to", "std": "SD"} | {name: name for name in "pqn"}
+_HEADINGS |= {name: name.upper() for name in ("icc", "sem", "mdc95", "shap")}
+
+
+def show_python(code: str) -> None:
+    with st.expander("The Python for this"):
+        st.code(code, wrap_lines=True)
+        if is_private():
+            st.caption(f"Run it in a notebook, or with {plain(sys.executable)}, in the folder of your table.")
+
+
+class Script:
+    def __init__(self, cohort: Cohort) -> None:
+        self.cohort, self.table, self.roles = cohort, cohort.table, cohort.roles
+        self.features = list(cohort.roles.features)
+        self._names = {id(self.table): "table", id(self.features): "features"}
+        self._alive: list[Any] = []  # so that no id is used twice
+        self._lines: list[str] = []
+        self._shown = 0
+
+    def run(self, name: str, function: Callable[..., Any], *values: Any, **options: Any) -> Any:
+        return self.note(name, function(*values, **options), function, *values, **options)
+
+    def note(self, name: str, result: Any, function: Callable[..., Any], *values: Any, **options: Any) -> Any:
+        """Writes down a call whose result is already there."""
+        words = [
+            *map(self._word, values),
+            *(f"{key}={self._word(value)}" for key, value in options.items() if value is not None),
+        ]
+        call = f"{function.__module__.split('.')[1]}.{function.__name__}({', '.join(words)})"
+        return self.define(name, result, call)
+
+    def define(self, name: str, value: Any, code: str) -> Any:
+        self._lines.append(f"{name} = {code}" if name else f"{code}.show()")
+        self._names[id(value)] = name
+        self._alive.append(value)
+        return value
+
+    def plot(self, function: Callable[..., go.Figure], *values: Any, **options: Any) -> None:
+        self._shown += 1
+        chart(
+            self.run("", function, *values, **options),
+            f"figure{self._shown}",
+            function.__name__.removesuffix("_figure"),
+        )
+
+    def show(self, result: pd.DataFrame, name: str) -> None:
+        """A table with labels in place of names, what it left out, and its download."""
+        if left_out := result.attrs.get("left_out"):
+            because = result.attrs.get("because", "for want of a label, a person or a partner")
+            st.caption(f"{left_out} of {len(self.table)} rows were left out, {because}.")
+        self.show_notices(result.attrs.get("notes", ()))
+        shown = saved = result
+        if "feature" in result:
+            labels = labels_of(result["feature"], self.table, unit=True)
+            shown, saved = result.assign(feature=labels), result.assign(label=labels)
+        if "test" in result.attrs:
+            saved = saved.assign(effect_is=result.attrs["effect"], test=result.attrs["test"])
+        config: dict[str, Any] = {
+            str(column): st.column_config.Column(heading)
+            if shown[column].dtype.kind != "f"
+            else st.column_config.NumberColumn(heading, format="%.3g")
+            for column in shown
+            if (heading := _HEADINGS.get(column, sentence(str(column).replace("_", " "))))
+        }
+        st.dataframe(shown, hide_index=True, column_config=config, placeholder="–")
+        download(f"Download {name} (CSV)", lambda: to_csv(saved), f"{name}.csv")
+
+    def show_notices(self, notices: Iterable[str]) -> None:
+        """Without those on the table itself, which stand at the top of the page."""
+        show_notices(notice for notice in notices if notice not in self.table.attrs.get("notes", ()))
+
+    def feature_box(self, label: str = "Feature", names: list[str] | None = None) -> str:
+        names = self.features if names is None else names
+        labels = dict(zip(names, labels_of(names, self.table), strict=True))
+        return st.selectbox(label, names, format_func=labels.__getitem__, width=360)
+
+    def finish(self) -> None:
+        left_out = [name for name in numeric_columns(self.table) if name not in self.features]
+        head = [
+            "import neuroviz as nv\nfrom neuroviz import cohort, models, plots\n",
+            f"table = {self.cohort.source.code}",
+            f"features = cohort.feature_columns(table, exclude={left_out!r})",
+        ]
+        show_python("\n".join([*head, *self._lines]))
+
+    def _word(self, value: Any) -> str:
+        return self._names.get(id(value)) or repr(value.item() if hasattr(value, "item") else value)

@@ -1,0 +1,121 @@
+"""Small pieces that every page uses."""
+
+import re
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import plotly.graph_objects as go
+import streamlit as st
+
+from neuroviz.errors import DamagedWorkspaceError, InputError
+from neuroviz.exams import REGISTRY
+from neuroviz.exams.options import Setting
+from neuroviz.exams.result import exam_or_stand_in
+from neuroviz.notices import LEVELS, as_notice
+from neuroviz.workspace import Workspace
+from neuroviz.workspace.backups import date_of
+
+T = TypeVar("T")
+
+
+def plain(text: object) -> str:
+    """Text for Streamlit's Markdown, in which nothing becomes a link, a picture or a style."""
+    escaped = re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", " ".join(str(text).split()))
+    # Addresses and :shortcodes: are recognised even when escaped; an invisible character breaks them.
+    return re.sub(r"(\\[:@]|www)(?=\S)", "\\1\u2060", escaped)
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Shows bad input as a message, in place of the rest of the block."""
+    try:
+        yield
+    except DamagedWorkspaceError as error:
+        _offer_backup(error)
+    except InputError as error:
+        st.error(plain(error))
+
+
+def _offer_backup(error: DamagedWorkspaceError) -> None:
+    st.error(plain(error))
+    if error.backup and st.button(f"Put back the backup of {date_of(error.backup)}", type="primary"):
+        with explained():
+            count = len(Workspace.restore(error.folder).recordings())
+            st.success(f"The workspace is back, with {count} recordings.")
+            st.button("Go on", type="primary")
+
+
+def show_notices(warnings: Iterable[str]) -> None:
+    """The worst first, each in its level's colour and with its level in words."""
+    for notice in sorted(map(as_notice, warnings), key=lambda each: -LEVELS.index(each.level)):
+        if notice.level == "note":
+            st.info(plain(notice))
+        else:
+            show = st.error if notice.level == "unusable" else st.warning
+            show(f"**{notice.level.capitalize()}.** {plain(notice)}")
+
+
+def wait_for(job: Future[T], status: Callable[[], tuple[float, str]]) -> T:
+    """Shows a progress bar until a thread's work is done. A click ends the wait, but not the work."""
+    bar = st.empty()
+    while not job.done():
+        bar.progress(*status())
+        time.sleep(0.1)
+    bar.empty()
+    return job.result()
+
+
+def chart(figure: go.Figure, key: str | None = None, name: str = "figure") -> None:
+    """`name` is that of the picture that its camera button saves."""
+    picture = {"format": "png", "scale": 3, "filename": name}
+    st.plotly_chart(
+        figure, key=key, config={"displaylogo": False, "showSendToCloud": False, "toImageButtonOptions": picture}
+    )
+
+
+def view_bar(views: Iterable[str]) -> str:
+    names = list(views)
+    look: dict[str, Any] = {"required": True, "label_visibility": "collapsed", "persist_state": "session"}
+    return st.segmented_control("View", names, default=names[0], key=f"view {names[0]}", **look) or names[0]
+
+
+def download(label: str, content: Any, name: str, icon: str = "download", **look: Any) -> None:
+    """`content` may be a function, which is called only on a click."""
+    st.download_button(label, content, name, on_click="ignore", icon=f":material/{icon}:", **look)
+
+
+def exam_title(name: str) -> str:
+    return exam_or_stand_in(name).title
+
+
+def exam_box(key: str, on_change: Callable[[], None] | None = None) -> str:
+    return st.selectbox("Exam", list(REGISTRY), format_func=exam_title, key=key, on_change=on_change)
+
+
+def setting_input(setting: Setting, key: str, value: Any = None) -> Any:
+    value = setting.default if value is None else value
+    common: dict[str, Any] = {"label": setting.label, "help": setting.help, "key": f"{key}-{setting.name}"}
+    if setting.kind is bool:
+        return st.toggle(value=value, **common)
+    if setting.choices:
+        index = list(setting.choices).index(value) if value else None
+        if len(setting.choices) > 4:
+            return st.selectbox(
+                options=list(setting.choices),
+                index=index,
+                format_func=lambda name: name.replace("-", " ").capitalize(),
+                **common,
+            )
+        return st.radio(options=setting.choices, index=index, horizontal=True, **common)
+    if setting.kind is int:
+        return st.number_input(
+            min_value=int(setting.limits[0]), max_value=int(setting.limits[1]), value=value, **common
+        )
+    low, high = map(float, setting.limits)
+    step = 0.01 if low < 1 and high <= 3 else 0.5
+    return st.number_input(
+        min_value=low, max_value=high, value=value and float(value), step=step, format="%g", **common
+    )
