@@ -20,17 +20,13 @@ def forearm_length(recording: Recording, *sides: str) -> float:
 
 
 def stability_features(*joints: str) -> list[Feature]:
-    return [
-        feature
-        for joint in joints
-        for feature in Measure(
-            f"{joint}_stability",
-            f"{joint.capitalize()} stability",
-            "forearm lengths",
-            f"the distance between the two {joint}s, frame by frame",
-            sided=False,
-        ).features("mean std median", STABILITY, HOANG)
-    ]
+    """Declares how steady the distance between the left and the right of each joint is."""
+    features = []
+    for joint in joints:
+        meaning = f"the distance between the two {joint}s, frame by frame"
+        of = Measure(f"{joint}_stability", f"{joint.capitalize()} stability", "forearm lengths", meaning, sided=False)
+        features += of.features("mean std median", STABILITY, HOANG)
+    return features
 
 
 def enter_stability(recording: Recording, sheet: Sheet, *joints: str) -> None:

@@ -20,8 +20,23 @@ from neuroviz.signals.summaries import median
 from neuroviz.skeleton import SIDES
 
 RAHMAN = "Rahman 2023"
-SECONDS, RATE = 6.0, 30  # every recording is brought to the paper's frame rate, on which entropy and stance depend
-BOX = np.array([400, 800])
+SECONDS = 6.0  # s of the walk that are measured, as in Rahman 2023
+RATE = 30  # frames a second; the paper's, on which entropy and stance depend
+BOX = np.array([400, 800])  # pixels across and down; the paper scales the person's box to this
+CUTOFF = 10  # Hz; takes out tracking jitter, and keeps a lurch
+
+LEAST_ENTROPY_FRAMES = 16  # fewer give too coarse a spectrum
+LEAST_ENTROPY_SEEN = 0.8  # of the frames; with fewer, the bridged gaps shape the spectrum
+CONSTANT_RANGE = 1e-9  # in the signal's unit; a signal that changes by less has no spectrum
+
+LEAST_BOX_FRAMES = 5  # fewer show no trend in the box's height
+BOX_SMOOTHING = 0.3  # s of running median, so that one odd box neither starts nor ends the walk
+LEAST_SHRINKING = 0.05  # log of the box's height, so about 5%; less is no walk away
+START_SLACK = 0.01  # the same, so about 1%; this near its largest, the box has not begun to shrink
+LEAST_SHOULDER_WIDTH = 0.09  # of the box's height; narrower shoulders are seen from the side
+LEAST_LEFT_OUT = 0.1  # s; a shorter stretch is not worth listing
+SHORT_WALK_SLACK = 0.25  # s that a walk may lack and still count as full
+
 STEPS, STABILITY = "Steps", "Stability"
 _PX = "box pixels"
 _SIGNALS = (
@@ -75,8 +90,11 @@ def _features() -> list[Feature]:
 
 
 def spectral_entropy(values: np.ndarray) -> float:
+    """0 for one pure rhythm and 1 for noise; NaN for a signal that is constant or too seldom seen."""
     seen = np.isfinite(values)
-    if seen.sum() < max(16, 0.8 * len(values)) or np.ptp(values[seen]) < 1e-9:
+    if seen.sum() < max(LEAST_ENTROPY_FRAMES, LEAST_ENTROPY_SEEN * len(values)):
+        return np.nan
+    if np.ptp(values[seen]) < CONSTANT_RANGE:
         return np.nan
     power = periodogram(np.interp(np.arange(len(values)), np.flatnonzero(seen), values[seen]))[1]
     shares = power[power > 0] / power.sum()
@@ -86,15 +104,15 @@ def spectral_entropy(values: np.ndarray) -> float:
 def _walk_away(time: np.ndarray, reduction: np.ndarray) -> tuple[float, float] | None:
     """From when the box starts to shrink until it is smallest, or for six seconds. None if it never shrinks."""
     seen = np.isfinite(reduction)
-    if seen.sum() < 5:
+    if seen.sum() < LEAST_BOX_FRAMES:
         return None
     time = time[seen]
-    away = -np.log(1 - series.running_median(time, reduction[seen], 0.3))
+    away = -np.log(1 - series.running_median(time, reduction[seen], BOX_SMOOTHING))
     end = int(np.argmax(away - np.minimum.accumulate(away)))
     nearest = away[: end + 1].min()
-    if away[end] - nearest < 0.05:
+    if away[end] - nearest < LEAST_SHRINKING:
         return None
-    start = np.flatnonzero(away[: end + 1] <= nearest + 0.01)[-1]
+    start = np.flatnonzero(away[: end + 1] <= nearest + START_SLACK)[-1]
     return time[start], min(time[end], time[start] + SECONDS)
 
 
@@ -124,12 +142,13 @@ def _shrinking(number: int, person: Recording) -> pd.DataFrame:
 
 
 def measure(recording: Recording, sheet: Sheet) -> None:
+    """Fills the sheet from the first seconds of the walk away, measured within the person's box."""
     recording = with_legs_repaired(upright(recording), sheet)
     time = sheet.signals["time"] = np.arange(recording.time[0], recording.time[-1] + 1 / RATE, 1 / RATE)
     behind = (-1, 1) if recording.is_3d else (1, 1)  # 3D points are looked at from behind, without perspective
 
     def point(name: str) -> np.ndarray:
-        return smooth(recording.time, recording.point(name)[:, :2] * behind, time, cutoff=10)
+        return smooth(recording.time, recording.point(name)[:, :2] * behind, time, cutoff=CUTOFF)
 
     box = person_box(time, point)
     walk: tuple[float, float] | None
@@ -139,24 +158,25 @@ def measure(recording: Recording, sheet: Sheet) -> None:
         walk = _walk_away(time, height_reduction(time, box))
         sheet.tables["height_reduction"] = pd.concat(_shrinking(*each) for each in sheet.people.items())
     shoulder_width = median(np.abs(point("left_shoulder") - point("right_shoulder"))[:, 0] / (box[:, 3] - box[:, 1]))
-    if walk is None or shoulder_width < 0.09:
+    if walk is None or shoulder_width < LEAST_SHOULDER_WIDTH:
         sheet.explain(_NOT_AWAY.cause)
         sheet.warn(_NOT_AWAY())
         return
     during = (time >= walk[0]) & (time <= walk[1])
     for start, end in ((time[0], walk[0]), (walk[1], time[-1])):
-        if end - start > 0.1:
+        if end - start > LEAST_LEFT_OUT:
             sheet.leave_out("", start, end, "outside the first 6 s of walking away")
-    if walk[1] - walk[0] < SECONDS - 0.25:
+    if walk[1] - walk[0] < SECONDS - SHORT_WALK_SLACK:
         sheet.warn(_SHORT_WALK(start=walk[0], end=walk[1], seconds=walk[1] - walk[0]))
     size = np.where(box[:, 2:] > box[:, :2], box[:, 2:] - box[:, :2], np.nan)
     sheet.signals |= _signals(lambda name: (point(name) - box[:, :2]) / size * BOX)
     sheet.explain("The keypoints that it needs were not seen for long enough.")
     for of, _ in _SIGNALS:
         for side in SIDES if of.sided else ("",):
-            suffix = f"_{side}" * of.sided
-            sheet.summarise(of.name, sheet.signals[of.name + suffix][during], side)
-            sheet.put(f"{of.name}_entropy{suffix}", spectral_entropy(sheet.signals[of.name + suffix][during]))
+            suffix = f"_{side}" if side else ""
+            values = sheet.signals[of.name + suffix][during]
+            sheet.summarise(of.name, values, side)
+            sheet.put(f"{of.name}_entropy{suffix}", spectral_entropy(values))
     if recording.is_3d:
         for name in ("height_reduction", "stance"):
             sheet.put(name, np.nan, "It needs a camera's perspective, which 3D keypoints lack.")

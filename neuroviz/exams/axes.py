@@ -8,33 +8,67 @@ from neuroviz.errors import InputError
 from neuroviz.recording import Recording
 from neuroviz.signals.geometry import unit
 
-_SNAP = np.cos(np.radians(25))
+PICTURE_AXES = 2  # coordinates of a point that has no depth
+_SNAP = np.cos(np.radians(25))  # a body within 25 degrees of an axis stands along it: a stoop does not tilt the room
+# A lower and an upper joint whose line shows which way is down, the surest first.
+_SPANS = (("ankle", "shoulder"), ("hip", "shoulder"), ("ankle", "hip"), ("elbow", "shoulder"), ("wrist", "shoulder"))
 
 
 def typical_direction(vectors: np.ndarray) -> np.ndarray:
+    """The unit vector along the median of those that are seen; NaN if none is."""
     seen = vectors[np.isfinite(vectors).all(axis=1)]
     return unit(np.median(seen, axis=0)) if len(seen) else np.full(vectors.shape[1], np.nan)
 
 
 def upright(recording: Recording) -> Recording:
-    """The recording with y down; in 3D also with x towards the patient's usual left, as a camera in front sees them."""
-    spans = (("ankle", "shoulder"), ("hip", "shoulder"), ("ankle", "hip"), ("elbow", "shoulder"), ("wrist", "shoulder"))
-    downs = (typical_direction(recording.middle(low) - recording.middle(high)) for low, high in spans)
+    """Turns the keypoints so that y points down, whichever way up the camera or the laboratory's axes were.
+
+    Parameters
+    ----------
+    recording
+        In a picture, it is turned only by right angles, and only where the hips are seen. In 3D it needs joints at two
+        heights, such as the shoulders and the hips, or an `InputError` is raised.
+
+    Returns
+    -------
+    The recording with y down; in 3D also with x towards the patient's usual left, as a camera in front sees them.
+
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> from neuroviz import simulate
+    >>> from neuroviz.exams.axes import upright
+    >>> walk = simulate.walking(seconds=1).recording(metric=True)
+    >>> turned = upright(replace(walk, points=-walk.points))
+    >>> bool(turned.point("left_ankle")[0, 1] > turned.point("left_hip")[0, 1])
+    True
+    """
+    downs = (typical_direction(recording.middle(low) - recording.middle(high)) for low, high in _SPANS)
     down = next((each for each in downs if np.isfinite(each).all()), None)
     if down is None:
         if not recording.is_3d:
             return recording
         raise InputError("The vertical cannot be found in these 3D keypoints; include the shoulders and the hips.")
+    if recording.is_3d:
+        return _upright_in_space(recording, down)
+    return _upright_in_picture(recording, down)
+
+
+def _upright_in_picture(recording: Recording, down: np.ndarray) -> Recording:
     axis = int(np.argmax(np.abs(down)))
-    if not recording.is_3d:
-        if not (recording.has("left_hip") and (axis == 0 or down[1] < 0)):
-            return recording
-        down = np.eye(2)[axis] * np.sign(down[axis])
-        turn = np.array([[down[1], -down[0], 0], [*down, 0], [0, 0, 1]])
-        depth = recording.points.shape[2]
-        world = None if recording.world is None else recording.world @ turn.T
-        return replace(recording, points=recording.points @ turn[:depth, :depth].T, world=world)
-    if abs(down[axis]) > _SNAP:  # a stooped patient does not tilt the room
+    is_turned = axis == 0 or down[1] < 0
+    if not (is_turned and recording.has("left_hip")):
+        return recording
+    down = np.eye(2)[axis] * np.sign(down[axis])
+    turn = np.array([[down[1], -down[0], 0], [*down, 0], [0, 0, 1]])
+    dimensions = recording.points.shape[2]
+    world = None if recording.world is None else recording.world @ turn.T
+    return replace(recording, points=recording.points @ turn[:dimensions, :dimensions].T, world=world)
+
+
+def _upright_in_space(recording: Recording, down: np.ndarray) -> Recording:
+    axis = int(np.argmax(np.abs(down)))
+    if abs(down[axis]) > _SNAP:
         down = np.eye(3)[axis] * np.sign(down[axis])
     lines = (
         recording.point(f"left_{part}") - recording.point(f"right_{part}") for part in ("shoulder", "hip", "elbow")

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from neuroviz.exams import hand
-from neuroviz.exams.axes import typical_direction, upright
+from neuroviz.exams.axes import PICTURE_AXES, typical_direction, upright
 from neuroviz.exams.definition import Exam, Trace
 from neuroviz.exams.repetition import Limb, Repetition
 from neuroviz.exams.sheet import Sheet
@@ -18,6 +18,11 @@ from neuroviz.signals.summaries import median
 from neuroviz.skeleton import SIDES
 
 Signal = Callable[[Recording, str], Limb]
+
+FULL_WIDTH_PERCENTILE = 99  # of the knuckles' width in the picture; there the palm faces the camera
+FULL_SHANK_PERCENTILE = 75  # of the shank's length in the picture, which a lifted leg shortens
+RESTING_PERCENTILE = 5  # of a joint's height; steadier than the lowest, which one frame sets
+
 _TIPS = ("index_finger_tip", "middle_finger_tip", "ring_finger_tip")
 _TEN_TIMES = "10 times, as fast and as fully as possible; one side and then the other."
 _SEATED = "Film the whole seated body with a still camera"
@@ -30,6 +35,7 @@ _ROUGH_TOES = NoticeKind(
 
 
 def hand_opening(recording: Recording, side: str) -> Limb:
+    """Three fingertips' mean distance from the wrist, in palm lengths."""
     wrist, *tips = hand.joints(recording, side, "wrist", *_TIPS)
     return hand.in_palm_lengths(recording, side, np.mean([distance(tip, wrist) for tip in tips], axis=0))
 
@@ -37,13 +43,15 @@ def hand_opening(recording: Recording, side: str) -> Limb:
 def forearm_turn(recording: Recording, side: str) -> Limb:
     """The knuckles' line about the hand's usual long axis. Without depth, from how wide that line looks."""
     wrist, index, pinky = hand.joints(recording, side, "wrist", "index_finger_mcp", "pinky_mcp")
-    knuckles, axis = index - pinky, typical_direction(unit((index + pinky) / 2 - wrist))
-    if knuckles.shape[1] == 3:
+    knuckles = index - pinky
+    axis = typical_direction(unit((index + pinky) / 2 - wrist))
+    if knuckles.shape[1] == PICTURE_AXES:
+        width = knuckles @ (axis[1], -axis[0])
+        full_width = max(np.nanpercentile(np.abs(width), FULL_WIDTH_PERCENTILE), 1e-9)
+        degrees = np.degrees(np.arcsin(np.clip(width / full_width, -1, 1)))
+    else:
         reference = np.eye(3)[np.argmin(np.abs(axis))]
         degrees = turn_about(axis[None], reference[None], knuckles) * (1 if side == "right" else -1)
-    else:
-        width = knuckles @ (axis[1], -axis[0])
-        degrees = np.degrees(np.arcsin(np.clip(width / max(np.nanpercentile(np.abs(width), 99), 1e-9), -1, 1)))
     return Limb(degrees - median(degrees), np.degrees(hand.palm_length(recording, side)[1]))
 
 
@@ -51,16 +59,17 @@ def lift(recording: Recording, side: str, part: str, over: str) -> Limb:
     """How far one joint is above its resting level against another, in shank lengths."""
     point = upright(recording).point
     shank = distance(point(f"{side}_knee"), point(f"{side}_ankle"))
-    length = max(float(np.nanpercentile(shank, 75)), 1e-9)
+    length = max(float(np.nanpercentile(shank, FULL_SHANK_PERCENTILE)), 1e-9)
     height = (point(f"{side}_{over}") - point(f"{side}_{part}"))[:, 1] / length
-    return Limb(height - np.nanpercentile(height, 5), series.jitter(shank / length))
+    return Limb(height - np.nanpercentile(height, RESTING_PERCENTILE), series.jitter(shank / length))
 
 
 def _measure(
     movement: Repetition, signal: Signal, caution: NoticeKind | None, recording: Recording, sheet: Sheet
 ) -> None:
     seen = [side for side in SIDES if recording.has(*(f"{side}_{name}" for name in sheet.exam.needs))]
-    limbs = {side: limb for side in seen if np.isfinite((limb := signal(recording, side)).values).any()}
+    limbs = {side: signal(recording, side) for side in seen}
+    limbs = {side: limb for side, limb in limbs.items() if np.isfinite(limb.values).any()}
     for side, cycles in movement.measure(recording.time, limbs, sheet).items():
         if len(cycles) and sheet.exam.parts == "hands":
             hand.check_hand(recording, side, sheet.exam.needs, sheet)
@@ -101,13 +110,19 @@ def _exam(
     )
 
 
+# Each `least` is in its movement's unit. They are our own, since no paper defines these signals.
 HAND_MOVEMENTS = _exam(
     "hand-movements",
     "Hand movements",
     "3.5",
     "Fingertips to wrist",
     Repetition(
-        "opening", "movement", "hand", "palm lengths", "the distance that the fingertips close towards the wrist", 0.12
+        "opening",
+        "movement",
+        "hand",
+        "palm lengths",
+        "the distance that the fingertips close towards the wrist",
+        least=0.12,
     ),
     hand_opening,
     ("wrist", "index_finger_mcp", *_TIPS),
@@ -120,7 +135,7 @@ PRONATION_SUPINATION = _exam(
     "Pronation and supination",
     "3.6",
     "Turn of the hand",
-    Repetition("rotation", "movement", "hand", "degrees", "the angle through which the hand turns", 15),
+    Repetition("rotation", "movement", "hand", "degrees", "the angle through which the hand turns", least=15),
     forearm_turn,
     ("wrist", "index_finger_mcp", "pinky_mcp"),
     f"With the forearm upright and the fingers spread, turn the palm towards the camera and away {_TEN_TIMES}",
@@ -131,7 +146,7 @@ TOE_TAPPING = _exam(
     "Toe tapping",
     "3.7",
     "Toe height",
-    Repetition("height", "tap", "foot", "shank lengths", "the toes' fall to the floor", 0.05),
+    Repetition("height", "tap", "foot", "shank lengths", "the toes' fall to the floor", least=0.05),
     partial(lift, part="foot_index", over="ankle"),
     ("knee", "ankle", "foot_index"),
     f"Seated, with the heel on the floor, tap the toes {_TEN_TIMES} {_SEATED}, nearly from the front, with the "
@@ -144,7 +159,7 @@ LEG_AGILITY = _exam(
     "Leg agility",
     "3.8",
     "Knee height",
-    Repetition("height", "stomp", "leg", "shank lengths", "the knee's fall as the foot comes down", 0.04),
+    Repetition("height", "stomp", "leg", "shank lengths", "the knee's fall as the foot comes down", least=0.04),
     partial(lift, part="knee", over="hip"),
     ("hip", "knee", "ankle"),
     f"Seated, lift the foot and stamp it on the floor {_TEN_TIMES} {_SEATED}, from the front or half from the side.",

@@ -17,7 +17,15 @@ from neuroviz.skeleton import SIDES
 
 _TIPS = ("thumb_tip", "index_finger_tip")
 NEEDS = (*_TIPS, "wrist", "index_finger_mcp")
-TAPS = Repetition("distance", "tap", "hand", "palm lengths", "the distance that thumb and index close in a tap", 0.08)
+ANGLE_GLITCH = 5.0  # degrees; about what the smallest tap spans at the wrist
+TAPS = Repetition(
+    "distance",
+    "tap",
+    "hand",
+    "palm lengths",
+    "the distance that thumb and index close in a tap",
+    least=0.08,  # palm lengths; our own floor, so that noise on a resting hand is no tap
+)
 _BY_ANGLE = replace(TAPS, unit="degrees", span="the angle at the wrist through which thumb and index close in a tap")
 _BY_FOREARM = replace(TAPS, unit="forearm lengths")
 _ANGLE_MEASURES = ("amplitude", "speed", "peak_speed")
@@ -47,6 +55,7 @@ def _features() -> list[Feature]:
 
 
 def measure(recording: Recording, sheet: Sheet) -> None:
+    """Finds the taps on the distance from thumb to index, and measures them by angle and by forearm too."""
     limbs = {
         side: hand.in_palm_lengths(recording, side, distance(*hand.joints(recording, side, *_TIPS)))
         for side in SIDES
@@ -66,7 +75,8 @@ def measure(recording: Recording, sheet: Sheet) -> None:
 def _measure_by_angle(recording: Recording, side: str, cycles: pd.DataFrame, sheet: Sheet) -> None:
     """The same taps, measured on the second signal."""
     angle = angle_at(*hand.joints(recording, side, "wrist", *_TIPS))
-    smooth = sheet.signals[f"angle_{side}"] = _BY_ANGLE.smoothed(recording.time, angle, sheet, glitch=5.0)
+    smooth = _BY_ANGLE.smoothed(recording.time, angle, sheet, glitch=ANGLE_GLITCH)
+    sheet.signals[f"angle_{side}"] = smooth
     starts = cycles["start"].where(cycles["interval"].notna()).to_numpy()
     by_angle = measure_cycles(sheet.signals["time"], smooth, cycles["end"].to_numpy(), starts)
     for name in _ANGLE_MEASURES:

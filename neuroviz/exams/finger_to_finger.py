@@ -16,10 +16,23 @@ from neuroviz.signals import series
 from neuroviz.signals.summaries import correlation, median
 from neuroviz.skeleton import SIDES
 
-REACHES = Repetition("height", "movement", "hand", "forearm lengths", "the finger's descent", 0.15, in_turn=False)
+REACHES = Repetition(
+    "height",
+    "movement",
+    "hand",
+    "forearm lengths",
+    "the finger's descent",
+    least=0.15,  # forearm lengths; our own floor, under which a hand only wavers
+    in_turn=False,
+)
+_CYCLE_CUTOFF = 2.5  # Hz; below any tremor, so that one adds no cycles
+_PATH_CUTOFF = 12.0  # Hz; above any tremor, so that the path keeps it
+_NEARLY_THROUGHOUT = 0.95  # of the frames of the joint that is seen most; a gap costs a whole cycle
+_LEAST_HALF_FRAMES = 4  # in a half cycle; a parabola fits any three exactly
+_CURVE_POINTS = 50  # along a fitted parabola; enough to measure its length
+_CYCLE_POINTS = 100  # to which each cycle is resampled, so that any two compare
+_MOST_COMPARED = 60  # cycles; the pairs grow with the square of their number
 _FINGERS = ("index_finger_pip", "index_finger_tip", "index", "wrist")  # the paper's joint first
-_PATH_CUTOFF = 12.0  # Hz: above any tremor
-_POINTS, _MOST_COMPARED = 100, 60
 _SPEED = Measure("path_speed", "Average speed", "forearm lengths/s", "the path's length over its time, per half cycle")
 _SMOOTHNESS = Measure(
     "path_smoothness", "Path smoothness", "ratio", "the path's length over that of a fitted parabola (1 is smooth)"
@@ -45,7 +58,7 @@ _MIRRORS = {
 def _finger(recording: Recording, side: str) -> str:
     """The first joint that is seen nearly throughout. One joint serves a whole recording, or the path would jump."""
     frames = {name: recording.seen(f"{side}_{name}").sum() for name in _FINGERS}
-    return next(name for name in _FINGERS if frames[name] >= 0.95 * max(frames.values()))
+    return next(name for name in _FINGERS if frames[name] >= _NEARLY_THROUGHOUT * max(frames.values()))
 
 
 def fitted_curve(path: np.ndarray) -> np.ndarray:
@@ -53,7 +66,7 @@ def fitted_curve(path: np.ndarray) -> np.ndarray:
     centre = path.mean(axis=0)
     axes = np.linalg.svd(path - centre, full_matrices=False)[2]
     along, across = ((path - centre) @ axes.T).T
-    line = np.linspace(along.min(), along.max(), 50)
+    line = np.linspace(along.min(), along.max(), _CURVE_POINTS)
     weights = np.linalg.lstsq(np.vander(along, 3), across)[0]
     return np.column_stack([line, np.vander(line, 3) @ weights]) @ axes + centre
 
@@ -67,20 +80,23 @@ def _velocity_angles(time: np.ndarray, path: np.ndarray, cycles: pd.DataFrame) -
     velocity = series.derivative(path, 1)
     seen = path[np.isfinite(path).all(axis=1)]
     across, up = np.linalg.eigh(np.cov(seen.T))[1][:, -1]
-    seam = np.degrees(np.arctan2(up, across)) % 180 - 270
+    seam = np.degrees(np.arctan2(up, across)) % 180 - 270  # a right angle from the main direction, less half a turn
     angles = (np.degrees(np.arctan2(velocity[:, 1], velocity[:, 0])) - seam) % 360 + seam
     return np.array(
-        [np.interp(np.linspace(a, b, _POINTS), time, angles) for a, b in cycles[["start", "end"]].to_numpy()]
+        [np.interp(np.linspace(a, b, _CYCLE_POINTS), time, angles) for a, b in cycles[["start", "end"]].to_numpy()]
     )
 
 
 def _measure_paths(
     time: np.ndarray, path: np.ndarray, cycles: pd.DataFrame, side: str, sheet: Sheet
-) -> dict[str, list]:
-    speeds, smoothness, tables = [], [], {"paths": [], "velocity_angles": []}  # type: ignore[var-annotated]
+) -> dict[str, list[pd.DataFrame]]:
+    """Enters one side's speed, smoothness and symmetry, and returns the parts of its charts' tables."""
+    speeds = []
+    smoothness = []
+    tables: dict[str, list[pd.DataFrame]] = {"paths": [], "velocity_angles": []}
     for number, (start, top, end) in enumerate(cycles[["start", "peak_time", "end"]].to_numpy(), 1):
         halves = [path[(time >= a) & (time <= b)] for a, b in ((start, top), (top, end))]
-        if min(map(len, halves)) < 4 or not all(np.isfinite(half).all() for half in halves):
+        if min(map(len, halves)) < _LEAST_HALF_FRAMES or not all(np.isfinite(half).all() for half in halves):
             continue
         curves = [fitted_curve(half) for half in halves]
         speeds += [_length(half) / ((len(half) - 1) * (time[1] - time[0])) for half in halves]
@@ -89,7 +105,7 @@ def _measure_paths(
             tables["paths"].append(pd.DataFrame(points, columns=["x", "y"]).assign(side=side, cycle=number, kind=kind))
     angles = _velocity_angles(time, path, cycles)[:_MOST_COMPARED]
     for number, curve in enumerate(angles, 1):
-        table = {"side": side, "cycle": number, "percent": np.linspace(0, 100, _POINTS), "angle": curve}
+        table = {"side": side, "cycle": number, "percent": np.linspace(0, 100, _CYCLE_POINTS), "angle": curve}
         tables["velocity_angles"].append(pd.DataFrame(table))
     sheet.summarise(_SPEED.name, speeds, side)
     sheet.summarise(_SMOOTHNESS.name, smoothness, side)
@@ -98,6 +114,7 @@ def _measure_paths(
 
 
 def measure(recording: Recording, sheet: Sheet) -> None:
+    """Finds the touches on each finger's height, and measures the paths between them."""
     recording = upright(recording)
     raw = {}
     for side in SIDES:
@@ -108,12 +125,12 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     raw = {side: path - centre for side, path in raw.items()}
     measured = REACHES.measure(recording.time, {side: Limb(path[:, 1]) for side, path in raw.items()}, sheet)
     time = sheet.signals["time"]
-    paths = {
-        side: series.low_pass(series.resample(recording.time, path, time, degree=3), time[1] - time[0], _PATH_CUTOFF)
-        for side, path in raw.items()
-    }
+    paths = {}
+    for side, path in raw.items():
+        fine = series.resample(recording.time, path, time, degree=series.CUBIC)
+        paths[side] = series.low_pass(fine, time[1] - time[0], _PATH_CUTOFF)
     whole = {side: cycles.dropna(subset=["interval", "peak_time"]) for side, cycles in measured.items()}
-    tables: dict[str, list] = {}
+    tables: dict[str, list[pd.DataFrame]] = {}
     for side, cycles in whole.items():
         sheet.signals[f"across_{side}"], sheet.signals[f"height_{side}"] = paths[side].T
         if len(cycles):
@@ -122,7 +139,9 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     sheet.tables |= {name: pd.concat(parts) for name, parts in tables.items() if parts}
     spans = [(time >= a) & (time <= b) for cycles in whole.values() for a, b in cycles[["start", "end"]].to_numpy()]
     for axis, of in _MIRRORS.items():
-        left, right = paths["left"][:, axis], paths["right"][:, axis] * (1 if axis else -1)
+        mirror = -1 if axis == 0 else 1
+        left = paths["left"][:, axis]
+        right = paths["right"][:, axis] * mirror
         sheet.summarise(of.name, [correlation(left[span], right[span]) for span in spans])
 
 
@@ -151,8 +170,9 @@ EXAM = Exam(
     measure=measure,
     headline=("movement_count", "path_smoothness_mean", "horizontal_symmetry_mean"),
     per_cycle=REACHES.per_cycle[:2],
-    # Cycles are found on a signal smoothed below any tremor; the path itself is not.
-    settings=tuple(replace(each, default=2.5) if each.name == "cutoff" else each for each in REACHES.settings),
+    settings=tuple(
+        replace(each, default=_CYCLE_CUTOFF) if each.name == "cutoff" else each for each in REACHES.settings
+    ),
     figures=("paths", "velocity_angles"),
     demos={"Normal": "reach_normal.mp4", "Tremor": "reach_tremor.mp4"},
 )

@@ -14,13 +14,20 @@ from neuroviz.signals.summaries import median
 from neuroviz.skeleton import SIDES
 
 ROLLS = Repetition(
-    "height", "roll", "arm", "forearm lengths", "the wrist's fall from its highest to its lowest", 0.06, False
+    "height",
+    "roll",
+    "arm",
+    "forearm lengths",
+    "the wrist's fall from its highest to its lowest",
+    least=0.06,  # forearm lengths; our own floor, under which a wrist only wavers
+    in_turn=False,
 )
 _ROLLING = Measure("rolling_speed", "Rolling speed", "forearm lengths/s", "the amplitude over half the period")
 _GROUPS = {"amplitude": "Size", "interval": "Rhythm", "max_speed": "Speed", "max_acceleration": "Speed"}
 
 
 def measure(recording: Recording, sheet: Sheet) -> None:
+    """Finds and measures the rolls on each wrist's height."""
     recording = upright(recording)
     forearm = arms.forearm_length(recording)
     limbs = {}

@@ -16,6 +16,17 @@ from neuroviz.signals import series
 from neuroviz.signals.summaries import summarise
 from neuroviz.skeleton import SIDES
 
+LEAST_STEPS = 2  # one for each foot
+LEAST_STRIDES = 2  # likewise; with fewer, the cadence comes from the steps
+RELIABLE_STEPS = 8  # the variability of fewer is mostly chance
+IN_RHYTHM = (0.5, 1.7)  # of that side's median step time; beyond these a heel strike was likely added or missed
+SEATED_BELOW = 0.5  # shank lengths of the hips over the knees; halfway from seated to standing
+
+EDGE_STEPS = 2  # at each end of a pass, in which the walker may be starting or stopping
+LEAST_TRIMMED_PASS = 6  # steps; a shorter pass has no middle to judge its ends by
+SHORT_STEP = 0.8  # of that side's median length; a shorter step at an end is not yet at pace
+UNEVEN_STEP = 0.12  # of that side's median time; nor is one that differs by more
+
 PACE, RHYTHM, VARIABILITY, ASYMMETRY, POSTURE = "Pace", "Rhythm", "Variability", "Asymmetry", "Posture and joints"
 NO_METRES = "Metres need the patient's height or a metric source; the same measure in leg lengths is given."
 _CAMERA_DISTANCE = (
@@ -79,14 +90,15 @@ def _features() -> list[Feature]:
         Feature("cadence", "Cadence", "steps/min", RHYTHM, "Steps a minute in steady walking.", key=True),
     ]
     for of in (*_LENGTHS, *_IN_LEGS.values(), *_TIMES):
-        group, key = RHYTHM if of in _TIMES else PACE, of.name in ("step_length", "relative_step_length", "step_time")
-        features += replace(of, sided=False).features("mean", group, key="mean" * key)
+        group = RHYTHM if of in _TIMES else PACE
+        key = "mean" if of.name in ("step_length", "relative_step_length", "step_time") else ""
+        features += replace(of, sided=False).features("mean", group, key=key)
         if "stride" not in of.name and "width" not in of.name and "double" not in of.name:
             features += of.features("mean", group)
     for of in (replace(of, sided=False) for of in (*_LENGTHS, *_TIMES)):  # a ratio needs no metres: it has one name
-        features += of.features("cv", VARIABILITY, key="cv" * (of.name in ("stride_time", "step_length")))
+        features += of.features("cv", VARIABILITY, key="cv" if of.name in ("stride_time", "step_length") else "")
         if of.name in ("step_length", "step_time", "stance_time", "swing_time"):
-            features += of.features("asymmetry", ASYMMETRY, key="asymmetry" * of.name.startswith("step"))
+            features += of.features("asymmetry", ASYMMETRY, key="asymmetry" if of.name.startswith("step") else "")
     for name in _SHARES:
         label = name.replace("_", " ").capitalize()
         features.append(
@@ -112,6 +124,7 @@ def _features() -> list[Feature]:
 
 
 def between(walker: Walker, spans: list[strides.Span]) -> np.ndarray:
+    """Marks the frames that lie in any of the spans."""
     inside = np.zeros(len(walker.time), bool)
     for start, end in spans:
         inside |= (walker.time >= start) & (walker.time <= end)
@@ -134,7 +147,7 @@ def measure_walking(walker: Walker, walking: np.ndarray, sheet: Sheet) -> pd.Dat
         sheet.add_cycles(own.drop(columns=["feet_farthest", "feet_nearest"]), side)
     count = sum(len(events[f"heel_strikes_{side}"]) for side in SIDES)
     sheet.put("step_count", count)
-    if steps["step_time"].count() < 2:
+    if steps["step_time"].count() < LEAST_STEPS:
         sheet.explain("Too few steps were seen.")
         return steps[:0]
     steady = _steady(steps, sheet)
@@ -143,10 +156,10 @@ def measure_walking(walker: Walker, walking: np.ndarray, sheet: Sheet) -> pd.Dat
     for name in ("trunk_lean", "trunk_sway"):
         sheet.summarise(name, angles[name][during], otherwise="This view or these keypoints do not show it.")
     sheet.tables["gait_cycle"] = _mean_cycles(walker, steady, angles)
-    if len(steady) < 8:
+    if len(steady) < RELIABLE_STEPS:
         sheet.warn(_FEW_STEPS(steady=len(steady), count=count))
     pace = steps["step_time"] / steps.groupby("side")["step_time"].transform("median")
-    odd = steps[pace.notna() & ~pace.between(0.5, 1.7)]
+    odd = steps[pace.notna() & ~pace.between(*IN_RHYTHM)]
     if len(odd):
         sheet.warn(_OUT_OF_RHYTHM(start=odd["start"].min(), end=odd["end"].max()))
     if walker.view == "front":
@@ -156,12 +169,16 @@ def measure_walking(walker: Walker, walking: np.ndarray, sheet: Sheet) -> pd.Dat
 
 def _steady(steps: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
     """Without the first and last steps of a walk, as far as they are short or out of rhythm."""
-    keep, columns = steps["step_time"].notna(), ["step_length", "step_time"]
+    keep = steps["step_time"].notna()
+    columns = ["step_length", "step_time"]
     for _, bout in steps.groupby("bout"):
+        if len(bout) < LEAST_TRIMMED_PASS:
+            continue
         share = bout[columns] / bout.groupby("side")[columns].transform("median")
-        odd = (share["step_length"] < 0.8) | ((share["step_time"] - 1).abs() > 0.12)
-        for edge in (bout.index[:2], bout.index[:-3:-1]) if len(bout) >= 6 else ():
-            for index in edge[: np.flatnonzero(odd[edge]).max(initial=-1) + 1]:
+        odd = (share["step_length"] < SHORT_STEP) | ((share["step_time"] - 1).abs() > UNEVEN_STEP)
+        for edge in (bout.index[:EDGE_STEPS], bout.index[::-1][:EDGE_STEPS]):
+            innermost_odd = np.flatnonzero(odd[edge]).max(initial=-1)
+            for index in edge[: innermost_odd + 1]:
                 keep[index] = False
                 side, start, end = steps.loc[index, ["side", "start", "end"]]
                 sheet.leave_out(side, start, end, "starting or stopping: counts only for mean lengths and speed")
@@ -173,12 +190,13 @@ def _steady(steps: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
 
 def cadence(steps: pd.DataFrame) -> float:
     """From strides where there are enough: both feet then weigh the same, and the walk's ends count for less."""
-    if steps["stride_time"].count() >= 2:
-        return 120 / steps["stride_time"].mean()
+    if steps["stride_time"].count() >= LEAST_STRIDES:
+        return 2 * 60 / steps["stride_time"].mean()  # two steps to a stride
     return 60 / steps.groupby("side")["step_time"].mean().mean()
 
 
 def relative_speed(steps: pd.DataFrame) -> float:
+    """Leg lengths a second, over the steps whose length is known."""
     measured = steps.dropna(subset="step_length")
     return measured["step_length"].mean() / measured["step_time"].mean()
 
@@ -221,11 +239,14 @@ def _mean_cycles(walker: Walker, steps: pd.DataFrame, angles: dict[str, np.ndarr
 
 
 def measure(recording: Recording, sheet: Sheet) -> None:
+    """Fills the sheet from the frames in which the patient neither turns nor sits."""
     walker = walker_from(recording, sheet)
     turns = [strides.turn_span(walker, turn) for turn in strides.find_turns(walker)]
     for start, end in turns:
         sheet.leave_out("", start, end, "turning")
-    if measure_walking(walker, ~between(walker, turns) & ~(walker.seat < 0.5), sheet).empty:
+    seated = walker.seat < SEATED_BELOW
+    steps = measure_walking(walker, ~between(walker, turns) & ~seated, sheet)
+    if steps.empty:
         sheet.warn(_NO_WALKING())
 
 

@@ -10,8 +10,11 @@ from neuroviz.signals import series
 from neuroviz.signals.geometry import distance
 from neuroviz.signals.summaries import median
 
-PALM_SECONDS = 2.0
-LEAST_PALM_PIXELS = 25
+PALM_SECONDS = 2.0  # s of running median; the length in each single frame would add noise
+LEAST_PALM_PIXELS = 25  # on a smaller palm, the smallest tap is under two pixels
+NOT_PIXELS = 2  # a palm no longer than this is in fractions of the picture or in metres
+MOST_OUTSIDE = 0.05  # of the frames with the hand; a fingertip may touch the edge now and then
+
 _TOO_SMALL = NoticeKind(
     "hand-too-small",
     "doubtful",
@@ -28,7 +31,32 @@ _PARTLY_OUTSIDE = NoticeKind(
 
 
 def joints(recording: Recording, side: str, *names: str) -> list[np.ndarray]:
-    """With depth where there is any: a palm that points at the camera looks short, which would inflate amplitudes."""
+    """Looks up points of one hand, with depth where there is any.
+
+    Without depth, a palm that points at the camera looks short, which would inflate amplitudes.
+
+    Parameters
+    ----------
+    recording
+        The patient's keypoints.
+    side
+        "left" or "right".
+    names
+        Keypoints without their side, such as "thumb_tip".
+
+    Returns
+    -------
+    A path (frames, 2 or 3) for each name, NaN where it is not seen.
+
+    Examples
+    --------
+    >>> from neuroviz import simulate
+    >>> from neuroviz.exams import hand
+    >>> recording = simulate.tapping(right=simulate.Rhythm()).recording(metric=True)
+    >>> thumb, index = hand.joints(recording, "right", "thumb_tip", "index_finger_tip")
+    >>> thumb.shape == (len(recording.time), 3)
+    True
+    """
     return [recording.point(f"{side}_{name}", depth=True) for name in names]
 
 
@@ -40,19 +68,73 @@ def palm_length(recording: Recording, side: str) -> tuple[np.ndarray, float]:
 
 
 def in_palm_lengths(recording: Recording, side: str, lengths: np.ndarray) -> Limb:
+    """Scales a length on the hand by its palm, so that the distance from the camera does not matter.
+
+    Parameters
+    ----------
+    recording
+        The patient's keypoints, with the wrist and the index knuckle.
+    side
+        "left" or "right".
+    lengths
+        One for each frame, between points from `joints`.
+
+    Returns
+    -------
+    The signal for `Repetition.measure`, with the tracking noise and the wrist's place, all in palm lengths.
+
+    Examples
+    --------
+    >>> from neuroviz import simulate
+    >>> from neuroviz.exams import hand
+    >>> from neuroviz.signals.geometry import distance
+    >>> recording = simulate.tapping(right=simulate.Rhythm()).recording()
+    >>> palm = distance(*hand.joints(recording, "right", "wrist", "index_finger_mcp"))
+    >>> round(float(hand.in_palm_lengths(recording, "right", palm).values.mean()), 1)
+    1.0
+    """
     palm, noise = palm_length(recording, side)
     return Limb(lengths / palm, noise, recording.point(f"{side}_wrist") / median(palm))
 
 
 def check_hand(recording: Recording, side: str, tips: tuple[str, ...], sheet: Sheet) -> None:
-    """Warns where a hand that was measured is too small, or its fingertips leave the picture."""
+    """Warns where a hand that was measured is too small, or its fingertips leave the picture.
+
+    Parameters
+    ----------
+    recording
+        The patient's keypoints.
+    side
+        "left" or "right".
+    tips
+        The keypoints, without their side, that must stay in the picture.
+    sheet
+        Takes the notices.
+
+    Returns
+    -------
+    Nothing: the notices are on the sheet.
+
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> from neuroviz import simulate
+    >>> from neuroviz.exams import get_exam, hand
+    >>> from neuroviz.exams.options import Options
+    >>> from neuroviz.exams.sheet import Sheet
+    >>> near = simulate.tapping(right=simulate.Rhythm()).recording()
+    >>> far = replace(near, points=near.points / 10)
+    >>> sheet = Sheet(get_exam("finger-tapping"), Options())
+    >>> hand.check_hand(far, "right", ("thumb_tip",), sheet)
+    >>> [notice.code for notice in sheet.result(far).warnings]
+    ['hand-too-small']
+    """
     palm = median(palm_length(recording, side)[0])
-    # Coordinates under 2 are fractions of the picture or metres, not pixels.
-    if recording.units == "px" and 2 < palm < LEAST_PALM_PIXELS:
+    if recording.units == "px" and NOT_PIXELS < palm < LEAST_PALM_PIXELS:
         sheet.warn(_TOO_SMALL(side=side, pixels=palm))
     if recording.image_size:
         points = np.stack([recording.point(f"{side}_{tip}") for tip in tips], axis=1)
         outside = ((points < 0) | (points > recording.image_size)).any(axis=(1, 2))
-        if outside.sum() > 0.05 * recording.seen(f"{side}_{tips[0]}").sum():
+        if outside.sum() > MOST_OUTSIDE * recording.seen(f"{side}_{tips[0]}").sum():
             first, last = recording.time[outside][[0, -1]]
             sheet.warn(_PARTLY_OUTSIDE(side=side, start=first, end=last))

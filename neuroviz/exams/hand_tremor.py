@@ -14,10 +14,23 @@ from neuroviz.signals.geometry import along_main_axis
 from neuroviz.signals.summaries import median
 
 TREMOR = "Tremor"
-LOWEST, HIGHEST, HALF_BAND = 2.5, 14.0, 1.0  # Hz
-WINDOW_SECONDS = 2.0
+LOWEST = 2.5  # Hz; a slower movement is taken to be voluntary
+HIGHEST = 14.0  # Hz; about the fastest that 30 frames a second can show
+HIGHEST_OF_RATE = 0.47  # of the frame rate; just under the Nyquist frequency
+HALF_BAND = 1.0  # Hz on each side of the peak, over which a window spreads its power
+DRIFT_CUTOFF = 1.2  # Hz; below this is the hand's slow drift
+LEAST_RATE = 24  # frames a second; with fewer, a tremor of 12 Hz shows at a false frequency
+
+WINDOW_SECONDS = 2.0  # s; holds five cycles of the slowest tremor
+PADDING = 8  # times the window's length, to place the peak between its bins
+FLOOR_WIDTH = 6  # Hz of running median; far wider than a peak, which then does not lift the floor
+LEAST_OVER_FLOOR = 5  # times the noise floor; a lower peak does not stand out, however long the recording
+FALSE_PEAK_CHANCE = 1e-4  # that a bin of mere noise passes for a peak; it raises that bar in a short recording
 LEAST_AMPLITUDE = 0.015  # palm lengths from peak to peak: about 1.4 mm
+SHAKING_SHARE = 0.3  # of the largest amplitude; a window with less counts as a pause in the tremor
 PALM_SHARE = 0.053  # of a person's height, roughly
+CHARTED = (1.5, HIGHEST + 1)  # Hz; a margin around the band that is searched
+
 _POINTS = ("index_finger_tip", "thumb_tip", "middle_finger_tip", "index_finger_mcp", "wrist")
 NO_TREMOR = "No tremor: nothing stands out from the tracking noise."
 _NONE_FOUND = NoticeKind(
@@ -36,36 +49,36 @@ def _spectra(paths: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
     length = round(WINDOW_SECONDS * rate)
     windows = [paths[start : start + length] for start in range(0, len(paths) - length + 1, max(1, length // 2))]
     whole = np.array([window for window in windows if np.isfinite(window).all()]).reshape(-1, length, paths.shape[1])
-    frequencies = np.fft.rfftfreq(8 * length, 1 / rate)
+    frequencies = np.fft.rfftfreq(PADDING * length, 1 / rate)
     if not len(whole):
         return frequencies, np.zeros((0, len(frequencies)))
-    return frequencies, signal.periodogram(whole, rate, "hann", 8 * length, "linear", axis=1)[1].sum(axis=2)
+    return frequencies, signal.periodogram(whole, rate, "hann", PADDING * length, "linear", axis=1)[1].sum(axis=2)
 
 
 def _measure_hand(recording: Recording, side: str, palm: float, sheet: Sheet) -> pd.DataFrame | None:
     time = sheet.signals["time"]
     rate = 1 / (time[1] - time[0])
-    paths = [
-        series.resample(recording.time, recording.point(f"{side}_{name}") / palm, time, degree=3) for name in _POINTS
-    ]
-    paths = [path - series.low_pass(path, 1 / rate, 1.2) for path in paths]  # without the hand's slow drift
+    paths = []
+    for name in _POINTS:
+        path = series.resample(recording.time, recording.point(f"{side}_{name}") / palm, time, degree=series.CUBIC)
+        paths.append(path - series.low_pass(path, 1 / rate, DRIFT_CUTOFF))
     spectra = [_spectra(path, rate) for path in paths]
     frequencies = spectra[0][0]
-    band = (frequencies >= LOWEST) & (frequencies <= min(HIGHEST, 0.47 * rate))
+    band = (frequencies >= LOWEST) & (frequencies <= min(HIGHEST, HIGHEST_OF_RATE * rate))
     options = [(path, power) for path, (_, power) in zip(paths, spectra, strict=True) if len(power) and band.any()]
     if not options:
         sheet.explain(f"The {side} hand was not seen for {WINDOW_SECONDS:g} s on end at a usable frame rate.", side)
         return None
     path, windows = max(options, key=lambda option: np.median(option[1], axis=0)[band].max())
-    power, width = windows.mean(axis=0), frequencies[1]
-    floor = ndimage.median_filter(power, round(6 / width) | 1, mode="mirror")
+    power = windows.mean(axis=0)
+    width = frequencies[1]
+    floor = ndimage.median_filter(power, round(FLOOR_WIDTH / width) | 1, mode="mirror")
     peak = int(np.argmax(np.where(band, power - floor, -np.inf)))
     near = np.abs(frequencies - frequencies[peak]) <= HALF_BAND
     sizes = 2 * np.sqrt(2 * width * (windows - floor)[:, near].sum(axis=1).clip(0))
     amplitude = 2 * np.sqrt(2 * width * max((power - floor)[near].sum(), 0))
-    # How high a bin of mere noise gets once in 10,000 times, with this many windows.
-    by_chance = stats.chi2.isf(1e-4, 2 * len(windows)) / stats.chi2.median(2 * len(windows))
-    is_peak = power[peak] >= power[near].max() and power[peak] > max(5, by_chance) * floor[peak]
+    by_chance = stats.chi2.isf(FALSE_PEAK_CHANCE, 2 * len(windows)) / stats.chi2.median(2 * len(windows))
+    is_peak = power[peak] >= power[near].max() and power[peak] > max(LEAST_OVER_FLOOR, by_chance) * floor[peak]
     present = bool(is_peak and amplitude >= LEAST_AMPLITUDE)
     sheet.signals[f"displacement_{side}"] = along_main_axis(path)
     sheet.put(f"tremor_present_{side}", present)
@@ -79,24 +92,27 @@ def _measure_hand(recording: Recording, side: str, palm: float, sheet: Sheet) ->
         sheet.put(
             f"tremor_size_{side}", 100 * metres * amplitude, "Centimetres need the patient's height or a metric source."
         )
-        sheet.put(f"tremor_constancy_{side}", 100 * float(np.mean(sizes > max(LEAST_AMPLITUDE, 0.3 * sizes.max()))))
+        shaking = sizes > max(LEAST_AMPLITUDE, SHAKING_SHARE * sizes.max())
+        sheet.put(f"tremor_constancy_{side}", 100 * float(np.mean(shaking)))
     else:
         sheet.explain(NO_TREMOR, side)
         sheet.warn(_NONE_FOUND(side=side))
-    shown = (frequencies >= 1.5) & (frequencies <= HIGHEST + 1)
+    shown = (frequencies >= CHARTED[0]) & (frequencies <= CHARTED[1])
     return pd.DataFrame({"side": side, "frequency": frequencies, "power": power, "noise": floor})[shown]
 
 
 def measure(recording: Recording, sheet: Sheet) -> None:
+    """Looks for a tremor in each hand's spectrum."""
     sheet.signals["time"] = series.even_times(recording.time)
     spectra = []
     for side in sheet.sides:
-        if (palm := median(hand.palm_length(recording, side)[0])) > 0:
+        palm = median(hand.palm_length(recording, side)[0])
+        if palm > 0:
             spectra.append(_measure_hand(recording, side, palm, sheet))
         sheet.explain(f"The {side} hand was not seen.", side)
     if any(table is not None for table in spectra):
         sheet.tables["spectrum"] = pd.concat(spectra)
-    if recording.fps < 24:
+    if recording.fps < LEAST_RATE:
         sheet.warn(_ALIASED(fps=recording.fps, highest=recording.fps / 2))
 
 

@@ -14,6 +14,14 @@ from neuroviz.signals.geometry import distance
 from neuroviz.signals.swaps import find_collapses, find_swaps
 from neuroviz.skeleton import SIDES, both_sides
 
+BONE_SECONDS = 1.5  # s of running median; over a stride, so that a bone's length does not follow the steps
+MOST_SWAPPED = 0.2  # of the frames; with more, the repair may have kept the wrong labelling
+KNEE_SWAP_GAIN = 0.2  # shank lengths by which swapped knees must fit better, so that noise swaps none
+STRAY_SECONDS = 0.18  # s of running median, against which a joint's jump shows
+LEAST_STRAY_FRAMES = 3  # the shortest median that outvotes one frame
+STRAY_DISTANCE = 0.12  # leg lengths from that median; further than a true swing departs from it
+STRAY_RATE = 30  # frames a second; below this a joint moves further in a frame, and the distance grows to match
+
 _FOOT = ("ankle", "heel", "foot_index")
 _OFTEN_SWAPPED = NoticeKind(
     "legs-often-swapped",
@@ -31,8 +39,10 @@ def leg_length(point: Callable[[str], np.ndarray]) -> np.ndarray:
 
 
 def with_legs_repaired(recording: Recording, sheet: Sheet) -> Recording:
-    time, points = recording.time, recording.points.copy()
-    leg = series.running_median(time, leg_length(recording.point), 1.5)
+    """A copy with swaps undone, and without the frames of a joint that strays or lies on the other leg."""
+    time = recording.time
+    points = recording.points.copy()
+    leg = series.running_median(time, leg_length(recording.point), BONE_SECONDS)
     leg = np.where(leg > 0, leg, np.nan)[:, None]
     pairs = {
         part: [recording.names.index(name) for name in both_sides(part)]
@@ -45,8 +55,9 @@ def with_legs_repaired(recording: Recording, sheet: Sheet) -> Recording:
         return (repaired.point(f"left_{part}") - repaired.point(f"right_{part}")) / leg
 
     def swap(frames: np.ndarray, parts: list[str]) -> None:
-        for pair in map(pairs.__getitem__, parts):
-            points[np.flatnonzero(frames)[:, None], pair] = points[np.flatnonzero(frames)[:, None], pair[::-1]]
+        rows = np.flatnonzero(frames)[:, None]
+        for part in parts:
+            points[rows, pairs[part]] = points[rows, pairs[part][::-1]]
 
     collapsed = find_collapses(time, apart("ankle"))
     swapped = find_swaps(time, np.where(collapsed[:, None], np.nan, apart("ankle")))
@@ -58,7 +69,7 @@ def with_legs_repaired(recording: Recording, sheet: Sheet) -> Recording:
         points[_strays(points[:, joint], leg[:, 0], recording.fps), joint] = np.nan
     count = len(series.runs(swapped))
     sheet.decide("leg_swaps_repaired", count)
-    if swapped.sum() > 0.2 * recording.seen("left_ankle").sum():
+    if swapped.sum() > MOST_SWAPPED * recording.seen("left_ankle").sum():
         sheet.warn(_OFTEN_SWAPPED(count=count))
     return repaired
 
@@ -66,15 +77,16 @@ def with_legs_repaired(recording: Recording, sheet: Sheet) -> Recording:
 def _knees_fit_better_swapped(recording: Recording) -> np.ndarray:
     """Sometimes only the feet were swapped. Then the shanks have the wrong length, and cross."""
     knees, ankles = (np.stack([recording.point(f"{side}_{part}") for side in SIDES]) for part in ("knee", "ankle"))
-    shank = series.running_median(recording.time, distance(knees, ankles).mean(axis=0), 1.5)
+    shank = series.running_median(recording.time, distance(knees, ankles).mean(axis=0), BONE_SECONDS)
     kept, swapped = (np.abs(distance(each, ankles) - shank).sum(axis=0) for each in (knees, knees[::-1]))
-    return swapped < kept - 0.2 * shank
+    return swapped < kept - KNEE_SWAP_GAIN * shank
 
 
 def _strays(path: np.ndarray, leg: np.ndarray, fps: float) -> np.ndarray:
-    seen, width = np.isfinite(path[:, 0]), max(3, round(0.18 * fps) | 1)
+    seen = np.isfinite(path[:, 0])
+    width = max(LEAST_STRAY_FRAMES, round(STRAY_SECONDS * fps) | 1)
     strays = np.zeros(len(path), bool)
     if seen.sum() > width:
         usual = ndimage.median_filter(path[seen], (width, 1), mode="nearest")
-        strays[seen] = distance(path[seen], usual) > 0.12 * leg[seen] * max(1, 30 / fps)
+        strays[seen] = distance(path[seen], usual) > STRAY_DISTANCE * leg[seen] * max(1, STRAY_RATE / fps)
     return strays

@@ -1,6 +1,7 @@
 """Regional gait kinematics (Guayacan 2022): dense trajectories, grouped by the part of the body that they lie on."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,13 +28,34 @@ REGIONS = {
     "lower_legs": "Lower legs and feet",
 }
 GROUPINGS = ("regions", "k-means", "whole body")
-LEAST_TRAJECTORIES = 10
-# A limb's two ends, how far past the second it reaches, and its half width in body heights.
+LEAST_TRAJECTORIES = 10  # in a group; the statistics of fewer are mostly chance
+LONGEST_BRIDGE = 0.5  # s; about a step, for which a far limb is hidden
+TIME_SLACK = 1e-3  # s by which rounding may put a trajectory's end after the last frame
+LEAST_TRAVEL = 0.15  # body heights in a trajectory's second; less is no walk across the picture
+CLEAR_SIDE = 0.6  # of the distance to the other side's bone; a trajectory any further gets no side
+UNSEEN_COST = 1e9  # half widths; a bone that is not seen is never the nearest
+
+PAPER_HEIGHT = 200  # pixels of a person's height, in which the two limits below are given
+AFFINITY_REACH = 120  # pixels; trajectories that get further apart have no affinity (Guayacan's Eq. 1)
+AFFINITY_SCALE = 1000  # pixels times pixels a frame, over which that affinity falls by a factor of e
+LANDMARKS = 100  # trajectories that all are compared with, since every pair would be too many
+
+
+class _Bone(NamedTuple):
+    """The part of the body that lies around the line from one joint to another."""
+
+    start: str
+    end: str
+    reach: float  # times that line; over 1 takes in the head, the hand or the foot
+    half_width: float  # body heights; about that of the flesh
+
+
+_TRUNK = _Bone("hip", "shoulder", reach=1.5, half_width=0.055)
 _LIMBS = {
-    "upper_arms": ("shoulder", "elbow", 1.0, 0.03),
-    "lower_arms": ("elbow", "wrist", 1.5, 0.028),
-    "upper_legs": ("hip", "knee", 1.0, 0.045),
-    "lower_legs": ("knee", "ankle", 1.15, 0.045),
+    "upper_arms": _Bone("shoulder", "elbow", reach=1.0, half_width=0.03),
+    "lower_arms": _Bone("elbow", "wrist", reach=1.5, half_width=0.028),
+    "upper_legs": _Bone("hip", "knee", reach=1.0, half_width=0.045),
+    "lower_legs": _Bone("knee", "ankle", reach=1.15, half_width=0.045),
 }
 _MEASURES = {
     # Mean speed is left out: over a stride, every region travels equally far.
@@ -59,16 +81,14 @@ _NOT_ACROSS = NoticeKind(
 
 
 def pixels(table: pd.DataFrame) -> np.ndarray:
+    """The paths of `Result.tables["trajectories"]` in the picture: (trajectories, points, 2)."""
     return table[POINTS].to_numpy(float).reshape(-1, LENGTH, 2)
 
 
 def in_heights(table: pd.DataFrame) -> np.ndarray:
     """The paths of `Result.tables["trajectories"]` in body heights, with x the way of walking and y up."""
-    return (
-        pixels(table)
-        * np.column_stack([table["way"], -np.ones(len(table))])[:, None]
-        / table[["height"]].to_numpy()[:, None]
-    )
+    signs = np.column_stack([table["way"], -np.ones(len(table))])
+    return pixels(table) * signs[:, None] / table[["height"]].to_numpy()[:, None]
 
 
 def grouped(table: pd.DataFrame, grouping: str) -> dict[str, pd.DataFrame]:
@@ -107,32 +127,36 @@ def _regions(paths: np.ndarray, heights: np.ndarray, joints: dict[str, np.ndarra
         gap = np.linalg.norm(paths - start - along[..., None] * bone, axis=2) / heights[:, None]
         # A point on the bone also keeps its place along it, which tells an arm from the thigh behind it.
         slide = along.std(axis=1) * np.linalg.norm(bone, axis=2).mean(axis=1) / heights
-        return np.nan_to_num((gap.mean(axis=1) + gap.std(axis=1) + slide) / width, nan=1e9)
+        return np.nan_to_num((gap.mean(axis=1) + gap.std(axis=1) + slide) / width, nan=UNSEEN_COST)
 
-    hips, shoulders = ((joints[f"left_{part}"] + joints[f"right_{part}"]) / 2 for part in ("hip", "shoulder"))
-    costs = {("trunk", ""): away(hips, shoulders, 1.5, 0.055)}
+    hips, shoulders = ((joints[f"left_{part}"] + joints[f"right_{part}"]) / 2 for part in (_TRUNK.start, _TRUNK.end))
+    costs = {("trunk", ""): away(hips, shoulders, _TRUNK.reach, _TRUNK.half_width)}
     for region, (start, end, reach, width) in _LIMBS.items():
-        costs |= {
-            (region, side): away(joints[f"{side}_{start}"], joints[f"{side}_{end}"], reach, width) for side in SIDES
-        }
+        for side in SIDES:
+            costs[region, side] = away(joints[f"{side}_{start}"], joints[f"{side}_{end}"], reach, width)
     table = np.array(list(costs.values()))
-    best, columns = table.argmin(axis=0), np.arange(len(paths))
+    best = table.argmin(axis=0)
+    columns = np.arange(len(paths))
     twin = np.array([list(costs).index((region, OTHER_SIDE.get(side, ""))) for region, side in costs])[best]
     regions, sides = np.array(list(costs)).T
-    return regions[best], np.where(table[best, columns] < 0.6 * table[twin, columns], sides[best], "")
+    is_clear = table[best, columns] < CLEAR_SIDE * table[twin, columns]
+    return regions[best], np.where(is_clear, sides[best], "")
 
 
 def _clusters(paths: np.ndarray) -> np.ndarray:
-    """The paper's Eq. 1 and k-means on the affinities, against 100 of the trajectories; numbered from the top."""
+    """The paper's Eq. 1 and k-means on the affinities, against some of the trajectories; numbered from the top."""
     count = len(REGIONS)
-    if len(paths) < 10 * count:
+    if len(paths) < LEAST_TRAJECTORIES * count:
         return np.zeros(len(paths), int)
-    places = (200 * (paths[..., 0] + 1j * paths[..., 1])).astype(np.complex64)  # in the paper's pixels
-    velocity, affinity = np.diff(places, axis=1), []
-    for mark in np.linspace(0, len(paths) - 1, 100).astype(int):
-        spatial, unlike = np.abs(places - places[mark]).max(axis=1), np.abs(velocity - velocity[mark]).mean(axis=1)
-        affinity.append(np.exp(-spatial * unlike / 1000) * (spatial < 120))
-    rows, height = np.array(affinity).T, paths[:, :, 1].mean(axis=1)
+    places = (PAPER_HEIGHT * (paths[..., 0] + 1j * paths[..., 1])).astype(np.complex64)
+    velocity = np.diff(places, axis=1)
+    affinity = []
+    for mark in np.linspace(0, len(paths) - 1, LANDMARKS).astype(int):
+        spatial = np.abs(places - places[mark]).max(axis=1)
+        unlike = np.abs(velocity - velocity[mark]).mean(axis=1)
+        affinity.append(np.exp(-spatial * unlike / AFFINITY_SCALE) * (spatial < AFFINITY_REACH))
+    rows = np.array(affinity).T
+    height = paths[:, :, 1].mean(axis=1)
     seeds = np.array([rows[part].mean(axis=0) for part in np.array_split(np.argsort(-height), count)])
     labels = kmeans2(rows, seeds, minit="matrix", missing="warn")[1]
     tops = pd.Series(height).groupby(labels).mean().reindex(range(count)).to_numpy()
@@ -140,25 +164,26 @@ def _clusters(paths: np.ndarray) -> np.ndarray:
 
 
 def measure(recording: Recording, sheet: Sheet) -> None:
+    """Gives each trajectory of the video to a region of the body, and measures the regions."""
     if "trajectories" not in recording.extras:
         raise InputError(
             "Regional gait measures the picture itself, so it needs a video; for keypoints, use the gait exam."
         )
     sheet.signals["time"] = np.arange(recording.time[0], recording.time[-1] + 1 / RATE, 1 / RATE)
     starts = recording.extras["trajectory_starts"] / sheet.slowdown
-    inside = (starts >= recording.time[0]) & (starts + (LENGTH - 1) / RATE <= recording.time[-1] + 1e-3)
-    starts, paths, heights = (
-        starts[inside],
-        *(recording.extras[name][inside] for name in ("trajectories", "trajectory_heights")),
-    )
+    inside = (starts >= recording.time[0]) & (starts + (LENGTH - 1) / RATE <= recording.time[-1] + TIME_SLACK)
+    starts = starts[inside]
+    paths = recording.extras["trajectories"][inside]
+    heights = recording.extras["trajectory_heights"][inside]
     if len(starts) < LEAST_TRAJECTORIES:
         sheet.explain(_NOT_MOVING.cause)
         sheet.warn(_NOT_MOVING())
         return
-    times, repaired = starts[:, None] + np.arange(LENGTH) / RATE, with_legs_repaired(recording, sheet)
+    times = starts[:, None] + np.arange(LENGTH) / RATE
+    repaired = with_legs_repaired(recording, sheet)
     joints = {}
     for name in (f"{side}_{part}" for side in SIDES for part in ("shoulder", "elbow", "wrist", "hip", "knee", "ankle")):
-        path = series.resample(recording.time, repaired.point(name), recording.time, bridge=0.5)
+        path = series.resample(recording.time, repaired.point(name), recording.time, bridge=LONGEST_BRIDGE)
         joints[name] = np.stack([np.interp(times, recording.time, axis) for axis in path.T], axis=2)
     hips = (joints["left_hip"] + joints["right_hip"]) / 2
     travel = np.nan_to_num(hips[:, -1, 0] - hips[:, 0, 0]) / heights
@@ -166,14 +191,13 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     table = pd.DataFrame(paths.reshape(len(paths), -1), columns=POINTS)
     table = table.assign(start=starts, height=heights, way=np.where(travel < 0, -1, 1), region=region, side=side)
     scaled = in_heights(table)
-    relative = np.nan_to_num(
-        scaled - in_heights(table.assign(**dict(zip(POINTS, hips.reshape(len(hips), -1).T, strict=True))))
-    )
+    hip_columns = dict(zip(POINTS, hips.reshape(len(hips), -1).T, strict=True))
+    relative = np.nan_to_num(scaled - in_heights(table.assign(**hip_columns)))
     origin = scaled[:, 0] - relative[:, 0]
     sheet.tables["trajectories"] = table.assign(hips_x=origin[:, 0], hips_y=origin[:, 1])
     _enter(table, scaled, relative, times, sheet)
     _enter_dartboards(sheet)
-    if median(np.abs(travel)) < 0.15:
+    if median(np.abs(travel)) < LEAST_TRAVEL:
         sheet.warn(_NOT_ACROSS())
 
 
@@ -192,21 +216,21 @@ def _enter(table: pd.DataFrame, scaled: np.ndarray, relative: np.ndarray, times:
         sheet.signals[f"{region}_speed"] = (
             pd.Series(sizes["velocity"][own].ravel()).groupby(slots).mean().reindex(range(len(clock))).to_numpy()
         )
-        for name in _MEASURES if own.sum() >= LEAST_TRAJECTORIES else ():
-            sheet.summarise(f"{region}_{name}", sizes[name][own].ravel())
+        if own.sum() >= LEAST_TRAJECTORIES:
+            for name in _MEASURES:
+                sheet.summarise(f"{region}_{name}", sizes[name][own].ravel())
         if region in _LIMBS:
-            sides = {side: sizes["swing"][own & (table["side"] == side)] for side in SIDES}
-            means = {
-                side: summarise(v.ravel(), "mean") if len(v) >= LEAST_TRAJECTORIES else np.nan
-                for side, v in sides.items()
-            }
-            for side, mean in means.items():
-                sheet.put(f"{region}_swing_mean_{side}", mean)
+            means = {}
+            for side in SIDES:
+                swings = sizes["swing"][own & (table["side"] == side)]
+                means[side] = summarise(swings.ravel(), "mean") if len(swings) >= LEAST_TRAJECTORIES else np.nan
+                sheet.put(f"{region}_swing_mean_{side}", means[side])
             sheet.put(f"{region}_swing_asymmetry", asymmetry(**means))
 
 
 def _enter_dartboards(sheet: Sheet) -> None:
-    board, rows = Dartboard(*(sheet.options[name] for name in ("kinematic", "rings", "degrees"))), []
+    board = Dartboard(sheet.options["kinematic"], sheet.options["rings"], sheet.options["degrees"])
+    rows = []
     for label, own in grouped(sheet.tables["trajectories"], sheet.options["grouping"]).items():
         if len(own) >= LEAST_TRAJECTORIES:
             counts = board.counts(in_heights(own)).sum(axis=0)

@@ -1,89 +1,130 @@
 """What all exams of a repeated movement share: from one signal per side to cycles, features and warnings."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from neuroviz.exams import cycle_quality
 from neuroviz.exams.definition import HOANG, OWN, ZARRAT, Feature, Measure
 from neuroviz.exams.options import Setting
 from neuroviz.exams.sheet import Sheet
 from neuroviz.notices import NoticeKind
 from neuroviz.signals import series
 from neuroviz.signals.bouts import Candidates, active_cycles, cycle_starts
-from neuroviz.signals.cycles import CYCLE_MEASURES, decrement_onset, find_closures, measure_cycles
+from neuroviz.signals.cycles import (
+    CYCLE_MEASURES,
+    DECREMENT_LEAST_CYCLES,
+    decrement_onset,
+    find_closures,
+    measure_cycles,
+)
 from neuroviz.signals.summaries import median
 from neuroviz.skeleton import OTHER_SIDE, SIDES
 
 HYPOKINESIA, BRADYKINESIA, COMBINED = "Hypokinesia", "Bradykinesia", "Hypokinesia and bradykinesia"
 SEQUENCE, HALTS, ASYMMETRY, STABILITY = "Sequence effect", "Hesitations and halts", "Asymmetry", "Stability"
-FINE_RATE = 120  # signals are interpolated to at least this rate, to place peaks between frames
-LEAST_FRAMES_PER_CYCLE = 5  # with fewer, a peak falls between two frames and reads too low
-USABLE_FRAMES_PER_CYCLE = (
-    2.5  # at 2, a rhythm cannot be told from a slower one (Nyquist); uneven cycles get there sooner
-)
-RELIABLE_CYCLES = 8  # the scale rates 10; a trend or a CV of fewer than this is mostly chance
+
+FINE_RATE = 120  # samples a second or more, to place peaks between frames
+COARSE_STEP = 1 / 24  # s between frames; with more, a fast rhythm has only three or four frames to a cycle
+COARSE_DEGREE = 5  # of the spline there, which keeps the peaks that a cubic would cut
+GLITCH_NOISES = 5  # standard deviations of noise; a smaller jump is no glitch
+NOISE_SPAN = 7  # standard deviations that noise spans over a recording
+JITTER_REACH = 0.4  # s on each side of a closure, in which the tracking is judged
+MOST_JITTER = 0.15  # of a closing; where the raw signal is typically further off the smooth one, jitter made it
+LEAST_INTERVALS = 3  # with fewer, a halt does not stand out from their median
+
+# Exams may import these from here too.
+LEAST_FRAMES_PER_CYCLE = cycle_quality.LEAST_FRAMES_PER_CYCLE
+USABLE_FRAMES_PER_CYCLE = cycle_quality.USABLE_FRAMES_PER_CYCLE
+RELIABLE_CYCLES = cycle_quality.RELIABLE_CYCLES
 
 _NONE_FOUND = NoticeKind(
     "no-cycles", "doubtful", "No {noun}s were found.", "Check the exam, the side and the trimming."
-)
-_OUT_OF_VIEW = NoticeKind(
-    "out-of-view",
-    "doubtful",
-    "The {side} {limb} was out of view for {seconds:.1f} s during or next to its {noun}s. Any {noun}s in that time "
-    "are not counted.",
-    "Keep it in the picture throughout.",
-)
-_FEW_CYCLES = NoticeKind(
-    "few-cycles",
-    "note",
-    "Too few {noun}s of the {side} {limb} ({count}) for reliable trends and variability.",
-    "Record at least 10.",
-)
-_LOW_RATE = NoticeKind(
-    "low-frame-rate",
-    "doubtful",
-    "The frame rate ({fps:.0f} a second) is too low for the rhythm of the {side} {limb} ({rate:.1f} {noun}s a second): "
-    "amplitudes and speeds may be too small, and {noun}s missed.",
-    "Film at 60 frames a second.",
-)
-_TOO_FEW_FRAMES = NoticeKind(
-    "too-few-frames",
-    "unusable",
-    "The frame rate ({fps:.0f} a second) is too low to follow the {side} {limb}: a {noun} lasts only about two frames.",
-    "Film at 60 frames a second.",
 )
 
 
 @dataclass(frozen=True)
 class Limb:
-    """One side's raw signal, frame by frame. It is low at the event (the closure, or the foot's landing)."""
+    """One side's raw signal, for `Repetition.measure`.
+
+    Parameters
+    ----------
+    values
+        One for each frame, NaN where it is not seen. It is low at the event: the closure, or the foot's landing.
+    noise
+        The standard deviation of tracking noise, in the signal's unit. It raises the bar for a movement.
+    place
+        Where the limb is, (frames, dimensions) in the signal's unit. It tells a raised limb from a resting one.
+
+    Examples
+    --------
+    >>> from neuroviz import simulate
+    >>> from neuroviz.exams.repetition import Limb
+    >>> from neuroviz.signals.geometry import distance
+    >>> point = simulate.tapping(right=simulate.Rhythm()).recording(metric=True).point
+    >>> gap = Limb(distance(point("right_thumb_tip"), point("right_index_finger_tip")), noise=0.001)
+    >>> gap.values.ndim
+    1
+    """
 
     values: np.ndarray
-    noise: float = 0.0  # the standard deviation of tracking noise
-    # (frames, dimensions) in the signal's unit, to tell a raised limb from a resting one
+    noise: float = 0.0
     place: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
 class Repetition:
-    """The words and the scale of one repeated movement."""
+    """The words and the scale of one repeated movement. It declares the features, and finds and measures the cycles.
 
-    signal: str  # the name of its trace
-    noun: str  # "tap"
-    limb: str  # "hand"
+    Parameters
+    ----------
+    signal
+        The name of its trace.
+    noun, limb
+        What one movement is called, and what makes it: "tap" and "hand".
+    unit
+        That of the signal.
+    span
+        What the amplitude is: "the distance that the fingers close in a tap".
+    least
+        The smallest amplitude that is a movement at all, in `unit`.
+    in_turn
+        Whether the sides may take turns, so that each has its own active span.
+
+    Examples
+    --------
+    >>> from neuroviz import simulate
+    >>> from neuroviz.exams import get_exam, hand
+    >>> from neuroviz.exams.options import checked_options
+    >>> from neuroviz.exams.repetition import Repetition
+    >>> from neuroviz.exams.sheet import Sheet
+    >>> from neuroviz.signals.geometry import distance
+    >>> taps = Repetition("distance", "tap", "hand", "palm lengths", "the distance that the fingers close", least=0.08)
+    >>> sheet = Sheet(get_exam("finger-tapping"), checked_options({}, taps.settings))
+    >>> recording = simulate.tapping(right=simulate.Rhythm(count=12)).recording()
+    >>> gap = distance(*hand.joints(recording, "right", "thumb_tip", "index_finger_tip"))
+    >>> cycles = taps.measure(recording.time, {"right": hand.in_palm_lengths(recording, "right", gap)}, sheet)
+    >>> len(cycles["right"])
+    12
+    """
+
+    signal: str
+    noun: str
+    limb: str
     unit: str
-    span: str  # what the amplitude is: "the distance that the fingers close in a tap"
-    least: float  # the smallest amplitude that is a movement at all
-    in_turn: bool = True  # whether the sides may take turns, so that each has its own active span
+    span: str
+    least: float
+    in_turn: bool = True
 
     @property
     def event(self) -> str:
+        """The name of its events, such as "taps"."""
         return f"{self.noun}s"
 
     @property
     def settings(self) -> tuple[Setting, ...]:
+        """The options that `measure` reads, for `Exam.settings`."""
         noun = self.noun
         return (
             Setting(
@@ -98,6 +139,7 @@ class Repetition:
 
     @property
     def measures(self) -> dict[str, Measure]:
+        """What each cycle has a value of, by name."""
         noun, unit = self.noun, self.unit
         rows = (
             ("amplitude", "Amplitude", unit, self.span),
@@ -120,22 +162,36 @@ class Repetition:
 
     @property
     def per_cycle(self) -> tuple[Measure, ...]:
+        """The measures that are worth a chart, for `Exam.per_cycle`."""
         return tuple(self.measures[name] for name in ("amplitude", "interval", "speed"))
 
     def counts(self) -> list[Feature]:
-        noun, title = self.noun, self.noun.capitalize()
-        count, rate = f"Number of {noun}s in the active span.", f"{title}s a second over the measured cycles."
+        """Declares only how many movements there are, and how fast they come.
+
+        Returns
+        -------
+        The count and the rate, which `measure` always enters.
+        """
+        noun = self.noun
+        title = noun.capitalize()
+        count = f"Number of {noun}s in the active span."
+        rate = f"{title}s a second over the measured cycles."
         return [
             Feature(f"{noun}_count", f"{title}s", "count", BRADYKINESIA, count, OWN, sided=True, key=True),
             Feature(f"{noun}_rate", f"{title} rate", "Hz", BRADYKINESIA, rate, HOANG, sided=True, key=True),
         ]
 
     def features(self) -> list[Feature]:
-        """The features of both tapping papers, which suit any repeated movement."""
+        """The features of both tapping papers, which suit any repeated movement.
+
+        Returns
+        -------
+        Their declarations, with those of `counts`, for `Exam.features`.
+        """
         of = self.measures
         interruptions = "Number of intervals over twice the median (the factor is a setting)."
         onset = f"The {self.noun} from which the amplitude stays under 85% of the first two."
-        return [
+        features = [
             *of["amplitude"].features("mean max", HYPOKINESIA, ZARRAT, key="mean"),
             *of["amplitude"].features("median", HYPOKINESIA, HOANG),
             *self.counts(),
@@ -157,22 +213,33 @@ class Repetition:
             *of["interval"].features("max", HALTS),
             *(f for name in ("amplitude", "interval") for f in of[name].features("cv", HALTS, ZARRAT, key="cv")),
             *(f for name in ("speed", "peak_speed") for f in of[name].features("cv", HALTS, ZARRAT)),
-            *(
-                feature
-                for name in ("amplitude", "interval", "frequency", "max_speed", "max_acceleration")
-                for feature in (
-                    *of[name].features("std", HALTS, HOANG),
-                    *of[name].features(
-                        "asymmetry", ASYMMETRY, HOANG, key="asymmetry" * (name in ("amplitude", "interval"))
-                    ),
-                )
-            ),
         ]
+        for name in ("amplitude", "interval", "frequency", "max_speed", "max_acceleration"):
+            key = "asymmetry" if name in ("amplitude", "interval") else ""
+            features += of[name].features("std", HALTS, HOANG)
+            features += of[name].features("asymmetry", ASYMMETRY, HOANG, key=key)
+        return features
 
     def measure(self, time: np.ndarray, limbs: dict[str, Limb], sheet: Sheet) -> dict[str, pd.DataFrame]:
-        """Fills the sheet, and returns each measured side's cycles. `limbs` holds the sides that were seen."""
+        """Finds the cycles, and enters them with their signals, events, features and notices.
+
+        Parameters
+        ----------
+        time
+            Each frame's, in seconds.
+        limbs
+            The signal of each side that was seen.
+        sheet
+            Its exam must declare `counts` or `features`, and have `settings`. This sets its clock.
+
+        Returns
+        -------
+        Each measured side's table, with a row per cycle.
+        """
         grid = sheet.signals["time"] = series.even_times(time, FINE_RATE)
-        smooth, candidates = {}, dict.fromkeys(SIDES, Candidates(np.array([]), np.array([]), np.zeros((0, 1))))
+        nothing = Candidates(np.array([]), np.array([]), np.zeros((0, 1)))
+        candidates = dict.fromkeys(SIDES, nothing)
+        smooth = {}
         for side, limb in limbs.items():
             smooth[side], candidates[side] = self._candidates(time, limb, side, sheet)
         active = {
@@ -198,32 +265,48 @@ class Repetition:
             starts = cycle_starts(active[side], active[OTHER_SIDE[side]])
             cycles = sheet.without_dropped(measure_cycles(grid, smooth[side], active[side], starts), side)
             measured[side] = self._enter(cycles, side, sheet)
-            self._check_quality(time, smooth[side], cycles, side, sheet)
+            cycle_quality.check(time, smooth[side], cycles, sheet, side=side, limb=self.limb, noun=self.noun)
         if not any(len(cycles) for cycles in measured.values()):
             sheet.warn(_NONE_FOUND(noun=self.noun))
         return measured
 
     def smoothed(self, time: np.ndarray, values: np.ndarray, sheet: Sheet, glitch: float) -> np.ndarray:
-        """A raw signal on the sheet's fine, even clock, without its single-frame glitches over `glitch`."""
-        grid, step = sheet.signals["time"], series.frame_step(time)
+        """Cleans a further signal as `measure` cleans its own. Call `measure` first.
+
+        Parameters
+        ----------
+        time, values
+            The raw signal, frame by frame.
+        sheet
+            Gives the clock and the filter's cutoff.
+        glitch
+            A single frame that jumps by more than this, in the signal's unit, is dropped.
+
+        Returns
+        -------
+        The signal on the sheet's fine, even clock.
+        """
+        grid = sheet.signals["time"]
+        step = series.frame_step(time)
         values = np.where(series.find_glitches(values, step, glitch), np.nan, values)
-        # The higher order keeps the peaks of a rhythm that has only three or four frames to a cycle.
-        fine = series.resample(time, values, grid, degree=5 if step > 1 / 24 else 3)
+        fine = series.resample(time, values, grid, degree=COARSE_DEGREE if step > COARSE_STEP else series.CUBIC)
         return series.low_pass(fine, grid[1] - grid[0], sheet.options["cutoff"])
 
     def _candidates(self, time: np.ndarray, limb: Limb, side: str, sheet: Sheet) -> tuple[np.ndarray, Candidates]:
-        grid, step, options = sheet.signals["time"], series.frame_step(time), sheet.options
-        glitch = max(self.least, 5 * limb.noise)
+        grid = sheet.signals["time"]
+        step = series.frame_step(time)
+        options = sheet.options
+        glitch = max(self.least, GLITCH_NOISES * limb.noise)
         if side in sheet.sides:
             for moment in time[series.find_glitches(limb.values, step, glitch)]:
                 sheet.leave_out(side, moment, moment, "tracking glitch of one frame")
         smooth = self.smoothed(time, limb.values, sheet, glitch)
-        # Noise spans about 7 standard deviations over a recording; the filter takes away part of it.
-        least = max(options["least_amplitude"], 7 * limb.noise * np.sqrt(min(1, 2 * options["cutoff"] * step)))
+        left_by_filter = np.sqrt(min(1, 2 * options["cutoff"] * step))
+        least = max(options["least_amplitude"], NOISE_SPAN * limb.noise * left_by_filter)
         times, sizes = find_closures(grid, smooth, least, options["least_share"])
         rough = np.abs(limb.values - np.interp(time, grid, smooth))
-        nearby = np.searchsorted(time, np.add.outer(times, (-0.4, 0.4)))
-        is_jitter = np.array([median(rough[a:b]) for a, b in nearby]) > 0.15 * sizes
+        nearby = np.searchsorted(time, np.add.outer(times, (-JITTER_REACH, JITTER_REACH)))
+        is_jitter = np.array([median(rough[a:b]) for a, b in nearby]) > MOST_JITTER * sizes
         place = np.zeros((len(time), 1)) if limb.place is None else limb.place
         seen = np.isfinite(place).all(axis=1)
         places = np.column_stack([np.interp(times, time[seen], axis) for axis in place[seen].T])
@@ -233,40 +316,15 @@ class Repetition:
         intervals = cycles["interval"].dropna()
         cycles["interruption"] = cycles["interval"] > sheet.options["interruption"] * intervals.median()
         sheet.add_cycles(cycles, side)
-        sheet.explain(
-            f"The {side} {self.limb} made {'too few' if len(cycles) else 'no'} {self.noun}s to measure this.", side
-        )
+        how_many = "too few" if len(cycles) else "no"
+        sheet.explain(f"The {side} {self.limb} made {how_many} {self.noun}s to measure this.", side)
         sheet.put(f"{self.noun}_count_{side}", len(cycles))
         sheet.put(f"{self.noun}_rate_{side}", 1 / intervals.mean())
         for name in CYCLE_MEASURES:
             sheet.summarise(name, cycles[name], side)
-        if f"decrement_onset_{side}" in sheet.exam.columns and len(intervals) >= 3:
+        if f"decrement_onset_{side}" in sheet.exam.columns and len(intervals) >= LEAST_INTERVALS:
             sheet.put(f"interruption_count_{side}", cycles["interruption"].sum())
-            if cycles["amplitude"].count() >= 5:
+            if cycles["amplitude"].count() >= DECREMENT_LEAST_CYCLES:
                 onset = decrement_onset(cycles["amplitude"].to_numpy())
                 sheet.put(f"decrement_onset_{side}", onset, "The amplitude shows no lasting decrement.")
         return cycles
-
-    def _check_quality(
-        self, time: np.ndarray, smooth: np.ndarray, cycles: pd.DataFrame, side: str, sheet: Sheet
-    ) -> None:
-        words: dict[str, Any] = {"side": side, "limb": self.limb, "noun": self.noun}
-        gaps = series.gaps(sheet.signals["time"], smooth)
-        for start, end in gaps:
-            sheet.leave_out(side, start, end, f"{self.limb} out of view")
-        if cycles.empty:
-            return
-        interval = cycles["interval"].median()
-        margin = 1.5 * np.nan_to_num(interval)
-        first, last = cycles["end"].iloc[0] - margin, cycles["end"].iloc[-1] + margin
-        during = [(start, end) for start, end in gaps if end > first and start < last]
-        seconds = sum(end - start for start, end in during)
-        if seconds > series.LONGEST_BRIDGE:
-            sheet.warn(_OUT_OF_VIEW(start=during[0][0], end=during[-1][1], seconds=seconds, **words))
-        if len(cycles) < RELIABLE_CYCLES:
-            sheet.warn(_FEW_CYCLES(count=len(cycles), **words))
-        step = series.frame_step(time)
-        if interval / step < USABLE_FRAMES_PER_CYCLE:
-            sheet.warn(_TOO_FEW_FRAMES(fps=1 / step, **words))
-        elif interval / step < LEAST_FRAMES_PER_CYCLE - 0.05:
-            sheet.warn(_LOW_RATE(fps=1 / step, rate=1 / interval, **words))

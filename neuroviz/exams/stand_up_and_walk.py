@@ -9,7 +9,7 @@ import pandas as pd
 from neuroviz.exams import gait, strides
 from neuroviz.exams.definition import HOANG, Feature, Measure, Trace
 from neuroviz.exams.sheet import Sheet
-from neuroviz.exams.walker import FORWARD, UP, Walker, walker_from
+from neuroviz.exams.walker import FORWARD, UP, Walker, length_in_view, walker_from, where_seen
 from neuroviz.notices import NoticeKind
 from neuroviz.recording import Recording
 from neuroviz.signals import series
@@ -17,8 +17,28 @@ from neuroviz.signals.summaries import median
 from neuroviz.skeleton import SIDES
 
 TRANSFERS = "Standing, turning and sitting"
-SEATED, STANDING = 0.55, 0.75  # of the hips' height over the knees when upright
-AT_REST = 0.15  # of a movement's peak speed
+
+SEATED = 0.55  # of the hips' height over the knees when upright; lower is surely seated
+STANDING = 0.75  # the same; higher is surely standing, and the gap keeps a wobble from counting
+UPRIGHT_PERCENTILE = 95  # of that height; steadier than its maximum
+LEAST_UPRIGHT = 0.8  # shank lengths, so that someone who never stands is not scaled up to standing
+TRANSFER_CUTOFF = 2.0  # Hz; standing up and sitting down are slower
+START_SAMPLES = 50  # about half a second, whose median is where the walk starts from
+
+PEAK_REACH = 0.5  # s on each side of a movement's middle, in which it is fastest
+AT_REST = 0.15  # of a movement's peak speed; slower is before or after it
+RISEN = 0.03  # the same for the end of standing up, whose last straightening is slow
+SLOWED = 0.3  # the same; speeding up again from under this is the next movement
+LONGEST_RISE = 3  # s before upright, in which to look for the lift
+LIFTING = 0.5  # of the fastest rise in that time; the last such moment is in the lift that succeeded
+BOW_LEAD = 0.1  # s before the lift, around which the trunk leans fastest
+LEAST_BOW = 8  # degrees; a smaller lean is no effort to stand
+
+LEAST_WALK = 0.7  # leg lengths, about one step; less travel may be only shifting the feet
+LEAST_STEPPING = 0.2  # leg lengths, the SD of the feet's separation; more is walking even without travel
+ADJOINING = 0.1  # s; phases this near follow on one another
+FIRST_STEP = 0.5  # s, about one step; a walk from standing still starts this long before its first strike
+
 _ALREADY_MOVING = NoticeKind(
     "starts-in-movement",
     "doubtful",
@@ -58,50 +78,59 @@ def _features() -> list[Feature]:
 def _hip_height(walker: Walker) -> np.ndarray:
     """About 1 upright and under 0.4 seated."""
     seen = np.isfinite(walker.seat)
-    height = series.low_pass(np.interp(walker.time, walker.time[seen], walker.seat[seen]), walker.step, 2.0)
-    return height / max(float(np.percentile(height, 95)), 0.8)
+    bridged = np.interp(walker.time, walker.time[seen], walker.seat[seen])
+    height = series.low_pass(bridged, walker.step, TRANSFER_CUTOFF)
+    return height / max(float(np.percentile(height, UPRIGHT_PERCENTILE)), LEAST_UPRIGHT)
 
 
 def _crossings(height: np.ndarray) -> tuple[list[int], list[int]]:
     """Where the hips pass from seated to standing, and back."""
     sure = np.flatnonzero((height < SEATED) | (height > STANDING))
     changes = np.diff((height[sure] > STANDING).astype(int))
-    return [*(sure[:-1] + sure[1:])[changes > 0] // 2], [*(sure[:-1] + sure[1:])[changes < 0] // 2]
+    middles = (sure[:-1] + sure[1:]) // 2
+    return list(middles[changes > 0]), list(middles[changes < 0])
 
 
 def _movement(speed: np.ndarray, middle: int, step: float, rest: float = AT_REST) -> tuple[int, int]:
     """The run around `middle` in which `speed` is well above rest."""
-    near = slice(max(middle - round(0.5 / step), 0), middle + round(0.5 / step))
+    reach = round(PEAK_REACH / step)
+    near = slice(max(middle - reach, 0), middle + reach)
     peak = near.start + int(np.argmax(speed[near]))
-    slowest = np.append(np.diff(speed) > 0, False) & (np.arange(len(speed)) > peak) & (speed < 0.3 * speed[peak])
-    resting = np.flatnonzero((speed <= rest * speed[peak]) | slowest)
-    before, after = resting[resting < peak], resting[resting > peak]
-    return int(before[-1]) if len(before) else 0, int(after[0]) if len(after) else len(speed) - 1
+    speeding_up = np.append(np.diff(speed) > 0, False)
+    next_movement = speeding_up & (np.arange(len(speed)) > peak) & (speed < SLOWED * speed[peak])
+    resting = np.flatnonzero((speed <= rest * speed[peak]) | next_movement)
+    before = resting[resting < peak]
+    after = resting[resting > peak]
+    first = int(before[-1]) if len(before) else 0
+    last = int(after[0]) if len(after) else len(speed) - 1
+    return first, last
 
 
 def _first_effort(walker: Walker, rising: np.ndarray, upright: float) -> float:
     """Standing up begins with the trunk leaning forward, before the hips leave the seat."""
     end = int(np.searchsorted(walker.time, upright))
-    earliest = max(end - round(3 / walker.step), 0)
-    fast = earliest + np.flatnonzero(rising[earliest : end + 1] >= 0.5 * rising[earliest : end + 1].max())
+    earliest = max(end - round(LONGEST_RISE / walker.step), 0)
+    fast = earliest + np.flatnonzero(rising[earliest : end + 1] >= LIFTING * rising[earliest : end + 1].max())
     lift = _movement(rising, int(fast[-1]) if len(fast) else end, walker.step)[0]
     lean = np.degrees(np.arctan2(np.abs(walker.trunk[:, FORWARD]), walker.trunk[:, UP]))
-    leaning = np.nan_to_num(series.derivative(series.low_pass(lean, walker.step, 2.0), walker.step))
-    bow = _movement(leaning, max(lift - round(0.1 / walker.step), 0), walker.step)
-    has_bowed = lean[bow[1]] - lean[bow[0]] > 8 and bow[0] < lift
+    leaning = np.nan_to_num(series.derivative(series.low_pass(lean, walker.step, TRANSFER_CUTOFF), walker.step))
+    bow = _movement(leaning, max(lift - round(BOW_LEAD / walker.step), 0), walker.step)
+    has_bowed = lean[bow[1]] - lean[bow[0]] > LEAST_BOW and bow[0] < lift
     return float(walker.time[bow[0] if has_bowed else lift])
 
 
 def measure(recording: Recording, sheet: Sheet) -> None:
+    """Splits the recording into standing up, walking, turning and sitting down, and measures each."""
     walker = walker_from(recording, sheet)
-    time, height = walker.time, _hip_height(walker)
+    time = walker.time
+    height = _hip_height(walker)
     sheet.signals |= {
-        "hip_height": height + 0 * walker.seat,
-        "progress": walker.progress - median(walker.progress[:50]),
+        "hip_height": where_seen(height, walker.seat),
+        "progress": walker.progress - median(walker.progress[:START_SAMPLES]),
     }
     rising = series.derivative(height, walker.step)
     ups, downs = _crossings(height)
-    stands = sheet.events("stands", [time[_movement(rising, up, walker.step, rest=0.03)[1]] for up in ups])
+    stands = sheet.events("stands", [time[_movement(rising, up, walker.step, rest=RISEN)[1]] for up in ups])
     rises = [(_first_effort(walker, rising, stand), stand) for stand in stands]
     sits = [(time[a], time[b]) for a, b in (_movement(-rising, down, walker.step) for down in downs)]
     on_feet = (height > SEATED) & ~gait.between(walker, rises + sits)
@@ -112,8 +141,9 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     walking = on_feet & ~gait.between(walker, turns)
     for run in series.runs(walking):  # shifting the feet before a chair is no walk
         apart = (walker.reach["left"] - walker.reach["right"])[run]
-        if not np.fmax.reduce(walker.progress[run]) - np.fmin.reduce(walker.progress[run]) > 0.7:
-            walking[run] = np.nanstd(apart) > 0.2 if np.isfinite(apart).any() else False
+        travel = np.fmax.reduce(walker.progress[run]) - np.fmin.reduce(walker.progress[run])
+        if not travel > LEAST_WALK:
+            walking[run] = np.isfinite(apart).any() and np.nanstd(apart) > LEAST_STEPPING
     steps = gait.measure_walking(walker, walking, sheet)
     walks = _walks(walker, walking, sheet, [end for _, end in rises + turns], [start for start, _ in turns + sits])
     phases = {"stand": rises, "walk": walks, "turn": turns, "sit": sits}
@@ -131,9 +161,14 @@ def _walks(
     walks = []
     for run in series.runs(walking):
         first, last = walker.time[run.start], walker.time[run.stop - 1]
-        if len(own := strikes[(strikes >= first) & (strikes <= last)]):
-            first = first if any(abs(first - end) < 0.1 for end in ends) else max(first, own.min() - 0.5)
-            walks.append((first, last if any(abs(last - start) < 0.1 for start in starts) else own.max()))
+        own = strikes[(strikes >= first) & (strikes <= last)]
+        if not len(own):
+            continue
+        if not any(abs(first - end) < ADJOINING for end in ends):
+            first = max(first, own.min() - FIRST_STEP)
+        if not any(abs(last - start) < ADJOINING for start in starts):
+            last = own.max()
+        walks.append((first, last))
     return walks
 
 
@@ -156,7 +191,7 @@ def _enter_transfers(phases: dict[str, list[strides.Span]], first_frame: float, 
 
 
 def _enter_passes(steps: pd.DataFrame, walker: Walker, sheet: Sheet) -> None:
-    trunk = median(np.sqrt(np.nansum(walker.trunk**2, axis=1)) + 0 * walker.trunk[:, UP])
+    trunk = median(length_in_view(walker.trunk, UP))
     for name in ("feet_farthest", "feet_nearest"):
         sheet.summarise(name, steps[name] / trunk)
     passes = [own for _, own in steps.groupby("bout")]

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from neuroviz.exams.walker import FORWARD, LEFT, UP, Walker
+from neuroviz.exams.walker import FORWARD, LEFT, UP, Walker, length_in_view
 from neuroviz.signals import series
 from neuroviz.signals.cycles import turning_points, without_wavers
 from neuroviz.signals.geometry import angle_between
@@ -14,8 +14,30 @@ from neuroviz.skeleton import OTHER_SIDE, SIDES
 
 Span = tuple[float, float]
 LEAST_SWING = 0.15  # leg lengths by which the feet must change places: a step of about 6 cm
-LONGEST_STEP = 2.0  # seconds; a longer one is a stop
-CYCLE_POINTS = 51
+LONGEST_STEP = 2.0  # s; a longer one is a stop
+LEAST_STEP_SAMPLES = 3  # fewer have no middle
+CYCLE_POINTS = 51  # one every 2% of a stride
+
+LEAST_PASS = 1.0  # leg lengths of travel; a reversal after less is a sway, and no turn
+FRONT_PASS_FACTOR = 2  # times that from the front, where travel is only rough
+PATH_CUTOFF = 1.0  # Hz; below the rhythm of the steps
+FRONT_PATH_CUTOFF = 0.5  # Hz; lower still for that rough travel
+AROUND_TURN = 4  # s on each side of a turn, in which to find the walk's speed
+WALKING_PERCENTILE = 80  # of the speed there; high, since the turn itself is among it
+TURNING_SPEED = 0.6  # of the walk's; a turn lasts while the walker is slower
+
+WAVER_SHARE = 0.3  # of the neighbouring swings; a smaller one is no step
+LEAST_SWINGS = 2  # one for each foot, to know the usual step
+FEET_TOGETHER = 0.3  # of the swing; a first or last extreme this near the middle is standing
+STRIKE_REACH = 0.35  # steps on each side of the feet's widest, in which the heel strikes
+TOE_OFF_REACH = 0.55  # steps after the other foot's strike, by which double support is over
+PEAK_CAP = 0.15  # of the range; the centre of this cap is steadier than the highest sample
+MOST_OVERSTRETCH = 25  # degrees past straight; a knee beyond that is the tracker's error
+
+FOOT_FLAT = (0.25, 0.7)  # of a step; between these the foot that landed stands still on the floor
+LEAST_SLIDE = 0.1  # of the speed at which the hips pass that foot; a slower floor is noise
+DOUBLE_SUPPORT = 0.1  # of a step after the heel strike, when both feet are on the floor
+
 COLUMNS = (
     *("step_time", "stride_time", "stance_time", "swing_time", "double_support_time"),
     *("step_length", "stride_length", "step_width", "feet_farthest", "feet_nearest"),
@@ -23,26 +45,30 @@ COLUMNS = (
 )
 
 
-def find_turns(walker: Walker, least: float = 1.0) -> np.ndarray:
+def find_turns(walker: Walker, least: float = LEAST_PASS) -> np.ndarray:
     """The times at which travel reverses after `least` leg lengths or more."""
-    path = _steady_path(walker)
-    return walker.time[turning_points(path, least * (2 if walker.view == "front" else 1))[1:-1]]
+    if walker.view == "front":
+        least = least * FRONT_PASS_FACTOR
+    return walker.time[turning_points(_steady_path(walker), least)[1:-1]]
 
 
 def turn_span(walker: Walker, turn: float) -> Span:
     """From when the walk has slowed to 60% of its speed until it has regained that."""
     speed = np.abs(series.derivative(_steady_path(walker), walker.step))
-    usual = np.percentile(speed[walker.span(turn - 4, turn + 4)], 80)
+    usual = np.percentile(speed[walker.span(turn - AROUND_TURN, turn + AROUND_TURN)], WALKING_PERCENTILE)
     middle = min(int(np.searchsorted(walker.time, turn)), len(speed) - 1)
-    fast = np.flatnonzero(speed > 0.6 * usual)
-    before, after = fast[fast < middle], fast[fast > middle]
-    return walker.time[before[-1] if len(before) else 0], walker.time[after[0] if len(after) else -1]
+    fast = np.flatnonzero(speed > TURNING_SPEED * usual)
+    before = fast[fast < middle]
+    after = fast[fast > middle]
+    first = before[-1] if len(before) else 0
+    last = after[0] if len(after) else -1
+    return walker.time[first], walker.time[last]
 
 
 def _steady_path(walker: Walker) -> np.ndarray:
     seen = np.isfinite(walker.progress)
     path = np.interp(walker.time, walker.time[seen], walker.progress[seen])
-    return series.low_pass(path, walker.step, 0.5 if walker.view == "front" else 1.0)
+    return series.low_pass(path, walker.step, FRONT_PATH_CUTOFF if walker.view == "front" else PATH_CUTOFF)
 
 
 def find_events(walker: Walker, allowed: np.ndarray) -> dict[str, list[float]]:
@@ -51,17 +77,22 @@ def find_events(walker: Walker, allowed: np.ndarray) -> dict[str, list[float]]:
     apart = walker.reach["left"] - walker.reach["right"]
     for stretch in series.runs(np.isfinite(apart)):
         part = apart[stretch]
-        points = without_wavers(part, turning_points(part, LEAST_SWING), 0.3)
-        step = min(median(np.diff(points)), LONGEST_STEP / walker.step) if len(points) > 2 else np.nan
-        for place, point in enumerate(points if np.isfinite(step) else []):
+        points = without_wavers(part, turning_points(part, LEAST_SWING), WAVER_SHARE)
+        swings = np.diff(points)
+        if len(swings) < LEAST_SWINGS:
+            continue
+        step = min(median(swings), LONGEST_STEP / walker.step)  # in samples
+        for place, point in enumerate(points):
             neighbour = points[place - 1] if place else points[1]
             side = "left" if part[point] > part[neighbour] else "right"
             # Standing with the feet together, before the first step or after the last, is no landing.
             is_end = place in (0, len(points) - 1)
-            if is_end and abs(part[point] - np.median(part[points])) < 0.3 * abs(part[point] - part[neighbour]):
+            swing = abs(part[point] - part[neighbour])
+            if is_end and abs(part[point] - np.median(part[points])) < FEET_TOGETHER * swing:
                 continue
-            strike = _extreme(walker.reach[side], stretch, point - 0.35 * step, point + 0.35 * step)
-            off = _toe_off(walker, OTHER_SIDE[side], stretch, point if strike is None else strike - stretch.start, step)
+            strike = _extreme(walker.reach[side], stretch, point - STRIKE_REACH * step, point + STRIKE_REACH * step)
+            landing = point if strike is None else strike - stretch.start
+            off = _toe_off(walker, OTHER_SIDE[side], stretch, landing, step)
             for name, index in ((f"heel_strikes_{side}", strike), (f"toe_offs_{OTHER_SIDE[side]}", off)):
                 if index is not None and allowed[index]:
                     events[name].append(float(walker.time[index]))
@@ -70,20 +101,20 @@ def find_events(walker: Walker, allowed: np.ndarray) -> dict[str, list[float]]:
 
 def _extreme(values: np.ndarray, stretch: slice, first: float, last: float) -> int | None:
     """Where `values` peak between two places of a stretch; None if they may peak outside the stretch."""
-    low, high = max(stretch.start + round(first), stretch.start), min(stretch.start + round(last) + 1, stretch.stop)
+    low = max(stretch.start + round(first), stretch.start)
+    high = min(stretch.start + round(last) + 1, stretch.stop)
     if high <= low or np.isnan(values[low:high]).any():
         return None
     index = low + int(np.argmax(values[low:high]))
     if not stretch.start + 1 < index < stretch.stop - 2:
         return None
-    # The centre of the peak's cap is steadier than its highest sample.
-    cap = np.maximum(values[low:high] - values[index] + 0.15 * np.ptp(values[low:high]), 0)
+    cap = np.maximum(values[low:high] - values[index] + PEAK_CAP * np.ptp(values[low:high]), 0)
     return low + round(np.average(np.arange(high - low), weights=cap)) if cap.any() else index
 
 
 def _toe_off(walker: Walker, side: str, stretch: slice, other_strike: int, step: float) -> int | None:
     toe, ankle = (walker.joints[f"{side}_{part}"] for part in ("foot_index", "ankle"))
-    window = (stretch, other_strike, other_strike + 0.55 * step)
+    window = (stretch, other_strike, other_strike + TOE_OFF_REACH * step)
     if walker.view == "front":  # depth is too rough for this; the ankle rises fastest as the toes leave
         return _extreme(np.gradient(ankle[:, UP]), *window)
     return _extreme(-toe[:, FORWARD], *window) or _extreme(-ankle[:, FORWARD], *window)
@@ -103,27 +134,32 @@ def joint_angles(walker: Walker) -> dict[str, np.ndarray]:
         )
         angles[f"hip_angle_{side}"] = forward_of_down(knee - hip)
         flexion = forward_of_down(knee - hip) - forward_of_down(ankle - knee)
-        angles[f"knee_angle_{side}"] = np.where(flexion > -25, flexion, np.nan)  # beyond that, the tracker erred
+        angles[f"knee_angle_{side}"] = np.where(flexion > -MOST_OVERSTRETCH, flexion, np.nan)
         angles[f"arm_angle_{side}"] = forward_of_down(wrist - shoulder)
     angles["trunk_sway"] = 90 - angle_between(walker.trunk[:, [LEFT, UP]], np.array([1.0, 0]))
     return angles
 
 
 def over_cycle(walker: Walker, values: np.ndarray, start: float, end: float) -> np.ndarray:
+    """A signal at `CYCLE_POINTS` even times from `start` to `end`."""
     return walker.at(np.linspace(start, end, CYCLE_POINTS), values)
 
 
-def stride_table(walker: Walker, events: dict[str, np.ndarray], bouts: list[Span], angles: dict) -> pd.DataFrame:
+def stride_table(
+    walker: Walker, events: dict[str, np.ndarray], bouts: list[Span], angles: dict[str, np.ndarray]
+) -> pd.DataFrame:
     """A row per heel strike that follows one of the other foot: the step, and the stride, that end there."""
     rows = []
     strikes = sorted((time, side) for side in SIDES for time in events[f"heel_strikes_{side}"])
     visible = np.isfinite(walker.reach["left"] + walker.reach["right"])
     for number, (first, last) in enumerate(bouts):
         inside = [strike for strike in strikes if first <= strike[0] <= last]
-        floor_speed, previous = _floor_speed(walker, inside), None
+        floor_speed = _floor_speed(walker, inside)
+        previous = None
         for (start, other), (end, side) in pairwise(inside):
             span = walker.span(start, end)
-            if other == side or end - start > LONGEST_STEP or span.stop - span.start < 3 or not visible[span].all():
+            is_step = other != side and end - start <= LONGEST_STEP and span.stop - span.start >= LEAST_STEP_SAMPLES
+            if not (is_step and visible[span].all()):
                 previous = None
                 continue
             row = {"side": side, "bout": number, "start": start, "end": end, "step_time": end - start}
@@ -135,7 +171,8 @@ def stride_table(walker: Walker, events: dict[str, np.ndarray], bouts: list[Span
                 }
                 row |= _phases(events, side, previous["start"], start, end)
                 row |= _shapes(walker, angles, side, previous["start"], start, end)
-            rows.append(previous := row)
+            rows.append(row)
+            previous = row
     return pd.DataFrame(rows, columns=["side", "bout", "start", "end", *COLUMNS]).astype(dict.fromkeys(COLUMNS, float))
 
 
@@ -146,14 +183,15 @@ def _travel(walker: Walker, start: float, end: float) -> float:
 
 def _floor_speed(walker: Walker, strikes: list[tuple[float, str]]) -> float:
     """How fast the floor slides back under a standing foot: on a treadmill, or before a camera that follows."""
-    slides, passes = [], []
+    slides = []
+    passes = []
     for (start, side), (end, other) in pairwise(strikes):
         if other != side and end - start < LONGEST_STEP:
-            early, late = start + 0.25 * (end - start), start + 0.7 * (end - start)
+            early, late = (start + share * (end - start) for share in FOOT_FLAT)
             passed = -np.diff(walker.at(np.array([early, late]), walker.joints[f"{side}_ankle"][:, FORWARD]))[0]
             passes.append(passed / (late - early))
             slides.append((passed - _travel(walker, early, late)) / (late - early))
-    return median(slides) if median(slides) > 0.1 * median(passes) else 0.0
+    return median(slides) if median(slides) > LEAST_SLIDE * median(passes) else 0.0
 
 
 def _step_geometry(walker: Walker, side: str, start: float, end: float, floor_speed: float) -> dict[str, float]:
@@ -162,11 +200,11 @@ def _step_geometry(walker: Walker, side: str, start: float, end: float, floor_sp
     lead = walker.at(end, own[:, FORWARD]) - walker.at(start, other[:, FORWARD])
     lead = 0.0 if walker.view == "front" else lead
     apart = own - other
-    between = np.sqrt(np.nansum(apart**2, axis=1)) + 0 * apart[:, FORWARD]
+    between = length_in_view(apart, FORWARD)
     middle = (start + end) / 2
     return {
         "step_length": float(_travel(walker, start, end) + lead + floor_speed * (end - start)),
-        "step_width": float(abs(walker.at(end + 0.1 * (end - start), apart[:, LEFT]))),
+        "step_width": float(abs(walker.at(end + DOUBLE_SUPPORT * (end - start), apart[:, LEFT]))),
         "feet_farthest": summarise(between[walker.span(middle, end + (end - middle) / 2)], "max"),
         "feet_nearest": summarise(between[walker.span(start, end)], "min"),
     }
@@ -184,9 +222,12 @@ def _phases(
     return {"stance_time": own_off - start, "swing_time": end - own_off, "double_support_time": double}
 
 
-def _shapes(walker: Walker, angles: dict, side: str, start: float, other_strike: float, end: float) -> dict[str, float]:
+def _shapes(
+    walker: Walker, angles: dict[str, np.ndarray], side: str, start: float, other_strike: float, end: float
+) -> dict[str, float]:
     """Excursions over a stride, and Hoang's symmetries: this leg against the other, aligned at their heel strikes."""
-    other, span = OTHER_SIDE[side], walker.span(start, end)
+    other = OTHER_SIDE[side]
+    span = walker.span(start, end)
 
     def symmetry(own_values: np.ndarray, other_values: np.ndarray) -> float:
         shifted = start + (np.linspace(start, end, CYCLE_POINTS) - 2 * start + other_strike) % (end - start)

@@ -4,11 +4,18 @@ import numpy as np
 import pandas as pd
 
 from neuroviz.exams.result import Result
-from neuroviz.signals.cycles import decrement_onset
+from neuroviz.signals.cycles import DECREMENT_LEAST_CYCLES, decrement_onset
 from neuroviz.skeleton import SIDES
 
-RATED_CYCLES = 10
-FREEZE_SECONDS = 2.0  # the scale does not say how long "a longer arrest" is
+RATED_CYCLES = 10  # the scale asks for ten movements
+LEAST_CYCLES = 5  # half of those; fewer are not set against the scale
+LEAST_INTERVALS = 3  # with fewer, a halt does not stand out from their median
+FREEZE_SECONDS = 2.0  # s; the scale does not say how long "a longer arrest" is
+MOST_HALTS_SLIGHT = 2  # interruptions that fit the scale's level 1
+MOST_HALTS_MILD = 5  # and its level 2
+SLOWING_INTERVALS = 3  # averaged at each end, so that one odd interval decides little
+LAST_EARLY_CYCLE = 3  # a decrement from here or before is our reading of the scale's level 3
+LAST_MIDWAY_CYCLE = 7  # and of its level 2
 
 
 def criteria(result: Result) -> pd.DataFrame:
@@ -17,7 +24,7 @@ def criteria(result: Result) -> pd.DataFrame:
     for side in SIDES:
         own = result.cycles[result.cycles["side"] == side]
         cycles = own[:RATED_CYCLES]
-        if len(cycles) >= 5 and cycles["interval"].count() >= 3:
+        if len(cycles) >= LEAST_CYCLES and cycles["interval"].count() >= LEAST_INTERVALS:
             findings = {
                 "Interruptions": _interruptions(cycles, later=own["interruption"][RATED_CYCLES:].sum()),
                 "Slowing": _slowing(cycles),
@@ -29,17 +36,22 @@ def criteria(result: Result) -> pd.DataFrame:
 
 def _interruptions(cycles: pd.DataFrame, later: int) -> tuple[str, str]:
     halts = cycles.loc[cycles["interruption"], "interval"]
-    unrated = f" (and {later} after the first {RATED_CYCLES}, which the scale does not rate)" * bool(later)
+    unrated = f" (and {later} after the first {RATED_CYCLES}, which the scale does not rate)" if later else ""
     if halts.empty:
         return f"none{unrated}", "0"
     has_frozen = halts.max() - cycles["interval"].median() >= FREEZE_SECONDS
-    level = 3 if has_frozen or len(halts) > 5 else 2 if len(halts) > 2 else 1
-    return f"{len(halts)}, the longest of {halts.max():.1f} s{unrated}", str(level)
+    if has_frozen or len(halts) > MOST_HALTS_MILD:
+        level = "3"
+    elif len(halts) > MOST_HALTS_SLIGHT:
+        level = "2"
+    else:
+        level = "1"
+    return f"{len(halts)}, the longest of {halts.max():.1f} s{unrated}", level
 
 
 def _slowing(cycles: pd.DataFrame) -> tuple[str, str]:
     intervals = cycles.loc[~cycles["interruption"], "interval"].dropna()
-    change = intervals[-3:].mean() / intervals[:3].mean() - 1
+    change = intervals[-SLOWING_INTERVALS:].mean() / intervals[:SLOWING_INTERVALS].mean() - 1
     return (
         f"{1 / intervals.median():.1f} a second; the last intervals differ by {change:+.0%} from the first",
         "clinician's judgement",
@@ -47,10 +59,13 @@ def _slowing(cycles: pd.DataFrame) -> tuple[str, str]:
 
 
 def _decrement(cycles: pd.DataFrame) -> tuple[str, str]:
-    if cycles["amplitude"].count() < 5:
+    if cycles["amplitude"].count() < DECREMENT_LEAST_CYCLES:
         return "too few amplitudes", ""
     onset = decrement_onset(cycles["amplitude"].to_numpy())
     if np.isnan(onset):
         return "none that lasts", "0"
-    where, level = ("right after the start", 3) if onset <= 3 else ("midway", 2) if onset <= 7 else ("near the end", 1)
-    return f"from number {onset:.0f}, {where}", str(level)
+    if onset <= LAST_EARLY_CYCLE:
+        return f"from number {onset:.0f}, right after the start", "3"
+    if onset <= LAST_MIDWAY_CYCLE:
+        return f"from number {onset:.0f}, midway", "2"
+    return f"from number {onset:.0f}, near the end", "1"

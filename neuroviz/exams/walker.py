@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from neuroviz.errors import InputError
 from neuroviz.exams.axes import upright
-from neuroviz.exams.legs import leg_length, with_legs_repaired
+from neuroviz.exams.legs import BONE_SECONDS, leg_length, with_legs_repaired
 from neuroviz.exams.sheet import Sheet
 from neuroviz.notices import NoticeKind
 from neuroviz.recording import Recording
@@ -18,11 +18,36 @@ from neuroviz.skeleton import SIDES, both_sides
 
 JOINTS = both_sides("shoulder", "elbow", "wrist", "hip", "knee", "ankle", "heel", "foot_index")
 FORWARD, UP, LEFT = range(3)
-CUTOFF = 6.0  # Hz, the usual limit for gait kinematics
-LONGEST_BRIDGE = 0.25  # seconds, as when one leg passes behind the other
-# Shares of a person's height, after Drillis and Contini: hip to ankle, and shoulder to hip.
-LEG_SHARE, TRUNK_SHARE = 0.491, 0.288
+FINE_RATE = 100  # samples a second or more, to place events between frames
+CUTOFF = 6.0  # Hz; the usual limit for gait kinematics
+LONGEST_BRIDGE = 0.25  # s; as when one leg passes behind the other
+LEAST_SAMPLES = 10  # with hips and ankles in view; a tenth of a second, under which nothing can be measured
+LEAST_FOOT_SEEN = 0.7  # of the ankle's frames; a heel or toe that is seen less would mostly be filled in
+LEG_SHARE = 0.491  # of a person's height, from hip to ankle (Drillis and Contini)
+TRUNK_SHARE = 0.288  # the same from shoulder to hip
+
 _FOCAL_LENGTH = 8  # leg lengths from the camera at the typical size; it only scales the path in depth
+SIZE_SECONDS = 1.0  # s of running median; about a stride, over which the size in the picture wobbles
+FIRST_SAMPLES = 10  # for the size when first seen; the running median lags by a quarter of a second's walk
+
+CLEAR_TRAVEL = 2  # leg lengths; a walk this long shows the view by its direction
+MOSTLY_IN_DEPTH = 1.5  # times the travel across; more in depth is a front view
+SWING_PERCENTILES = (5, 95)  # of the feet's separation; steadier than its extremes
+FEET_PASS = 0.35  # leg lengths; only from the side does each foot lead by this much
+FRONT_HIP_WIDTH = 0.13  # leg lengths; only from the front are the hips further apart
+SLANT_DEPTH = 1.5  # leg lengths; less travel in depth may be noise in the size
+SLANT_SHARE = 0.6  # of the travel across; more in depth is a slant of over 30 degrees
+
+HEADING_SECONDS = 0.4  # s, a Gaussian's SD; it evens out the sway of each step
+LEAST_WEIGHT = 1e-6  # of that Gaussian; with less, no frame nearby has a value
+TRAVELLING_SPEED = 0.2  # leg lengths a second; slower travel shows no direction
+ON_FEET = 0.7  # shank lengths of the hips over the knees; lower hips travel backwards onto a chair
+
+FRONT_CUTOFF = 3.5  # Hz; keeps the rhythm of the steps in the ankles' small difference in height
+FRONT_SWING = 0.15  # leg lengths, RMS, to which that difference is raised, so that it passes for a swing
+FRONT_SWING_SECONDS = 1.0  # s, a Gaussian's SD; about a stride, over which that RMS is taken
+MOST_FRONT_GAIN = 5  # times; more would make steps of the noise of standing
+
 _SLANT = NoticeKind(
     "slanting-view",
     "doubtful",
@@ -47,6 +72,7 @@ class Walker:
 
     @property
     def step(self) -> float:
+        """Seconds from one sample to the next."""
         return float(self.time[1] - self.time[0])
 
     @property
@@ -55,24 +81,29 @@ class Walker:
         return _middle(self.joints, "shoulder")
 
     def at(self, times: np.ndarray | float, values: np.ndarray) -> np.ndarray:
+        """A signal on this clock, read at any times."""
         return np.interp(times, self.time, values)
 
     def span(self, start: float, end: float) -> slice:
+        """The samples from one time up to another."""
         return slice(*np.searchsorted(self.time, (start, end)))
 
 
 def walker_from(recording: Recording, sheet: Sheet) -> Walker:
+    """Repairs and smooths the body, tells the view, and sets the sheet's clock."""
     recording = with_legs_repaired(upright(recording), sheet)
-    time = sheet.signals["time"] = series.even_times(recording.time, 100)
+    time = sheet.signals["time"] = series.even_times(recording.time, FINE_RATE)
     points = {name: smooth(recording.time, recording.point(name), time) for name in JOINTS}
-    hips, leg = _middle(points, "hip"), leg_length(points.__getitem__)
+    hips = _middle(points, "hip")
+    leg = leg_length(points.__getitem__)
     in_view = hips[:, 0] + _middle(points, "ankle")[:, 0]
-    if np.isfinite(in_view).sum() < 10 or not median(leg) > 0:
+    if np.isfinite(in_view).sum() < LEAST_SAMPLES or not median(leg) > 0:
         raise InputError("Both hips and both ankles are hardly ever seen together; film the whole body.")
     for start, end in series.gaps(time, in_view):
         sheet.leave_out("", start, end, "legs out of view")
-    leg = series.running_median(time, leg, 1.5)
-    shank = series.running_median(time, np.fmax(*(_bone(points, side, "knee", "ankle") for side in SIDES)), 1.5)
+    leg = series.running_median(time, leg, BONE_SECONDS)
+    longer_shank = np.fmax(*(_bone(points, side, "knee", "ankle") for side in SIDES))
+    shank = series.running_median(time, longer_shank, BONE_SECONDS)
     seat = (_middle(points, "knee") - hips)[:, 1] / shank
     if recording.is_3d:
         leg_metres = median(leg)
@@ -87,27 +118,45 @@ def walker_from(recording: Recording, sheet: Sheet) -> Walker:
     travelled = np.nancumsum(series.derivative(hips[:, 0], 1) / leg)
     across = np.where(np.isfinite(hips[:, 0]), travelled, np.nan)
     if not _is_side_view(flat, travelled, depth):
-        progress = depth + 0 * across
-        away = progress / first_depth * (sheet.options["camera_distance"] or np.nan) / leg_metres
+        progress = where_seen(depth, across)
+        first_metres = sheet.options["camera_distance"] or np.nan
+        away = progress / first_depth * first_metres / leg_metres
         joints, heading, reach = _from_the_front(flat, time)
-        ground = np.column_stack([0 * away, away])
+        ground = np.column_stack([_zero_where_seen(away), away])
         return Walker(time, "front", joints, reach, ground, heading, progress, seat, leg_metres)
 
-    if np.ptp(depth) > max(1.5, 0.6 * np.ptp(travelled)):
+    if np.ptp(depth) > max(SLANT_DEPTH, SLANT_SHARE * np.ptp(travelled)):
         sheet.warn(_SLANT())
-    ground = np.column_stack([across, 0 * across])
-    joints, heading = _on_own_axes({n: np.column_stack([p, 0 * across]) for n, p in flat.items()}, time, ground, seat)
+    no_depth = _zero_where_seen(across)
+    ground = np.column_stack([across, no_depth])
+    in_space = {name: np.column_stack([path, no_depth]) for name, path in flat.items()}
+    joints, heading = _on_own_axes(in_space, time, ground, seat)
     for path in joints.values():
         path[:, LEFT] = np.nan
     return Walker(time, "side", joints, _reach(joints), ground, heading, across, seat, leg_metres)
 
 
+def _zero_where_seen(values: np.ndarray) -> np.ndarray:
+    """0, and NaN where `values` are NaN."""
+    return 0 * values
+
+
+def where_seen(values: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """`values`, with NaN wherever `other` has it."""
+    return values + _zero_where_seen(other)
+
+
+def length_in_view(vectors: np.ndarray, needed_axis: int) -> np.ndarray:
+    """Each vector's length over the axes that the view shows; NaN without `needed_axis`."""
+    return where_seen(np.sqrt(np.nansum(vectors**2, axis=1)), vectors[:, needed_axis])
+
+
 def _depth(time: np.ndarray, sizes: np.ndarray, leg: np.ndarray, hips: np.ndarray) -> tuple[np.ndarray, float]:
     """The distance from the camera as the size in the picture shows it: in each frame, and when first seen."""
-    steady = series.running_median(time, sizes, 1.0)
+    steady = series.running_median(time, sizes, SIZE_SECONDS)
     if not np.isfinite(steady).all():
         sizes = steady = leg
-    first = median(sizes[np.isfinite(hips[:, 0])][:10])  # the running median lags by a quarter of a second's walk
+    first = median(sizes[np.isfinite(hips[:, 0])][:FIRST_SAMPLES])
     return _FOCAL_LENGTH * median(steady) / steady, _FOCAL_LENGTH * median(steady) / first
 
 
@@ -116,6 +165,7 @@ def _reach(joints: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def smooth(time: np.ndarray, path: np.ndarray, grid: np.ndarray, cutoff: float = CUTOFF) -> np.ndarray:
+    """A path on the even clock `grid`, with its short gaps bridged, low-passed at `cutoff` Hz."""
     return series.low_pass(series.resample(time, path, grid, LONGEST_BRIDGE), grid[1] - grid[0], cutoff)
 
 
@@ -134,35 +184,37 @@ def _bone(points: dict[str, np.ndarray], side: str, one: str, other: str) -> np.
 def _leg_metres(points: dict[str, np.ndarray], height: float | None) -> float:
     """From leg and trunk together where both are seen, so that it matters little where a network puts the hip."""
     trunk = median(distance(_middle(points, "hip"), _middle(points, "shoulder")) / leg_length(points.__getitem__))
-    return (height or np.nan) * ((LEG_SHARE + TRUNK_SHARE) / (1 + trunk) if np.isfinite(trunk) else LEG_SHARE)
+    share = (LEG_SHARE + TRUNK_SHARE) / (1 + trunk) if np.isfinite(trunk) else LEG_SHARE
+    return (height or np.nan) * share
 
 
 def _foot(joints: dict[str, np.ndarray], side: str) -> np.ndarray:
     """The mean of the foot's points that are seen nearly as often as the ankle."""
     ankle, *others = (joints[f"{side}_{part}"] for part in ("ankle", "heel", "foot_index"))
-    offsets = [
-        part - ankle for part in others if np.isfinite(part[:, 0]).sum() >= 0.7 * np.isfinite(ankle[:, 0]).sum() > 0
-    ]
+    least_frames = LEAST_FOOT_SEEN * np.isfinite(ankle[:, 0]).sum()
+    offsets = [part - ankle for part in others if np.isfinite(part[:, 0]).sum() >= least_frames > 0]
     usual = [np.where(np.isfinite(offset), offset, [median(axis) for axis in offset.T]) for offset in offsets]
     return ankle + sum(usual) / (1 + len(usual))
 
 
-def _slow(values: np.ndarray, time: np.ndarray, seconds: float = 0.4) -> np.ndarray:
+def _slow(values: np.ndarray, time: np.ndarray, seconds: float = HEADING_SECONDS) -> np.ndarray:
     """A weighted mean over the nearby frames that have a value."""
-    width, seen = seconds / (time[1] - time[0]), np.isfinite(values)
-    total, weight = (ndimage.gaussian_filter1d(x, width, axis=0) for x in (np.where(seen, values, 0), seen * 1.0))
-    return total / np.where(weight > 1e-6, weight, np.nan)
+    width = seconds / (time[1] - time[0])
+    seen = np.isfinite(values)
+    total = ndimage.gaussian_filter1d(np.where(seen, values, 0), width, axis=0)
+    weight = ndimage.gaussian_filter1d(seen.astype(float), width, axis=0)
+    return total / np.where(weight > LEAST_WEIGHT, weight, np.nan)
 
 
 def _is_side_view(flat: dict[str, np.ndarray], across: np.ndarray, depth: np.ndarray) -> bool:
     """From the side, the feet pass each other in the picture; from the front, each stays on its own side."""
     feet = _width(flat, "ankle")
-    low, high = np.nanpercentile(feet, (5, 95))
-    if np.ptp(depth) > 2 and np.ptp(depth) > 1.5 * np.ptp(across):
+    low, high = np.nanpercentile(feet, SWING_PERCENTILES)
+    if np.ptp(depth) > CLEAR_TRAVEL and np.ptp(depth) > MOSTLY_IN_DEPTH * np.ptp(across):
         return False
-    if np.ptp(across) > 2 or min(-low, high) > 0.35:
+    if np.ptp(across) > CLEAR_TRAVEL or min(-low, high) > FEET_PASS:
         return True
-    return not median(np.abs(_width(flat, "hip"))) > 0.13
+    return not median(np.abs(_width(flat, "hip"))) > FRONT_HIP_WIDTH
 
 
 def _on_own_axes(
@@ -175,20 +227,26 @@ def _on_own_axes(
     toes = _middle(floor, "foot_index") - _middle(floor, "ankle")
     hint = _slow(np.nan_to_num(bent) + np.nan_to_num(toes), time)
     line = floor["left_hip"] - floor["right_hip"]
-    if np.nanmax(np.abs(points["left_hip"][:, 2] - points["right_hip"][:, 2])) + np.nanmax(np.abs(hint[:, 1])) > 0:
+    hips_in_depth = np.nanmax(np.abs(points["left_hip"][:, 2] - points["right_hip"][:, 2]))
+    has_depth = hips_in_depth + np.nanmax(np.abs(hint[:, 1])) > 0
+    if has_depth:
         normal = unit(_slow(line[:, ::-1] * (1, -1), time))
         facing = normal * np.sign(np.nansum(normal * hint) or _way_of_swing(floor, normal))
+    elif hint.any():
+        facing = np.nan_to_num(unit(hint))
     else:
-        facing = np.nan_to_num(unit(hint)) if hint.any() else np.array([[_way_of_swing(floor, np.eye(2)[:1]), 0]])
+        facing = np.array([[_way_of_swing(floor, np.eye(2)[:1]), 0]])
     velocity = _slow(series.derivative(ground, time[1] - time[0]), time)
-    travelling = ((np.linalg.norm(velocity, axis=1) > 0.2) & ~(_slow(seat, time) < 0.7))[:, None]
-    heading = np.where(travelling, unit(velocity), facing)
+    seated = _slow(seat, time) < ON_FEET
+    travelling = (np.linalg.norm(velocity, axis=1) > TRAVELLING_SPEED) & ~seated
+    heading = np.where(travelling[:, None], unit(velocity), facing)
     left = heading[:, ::-1] * (1, -1)
     left *= np.sign(np.nansum(left * line)) or 1
-    return {
+    joints = {
         name: np.column_stack([(floor[name] * heading).sum(axis=1), -path[:, 1], (floor[name] * left).sum(axis=1)])
         for name, path in points.items()
-    }, heading
+    }
+    return joints, heading
 
 
 def _way_of_swing(floor: dict[str, np.ndarray], axis: np.ndarray) -> float:
@@ -201,9 +259,12 @@ def _from_the_front(
 ) -> tuple[dict[str, np.ndarray], np.ndarray, dict[str, np.ndarray]]:
     """Joints, heading and reach. Nothing forward is known: the network's depth gives a sixth of a step's length."""
     towards = np.sign(_slow(_width(flat, "hip") + np.nan_to_num(_width(flat, "shoulder")), time))
-    joints = {name: np.column_stack([towards * np.nan, -p[:, 1], towards * p[:, 0]]) for name, p in flat.items()}
+    unknown = np.full(len(time), np.nan)
+    joints = {name: np.column_stack([unknown, -p[:, 1], towards * p[:, 0]]) for name, p in flat.items()}
     # The foot nearer the camera is lower in the picture, and more so the closer the walker is.
     lower = towards * (flat["left_ankle"] - flat["right_ankle"])[:, 1]
-    lower = series.low_pass(lower, time[1] - time[0], 3.5)
-    reach = lower * np.clip(0.15 / np.sqrt(_slow(lower**2, time, 1.0) + 1e-12), 1, 5)
-    return joints, np.column_stack([0 * towards, -towards]), {"left": reach, "right": -reach}
+    lower = series.low_pass(lower, time[1] - time[0], FRONT_CUTOFF)
+    swing = np.sqrt(_slow(lower**2, time, FRONT_SWING_SECONDS) + 1e-12)
+    reach = lower * np.clip(FRONT_SWING / swing, 1, MOST_FRONT_GAIN)
+    heading = np.column_stack([_zero_where_seen(towards), -towards])
+    return joints, heading, {"left": reach, "right": -reach}

@@ -6,7 +6,7 @@ import numpy as np
 
 from neuroviz.exams.definition import Exam, Feature, Measure, Trace
 from neuroviz.exams.fugl_meyer.angles import LABELS, Arm, median_filtered
-from neuroviz.exams.fugl_meyer.criteria import Movement, propose
+from neuroviz.exams.fugl_meyer.criteria import LEAST_MOVEMENT, Movement, propose
 from neuroviz.exams.fugl_meyer.items import ITEMS, Item
 from neuroviz.exams.options import Setting
 from neuroviz.exams.sheet import Sheet
@@ -18,7 +18,17 @@ from neuroviz.signals.summaries import median, summarise
 from neuroviz.skeleton import FINGERS, SIDES
 
 OTTEN = "Otten 2015"
-FRAMES = 50  # of a movement after speed normalisation
+
+FRAMES = 50  # even steps along the wrist's path, so that a slow and a quick movement compare
+LEAST_SEEN_FRAMES = 5  # fewer show no movement
+LEAST_SPAN_FRAMES = 3  # a shorter span has no middle, so the whole recording serves
+RESTING = 0.06  # of the signal's range; this near its first or last level, the arm is at rest
+LEAST_ARM_SEEN = 0.5  # of the movement's frames; with fewer, the wrist's path is not known
+SHAKING_BAND = (3, 8)  # Hz; above the movement itself, and below most tracking jitter
+RESTING_PERCENTILE = 10  # of the gyroscope's rate; what it reads while the hand is still
+SIDE_VIEW_WIDTH = 0.3  # of the trunk's length; narrower shoulders are seen from the side
+FRONT_VIEW_WIDTH = 0.55  # the same; wider ones are seen from the front, where they span about 0.7
+
 SCORE, ANGLES, POSE, SENSORS = "Score", "Joint angles", "At the extreme frame", "Smoothness and sensors"
 _AXES = ("outward", "down", "forward")
 _ANGLES = [name for name in LABELS if name != "arm_plane"]
@@ -70,13 +80,15 @@ def _features() -> list[Feature]:
         absolute = name in ("arm_elevation", "elbow_flexion", "finger_flexion")  # the others have no sure zero
         features += of.features("min max range" if absolute else "range", ANGLES, OTTEN, key="range")
     for limb, axis in product(("upper_arm", "forearm"), _AXES):
-        label, meaning = f"{limb.replace('_', ' ').capitalize()}, {axis}", f"The {axis} part of the limb's unit vector."
+        label = f"{limb.replace('_', ' ').capitalize()}, {axis}"
+        meaning = f"The {axis} part of the limb's unit vector."
         features.append(Feature(f"{limb}_{axis}", label, "share", POSE, meaning, OTTEN))
     for group, rows in ((POSE, _ELBOW), (SENSORS, _SENSED)):
         features += [Feature(name, label, unit, group, meaning, OTTEN) for name, label, unit, meaning in rows]
     for finger in FINGERS:
         words = finger.replace("_", " ")
-        label, meaning = f"{words.capitalize()} flexion", f"the {words}'s three joints together"
+        label = f"{words.capitalize()} flexion"
+        meaning = f"the {words}'s three joints together"
         of = Measure(f"{finger}_flexion", label, "degrees", meaning, sided=False)
         features += of.features("min max", "Fingers", OTTEN)
     return features
@@ -94,48 +106,68 @@ def _lead(item: Item | None, arm: Arm, angles: dict[str, np.ndarray]) -> tuple[n
         return angles[item.reach.angle], item.reach.least
     if (pressure := arm.sensor("pressure")) is not None:
         return median_filtered(pressure, arm.step)[:, 0], 0
-    return angles["elbow_flexion"], 20
+    return angles["elbow_flexion"], LEAST_MOVEMENT
 
 
 def _span(time: np.ndarray, values: np.ndarray, least: float) -> list[float]:
     """From first leaving the starting level to last coming to the final one. Empty where nothing moves."""
-    time, values = time[np.isfinite(values)], values[np.isfinite(values)]
-    if len(values) < 5 or not np.ptp(values) > least:
+    seen = np.isfinite(values)
+    time, values = time[seen], values[seen]
+    if len(values) < LEAST_SEEN_FRAMES or not np.ptp(values) > least:
         return []
-    away = [np.flatnonzero(np.abs(values - rest) > 0.06 * np.ptp(values)) for rest in (values[0], values[-1])]
-    return [time[max(away[0][0] - 1, 0)], time[min(away[1][-1] + 1, len(time) - 1)]]
+    slack = RESTING * np.ptp(values)
+    first = np.flatnonzero(np.abs(values - values[0]) > slack)[0]
+    last = np.flatnonzero(np.abs(values - values[-1]) > slack)[-1]
+    return [time[max(first - 1, 0)], time[min(last + 1, len(time) - 1)]]
 
 
-def _otten(arm: Arm, angles: dict[str, np.ndarray], during: np.ndarray) -> dict[str, float]:
+def _from_keypoints(arm: Arm, angles: dict[str, np.ndarray], during: np.ndarray) -> dict[str, float]:
+    """Otten's features of the arm's pose and the wrist's path."""
     shoulder, elbow, wrist = (arm.point(part)[during] for part in ("shoulder", "elbow", "wrist"))
-    found = dict.fromkeys(("wrist_travel", "shakiness", "grip_strength"), np.nan)
-    if (seen := np.isfinite(wrist + elbow + shoulder).all(axis=1)).mean() > 0.5 and arm.forearm_length() > 0:
-        wrist_path = (wrist - shoulder)[seen]
-        even = np.flatnonzero(seen)[speed_normalised(wrist_path)]
-        extreme = even[np.linalg.norm((wrist - shoulder)[even] - wrist_path[0], axis=1).argmax()]
-        for limb, vector in (("upper_arm", elbow - shoulder), ("forearm", wrist - elbow)):
-            parts = arm.trunk_axes()[during][extreme] @ unit(vector[extreme])
-            found |= {f"{limb}_{axis}": part for axis, part in zip(_AXES, parts, strict=True)}
-        bend = angles["elbow_flexion"][during]
-        found |= {"elbow_angle_extreme": bend[extreme], "elbow_angle_path": summarise(bend[even], "mean")}
-        found["wrist_travel"] = np.linalg.norm(np.diff(wrist_path, axis=0), axis=1).sum() / arm.forearm_length()
-        raw = arm.raw("wrist")[:, : 2 if arm.is_estimate else 3]
-        band = (series.low_pass(raw, arm.step, 8) - series.low_pass(raw, arm.step, 3))[during]
-        found["shakiness"] = np.sqrt(summarise((band**2).sum(axis=1), "mean")) / arm.forearm_length()
-    if (readings := arm.sensor("accelerometer")) is not None and (
-        gravity := median(np.linalg.norm(readings, axis=1))
-    ) > 0:
-        smooth = median_filtered(readings, arm.step)
-        found["imu_rotation"] = summarise(smooth[:, 2], "range") / gravity
-        found["imu_shakiness"] = summarise(np.linalg.norm(readings - smooth, axis=1)[during], "mean") / gravity
-    if (turning := arm.sensor("gyroscope")) is not None and np.isfinite(rate := np.linalg.norm(turning, axis=1)).any():
-        found["imu_movement"] = np.nansum((rate - np.nanpercentile(rate, 10)).clip(0)) * arm.step
+    found = {"wrist_travel": np.nan, "shakiness": np.nan}
+    seen = np.isfinite(wrist + elbow + shoulder).all(axis=1)
+    forearm = arm.forearm_length()
+    if not (seen.mean() > LEAST_ARM_SEEN and forearm > 0):
+        return found
+    wrist_path = (wrist - shoulder)[seen]
+    even = np.flatnonzero(seen)[speed_normalised(wrist_path)]
+    extreme = even[np.linalg.norm((wrist - shoulder)[even] - wrist_path[0], axis=1).argmax()]
+    for limb, vector in (("upper_arm", elbow - shoulder), ("forearm", wrist - elbow)):
+        parts = arm.trunk_axes()[during][extreme] @ unit(vector[extreme])
+        found |= {f"{limb}_{axis}": part for axis, part in zip(_AXES, parts, strict=True)}
+    bend = angles["elbow_flexion"][during]
+    found["elbow_angle_extreme"] = bend[extreme]
+    found["elbow_angle_path"] = summarise(bend[even], "mean")
+    found["wrist_travel"] = np.linalg.norm(np.diff(wrist_path, axis=0), axis=1).sum() / forearm
+    raw = arm.raw("wrist")
+    if arm.is_estimate:  # its depth is too rough to show shaking
+        raw = raw[:, :2]
+    low, high = SHAKING_BAND
+    band = (series.low_pass(raw, arm.step, high) - series.low_pass(raw, arm.step, low))[during]
+    found["shakiness"] = np.sqrt(summarise((band**2).sum(axis=1), "mean")) / forearm
+    return found
+
+
+def _from_sensors(arm: Arm, during: np.ndarray) -> dict[str, float]:
+    """Otten's features of whichever sensors the recording has."""
+    found = {"grip_strength": np.nan}
+    if (readings := arm.sensor("accelerometer")) is not None:
+        gravity = median(np.linalg.norm(readings, axis=1))
+        if gravity > 0:
+            smooth = median_filtered(readings, arm.step)
+            found["imu_rotation"] = summarise(smooth[:, 2], "range") / gravity
+            found["imu_shakiness"] = summarise(np.linalg.norm(readings - smooth, axis=1)[during], "mean") / gravity
+    if (turning := arm.sensor("gyroscope")) is not None:
+        rate = np.linalg.norm(turning, axis=1)
+        if np.isfinite(rate).any():
+            found["imu_movement"] = np.nansum((rate - np.nanpercentile(rate, RESTING_PERCENTILE)).clip(0)) * arm.step
     if (pressure := arm.sensor("pressure")) is not None:
         found["grip_strength"] = summarise(median_filtered(pressure, arm.step)[:, 0], "max")
     return found
 
 
 def measure(recording: Recording, sheet: Sheet) -> None:
+    """Measures the arm that was asked for, or else the one that moved more, and proposes the item's score."""
     item = ITEMS.get(sheet.options["item"])
     time = sheet.signals["time"] = series.even_times(recording.time)
     arms = {side: Arm(recording, side, time) for side in sheet.sides}
@@ -154,31 +186,40 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     span = _span(time, *leads[side])
     starts, ends = sheet.events("movement_starts", span[:1]), sheet.events("movement_ends", span[1:])
     during = (time >= min(starts, default=time[0])) & (time <= max(ends, default=time[-1]))
-    during = during if during.sum() > 2 else np.ones(len(time), bool)
-    features = _otten(arm, angles, during)
+    if during.sum() < LEAST_SPAN_FRAMES:
+        during = np.ones(len(time), bool)
+    features = _from_keypoints(arm, angles, during) | _from_sensors(arm, during)
     features["movement_time"] = np.ptp(time[during]) if len(starts) and len(ends) else np.nan
     if span and (during != ((time >= span[0]) & (time <= span[1]))).any():  # the user's own span also bounds the angles
         angles = {name: values[during] for name, values in angles.items()}
         during = during[during]
     sheet.explain("It needs keypoints or a sensor that this recording lacks.")
     for key, value in features.items():
-        sheet.put(key, value, "No movement was found." * (key == "movement_time"))
-    for key, values in (*angles.items(), *zip((f"{f}_flexion" for f in FINGERS), arm.finger_flexions().T, strict=True)):
+        sheet.put(key, value, "No movement was found." if key == "movement_time" else "")
+    for key, values in angles.items():
         sheet.summarise(key, values)
+    for finger, values in zip(FINGERS, arm.finger_flexions().T, strict=True):
+        sheet.summarise(f"{finger}_flexion", values)
     _enter_score(item, Movement(angles, during, features, sheet.options), sheet)
-    if item and item.measured_by == "video" and (view := _view(recording)) not in (None, item.view):
-        sheet.warn(_WRONG_VIEW(view=view, wanted=item.view))
+    if item and item.measured_by == "video":
+        view = _view(recording)
+        if view not in (None, item.view):
+            sheet.warn(_WRONG_VIEW(view=view, wanted=item.view))
     if arm.is_flat and recording.names:
         sheet.warn(_FLAT())
 
 
 def _view(recording: Recording) -> str | None:
-    """Seen from the front, the shoulders span about 0.7 of the trunk's length. None for 3D or a slanting view."""
+    """Front or side, by how wide the shoulders look. None for 3D or a slanting view."""
     width = distance(recording.point("left_shoulder"), recording.point("right_shoulder"))
     trunk = median(distance(recording.middle("shoulder"), recording.middle("hip")))
     if recording.is_3d or not trunk > 0:
         return None
-    return "side" if median(width) < 0.3 * trunk else "front" if median(width) > 0.55 * trunk else None
+    if median(width) < SIDE_VIEW_WIDTH * trunk:
+        return "side"
+    if median(width) > FRONT_VIEW_WIDTH * trunk:
+        return "front"
+    return None
 
 
 def _enter_score(item: Item | None, movement: Movement, sheet: Sheet) -> None:

@@ -2,24 +2,61 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from neuroviz.exams.fugl_meyer.criteria import Criterion, Grip, Keep, Quickness, Reach, Steadiness
 
 SCALE = "Fugl-Meyer"
 ARM, WRIST, HAND, COORDINATION = "Shoulder, elbow and forearm", "Wrist", "Hand", "Coordination and speed"
+Posture = Mapping[str, float | tuple[float, float]]
 
 
 @dataclass(frozen=True)
 class Item:
+    """Declares one movement of a scale, and how its score is proposed.
+
+    Parameters
+    ----------
+    name, title
+        What the `item` option takes, and what the user reads.
+    section
+        The heading that it stands under.
+    instruction
+        What to ask of the patient.
+    criteria
+        The lowest score that any gives is proposed; put the main one first. An item without any is the clinician's.
+    posture
+        For the demonstration: angles of simulate/items.py, each held at one value or moving between two.
+    view
+        Where to film from: "front" or "side".
+    repeats
+        How often the demonstration makes the movement.
+    scores
+        Those that the scale allows.
+    scale
+        The scale that it belongs to.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import neuroviz as nv
+    >>> from neuroviz import simulate
+    >>> from neuroviz.exams.fugl_meyer import ITEMS, Item
+    >>> from neuroviz.exams.fugl_meyer.criteria import Reach
+    >>> square = Reach("elbow_flexion", "up", target=90, slack=10)
+    >>> ITEMS["bend"] = Item("bend", "Half bend", "Elbow", "Bend the elbow to a right angle.", (square,))
+    >>> recording, _ = simulate.scored_example("elbow-flexion", 2, np.random.default_rng(0))
+    >>> nv.analyze(recording, "fugl-meyer", item="bend", side="right").features["provisional_score"]
+    2.0
+    >>> del ITEMS["bend"]
+    """
+
     name: str
     title: str
     section: str
     instruction: str
-    criteria: tuple[Criterion, ...] = ()  # none for an item that the clinician scores
-    # For the demonstration: angles of simulate/items.py, each held at one value or moving between two.
-    posture: Mapping[str, Any] = field(default_factory=dict)
-    view: str = "front"  # where to film from: front or side
+    criteria: tuple[Criterion, ...] = ()
+    posture: Posture = field(default_factory=dict)
+    view: str = "front"
     repeats: int = 1
     scores: tuple[int, ...] = (0, 1, 2)
     scale: str = SCALE
@@ -31,27 +68,30 @@ class Item:
 
     @property
     def measured_by(self) -> str:
-        return "clinician" if not self.criteria else "sensor" if isinstance(self.criteria[0], Grip) else "video"
+        """What gives its score: "clinician", "sensor" or "video"."""
+        if not self.criteria:
+            return "clinician"
+        return "sensor" if isinstance(self.criteria[0], Grip) else "video"
 
 
-_STRAIGHT = Keep("elbow_flexion", 0, 45, "elbow bent")
-_SQUARE = Keep("elbow_flexion", 50, 130, "elbow not held at a right angle")
-_SIDEWAYS, _FORWARDS = (
-    Keep("arm_plane", 0, 55, "arm drifted forwards"),
-    Keep("arm_plane", 35, 90, "arm drifted sideways"),
-)
-_TURN = Reach("forearm_rotation", "through", 160, 35, least=30)
-_NOD = Reach("wrist_flexion", "through", 110, 30)
-_TO_EAR = {"abduction": (7, 85), "elbow": (20, 125), "rotation": (0, 80), "supination": (0, 80)}
-_TO_KNEE = {
+# Every number of a Reach or a Keep is in degrees. They are our own provisional criteria: a target is the full
+# movement, its slack is what tracking may lose of that, and a change under `least` is no movement.
+_STRAIGHT = Keep("elbow_flexion", low=0, high=45, fault="elbow bent")
+_SQUARE = Keep("elbow_flexion", low=50, high=130, fault="elbow not held at a right angle")
+_SIDEWAYS = Keep("arm_plane", low=0, high=55, fault="arm drifted forwards")
+_FORWARDS = Keep("arm_plane", low=35, high=90, fault="arm drifted sideways")
+_TURN = Reach("forearm_rotation", "through", target=160, slack=35, least=30)
+_NOD = Reach("wrist_flexion", "through", target=110, slack=30)
+_TO_EAR: Posture = {"abduction": (7, 85), "elbow": (20, 125), "rotation": (0, 80), "supination": (0, 80)}
+_TO_KNEE: Posture = {
     "abduction": (80, -20),
     "flexion": (0, 35),
     "elbow": (125, 5),
     "rotation": (80, -30),
     "supination": (80, -80),
 }
-_TO_NOSE = {"flexion": (25, 55), "elbow": (40, 140), "rotation": -25, "curl": 0.4}
-_GRASP = {"elbow": 90, "curl": (0.1, 0.6)}
+_TO_NOSE: Posture = {"flexion": (25, 55), "elbow": (40, 140), "rotation": -25, "curl": 0.4}
+_GRASP: Posture = {"elbow": 90, "curl": (0.1, 0.6)}
 _NOSE_TASK = "With closed eyes, move the index finger from the knee to the nose five times, as fast as possible."
 _PALM_UP_AND_DOWN = "turn the palm fully up, then fully down."
 _RESISTED = (
@@ -105,7 +145,7 @@ _ITEMS = (
         "Flexor synergy: abduction",
         ARM,
         "Bring the hand to the ear on the same side, lifting the elbow out to shoulder height.",
-        (Reach("arm_elevation", "up", 90, 15, words="abduction"),),
+        (Reach("arm_elevation", "up", target=90, slack=15, words="abduction"),),
         _TO_EAR,
     ),
     Item(
@@ -113,7 +153,7 @@ _ITEMS = (
         "Flexor synergy: outward rotation",
         ARM,
         "With the elbow bent and out to the side, turn the forearm from pointing forward to pointing up.",
-        (Reach("shoulder_rotation", "through", 90, 22),),
+        (Reach("shoulder_rotation", "through", target=90, slack=22),),
         {"abduction": 80, "elbow": 90, "rotation": (0, 90)},
     ),
     Item(
@@ -121,9 +161,9 @@ _ITEMS = (
         "Flexor synergy: elbow flexion",
         ARM,
         "From a straight arm, bend the elbow as far as it goes.",
-        (Reach("elbow_flexion", "up", 140, 25),),
+        (Reach("elbow_flexion", "up", target=140, slack=25),),
         {"elbow": (5, 140), "supination": 80},
-        "side",
+        view="side",
     ),
     Item(
         "forearm-supination",
@@ -145,9 +185,9 @@ _ITEMS = (
         "Extensor synergy: elbow extension",
         ARM,
         "From a fully bent elbow, straighten the arm towards the knee.",
-        (Reach("elbow_flexion", "down", 0, 30),),
+        (Reach("elbow_flexion", "down", target=0, slack=30),),
         {"flexion": 30, "elbow": (130, 3)},
-        "side",
+        view="side",
     ),
     Item(
         "forearm-pronation",
@@ -171,9 +211,9 @@ _ITEMS = (
         "Shoulder flexion to 90°",
         ARM,
         "With a straight elbow, lift the arm forward to shoulder height.",
-        (Reach("arm_elevation", "up", 90, 15, words="flexion"), _STRAIGHT, _FORWARDS),
+        (Reach("arm_elevation", "up", target=90, slack=15, words="flexion"), _STRAIGHT, _FORWARDS),
         {"flexion": (0, 90)},
-        "side",
+        view="side",
     ),
     Item(
         "pronation-supination-90",
@@ -189,7 +229,7 @@ _ITEMS = (
         "Shoulder abduction to 90°",
         ARM,
         "With a straight elbow and the palm down, lift the arm sideways to shoulder height.",
-        (Reach("arm_elevation", "up", 90, 15, words="abduction"), _STRAIGHT, _SIDEWAYS),
+        (Reach("arm_elevation", "up", target=90, slack=15, words="abduction"), _STRAIGHT, _SIDEWAYS),
         {"abduction": (7, 90)},
     ),
     Item(
@@ -197,9 +237,9 @@ _ITEMS = (
         "Shoulder flexion from 90° to 180°",
         ARM,
         "With a straight elbow, lift the arm from forward at shoulder height to straight up.",
-        (Reach("arm_elevation", "up", 180, 28, words="flexion"), _STRAIGHT),
+        (Reach("arm_elevation", "up", target=180, slack=28, words="flexion"), _STRAIGHT),
         {"flexion": (90, 176)},
-        "side",
+        view="side",
     ),
     Item(
         "pronation-supination-0",
@@ -234,8 +274,8 @@ _ITEMS = (
         "With the elbow at a right angle and the palm down, move the hand fully up and down, several times.",
         (_NOD,),
         {"elbow": 90, "supination": -80, "wrist": (-55, 55)},
-        "side",
-        2,
+        view="side",
+        repeats=2,
     ),
     Item(
         "wrist-stability-0",
@@ -252,15 +292,18 @@ _ITEMS = (
         "With a straight arm held forward and the palm down, move the hand fully up and down, several times.",
         (_NOD, _STRAIGHT),
         {"flexion": 60, "supination": -80, "wrist": (-55, 55)},
-        "side",
-        2,
+        view="side",
+        repeats=2,
     ),
     Item(
         "wrist-circumduction",
         "Wrist circles",
         WRIST,
         "With the elbow at a right angle, draw large, smooth circles with the hand.",
-        (Reach("wrist_flexion", "through", 90, 25, 15), Reach("wrist_deviation", "through", 45, 13, 8)),
+        (
+            Reach("wrist_flexion", "through", target=90, slack=25, least=15),
+            Reach("wrist_deviation", "through", target=45, slack=13, least=8),
+        ),
         {"elbow": 90, "supination": -80, "circle": (0, 1)},
         repeats=2,
     ),
@@ -269,7 +312,7 @@ _ITEMS = (
         "Making a fist",
         HAND,
         "From straight fingers, make a full fist.",
-        (Reach("finger_flexion", "up", 220, 50, 45),),
+        (Reach("finger_flexion", "up", target=220, slack=50, least=45),),
         {"flexion": 20, "elbow": 130, "supination": -80, "curl": (0, 0.97)},
     ),
     Item(
@@ -277,7 +320,7 @@ _ITEMS = (
         "Opening the hand",
         HAND,
         "From a fist, straighten all fingers.",
-        (Reach("finger_flexion", "down", 0, 60, 45),),
+        (Reach("finger_flexion", "down", target=0, slack=60, least=45),),
         {"flexion": 20, "elbow": 130, "supination": -80, "curl": (0.97, 0)},
     ),
     _grasp("hook-grasp", "Hook grasp", "Bend the fingers' outer joints into a hook, with straight knuckles."),
@@ -285,7 +328,7 @@ _ITEMS = (
     _grasp("pincer-grasp", "Pincer grasp", "Hold a pencil between the pads of thumb and index finger."),
     _grasp("cylinder-grasp", "Cylinder grasp", "Hold a small can."),
     _grasp("sphere-grasp", "Ball grasp", "Hold a tennis ball."),
-    Item("tremor", "Tremor", COORDINATION, _NOSE_TASK, (Steadiness(),), _TO_NOSE, "side", 5),
+    Item("tremor", "Tremor", COORDINATION, _NOSE_TASK, (Steadiness(),), _TO_NOSE, view="side", repeats=5),
     Item(
         "dysmetria",
         "Dysmetria",
@@ -302,8 +345,8 @@ _ITEMS = (
         f"{_NOSE_TASK} Time the unaffected arm first.",
         (Quickness(),),
         _TO_NOSE,
-        "side",
-        5,
+        view="side",
+        repeats=5,
     ),
 )
 ITEMS = {item.name: item for item in _ITEMS}
