@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from neuroviz.cohort.columns import declarations, feature_columns, require
+from neuroviz.cohort.columns import Features, declarations, feature_columns, require
 from neuroviz.cohort.comparable import comparable, is_usable, unusable_cautions, version_cautions, with_notes
 from neuroviz.errors import InputError
 from neuroviz.notices import NoticeKind
@@ -15,6 +15,7 @@ from neuroviz.skeleton import OTHER_SIDE, SIDES
 
 LEAST_BASELINE = 3
 USUAL_BASELINE = 5
+_LEAST_COUNT_SPREAD = 0.5  # three equal counts do not show that a count never varies
 PAIRS = ("N-N", "A-A", "N-A")
 _VISIT_UNUSABLE = NoticeKind(
     "visit-unusable", "unusable", "This visit's recording is unusable, so it is not compared.", "Record it again."
@@ -29,24 +30,48 @@ def condition_distances(
     person: str = "patient",
     condition: str = "condition",
     device: str | None = "device",
-    features: Iterable[str] | None = None,
+    features: Features = None,
 ) -> pd.DataFrame:
-    """Hoang VI-A: the mean distance for each person, feature and kind of pair, over that feature's largest N-A."""
+    """Measures how far apart each person's recordings lie, within and between two conditions (Hoang VI-A).
+
+    Parameters
+    ----------
+    table
+        A row per recording.
+    normal, abnormal
+        The two values of `condition`, called N and A.
+    person, condition
+        The columns that hold them.
+    device
+        Where the table has this column, N-A pairs are taken across devices if a person has such pairs.
+    features
+        The columns to use; by default, every other numeric one.
+
+    Returns
+    -------
+    `person`, `feature`, `pair` ("N-N", "A-A" or "N-A") and `distance`: the mean absolute difference, over that
+    feature's largest N-A of anyone.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import cohort
+    >>> table = pd.DataFrame({"patient": "A", "condition": ["normal", "normal", "abnormal"], "speed": [5, 4, 2]})
+    >>> cohort.condition_distances(table)
+      person feature pair  distance
+    0      A   speed  N-N       0.4
+    1      A   speed  N-A       1.0
+    """
     require(table, person, condition)
     device = device if device in table else None
     table, names, notes = comparable(table, features, [person, condition, device])
     rows = []
     for who, own in table.groupby(person):
         values = own[names].to_numpy(float)
-        first, second = (np.flatnonzero(own[condition] == each) for each in (normal, abnormal))
-        mixed = list(product(first, second))
-        if device:
-            mixed = [(n, a) for n, a in mixed if own[device].iloc[n] != own[device].iloc[a]] or mixed
-        for kind, pairs in zip(
-            PAIRS, (list(combinations(first, 2)), list(combinations(second, 2)), mixed), strict=True
-        ):
+        for kind, pairs in _pairs(own, condition, normal, abnormal, device).items():
             if pairs:
-                distances = pd.DataFrame(np.abs(values[[a for a, _ in pairs]] - values[[b for _, b in pairs]])).mean()
+                first, second = np.transpose(pairs)
+                distances = pd.DataFrame(np.abs(values[first] - values[second])).mean()
                 rows.append(pd.DataFrame({"person": who, "feature": names, "pair": kind, "distance": distances}))
     if normal == abnormal or not any(row["pair"].iloc[0] == "N-A" for row in rows):
         raise InputError(
@@ -59,8 +84,40 @@ def condition_distances(
     return with_notes(result, notes)
 
 
+def _pairs(
+    own: pd.DataFrame, condition: str, normal: object, abnormal: object, device: str | None
+) -> dict[str, list[tuple[int, int]]]:
+    """For each of `PAIRS`, the places of one person's rows that make such a pair."""
+    normals = np.flatnonzero(own[condition] == normal).tolist()
+    abnormals = np.flatnonzero(own[condition] == abnormal).tolist()
+    mixed = list(product(normals, abnormals))
+    if device:
+        across_devices = [(n, a) for n, a in mixed if own[device].iloc[n] != own[device].iloc[a]]
+        mixed = across_devices or mixed
+    return {"N-N": list(combinations(normals, 2)), "A-A": list(combinations(abnormals, 2)), "N-A": mixed}
+
+
 def rank_features(distances: pd.DataFrame) -> pd.DataFrame:
-    """Mean distances per feature, by how far N-A stands above the larger of N-N and A-A."""
+    """Ranks features by how much more they differ between conditions than between repeats.
+
+    Parameters
+    ----------
+    distances
+        From `condition_distances`.
+
+    Returns
+    -------
+    A row per `feature`, best first: the mean `N-N`, `A-A` and `N-A`, and the `margin` of N-A over the larger other.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import cohort
+    >>> table = pd.DataFrame({"patient": "A", "condition": ["normal", "normal", "abnormal"], "speed": [5, 4, 2]})
+    >>> cohort.rank_features(cohort.condition_distances(table))
+      feature  N-N  A-A  N-A  margin
+    0   speed  0.4  NaN  1.0     0.6
+    """
     means = distances.pivot_table("distance", "feature", "pair").reindex(columns=list(PAIRS)).rename_axis(columns=None)
     means["margin"] = means["N-A"] - means[["N-N", "A-A"]].max(axis=1)
     return means.sort_values("margin", ascending=False).reset_index()
@@ -69,17 +126,40 @@ def rank_features(distances: pd.DataFrame) -> pd.DataFrame:
 def default_baseline(table: pd.DataFrame, visit: Iterable[int]) -> list[int]:
     """One patient's first five recordings in the condition of their first, other than the visit's and not after it."""
     is_visit = table["recording"].isin(list(visit))
-    earlier = table[~is_visit & is_usable(table) & (table["date"] <= table.loc[is_visit, "date"].min())].sort_values(
-        ["date", "recording"]
-    )
+    visit_date = table.loc[is_visit, "date"].min()
+    earlier = table[~is_visit & is_usable(table) & (table["date"] <= visit_date)]
+    earlier = earlier.sort_values(["date", "recording"])
     usual = earlier[earlier["condition"].isin(earlier["condition"][:1])]
     return usual["recording"].tolist()[:USUAL_BASELINE]
 
 
-def against_baseline(baseline: pd.DataFrame, visit: pd.Series, features: Iterable[str] | None = None) -> pd.DataFrame:
-    """A row per feature: the visit against the band in which 95% of an unchanged patient's repeats would fall.
+def against_baseline(baseline: pd.DataFrame, visit: pd.Series, features: Features = None) -> pd.DataFrame:
+    """Sets a visit against the band in which 95% of an unchanged patient's repeats would fall.
 
     The band is Student's prediction interval, which allows for how little a few recordings say about the noise.
+
+    Parameters
+    ----------
+    baseline
+        A row per earlier recording of the patient. It takes three to judge; those of other exams are left out.
+    visit
+        The row to judge.
+    features
+        The columns to use; by default, every numeric one.
+
+    Returns
+    -------
+    A row per `feature`: `value`, the `baseline` mean, the band's `low` and `high`, `change`, the number of
+    `recordings`, a `verdict` in words, and `changed`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import cohort
+    >>> found = cohort.against_baseline(pd.DataFrame({"speed": [9, 10, 11]}), pd.Series({"speed": 4}))
+    >>> found[["baseline", "low", "high", "change", "verdict"]].round(1)
+       baseline  low  high  change verdict
+    0      10.0  5.0  15.0    -6.0   lower
     """
     both = pd.concat([baseline, visit.to_frame().T.infer_objects()], ignore_index=True)
     names = feature_columns(both, features)
@@ -92,10 +172,12 @@ def against_baseline(baseline: pd.DataFrame, visit: pd.Series, features: Iterabl
     if visit.get("quality") == "unusable":  # it may have been measured by force
         value[:] = np.nan
         notes.append(_VISIT_UNUSABLE())
-    count, mean, spread = values.count(), values.mean(), values.std()
+    count = values.count()
+    mean = values.mean()
+    spread = values.std()
     units = pd.Series([feature.unit for feature, _ in declarations(names, baseline)], names)
     whole = units == "count"
-    spread[whole] = spread[whole].clip(lower=0.5)  # three equal counts do not show that a count never varies
+    spread[whole] = spread[whole].clip(lower=_LEAST_COUNT_SPREAD)
     judged = (count >= LEAST_BASELINE) & (spread > 1e-9 * mean.abs())
     reach = (stats.t.ppf(0.975, count.clip(lower=2) - 1) * spread * np.sqrt(1 + 1 / count)).where(judged)
     change = value - mean
@@ -105,8 +187,16 @@ def against_baseline(baseline: pd.DataFrame, visit: pd.Series, features: Iterabl
         "within noise",
     )
     low = (mean - reach).clip(lower=np.where(units.isin(("count", "ratio")), 0, -np.inf))
-    result = {"value": value, "baseline": mean, "low": low, "high": mean + reach, "change": change}
-    result |= {"recordings": count, "verdict": verdict, "changed": change.abs() > reach}
+    result = {
+        "value": value,
+        "baseline": mean,
+        "low": low,
+        "high": mean + reach,
+        "change": change,
+        "recordings": count,
+        "verdict": verdict,
+        "changed": change.abs() > reach,
+    }
     return with_notes(pd.DataFrame(result).rename_axis("feature").reset_index(), notes)
 
 
@@ -116,17 +206,21 @@ def idle_note(table: pd.DataFrame) -> str:
     alone = {side: table.filter(regex=f"_{side}$").count(axis=1) == 1 for side in SIDES}
     idle = {side: counts[side] & alone[side] & ~alone[OTHER_SIDE[side]] for side in SIDES}
     sides = " or ".join(side for side in SIDES if idle[side].any())
-    where = f" in {sum(map(sum, idle.values()))} of these recordings" if len(table) > 1 else ""
-    return sides and (
+    if not sides:
+        return ""
+    count = sum(rows.sum() for rows in idle.values())
+    where = f" in {count} of these recordings" if len(table) > 1 else ""
+    return (
         f"The {sides} side made no movement{where}, and counts as 0. If it was not tested, that is no finding: "
         "choose the tested one under Side."
     )
 
 
 def in_words(comparison: pd.DataFrame) -> str:
+    """What a table from `against_baseline` shows, in a sentence or two."""
     if any(notice.level == "unusable" for notice in comparison.attrs.get("notes", ())):
         return "Nothing is claimed."
-    judged = int(comparison["low"].notna().mul(comparison["value"].notna()).sum())
+    judged = int((comparison["low"].notna() & comparison["value"].notna()).sum())
     if not judged:
         return (
             f"Nothing is claimed: telling change from noise takes a baseline of {LEAST_BASELINE} recordings that "

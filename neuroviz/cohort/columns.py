@@ -18,6 +18,7 @@ Features = Iterable[str] | None
 EXAM_MARK = ":"  # in "leg-agility:amplitude_mean", a column that holds one exam's values
 _DETAILS = ("recording", "patient", "person", "score", "condition", "device", "site", "note", "version")
 CONTROLS = ("normal", "control", "controls", "ctrl", "healthy", "hc", "no", "false", "negative")  # as a group's label
+_MOST_LISTED = 12  # columns, in a message
 _RATING = re.compile(r"(^|_)(score|rating|rater|updrs|sara|severity|label|diagnos[a-z]+)\d*(_|$)")
 
 
@@ -71,15 +72,17 @@ def _declaration(name: str, exams: tuple[str, ...]) -> tuple[Feature, str]:
 def labels_of(names: Iterable[str], table: pd.DataFrame | None = None, unit: bool = False) -> list[str]:
     """Columns that would share a label keep their names, so that a list of choices can tell them apart."""
     names = list(names)
-    labels = {
-        name: feature.title(side) + (f" ({feature.unit})" if unit and feature.unit else "")
-        for name, (feature, side) in zip(names, declarations(names, table), strict=True)
-    }
+    labels = {}
+    for name, (feature, side) in zip(names, declarations(names, table), strict=True):
+        labels[name] = feature.title(side)
+        if unit and feature.unit:
+            labels[name] += f" ({feature.unit})"
     uses = Counter(labels.values())
     return [labels[name] if uses[labels[name]] == 1 else str(name) for name in names]
 
 
 def label_of(name: str, table: pd.DataFrame | None = None, unit: bool = False) -> str:
+    """A column's name in words, with its unit if asked."""
     return labels_of([name], table, unit)[0]
 
 
@@ -87,13 +90,17 @@ def column(table: pd.DataFrame, name: str) -> str:
     """The column of this name, whatever its spaces and letter case."""
     if name in table:
         return name
-    if len(alike := [each for each in table if column_key(each) == column_key(name)]) == 1:
+    alike = [each for each in table if column_key(each) == column_key(name)]
+    if len(alike) == 1:
         return alike[0]
-    some = ", ".join(map(str, table.columns[:12])) + (", ..." if table.shape[1] > 12 else "")
+    some = ", ".join(map(str, table.columns[:_MOST_LISTED]))
+    if table.shape[1] > _MOST_LISTED:
+        some += ", ..."
     raise InputError(f"The table has no column {name!r}; choose among {some}.")
 
 
 def require(table: pd.DataFrame, *names: str | None) -> None:
+    """Raises an InputError unless the table has each column, spelt just so. None is passed over."""
     for name in names:
         if name is not None and name not in table:
             raise InputError(f"The table has no column {name!r}; it is spelt {column(table, name)!r}.")
@@ -106,7 +113,31 @@ def numeric_columns(table: pd.DataFrame) -> list[str]:
 
 
 def feature_columns(table: pd.DataFrame, features: Features = None, exclude: Iterable[str | None] = ()) -> list[str]:
-    """The given features, checked; or else every numeric column."""
+    """Lists the columns that statistics and models would take as features.
+
+    A score is numeric too: exclude it, or take `guess_roles(table).features`.
+
+    Parameters
+    ----------
+    table
+        A row per recording.
+    features
+        Names to check, whatever their spaces and letter case; by default, every numeric column that has values.
+    exclude
+        Names to leave out.
+
+    Returns
+    -------
+    The names, as the table spells them.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import cohort
+    >>> table = pd.DataFrame({"person": ["A"], "age": [70], "speed": [2.5]})
+    >>> cohort.feature_columns(table, exclude=["Age"])
+    ['speed']
+    """
     excluded = {column(table, name) for name in exclude if name is not None}
     names = numeric_columns(table) if features is None else [column(table, name) for name in dict.fromkeys(features)]
     names = [name for name in names if name not in excluded]
@@ -129,15 +160,38 @@ def simulated_rows(table: pd.DataFrame) -> pd.Series:
 
 
 def is_simulated(table: pd.DataFrame | None) -> bool:
+    """Whether any row is marked as simulated."""
     return table is not None and bool(simulated_rows(table).any())
 
 
 def by_side(table: pd.DataFrame) -> pd.DataFrame:
-    """A row per side that was measured: `amplitude_mean_left` and `_right` become `amplitude_mean`, beside `side`."""
+    """Gives each side that was measured its own row, for scores that are given per hand.
+
+    A side with under two values counts as not measured: a resting hand has only its count of 0.
+
+    Parameters
+    ----------
+    table
+        A row per recording, with columns that end in `_left` and `_right`.
+
+    Returns
+    -------
+    The table without those endings, and with `side`. Other columns are repeated.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import cohort
+    >>> table = pd.DataFrame([{"taps_left": 20, "score_left": 0, "taps_right": 12, "score_right": 2}])
+    >>> cohort.by_side(table)
+       taps  score   side
+    0    20      0   left
+    1    12      2  right
+    """
     parts = []
     for side in SIDES:
         own = {name: name.removesuffix(f"_{side}") for name in table if name.endswith(f"_{side}")}
         shared = [name for name in table if not name.endswith(("_left", "_right")) and name not in own.values()]
-        measured = table[list(own)].notna().sum(axis=1) > 1  # a resting hand has only its count of 0
+        measured = table[list(own)].notna().sum(axis=1) > 1
         parts.append(table.loc[measured, [*shared, *own]].rename(columns=own).assign(side=side))
     return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)

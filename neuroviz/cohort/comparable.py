@@ -29,6 +29,8 @@ _EXAMS_POOLED = NoticeKind(
 
 
 class Comparable(NamedTuple):
+    """A table ready for statistics, its features, and what the reader must be told."""
+
     table: pd.DataFrame
     features: list[str]
     notices: list[Notice]
@@ -102,11 +104,13 @@ def comparable(table: pd.DataFrame, features: Features = None, exclude: Iterable
 
 
 def with_notes(result: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:
+    """Puts the notices in the result's `attrs["notes"]`, and returns it."""
     result.attrs["notes"] = notices
     return result
 
 
 def is_usable(table: pd.DataFrame) -> pd.Series:
+    """Marks the rows whose `quality` is not "unusable"."""
     if "quality" not in table:
         return pd.Series(True, table.index)
     return ~table["quality"].isin(["unusable"])
@@ -125,16 +129,21 @@ def cautions(table: pd.DataFrame) -> list[Notice]:
 
 
 def unusable_cautions(table: pd.DataFrame) -> list[Notice]:
+    """A notice of how many rows are unusable, if any are."""
     count = (~is_usable(table)).sum()
     return [_UNUSABLE(count=count, total=len(table))] if count else []
 
 
 def version_cautions(table: pd.DataFrame) -> list[Notice]:
-    versions = sorted(map(str, table["version"].dropna().unique())) if {"version", "exam"} <= set(table) else []
+    """A notice if the rows were measured by several versions of neuroviz."""
+    if "version" not in table or "exam" not in table:
+        return []
+    versions = sorted(map(str, table["version"].dropna().unique()))
     return [_VERSIONS(versions=", ".join(versions))] if len(versions) > 1 else []
 
 
 def kept_apart(table: pd.DataFrame, split: dict[str, list[str]] | None = None) -> pd.DataFrame:
+    """The table with a column per exam in place of each column whose unit differs between exams."""
     split = _split_columns(table) if split is None else split
     if not split:
         return table

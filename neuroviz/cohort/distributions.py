@@ -30,21 +30,74 @@ def groups_of(table: pd.DataFrame, group: str | None) -> pd.Series:
 
 
 def summary(table: pd.DataFrame, group: str | None = None, features: Features = None) -> pd.DataFrame:
-    """A row per feature and group: count, mean, standard deviation and quartiles."""
+    """Sums up each feature in each group. It counts rows, not people.
+
+    Parameters
+    ----------
+    table
+        A row per recording.
+    group
+        The column of groups; by default, all rows are one. A number with over twelve values is cut into quartiles.
+    features
+        The columns to use; by default, every other numeric one.
+
+    Returns
+    -------
+    A row per `feature` and `group`: `n`, `mean`, `std`, `q1`, `median` and `q3`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import cohort
+    >>> cohort.summary(pd.DataFrame({"drug": ["off", "on"] * 3, "speed": [1, 2, 2, 4, 3, 6]}), "drug")
+      feature group  n  mean  std   q1  median   q3
+    0   speed   off  3   2.0  1.0  1.5     2.0  2.5
+    1   speed    on  3   4.0  2.0  3.0     4.0  5.0
+    """
     table, names, notes = comparable(table, features, [group])
     grouped = table[names].groupby(groups_of(table, group).rename("group"))
-    parts = {"n": grouped.count(), "mean": grouped.mean(), "std": grouped.std()}
-    parts |= {"q1": grouped.quantile(0.25), "median": grouped.median(), "q3": grouped.quantile(0.75)}
+    parts = {
+        "n": grouped.count(),
+        "mean": grouped.mean(),
+        "std": grouped.std(),
+        "q1": grouped.quantile(0.25),
+        "median": grouped.median(),
+        "q3": grouped.quantile(0.75),
+    }
     columns = {name: part.rename_axis(columns="feature").T.stack() for name, part in parts.items()}
     return with_notes(pd.DataFrame(columns).reset_index(), notes)
 
 
 def densities(table: pd.DataFrame, group: str | None = None, features: Features = None) -> pd.DataFrame:
-    """Gaussian kernel densities by Scott's rule. A group with under three values, or no spread, has none."""
+    """Estimates Gaussian kernel densities by Scott's rule. A group with under three values, or no spread, has none.
+
+    Parameters
+    ----------
+    table
+        A row per recording.
+    group
+        The column of groups; by default, all rows are one. A number with over twelve values is cut into quartiles.
+    features
+        The columns to use; by default, every other numeric one.
+
+    Returns
+    -------
+    96 points for each `feature` and `group`: `value` and `density`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import cohort
+    >>> curve = cohort.densities(pd.DataFrame({"speed": [3, 4, 5, 5, 5, 6, 7]}))
+    >>> round(float(curve["value"][curve["density"].idxmax()]))
+    5
+    """
     table, names, notes = comparable(table, features, [group])
     labels = groups_of(table, group)
     members = {label: (labels == label).to_numpy() for label in sorted(labels.dropna().unique())}
-    keys, places, curves = [], [], []
+    keys = []
+    places = []
+    curves = []
     for name in names:
         values = table[name].to_numpy(float)
         samples = {label: values[rows & np.isfinite(values)] for label, rows in members.items()}
@@ -53,9 +106,10 @@ def densities(table: pd.DataFrame, group: str | None = None, features: Features 
             for label, own in samples.items()
             if len(own) > 2 and np.ptp(own) > 1e-12 * np.abs(own).max()
         }
-        if widths:
-            room = 3 * max(widths.values())
-            edges = np.linspace(np.nanmin(values) - room, np.nanmax(values) + room, _POINTS + 1)
+        if not widths:
+            continue
+        room = 3 * max(widths.values())
+        edges = np.linspace(np.nanmin(values) - room, np.nanmax(values) + room, _POINTS + 1)
         for label, width in widths.items():
             counts = np.histogram(samples[label], edges, density=True)[0]
             keys.append((name, label))
@@ -67,11 +121,34 @@ def densities(table: pd.DataFrame, group: str | None = None, features: Features 
 
 
 def place_in_cohort(table: pd.DataFrame, recording: pd.Series | dict, features: Features = None) -> pd.DataFrame:
-    """A row per feature: one recording's value, and its percentile and z score within the table."""
+    """Says where one recording stands among the others.
+
+    Parameters
+    ----------
+    table
+        The cohort, with a row per recording.
+    recording
+        A row, or a result's `features`. Features that it lacks are left out.
+    features
+        The columns to use; by default, every numeric one.
+
+    Returns
+    -------
+    A row per `feature`: `value`, `percentile` (a tie counts half), `z`, and the cohort's `n`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import cohort
+    >>> cohort.place_in_cohort(pd.DataFrame({"speed": [1, 2, 3, 4, 5]}), {"speed": 4}).round(2)
+      feature  value  percentile     z  n
+    0   speed    4.0        70.0  0.63  5
+    """
     table, names, notes = comparable(table, features)
     own = with_exam_columns(pd.DataFrame([dict(recording)]), names).iloc[0]
     names = [name for name in names if name in own]
-    values, own = table[names].astype(float), own[names].astype(float)
+    values = table[names].astype(float)
+    own = own[names].astype(float)
     percentile = 100 * ((values < own).sum() + (values == own).sum() / 2) / values.count()
     z = (own - values.mean()) / values.std().replace(0, np.nan)
     placed = pd.DataFrame({"value": own, "percentile": percentile.where(own.notna()), "z": z, "n": values.count()})

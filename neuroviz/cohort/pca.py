@@ -13,6 +13,7 @@ from neuroviz.notices import Notice, NoticeKind
 
 MOST_MISSING = 0.3
 _DRAWS = 20
+_ZERO = 1e-9  # an eigenvalue or a loading under this is rounding error
 _FEATURES_OUT = NoticeKind("features-left-out", "note", "Features left out as constant or over 30% missing: {count}.")
 _ROWS_OUT = NoticeKind("rows-mostly-missing", "note", "Rows left out as mostly missing: {count}.")
 _FILLED = NoticeKind("values-filled-in", "note", "Missing values filled in with their feature's median: {count}.")
@@ -25,9 +26,33 @@ _NO_KMO = NoticeKind(
 
 @dataclass(frozen=True, eq=False)
 class Components:
-    variance: pd.DataFrame  # a row per component: eigenvalue, share, cumulative, and the eigenvalue that chance reaches
-    scores: pd.DataFrame  # each row of the table on the unrotated components
-    loadings: pd.DataFrame  # after varimax; a row per feature, in the order of their clinical groups
+    """What `principal_components` found.
+
+    Parameters
+    ----------
+    variance
+        A row per `component`: `eigenvalue`, `share`, `cumulative`, and the eigenvalue that `chance` reaches.
+    scores
+        Each row of the table on the unrotated components, `PC1` and on; at least two.
+    loadings
+        A row per feature: `RC1` and on, after varimax, and the clinical `group` that orders the rows.
+    kmo, bartlett_p
+        Whether the features suit a PCA: Kaiser, Meyer and Olkin's measure, and Bartlett's test. NaN where undefined.
+    notes
+        What was left out or filled in.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import cohort
+    >>> found = cohort.principal_components(pd.DataFrame({"speed": [1, 2, 3, 4], "size": [1, 3, 2, 4]}))
+    >>> found.loadings["RC1"].round(2).to_dict()
+    {'speed': 0.95, 'size': 0.95}
+    """
+
+    variance: pd.DataFrame
+    scores: pd.DataFrame
+    loadings: pd.DataFrame
     kmo: float
     bartlett_p: float
     notes: list[Notice]
@@ -36,37 +61,73 @@ class Components:
 def principal_components(
     table: pd.DataFrame, features: Features = None, keep: int | float | str = "parallel", seed: int = 0
 ) -> Components:
-    """`keep` is a number of components, a share of the variance, or "parallel" for Horn's parallel analysis."""
-    from factor_analyzer.rotator import Rotator
+    """Finds the principal components of the standardised features, and rotates those kept by varimax.
 
+    Features that are constant or over 30% missing are left out, as are rows that are mostly missing. Other gaps are
+    filled with the median.
+
+    Parameters
+    ----------
+    table
+        A row per recording.
+    features
+        The columns to use; by default, every numeric one.
+    keep
+        A number of components, a share of the variance under 1, or "parallel" for Horn's parallel analysis.
+    seed
+        For the random tables of the parallel analysis.
+
+    Returns
+    -------
+    `Components`, with `variance`, `scores`, `loadings`, `kmo`, `bartlett_p` and `notes`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import cohort
+    >>> found = cohort.principal_components(pd.DataFrame({"speed": [1, 2, 3, 4], "size": [1, 3, 2, 4]}))
+    >>> found.variance["share"].round(2).tolist()
+    [0.9, 0.1]
+    """
     table, names, cautions = comparable(table, features)
     values, notes = _complete(table[names].astype(float))
     notes += cautions
     standard = ((values - values.mean()) / values.std()).to_numpy()
     rows, width = standard.shape
-    eigenvalues, vectors = (part[..., ::-1] for part in np.linalg.eigh(standard.T @ standard / (rows - 1)))
-    eigenvalues = eigenvalues.clip(0)
-    vectors = vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(width)])
+    eigenvalues, vectors = np.linalg.eigh(standard.T @ standard / (rows - 1))
+    eigenvalues = eigenvalues[::-1].clip(0)
+    vectors = _largest_positive(vectors[:, ::-1])
     shares = eigenvalues / width
     variance = pd.DataFrame({"component": np.arange(1, width + 1), "eigenvalue": eigenvalues, "share": shares})
     variance = variance.assign(cumulative=shares.cumsum(), chance=_chance(rows, width, seed))
-    count = min(_count(variance, keep), int((eigenvalues > 1e-9).sum()))
-    loadings = vectors[:, :count] * np.sqrt(eigenvalues[:count])
-    if count > 1:
-        loadings = Rotator("varimax", normalize=bool(np.linalg.norm(loadings, axis=1).min() > 1e-9)).fit_transform(
-            loadings
-        )
-    loadings = loadings[:, np.argsort(-(loadings**2).sum(axis=0))]
-    loadings *= np.sign(loadings[np.abs(loadings).argmax(axis=0), np.arange(count)])
+    count = min(_count(variance, keep), int((eigenvalues > _ZERO).sum()))
+    loadings = _varimax(vectors[:, :count] * np.sqrt(eigenvalues[:count]))
     rotated = pd.DataFrame(loadings, values.columns, [f"RC{n + 1}" for n in range(count)]).rename_axis("feature")
     groups = [feature.group for feature, _ in declarations(values.columns, table)]
     order = np.lexsort((np.abs(loadings).argmax(axis=1), pd.factorize(pd.Series(groups))[0]))
     shown = max(count, 2)
     scores = pd.DataFrame(standard @ vectors[:, :shown], values.index, [f"PC{n + 1}" for n in range(shown)])
-    kmo, bartlett = _suitability(standard) if eigenvalues[-1] > 1e-9 else (np.nan, np.nan)
+    kmo, bartlett = _suitability(standard) if eigenvalues[-1] > _ZERO else (np.nan, np.nan)
     if np.isnan(kmo):
         notes.append(_NO_KMO())
     return Components(variance, scores, rotated.assign(group=groups).iloc[order], kmo, bartlett, notes)
+
+
+def _largest_positive(vectors: np.ndarray) -> np.ndarray:
+    """A component's sign is arbitrary, so each column is turned to make its largest entry positive."""
+    largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(vectors.shape[1])]
+    return vectors * np.sign(largest)
+
+
+def _varimax(loadings: np.ndarray) -> np.ndarray:
+    """The rotated loadings, with the component that explains most first."""
+    from factor_analyzer.rotator import Rotator
+
+    if loadings.shape[1] > 1:
+        can_normalize = bool(np.linalg.norm(loadings, axis=1).min() > _ZERO)
+        loadings = Rotator("varimax", normalize=can_normalize).fit_transform(loadings)
+    explained = (loadings**2).sum(axis=0)
+    return _largest_positive(loadings[:, np.argsort(-explained)])
 
 
 def _complete(values: pd.DataFrame) -> tuple[pd.DataFrame, list[Notice]]:
@@ -86,12 +147,13 @@ def _complete(values: pd.DataFrame) -> tuple[pd.DataFrame, list[Notice]]:
 
 def _chance(rows: int, width: int, seed: int) -> np.ndarray:
     """The 95th percentile of each eigenvalue for uncorrelated data of this shape."""
-    random, draws = np.random.default_rng(seed), []
+    random = np.random.default_rng(seed)
+    draws = []
     for _ in range(_DRAWS):
         if rows - 1 > width:  # Bartlett's decomposition gives the same covariance without drawing every row
-            root = np.tril(random.standard_normal((width, width)), -1) + np.diag(
-                np.sqrt(random.chisquare(rows - 1 - np.arange(width)))
-            )
+            below = np.tril(random.standard_normal((width, width)), -1)
+            diagonal = np.sqrt(random.chisquare(rows - 1 - np.arange(width)))
+            root = below + np.diag(diagonal)
         else:
             root = random.standard_normal((width, rows - 1))
         root /= np.linalg.norm(root, axis=1, keepdims=True)
@@ -104,7 +166,9 @@ def _count(variance: pd.DataFrame, keep: int | float | str) -> int:
         return max(1, int((variance["eigenvalue"] > variance["chance"]).cumprod().sum()))
     if isinstance(keep, str) or not keep > 0:
         raise InputError(f"keep cannot be {keep!r}; give a number of components, a share under 1, or 'parallel'.")
-    return int(keep) if keep >= 1 else int((variance["cumulative"] < keep).sum()) + 1
+    if keep >= 1:
+        return int(keep)
+    return int((variance["cumulative"] < keep).sum()) + 1
 
 
 def _suitability(standard: np.ndarray) -> tuple[float, float]:

@@ -15,10 +15,13 @@ _WORDS = {
     "label": ("score", "rating", "label", "target", "severity", "updrs", "sara", "diagnosis", "class", "group"),
 }
 _COUNTERS = ("column_1", "unnamed_0", "index", "id", "visit", "trial", "repeat")
+_TYPES = {"b": "truth", "M": "date", "f": "number", "i": "number", "u": "number"}  # by NumPy's kind
 
 
 @dataclass
 class Roles:
+    """The column that plays each role, or None, and the features."""
+
     person: str | None
     side: str | None
     site: str | None
@@ -28,7 +31,25 @@ class Roles:
 
 
 def guess_roles(table: pd.DataFrame) -> Roles:
-    """By the columns' names. Those named like the label or like any rating are not features."""
+    """Guesses from their names what the columns hold. Those named like the label or like any rating are not features.
+
+    Parameters
+    ----------
+    table
+        A row per recording.
+
+    Returns
+    -------
+    `Roles`: a column or None for `person`, `side`, `site`, `condition` and `label`, and the list of `features`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import cohort
+    >>> roles = cohort.guess_roles(pd.DataFrame({"Subject": ["A", "B"], "UPDRS": [0, 2], "speed": [3.1, 1.4]}))
+    >>> roles.person, roles.label, roles.features
+    ('Subject', 'UPDRS', ['speed'])
+    """
     keys = {name: column_key(name) for name in table if table[name].notna().any()}
     found: dict[str, str | None] = {}
     for role, words in _WORDS.items():
@@ -49,21 +70,45 @@ def guess_roles(table: pd.DataFrame) -> Roles:
 def _can_be(role: str, column: pd.Series) -> bool:
     if role == "label":
         return bool(column.nunique() > 1)
+    if role == "side" and column.nunique() > 3:
+        return False
     is_measure = pd.api.types.is_float_dtype(column) and (column.dropna() % 1 != 0).any()
-    return not is_measure and (role != "side" or column.nunique() <= 3) and (column != "").any()
+    return not is_measure and (column != "").any()
 
 
 def guess_task(labels: pd.Series) -> str:
+    """Binary for two labels; otherwise regression for numbers, and multiclass for text."""
     if labels.nunique() == 2:
         return "binary"
     return "regression" if pd.api.types.is_numeric_dtype(labels) else "multiclass"
 
 
 def describe(table: pd.DataFrame) -> pd.DataFrame:
-    """A row per column: its type, how much is missing, and summary figures."""
+    """Shows how a table was read, so that a number taken for text stands out.
+
+    Parameters
+    ----------
+    table
+        Any table.
+
+    Returns
+    -------
+    A row per `column`: `type`, `missing` and `distinct`; `mean`, `std`, `min` and `max` for numbers; and for the rest
+    the commonest `values`, or the range of dates.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import cohort
+    >>> table = pd.DataFrame({"hand": ["left", "left", "right"], "speed": [1, 3, None]})
+    >>> cohort.describe(table)[["column", "type", "missing", "mean", "values"]]
+      column    type  missing  mean               values
+    0   hand    text        0   NaN  left (2), right (1)
+    1  speed  number        1   2.0                  NaN
+    """
     rows = []
     for name, column in table.items():
-        kind = {"b": "truth", "M": "date", "f": "number", "i": "number", "u": "number"}.get(column.dtype.kind, "text")
+        kind = _TYPES.get(column.dtype.kind, "text")
         row = {"column": name, "type": kind, "missing": column.isna().sum(), "distinct": column.nunique()}
         if kind == "number":
             row |= column.agg(["mean", "std", "min", "max"]).to_dict()

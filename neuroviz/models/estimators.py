@@ -54,15 +54,9 @@ class Recipe:
         # Ranks tame the long tails of movement features; with few rows, or for a linear model, they only lose detail.
         by_rank = self.model in ("svm", "ensemble") and len(x) >= 50
         scaler = QuantileTransformer(n_quantiles=min(200, len(x)), subsample=None) if by_rank else "passthrough"
-        prepare = make_pipeline(
-            SimpleImputer(strategy="median", keep_empty_features=True), scaler, StandardScaler()
-        ).fit(x)
-        names = (
-            ("svm", "lightgbm" if has_lightgbm() else "gradient-boosting", "extra-trees")
-            if self.model == "ensemble"
-            else (self.model,)
-        )
-        members = [self._fit_one(name, prepare.transform(x), y) for name in names]
+        imputer = SimpleImputer(strategy="median", keep_empty_features=True)
+        prepare = make_pipeline(imputer, scaler, StandardScaler()).fit(x)
+        members = [self._fit_one(name, prepare.transform(x), y) for name in self._members()]
 
         def output(rows: np.ndarray) -> np.ndarray:
             prepared = prepare.transform(rows)
@@ -70,9 +64,17 @@ class Recipe:
 
         return output
 
+    def _members(self) -> list[str]:
+        """The estimators whose outputs are averaged."""
+        if self.model != "ensemble":
+            return [self.model]
+        boosting = "lightgbm" if has_lightgbm() else "gradient-boosting"
+        return ["svm", boosting, "extra-trees"]
+
     def _fit_one(self, name: str, x: np.ndarray, y: np.ndarray) -> Output:
         if self.task == "regression":
-            centre, spread = y.mean(), y.std() or 1.0
+            centre = y.mean()
+            spread = y.std() or 1.0
             fitted = self._estimator(name, x.shape).fit(x, (y - centre) / spread)
             return lambda rows: centre + spread * fitted.predict(rows)[:, None]
         if self.task != "ordinal":
@@ -81,9 +83,8 @@ class Recipe:
         steps = [self._classifier(name, x, (y > level).astype(int), 2) for level in range(self.classes - 1)]
 
         def probabilities(rows: np.ndarray) -> np.ndarray:
-            above = np.minimum.accumulate(
-                [np.ones(len(rows)), *(step(rows)[:, 1] for step in steps), np.zeros(len(rows))]
-            )
+            above_each = [step(rows)[:, 1] for step in steps]
+            above = np.minimum.accumulate([np.ones(len(rows)), *above_each, np.zeros(len(rows))])
             return -np.diff(above, axis=0).T
 
         return probabilities
@@ -104,17 +105,17 @@ class Recipe:
         return lambda rows: platt.predict_proba(margins(rows)) @ spread_out
 
     def _estimator(self, name: str, shape: tuple[int, ...]) -> Any:
-        given: dict[str, Any] = {key: limits[0] for key, limits in SETTINGS[self.model].items()} | self.settings
-        kind, seed = "Regressor" if self.task == "regression" else "Classifier", self.seed
+        given = default_settings(self.model) | self.settings
+        is_regression = self.task == "regression"
+        kind = "Regressor" if is_regression else "Classifier"
         if name == "logistic":
-            return (
-                linear_model.Ridge(1 / given["C"])
-                if kind == "Regressor"
-                else linear_model.LogisticRegression(C=given["C"], max_iter=1000)
-            )
+            if is_regression:
+                return linear_model.Ridge(1 / given["C"])
+            return linear_model.LogisticRegression(C=given["C"], max_iter=1000)
         if "svm" in name:
             kernel = {"kernel": "linear"} if name == "linear-svm" else {"gamma": given["width"] / shape[1]}
-            return (svm.SVR if kind == "Regressor" else svm.SVC)(C=given["C"], **kernel)
+            machine = svm.SVR if is_regression else svm.SVC
+            return machine(C=given["C"], **kernel)
         if name == "mlp":
             sizes = (int(given["units"]),)
             return getattr(neural_network, f"MLP{kind}")(
@@ -122,30 +123,36 @@ class Recipe:
                 alpha=given["decay"],
                 learning_rate_init=0.005,
                 max_iter=300,
-                random_state=seed,
+                random_state=self.seed,
             )
         if name in ("random-forest", "extra-trees"):
-            forest = getattr(ensemble, ("RandomForest" if name == "random-forest" else "ExtraTrees") + kind)
+            family = "RandomForest" if name == "random-forest" else "ExtraTrees"
+            forest = getattr(ensemble, family + kind)
             return forest(
-                _TREES, min_samples_leaf=int(given["leaf"]), max_features=float(given["share"]), random_state=seed
+                _TREES, min_samples_leaf=int(given["leaf"]), max_features=float(given["share"]), random_state=self.seed
             )
         boosting = {
             "n_estimators": _TREES,
             "learning_rate": given["rate"],
             "max_depth": int(given["depth"]),
             "subsample": 0.8,
-            "random_state": seed,
+            "random_state": self.seed,
         }
         rows = max(2, min(int(given["rows"]), shape[0] // 8))
         if name == "gradient-boosting":
             return getattr(ensemble, f"GradientBoosting{kind}")(**boosting, min_samples_leaf=rows, max_features=0.4)
         boosting |= {"colsample_bytree": 0.5, "n_jobs": 1}
         if name == "xgboost":
-            weight = rows if kind == "Regressor" else rows / 10
+            weight = rows if is_regression else rows / 10
             return getattr(_library("xgboost"), f"XGB{kind}")(**boosting, min_child_weight=weight)
         return getattr(_library("lightgbm"), f"LGBM{kind}")(
             **boosting, min_child_samples=rows, subsample_freq=1, verbose=-1
         )
+
+
+def default_settings(model: str) -> dict[str, float]:
+    """A model's settings before any tuning."""
+    return {name: default for name, (default, _, _) in SETTINGS[model].items()}
 
 
 def _library(name: str) -> Any:
@@ -160,6 +167,7 @@ def _library(name: str) -> Any:
 
 @cache
 def has_lightgbm() -> bool:
+    """Whether LightGBM loads, which it does not without OpenMP."""
     try:
         return bool(_library("lightgbm"))
     except InputError:

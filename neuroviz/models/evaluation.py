@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from neuroviz.models.study import Study
 from neuroviz.notices import Notice, NoticeKind, NoticeRecord, Quality
 
 RESAMPLES = 500
+_GUESSES = 50  # sets of random answers, whose mean is the random baseline
 BY_VIDEO = NoticeKind(
     "split-by-video",
     "doubtful",
@@ -50,24 +51,87 @@ _SIMULATED = NoticeKind(
 FitAndPredict = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, dict[str, Any]]]
 
 
+class ModelSettings(TypedDict):
+    """What was asked of the model. Only one on a table has features, tune and select; only a network has epochs."""
+
+    model: str
+    group: NotRequired[str]
+    features: NotRequired[list[str]]
+    tune: NotRequired[int]
+    select: NotRequired[bool]
+    epochs: NotRequired[int]
+
+
+class EvaluationSettings(ModelSettings):
+    """With the study and its split."""
+
+    target: str
+    task: str
+    classes: list[Any]
+    split: str
+    folds: int
+    repeats: int
+    seed: int
+    rows: int
+    people: int
+    rows_left_out: int
+    simulated: bool
+
+
+class _Fold(NamedTuple):
+    repeat: int
+    train: np.ndarray
+    test: np.ndarray
+
+
 class EvaluationRecord(TypedDict):
     """An evaluation in JSON."""
 
     metrics: dict[str, float | None]
     intervals: dict[str, list[float | None]]
     baselines: dict[str, dict[str, float | None]]
-    settings: dict[str, Any]
+    settings: EvaluationSettings
     warnings: list[str]
     notices: list[NoticeRecord]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation(Displayed):
+    """How well a model did on rows that it had not seen. `evaluate` makes one.
+
+    Parameters
+    ----------
+    metrics
+        Each metric's value, on the pooled held-out predictions.
+    table
+        A row per `metric`: `value`, its 95% `low` and `high`, and the `majority` and `random` baselines.
+    predictions
+        A row per held-out prediction: `row` (its place in the table), `person`, `repeat`, `fold`, `true`,
+        `predicted`, and `p_LABEL` for each class.
+    folds
+        What each fold chose, from its training rows alone.
+    settings
+        What was asked, with the `classes` and the numbers of `rows` and `people`.
+    warnings
+        Why the figures may mislead.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import models
+    >>> table = pd.DataFrame({"person": range(8), "group": ["control", "PD"] * 4, "speed": [5, 1, 6, 2] * 2})
+    >>> evaluation = models.evaluate(table, "group", "person", "binary", model="logistic", folds=8)
+    >>> evaluation.metrics["accuracy"], evaluation.settings["classes"]
+    (1.0, ['control', 'PD'])
+    >>> evaluation.confusion().to_numpy().tolist()
+    [[4, 0], [0, 4]]
+    """
+
     metrics: dict[str, float]
-    table: pd.DataFrame  # a row per metric: value, 95% interval, and the majority and random baselines
-    predictions: pd.DataFrame  # a row per held-out prediction; `row` is its place in the table
-    folds: pd.DataFrame  # what each fold chose, from its training rows alone
-    settings: dict[str, Any]
+    table: pd.DataFrame
+    predictions: pd.DataFrame
+    folds: pd.DataFrame
+    settings: EvaluationSettings
     warnings: list[Notice]
 
     @property
@@ -76,16 +140,38 @@ class Evaluation(Displayed):
         return notices.quality_of(self.warnings)
 
     def interval(self, metric: str) -> dict[str, float]:
-        """A metric under its own name, with `low`, `high` and the `majority` baseline."""
+        """Gives one metric with its 95% interval.
+
+        Parameters
+        ----------
+        metric
+            A key of `metrics`.
+
+        Returns
+        -------
+        The value under the metric's own name, with `low`, `high` and the `majority` baseline.
+        """
         row = self.table.set_index("metric").loc[metric]
         return {metric: row["value"], "low": row["low"], "high": row["high"], "majority": row["majority"]}
 
     def confusion(self) -> pd.DataFrame:
+        """Counts the held-out predictions of a task with classes, over all repeats.
+
+        Returns
+        -------
+        A row per true class and a column per predicted class.
+        """
         classes = self.settings["classes"]
         counts = pd.crosstab(self.predictions["true"], self.predictions["predicted"])
         return counts.reindex(index=classes, columns=classes, fill_value=0)
 
     def to_dict(self) -> EvaluationRecord:
+        """Gives the figures as plain values for JSON, with None for NaN.
+
+        Returns
+        -------
+        `metrics`, `intervals`, `baselines`, `settings`, `warnings` as text, and `notices` with their codes.
+        """
         table = self.table.set_index("metric").astype(object)
         table = table.where(table.notna(), None)
         return {
@@ -105,7 +191,7 @@ class Evaluation(Displayed):
 def cross_validate(
     study: Study,
     fit_and_predict: FitAndPredict,
-    settings: dict[str, Any],
+    settings: ModelSettings,
     *,
     split: str = "people",
     folds: int = 10,
@@ -114,43 +200,69 @@ def cross_validate(
     cores: int | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Evaluation:
+    """Runs `fit_and_predict` on each fold of the study, and judges the pooled held-out predictions."""
     if not 1 <= repeats <= 100 or not 0 <= seed < 2**31:
         raise InputError("Give 1 to 100 repeats, and a seed of 0 or more.")
-    repeats = repeats if split in ("people", "video") else 1  # leaving one out has only one way to go
-    jobs = [(repeat, *pair) for repeat in range(repeats) for pair in study.splits(split, folds, seed + repeat)]
-    pool, outputs, chosen = ThreadPoolExecutor(cores or available_cores()), [], []
-    try:
-        with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-            for fold, (output, choices) in enumerate(pool.map(lambda job: fit_and_predict(*job[1:]), jobs)):
-                outputs.append(output)
-                chosen.append({"repeat": jobs[fold][0], "fold": fold, "tested": len(output), **choices})
-                if progress:
-                    progress((fold + 1) / len(jobs))
-    finally:
-        pool.shutdown(cancel_futures=True)
-    tested, output = np.concatenate([test for *_, test in jobs]), np.concatenate(outputs)
-    sizes = [len(test) for *_, test in jobs]
-    predictions = pd.DataFrame({"row": study.rows[tested], "person": study.people[tested]})
-    predictions["repeat"], predictions["fold"] = (
-        np.repeat([job[0] for job in jobs], sizes),
-        np.repeat(range(len(jobs)), sizes),
-    )
-    predictions = predictions.assign(
-        true=study.table[study.target].to_numpy()[tested], **as_columns(study.classes, output)
+    if split not in ("people", "video"):
+        repeats = 1  # leaving one out has only one way to go
+    jobs = [_Fold(repeat, *pair) for repeat in range(repeats) for pair in study.splits(split, folds, seed + repeat)]
+    output, chosen = _run_folds(jobs, fit_and_predict, cores, progress)
+    tested = np.concatenate([job.test for job in jobs])
+    sizes = [len(job.test) for job in jobs]
+    predictions = pd.DataFrame(
+        {
+            "row": study.rows[tested],
+            "person": study.people[tested],
+            "repeat": np.repeat([job.repeat for job in jobs], sizes),
+            "fold": np.repeat(range(len(jobs)), sizes),
+            "true": study.table[study.target].to_numpy()[tested],
+            **as_columns(study.classes, output),
+        }
     )
     table = _metric_table(study, tested, output, seed)
-    settings = settings | {"target": study.target, "task": study.task, "classes": study.classes, "split": split}
-    settings |= {"folds": len(jobs) // repeats, "repeats": repeats, "seed": seed, "rows": len(study.y)}
-    settings |= {"people": len(set(study.people)), "rows_left_out": study.left_out}
-    settings["simulated"] = is_simulated(study.table)
+    all_settings: EvaluationSettings = {
+        **settings,
+        "target": study.target,
+        "task": study.task,
+        "classes": study.classes,
+        "split": split,
+        "folds": len(jobs) // repeats,
+        "repeats": repeats,
+        "seed": seed,
+        "rows": len(study.y),
+        "people": len(set(study.people)),
+        "rows_left_out": study.left_out,
+        "simulated": is_simulated(study.table),
+    }
     metrics = dict(zip(table["metric"], table["value"], strict=True))
-    evaluation = Evaluation(metrics, table, predictions, pd.DataFrame(chosen), settings, study_warnings(study, split))
+    evaluation = Evaluation(metrics, table, predictions, chosen, all_settings, study_warnings(study, split))
     if not _beats_baseline(evaluation):
         evaluation.warnings.append(NO_BETTER)
     return evaluation
 
 
+def _run_folds(
+    jobs: list[_Fold], fit_and_predict: FitAndPredict, cores: int | None, progress: Callable[[float], object] | None
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """The folds' outputs end to end, and a row for what each fold chose."""
+    outputs = []
+    chosen = []
+    pool = ThreadPoolExecutor(cores or available_cores())
+    try:
+        with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+            finished = pool.map(lambda job: fit_and_predict(job.train, job.test), jobs)
+            for fold, (output, choices) in enumerate(finished):
+                outputs.append(output)
+                chosen.append({"repeat": jobs[fold].repeat, "fold": fold, "tested": len(output), **choices})
+                if progress:
+                    progress((fold + 1) / len(jobs))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return np.concatenate(outputs), pd.DataFrame(chosen)
+
+
 def as_columns(classes: list[Any], output: np.ndarray) -> dict[str, Any]:
+    """A model's output as `predicted`, and a probability `p_LABEL` for each class."""
     if not classes:
         return {"predicted": output[:, 0]}
     probabilities = {f"p_{label}": output[:, place] for place, label in enumerate(classes)}
@@ -158,26 +270,33 @@ def as_columns(classes: list[Any], output: np.ndarray) -> dict[str, Any]:
 
 
 def _metric_table(study: Study, tested: np.ndarray, output: np.ndarray, seed: int) -> pd.DataFrame:
-    random, y, people = np.random.default_rng(seed), study.y[tested], pd.factorize(study.people[tested])[0]
-    count, even = people.max() + 1, np.ones(len(y))
+    random = np.random.default_rng(seed)
+    y = study.y[tested]
+    people = pd.factorize(study.people[tested])[0]
+    count = people.max() + 1
+    even = np.ones(len(y))
     draws = random.multinomial(count, np.full(count, 1 / count), RESAMPLES)
     resampled = pd.DataFrame([scores(study, y, output, draw[people].astype(float)) for draw in draws])
     if study.classes:
         usual = np.eye(len(study.classes))[[np.bincount(y).argmax()] * len(y)]
-        guesses = [random.random(output.shape) for _ in range(50)]
+        guesses = [random.random(output.shape) for _ in range(_GUESSES)]
     else:
-        usual, guesses = np.full((len(y), 1), np.median(y)), [random.choice(y, (len(y), 1)) for _ in range(50)]
-    columns: dict[str, Any] = {
-        "value": scores(study, y, output, even),
-        "low": resampled.quantile(0.025),
-        "high": resampled.quantile(0.975),
-    }
+        usual = np.full((len(y), 1), np.median(y))
+        guesses = [random.choice(y, (len(y), 1)) for _ in range(_GUESSES)]
+    low = resampled.quantile(0.025)
+    high = resampled.quantile(0.975)
     # Resamples of people who are all right, or all wrong, do not vary: Clopper and Pearson's bound stands in.
-    shares, bound = resampled.drop(columns=["mae", "pearson_r"], errors="ignore"), 0.025 ** (1 / count)
-    columns["low"][shares.columns[shares.min() == 1]] = bound
-    columns["high"][shares.columns[shares.max() == 0]] = 1 - bound
-    columns["majority"] = scores(study, y, usual, even)
-    columns["random"] = pd.DataFrame([scores(study, y, guess, even) for guess in guesses]).mean()
+    shares = resampled.drop(columns=["mae", "pearson_r"], errors="ignore")
+    bound = 0.025 ** (1 / count)
+    low[shares.columns[shares.min() == 1]] = bound
+    high[shares.columns[shares.max() == 0]] = 1 - bound
+    columns = {
+        "value": scores(study, y, output, even),
+        "low": low,
+        "high": high,
+        "majority": scores(study, y, usual, even),
+        "random": pd.DataFrame([scores(study, y, guess, even) for guess in guesses]).mean(),
+    }
     return pd.DataFrame(columns).loc[resampled.columns].rename_axis("metric").reset_index()
 
 
@@ -190,10 +309,12 @@ def _beats_baseline(evaluation: Evaluation) -> bool:
 
 
 def study_warnings(study: Study, split: str) -> list[Notice]:
+    """What weakens any model's figures for this study and split."""
     found = [BY_VIDEO] if split == "video" else []
     if study.left_out:
         found.append(_UNLABELLED(count=study.left_out))
-    if rare := [str(label) for code, label in enumerate(study.classes) if len(set(study.people[study.y == code])) < 3]:
+    rare = [str(label) for code, label in enumerate(study.classes) if len(set(study.people[study.y == code])) < 3]
+    if rare:
         found.append(_RARE_LABEL(labels=", ".join(rare)))
     if is_simulated(study.table):
         found.append(_SIMULATED())
@@ -201,23 +322,56 @@ def study_warnings(study: Study, split: str) -> list[Notice]:
 
 
 def compare_evaluations(first: Evaluation, second: Evaluation) -> pd.DataFrame:
-    """Wilcoxon's test on each person's error under two models or feature sets, as Zarrat Ehsan compares them."""
-    truths = [
-        each.predictions.drop_duplicates("row").sort_values("row")[["row", "person", "true"]]
-        for each in (first, second)
-    ]
-    is_number = [each.settings["task"] == "regression" for each in (first, second)]
-    if truths[0].to_numpy().tolist() != truths[1].to_numpy().tolist() or is_number[0] != is_number[1]:
+    """Compares two models or feature sets by Wilcoxon's test on each person's error, as Zarrat Ehsan does.
+
+    Parameters
+    ----------
+    first, second
+        Evaluations of the same rows and label.
+
+    Returns
+    -------
+    One row: the `measure` of error, its means `first` and `second`, their `difference` (negative where the second is
+    better), `people` and `p`.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import models
+    >>> table = nv.read_table(nv.demo("cohort_tapping.csv"))
+    >>> first = nv.evaluate(table, "score", "person", features=["interval_slope"], model="logistic", folds=2)
+    >>> second = nv.evaluate(table, "score", "person", features=["speed_mean"], model="logistic", folds=2)
+    >>> models.compare_evaluations(first, second).eval("difference < 0 and p < 0.05").item()
+    True
+    """
+    if _truths(first) != _truths(second) or _is_regression(first) != _is_regression(second):
         raise InputError(
             "These evaluations differ in their rows, label or task, so they cannot be compared person by person."
         )
-    a, b = (
-        ((rows["true"] - rows["predicted"]).abs() if is_number[0] else rows["true"] != rows["predicted"])
-        .groupby(rows["person"])
-        .mean()
-        for rows in (first.predictions, second.predictions)
-    )
-    p = stats.wilcoxon(b - a).pvalue if (a != b).any() else 1.0
-    measure = "mean absolute error per person" if is_number[0] else "error rate per person"
-    errors = {"measure": measure, "first": a.mean(), "second": b.mean(), "difference": (b - a).mean()}
-    return pd.DataFrame([errors | {"people": len(a), "p": p}])
+    a = _errors_by_person(first)
+    b = _errors_by_person(second)
+    row = {
+        "measure": "mean absolute error per person" if _is_regression(first) else "error rate per person",
+        "first": a.mean(),
+        "second": b.mean(),
+        "difference": (b - a).mean(),
+        "people": len(a),
+        "p": stats.wilcoxon(b - a).pvalue if (a != b).any() else 1.0,
+    }
+    return pd.DataFrame([row])
+
+
+def _is_regression(evaluation: Evaluation) -> bool:
+    return evaluation.settings["task"] == "regression"
+
+
+def _truths(evaluation: Evaluation) -> list[list[Any]]:
+    rows = evaluation.predictions.drop_duplicates("row").sort_values("row")
+    return rows[["row", "person", "true"]].to_numpy().tolist()
+
+
+def _errors_by_person(evaluation: Evaluation) -> pd.Series:
+    true = evaluation.predictions["true"]
+    predicted = evaluation.predictions["predicted"]
+    errors = (true - predicted).abs() if _is_regression(evaluation) else true != predicted
+    return errors.groupby(evaluation.predictions["person"]).mean()

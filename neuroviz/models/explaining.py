@@ -16,52 +16,138 @@ BACKGROUND_ROWS = 20
 
 
 def explain(model: Model, data: pd.DataFrame | Result, *, label: Any = None, most_rows: int = 60) -> pd.DataFrame:
-    """A row per recording and feature: `value`, `shap`, and the `base` that the recording's SHAP values add to.
+    """Shares out each prediction among the features, as SHAP values.
 
-    What is explained is the prediction; the expected score of an ordinal model; or the probability of `label`
-    (by default the last class). A long table is sampled down to `most_rows`.
+    What is explained is the prediction, the expected score of an ordinal model, or the probability of a class.
+
+    Parameters
+    ----------
+    model
+        From `train` or `load_model`.
+    data
+        A table with the model's features, or a `Result`.
+    label
+        The class whose probability is explained; by default, the last.
+    most_rows
+        A longer table is sampled down to this.
+
+    Returns
+    -------
+    A row per `row` of the data and `feature`: `value`, `shap`, the `base` that the row's SHAP values add to, and the
+    clinical `group`. `attrs["quantity"]` names what they add up to.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import models
+    >>> table = nv.read_table(nv.demo("cohort_tapping.csv"))
+    >>> features = ["amplitude_mean", "amplitude_max", "interval_cv"]
+    >>> evaluation = nv.evaluate(table, "score", "person", features=features, model="logistic", folds=2)
+    >>> model = models.train(table, evaluation)
+    >>> found = models.explain(model, table[:1])
+    >>> total = found["base"][0] + found["shap"].sum()
+    >>> found.attrs["quantity"], bool(abs(total - model.predict(table[:1])["predicted"][0]) < 1e-6)
+    ('predicted score', True)
     """
     with warnings.catch_warnings(action="ignore"):  # in a notebook, it asks for widgets that nothing here uses
         import shap
 
-    rows, classes = model.rows_of(data), model.about["classes"]
-    rows = rows.sample(most_rows, random_state=0).sort_index() if len(rows) > most_rows else rows
+    classes = model.about["classes"]
+    rows = model.rows_of(data)
+    if len(rows) > most_rows:
+        rows = rows.sample(most_rows, random_state=0).sort_index()
     if rows.empty or (label is not None and label not in classes):
         raise InputError(f"There is nothing to explain; give measured rows, and a label among {classes}.")
-    target = model.about["target"]
-    if not classes:
-        weights, quantity = np.ones(1), f"predicted {target}"
-    elif model.recipe.task == "ordinal" and label is None and not isinstance(classes[0], str):
-        weights, quantity = np.array(classes, float), f"expected {target}"
-    else:
-        label = classes[-1] if label is None else label
-        weights, quantity = np.eye(len(classes))[classes.index(label)], f"probability of {target} = {label}"
-    values, usual = as_matrix(rows, model.features), np.nan_to_num(pd.DataFrame(model.x).median().to_numpy())
+    weights, quantity = _explained(model, label)
+    values = as_matrix(rows, model.features)
+    medians = np.nan_to_num(pd.DataFrame(model.x).median().to_numpy())
+
+    def filled(matrix: np.ndarray) -> np.ndarray:
+        return np.where(np.isnan(matrix), medians, matrix)
+
     # Spread evenly over the labels, so that the base is near the mean prediction.
-    background = model.x[
-        np.argsort(model.y, kind="stable")[np.linspace(0, len(model.y) - 1, BACKGROUND_ROWS).astype(int)]
-    ]
-    filled = [np.where(np.isnan(matrix), usual, matrix) for matrix in (background, values)]
-    explainer = shap.PermutationExplainer(lambda matrix: model.output(matrix) @ weights, filled[0], seed=0)
+    by_label = np.argsort(model.y, kind="stable")
+    places = np.linspace(0, len(model.y) - 1, BACKGROUND_ROWS).astype(int)
+    background = filled(model.x[by_label[places]])
+    explainer = shap.PermutationExplainer(lambda matrix: model.output(matrix) @ weights, background, seed=0)
     orders = max(1, min(8, 16 // len(rows)))  # one order of the features is rough for a single recording
-    found = explainer(filled[1], max_evals=orders * (2 * len(usual) + 1), batch_size=5000, silent=True)
+    width = len(model.features)
+    found = explainer(filled(values), max_evals=orders * (2 * width + 1), batch_size=5000, silent=True)
+    groups = [feature.group for feature, _ in declarations(model.features, rows)]
     result = pd.DataFrame(
-        {"row": rows.index.repeat(len(usual)), "feature": model.features * len(rows), "value": values.ravel()}
+        {
+            "row": rows.index.repeat(width),
+            "feature": model.features * len(rows),
+            "value": values.ravel(),
+            "shap": found.values.ravel(),
+            "base": np.repeat(found.base_values, width),
+            "group": groups * len(rows),
+        }
     )
-    result = result.assign(shap=found.values.ravel(), base=np.repeat(found.base_values, len(usual)))
-    result["group"] = [feature.group for feature, _ in declarations(model.features, rows)] * len(rows)
     result.attrs["quantity"] = quantity
     return result
 
 
+def _explained(model: Model, label: Any) -> tuple[np.ndarray, str]:
+    """The weights that turn the model's output into one number, and that number's name."""
+    target = model.about["target"]
+    classes = model.about["classes"]
+    if not classes:
+        return np.ones(1), f"predicted {target}"
+    if model.recipe.task == "ordinal" and label is None and not isinstance(classes[0], str):
+        return np.array(classes, float), f"expected {target}"
+    if label is None:
+        label = classes[-1]
+    return np.eye(len(classes))[classes.index(label)], f"probability of {target} = {label}"
+
+
 def importance(explanation: pd.DataFrame) -> pd.DataFrame:
-    """The mean absolute SHAP value of each feature, largest first."""
+    """Ranks features by their mean absolute SHAP value.
+
+    Parameters
+    ----------
+    explanation
+        From `explain` or `by_clinical_group`.
+
+    Returns
+    -------
+    A row per `feature` with its `importance`, largest first.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import models
+    >>> models.importance(pd.DataFrame({"feature": ["halts", "speed"] * 2, "shap": [0.1, -0.5, 0.3, 0.7]}))
+      feature  importance
+    0   speed         0.6
+    1   halts         0.2
+    """
     means = explanation["shap"].abs().groupby(explanation["feature"]).mean().rename("importance")
     return means.sort_values(ascending=False).reset_index()
 
 
 def by_clinical_group(explanation: pd.DataFrame) -> pd.DataFrame:
-    """The explanation with each clinical group's features summed into one."""
+    """Sums the SHAP values of each clinical group's features.
+
+    Parameters
+    ----------
+    explanation
+        From `explain`.
+
+    Returns
+    -------
+    The same columns, with each `group` as one `feature`, whose `value` is NaN.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import models
+    >>> explanation = pd.DataFrame({"row": 0, "group": ["Speed", "Speed", "Halts"], "shap": [1, 2, -1], "base": 0})
+    >>> models.by_clinical_group(explanation)[["feature", "shap"]]
+      feature  shap
+    0   Halts    -1
+    1   Speed     3
+    """
     summed = explanation.groupby(["row", "group"], as_index=False).agg(shap=("shap", "sum"), base=("base", "first"))
     summed = summed.assign(feature=summed["group"], value=np.nan)
     summed.attrs = explanation.attrs

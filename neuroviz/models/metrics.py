@@ -9,9 +9,13 @@ def scores(study: Study, y: np.ndarray, output: np.ndarray, weights: np.ndarray)
     """With more than two classes, precision and the like are means over the classes."""
     if study.task == "regression":
         return _agreement(y, output[:, 0], weights)
-    count, predicted = len(study.classes), output.argmax(axis=1)
+    count = len(study.classes)
+    predicted = output.argmax(axis=1)
     confusion = np.bincount(y * count + predicted, weights, count**2).reshape(count, count)
-    hits, actual, called, total = confusion.diagonal(), confusion.sum(axis=1), confusion.sum(axis=0), confusion.sum()
+    hits = confusion.diagonal()
+    actual = confusion.sum(axis=1)
+    called = confusion.sum(axis=0)
+    total = confusion.sum()
     judged = np.array([1]) if study.task == "binary" else np.flatnonzero(actual)
     with np.errstate(all="ignore"):
         ranking = np.array([_ranking(y == each, output[:, each], weights) for each in judged])
@@ -33,7 +37,8 @@ def scores(study: Study, y: np.ndarray, output: np.ndarray, weights: np.ndarray)
 
 
 def _agreement(true: np.ndarray, predicted: np.ndarray, weights: np.ndarray) -> dict[str, float]:
-    a, b = (values - np.average(values, weights=weights) for values in (true, predicted))
+    a = true - np.average(true, weights=weights)
+    b = predicted - np.average(predicted, weights=weights)
     spread = np.sqrt((weights * a**2).sum() * (weights * b**2).sum())
     r = (weights * a * b).sum() / spread if spread > 0 and np.ptp(predicted) > 0 else np.nan
     return {"mae": float(np.average(np.abs(true - predicted), weights=weights)), "pearson_r": float(r)}
@@ -42,6 +47,8 @@ def _agreement(true: np.ndarray, predicted: np.ndarray, weights: np.ndarray) -> 
 def _ranking(positive: np.ndarray, score: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
     """AUC and average precision. scikit-learn's give the same, but take too long for thousands of resamples."""
     levels = np.unique(-score, return_inverse=True)[1]
-    hits, false = (np.bincount(levels, weights * which) for which in (positive, ~positive))
+    hits = np.bincount(levels, weights * positive)
+    false = np.bincount(levels, weights * ~positive)
     auc = (false * (hits.cumsum() - hits / 2)).sum() / (hits.sum() * false.sum())
-    return auc, np.nansum(hits * hits.cumsum() / (hits + false).cumsum()) / hits.sum()
+    average_precision = np.nansum(hits * hits.cumsum() / (hits + false).cumsum()) / hits.sum()
+    return auc, average_precision

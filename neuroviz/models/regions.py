@@ -38,14 +38,54 @@ def evaluate_regions(
     progress: Callable[[float], object] | None = None,
     **scheme: Any,
 ) -> pd.DataFrame:
-    """Accuracy with one patient left out, for each combination and region. `results` match the rows of `table`."""
+    """Finds how well each body region's trajectories tell groups apart, for each combination of the choices.
+
+    Parameters
+    ----------
+    results
+        A regional-gait `Result` for each row of the table, in its order.
+    table
+        A row per recording.
+    target, group
+        The columns of the label and of the people.
+    groupings
+        Any of "regions", "k-means" and "whole body".
+    kinematics
+        Any of "velocity", "acceleration" and "curvature".
+    encodings
+        Any of "centroids", "regional" (a dictionary per region) and "global" (one for all).
+    models
+        Any that `evaluate` takes.
+    words
+        The size of a dictionary.
+    rings, degrees
+        The bins of a descriptor: the number of rings by magnitude, and the width of a sector.
+    progress
+        Called with 0 to 1.
+    scheme
+        As for `evaluate`: split, folds, repeats, seed and cores. By default, one person is left out at a time.
+
+    Returns
+    -------
+    A row per `grouping`, `kinematic`, `encoding`, `region` and `model`: `accuracy`, its 95% `low` and `high`, and the
+    `majority` baseline.
+
+    Examples
+    --------
+    >>> from neuroviz import models, simulate
+    >>> results, table = simulate.regional_cohort()  # doctest: +SKIP
+    >>> found = models.evaluate_regions(results, table, "condition", "patient", words=30)  # doctest: +SKIP
+    >>> found.pivot(index="region", columns="model", values="accuracy")  # doctest: +SKIP
+    """
     if len(results) != len(table) or not all("trajectories" in result.tables for result in results):
         raise InputError("Give a regional-gait result with trajectories for each row of the table.")
     for given, allowed in ((groupings, GROUPINGS), (kinematics, KINEMATICS), (encodings, ENCODINGS)):
         if not given or set(given) - set(allowed):
             raise InputError(f"{list(given)} cannot be compared; choose one or more of {', '.join(allowed)}.")
     study = Study.of(table, target, group, "multiclass")
-    rows, combinations = [], list(product(groupings, kinematics, encodings))
+    scheme.setdefault("split", "person")
+    rows = []
+    combinations = list(product(groupings, kinematics, encodings))
     for step, (grouping, kind, encoding) in enumerate(combinations):
         board = Dartboard(kind, rings, degrees)
         parts = [grouped(results[row].tables["trajectories"], grouping) for row in study.rows]
@@ -54,13 +94,13 @@ def evaluate_regions(
         for place, (region, model) in enumerate(product(descriptors, models), 1):
             recipe = Recipe(model, study.task, len(study.classes))
             fit = partial(_fit_and_predict, encoder, region, recipe, study.y)
-            found = cross_validate(study, fit, {"model": model}, **{"split": "person", **scheme})
+            found = cross_validate(study, fit, {"model": model}, **scheme)
             combination = {"grouping": grouping, "kinematic": kind, "encoding": encoding}
             rows.append(combination | {"region": region, "model": model} | found.interval("accuracy"))
             if progress:
                 progress((step + place / (len(descriptors) * len(models))) / len(combinations))
     result = pd.DataFrame(rows)
-    result.attrs = {"left_out": study.left_out, "notes": study_warnings(study, found.settings["split"])}
+    result.attrs = {"left_out": study.left_out, "notes": study_warnings(study, scheme["split"])}
     return result
 
 
@@ -75,20 +115,18 @@ class _Encoder:
     """Turns each recording's trajectories into one row. Dictionaries are learnt from the training recordings alone."""
 
     def __init__(self, descriptors: dict[str, list[np.ndarray]], encoding: str, words: int) -> None:
-        self._descriptors, self._encoding, self._words = descriptors, encoding, words
-        self._dictionary, self._centroids = cache(self._learn), cache(self._own_centroids)
+        self._descriptors = descriptors
+        self._encoding = encoding
+        self._words = words
+        self._dictionary = cache(self._learn)
+        self._centroids = cache(self._own_centroids)
 
     def encoded(self, region: str, train: tuple[int, ...]) -> np.ndarray:
         if self._encoding == "centroids":
             return self._centroids(region)
-        words = self._dictionary((region,) if self._encoding == "regional" else tuple(self._descriptors), train)
-        rows = []
-        for own in self._descriptors[region]:
-            nearest = (own @ words.T - (words**2).sum(axis=1) / 2).argmax(axis=1)
-            rows.append(
-                np.bincount(nearest, minlength=len(words)) / len(own) if len(own) else np.full(len(words), np.nan)
-            )
-        return np.array(rows)
+        regions = (region,) if self._encoding == "regional" else tuple(self._descriptors)
+        words = self._dictionary(regions, train)
+        return np.array([_word_shares(own, words) for own in self._descriptors[region]])
 
     def _learn(self, regions: tuple[str, ...], train: tuple[int, ...]) -> np.ndarray:
         sample = np.concatenate([self._descriptors[region][row] for region in regions for row in train])
@@ -101,14 +139,20 @@ class _Encoder:
         for own in self._descriptors[region]:
             centres = _k_means(own, CENTROIDS) if len(own) else np.full((1, own.shape[1]), np.nan)
             order = np.argsort(centres @ np.arange(own.shape[1]) / centres.sum(axis=1))
-            rows.append(centres[order][np.linspace(0, len(order) - 1, CENTROIDS).round().astype(int)].ravel())
+            places = np.linspace(0, len(order) - 1, CENTROIDS).round().astype(int)
+            rows.append(centres[order][places].ravel())
         return np.array(rows)
+
+
+def _word_shares(descriptors: np.ndarray, words: np.ndarray) -> np.ndarray:
+    """The share of the descriptors that lies nearest to each word."""
+    if not len(descriptors):
+        return np.full(len(words), np.nan)
+    nearest = (descriptors @ words.T - (words**2).sum(axis=1) / 2).argmax(axis=1)
+    return np.bincount(nearest, minlength=len(words)) / len(descriptors)
 
 
 def _k_means(rows: np.ndarray, count: int) -> np.ndarray:
     distinct, weights = np.unique(rows, axis=0, return_counts=True)
-    return (
-        KMeans(min(count, len(distinct)), n_init=1, max_iter=20, random_state=0)
-        .fit(distinct, sample_weight=weights)
-        .cluster_centers_
-    )
+    clusters = KMeans(min(count, len(distinct)), n_init=1, max_iter=20, random_state=0)
+    return clusters.fit(distinct, sample_weight=weights).cluster_centers_

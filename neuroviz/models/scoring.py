@@ -15,6 +15,7 @@ from neuroviz.models.study import Study
 from neuroviz.models.tabular import as_matrix, evaluate
 
 LEAST_PEOPLE = 3  # for each score
+_CURVE_SIZES = (1, 2, 3, 5, 8, 13, 21)  # training examples of each score
 
 
 def shortfall(examples: pd.DataFrame) -> str:
@@ -34,22 +35,75 @@ def _features(examples: pd.DataFrame, item: str) -> list[str]:
 
 
 def evaluate_scorer(examples: pd.DataFrame, item: str, model: str = "linear-svm") -> Evaluation:
-    """`examples` has a row per recording of one item: its features, `patient`, and the clinician's `score`."""
+    """Cross-validates a model of one Fugl-Meyer item's score, with people held out.
+
+    Parameters
+    ----------
+    examples
+        A row per recording of one item: its features, `patient`, and the clinician's `score`. It takes three people
+        for each of 0, 1 and 2.
+    item
+        The item's name, which decides the features.
+    model
+        Any that `evaluate` takes.
+
+    Returns
+    -------
+    An `Evaluation`, which `train` takes.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import models
+    >>> ranges = [0, 5, 10, 60, 65, 70, 120, 125, 130]
+    >>> examples = pd.DataFrame({"patient": range(9), "score": sorted([0, 1, 2] * 3), "elbow_flexion_range": ranges})
+    >>> models.evaluate_scorer(examples, "elbow-flexion").metrics["accuracy"]
+    1.0
+    """
     return evaluate(examples, "score", "patient", "multiclass", features=_features(examples, item), model=model)
 
 
 def learning_curve(examples: pd.DataFrame, item: str, model: str = "linear-svm") -> pd.DataFrame:
-    """Accuracy for held-out people against the number of training examples of each score (Otten's Fig. 7)."""
+    """Shows how accuracy for held-out people grows with the training examples of each score (Otten's Fig. 7).
+
+    Parameters
+    ----------
+    examples
+        A row per recording of one item: its features, `patient`, and the clinician's `score`. It takes three people
+        for each of 0, 1 and 2.
+    item
+        The item's name, which decides the features.
+    model
+        Any that `evaluate` takes.
+
+    Returns
+    -------
+    A row per number of `examples`, below that of the rarest score: `accuracy`, its 95% `low` and `high`, and the
+    `majority` baseline.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import models
+    >>> ranges = [0, 5, 10, 60, 65, 70, 120, 125, 130]
+    >>> examples = pd.DataFrame({"patient": range(9), "score": sorted([0, 1, 2] * 3), "elbow_flexion_range": ranges})
+    >>> models.learning_curve(examples, "elbow-flexion")[["examples", "accuracy"]]
+       examples  accuracy
+    0         1       1.0
+    1         2       1.0
+    """
     study = Study.of(examples, "score", "patient", "multiclass")
-    x, recipe = as_matrix(study.table, _features(examples, item)), Recipe(model, study.task, len(study.classes))
+    x = as_matrix(study.table, _features(examples, item))
+    recipe = Recipe(model, study.task, len(study.classes))
 
     def from_few(count: int, train: np.ndarray, test: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
         shuffled = np.random.default_rng(int(test[0])).permutation(train)
         few = shuffled[pd.Series(shuffled).groupby(study.y[shuffled]).cumcount() < count]
         return recipe.fit(x[few], study.y[few])(x[test]), {}
 
-    return pd.DataFrame(
-        {"examples": count} | cross_validate(study, partial(from_few, count), {"model": model}).interval("accuracy")
-        for count in (1, 2, 3, 5, 8, 13, 21)
-        if count < np.bincount(study.y).min()
-    )
+    rows = []
+    for count in _CURVE_SIZES:
+        if count < np.bincount(study.y).min():
+            evaluation = cross_validate(study, partial(from_few, count), {"model": model})
+            rows.append({"examples": count, **evaluation.interval("accuracy")})
+    return pd.DataFrame(rows)

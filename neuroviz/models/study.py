@@ -20,6 +20,8 @@ _NEGATIVE = (*CONTROLS, "on")
 
 @dataclass(frozen=True, eq=False)
 class Study:
+    """The rows that a model can learn from, with their labels and people."""
+
     table: pd.DataFrame  # only the rows that have a label and a person
     target: str
     task: str
@@ -35,9 +37,11 @@ class Study:
     def of(
         cls, table: pd.DataFrame, target: str, group: str, task: str, site: str | None = None, positive: Any = None
     ) -> "Study":
+        """Checks the columns, and keeps the usable rows that have a label, a person and any site asked for."""
         if task not in TASKS:
             raise InputError(f"There is no task called {task!r}; choose one of {', '.join(TASKS)}.")
-        target, group = column(table, target), column(table, group)
+        target = column(table, target)
+        group = column(table, group)
         site = column(table, site) if site else None
         needed = table[list(dict.fromkeys(filter(None, (target, group, site))))]
         rows = np.flatnonzero((needed.notna() & (needed != "")).all(axis=1) & is_usable(table))
@@ -59,6 +63,7 @@ class Study:
         return cls(usable, target, task, classes, y, people, sites, rows, unlabelled, tuple(cautions(table)))
 
     def splits(self, scheme: str, folds: int, seed: int) -> list[Split]:
+        """The places of each fold's training and test rows, for a scheme of `SPLITS`."""
         if scheme not in SPLITS:
             raise InputError(f"There is no split called {scheme!r}; choose one of {', '.join(SPLITS)}.")
         if folds < 2:
@@ -66,8 +71,10 @@ class Study:
         people = pd.factorize(self.people)[0]
         if scheme == "video":
             return list(KFold(min(folds, len(people)), shuffle=True, random_state=seed).split(people))
-        if scheme != "site":
-            return split_people(people, folds if scheme == "people" else len(people), seed)
+        if scheme == "people":
+            return split_people(people, folds, seed)
+        if scheme == "person":
+            return split_people(people, len(people), seed)
         if self.sites is None or len(set(self.sites)) < 2:
             raise InputError("Leaving one site out needs a site column with two sites or more; name it with site.")
         # Someone seen at two sites is kept out of training wherever they are tested.
@@ -82,6 +89,7 @@ class Study:
 
 
 def split_people(people: np.ndarray, folds: int, seed: int) -> list[Split]:
+    """Shuffled folds that keep each person's rows together; at most one fold a person."""
     codes = pd.factorize(people)[0]
     return list(GroupKFold(min(folds, codes.max() + 1), shuffle=True, random_state=seed).split(codes, groups=codes))
 

@@ -13,8 +13,8 @@ from sklearn.impute import SimpleImputer
 from neuroviz.cohort.columns import Features, feature_columns, is_rating
 from neuroviz.cohort.comparable import comparable
 from neuroviz.errors import InputError
-from neuroviz.models.estimators import SETTINGS, Recipe, has_lightgbm
-from neuroviz.models.evaluation import Evaluation, cross_validate
+from neuroviz.models.estimators import SETTINGS, Recipe, default_settings, has_lightgbm
+from neuroviz.models.evaluation import Evaluation, ModelSettings, cross_validate
 from neuroviz.models.study import Split, Study, split_people
 from neuroviz.notices import NoticeKind
 
@@ -51,29 +51,72 @@ def evaluate(
     select: bool = False,
     **scheme: Any,
 ) -> Evaluation:
-    """Cross-validates a model with the people of `group` held out.
+    """Cross-validates a model on a table of features, with people held out.
 
-    `tune` is a number of Optuna trials and `select` switches on recursive feature elimination, both inside each fold.
-    `positive` names the class that a binary task looks for.
-    `scheme`: split (people, person, site or video), folds, repeats, seed, cores and progress.
+    Imputing, scaling, selection and tuning see only each fold's training rows.
+
+    Parameters
+    ----------
+    table
+        A row per recording.
+    target, group
+        The columns of the label and of the people.
+    task
+        "regression", "binary", "multiclass" or "ordinal".
+    exclude
+        Columns that are not features. Name any other rating here, or it will give the label away.
+    features
+        The columns to use; by default, every other numeric one.
+    model
+        "ensemble" (the mean of an SVM, LightGBM and extra trees), "logistic" (ridge, for regression),
+        "random-forest", "gradient-boosting", "lightgbm", "xgboost", "svm", "linear-svm" or "mlp".
+    site
+        The column of sites, for the split by site.
+    positive
+        The class that a binary task looks for; by default, the one that is not called normal, control or the like.
+    tune
+        The number of Optuna trials in each fold.
+    select
+        True for recursive feature elimination in each fold.
+    scheme
+        split: "people" (grouped k-fold, the default), "person" or "site" (one left out at a time), or "video".
+        folds, repeats, seed: 10, 1 and 0 by default.
+        cores: how many to use; by default, all.
+        progress: called with 0 to 1.
+
+    Returns
+    -------
+    An `Evaluation`. Its `table` has the metrics with intervals and baselines, and its `warnings` say why they may
+    mislead.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> table = nv.read_table(nv.demo("cohort_tapping.csv"))
+    >>> features = ["amplitude_mean", "speed_mean", "interval_cv"]
+    >>> evaluation = nv.evaluate(table, "score", "person", features=features, model="logistic", folds=2)
+    >>> round(evaluation.metrics["pearson_r"], 1), [notice.code for notice in evaluation.warnings]
+    (0.9, ['simulated-table'])
     """
-    study = Study.of(table, target, group, task, site if scheme.get("split") == "site" else None, positive)
+    held_out_site = site if scheme.get("split") == "site" else None
+    study = Study.of(table, target, group, task, held_out_site, positive)
     excluded = [exclude] if isinstance(exclude, str) else list(exclude)
-    asked = comparable(table, features, [target, group, site, *excluded]).features
-    # Left to itself, it takes only those that the labelled rows have.
-    names = [name for name in asked if features is not None or study.table[name].notna().any()]
+    names = comparable(table, features, [target, group, site, *excluded]).features
+    if features is None:  # left to itself, it takes only those that the labelled rows have
+        names = [name for name in names if study.table[name].notna().any()]
     names = feature_columns(study.table, names)
     recipe = Recipe(model, task, len(study.classes), scheme.get("seed", 0))
     x = as_matrix(study.table, names)
-
     units = np.arange(len(x)) if scheme.get("split") == "video" else study.people
 
     def fit_and_predict(train: np.ndarray, test: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
         kept, tuned = choose(recipe, x[train], study.y[train], units[train], tune, select)
         output = tuned.fit(x[np.ix_(train, kept)], study.y[train])(x[np.ix_(test, kept)])
-        return output, tuned.settings | ({"features": [names[place] for place in kept]} if select else {})
+        if select:
+            return output, {**tuned.settings, "features": [names[place] for place in kept]}
+        return output, tuned.settings
 
-    settings = {"model": model, "group": group, "features": names, "tune": int(tune), "select": bool(select)}
+    settings = ModelSettings(model=model, group=group, features=names, tune=int(tune), select=bool(select))
     evaluation = cross_validate(study, fit_and_predict, settings, **scheme)
     if copies := label_copies(study, names):
         evaluation.warnings.append(_LABEL_COPIES(features=", ".join(copies)))
@@ -85,13 +128,15 @@ def evaluate(
 
 
 def as_matrix(table: pd.DataFrame, names: list[str]) -> np.ndarray:
+    """The columns as floats, with NaN for whatever is not finite."""
     values = table[names].to_numpy(float, na_value=np.nan)
     return np.where(np.isfinite(values), values, np.nan)
 
 
 def label_copies(study: Study, names: list[str]) -> list[str]:
     """Features whose ranks follow the label's almost wholly, or that often have the label's very value."""
-    labels, copies = pd.Series(study.y, study.table.index), []
+    labels = pd.Series(study.y, study.table.index)
+    copies = []
     for name in names:
         values = study.table[name].astype(float).dropna()
         if len(values) >= 8 and values.nunique() > 1 and labels[values.index].nunique() > 1:
@@ -115,39 +160,44 @@ def choose(
         return kept, recipe
     inner = split_people(people, INNER_FOLDS, recipe.seed)
     if select and len(kept) > 1:
-        by_order = recipe.task in ("regression", "ordinal")
-        ranker = (ExtraTreesRegressor if by_order else ExtraTreesClassifier)(
-            25, min_samples_leaf=3, max_features=0.4, random_state=recipe.seed
-        )
-        scoring = "neg_mean_squared_error" if by_order else "accuracy"
-        elimination = RFECV(ranker, step=0.15, min_features_to_select=min(2, len(kept)), cv=inner, scoring=scoring)
-        kept = kept[
-            elimination.fit(SimpleImputer(strategy="median", keep_empty_features=True).fit_transform(x), y).support_
-        ]
-    return kept, _tuned(recipe, x[:, kept], y, inner, tune) if tune else recipe
+        kept = kept[_selected(recipe, x, y, inner)]
+    if tune:
+        recipe = _tuned(recipe, x[:, kept], y, inner, tune)
+    return kept, recipe
+
+
+def _selected(recipe: Recipe, x: np.ndarray, y: np.ndarray, inner: list[Split]) -> np.ndarray:
+    """Marks the features that recursive elimination keeps."""
+    by_order = recipe.task in ("regression", "ordinal")
+    trees = ExtraTreesRegressor if by_order else ExtraTreesClassifier
+    ranker = trees(25, min_samples_leaf=3, max_features=0.4, random_state=recipe.seed)
+    scoring = "neg_mean_squared_error" if by_order else "accuracy"
+    elimination = RFECV(ranker, step=0.15, min_features_to_select=2, cv=inner, scoring=scoring)
+    filled = SimpleImputer(strategy="median", keep_empty_features=True).fit_transform(x)
+    return elimination.fit(filled, y).support_
 
 
 def _tuned(recipe: Recipe, x: np.ndarray, y: np.ndarray, inner: list[Split], trials: int) -> Recipe:
     import optuna
 
     def loss(trial: optuna.Trial) -> float:
-        settings = {
-            name: trial.suggest_int(name, int(low), int(high), log=True)
-            if isinstance(low, int)
-            else trial.suggest_float(name, low, high, log=True)
-            for name, (_, low, high) in SETTINGS[recipe.model].items()
-        }
+        settings: dict[str, float] = {}
+        for name, (_, low, high) in SETTINGS[recipe.model].items():
+            if isinstance(low, int):
+                settings[name] = trial.suggest_int(name, low, int(high), log=True)
+            else:
+                settings[name] = trial.suggest_float(name, low, high, log=True)
         total = 0.0
         for train, test in inner:
             output = replace(recipe, settings=settings).fit(x[train], y[train])(x[test])
-            # Brier's score for classes: accuracy moves in steps too coarse to tune by.
-            total += (
-                (output - np.eye(recipe.classes)[y[test]]) ** 2 if recipe.classes else np.abs(output[:, 0] - y[test])
-            ).sum()
+            if recipe.classes:  # Brier's score: accuracy moves in steps too coarse to tune by
+                total += ((output - np.eye(recipe.classes)[y[test]]) ** 2).sum()
+            else:
+                total += np.abs(output[:, 0] - y[test]).sum()
         return total
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     search = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=recipe.seed, n_startup_trials=6))
-    search.enqueue_trial({name: limits[0] for name, limits in SETTINGS[recipe.model].items()})
+    search.enqueue_trial(default_settings(recipe.model))
     search.optimize(loss, trials)
     return replace(recipe, settings=search.best_params)

@@ -30,6 +30,7 @@ from neuroviz.version import __version__
 
 FORMAT = 1
 _CHECKED_ROWS = 20
+_MOST_DRIFT = 0.02  # in probability, or in SDs of the label
 _NO_ESTIMATE = NoticeKind(
     "too-few-features",
     "unusable",
@@ -75,15 +76,43 @@ class About(TypedDict):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
+    """A model fitted to a whole table. `train` and `load_model` make one.
+
+    Parameters
+    ----------
+    recipe
+        The kind of model, its task, seed and tuned settings.
+    features
+        The columns that it takes.
+    x, y
+        The training values and labels; classes are coded from 0.
+    about
+        Its `target`, `classes` and `exam`, whether the table was `simulated`, neuroviz's `version`, and its
+        `evaluation`.
+    check
+        Its output for the first training rows when it was saved, to notice if other libraries change it.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import models
+    >>> table = pd.DataFrame({"person": range(8), "group": ["control", "PD"] * 4, "speed": [5, 1, 6, 2] * 2})
+    >>> evaluation = models.evaluate(table, "group", "person", "binary", model="logistic", folds=8)
+    >>> model = models.train(table, evaluation)
+    >>> model.predict(pd.DataFrame({"speed": [1.5, 5.5]}))["predicted"].tolist()
+    ['PD', 'control']
+    """
+
     recipe: Recipe
     features: list[str]
     x: np.ndarray
     y: np.ndarray
     about: About
-    check: list[list[float]] | None = None  # its output for the first training rows, when it was saved
+    check: list[list[float]] | None = None
 
     @cached_property
     def output(self) -> Output:
+        """The function from a matrix of features to predictions or probabilities, fitted on first use."""
         with warnings.catch_warnings(action="ignore"):
             fitted = self.recipe.fit(self.x, self.y)
 
@@ -94,19 +123,45 @@ class Model:
         return quietly
 
     def rows_of(self, data: pd.DataFrame | Result) -> pd.DataFrame:
-        """The rows that the model takes. One trained on single hands takes each measured side of a Result."""
+        """Gives the rows that the model would take.
+
+        Parameters
+        ----------
+        data
+            A table with the model's features, or a `Result`.
+
+        Returns
+        -------
+        A table. For a model trained on single hands, a `Result` gives a row per measured side.
+        """
         if isinstance(data, Result):
             if self.about["exam"] not in (None, data.exam):
                 raise InputError(f"This model was trained on {self.about['exam']}, not {data.exam}; choose another.")
             data = pd.DataFrame([data.features]).assign(exam=data.exam, simulated=data.simulated)
-            data = min(data, by_side(data), key=lambda rows: len(set(self.features) - set(rows)))
+            sided = by_side(data)
+            if len(self._lacking(sided)) < len(self._lacking(data)):
+                data = sided
         data = with_exam_columns(data, self.features)
-        if lacking := [name for name in self.features if name not in data]:
+        if lacking := self._lacking(data):
             raise InputError(f"The model needs features that are not here: {', '.join(lacking[:5])}; choose another.")
         return data
 
+    def _lacking(self, rows: pd.DataFrame) -> list[str]:
+        return [name for name in self.features if name not in rows]
+
     def predict(self, data: pd.DataFrame | Result) -> pd.DataFrame:
-        """A row per row of data: `predicted`, class probabilities, and `warning` where it is not to be trusted."""
+        """Estimates the label of new recordings.
+
+        Parameters
+        ----------
+        data
+            A table with the model's features, or a `Result`.
+
+        Returns
+        -------
+        A row for each of `rows_of(data)`: `predicted`, `p_LABEL` for each class, a `warning` where it is not to be
+        trusted, the same as `notices`, and any `side`. An unusable or mostly missing row has NaN.
+        """
         rows = self.rows_of(data)
         values = as_matrix(rows, self.features)
         notices = [
@@ -140,25 +195,39 @@ class Model:
 
     @cached_property
     def _has_drifted(self) -> bool:
-        tolerance = 0.02 * (1 if self.recipe.classes else self.y.std())
-        return self.check is not None and not np.allclose(
-            self.output(self.x[:_CHECKED_ROWS]), self.check, atol=tolerance
-        )
+        if self.check is None:
+            return False
+        scale = 1 if self.recipe.classes else self.y.std()
+        return not np.allclose(self.output(self.x[:_CHECKED_ROWS]), self.check, atol=_MOST_DRIFT * scale)
 
     def to_json(self) -> str:
+        """Gives what `save` writes.
+
+        Returns
+        -------
+        JSON text, which holds the training values but not whose they are.
+        """
         content = {
             "neuroviz_model": FORMAT,
             "about": self.about,
             "recipe": asdict(self.recipe),
             "features": self.features,
+            "check": self.check or self.output(self.x[:_CHECKED_ROWS]).tolist(),
+            "x": np.where(np.isnan(self.x), np.array(None), self.x).tolist(),
+            "y": self.y.tolist(),
         }
-        content["check"] = self.check or self.output(self.x[:_CHECKED_ROWS]).tolist()
-        return json.dumps(
-            content | {"x": np.where(np.isnan(self.x), np.array(None), self.x).tolist(), "y": self.y.tolist()}
-        )
+        return json.dumps(content)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """An earlier model is replaced. Any other file is kept as NAME.1.bak, unless `overwrite` is set."""
+        """Writes the model for `load_model`. The file holds the training values, but not whose they are.
+
+        Parameters
+        ----------
+        path
+            A JSON file. An earlier model is replaced; any other file is kept as NAME.1.bak.
+        overwrite
+            True to replace any file without keeping it.
+        """
 
         def is_own(earlier: Path) -> bool:
             return overwrite or first_bytes(earlier).startswith(b'{"neuroviz_model"')
@@ -174,7 +243,28 @@ class Model:
 
 
 def train(table: pd.DataFrame, evaluation: Evaluation) -> Model:
-    """Fits what `evaluation` judged to the whole table, and notes how well that did on held-out rows."""
+    """Fits what an evaluation judged to the whole table, and notes how well that did on held-out rows.
+
+    Parameters
+    ----------
+    table
+        The table that was evaluated.
+    evaluation
+        From `evaluate`. Any tuning and selection are done again, on all rows.
+
+    Returns
+    -------
+    A `Model`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import models
+    >>> table = pd.DataFrame({"person": range(8), "group": ["control", "PD"] * 4, "speed": [5, 1, 6, 2] * 2})
+    >>> evaluation = models.evaluate(table, "group", "person", "binary", model="logistic", folds=8)
+    >>> models.train(table, evaluation)
+    <Model of group: logistic on 8 rows, 1 features>
+    """
     settings = evaluation.settings
     if "features" not in settings:
         raise InputError("Only a model on features can be trained and saved; evaluate one with nv.evaluate.")
@@ -197,14 +287,37 @@ def train(table: pd.DataFrame, evaluation: Evaluation) -> Model:
 
 
 def load_model(path: PathLike) -> Model:
+    """Opens a saved model. The file runs no code: the model is fitted again from the values in it.
+
+    Parameters
+    ----------
+    path
+        A file from `Model.save`.
+
+    Returns
+    -------
+    A `Model`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import models
+    >>> table = pd.DataFrame({"person": range(8), "group": ["control", "PD"] * 4, "speed": [5, 1, 6, 2] * 2})
+    >>> evaluation = models.evaluate(table, "group", "person", "binary", model="logistic", folds=8)
+    >>> models.train(table, evaluation).save("model.json")
+    >>> models.load_model("model.json").features
+    ['speed']
+    """
     file = checked_file(path, 100, "train it on fewer rows")
     try:
         stored = json.loads(file.read_bytes())
         if stored["neuroviz_model"] > FORMAT:
             raise InputError(f"'{file.name}' was saved by a newer neuroviz; update neuroviz.")
-        recipe, about = Recipe(**stored["recipe"]), stored["about"]
+        recipe = Recipe(**stored["recipe"])
+        about = stored["about"]
         features = [str(name) for name in stored["features"]]
-        x, y = np.array(stored["x"], float), np.array(stored["y"], int if recipe.classes else float)
+        x = np.array(stored["x"], float)
+        y = np.array(stored["y"], int if recipe.classes else float)
         check = np.array(stored["check"], float).reshape(min(len(y), _CHECKED_ROWS), max(recipe.classes, 1))
         judged = about["evaluation"]
         fits = (
