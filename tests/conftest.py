@@ -16,6 +16,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        is_marked = item.get_closest_marker("slow") or item.get_closest_marker("browser")
+        if not (is_marked or {"reference", "tracked", "chromium"} & set(item.fixturenames)):
+            item.add_marker("quick")
+
+
 def unavailable(reason):
     """CI must run everything; elsewhere a missing piece is a skip that says what is missing."""
     (pytest.fail if os.environ.get("NEUROVIZ_REQUIRE_ALL") else pytest.skip)(reason)

@@ -62,7 +62,7 @@ def spoilt(people):
     ]
     yield [dataclasses.replace(person, points=person.points / 10)]
     yield [person.trimmed(person.time[len(hidden) // 4], person.time[len(hidden) // 2])]
-    yield [dataclasses.replace(person, points=np.repeat(person.points[[len(hidden) // 2]], len(hidden), axis=0))]
+    yield [dataclasses.replace(person, points=np.broadcast_to(np.nanmedian(person.points, axis=0), hidden.shape))]
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore::UserWarning")

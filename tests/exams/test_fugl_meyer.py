@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import neuroviz as nv
-from neuroviz import assessment, models
+from neuroviz import assessment, models, simulate
 from neuroviz.exams.fugl_meyer import ITEMS, Item
 from neuroviz.exams.fugl_meyer.criteria import Reach
 from neuroviz.exams.fugl_meyer.exam import speed_normalised
@@ -185,3 +185,11 @@ def test_a_recording_from_the_wrong_view_is_pointed_out(filmed, other):
         return any(f"looks filmed from the {ITEMS[filmed].view}" in warning for warning in result.warnings)
 
     assert warns(other) and not warns(filmed)
+
+
+def test_a_movement_without_an_end_gets_no_score_for_speed():
+    recording = simulate.upper_limb("speed").recording(metric=True)
+    options = {"item": "speed", "side": "right", "other_seconds": 1}
+    ends = nv.analyze(recording, "fugl-meyer", **options).events["movement_ends"]
+    result = nv.analyze(recording, "fugl-meyer", corrections={"removed": {"movement_ends": ends}}, **options)
+    assert "start and end were not found" in result.missing["provisional_score"]

@@ -70,8 +70,9 @@ def test_every_row_of_a_format_1_workspace_outlives_the_migration(tmp_path):
         assert result.to_dict()["features"] == json.loads(row.features) and result.version == "0.1.0"
         assert (result.events, result.settings) == (details["events"], details["settings"])
         assert result.warnings[:-1] == details["warnings"] and "redrawn" in result.warnings[-1]
-        assert "other" not in [notice.code for notice in result.warnings] and len(result.signals)
+        assert len(result.signals)
         assert result.quality == workspace.recordings().set_index("recording")["quality"][row.recording]
+    assert [notice.code for notice in workspace.result(1).warnings] == ["simulated", "few-cycles", "chart-redrawn"]
 
 
 @pytest.mark.parametrize(

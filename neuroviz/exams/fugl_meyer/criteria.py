@@ -139,6 +139,8 @@ class Steadiness:
         shaking = movement.features["shakiness"]
         if not movement.features["wrist_travel"] > LEAST_TRAVEL:
             return np.nan, "the wrist was not seen to travel"
+        if np.isnan(shaking):
+            return np.nan, "the wrist was not seen for long enough"
         faults = sum(shaking > limit for limit in (SLIGHT_SHAKING, MARKED_SHAKING))
         return 2 - faults, f"the wrist shook by {shaking:.1%} of a forearm's length"
 
@@ -155,6 +157,8 @@ class Quickness:
         other = movement.options["other_seconds"]
         if not movement.features["wrist_travel"] > LEAST_TRAVEL:
             return np.nan, "the wrist was not seen to travel"
+        if np.isnan(own):
+            return np.nan, "the movement's start and end were not found"
         if other is None:
             return np.nan, f"it took {own:.1f} s; enter the unaffected arm's time to compare with"
         faults = sum(own - other >= limit for limit in (SLIGHTLY_SLOWER, MARKEDLY_SLOWER))
