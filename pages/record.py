@@ -16,8 +16,9 @@ guide, camera = st.columns([2, 3], gap="medium")
 with guide:
     exam = get_exam(exam_box("record-exam"))
     st.write(exam.instructions)
-    st.video(str(DEMO_FOLDER / next(iter(exam.demos.values()))), loop=True, autoplay=True, muted=True)
-    st.caption("A simulated demonstration.")
+    if exam.demos:
+        st.video(str(DEMO_FOLDER / next(iter(exam.demos.values()))), loop=True, autoplay=True, muted=True)
+        st.caption("A simulated demonstration.")
 with camera:
     seconds = st.number_input("Duration (s)", 2, MOST_SECONDS, exam.seconds, width=200)
     take = recorder(seconds, "recorder")

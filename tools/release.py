@@ -1,7 +1,7 @@
 """What a release offers, and what it measures in the demos. The tests hold later code to both.
 
 python -m tools.release demos        after an exam's value has changed on purpose
-python -m tools.release keypoints    after the tracker or a clip has; it remakes the values too
+python -m tools.release keypoints    after the tracker or a clip has; it remakes the values too. Clips may be named.
 python -m tools.release interface    only when a release is made
 """
 
@@ -128,9 +128,11 @@ def _rounded(person: nv.Recording) -> nv.Recording:
     )
 
 
-def _track_demos() -> None:
+def _track_demos(names: list[str]) -> None:
     DEMO_KEYPOINTS.mkdir(exist_ok=True)
     for file, exam, _ in demo_cases().values():
+        if names and file not in names:
+            continue
         with (DEMO_KEYPOINTS / f"{Path(file).stem}.npz").open("wb") as target:
             write_people([_rounded(person) for person in nv.load(nv.demo(file), exam)], target)
 
@@ -153,9 +155,9 @@ def _write(path: Path, sections: dict[str, Any]) -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] == ["keypoints"]:
-        _track_demos()
-    if sys.argv[1:] in (["demos"], ["keypoints"]):
+    if sys.argv[1:2] == ["keypoints"]:
+        _track_demos(sys.argv[2:])
+    if sys.argv[1:2] in (["demos"], ["keypoints"]):
         _write(DEMO_RESULTS, _demo_results())
     elif sys.argv[1:] == ["interface"]:
         files = {

@@ -1,0 +1,30 @@
+import re
+
+import pytest
+from browser import ROOT
+
+import neuroviz as nv
+from neuroviz import notices
+from neuroviz.exams import REGISTRY
+
+
+def test_the_example_of_a_new_exam_runs_and_can_be_saved_and_reported(tmp_path, monkeypatch):
+    monkeypatch.setitem(REGISTRY, "arm-drift", "")
+    monkeypatch.setitem(notices.DECLARED, "arm-not-raised", None)
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs/new-exam.md").read_text(), re.DOTALL):
+        exec(block, names)
+    workspace = nv.Workspace(tmp_path / "w")
+    assert "Unusable: The left arm was not held out." in nv.visit_report(
+        workspace, workspace.save(names["result"], "P1")
+    )
+
+
+@pytest.mark.parametrize("page", [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")], ids=lambda path: path.name)
+def test_every_link_leads_to_a_page_and_a_heading(page):
+    for target, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if heading:
+            titles = re.findall(r"(?m)^#+ (.*)", linked.read_text(encoding="utf-8"))
+            assert heading in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
