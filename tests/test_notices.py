@@ -26,6 +26,7 @@ def one_hand_too_fast():
     return tapping(left=Rhythm(1.5, count=9), right=Rhythm(4.2, count=25), fps=10).recording()
 
 
+@pytest.mark.slow
 def test_each_kind_is_declared_once_and_the_docs_list_it():
     codes = [kind.code for kinds in notice_reference.declarations().values() for kind in kinds]
     assert len(codes) == len(set(codes)) > 50
@@ -50,7 +51,7 @@ def test_no_code_gives_a_bare_sentence_as_a_warning():
 def spoilt(people):
     """The recording, and what may befall it: a gap, a quarter of the frames, a tenth of the size, a short cut, rest."""
     yield people
-    person = people[0]
+    person = max(people, key=lambda each: np.isfinite(each.points).sum())
     hidden = person.points.copy()
     hidden[len(hidden) // 2 : len(hidden) // 2 + 15] = np.nan
     world = None if person.world is None else person.world[::4]
@@ -67,6 +68,7 @@ def spoilt(people):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore::UserWarning")
 @pytest.mark.parametrize("exam", REGISTRY)
+@pytest.mark.slow
 def test_every_warning_of_every_exam_is_a_declared_notice(exam):
     file, _, options = [case for case in release.demo_cases().values() if case[1] == exam][-1]
     codes = set()
@@ -85,6 +87,7 @@ def test_every_warning_of_every_exam_is_a_declared_notice(exam):
 
 
 @pytest.mark.parametrize("case", release.demo_cases())
+@pytest.mark.slow
 def test_a_demos_options_reproduce_its_result(case):
     file, exam, options = release.demo_cases()[case]
     people = release.pinned_people(file)
@@ -148,6 +151,7 @@ def test_an_exam_written_for_the_release_still_warns_and_decides(monkeypatch):
     assert result.settings["choice"] == result.decisions["choice"] == 11 and "choice" not in result.options
 
 
+@pytest.mark.slow
 def test_quality_shows_in_the_command_the_batch_the_workspace_and_the_report(one_hand_too_fast, tmp_path, capsys):
     (tmp_path / "clips").mkdir()
     nv.write_keypoints(one_hand_too_fast, path := tmp_path / "clips" / "fast.csv")

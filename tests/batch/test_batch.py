@@ -15,6 +15,7 @@ from neuroviz.batch.jobs import find_jobs, measure
 from neuroviz.cli import main
 from neuroviz.simulate import Rhythm, tapping, walking
 
+pytestmark = pytest.mark.slow
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
 COUNT = 16
 

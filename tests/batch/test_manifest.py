@@ -10,9 +10,16 @@ import pandas as pd
 import pytest
 
 import neuroviz as nv
+from neuroviz.batch import workers
 from neuroviz.simulate import Rhythm, tapping
 
 E = "finger-tapping"
+
+
+@pytest.fixture(autouse=True)
+def _without_worker_processes(monkeypatch):
+    """Starting one takes seconds, and test_batch.py covers them."""
+    monkeypatch.setattr(workers, "locally", lambda work, jobs, cores: ((n, work(job)) for n, job in jobs.items()))
 
 
 @pytest.fixture

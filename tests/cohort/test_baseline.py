@@ -29,6 +29,7 @@ def test_distances_follow_hoangs_definition():
         baseline.condition_distances(table)
 
 
+@pytest.mark.slow
 def test_about_five_percent_of_an_unchanged_patients_features_are_flagged():
     random, shares = np.random.default_rng(0), []
     for severity in np.linspace(0, 2.5, 12):
@@ -51,6 +52,7 @@ def test_too_few_baseline_recordings_claim_nothing():
     assert not comparison["changed"].any() and "Nothing is claimed" in baseline.in_words(comparison)
 
 
+@pytest.mark.slow
 def test_the_report_shows_a_real_change_and_needs_no_network(tmp_path):
     workspace = demo_workspace(tmp_path)
     visit = workspace.recordings("SIM-02 worsening")["recording"].iloc[-1]

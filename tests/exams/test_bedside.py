@@ -48,6 +48,7 @@ def test_a_tremor_gives_back_its_frequency_and_size(frequency, size, fps):
     assert result.features["tremor_present_left"] == 0 and "No tremor" in result.missing["tremor_frequency_left"]
 
 
+@pytest.mark.slow
 def test_noise_alone_is_no_tremor():
     for seed in range(30):
         recording = simulate.hand_tremor(right=0, seconds=3 + seed % 10).recording(
@@ -58,6 +59,7 @@ def test_noise_alone_is_no_tremor():
 
 
 @pytest.mark.parametrize("exam", MOVEMENTS)
+@pytest.mark.slow
 def test_the_demo_clips_go_through_the_real_tracker(exam):
     name = f"{exam.replace('-', '_')}.mp4"
     result = nv.analyze(nv.demo(name), exam)
@@ -85,6 +87,7 @@ def test_the_tremor_demo_has_its_true_size():
     assert found["tremor_amplitude_right"] == pytest.approx(0.15, rel=0.15)
 
 
+@pytest.mark.slow
 def test_the_tremor_demo_and_the_still_hand_beside_it():
     found = nv.analyze(nv.demo("hand_tremor.mp4"), "hand-tremor").features
     assert found["tremor_frequency_right"] == pytest.approx(5, abs=0.1)
@@ -124,6 +127,7 @@ def test_real_videos_get_the_right_suggestion(reference):
     assert {name: nv.suggest_exam(reference / "videos" / name) for name in expected} == expected
 
 
+@pytest.mark.slow
 def test_only_a_resting_hand_is_looked_at_less_often(tmp_path):
     from neuroviz.tracking import hands, networks
 

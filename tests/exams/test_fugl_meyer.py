@@ -33,6 +33,7 @@ def test_the_scale_has_33_items_and_66_points():
     }
 
 
+@pytest.mark.slow
 def test_simulated_movements_are_scored_right_for_held_out_people():
     accuracy = simulated_accuracy(people=4, scorers=("linear-svm",))["accuracy"]
     assert (accuracy >= 0.93).all()
@@ -105,6 +106,7 @@ def test_a_sensor_file_names_what_it_lacks(tmp_path, columns, cause):
         nv.analyze(sensor_file(tmp_path, **columns), "fugl-meyer", item="hook-grasp")
 
 
+@pytest.mark.slow
 def test_an_assessment_counts_nothing_unnoticed_and_resumes(tmp_path):
     begun = nv.Assessment(nv.Workspace(tmp_path), "A", "2025-03-31", "right")
     begun.record(measured("elbow-flexion", 2))
@@ -125,6 +127,7 @@ def test_an_assessment_counts_nothing_unnoticed_and_resumes(tmp_path):
         resumed.enter("flexor-reflex", 1)
 
 
+@pytest.mark.slow
 def test_a_model_takes_over_from_the_clinicians_own_examples(tmp_path):
     workspace, new = nv.Workspace(tmp_path), measured("elbow-flexion", 1, seed=99)
     for person in range(4):
@@ -157,6 +160,7 @@ def test_a_new_item_is_one_declaration(monkeypatch):
     assert [measured("arm-lift", score).features["provisional_score"] for score in (0, 2)] == [0, 2]
 
 
+@pytest.mark.slow
 def test_the_rendered_demo_scores_2():
     assert (
         nv.analyze(nv.demo("fugl_meyer_elbow.mp4"), "fugl-meyer", item="elbow-flexion", side="right").features[

@@ -41,6 +41,7 @@ def fullest_bin(paths, kind):
 
 
 @pytest.mark.parametrize("method", ["dis", "farneback"])
+@pytest.mark.slow
 def test_known_motion_of_a_textured_patch_lands_in_the_right_bins(method):
     rising = 0.7 * np.array([np.cos(np.radians(40)), np.sin(np.radians(40))])
     assert fullest_bin(patch_paths(lambda t: rising * t, method), "velocity") == pytest.approx((1, 40, 1), abs=0.05)
@@ -52,6 +53,7 @@ def test_known_motion_of_a_textured_patch_lands_in_the_right_bins(method):
     assert Dartboard("curvature").counts(circling[:, :3]).sum(axis=(0, 1)).argmax() == 10  # towards the centre
 
 
+@pytest.mark.slow
 def test_static_and_jumping_tracks_are_dropped():
     assert len(patch_paths(lambda t: (0, 0))) == len(patch_paths(lambda t: (0.025 * (t > 0.5), 0))) == 0
 
@@ -61,6 +63,7 @@ def boards(result):
     return [Dartboard().descriptors(regional_gait.in_heights(own)).mean(axis=0) for own in groups]
 
 
+@pytest.mark.slow
 def test_a_mirrored_or_rescaled_walk_gives_nearly_the_same_descriptor(tmp_path):
     path = write_video(tmp_path / "a.mp4", frames_of(nv.demo("regional_normal.mp4"), end=2.4))
     skeleton = walking(seconds=4).recording().trimmed(0, 2.39)
@@ -77,6 +80,7 @@ def test_a_mirrored_or_rescaled_walk_gives_nearly_the_same_descriptor(tmp_path):
     assert np.all(np.diff([regional_gait.pixels(own)[..., 1].mean() for own in clusters]) > 0)
 
 
+@pytest.mark.slow
 def test_reduced_arm_swing_shows_in_the_arms_and_not_in_the_legs():
     results, table = regional_cohort()
     found = models.evaluate_regions(results, table, "condition", "patient", words=30, models=["svm"])

@@ -33,6 +33,7 @@ def hidden(recording, start, end):
     halts=st.lists(st.sampled_from([4, 8, 13]), unique=True, max_size=2),
     seed=st.integers(0, 1000),
 )
+@pytest.mark.slow
 def test_simulated_tapping_gives_back_its_truth(rate, fps, amplitude, decrement, slowing, halts, seed):
     rhythm = Rhythm(rate, amplitude, 18, decrement, slowing, halts=tuple((tap, 2.5 / rate) for tap in halts))
     closures, amplitudes, _ = rhythm.truth()

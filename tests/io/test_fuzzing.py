@@ -18,7 +18,7 @@ from neuroviz import cohort
 from neuroviz.io.keypoint_table import keypoint_table
 from neuroviz.simulate import Rhythm, tapping, walking
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::RuntimeWarning")]
 TOKENS = [
     *b',;\t\n"\x00\xff-. 0',
     b"1e308",

@@ -37,6 +37,7 @@ writers = {{
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
+@pytest.mark.slow
 def test_on_a_full_disk_every_earlier_file_stays_and_no_part_is_left(tmp_path):
     code = f"""{SET_UP}
 import resource

@@ -59,6 +59,7 @@ def test_a_useless_model_and_a_rating_among_the_features_are_pointed_out():
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.slow
 def test_every_model_learns_and_its_shap_values_add_up(model):
     for target, task in (
         ("score", "regression"),
@@ -99,6 +100,7 @@ def test_metrics_match_scikit_learn():
 
 
 @pytest.mark.parametrize("split", ["people", "person", "site", "video"])
+@pytest.mark.slow
 def test_labels_that_are_random_per_person_are_learnt_only_by_the_split_by_video(split):
     random, people = np.random.default_rng(1), np.arange(30).repeat(4)
     table = pd.DataFrame(random.normal(size=(30, 4))[people] + random.normal(0, 0.05, (120, 4))).add_prefix("f")
@@ -179,6 +181,7 @@ def test_a_saved_model_scores_a_new_recording_and_says_when_not_to_trust_it(tmp_
 
 
 @pytest.mark.parametrize("model", ["lstm", "cnn"])
+@pytest.mark.slow
 def test_the_deep_baselines_learn_from_keypoints(model):
     try:
         import torch  # noqa: F401

@@ -50,7 +50,8 @@ def test_a_public_name_has_its_parameters_its_return_value_and_an_example(addres
     assert lacking(offered) == [] and ">>>" in offered.__doc__
     if inspect.isclass(offered):
         methods = inspect.getmembers(offered, lambda each: inspect.isfunction(each) or inspect.ismethod(each))
-        assert {name: lacking(each) for name, each in methods if not name.startswith("_") and lacking(each)} == {}
+        own = {name: each for name, each in methods if name[0] != "_" and each.__module__.startswith("neuroviz")}
+        assert {name: lacking(each) for name, each in own.items() if lacking(each)} == {}
 
 
 @pytest.mark.slow

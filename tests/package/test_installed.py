@@ -10,6 +10,8 @@ from browser import ROOT, Server, expect, feature, open_page
 
 from neuroviz.simulate.demos import DEMOS
 
+pytestmark = pytest.mark.slow
+
 
 def run(*command, **how):
     done = subprocess.run(command, capture_output=True, text=True, env={**os.environ, "PYTHONPATH": ""}, **how)

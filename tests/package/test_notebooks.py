@@ -9,6 +9,7 @@ import neuroviz as nv
 from neuroviz.cli import main
 from neuroviz.simulate import tapping
 
+pytestmark = pytest.mark.slow
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 

@@ -5,6 +5,7 @@ import sys
 import tomllib
 from importlib import metadata
 
+import pytest
 from browser import ROOT
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
@@ -15,6 +16,7 @@ from neuroviz.simulate.demos import DEMOS
 from tools.feature_reference import PAGE, reference_text
 
 
+@pytest.mark.slow
 def test_a_missing_system_library_is_named(tmp_path):
     (tmp_path / "cv2.py").write_text("raise ImportError('libGL.so.1: cannot open shared object file')")
     command = [sys.executable, "-m", "neuroviz", "analyze", DEMO_FOLDER / "gait_normal.mp4", "--exam", "gait"]
@@ -33,6 +35,7 @@ def test_the_feature_reference_is_current():
     assert PAGE.read_text(encoding="utf-8") == reference_text(), "run: python -m tools.feature_reference"
 
 
+@pytest.mark.slow
 def test_every_package_that_the_code_imports_is_declared():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = [lines for name, lines in project["optional-dependencies"].items() if name != "dev"]

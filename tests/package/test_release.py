@@ -123,6 +123,7 @@ def test_a_patient_archive_of_format_1_opens_whole(tmp_path):
     assert nv.Assessment(workspace, "007", "2025-04-01", "left").totals()["so_far"].iloc[-1] == 2
 
 
+@pytest.mark.slow
 def test_a_workspace_of_format_1_opens_whole(tmp_path):
     workspace = nv.Workspace(shutil.copytree(FIXTURES / "workspace_v1", tmp_path / "copy"))
     row = workspace.table("finger-tapping").iloc[0]

@@ -87,6 +87,7 @@ def wheels(tmp_path, monkeypatch):
     return folder
 
 
+@pytest.mark.slow
 def test_the_networks_are_fetched_once_and_again_when_one_is_damaged(wheels, tmp_path, capsys):
     content = network_files.read(HAND)
     assert "Fetching" in capsys.readouterr().err and len(list(tmp_path.glob("environment/*.tflite"))) == 4
@@ -95,6 +96,7 @@ def test_the_networks_are_fetched_once_and_again_when_one_is_damaged(wheels, tmp
     assert network_files.read(HAND) == content and "Fetching" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_an_environment_without_pip_or_write_access_gets_them_too(wheels, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pip", None)
     (tmp_path / "environment").write_text("a file, so that nothing can be made in it")
@@ -102,6 +104,7 @@ def test_an_environment_without_pip_or_write_access_gets_them_too(wheels, tmp_pa
     assert len(list(tmp_path.glob("cache/*.tflite"))) == 4
 
 
+@pytest.mark.slow
 def test_a_computer_without_a_network_takes_a_folder(wheels, tmp_path, monkeypatch, capsys):
     stick = tmp_path / "stick"
     assert main(["networks", "--to", str(stick)]) == 0
@@ -117,6 +120,7 @@ def test_a_computer_without_a_network_takes_a_folder(wheels, tmp_path, monkeypat
 
 
 @pytest.mark.smoke
+@pytest.mark.slow
 def test_the_doctor_measures_and_checks_but_names_no_patient(tmp_path, capsys):
     workspace = nv.Workspace(tmp_path / "Mrs Secret")
     workspace.save(nv.analyze(tapping().recording(), "finger-tapping"), "SECRET-1", note="secret")

@@ -21,6 +21,7 @@ def test_a_real_video_is_tracked_saved_and_reported(reference, tmp_path):
 
 
 @pytest.mark.parametrize("model", ["lightgbm", "xgboost"])
+@pytest.mark.slow
 def test_statistics_models_and_figures(model, tmp_path):
     table = nv.read_table(nv.demo("cohort_tapping.csv"))
     features = ["amplitude_mean", "interval_mean", "speed_mean", "amplitude_cv"]

@@ -57,6 +57,7 @@ def test_a_slowed_forearm(measured):
     assert slowed["max_speed_mean_left"] < 0.7 * normal["max_speed_mean_left"]
 
 
+@pytest.mark.slow
 def test_two_people_keep_their_identities_as_they_cross(tmp_path):
     near, far = (walking(view=view, seconds=3, fps=20) for view in ("side", "leftward"))
     both = replace(
@@ -80,6 +81,7 @@ def test_someone_far_away_is_found_and_masked(tmp_path):
     assert mask[tuple(person.middle("hip")[0, ::-1].astype(int))] and 1000 < mask.sum() < 6000
 
 
+@pytest.mark.slow
 def test_the_examiners_hand_is_not_measured(tmp_path):
     time = frame_times(2.5, 20)
 

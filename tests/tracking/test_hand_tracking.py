@@ -20,6 +20,7 @@ def test_demo_clips_give_their_truth(tracked, name):
         assert result.events[event] == pytest.approx(times, abs=0.07)
 
 
+@pytest.mark.slow
 def test_a_hand_keeps_its_side_after_leaving_the_picture(tmp_path):
     def frames():
         for time, rgb in frames_of(NORMAL, end=3.7):
@@ -36,6 +37,7 @@ def test_a_hand_keeps_its_side_after_leaving_the_picture(tmp_path):
     assert any("left hand was out of view" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_small_hands_are_found_with_no_body_to_go_by(tmp_path):
     frames = (
         (time, cv2.copyMakeBorder(cv2.resize(rgb, (320, 240)), 100, 380, 700, 260, cv2.BORDER_REPLICATE))

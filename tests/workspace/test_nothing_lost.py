@@ -168,6 +168,7 @@ def test_erasing_leaves_no_trace_even_in_the_backups(workspace, how):
 @pytest.mark.parametrize(
     "call", [f"import_patient(r'{FIXTURES / 'patient_v1.zip'}')", "delete_video(1)"], ids=["saving", "deleting"]
 )
+@pytest.mark.slow
 def test_no_video_outlives_its_record_after_a_kill(filmed, other, call):
     workspace = filmed if "delete" in call else other
     code = f"""

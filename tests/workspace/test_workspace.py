@@ -105,6 +105,7 @@ def test_saving_again_keeps_one_recording_and_what_was_reported_before(workspace
         workspace.save(result_of(), "B")
 
 
+@pytest.mark.slow
 def test_a_video_is_tracked_and_stored_once_and_deleted_wholly(workspace, video, monkeypatch, tmp_path):
     first = workspace.add(video, "finger-tapping", "SECRET-CODE", keep_video=True)
     monkeypatch.setattr("neuroviz.workspace.store.load", None)
@@ -138,6 +139,7 @@ def test_details_are_checked_and_stay_text(workspace):
     assert "<img src=x" not in nv.visit_report(workspace, number)
 
 
+@pytest.mark.slow
 def test_a_patient_moves_between_workspaces(workspace, video, tmp_path):
     workspace.add(video, "finger-tapping", "A", keep_video=True)
     for seed, patient in enumerate("AB"):
@@ -174,6 +176,7 @@ def test_a_newer_format_is_refused_untouched(workspace):
     assert path.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_process_killed_while_saving_loses_nothing(workspace):
     numbers = []
     for attempt in range(3):
@@ -190,6 +193,7 @@ def test_a_process_killed_while_saving_loses_nothing(workspace):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
 @pytest.mark.parametrize("room", [4_000, 70_000], ids=["for the keypoints", "for the database"])
+@pytest.mark.slow
 def test_a_full_disk_gives_a_message_and_loses_nothing(workspace, room):
     numbers = [workspace.save(result_of(seed), "A") for seed in range(6)]
     limit = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))"
@@ -198,6 +202,7 @@ def test_a_full_disk_gives_a_message_and_loses_nothing(workspace, room):
     assert not list(workspace.folder.rglob("*.partial"))
 
 
+@pytest.mark.slow
 def test_two_processes_write_at_once(tmp_path):
     class Unmade:
         folder = tmp_path / "shared"
