@@ -78,7 +78,8 @@ def timeline_figure(
     margin = max(pd.Timedelta(days=4), (last - first) / 15)  # else one day shows hours
     figure.update_xaxes(range=[first - margin, last + margin], nticks=6)
     declared, _ = declarations([feature], table)[0]
-    return finished(figure, 300, is_simulated(table), yaxis_title=declared.unit)
+    finished(figure, 300, is_simulated(table), yaxis_title=declared.unit)
+    return figure.update_annotations(yanchor="top", selector={"text": "simulated"})  # the legend needs the row above
 
 
 def distances_figure(distances: pd.DataFrame, features: list[str], table: pd.DataFrame | None = None) -> go.Figure:

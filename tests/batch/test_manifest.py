@@ -109,6 +109,7 @@ def test_an_encoding_that_is_given_wins(manifest):
     assert table["person"][0] == "П017" and table.attrs["notes"] == []
 
 
+@pytest.mark.slow
 def test_changed_options_are_measured_again_and_the_clinicians_work_stays(manifest, workspace):
     source = manifest(["a.csv,P1"])
     run(source, workspace=workspace)
@@ -139,6 +140,7 @@ def test_a_table_that_was_edited_since_is_kept(manifest, tmp_path):
     assert (tmp_path / "out.csv.1.bak").read_bytes() == mine
 
 
+@pytest.mark.slow
 def test_what_a_mac_adds_to_folders_and_zips_is_passed_over(manifest, workspace, tmp_path):
     manifest(["study/a.csv,P1"])
     (frames := tmp_path / "study" / "walk").mkdir()
@@ -180,6 +182,7 @@ def test_two_columns_that_disagree_on_who_is_who_are_refused(manifest):
         run(manifest(["a.csv,yes,P1", "b.csv,yes,P2"], "file,patient,person"))
 
 
+@pytest.mark.slow
 def test_a_code_that_was_guessed_is_put_right_by_the_next_run(manifest, workspace):
     notes = run(manifest(["clips/a.csv,Dvořák"], "file,who"), workspace=workspace).attrs["notes"]
     assert "taken from the file's subfolder" in notes[-1]
@@ -190,6 +193,7 @@ def test_a_code_that_was_guessed_is_put_right_by_the_next_run(manifest, workspac
     assert "already saved for patient Dvořák" in run(manifest(["clips/a.csv,P2"]), workspace=workspace)["error"][0]
 
 
+@pytest.mark.slow
 def test_a_second_row_or_run_replaces_and_brings_back_nothing_in_silence(manifest, workspace):
     source = manifest(["a.csv,P1,1", "a.csv,P1,2"], "file,person,speed")
     assert "An earlier row" in run(source, workspace=workspace)["error"][1]

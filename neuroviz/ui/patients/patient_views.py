@@ -41,7 +41,7 @@ def offer_to_measure_again(saved: Workspace, patient: str) -> None:
     if not outdated:
         return
     differing = sum(outdated.values())
-    text = f"{len(outdated)} of this patient's recordings were measured by another version of neuroviz."
+    text = f"Another version of neuroviz measured {len(outdated)} of this patient's recordings."
     with st.container(horizontal=True, vertical_alignment="center"):
         if differing:
             st.warning(f"{text} This one measures {differing} of them differently.", width="stretch")
@@ -64,7 +64,8 @@ def change_view(saved: Workspace, table: pd.DataFrame) -> None:
         labels.__getitem__,
         help="Recordings between which the patient did not change. Their scatter is the noise.",
     )
-    measured = [name for name in key_features(table) if table[name].notna().any()] or key_features(table)
+    usable = table[is_usable(table)]
+    measured = [name for name in key_features(table) if usable[name].notna().any()] or key_features(table)
     row = table[table["recording"] == visit].iloc[0]
     comparison = baseline.against_baseline(table[table["recording"].isin(chosen)], row, measured)
     st.info(baseline.in_words(comparison))
@@ -74,17 +75,17 @@ def change_view(saved: Workspace, table: pd.DataFrame) -> None:
     doubts = [notice for notice in comparison.attrs["notes"] if notice.level != "note"]
     show_notices([*unusable_cautions(table), *(doubts or version_cautions(table))])
     _report_button(saved, table, visit, chosen)
-    names = [name for name in exam_of(table).columns if name in table and table[name].notna().any()]
+    names = [name for name in exam_of(table).columns if name in table and usable[name].notna().any()]
     usual = [
         name for name in comparison.sort_values("changed", ascending=False, kind="stable")["feature"] if name in names
     ]
     shown = st.multiselect("Measures over time", names, usual[:4], lambda name: label_of(name, table))
     bands = baseline.against_baseline(table[table["recording"].isin(chosen)], row, shown) if shown else None
     columns = st.columns(2)
-    for place, name in enumerate(shown if is_usable(table).any() else []):
+    for place, name in enumerate(shown):
         with columns[place % 2]:
             st.markdown(f"**{label_of(name, table)}**")
-            chart(timeline_figure(table[is_usable(table)], name, bands, visit), key=f"timeline-{name}")
+            chart(timeline_figure(usable, name, bands, visit), key=f"timeline-{name}")
     st.html(change_table(comparison, table))
 
 
