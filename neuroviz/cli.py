@@ -287,7 +287,9 @@ def _networks(parsed: argparse.Namespace) -> None:
 
 def _report(outcome: Any, as_json: bool, text: str) -> None:
     for warning in outcome.warnings:
-        print(f"{warning.level.capitalize()}: {warning}", file=sys.stderr)
+        has_span = warning.start is not None and warning.end is not None
+        span = f" ({warning.start:.1f} to {warning.end:.1f} s)" if has_span else ""
+        print(f"{warning.level.capitalize()}: {warning}{span}", file=sys.stderr)
     print(json.dumps(outcome.to_dict(), indent=2, allow_nan=False) if as_json else text)
 
 
@@ -298,5 +300,7 @@ def _as_text(result: "Result") -> str:
         lines += [str(group), *(f"  {row.feature:<40}{row.value:>10.4g} {row.unit}" for row in rows.itertuples())]
     if result.missing:
         lines.append("Missing")
-        lines += [f"  {count:>3} features: {why}" for why, count in table["missing"].value_counts().items() if why]
+        for why, names in table[table["missing"] != ""].groupby("missing", sort=False)["feature"]:
+            others = f" and {len(names) - 1} more" if len(names) > 1 else ""
+            lines.append(f"  {names.iloc[0]}{others}: {why}")
     return "\n".join(lines)

@@ -38,7 +38,7 @@ class Notice(str):
     level
         "note" only informs. With "doubtful" the numbers may be wrong. With "unusable" they are missing.
     side
-        "left" or "right", or "" for the whole recording.
+        "left" or "right", or "" for the whole recording, which "both" also gives.
     start, end
         Seconds on the file's own clock, or None for throughout.
     fix
@@ -70,10 +70,12 @@ class Notice(str):
         end: float | None = None,
         fix: str = "",
     ) -> Notice:
+        if side not in ("left", "right", "both", ""):  # any other would withhold nothing
+            raise ValueError(f"A notice's side is 'left' or 'right', or none for the whole recording, not {side!r}.")
         notice = super().__new__(cls, text)
         notice.code = code
         notice.level = level
-        notice.side = side
+        notice.side = "" if side == "both" else side
         notice.start = None if start is None else float(start)
         notice.end = None if end is None else float(end)
         notice.fix = fix
@@ -140,8 +142,13 @@ class NoticeKind:
     def __call__(
         self, *, side: str = "", start: float | None = None, end: float | None = None, **words: object
     ) -> Notice:
-        cause = self.cause.format(side=side, **words)
-        fix = self.fix.format(side=side, **words)
+        try:
+            cause = self.cause.format(side=side, **words)
+            fix = self.fix.format(side=side, **words)
+        except KeyError as error:
+            raise TypeError(
+                f"The notice {self.code!r} has a place for {error}; give it a value by that name."
+            ) from None
         return Notice(f"{cause} {fix}".strip(), self.code, self.level, side, start, end, fix)
 
 
@@ -158,6 +165,8 @@ def as_notice(warning: str) -> Notice:
     """A bare sentence, as from an exam written for version 0.1, counts as doubtful."""
     if isinstance(warning, Notice):
         return warning
+    if isinstance(warning, NoticeKind):
+        raise TypeError(f"Call the notice kind {warning.code!r} to get a notice, as in sheet.warn(KIND(side=side)).")
     return Notice(warning, OTHER.code, OTHER.level, fix=OTHER.fix)
 
 

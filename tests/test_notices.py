@@ -13,7 +13,7 @@ from browser import ROOT
 import neuroviz as nv
 from neuroviz.cli import main
 from neuroviz.exams import REGISTRY, get_exam
-from neuroviz.notices import DECLARED
+from neuroviz.notices import DECLARED, NoticeKind
 from neuroviz.simulate import Rhythm, tapping
 from tools import notice_reference, release
 
@@ -182,3 +182,48 @@ def test_a_new_feature_name_has_one_unit_in_every_exam():
     released = units(line[8:-1].split(" [") for lines in pinned for line in lines if line.startswith("feature "))
     now = units((name, feature.unit) for exam in map(get_exam, REGISTRY) for name, (feature, _) in exam.columns.items())
     assert {name: found for name, found in now.items() if len(found) > 1 and found != released.get(name)} == {}
+
+
+def _gives(monkeypatch, warning):
+    exam = get_exam(E)
+
+    def measure(recording, sheet):
+        exam.measure(recording, sheet)
+        sheet.warn(warning)
+
+    monkeypatch.setitem(REGISTRY, E, dataclasses.replace(exam, measure=measure))
+    return nv.analyze(tapping(left=Rhythm(), right=Rhythm()).recording(), E)
+
+
+@pytest.fixture
+def kind(monkeypatch):
+    monkeypatch.setitem(DECLARED, "hidden", None)
+    return NoticeKind("hidden", "unusable", "Hidden for {seconds} s.", "Film again.")
+
+
+def test_an_unusable_notice_for_both_sides_withholds_both(monkeypatch, kind):
+    result = _gives(monkeypatch, kind(side="both", seconds=2))
+    assert result.missing["tap_count_left"] == result.missing["tap_count_right"] == "Hidden for 2 s. Film again."
+
+
+def test_a_notice_that_is_given_wrongly_is_an_error_and_never_a_milder_one(monkeypatch, kind):
+    with pytest.raises(ValueError, match="not 'Left'"):
+        kind(side="Left", seconds=2)
+    with pytest.raises(TypeError, match="place for 'seconds'"):
+        kind()
+    with pytest.raises(TypeError, match="Call the notice kind 'hidden'"):
+        _gives(monkeypatch, kind)
+
+
+@pytest.mark.parametrize(
+    "mistake", [{"needs": "wrist"}, {"needs": ("left_wrist",)}, {"parts": "pose"}, {"headline": ("nope",)}]
+)
+def test_a_mistake_in_an_exams_declaration_is_named(mistake):
+    with pytest.warns(UserWarning, match=f"'finger-tapping', {next(iter(mistake))} "):
+        dataclasses.replace(get_exam(E), **mistake)
+
+
+@pytest.mark.filterwarnings("error:In the exam")
+@pytest.mark.parametrize("exam", REGISTRY)
+def test_the_packages_own_declarations_have_no_mistake(exam):
+    assert dataclasses.replace(get_exam(exam)).name == exam

@@ -110,7 +110,10 @@ def demo_cases() -> dict[str, tuple[str, str, dict[str, Any]]]:
 
 def pinned_people(file: str) -> list[nv.Recording]:
     """The networks round differently on each processor, so every feature is pinned on keypoints that are stored."""
-    return read_people(DEMO_KEYPOINTS / f"{Path(file).stem}.npz")
+    stored = DEMO_KEYPOINTS / f"{Path(file).stem}.npz"
+    if not stored.exists():
+        raise FileNotFoundError(f"{file} has no pinned keypoints; run: python -m tools.release keypoints {file}")
+    return read_people(stored)
 
 
 def _rounded(person: nv.Recording) -> nv.Recording:

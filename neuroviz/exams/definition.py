@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from neuroviz.recording import Recording
 
 ZARRAT, HOANG, OWN = "Zarrat Ehsan 2025", "Hoang 2022", "neuroviz"
+_PARTS = ("hands", "body", "both", "flow")
 
 
 @dataclass(frozen=True)
@@ -244,6 +246,22 @@ class Exam:
     demos: Mapping[str, str] = field(default_factory=dict)
     takes_side: bool = True
     in_items: bool = False
+
+    def __post_init__(self) -> None:
+        for mistake in self._mistakes():
+            warnings.warn(f"In the exam {self.name!r}, {mistake}.", stacklevel=3)  # released code could declare these
+
+    def _mistakes(self) -> Iterator[str]:
+        if self.parts not in _PARTS:
+            yield f"parts is {self.parts!r}; choose one of {', '.join(_PARTS)}"
+        if isinstance(self.needs, str):
+            yield f"needs is text; write a tuple, as in ({self.needs!r},)"
+        for name in self.needs:
+            if name.startswith(("left_", "right_")):
+                yield f"needs has {name!r}; leave the side out"
+        for name in self.headline:
+            if name not in self.columns and f"{name}_left" not in self.columns:
+                yield f"headline has {name!r}; name one of its features"
 
     @cached_property
     def columns(self) -> dict[str, tuple[Feature, str]]:

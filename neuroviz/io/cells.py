@@ -19,6 +19,7 @@ MISSING_WORDS = (
     *("-", "--", "–", "—", ".", "?", "#n/a", "#nv", "#div/0!", "#value!", "#num!", "#null!", "#ref!"),
 )
 _GROUP_MARKS = " '’\u00a0\u202f"
+_FROM_FULL_WIDTH = str.maketrans("０１２３４５６７８９．－", "0123456789.-")  # as East Asian keyboards type them
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -113,8 +114,8 @@ def is_missing(column: pd.Series) -> pd.Series:
 
 
 def _number_pattern(decimal: str, group: str) -> str:
-    digits = rf"(?:[1-9]\d{{0,2}}(?:[{group}{_GROUP_MARKS}]\d{{3}})+|\d+)"
-    return rf"[-+−]?(?:{digits}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
+    digits = rf"(?:[1-9][0-9]{{0,2}}(?:[{group}{_GROUP_MARKS}][0-9]{{3}})+|[0-9]+)"
+    return rf"[-+−]?(?:{digits}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
 
 
 _PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
@@ -138,6 +139,8 @@ def to_numbers(column: pd.Series, decimal: str | None, name: str) -> pd.Series:
             return text.mask(text == "").astype(float).replace([np.inf, -np.inf], np.nan)
         except ValueError:
             pass
+    if text.str.contains("[０-９]").any():
+        text = text.str.translate(_FROM_FULL_WIDTH)
     fits = {mark: text.str.fullmatch(pattern) for mark, pattern in _PATTERNS.items()}
     doubtful = text[fits["."] & fits[","] & text.str.contains("," if decimal is None else "[.,]")]
     other = "." if decimal == "," else ","

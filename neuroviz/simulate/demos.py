@@ -61,5 +61,7 @@ if __name__ == "__main__":
         if name in COHORTS:
             with whole_file(DEMO_FOLDER / name) as partial:
                 COHORTS[name]().to_csv(partial, index=False, float_format="%.5g")
-        else:
+        elif name in DEMOS:
             DEMOS[name]().render(DEMO_FOLDER / name)
+        else:
+            sys.exit(f"There is no demo called {name!r}; choose among {', '.join([*DEMOS, *COHORTS])}.")

@@ -117,3 +117,10 @@ def test_visionmds_export_gives_a_paired_comparison(reference):
         result.loc["MeanSpeed", ["first", "second"]].tolist() == ["Off", "On"]
         and result.loc["MeanSpeed", "difference"] > 0
     )
+
+
+def test_full_width_digits_are_numbers_and_other_scripts_stay_text(tmp_path):
+    (tmp_path / "t.csv").write_text("person,score,other\nA,１２．５,٣\nB,2.5,٤\n", encoding="utf-8")
+    table = nv.read_table(tmp_path / "t.csv")
+    assert table["score"].tolist() == [12.5, 2.5]
+    assert table["other"].tolist() == ["٣", "٤"]
