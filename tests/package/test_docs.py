@@ -10,7 +10,8 @@ from neuroviz.exams import REGISTRY
 
 def test_the_example_of_a_new_exam_runs_and_can_be_saved_and_reported(tmp_path, monkeypatch):
     monkeypatch.setitem(REGISTRY, "arm-drift", "")
-    monkeypatch.setitem(notices.DECLARED, "arm-not-raised", None)
+    for code in ("arm-not-raised", "arm-lost"):
+        monkeypatch.setitem(notices.DECLARED, code, None)
     names = {}
     for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs/new-exam.md").read_text(), re.DOTALL):
         exec(block, names)
