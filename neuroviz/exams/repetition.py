@@ -32,6 +32,7 @@ GLITCH_NOISES = 5  # standard deviations of noise; a smaller jump is no glitch
 NOISE_SPAN = 7  # standard deviations that noise spans over a recording
 JITTER_REACH = 0.4  # s on each side of a closure, in which the tracking is judged
 MOST_JITTER = 0.15  # of a closing; where the raw signal is typically further off the smooth one, jitter made it
+LEAST_SEEN_SHARE = 0.5  # of the recording; a limb that was mostly unseen may have moved then, so its count is not 0
 LEAST_INTERVALS = 3  # with fewer, a halt does not stand out from their median
 
 # Exams may import these from here too.
@@ -190,7 +191,7 @@ class Repetition:
         """
         of = self.measures
         interruptions = "Number of intervals over twice the median (the factor is a setting)."
-        onset = f"The {self.noun} from which the amplitude stays under 85% of the first two."
+        onset = f"The {self.noun} from which the amplitude stays under 85% of that at the start."
         features = [
             *of["amplitude"].features("mean max", HYPOKINESIA, ZARRAT, key="mean"),
             *of["amplitude"].features("median", HYPOKINESIA, HOANG),
@@ -264,7 +265,13 @@ class Repetition:
             sheet.signals[f"acceleration_{side}"] = series.derivative(velocity, grid[1] - grid[0])
             starts = cycle_starts(active[side], active[OTHER_SIDE[side]])
             cycles = sheet.without_dropped(measure_cycles(grid, smooth[side], active[side], starts), side)
-            measured[side] = self._enter(cycles, side, sheet)
+            seen_share = np.isfinite(smooth[side]).mean()
+            if cycles.empty and seen_share < LEAST_SEEN_SHARE:
+                seconds = time[-1] - time[0]
+                seen = f"{seen_share * seconds:.1f} s of {seconds:.1f}"
+                sheet.explain(f"The {side} {self.limb} was seen for only {seen}.", side)
+            else:
+                measured[side] = self._enter(cycles, side, sheet)
             cycle_quality.check(time, smooth[side], cycles, sheet, side=side, limb=self.limb, noun=self.noun)
         if not any(len(cycles) for cycles in measured.values()):
             sheet.warn(_NONE_FOUND(noun=self.noun))

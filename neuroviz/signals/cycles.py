@@ -22,6 +22,7 @@ PEAK_SPEED_PERCENTILE = 95  # steadier than the maximum, which one sample sets
 DECREMENT_LEAST_CYCLES = 5  # fewer show no trend
 DECREMENT_SMOOTHING = 3  # cycles in a running median, so that one odd cycle decides nothing
 DECREMENT_FIRST_CYCLES = 2  # their mean is the full amplitude
+DECREMENT_SCATTERS = 3  # standard deviations of the later cycles; chance seldom makes a first one larger by more
 DECREMENT_LAST_CYCLES = 2  # at least this many must be small, as one may just be the stop
 
 CYCLE_MEASURES = (
@@ -186,12 +187,23 @@ def measure_cycles(time: np.ndarray, values: np.ndarray, closures: np.ndarray, s
 
 
 def decrement_onset(amplitudes: np.ndarray, share: float = 0.85) -> float:
-    """The cycle, from 1, from which the amplitude stays under `share` of the first two. NaN if it never does."""
+    """The cycle, from 1, from which the amplitude stays under `share` of the start's. NaN if it never does."""
     numbers = np.flatnonzero(np.isfinite(amplitudes)) + 1
     sizes = amplitudes[numbers - 1]
     if len(sizes) < DECREMENT_LEAST_CYCLES:
         return np.nan
+    if _drops_after_first(sizes, share):
+        return float(numbers[1])
     steady = pd.Series(sizes).rolling(DECREMENT_SMOOTHING, center=True, min_periods=1).median().to_numpy()
     full = np.flatnonzero(steady >= share * sizes[:DECREMENT_FIRST_CYCLES].mean())
     onset = full[-1] + 1 if len(full) else 1
     return float(numbers[onset]) if onset <= len(sizes) - DECREMENT_LAST_CYCLES else np.nan
+
+
+def _drops_after_first(sizes: np.ndarray, share: float) -> bool:
+    """The mean of the first two cycles would hide this drop. One cycle is weak evidence, so it must stand out."""
+    first, later = sizes[0], sizes[1:]
+    scatter = np.sqrt(np.mean(np.diff(later) ** 2) / 2)  # the SD by successive differences, which a trend hardly moves
+    stays_small = later.max() < share * first
+    stands_out = first - np.median(later[:DECREMENT_SMOOTHING]) > DECREMENT_SCATTERS * scatter
+    return bool(stays_small and stands_out)

@@ -186,3 +186,38 @@ def test_a_dropped_cycle_is_not_measured_and_corrections_outlast_a_changed_setti
     assert result.features["interval_mean_right"] == pytest.approx(0.4, abs=0.01)
     with pytest.raises(nv.InputError, match="no events called 'tips'"):
         analyze(recording, corrections={"added": {"tips": [1]}})
+
+
+def _with_amplitudes(amplitudes):
+    """Taps at 2.5 a second, each closing from its own height."""
+    time = np.arange(round(len(amplitudes) * 24 + 24)) / 60
+    phase = np.clip(time * 2.5 - 0.25, 0, len(amplitudes) - 0.01)
+    heights = np.append(amplitudes, amplitudes[-1])[np.round(phase).astype(int)]
+    gap = 10 + 100 * heights * (1 + np.cos(2 * np.pi * phase)) / 2
+    places = {"wrist": (300, 400), "index_finger_mcp": (300, 300), "thumb_tip": (380, 320)}
+    points = {f"right_{name}": np.tile(place, (len(time), 1)).astype(float) for name, place in places.items()}
+    points["right_index_finger_tip"] = points["right_thumb_tip"] - np.outer(gap, (0, 1))
+    return nv.Recording.from_points(time, points)
+
+
+@pytest.mark.parametrize("later", [0.8, 0.75, 0.6, 0.4])
+def test_a_lasting_drop_after_the_first_tap_sets_in_at_the_second(later):
+    found = analyze(_with_amplitudes([1] + [later] * 11)).features
+    assert (found["tap_count_right"], found["decrement_onset_right"]) == (12, 2)
+
+
+@pytest.mark.parametrize(
+    "amplitudes", [[1] + [0.92] * 11, [1, 0.75, 0.75] + [1] * 9, [1] + [0.65, 0.8, 0.95] * 4 + [0.9]]
+)
+def test_a_large_first_tap_alone_is_no_decrement(amplitudes):
+    assert "no lasting decrement" in analyze(_with_amplitudes(amplitudes)).missing["decrement_onset_right"]
+
+
+def test_a_hand_that_was_hardly_seen_is_missing_and_one_seen_at_rest_counts_zero():
+    recording = tapping(left=Rhythm(amplitude=0, count=16, rate=2.5), right=STEADY).recording()
+    assert analyze(recording).features["tap_count_left"] == 0
+    left = [name.startswith("left") for name in recording.names]
+    recording.points[np.ix_(recording.time > 0.5, left)] = np.nan
+    result = analyze(recording)
+    assert "The left hand was seen for only 0.5 s of" in result.missing["tap_count_left"]
+    assert result.features["tap_count_right"] == 16
