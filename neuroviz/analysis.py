@@ -9,7 +9,7 @@ from itertools import chain
 from typing import Any
 
 from neuroviz.errors import InputError
-from neuroviz.exams import get_exam
+from neuroviz.exams import get_exam, slow_motion
 from neuroviz.exams.definition import Exam
 from neuroviz.exams.options import COMMON, Options, as_options, checked_options, slowdown
 from neuroviz.exams.result import Result
@@ -100,7 +100,8 @@ def load(
         progress=progress,
     )
     if needs_flow:
-        return [with_trajectories(video, person, asked["flow"], slowdown(asked), cores) for person in people]
+        factor, _ = slow_motion.settled(people[0], asked)
+        return [with_trajectories(video, person, asked["flow"], factor, cores) for person in people]
     return people
 
 
@@ -136,6 +137,7 @@ def analyze(
         height: the patient's, in metres; it gives lengths in metres.
         mirrored: True for a mirror image, as a phone's front camera may save. It swaps left and right.
         speed: 4 or 0.25 for a file that plays four times too slowly.
+        use_speed_tag: False to ignore an Android phone's slow-motion tag, which otherwise serves where speed is 1.
         person: the patient's number, where there are several people.
         fps, units: for a keypoint file that does not state them; the units are "px", "m" or "mm".
         force: True to measure what is unusable. The notice stays.
@@ -171,6 +173,9 @@ def analyze(
     if not people:
         raise InputError("There is nobody to measure; give a file, or what `load` returned.")
     people = [reread(person, asked.fps, asked.units) for person in people]
+    factor, tagged = slow_motion.settled(people[0], asked)
+    if definition.parts == "flow" and people[0].notes.get("flow_slowdown", factor) != factor:
+        raise InputError("The option speed changes how this exam reads the video; load it again with that speed.")
     asked, unapplied = _applicable(asked, people[0], definition, given=options)
     trimmed = {number: each.trimmed(asked.start, asked.end) for number, each in numbered(people).items()}
     number, recording = _patient(trimmed, definition, asked)
@@ -178,11 +183,12 @@ def analyze(
     _check_keypoints(recording, definition, asked.side)
 
     sheet = Sheet(definition, asked, corrections)
+    sheet.slowdown = factor
     sheet.decide("person", number)
     sheet.people = {number: replace(each, time=each.time / sheet.slowdown) for number, each in trimmed.items()}
     if recording.simulated:
         sheet.warn(SIMULATED())
-    for notice in unapplied:
+    for notice in (*tagged, *unapplied):
         sheet.warn(notice)
     if definition.parts == "body" and _may_be_3d(recording) and asked.units is None:
         sheet.warn(_NO_UNIT())
@@ -208,8 +214,6 @@ def _applicable(
         reasons["side"] = "this exam always measures both sides"
     used = {name: COMMON[name].default for name in reasons}
     if exam.parts == "flow" and "flow" in notes:
-        if notes["flow_slowdown"] != slowdown(asked):
-            raise InputError("The option speed changes how this exam reads the video; load it again with that speed.")
         used["flow"] = notes["flow"]
         if given.get("flow") and asked["flow"] != notes["flow"]:
             reasons["flow"] = f"the video was loaded with {notes['flow']}"
@@ -274,6 +278,8 @@ def tracking_key(exam: str, options: Mapping[str, Any]) -> str:
         parts.append(asked.units)
     if definition.parts == "flow":
         parts += [asked["flow"], f"{slowdown(asked):g}"]
+        if not asked.use_speed_tag:
+            parts.append("untagged")
     return re.sub(r"\W", "_", "_".join(parts))
 
 

@@ -136,10 +136,11 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
 
 def _add_options(parser: argparse.ArgumentParser) -> None:
     for setting in COMMON.values():
+        flag = f"--{setting.name.replace('_', '-')}"
         if setting.kind is bool:
-            parser.add_argument(f"--{setting.name}", nargs="?", const=True, metavar="true|false", help=setting.help)
+            parser.add_argument(flag, nargs="?", const=True, metavar="true|false", help=setting.help)
         else:
-            parser.add_argument(f"--{setting.name}", metavar="|".join(setting.choices) or "N", help=setting.help)
+            parser.add_argument(flag, metavar="|".join(setting.choices) or "N", help=setting.help)
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="one of the exam's settings")
 
 

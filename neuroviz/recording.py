@@ -12,6 +12,8 @@ from neuroviz.errors import InputError
 from neuroviz.lazy import Displayed
 from neuroviz.skeleton import opposite
 
+CAPTURE_FPS = "capture_fps"  # the note of the frame rate at which a phone says that it filmed
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording(Displayed):

@@ -46,6 +46,18 @@ def _mark_as_turned(path, degrees):
     path.write_bytes(data[:at] + struct.pack(">5i", cos, -sin, 0, sin, cos) + data[at + 20 :])
 
 
+def tag_as_filmed_at(source, path, rate):
+    """Copies a video with the tag that Android's camera writes."""
+    with av.open(str(source)) as original, av.open(str(path), "w", options={"movflags": "use_metadata_tags"}) as copy:
+        copy.metadata["com.android.capture.fps"] = rate
+        stream = copy.add_stream_from_template(original.streams.video[0])
+        for packet in original.demux(video=0):
+            if packet.size:
+                packet.stream = stream
+                copy.mux(packet)
+    return path
+
+
 def frames_of(path, start=None, end=None):
     return ((frame.time, frame.rgb()) for frame in Video(path).frames(start, end))
 

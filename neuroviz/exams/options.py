@@ -93,6 +93,13 @@ COMMON = {
         ),
         Setting("person", "Person", "Who the patient is, by number, where there are several people.", kind=int),
         Setting("force", "Measure what is unusable", "Give its numbers anyway; the notice stays.", False, kind=bool),
+        Setting(
+            "use_speed_tag",
+            "Use the phone's slow-motion tag",
+            "Switch it off if a tagged file plays at its true speed.",
+            True,
+            kind=bool,
+        ),
     )
 }
 
@@ -105,7 +112,7 @@ class Options(Mapping[str, Any]):
 
     Parameters
     ----------
-    side, start, end, fps, units, height, mirrored, speed, person, force
+    side, start, end, fps, units, height, mirrored, speed, person, force, use_speed_tag
         As for `nv.analyze`.
     own
         The name and value of each of the exam's own settings, and of `corrections` where there are any.
@@ -129,6 +136,7 @@ class Options(Mapping[str, Any]):
     speed: float = 1.0
     person: int | None = None
     force: bool = False
+    use_speed_tag: bool = True
     own: tuple[tuple[str, Any], ...] = ()
 
     def __getitem__(self, name: str) -> Any:
@@ -165,5 +173,5 @@ def checked_options(given: Mapping[str, Any], own: Iterable[Setting] = ()) -> di
 
 
 def slowdown(options: Mapping[str, Any]) -> float:
-    """Seconds of the file for each second of real life."""
-    return max(options["speed"], 1 / options["speed"])
+    """Seconds of the file for each second of real life. A result's settings hold what was decided."""
+    return options.get("slow_motion") or max(options["speed"], 1 / options["speed"])

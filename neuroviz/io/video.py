@@ -24,6 +24,7 @@ SIMULATED_TAG = "neuroviz simulation"
 # Playlists and the like would make FFmpeg open other files or addresses.
 _CONTAINERS = "mov,matroska,avi,mpeg,mpegts,asf,flv,ogg,wav,mp3,aac,flac"
 _REORDER_DEPTH = 4
+_MOST_CAPTURE_FPS = 2000  # phones film at up to 1920 frames a second
 # Cameras write tags that are not UTF-8. PyAV accepts those by itself from version 19, which refuses this argument.
 _ANY_METADATA: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
 
@@ -38,6 +39,7 @@ class Video:
             self._check_size(stream.codec_context.width, stream.codec_context.height)
             self.tags = dict(container.metadata)
             self.simulated = any(SIMULATED_TAG in value for value in self.tags.values())
+            self.capture_fps = _capture_fps(self.tags)
             self._stated_duration = _stated_duration(container, stream)
             self.duration, self.frame_count = self._measure(container, stream)
 
@@ -123,6 +125,14 @@ class Video:
             f"'{self.path.name}' {cause}; use a complete MP4, MOV, WebM, AVI or MKV video, or keypoints as CSV, "
             f"TRC, C3D or OpenPose."
         )
+
+
+def _capture_fps(tags: dict[str, str]) -> float | None:
+    try:
+        rate = float(tags["com.android.capture.fps"])
+    except (KeyError, ValueError):
+        return None
+    return rate if 0 < rate <= _MOST_CAPTURE_FPS else None
 
 
 def _stated_duration(container: Any, stream: Any) -> float:

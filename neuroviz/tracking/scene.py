@@ -14,7 +14,7 @@ from neuroviz.io.files import PathLike
 from neuroviz.io.video import Video
 from neuroviz.io.video_writer import VideoWriter
 from neuroviz.opencv import cv2
-from neuroviz.recording import Recording
+from neuroviz.recording import CAPTURE_FPS, Recording
 from neuroviz.tracking.bodies import Bodies
 from neuroviz.tracking.follow import Block, Follower, blocks
 from neuroviz.tracking.hands import Hands
@@ -78,6 +78,8 @@ def track(
             f"No {what} was found in '{video.path.name}'; film the whole {what} in good light, closer to the camera."
         )
     people = [replace(person, source=video.path.name, simulated=video.simulated) for person in people]
+    if video.capture_fps:
+        people = [replace(person, notes={**person.notes, CAPTURE_FPS: video.capture_fps}) for person in people]
     return [person.with_warning(*video.warnings) for person in people]
 
 

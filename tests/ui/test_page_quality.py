@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 from browser import choose, expect, feature, open_page, settled, upload
+from videos import tag_as_filmed_at
 
 import neuroviz as nv
 from neuroviz.simulate import Rhythm, tapping
@@ -60,3 +61,15 @@ def test_a_saved_result_opens_as_reported_until_it_is_measured_again(page, serve
     expect(page.get_by_text("Measured again; 1 changed.")).to_be_visible()
     settled(page)
     assert workspace.result(4).features["tap_count_right"] == 12
+
+
+def test_a_phones_slow_motion_tag_is_used_until_it_is_switched_off(page, tmp_path):
+    tapping(right=Rhythm(rate=1, count=4)).render(tmp_path / "plain.mp4")
+    upload(page, tag_as_filmed_at(tmp_path / "plain.mp4", tmp_path / "slow.mp4", "120.000000"))
+    expect(page.get_by_text("The phone tagged this as slow motion")).to_be_visible()
+    assert float(feature(page, "tap_rate_right").inner_text()) == pytest.approx(4, rel=0.05)
+    page.get_by_text("Detection", exact=True).click()
+    page.get_by_text("Use the phone's slow-motion tag").click()
+    expect(page.get_by_text("The phone tagged this as slow motion")).to_have_count(0)
+    settled(page)
+    assert float(feature(page, "tap_rate_right").inner_text()) == pytest.approx(1, rel=0.05)

@@ -7,7 +7,7 @@ import streamlit as st
 
 from neuroviz.exams import get_exam
 from neuroviz.exams.options import COMMON, Setting
-from neuroviz.recording import Recording
+from neuroviz.recording import CAPTURE_FPS, Recording
 from neuroviz.ui.measure.clips import Clip
 from neuroviz.ui.measure.draft import Draft
 from neuroviz.ui.shared.widgets import setting_input
@@ -34,6 +34,8 @@ def analysis_options(draft: Draft, recording: Recording, brief: bool = False) ->
         _inputs(draft, *(settings[name] for name in exam.options), COMMON["mirrored"])
         with st.expander("Detection"):
             further = [each for each in exam.settings if each.name not in exam.options]
+            if CAPTURE_FPS in recording.notes:
+                further.append(COMMON["use_speed_tag"])
             _inputs(draft, *further, COMMON["speed"], COMMON["force"])
 
 
