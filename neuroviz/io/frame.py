@@ -12,6 +12,8 @@ LONGEST_SIDE = 1920  # larger pictures are scaled down: the networks see at most
 _RED_BLUE_WEIGHTS = {1: (0.2126, 0.0722), 9: (0.2627, 0.0593)}  # BT.709 and BT.2020, by FFmpeg's code
 _BT601 = (0.299, 0.114)
 _FULL_RANGE = 2
+_THUMBNAIL_SIDE = 160  # cells along the longer side, about
+_THUMBNAIL_CELL = 4  # samples each way that a cell averages
 _TO_CHROMA = np.array([[0.5, 0, -0.25], [0, 0.5, -0.25], [0, 0, 1]])
 
 
@@ -41,6 +43,15 @@ class Frame:
 
     def brightness(self, to_picture: np.ndarray, size: tuple[int, int]) -> np.ndarray:
         return _warp_plane(self._planes[0], self._to_stored @ to_picture, size, 16)
+
+    def thumbnail(self) -> np.ndarray:
+        """The brightness as it is stored, small, with the camera's noise averaged out."""
+        luma = self._planes[0]
+        stride = max(1, round(max(luma.shape) / (_THUMBNAIL_SIDE * _THUMBNAIL_CELL)))
+        sparse = np.ascontiguousarray(luma[::stride, ::stride])
+        height, width = (max(1, side // _THUMBNAIL_CELL) for side in sparse.shape)
+        whole_cells = sparse[: height * _THUMBNAIL_CELL, : width * _THUMBNAIL_CELL]
+        return cv2.resize(whole_cells, (width, height), interpolation=cv2.INTER_AREA)
 
     def rgb(self, size: tuple[int, int] | None = None) -> np.ndarray:
         """The whole picture as 8-bit RGB."""

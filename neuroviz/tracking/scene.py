@@ -11,6 +11,7 @@ import numpy as np
 from neuroviz.cores import available_cores, one_worker_per_core
 from neuroviz.errors import InputError
 from neuroviz.io.files import PathLike
+from neuroviz.io.repeated_frames import RepeatWatch
 from neuroviz.io.video import Video
 from neuroviz.io.video_writer import VideoWriter
 from neuroviz.opencv import cv2
@@ -44,7 +45,8 @@ def track(
     times: dict[int, float] = {}
     first = start or 0.0
     last = video.duration if end is None else min(video.duration, end)
-    source = blocks(video.frames(start, end, max(1, cores // 2), most_fps))
+    repeats = RepeatWatch()
+    source = blocks(repeats.watching(video.frames(start, end, max(1, cores // 2), most_fps)))
     block = next(source, None)
     with VideoWriter(preview) if preview else nullcontext() as writer, one_worker_per_core(cores) as workers:
         fills: list[Callable[[], None]] = []
@@ -80,7 +82,8 @@ def track(
     people = [replace(person, source=video.path.name, simulated=video.simulated) for person in people]
     if video.capture_fps:
         people = [replace(person, notes={**person.notes, CAPTURE_FPS: video.capture_fps}) for person in people]
-    return [person.with_warning(*video.warnings) for person in people]
+    notices = [*video.warnings, *repeats.notices()]
+    return [person.with_warning(*notices) for person in people]
 
 
 def _advance(block: Block, bodies: Follower, hands: Follower, parts: str) -> list[Callable[[], None]]:
