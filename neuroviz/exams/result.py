@@ -214,4 +214,4 @@ def exam_or_stand_in(name: str, columns: Iterable[str] = ()) -> Exam:
     def refuse(*_: object) -> None:
         get_exam(name)
 
-    return Exam(name, name, "", 0, "", (), features, traces=(), events={}, measure=refuse)
+    return Exam(name, name, "", 0, "both", (), features, traces=(), events={}, measure=refuse)
