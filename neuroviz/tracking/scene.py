@@ -79,11 +79,15 @@ def track(
         raise InputError(
             f"No {what} was found in '{video.path.name}'; film the whole {what} in good light, closer to the camera."
         )
-    people = [replace(person, source=video.path.name, simulated=video.simulated) for person in people]
-    if video.capture_fps:
-        people = [replace(person, notes={**person.notes, CAPTURE_FPS: video.capture_fps}) for person in people]
     notices = [*video.warnings, *repeats.notices()]
-    return [person.with_warning(*notices) for person in people]
+    return [_with_origin(person, video).with_warning(*notices) for person in people]
+
+
+def _with_origin(person: Recording, video: Video) -> Recording:
+    notes = dict(person.notes)
+    if video.capture_fps:
+        notes[CAPTURE_FPS] = video.capture_fps
+    return replace(person, source=video.path.name, simulated=video.simulated, notes=notes)
 
 
 def _advance(block: Block, bodies: Follower, hands: Follower, parts: str) -> list[Callable[[], None]]:

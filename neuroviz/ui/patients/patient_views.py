@@ -67,7 +67,8 @@ def change_view(saved: Workspace, table: pd.DataFrame) -> None:
     usable = table[is_usable(table)]
     measured = [name for name in key_features(table) if usable[name].notna().any()] or key_features(table)
     row = table[table["recording"] == visit].iloc[0]
-    comparison = baseline.against_baseline(table[table["recording"].isin(chosen)], row, measured)
+    baseline_rows = table[table["recording"].isin(chosen)]
+    comparison = baseline.against_baseline(baseline_rows, row, measured)
     st.info(baseline.in_words(comparison))
     if note := baseline.idle_note(table):
         st.warning(f"{note} Open it under Recordings, and save it again.")
@@ -80,7 +81,7 @@ def change_view(saved: Workspace, table: pd.DataFrame) -> None:
         name for name in comparison.sort_values("changed", ascending=False, kind="stable")["feature"] if name in names
     ]
     shown = st.multiselect("Measures over time", names, usual[:4], lambda name: label_of(name, table))
-    bands = baseline.against_baseline(table[table["recording"].isin(chosen)], row, shown) if shown else None
+    bands = baseline.against_baseline(baseline_rows, row, shown) if shown else None
     columns = st.columns(2)
     for place, name in enumerate(shown):
         with columns[place % 2]:
