@@ -44,6 +44,7 @@ def load(
     cores: int | None = None,
     preview: PathLike | None = None,
     progress: Progress | None = None,
+    so_far: Callable[[list[Recording]], None] | None = None,
     **options: Any,
 ) -> list[Recording]:
     """Finds everyone in a file. This is the slow step: load once, and `analyze` as often as you like.
@@ -60,6 +61,8 @@ def load(
         For a video, an MP4 to write that every browser plays.
     progress
         Called with 0 to 1 while a video is tracked.
+    so_far
+        Called now and then with the people as far as they are tracked, to draw. They have gaps, and are not checked.
     options
         As for `analyze`. It uses start and end for a video, fps, units, size and names for a keypoint file, and flow
         and speed for regional gait.
@@ -97,6 +100,7 @@ def load(
         cores=cores,
         preview=preview,
         progress=progress,
+        so_far=so_far,
     )
     if needs_flow:
         factor, _ = slow_motion.settled(people[0], asked)

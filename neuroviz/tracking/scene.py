@@ -25,6 +25,7 @@ from neuroviz.tracking.hands import Hands
 from neuroviz.tracking.people import assemble
 
 CLOSE_UP = 0.8  # of the picture's shorter side: the pose network mistakes a hand this large for a person
+SHOWN_GROWTH = 1.15  # of the frames, from one call of `so_far` to the next; all calls cost 8 times the last
 LEAST_FRAMES = 2  # one frame shows no movement
 
 
@@ -39,6 +40,7 @@ def track(
     most_fps: float = np.inf,
     preview: PathLike | None = None,
     progress: Callable[[float], None] | None = None,
+    so_far: Callable[[list[Recording]], None] | None = None,
 ) -> list[Recording]:
     """One recording for each person, with sides as the picture shows them. `parts`: 'hands', 'body' or 'both'."""
     cv2.setNumThreads(1)  # the crops are small; OpenCV's own threads would only compete with ours
@@ -48,6 +50,7 @@ def track(
     times: dict[int, float] = {}
     first = start or 0.0
     last = video.duration if end is None else min(video.duration, end)
+    shown = 0
     repeats = RepeatWatch()
     source = blocks(repeats.watching(video.frames(start, end, max(1, cores // 2), most_fps)))
     block = next(source, None)
@@ -68,6 +71,10 @@ def track(
             _wait(encoding)
             while filling and filling[0].done():
                 filling.popleft().result()
+            if so_far and len(times) >= SHOWN_GROWTH * shown:
+                shown = len(times)
+                tracks = ([track.copy() for track in each.tracks] for each in (bodies, hands))
+                so_far(assemble(np.array(list(times.values())), size, next(tracks), next(tracks), parts))
             if progress:
                 progress(min(1.0, (frames[-1].time - first) / max(last - first, 1e-9)))
         _wait([*filling, *map(workers.submit, fills)])
