@@ -21,7 +21,7 @@ from neuroviz.io.files import PathLike
 from neuroviz.io.keypoints import is_keypoint_file, read_keypoints
 from neuroviz.io.picture_size import width_and_height
 from neuroviz.notices import SIMULATED, Notice, NoticeKind
-from neuroviz.recording import Recording
+from neuroviz.recording import EVERY_FRAME, Recording
 from neuroviz.skeleton import OTHER_SIDE, SIDES
 from neuroviz.tracking import patient
 
@@ -64,8 +64,8 @@ def load(
     so_far
         Called now and then with the people as far as they are tracked, to draw. They have gaps, and are not checked.
     options
-        As for `analyze`. It uses start and end for a video, fps, units, size and names for a keypoint file, and flow
-        and speed for regional gait.
+        As for `analyze`. It uses start, end and every_frame for a video, fps, units, size and names for a keypoint
+        file, and flow and speed for regional gait.
 
     Returns
     -------
@@ -97,6 +97,7 @@ def load(
         start=asked.start,
         end=asked.end,
         skip_still=definition.skip_still,
+        every_frame=asked.every_frame,
         cores=cores,
         preview=preview,
         progress=progress,
@@ -150,6 +151,7 @@ def analyze(
         fps, units: for a keypoint file that does not state them; the units are "px", "m", "cm" or "mm".
         size: the picture's, as "1920x1080", for a keypoint file whose coordinates run from 0 to 1.
         names: our name for each keypoint that a file calls otherwise, as {"M7": "left_hip"}; or a file of them.
+        every_frame: True to run the full networks on every frame of a video: slower, and the reference.
         force: True to measure what is unusable. The notice stays.
         And the exam's own settings, which `neuroviz.exams.get_exam(exam).settings` lists.
 
@@ -227,11 +229,15 @@ def _applicable(
         reasons["size"] = "it is for a keypoint file whose coordinates are those of a picture"
     if asked.names and asked.names != notes.get(READ_NAMES):
         reasons["names"] = "it acts when a keypoint file is read"
+    if asked.every_frame and EVERY_FRAME not in notes:
+        reasons["every_frame"] = "it acts when a video is tracked"
     if READ_IN not in notes and asked.units not in (None, recording.units):
         reasons["units"] = f"these points are in {recording.units}, and do not come from a keypoint file"
     if asked.side != "both" and not exam.takes_side:
         reasons["side"] = "this exam always measures both sides"
     used = {name: COMMON[name].default for name in reasons}
+    if EVERY_FRAME in notes:
+        used["every_frame"] = True
     if exam.parts == "flow" and "flow" in notes:
         used["flow"] = notes["flow"]
         if given.get("flow") and asked["flow"] != notes["flow"]:
@@ -289,6 +295,8 @@ def tracking_key(exam: str, options: Mapping[str, Any]) -> str:
     parts = [definition.parts]
     if not definition.skip_still:
         parts.append("every")
+    if asked.every_frame:
+        parts.append("full")
     if definition.from_pixels:
         parts.append(definition.from_pixels)
     if asked.fps:

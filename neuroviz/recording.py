@@ -20,6 +20,7 @@ LEAST_PALM_PIXELS = 25  # on a smaller palm, the smallest tap is under two pixel
 
 # Extras that tracking leaves. Their times are on the file's own clock.
 CAMERA = "camera"  # a row per frame: its time, and the 2 x 3 matrix that undoes the camera's movement; NaN if unknown
+EVERY_FRAME = "every_frame"  # a note: the full networks saw every frame of the video
 HAND_PICTURE = (
     "hand_picture"  # after a side; a row per frame with that hand: its time, light (0 to 1) and blur (pixels)
 )

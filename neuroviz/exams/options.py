@@ -126,6 +126,13 @@ COMMON = {
             kind=dict,
             parse=_checked_names,
         ),
+        Setting(
+            "every_frame",
+            "Track every frame",
+            "Run the full networks on every frame of a video. It takes about twice as long, and is the reference.",
+            False,
+            kind=bool,
+        ),
     )
 }
 
@@ -138,7 +145,7 @@ class Options(Mapping[str, Any]):
 
     Parameters
     ----------
-    side, start, end, fps, units, height, mirrored, speed, person, force, use_speed_tag, size, names
+    side, start, end, fps, units, height, mirrored, speed, person, force, use_speed_tag, size, names, every_frame
         As for `nv.analyze`.
     own
         The name and value of each of the exam's own settings, and of `corrections` where there are any.
@@ -166,6 +173,7 @@ class Options(Mapping[str, Any]):
     own: tuple[tuple[str, Any], ...] = ()
     size: str | None = None
     names: Mapping[str, str] | None = None
+    every_frame: bool = False
 
     def __getitem__(self, name: str) -> Any:
         if name in COMMON:

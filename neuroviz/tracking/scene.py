@@ -18,7 +18,7 @@ from neuroviz.io.video import Video
 from neuroviz.io.video_writer import VideoWriter
 from neuroviz.notices import Notice
 from neuroviz.opencv import cv2
-from neuroviz.recording import CAPTURE_FPS, Recording
+from neuroviz.recording import CAPTURE_FPS, EVERY_FRAME, Recording
 from neuroviz.tracking.bodies import Bodies
 from neuroviz.tracking.follow import Block, Follower, blocks
 from neuroviz.tracking.hands import Hands
@@ -37,6 +37,7 @@ def track(
     end: float | None = None,
     cores: int | None = None,
     skip_still: bool = True,
+    every_frame: bool = False,
     most_fps: float = np.inf,
     preview: PathLike | None = None,
     progress: Callable[[float], None] | None = None,
@@ -45,6 +46,7 @@ def track(
     """One recording for each person, with sides as the picture shows them. `parts`: 'hands', 'body' or 'both'."""
     cv2.setNumThreads(1)  # the crops are small; OpenCV's own threads would only compete with ours
     cores = cores or available_cores()
+    skip_still = skip_still and not every_frame
     bodies = Follower(Bodies(thorough=parts != "hands"), skip_still, keep_apart=parts != "hands")
     hands = Follower(Hands(bodies.at), skip_still)
     times: dict[int, float] = {}
@@ -93,7 +95,10 @@ def track(
     new = repeats.new_pictures()
     people = [replace(person.with_frames(new.is_new), time=new.times) for person in people]
     of_file = [*video.warnings, *video.compression()] if parts == "hands" else video.warnings
-    return [_with_origin(person, video).with_warning(*of_file, *_while_seen(person, new.notices)) for person in people]
+    return [
+        _with_origin(person, video, every_frame).with_warning(*of_file, *_while_seen(person, new.notices))
+        for person in people
+    ]
 
 
 def _darkness(frame: Frame) -> str:
@@ -106,8 +111,10 @@ def _while_seen(person: Recording, notices: list[Notice]) -> list[Notice]:
     return [notice for notice in notices if len(seen) and notice.concerns(seen[0], seen[-1])]
 
 
-def _with_origin(person: Recording, video: Video) -> Recording:
+def _with_origin(person: Recording, video: Video, every_frame: bool) -> Recording:
     notes = dict(person.notes)
+    if every_frame:
+        notes[EVERY_FRAME] = True
     if video.capture_fps:
         notes[CAPTURE_FPS] = video.capture_fps
     return replace(person, source=Source.of(video.path), simulated=video.simulated, notes=notes)
