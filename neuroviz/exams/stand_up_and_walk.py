@@ -373,6 +373,5 @@ EXAM = replace(
     wording=on_foot.RISE_WORDING,
     headline=("total_time", "five_stands_time", "time_to_stand", "stand_count", "turn_time_mean", "cadence", "speed"),
     figures=("phases", "gait_cycle"),
-    skip_still=False,  # the slow start of a rise would pass for rest
     demos={"Up and go": "up_and_go.mp4"},
 )

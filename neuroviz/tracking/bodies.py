@@ -8,6 +8,7 @@ import numpy as np
 from neuroviz.io.frame import Frame
 from neuroviz.opencv import cv2
 from neuroviz.skeleton import BODY, both_sides
+from neuroviz.tracking.between import SURE
 from neuroviz.tracking.crop import Crop, Sighting, upward_angle
 from neuroviz.tracking.neighbours import LIKE_SIZE
 from neuroviz.tracking.networks import Detector, Network, sigmoid, tiles
@@ -17,6 +18,7 @@ LANDMARKS = Network("pose_landmark/pose_landmark_full.tflite", 256, outputs=(0, 
 MASK = Network(LANDMARKS.file, LANDMARKS.pixels, outputs=(2,))  # over a quarter of the network's time; seldom needed
 TRUNK = [BODY.index(name) for name in both_sides("shoulder", "hip")]
 _KNEES = [BODY.index(name) for name in both_sides("knee")]
+_ANKLES = [BODY.index(name) for name in both_sides("ankle")]
 _NOSE = BODY.index("nose")
 _HIPS_MIDDLE = len(BODY)  # after the body's points, the network gives two that place the next crop
 _ABOVE_HEAD = len(BODY) + 1
@@ -41,6 +43,8 @@ SAME_TRUNK = 0.06  # crop sizes; two people's trunks cannot be closer
 SAME_HEAD = 0.03  # crop sizes; nor can their noses
 LEAST_GROWTH = 0.6  # of the crop between two looks; a body that shrinks more is another one
 MOST_GROWTH = 1.67  # the same, the other way
+
+SEATED_BEND = math.radians(60)  # of both knees; a stooped stance bends them by up to 40 degrees
 
 OTHER_CLOTHES = 0.2  # a difference in colour (RGB from 0 to 1) that light alone does not make between two anchors
 PATCH_SIZE = 0.3  # trunk lengths; small enough to lie within the clothes
@@ -103,6 +107,16 @@ class Bodies:
         if turn == 0 and not known:  # filmed sideways or upside down, with no note of it in the file
             for quarters in _QUARTER_TURNS:
                 yield from _persons(frame, whole._replace(angle=quarters * math.pi / 2), known)
+
+    def may_rest(self, sighting: Sighting) -> bool:
+        """Not on its feet, where the trembling of a freeze can be that small."""
+        if (sighting.confidence[_KNEES] < SURE).all():
+            return True
+        hips, knees, ankles = (sighting.world[joints] for joints in (TRUNK[2:], _KNEES, _ANKLES))
+        thighs = knees - hips
+        shanks = ankles - knees
+        alignment = (thighs * shanks).sum(axis=1) / np.linalg.norm(thighs, axis=1) / np.linalg.norm(shanks, axis=1)
+        return bool((alignment < math.cos(SEATED_BEND)).all())
 
     def same(self, one: Sighting, other: Sighting) -> bool:
         """Whether two sightings in one frame show the same body."""

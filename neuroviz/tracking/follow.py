@@ -5,15 +5,13 @@ crops from both, so any core can measure them in any order, and the result does 
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from typing import Protocol
 
-import numpy as np
-
 from neuroviz.io.frame import Frame
-from neuroviz.opencv import cv2
+from neuroviz.tracking.between import Look, Stretch, Track, rests
 from neuroviz.tracking.crop import Crop, Sighting
 from neuroviz.tracking.neighbours import FrameWithout, neighbours_of
 
@@ -24,21 +22,6 @@ MOST_FRAMES_PER_ANCHOR = 8  # bounds the frames that a block holds, at a high fr
 SEARCHES_WHEN_LOST = 2  # in a block, besides the one at its end, since searching is costly
 MOST_LOOKS = 3  # at one frame, for the crop to settle
 MOMENTUM = 0.7  # of the crop's last move, by which it is expected to move on
-
-REST_SIGHTINGS = 3  # two alone could catch a movement at the same phase
-REST_SPREAD = 0.02  # of the crop; keypoints that stay within this only jitter
-REST_CONFIDENCE = 0.5  # keypoints that are less sure wander even at rest
-
-# A part is at rest while, of 24 x 24 cells of its crop, none near a keypoint changes by more than camera noise and a
-# quarter of the contrast around it. That is a shift of 1% of the crop: about the landmarks' own jitter.
-STILL_CELLS = 24  # along the crop's side
-STILL_PIXELS = 96  # along the crop's side; each cell averages 4 x 4, against noise
-STILL_GREY_LEVELS = 5  # of 255: camera noise
-STILL_SHARE = 0.25  # of the contrast around a cell
-_ANY_CHANGE = 255  # grey levels
-
-Track = dict[int, Sighting]  # by frame number
-Look = Callable[[Frame, Crop], Sighting | None]
 
 
 class Subject(Protocol):
@@ -52,6 +35,9 @@ class Subject(Protocol):
 
     def search(self, frame: Frame, known: list[Sighting], number: int) -> Iterator[Crop]:
         """Where others may be. `known` grows as crops are confirmed; `number` is the frame's."""
+
+    def may_rest(self, sighting: Sighting) -> bool:
+        """Whether a movement too small to show in its pixels would be of no interest."""
 
     def same(self, one: Sighting, other: Sighting) -> bool:
         """Whether two sightings in one frame show the same thing."""
@@ -95,7 +81,8 @@ def blocks(frames: Iterable[Frame]) -> Iterator[Block]:
 class Follower:
     """Keeps the tracks of one kind of thing. A track ends where it is lost; joining them comes later.
 
-    With `keep_apart`, which is for bodies, each is looked at with its neighbours hidden.
+    Without `skip_still`, the network looks at every frame. With `keep_apart`, which is for bodies, each is looked at
+    with its neighbours hidden.
     """
 
     def __init__(self, subject: Subject, skip_still: bool = True, keep_apart: bool = False) -> None:
@@ -104,7 +91,6 @@ class Follower:
         self._recent: list[Track] = []
         self._skip_still = skip_still
         self._keep_apart = keep_apart
-        self._anchors = [0]
 
     def at(self, number: int) -> list[Sighting]:
         """What was seen in a frame of the current block."""
@@ -122,7 +108,6 @@ class Follower:
             for track in live:
                 earlier = track.get(block.anchors[step - 1]) if step else None
                 self._extend(track, block, before, now, earlier)
-            self._anchors.append(now)
             lost = any(now not in track for track in live)
             if now == last or (lost and searches_left):
                 searches_left -= 1
@@ -130,18 +115,23 @@ class Follower:
 
     def fill_jobs(self, block: Block) -> list[Callable[[], None]]:
         """The work between the block's anchors, as independent jobs."""
-        resting = [self._skip_still and _rests([track.get(n) for n in block.anchors]) for track in self._recent]
-        jobs: list[Callable[[], None]] = []
-        for first, last in pairwise(block.anchors):
-            if last - first <= 1:
-                continue
-            frames = {number: block.frames[number] for number in range(first, last + 1)}
-            for track, rests in zip(self._recent, resting, strict=True):
-                if first in track or last in track:
+        jobs = []
+        for track in self._recent:
+            seems_to_rest = self._skip_still and rests([track.get(number) for number in block.anchors])
+            for first, last in pairwise(block.anchors):
+                if last - first > 1 and (first in track or last in track):
                     known = first if first in track else last
-                    look = self._looker(track[known].crop, known)
-                    jobs.append(partial(self._fill, look, track, frames, rests))
+                    frames = {number: block.frames[number] for number in range(first, last + 1)}
+                    stretch = Stretch(track, frames, self._looker(track[known].crop, known))
+                    jobs.append(self._job(stretch, seems_to_rest and self.subject.may_rest(track[known])))
         return jobs
+
+    def _job(self, stretch: Stretch, seems_to_rest: bool) -> Callable[[], None]:
+        if not {min(stretch.frames), max(stretch.frames)} <= stretch.track.keys():
+            return partial(stretch.follow_outwards, self.subject.continues)
+        if seems_to_rest:
+            return partial(stretch.carry_rest, self.subject.rests_by_keypoints)
+        return stretch.carry_movement if self._skip_still else stretch.measure_all
 
     def _looker(self, own: Crop, number: int) -> Look:
         """How to look at the thing that is in this crop, in this frame and those around it."""
@@ -153,16 +143,6 @@ class Follower:
     def _extend(self, track: Track, block: Block, source: int, target: int, earlier: Sighting | None = None) -> bool:
         known = track[source]
         crop = known.crop
-        # Every other anchor of a part at rest is held over, not measured.
-        may_hold = (
-            self._skip_still
-            and earlier is not None
-            and earlier is not known
-            and _rests([track.get(n) for n in self._anchors[-REST_SIGHTINGS:]])
-        )
-        if may_hold and _is_still([block.frames[n] for n in range(source, target + 1)], known):
-            track[target] = known
-            return True
         if earlier is not None:
             x = (1 + MOMENTUM) * crop.x - MOMENTUM * earlier.crop.x
             y = (1 + MOMENTUM) * crop.y - MOMENTUM * earlier.crop.y
@@ -202,38 +182,6 @@ class Follower:
             if len(known) >= self.subject.most:
                 return
 
-    def _fill(self, look: Look, track: Track, frames: dict[int, Frame], rests: bool) -> None:
-        first, *between, last = frames
-        start, end = track.get(first), track.get(last)
-        if start is None or end is None:
-            previous = start or end
-            for number in between if start else reversed(between):
-                assert previous is not None
-                sighting = look(frames[number], previous.crop)
-                if sighting is None or not self.subject.continues(previous, sighting):
-                    return
-                track[number] = sighting
-                previous = sighting
-            return
-        shares = {n: (frames[n].time - frames[first].time) / (frames[last].time - frames[first].time) for n in between}
-
-        def measure(number: int) -> None:
-            sighting = look(frames[number], start.crop.towards(end.crop, shares[number]))
-            if sighting is not None:
-                track[number] = sighting
-
-        middle = between[len(between) // 2]
-        if not (rests and _is_still(list(frames.values()), start)):
-            measure(middle)  # twenty looks a second can miss no movement of a limb
-            rests = rests and self.subject.rests_by_keypoints and _rests([start, track.get(middle), end])
-        for number in between:
-            if number in track:
-                continue
-            if rests:
-                track[number] = _blend(start, end, shares[number])
-            elif number != middle:
-                measure(number)
-
 
 def _settle(look: Look, frame: Frame, crop: Crop) -> Sighting | None:
     """Looks, and looks again while the crop turns out to have been a poor fit."""
@@ -243,37 +191,3 @@ def _settle(look: Look, frame: Frame, crop: Crop) -> Sighting | None:
             break
         crop = sighting.crop
     return sighting
-
-
-def _rests(sightings: list[Sighting | None]) -> bool:
-    """Whether no keypoint that is surely seen has moved by more than its jitter."""
-    seen = [sighting for sighting in sightings if sighting is not None]
-    if len(seen) < max(REST_SIGHTINGS, len(sightings)):
-        return False
-    spread = np.ptp([sighting.points for sighting in seen], axis=0).max(axis=1)
-    sure = seen[0].confidence > REST_CONFIDENCE
-    return bool((spread[sure] < REST_SPREAD * seen[0].crop.size).all())
-
-
-def _is_still(frames: list[Frame], seen: Sighting) -> bool:
-    """Judged on every frame's pixels: landmarks at the anchors alone could miss a quick movement between them."""
-
-    def thumbnail(frame: Frame) -> np.ndarray:
-        grey = frame.brightness(seen.crop.matrix(STILL_PIXELS), (STILL_PIXELS, STILL_PIXELS))
-        return cv2.resize(grey, (STILL_CELLS, STILL_CELLS), interpolation=cv2.INTER_AREA)
-
-    first = thumbnail(frames[0])
-    to_cell = np.linalg.inv(seen.crop.matrix(STILL_CELLS))
-    cells = seen.points @ to_cell[:2, :2].T + to_cell[:2, 2]
-    columns, rows = cells.clip(0, STILL_CELLS - 1).astype(int).T
-    around = np.ones((3, 3), np.uint8)
-    near = np.zeros((STILL_CELLS, STILL_CELLS), np.uint8)
-    near[rows, columns] = 1
-    allowed = STILL_GREY_LEVELS + STILL_SHARE * cv2.morphologyEx(first, cv2.MORPH_GRADIENT, around)
-    allowed[cv2.dilate(near, around) == 0] = _ANY_CHANGE
-    return all((cv2.absdiff(first, thumbnail(frame)) <= allowed).all() for frame in reversed(frames[1:]))
-
-
-def _blend(start: Sighting, end: Sighting, share: float) -> Sighting:
-    parts = ("points", "depth", "world")
-    return replace(start, **{part: (1 - share) * getattr(start, part) + share * getattr(end, part) for part in parts})

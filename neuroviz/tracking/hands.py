@@ -85,6 +85,10 @@ class Hands:
             for index in range(first, first + count):
                 yield from _palms(frame, closer[index % len(closer)], known)
 
+    def may_rest(self, sighting: Sighting) -> bool:
+        """Any hand may: the smallest tap that counts shows in its pixels."""
+        return True
+
     def same(self, one: Sighting, other: Sighting) -> bool:
         """Whether two sightings in one frame show the same hand."""
         apart = np.linalg.norm(one.points - other.points, axis=1).mean()

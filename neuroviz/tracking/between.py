@@ -1,0 +1,163 @@
+"""The frames between two anchors: the network looks at as few as the movement allows, and the rest are carried.
+
+A frame that is looked at gets the same crop, and so the same keypoints, as if every frame were.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from neuroviz.io.frame import Frame
+from neuroviz.opencv import cv2
+from neuroviz.tracking.crop import Crop, Sighting
+
+# With the anchors, two looks between them make thirty a second. Fewer change the measures of real clips.
+THIRDS = (1 / 3, 2 / 3)
+MOST_DOUBT = 0.005  # of the crop, about the networks' jitter; by so much, three looks and four may differ on a point
+SURE = 0.5  # confidence; keypoints that are less sure wander whatever the limb does
+LEAST_SCORE = 0.8  # that the thing is there; below it, any frame may be the one in which it is lost
+
+REST_SIGHTINGS = 3  # two alone could catch a movement at the same phase
+REST_SPREAD = 0.02  # of the crop; keypoints that stay within this only jitter
+
+# A part is at rest while, of 24 x 24 cells of its crop, none near a keypoint changes by more than camera noise and a
+# quarter of the contrast around it. That is a shift of 1% of the crop: about the landmarks' own jitter.
+STILL_CELLS = 24  # along the crop's side
+STILL_PIXELS = 96  # along the crop's side; each cell averages 4 x 4, against noise
+STILL_GREY_LEVELS = 5  # of 255: camera noise
+STILL_SHARE = 0.25  # of the contrast around a cell
+_ANY_CHANGE = 255  # grey levels
+
+Track = dict[int, Sighting]  # by frame number
+Look = Callable[[Frame, Crop], Sighting | None]
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The frames from one anchor of a track to the next, both included, and how to look at them."""
+
+    track: Track
+    frames: dict[int, Frame]
+    look: Look
+
+    def measure_all(self) -> None:
+        for number in self._open():
+            self._measure(number)
+
+    def follow_outwards(self, continues: Callable[[Sighting, Sighting], bool]) -> None:
+        """From the one anchor that has a sighting, until it is lost."""
+        numbers = list(self.frames)
+        if numbers[0] not in self.track:
+            numbers.reverse()
+        previous = self.track[numbers[0]]
+        for number in numbers[1:-1]:
+            sighting = self.look(self.frames[number], previous.crop)
+            if sighting is None or not continues(previous, sighting):
+                return
+            self.track[number] = sighting
+            previous = sighting
+
+    def carry_movement(self) -> None:
+        """Looks twice, and at every frame where that leaves doubt: a closure, a strike, or poor tracking."""
+        first, *_, last = self.frames
+        looked_at = sorted({first, last, *map(self._nearest, THIRDS)})
+        for number in set(looked_at) & set(self._open()):
+            self._measure(number)
+        others = [number for number in self._open() if number not in looked_at]
+        if others and self._is_smooth(looked_at, others):
+            self._carry(looked_at, others)
+            return
+        for number in others:
+            self._measure(number)
+
+    def carry_rest(self, by_keypoints: bool) -> None:
+        """For a part that seems to rest. Its pixels must show that; or `by_keypoints`, one more look."""
+        first, *_, last = self.frames
+        if _is_still(list(self.frames.values()), self.track[first]):
+            self._carry([first, last], self._open())
+            return
+        probe = self._nearest(THIRDS[0])
+        if by_keypoints and probe in self._open():
+            self._measure(probe)
+            if rests([self.track.get(number) for number in (first, probe, last)]):
+                self._carry([first, last], self._open())
+                return
+        self.carry_movement()
+
+    def _open(self) -> list[int]:
+        return [number for number in self.frames if number not in self.track]
+
+    def _share(self, number: int) -> float:
+        first, *_, last = self.frames.values()
+        return (self.frames[number].time - first.time) / (last.time - first.time)
+
+    def _nearest(self, share: float) -> int:
+        return min(self.frames, key=lambda number: abs(self._share(number) - share))
+
+    def _measure(self, number: int) -> None:
+        first, *_, last = self.frames
+        crop = self.track[first].crop.towards(self.track[last].crop, self._share(number))
+        sighting = self.look(self.frames[number], crop)
+        if sighting is not None:
+            self.track[number] = sighting
+
+    def _is_smooth(self, looked_at: list[int], others: list[int]) -> bool:
+        """Whether the curve through all four looks stays by those through the first three and the last three."""
+        seen = [self.track[number] for number in looked_at if number in self.track]
+        if len(seen) < len(THIRDS) + 2 or min(sighting.score for sighting in seen) < LEAST_SCORE:
+            return False
+        sure = np.min([sighting.confidence for sighting in seen], axis=0) > SURE
+        points = np.array([sighting.points[sure] for sighting in seen])
+        middle = (looked_at[0] + looked_at[-1]) / 2
+        for number in others:
+            nearer = slice(0, -1) if number < middle else slice(1, None)
+            by_four = np.tensordot(self._weights(looked_at, number), points, 1)
+            by_three = np.tensordot(self._weights(looked_at[nearer], number), points[nearer], 1)
+            if (np.linalg.norm(by_four - by_three, axis=1) > MOST_DOUBT * seen[0].crop.size).any():
+                return False
+        return True
+
+    def _carry(self, looked_at: list[int], others: list[int]) -> None:
+        seen = [self.track[number] for number in looked_at]
+        parts = {part: np.array([getattr(each, part) for each in seen]) for part in ("points", "depth", "world")}
+        for number in others:
+            weights = self._weights(looked_at, number)
+            carried = {part: np.tensordot(weights, values, 1) for part, values in parts.items()}
+            self.track[number] = replace(seen[int(np.argmax(weights))], **carried)
+
+    def _weights(self, looked_at: list[int], number: int) -> np.ndarray:
+        """Of each look in this frame, on the polynomial through them all (Lagrange's)."""
+        times = [self.frames[each].time for each in looked_at]
+        now = self.frames[number].time
+        return np.array([math.prod((now - other) / (own - other) for other in times if other != own) for own in times])
+
+
+def rests(sightings: Sequence[Sighting | None]) -> bool:
+    """Whether no keypoint that is surely seen has moved by more than its jitter."""
+    seen = [sighting for sighting in sightings if sighting is not None]
+    if len(seen) < max(REST_SIGHTINGS, len(sightings)):
+        return False
+    spread = np.ptp([sighting.points for sighting in seen], axis=0).max(axis=1)
+    sure = seen[0].confidence > SURE
+    return bool((spread[sure] < REST_SPREAD * seen[0].crop.size).all())
+
+
+def _is_still(frames: list[Frame], seen: Sighting) -> bool:
+    """Judged on every frame's pixels: landmarks at the anchors alone could miss a quick movement between them."""
+
+    def thumbnail(frame: Frame) -> np.ndarray:
+        grey = frame.brightness(seen.crop.matrix(STILL_PIXELS), (STILL_PIXELS, STILL_PIXELS))
+        return cv2.resize(grey, (STILL_CELLS, STILL_CELLS), interpolation=cv2.INTER_AREA)
+
+    first = thumbnail(frames[0])
+    to_cell = np.linalg.inv(seen.crop.matrix(STILL_CELLS))
+    cells = seen.points @ to_cell[:2, :2].T + to_cell[:2, 2]
+    columns, rows = cells.clip(0, STILL_CELLS - 1).astype(int).T
+    around = np.ones((3, 3), np.uint8)
+    near = np.zeros((STILL_CELLS, STILL_CELLS), np.uint8)
+    near[rows, columns] = 1
+    allowed = STILL_GREY_LEVELS + STILL_SHARE * cv2.morphologyEx(first, cv2.MORPH_GRADIENT, around)
+    allowed[cv2.dilate(near, around) == 0] = _ANY_CHANGE
+    return all((cv2.absdiff(first, thumbnail(frame)) <= allowed).all() for frame in reversed(frames[1:]))
