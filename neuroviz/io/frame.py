@@ -1,5 +1,6 @@
 """A decoded picture. It stays in YUV, so that only the part that is looked at is converted."""
 
+from functools import cache
 from typing import cast
 
 import av
@@ -104,6 +105,7 @@ def _warp_plane(plane: np.ndarray, matrix: np.ndarray, size: tuple[int, int], ou
     return cv2.warpAffine(plane, matrix[:2], size, flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, borderValue=outside)
 
 
+@cache
 def _colour_matrix(colorspace: int, full_range: bool) -> np.ndarray:
     red, blue = _RED_BLUE_WEIGHTS.get(colorspace, _BT601)
     green = 1 - red - blue

@@ -1,6 +1,6 @@
 """The frames between two anchors: the network looks at as few as the movement allows, and the rest are carried.
 
-A frame that is looked at gets the same crop, and so the same keypoints, as if every frame were.
+The anchors and the crops are the same as if every frame were looked at, so no error builds up.
 """
 
 import math
@@ -15,7 +15,8 @@ from neuroviz.tracking.crop import Crop, Sighting
 
 # With the anchors, two looks between them make thirty a second. Fewer change the measures of real clips.
 THIRDS = (1 / 3, 2 / 3)
-MOST_DOUBT = 0.005  # of the crop, about the networks' jitter; by so much, three looks and four may differ on a point
+LOOKS = len(THIRDS) + 2  # in a stretch, with its anchors; one that has no more frames is measured in full
+MOST_DOUBT = 0.01  # of the crop, about the networks' jitter; by so much, three looks and four may differ on a point
 SURE = 0.5  # confidence; keypoints that are less sure wander whatever the limb does
 LEAST_SCORE = 0.8  # that the thing is there; below it, any frame may be the one in which it is lost
 
@@ -72,19 +73,13 @@ class Stretch:
         for number in others:
             self._measure(number)
 
-    def carry_rest(self, by_keypoints: bool) -> None:
-        """For a part that seems to rest. Its pixels must show that; or `by_keypoints`, one more look."""
+    def carry_rest(self, may_drift: bool) -> None:
+        """For a part whose anchors seem to rest. The pixels of every frame must show that too."""
         first, *_, last = self.frames
-        if _is_still(list(self.frames.values()), self.track[first]):
+        if _is_still(list(self.frames.values()), self.track[first], may_drift):
             self._carry([first, last], self._open())
-            return
-        probe = self._nearest(THIRDS[0])
-        if by_keypoints and probe in self._open():
-            self._measure(probe)
-            if rests([self.track.get(number) for number in (first, probe, last)]):
-                self._carry([first, last], self._open())
-                return
-        self.carry_movement()
+        else:
+            self.carry_movement()
 
     def _open(self) -> list[int]:
         return [number for number in self.frames if number not in self.track]
@@ -106,7 +101,7 @@ class Stretch:
     def _is_smooth(self, looked_at: list[int], others: list[int]) -> bool:
         """Whether the curve through all four looks stays by those through the first three and the last three."""
         seen = [self.track[number] for number in looked_at if number in self.track]
-        if len(seen) < len(THIRDS) + 2 or min(sighting.score for sighting in seen) < LEAST_SCORE:
+        if len(seen) < LOOKS or min(sighting.score for sighting in seen) < LEAST_SCORE:
             return False
         sure = np.min([sighting.confidence for sighting in seen], axis=0) > SURE
         points = np.array([sighting.points[sure] for sighting in seen])
@@ -135,17 +130,19 @@ class Stretch:
 
 
 def rests(sightings: Sequence[Sighting | None]) -> bool:
-    """Whether no keypoint that is surely seen has moved by more than its jitter."""
+    """Whether no keypoint that is surely seen strays from a steady drift by more than its jitter."""
     seen = [sighting for sighting in sightings if sighting is not None]
     if len(seen) < max(REST_SIGHTINGS, len(sightings)):
         return False
-    spread = np.ptp([sighting.points for sighting in seen], axis=0).max(axis=1)
+    points = np.array([sighting.points for sighting in seen])
+    drift = np.linspace(points[0], points[-1], len(seen))
+    spread = np.ptp(points - drift, axis=0).max(axis=1)
     sure = seen[0].confidence > SURE
     return bool((spread[sure] < REST_SPREAD * seen[0].crop.size).all())
 
 
-def _is_still(frames: list[Frame], seen: Sighting) -> bool:
-    """Judged on every frame's pixels: landmarks at the anchors alone could miss a quick movement between them."""
+def _is_still(frames: list[Frame], seen: Sighting, may_drift: bool) -> bool:
+    """Whether every frame looks like the first; with `may_drift`, like anything between the first and the last."""
 
     def thumbnail(frame: Frame) -> np.ndarray:
         grey = frame.brightness(seen.crop.matrix(STILL_PIXELS), (STILL_PIXELS, STILL_PIXELS))
@@ -160,4 +157,7 @@ def _is_still(frames: list[Frame], seen: Sighting) -> bool:
     near[rows, columns] = 1
     allowed = STILL_GREY_LEVELS + STILL_SHARE * cv2.morphologyEx(first, cv2.MORPH_GRADIENT, around)
     allowed[cv2.dilate(near, around) == 0] = _ANY_CHANGE
-    return all((cv2.absdiff(first, thumbnail(frame)) <= allowed).all() for frame in reversed(frames[1:]))
+    last = thumbnail(frames[-1]) if may_drift else first
+    darkest = np.minimum(first, last) - allowed
+    lightest = np.maximum(first, last) + allowed
+    return all(((darkest <= each) & (each <= lightest)).all() for each in map(thumbnail, reversed(frames[1:])))

@@ -63,8 +63,8 @@ class Bodies:
         self._searches = 0
         self._tiles_searched = 0
 
-    def look(self, frame: Frame, crop: Crop) -> Sighting | None:
-        """The body in this crop, if there is one."""
+    def look(self, frame: Frame, crop: Crop, quickly: bool = False) -> Sighting | None:
+        """The body in this crop, if there is one. There is no quicker way: in 8 bits, this network strays."""
         landmarks, (score,), heat, world = LANDMARKS(frame, crop)
         if score < LEAST_SCORE:
             return None

@@ -11,7 +11,7 @@ from itertools import pairwise
 from typing import Protocol
 
 from neuroviz.io.frame import Frame
-from neuroviz.tracking.between import Look, Stretch, Track, rests
+from neuroviz.tracking.between import LOOKS, Look, Stretch, Track, rests
 from neuroviz.tracking.crop import Crop, Sighting
 from neuroviz.tracking.neighbours import FrameWithout, neighbours_of
 
@@ -28,10 +28,10 @@ class Subject(Protocol):
     """How to see one kind of thing."""
 
     most: int
-    rests_by_keypoints: bool  # whether steady keypoints show rest, or only unchanged pixels do
+    rests_by_keypoints: bool  # whether a drift within the keypoints' jitter counts as rest, or only unchanged pixels do
 
-    def look(self, frame: Frame, crop: Crop) -> Sighting | None:
-        """The thing in this crop, if there is one."""
+    def look(self, frame: Frame, crop: Crop, quickly: bool = False) -> Sighting | None:
+        """The thing in this crop, if there is one. `quickly` allows an error well within the network's jitter."""
 
     def search(self, frame: Frame, known: list[Sighting], number: int) -> Iterator[Crop]:
         """Where others may be. `known` grows as crops are confirmed; `number` is the frame's."""
@@ -122,7 +122,8 @@ class Follower:
                 if last - first > 1 and (first in track or last in track):
                     known = first if first in track else last
                     frames = {number: block.frames[number] for number in range(first, last + 1)}
-                    stretch = Stretch(track, frames, self._looker(track[known].crop, known))
+                    quickly = self._skip_still and len(frames) > LOOKS
+                    stretch = Stretch(track, frames, self._looker(track[known].crop, known, quickly))
                     jobs.append(self._job(stretch, seems_to_rest and self.subject.may_rest(track[known])))
         return jobs
 
@@ -133,12 +134,13 @@ class Follower:
             return partial(stretch.carry_rest, self.subject.rests_by_keypoints)
         return stretch.carry_movement if self._skip_still else stretch.measure_all
 
-    def _looker(self, own: Crop, number: int) -> Look:
+    def _looker(self, own: Crop, number: int, quickly: bool = False) -> Look:
         """How to look at the thing that is in this crop, in this frame and those around it."""
         neighbours = neighbours_of(own, (other.crop for other in self.at(number) if other.crop is not own))
+        look = partial(self.subject.look, quickly=quickly)
         if not (self._keep_apart and neighbours):
-            return self.subject.look
-        return lambda frame, crop: self.subject.look(FrameWithout(frame, crop, neighbours), crop)
+            return look
+        return lambda frame, crop: look(FrameWithout(frame, crop, neighbours), crop)
 
     def _extend(self, track: Track, block: Block, source: int, target: int, earlier: Sighting | None = None) -> bool:
         known = track[source]

@@ -12,6 +12,7 @@ from neuroviz.tracking.picture_quality import light_and_blur
 
 PALMS = Detector("palm_detection/palm_detection_full.tflite", 192, {8: 2, 16: 6})
 LANDMARKS = Network("hand_landmark/hand_landmark_full.tflite", 224)
+QUICK_LANDMARKS = Network(LANDMARKS.file, LANDMARKS.pixels, in_8_bits=True)
 _DEPTH_SCALE = 0.4  # as in MediaPipe's graph
 
 WRIST = HAND.index("wrist")
@@ -52,9 +53,10 @@ class Hands:
         self._bodies_at = bodies_at
         self._searches = 0
 
-    def look(self, frame: Frame, crop: Crop) -> Sighting | None:
+    def look(self, frame: Frame, crop: Crop, quickly: bool = False) -> Sighting | None:
         """The hand in this crop, if there is one."""
-        landmarks, (score,), right_handed, world = LANDMARKS(frame, crop)
+        network = QUICK_LANDMARKS if quickly else LANDMARKS
+        landmarks, (score,), right_handed, world = network(frame, crop)
         if score < LEAST_SCORE:
             return None
         points = crop.to_picture(landmarks.reshape(len(HAND), 3), LANDMARKS.pixels)

@@ -9,13 +9,11 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import NamedTuple
 
-import flatbuffers
 import numpy as np
 from ai_edge_litert.interpreter import Interpreter
-from ai_edge_litert.schema_py_generated import ModelT
 
 from neuroviz.io.frame import Frame
-from neuroviz.tracking import network_files
+from neuroviz.tracking import network_edits, network_files
 from neuroviz.tracking.crop import Crop
 
 SAME_FIND = 0.5  # of the best box's size; boxes whose centres are nearer to it are averaged with it
@@ -25,6 +23,7 @@ ONE_TILE = 1.15  # tile sides; a picture no longer than this is not worth a seco
 
 calls: Counter["Network"] = Counter()  # for the benchmarks' floor
 _lock = threading.Lock()
+_loading = threading.Lock()  # apart from that, so that one core works on while the other loads
 
 
 class _Loaded(NamedTuple):
@@ -38,14 +37,17 @@ class _Loaded(NamedTuple):
 class Network:
     """One network, with as many single-threaded interpreters as there are callers at once.
 
-    With `outputs`, only those are computed.
+    With `outputs`, only those are computed. With `in_8_bits` it is a third quicker, and a little less exact.
     """
 
-    def __init__(self, file: str, pixels: int, signed_input: bool = False, outputs: tuple[int, ...] = ()) -> None:
+    def __init__(
+        self, file: str, pixels: int, signed_input: bool = False, outputs: tuple[int, ...] = (), in_8_bits: bool = False
+    ) -> None:
         self.file = file
         self.pixels = pixels
         self._signed_input = signed_input
         self._outputs = outputs
+        self._in_8_bits = in_8_bits
         self._idle: list[_Loaded] = []
 
     def __call__(self, frame: Frame, crop: Crop) -> list[np.ndarray]:
@@ -56,7 +58,8 @@ class Network:
         """The network's outputs for one image, which already has its size and range."""
         with _lock:
             calls[self] += 1
-            loaded = self._idle.pop() if self._idle else self._load()
+            loaded = self._idle.pop() if self._idle else None
+        loaded = loaded or self._load()
         interpreter, entry, exits = loaded
         interpreter.set_tensor(entry, image[None])
         interpreter.invoke()
@@ -64,16 +67,24 @@ class Network:
         self._idle.append(loaded)
         return outputs
 
+    def warm(self) -> None:
+        """Loads it, unless that is done. It then stays loaded for the life of the process."""
+        if not self._idle:
+            self._idle.append(self._load())
+
     @cached_property
     def _content(self) -> bytes:
         content = network_files.read(self.file)
-        return _pruned(content, self._outputs) if self._outputs else content
+        if self._outputs:
+            content = network_edits.pruned(content, self._outputs)
+        return network_edits.in_8_bits(content) if self._in_8_bits else content
 
     def _load(self) -> _Loaded:
-        content = self._content  # fetching it may have something to say
-        with _quiet_stderr():
-            interpreter = Interpreter(model_content=content, num_threads=1)
-            interpreter.allocate_tensors()
+        with _loading:
+            content = self._content  # fetching it may have something to say
+            with _quiet_stderr():
+                interpreter = Interpreter(model_content=content, num_threads=1)
+                interpreter.allocate_tensors()
         exits = [output["index"] for output in interpreter.get_output_details()]
         return _Loaded(interpreter, interpreter.get_input_details()[0]["index"], exits)
 
@@ -135,24 +146,6 @@ def _tile_centres(length: int, side: float) -> list[float]:
         return [length / 2]
     count = int(np.ceil((length - side) / (TILE_STRIDE * side))) + 1
     return list(np.linspace(side / 2, length - side / 2, count))
-
-
-def _pruned(content: bytes, outputs: tuple[int, ...]) -> bytes:
-    """The network without the layers that only its other outputs need."""
-    model = ModelT.InitFromPackedBuf(content, 0)
-    graph = model.subgraphs[0]
-    graph.outputs = [graph.outputs[place] for place in outputs]
-    needed = set(graph.outputs)
-    kept = []
-    for operator in reversed(graph.operators):
-        if needed.intersection(operator.outputs):
-            kept.append(operator)
-            needed.update(operator.inputs)
-    graph.operators = kept[::-1]
-    model.signatureDefs = None
-    builder = flatbuffers.Builder(len(content))
-    builder.Finish(model.Pack(builder), b"TFL3")
-    return bytes(builder.Output())
 
 
 @contextmanager

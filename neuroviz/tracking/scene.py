@@ -19,9 +19,11 @@ from neuroviz.io.video_writer import VideoWriter
 from neuroviz.notices import Notice
 from neuroviz.opencv import cv2
 from neuroviz.recording import CAPTURE_FPS, EVERY_FRAME, Recording
-from neuroviz.tracking.bodies import Bodies
+from neuroviz.tracking.bodies import LANDMARKS as BODY_LANDMARKS
+from neuroviz.tracking.bodies import PERSONS, Bodies
 from neuroviz.tracking.follow import Block, Follower, blocks
-from neuroviz.tracking.hands import Hands
+from neuroviz.tracking.hands import LANDMARKS as HAND_LANDMARKS
+from neuroviz.tracking.hands import PALMS, Hands
 from neuroviz.tracking.people import assemble
 
 CLOSE_UP = 0.8  # of the picture's shorter side: the pose network mistakes a hand this large for a person
@@ -55,8 +57,10 @@ def track(
     shown = 0
     repeats = RepeatWatch()
     source = blocks(repeats.watching(video.frames(start, end, max(1, cores // 2), most_fps)))
-    block = next(source, None)
     with VideoWriter(preview) if preview else nullcontext() as writer, one_worker_per_core(cores) as workers:
+        warming = workers.submit(warm, parts)
+        block = workers.submit(next, source, None).result()
+        warming.result()
         fills: list[Callable[[], None]] = []
         filling: deque[Future[None]] = deque()
         while block is not None:
@@ -99,6 +103,13 @@ def track(
         _with_origin(person, video, every_frame).with_warning(*of_file, *_while_seen(person, new.notices))
         for person in people
     ]
+
+
+def warm(parts: str = "both") -> None:
+    """Loads the networks that tracking these parts starts with."""
+    networks = [PERSONS, BODY_LANDMARKS] if parts == "body" else [PERSONS, BODY_LANDMARKS, PALMS, HAND_LANDMARKS]
+    for network in networks:
+        network.warm()
 
 
 def _darkness(frame: Frame) -> str:
