@@ -21,6 +21,7 @@ from validation import (
     reference_folder,
     rising,
     severity,
+    shortcuts,
     spoiling,
     tapping,
     toes,
@@ -30,7 +31,7 @@ from validation import (
 
 PAGE = Path(__file__).parent.parent / "docs" / "validation.md"
 _OF_EXAMS = (tapping, tremor, spoiling, severity, toes, exams, gait, people, views, rising, fugl_meyer)
-_PARTS = (*_OF_EXAMS, papers, findings, change, ratings, intervals, error_rates)
+_PARTS = (*_OF_EXAMS, shortcuts, papers, findings, change, ratings, intervals, error_rates)
 TABLES = {name: table for part in _PARTS for name, table in part.TABLES.items()}
 
 
