@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NoReturn
 
 import neuroviz as nv
-from neuroviz.cli import commands, visits
+from neuroviz.cli import commands, startup, visits
 from neuroviz.exams import REGISTRY
 from neuroviz.exams.options import COMMON
 from neuroviz.models.names import MODELS, SPLITS, TASKS
@@ -21,6 +21,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: list[str] | None = None) -> int:
+    is_own_process = arguments is None
     arguments = sys.argv[1:] if arguments is None else arguments
     if not arguments or (arguments[0].startswith("-") and arguments[0] not in ("-h", "--help", "--version")):
         arguments = ["serve", *arguments]
@@ -28,6 +29,8 @@ def main(arguments: list[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")  # not every terminal has every letter
     try:
         parsed = _parser().parse_args(arguments)
+        if is_own_process and parsed.run is commands.analyze:
+            startup.hasten()
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             return parsed.run(parsed) or 0

@@ -37,9 +37,11 @@ def serve(parsed: argparse.Namespace) -> None:
 
 
 def analyze(parsed: argparse.Namespace) -> None:
-    from neuroviz.exports.files import TABLE_ENDINGS, checked_target
+    targets = []
+    if parsed.export:  # checked before the long wait
+        from neuroviz.exports.files import TABLE_ENDINGS, checked_target
 
-    targets = [checked_target(path, [parsed.file, parsed.video]) for path in parsed.export]  # before the long wait
+        targets = [checked_target(path, [parsed.file, parsed.video]) for path in parsed.export]
     result = nv.analyze(parsed.file, parsed.exam, progress=progress("Tracking"), **given_options(parsed))
     if parsed.keypoints:
         nv.write_keypoints(result.recording, parsed.keypoints)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import signal
+import scipy  # loads signal when it is first used, which few walks need
 
 from neuroviz.exams.walker import FORWARD, ON_FEET, Walker
 from neuroviz.notices import NoticeKind
@@ -100,7 +100,7 @@ def _landings(middle: np.ndarray, place: np.ndarray, rate: float, step: float) -
     """A foot lands about where the middle of the two is furthest ahead of the hips."""
     low, high = (series.low_pass(middle, step, share * rate) for share in BAND)
     landings: list[int] = []
-    for peak in signal.find_peaks(high - low, prominence=LEAST_SURGE)[0]:
+    for peak in scipy.signal.find_peaks(high - low, prominence=LEAST_SURGE)[0]:
         if not landings or place[peak] - place[landings[-1]] >= LEAST_ADVANCE:
             landings.append(int(peak))
     return landings

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import linear_sum_assignment
+import scipy  # loads optimize when it is first used, which a video never needs
 
 LONGEST_ABSENCE = 1.5  # seconds
 LEAST_SECONDS = 0.5
@@ -69,7 +69,8 @@ def linked_rows(time: np.ndarray, points: np.ndarray) -> np.ndarray:
             shared = np.isfinite(off).sum(axis=1)
             typical = np.where(shared > 0, np.nansum(off, axis=1) / np.maximum(shared, 1), np.inf)
             costs[place] = typical / track.size / (0.3 + 0.2 * gap) + 0.3 * min(gap, 1) + 0.2 / track.count
-        matches = {b: a for a, b in zip(*linear_sum_assignment(np.minimum(costs, 1)), strict=True) if costs[a, b] < 1}
+        best = scipy.optimize.linear_sum_assignment(np.minimum(costs, 1))
+        matches = {b: a for a, b in zip(*best, strict=True) if costs[a, b] < 1}
         for place, row in enumerate(rows):
             if place in matches:
                 (track := tracks[matches[place]]).update(now, points[row], sizes[row])

@@ -1,10 +1,9 @@
 """Turns samples with gaps and glitches into smooth, evenly spaced signals."""
 
-from functools import lru_cache
-
 import numpy as np
-from scipy import ndimage, signal
-from scipy.interpolate import make_interp_spline
+from scipy import ndimage
+
+from neuroviz.signals import butterworth, spline
 
 LONGEST_BRIDGE = 0.12  # s; a longer gap could hide a whole tap
 RATE_SLACK = 0.01  # frame rates; a multiple that misses the wanted rate by less will do, as 4 x 29.97 for 120
@@ -17,7 +16,7 @@ CUBIC = 3  # a spline's degree
 
 FILTER_ORDER = 4  # of the Butterworth filter, which runs once each way
 HIGHEST_CUTOFF = 0.95  # of the Nyquist frequency; above this there is nothing left to filter out
-CUTOFF_DIGITS = 6  # decimals; cutoffs that differ only by rounding share a cached filter
+CUTOFF_DIGITS = 6  # decimals; cutoffs that differ only by rounding give the same filter
 LEAST_FILTERED = 4  # samples; a shorter stretch stays as it is
 FILTER_PADDING = 3  # periods of the cutoff at each end, for the filter to settle in
 
@@ -29,6 +28,8 @@ GLITCH_OVER_USUAL = 1.5  # times the usual jump
 SLOW_GLITCH_OVER_USUAL = 3  # the same at a low frame rate, where true peaks jump too
 SLOW_FRAME_STEP = 1 / 28  # s; 25 frames a second is a low rate, and 30 is not
 
+_FIRST_LOOK = 128  # samples, about a second; it changes only how long a search takes
+
 # The median size of white noise's second differences, in standard deviations: a normal quartile, times the root of
 # 1 + 4 + 1, the squared weights.
 _MEDIAN_BEND = 0.6745 * np.sqrt(6)
@@ -38,6 +39,22 @@ def runs(mask: np.ndarray) -> list[slice]:
     """The stretches in which `mask` is true."""
     edges = np.flatnonzero(np.diff(np.concatenate([[0], mask.astype(np.int8), [0]])))
     return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def run_around(values: np.ndarray, place: int, level: float, reach: float) -> slice:
+    """The stretch around `place` in which the other values stay within `reach` of `level`. It reads little beyond."""
+
+    def count_near(outwards: np.ndarray) -> int:
+        length = _FIRST_LOOK
+        while True:
+            is_away = np.abs(outwards[:length] - level) > reach
+            if is_away.any():
+                return int(is_away.argmax())
+            if length >= len(outwards):
+                return len(outwards)
+            length *= 2
+
+    return slice(place - count_near(values[:place][::-1]), place + 1 + count_near(values[place + 1 :]))
 
 
 def frame_step(time: np.ndarray) -> float:
@@ -90,8 +107,7 @@ def resample(
         if len(stretch) > 1:
             times = time[stretch]
             inside = slice(*np.searchsorted(grid, (times[0] - TIME_SLACK, times[-1] + TIME_SLACK)))
-            spline = make_interp_spline(times, values[stretch], k=_safe_degree(times, degree))
-            result[inside] = spline(grid[inside])
+            result[inside] = spline.interpolate(times, values[stretch], grid[inside], _safe_degree(times, degree))
     return result
 
 
@@ -105,11 +121,6 @@ def _safe_degree(time: np.ndarray, wanted: int) -> int:
     else:
         degree = min(wanted, 1)
     return degree if len(time) > 2 * degree else 1
-
-
-@lru_cache(maxsize=64)
-def _butterworth(relative_cutoff: float) -> np.ndarray:
-    return signal.butter(FILTER_ORDER, relative_cutoff, output="sos")
 
 
 def low_pass(values: np.ndarray, step: float, cutoff: float) -> np.ndarray:
@@ -143,12 +154,12 @@ def low_pass(values: np.ndarray, step: float, cutoff: float) -> np.ndarray:
     relative_cutoff = 2 * cutoff * step
     if relative_cutoff >= HIGHEST_CUTOFF:
         return result
-    sections = _butterworth(round(relative_cutoff, CUTOFF_DIGITS))
+    relative_cutoff = round(relative_cutoff, CUTOFF_DIGITS)
     for stretch in runs(np.isfinite(values.reshape(len(values), -1)).all(axis=1)):
         length = stretch.stop - stretch.start
         if length >= LEAST_FILTERED:
             padding = min(length - 1, round(FILTER_PADDING / (cutoff * step)))
-            result[stretch] = signal.sosfiltfilt(sections, values[stretch], axis=0, padlen=padding)
+            result[stretch] = butterworth.both_ways(values[stretch], FILTER_ORDER, relative_cutoff, padding)
     return result
 
 

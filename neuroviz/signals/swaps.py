@@ -1,7 +1,7 @@
 """Finds the frames in which a pose network took the left leg for the right."""
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from neuroviz.signals.series import frame_step
 
@@ -20,6 +20,7 @@ SAMPLES_PER_STEP = 3.2  # with fewer, each quick step looks like a bounce
 STEP_RATES = (0.5, 4.5)  # Hz; cadences of 30 to 270
 STEP_WINDOW = 2.0  # s over which a rhythm shows
 LEAST_STEPPING = 0.05  # of the strongest window's power; a weaker one has only noise
+_SPECTRUM_PADDING = 4  # times the window's length, for finer rates
 _BEND_FRAMES = 3  # frames that one acceleration takes
 
 
@@ -55,7 +56,11 @@ def _quickest_steps(time: np.ndarray, apart: np.ndarray) -> float:
     step = frame_step(time)
     gap = np.interp(np.arange(time[0], time[-1], step), time, np.linalg.norm(apart, axis=1))
     length = min(len(gap), round(STEP_WINDOW / step))
-    rates, _, power = signal.spectrogram(gap, 1 / step, "hann", length, length // 2, 4 * length)
+    windows = np.lib.stride_tricks.sliding_window_view(gap, length)[:: length - length // 2]
+    tapered = (windows - windows.mean(axis=1, keepdims=True)) * np.hanning(length + 1)[:-1]
+    rates = np.fft.rfftfreq(_SPECTRUM_PADDING * length, step)
+    power = np.abs(np.fft.rfft(tapered, _SPECTRUM_PADDING * length).T) ** 2
+    power[-1] /= 2  # the highest rate alone has no mirror image
     power = power * ((rates >= STEP_RATES[0]) & (rates <= STEP_RATES[1]))[:, None]
     stepping = power.max(axis=0) >= LEAST_STEPPING * power.max()
     return float(rates[power.argmax(axis=0)[stepping]].max())

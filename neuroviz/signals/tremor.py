@@ -3,8 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy  # loads signal and stats when they are first used; every exam imports this module
 from numpy.typing import ArrayLike
-from scipy import ndimage, signal, stats
+from scipy import ndimage
 
 from neuroviz.signals.series import runs
 from neuroviz.signals.summaries import median
@@ -116,14 +117,15 @@ def spectrogram(time: np.ndarray, paths: np.ndarray) -> Spectrogram:
     steps = np.diff(paths, axis=1)
     seen = np.isfinite(steps.sum(axis=(0, 2)))
     steps = np.where(seen[:, None], steps, np.nan)
-    taper = signal.get_window("hann", length) ** 2
+    taper = scipy.signal.get_window("hann", length) ** 2
     starts = _window_starts(seen, length)
     power = np.zeros((len(paths), len(starts), len(frequencies)))
     for place, start in enumerate(starts):
         window = steps[:, start : start + length]
         window = np.nan_to_num(window - np.nanmean(window, axis=1, keepdims=True))
         share = np.average(seen[start : start + length], weights=taper)
-        power[:, place] = signal.periodogram(window, rate, "hann", PADDING * length, axis=1)[1].sum(axis=2) / share
+        _, of_axes = scipy.signal.periodogram(window, rate, "hann", PADDING * length, axis=1)
+        power[:, place] = of_axes.sum(axis=2) / share
     gain = 2 * np.sin(np.pi * frequencies.clip(frequencies[1]) / rate)
     return Spectrogram(time[np.array(starts, int)] + length / rate / 2, frequencies, power / gain**2)
 
@@ -189,7 +191,7 @@ def _sloping_floor(spectra: Spectrogram, power: np.ndarray) -> np.ndarray:
 def _bar(spectra: Spectrogram, lowest: float, chance: float) -> np.ndarray:
     """How many times its floor the mean power must be at each frequency, for noise to get there only by this chance."""
     freedom = len(spectra.times) + 1  # two for every other window, since those are nearly independent
-    by_chance = stats.chi2.isf(chance, freedom) / stats.chi2.median(freedom)
+    by_chance = scipy.stats.chi2.isf(chance, freedom) / scipy.stats.chi2.median(freedom)
     return np.maximum(by_chance, np.where(spectra.frequencies < SWAY, CLEAR_OVER_FLOOR, lowest))
 
 

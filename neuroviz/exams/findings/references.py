@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from neuroviz.exams.findings.rule import Context, has, per_cycle, value_of
 
@@ -117,14 +118,12 @@ def reference_for(result: Result, column: str, context: Context = Context()) -> 
 
 def controls_interval(result: Result, column: str, context: Context) -> Interval | None:
     """The prediction interval. Positive measures are taken as log-normal, so that no lower limit falls under 0."""
-    from scipy.stats import t
-
     values = _control_values(result, column, context)
     if len(values) < LEAST_CONTROLS or np.ptp(values) == 0:
         return None
     is_positive = bool((values > 0).all())
     scaled = np.log(values) if is_positive else values
-    reach = t.ppf((1 + COVERAGE) / 2, len(values) - 1) * scaled.std(ddof=1) * math.sqrt(1 + 1 / len(values))
+    reach = stdtrit(len(values) - 1, (1 + COVERAGE) / 2) * scaled.std(ddof=1) * math.sqrt(1 + 1 / len(values))
     ends = scaled.mean() + np.array([-reach, reach])
     low, high = np.exp(ends) if is_positive else ends
     return Interval(float(low), float(high), len(values))
