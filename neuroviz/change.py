@@ -92,7 +92,7 @@ def compare(
     """
     details = workspace.details(recording)
     table = workspace.table(details["exam"], details["patient"], likeness.SETTINGS)
-    now = _without_untested(table, recording)
+    now = _without_untested(table)[table["recording"] == recording]
     others = table[~table["recording"].isin([recording, *visit])]
     if baseline is None:
         baseline = default_baseline(pd.concat([others, now]), [recording])
@@ -123,14 +123,13 @@ def methods_in_words(changes: Iterable[Change]) -> str:
     return " ".join(dict.fromkeys(sentences))
 
 
-def _without_untested(table: pd.DataFrame, recording: int) -> pd.DataFrame:
-    """The recording's row. A side that rests in it, and moves in another clip of that day and state, was not tested."""
-    now = table[table["recording"] == recording]
-    that_day = table[(table["date"] == now["date"].iloc[0]) & likeness.is_alike(table, now)]
+def _without_untested(table: pd.DataFrame) -> pd.DataFrame:
+    """A side that rests in one clip, and moves in another of that day and state, was not tested."""
+    day_and_kind = [table["date"], *(column for _, column in likeness.kinds_of(table).items())]
     for side in SIDES:
-        if (likeness.movements(that_day, side) > 0).any():
-            now = likeness.without_side(now, side, likeness.is_idle(now, side))
-    return now
+        moves_that_day = (likeness.movements(table, side) > 0).groupby(day_and_kind).transform("any")
+        table = likeness.without_side(table, side, likeness.is_idle(table, side) & moves_that_day)
+    return table
 
 
 def _exam_of(table: pd.DataFrame) -> Exam:
@@ -144,7 +143,7 @@ def usable_rows(workspace: Workspace, patient: str) -> list[tuple[Exam, pd.DataF
         table = workspace.table(name, patient, likeness.SETTINGS)
         exam, table = _exam_of(table), table[is_usable(table)]
         if len(table) and not exam.in_items:
-            found.append((exam, pd.concat(_without_untested(table, number) for number in table["recording"])))
+            found.append((exam, _without_untested(table)))
     return found
 
 

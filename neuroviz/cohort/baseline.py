@@ -1,7 +1,6 @@
 """Each person as their own control."""
 
 from collections.abc import Iterable
-from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
@@ -78,8 +77,7 @@ def condition_distances(
         values = own[names].to_numpy(float)
         for kind, pairs in _pairs(own, condition, normal, abnormal, device).items():
             if pairs:
-                first, second = np.transpose(pairs)
-                distances = pd.DataFrame(np.abs(values[first] - values[second])).mean()
+                distances = _mean_distance(values, pairs)
                 rows.append(pd.DataFrame({"person": who, "feature": names, "pair": kind, "distance": distances}))
     if normal == abnormal or not any(row["pair"].iloc[0] == "N-A" for row in rows):
         raise InputError(
@@ -94,15 +92,37 @@ def condition_distances(
 
 def _pairs(
     own: pd.DataFrame, condition: str, normal: object, abnormal: object, device: str | None
-) -> dict[str, list[tuple[int, int]]]:
-    """For each of `PAIRS`, the places of one person's rows that make such a pair."""
-    normals = np.flatnonzero(own[condition] == normal).tolist()
-    abnormals = np.flatnonzero(own[condition] == abnormal).tolist()
-    mixed = list(product(normals, abnormals))
+) -> dict[str, list[tuple[np.ndarray, np.ndarray]]]:
+    """For each of `PAIRS`, marks of one person's rows: each row of one set pairs with each other row of the second."""
+    normals, abnormals = ((own[condition] == each).to_numpy(bool, na_value=False) for each in (normal, abnormal))
+    across_devices = []
     if device:
-        across_devices = [(n, a) for n, a in mixed if own[device].iloc[n] != own[device].iloc[a]]
-        mixed = across_devices or mixed
-    return {"N-N": list(combinations(normals, 2)), "A-A": list(combinations(abnormals, 2)), "N-A": mixed}
+        devices = pd.factorize(own[device])[0]
+        for each in np.unique(devices[normals]):
+            is_other = (devices != each) | (devices < 0)  # two that were not noted may differ
+            if (abnormals & is_other).any():
+                across_devices.append((normals & (devices == each), abnormals & is_other))
+    return {
+        "N-N": [(normals, normals)] if normals.sum() > 1 else [],
+        "A-A": [(abnormals, abnormals)] if abnormals.sum() > 1 else [],
+        "N-A": (across_devices or [(normals, abnormals)]) if normals.any() and abnormals.any() else [],
+    }
+
+
+def _mean_distance(values: np.ndarray, pairs: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """Of each column, without listing the pairs: a gap between sorted values counts once for each pair across it."""
+    order = np.argsort(values, axis=0)
+    ordered = np.take_along_axis(values, order, axis=0)
+    is_known = np.isfinite(ordered)
+    gaps = np.diff(np.where(is_known, ordered, np.nan), axis=0)
+    total = np.zeros(values.shape[1])
+    count = np.zeros(values.shape[1])
+    for one, other in pairs:
+        ones, others = (np.cumsum(rows[order] & is_known, axis=0) for rows in (one, other))
+        across = ones * (others[-1] - others) + others * (ones[-1] - ones)
+        total += np.nansum(gaps * across[:-1], axis=0)
+        count += ones[-1] * others[-1] - np.isfinite(values[one & other]).sum(axis=0)
+    return total / np.where(count > 0, count, np.nan)
 
 
 def rank_features(distances: pd.DataFrame) -> pd.DataFrame:

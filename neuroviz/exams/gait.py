@@ -96,7 +96,8 @@ def between(walker: Walker, spans: list[strides.Span]) -> np.ndarray:
     """Marks the frames that lie in any of the spans."""
     inside = np.zeros(len(walker.time), bool)
     for start, end in spans:
-        inside |= (walker.time >= start) & (walker.time <= end)
+        if start <= end:  # and neither is missing
+            inside[walker.time.searchsorted(start) : walker.time.searchsorted(end, "right")] = True
     return inside
 
 
@@ -136,10 +137,10 @@ def measure_walking(
     for start, end, _ in walker.mixed:
         sheet.leave_out("", start, end, "legs not told apart")
     walking = walking & ~is_mixed
-    detected = strides.find_events(walker, walking)
-    events = {name: sheet.events(name, times) for name, times in detected.items()}
     on_feet = walking if on_feet is None else on_feet & ~is_mixed
-    every_strike = strikes_of(strides.find_events(walker, on_feet))
+    detected, with_turns = strides.events_within(walker, [walking, on_feet])
+    events = {name: sheet.events(name, times) for name, times in detected.items()}
+    every_strike = strikes_of(with_turns)
     aid_steps = walking_aid.find_aid_steps(walker, every_strike)
     if aid_steps:
         sheet.warn(walking_aid.AID_MOVED(start=aid_steps[0][0], end=aid_steps[-1][1], count=len(aid_steps)))
@@ -290,14 +291,13 @@ def _trend(steps: pd.DataFrame, values: pd.Series) -> float:
 def _mean_cycles(walker: Walker, steps: pd.DataFrame, angles: dict[str, np.ndarray]) -> pd.DataFrame:
     tables = []
     for side, own in steps.dropna(subset="stride_time").groupby("side"):
+        ends = own["end"].to_numpy()
+        times = np.linspace(ends - own["stride_time"].to_numpy(), ends, strides.CYCLE_POINTS, axis=1)
         for joint in ("hip", "knee", "ankle"):
             if f"{joint}_excursion_mean_{side}" in walker.withheld:
                 continue
             values = angles[f"{joint}_angle_{side}"]
-            curves = pd.DataFrame(
-                strides.over_cycle(walker, values, end - length, end)
-                for end, length in own[["end", "stride_time"]].to_numpy()
-            )
+            curves = pd.DataFrame(walker.at(times, values))
             band = {"percent": np.linspace(0, 100, curves.shape[1]), "mean": curves.mean(), "std": curves.std(ddof=0)}
             tables.append(pd.DataFrame({"side": side, "joint": joint, **band}).dropna())
     return pd.concat(tables) if tables else pd.DataFrame(columns=["side", "joint", "percent", "mean", "std"])
@@ -308,7 +308,7 @@ def enter_turns(walker: Walker, turns: list[strides.Span], on_feet: np.ndarray, 
     is_3d = walker.view == "3D"
     table = pd.DataFrame(turns, columns=["start", "end"], dtype=float)
     table["duration"] = table["end"] - table["start"]
-    table["steps"] = np.array([strides.steps_in_turn(walker, turn) if is_3d else np.nan for turn in turns], float)
+    table["steps"] = np.array(strides.steps_in_turns(walker, turns), float) if is_3d and turns else np.nan
     sheet.tables["turns"] = table
     reason = "The feet were not seen to step all through a turn." if is_3d else "Counting them needs 3D keypoints."
     reason = reason if turns else "No turn was seen."
@@ -327,7 +327,7 @@ def _off_feet(walker: Walker) -> np.ndarray:
 def measure(recording: Recording, sheet: Sheet) -> None:
     """Fills the sheet from the frames in which the patient neither turns nor sits."""
     walker = checked_walker(recording, sheet)
-    turns = [strides.turn_span(walker, turn) for turn in strides.find_turns(walker)]
+    turns = strides.turn_spans(walker, strides.find_turns(walker))
     for start, end in turns:
         sheet.leave_out("", start, end, "turning")
     seated = _off_feet(walker)

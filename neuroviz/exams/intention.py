@@ -30,18 +30,20 @@ def tries_to_start(walker: Walker, standing: slice) -> list[float]:
     """The times at which the patient, `standing` before a walk, fails to step, rocks, or leans after the feet."""
     if standing.stop <= standing.start:
         return []
-    ankles, knees = (walker.joints[f"left_{part}"] - walker.joints[f"right_{part}"] for part in ("ankle", "knee"))
+    ankles, knees = (
+        walker.joints[f"left_{part}"][standing] - walker.joints[f"right_{part}"][standing] for part in ("ankle", "knee")
+    )
     lifts = _repeated(walker, ankles[:, UP], standing, LEAST_HEEL_LIFT)
     bends = _repeated(walker, knees[:, FORWARD], standing, LEAST_KNEE_BEND)
     failed_steps = lifts if bends else []
-    feet = (walker.joints["left_ankle"] + walker.joints["right_ankle"]) / 2
+    feet = (walker.joints["left_ankle"][standing] + walker.joints["right_ankle"][standing]) / 2
     shifts = _repeated(walker, feet[:, LEFT], standing, LEAST_SHIFT)  # the joints are measured from the hips
     return failed_steps + shifts + _leaning(walker, standing)
 
 
 def _repeated(walker: Walker, values: np.ndarray, standing: slice, least: float) -> list[float]:
-    """The times at which a signal turns, where it goes to and fro by `least` or more several times in a row."""
-    smooth = series.low_pass(values[standing], walker.step, LOCOMOTOR_BAND[1])
+    """The times at which a signal of `standing` turns, where it goes to and fro by `least` several times in a row."""
+    smooth = series.low_pass(values, walker.step, LOCOMOTOR_BAND[1])
     seen = np.isfinite(smooth)
     if seen.sum() < LEAST_TURNS:
         return []
@@ -53,7 +55,9 @@ def _repeated(walker: Walker, values: np.ndarray, standing: slice, least: float)
 
 def _noise(walker: Walker, standing: slice) -> float:
     """The SD of one joint against another at the pace of steps, from the trunk's sides, whose height no try changes."""
-    sides = [(walker.joints[f"{side}_shoulder"] - walker.joints[f"{side}_hip"])[standing, UP] for side in SIDES]
+    sides = [
+        walker.joints[f"{side}_shoulder"][standing, UP] - walker.joints[f"{side}_hip"][standing, UP] for side in SIDES
+    ]
     low, high = (series.low_pass(np.column_stack(sides), walker.step, limit) for limit in LOCOMOTOR_BAND)
     return summarise((high - low).ravel(), "std")
 

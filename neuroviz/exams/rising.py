@@ -59,6 +59,7 @@ class Transfers:
         self._trunk = _trunk(walker)
         self.height = _hip_height(walker, self._away)  # about 1 upright and under 0.4 seated
         self._on_feet = self._across_squats([run for run in _off_the_seat(self.height) if self._is_stand(run)])
+        self._sat = np.array([sat for _, sat in self.sits()])
 
     def stands(self) -> list[float]:
         """When the patient is upright after each rise."""
@@ -85,13 +86,13 @@ class Transfers:
         """The rise that ends at this time, which the user may have given."""
         time = self._walker.time
         end = min(int(np.searchsorted(time, stand)), len(time) - 1)
-        sat = max((sat for _, sat in self.sits() if sat < stand), default=time[0])
+        sat = self._sat[self._sat < stand].max(initial=time[0])
         seated = int(np.searchsorted(time, sat))  # sitting down has a bow of its own
         lifts = _climbs(self.height[seated : end + 1], LEAST_LIFT)
         if not lifts:
             return Rise(stand, stand, stand, 0, False, None)
         lift = seated + lifts[0][0]
-        bow = self._bow(seated, seated + lifts[-1][0], end)
+        bow = self._bow(seated, seated + lifts[-1][0], end, until=end)
         start, earlier = _first_bow(bow[seated : end + 1], lift - seated, self._walker.step)
         earlier_bow = (time[seated + earlier[0]], time[seated + earlier[1]]) if earlier else None
         first = lift if start is None else seated + start
@@ -135,28 +136,30 @@ class Transfers:
         last = run.start + max(_before_first(self._away[run] | has_sunk), 1)
         lowest = seated + int(self.height[seated : run.start].argmin())
         risen = lowest + _arrival(self.height[lowest:last])
-        apart = (self._walker.reach["left"] - self._walker.reach["right"])[run.start : last]
+        apart = self._walker.reach["left"][run.start : last] - self._walker.reach["right"][run.start : last]
         stepping = run.start + _before_first(np.abs(apart - apart[0]) > FIRST_STEP)
         lift = lowest + _departure(self.height[lowest : risen + 1])
-        bow = self._bow(seated, lift, risen)
+        bow = self._bow(seated, lift, risen, until=max(risen, stepping))
         deepest = lift + int(bow[lift : risen + 1].argmax())
         if stepping <= risen or bow[deepest] - bow[deepest:stepping].min() < LEAST_BOW:
             return risen
         straightest = deepest + int(bow[deepest:stepping].argmin())
         return max(risen, deepest + _arrival(-bow[deepest : straightest + 1]))
 
-    def _bow(self, seated: int, lift: int, end: int) -> np.ndarray:
+    def _bow(self, seated: int, lift: int, end: int, until: int) -> np.ndarray:
         """How far the shoulders have gone the way that they go in this rise, in trunk lengths.
 
         From the side that is forward, and from the front it is down.
         """
         length = np.percentile(np.linalg.norm(self._trunk[seated : end + 1], axis=1), UPRIGHT_PERCENTILE)
+        bow = np.zeros(len(self._trunk))  # filled only from `seated` to `until`, as there may be many rises
         if not length > 0:
-            return np.zeros(len(self._trunk))
-        from_upright = self._trunk / length - np.eye(3)[UP]
-        lifting = from_upright[lift : end + 1]
+            return bow
+        from_upright = self._trunk[seated : until + 1] / length - np.eye(3)[UP]
+        lifting = from_upright[lift - seated : end + 1 - seated]
         deepest = lifting[np.linalg.norm(lifting, axis=1).argmax()]
-        return from_upright @ np.nan_to_num(unit(deepest))
+        bow[seated : until + 1] = from_upright @ np.nan_to_num(unit(deepest))
+        return bow
 
 
 def _bridged(walker: Walker, values: np.ndarray) -> np.ndarray:

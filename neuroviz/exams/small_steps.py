@@ -3,6 +3,7 @@
 They are the size of a pose network's noise, so they count only where the body gets ahead by them.
 """
 
+from bisect import bisect_left, bisect_right
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,9 @@ CLEAR_OF_NOISE = 5  # times the least advance that the noise allows; jitter rang
 STANDS = 0.5  # s before and after a swing, over which the foot's place is taken; enough frames to even out jitter
 
 
-class _Swing(NamedTuple):
+class Swing(NamedTuple):
+    """One foot's gain on the other, from one sample to another."""
+
     start: int
     landing: int
     side: str
@@ -36,12 +39,19 @@ class _Swing(NamedTuple):
     is_faint: bool  # whether jitter could have made it
 
 
-def find_small_steps(walker: Walker, known: dict[str, list[float]], allowed: np.ndarray) -> dict[str, list[float]]:
-    """The heel strikes of each side that are not among the `known` ones."""
-    found: dict[str, list[float]] = {side: [] for side in SIDES}
+def small_swings(walker: Walker) -> list[Swing]:
+    """What may be a small step, in order."""
     if walker.view == "front":  # how far a foot advances is not seen
-        return found
-    swings = _joined(walker, sorted(swing for side in SIDES for swing in _swings(walker, side)))
+        return []
+    return _joined(walker, sorted(swing for side in SIDES for swing in _swings(walker, side)))
+
+
+def find_small_steps(
+    walker: Walker, swings: list[Swing], known: dict[str, list[float]], allowed: np.ndarray
+) -> dict[str, list[float]]:
+    """The heel strikes of each side that the `swings` show, and that are not among the `known` ones."""
+    found: dict[str, list[float]] = {side: [] for side in SIDES}
+    known = {side: sorted(strikes) for side, strikes in known.items()}
     swings = [swing for swing in swings if allowed[swing.landing]]
     pauses = np.diff([walker.time[swing.landing] for swing in swings])
     for indices in np.split(np.arange(len(swings)), np.flatnonzero(pauses > LONGEST_PAUSE) + 1):
@@ -51,12 +61,12 @@ def find_small_steps(walker: Walker, known: dict[str, list[float]], allowed: np.
         for start, landing, side, *_ in run:
             first = walker.time[start] - SAME_STEP[0]
             last = walker.time[landing] + SAME_STEP[1]
-            if not any(first <= strike <= last for strike in known[side]):
+            if bisect_left(known[side], first) == bisect_right(known[side], last):
                 found[side].append(float(walker.time[landing]))
     return found
 
 
-def _swings(walker: Walker, side: str) -> list[_Swing]:
+def _swings(walker: Walker, side: str) -> list[Swing]:
     apart = (walker.reach["left"] - walker.reach["right"]) * (1 if side == "left" else -1)
     smooth = series.low_pass(apart, walker.step, CUTOFF)
     rough = np.abs(apart - smooth)
@@ -72,13 +82,13 @@ def _swings(walker: Walker, side: str) -> list[_Swing]:
             landing = run.start + np.flatnonzero(speed[run] > LANDED * speed[run].max())[-1]
             if landing < len(speed) - 1:
                 is_faint = advance < CLEAR_OF_NOISE * noise
-                swings.append(_Swing(run.start, int(landing), side, float(advance), bool(is_faint)))
+                swings.append(Swing(run.start, int(landing), side, float(advance), bool(is_faint)))
     return swings
 
 
-def _joined(walker: Walker, swings: list[_Swing]) -> list[_Swing]:
+def _joined(walker: Walker, swings: list[Swing]) -> list[Swing]:
     """Makes one swing of two in a row by the same foot, where it had no time to stand between them."""
-    joined: list[_Swing] = []
+    joined: list[Swing] = []
     for swing in swings:
         last = joined[-1] if joined else None
         if last and last.side == swing.side and (swing.start - last.landing) * walker.step < LEAST_STANCE:
@@ -88,24 +98,25 @@ def _joined(walker: Walker, swings: list[_Swing]) -> list[_Swing]:
     return joined
 
 
-def _without_jitter(walker: Walker, run: list[_Swing]) -> list[_Swing]:
+def _without_jitter(walker: Walker, run: list[Swing]) -> list[Swing]:
     """Without the faint swings at each end that leave the foot where it was, as in standing before or after a walk."""
     real = [place for place, swing in enumerate(run) if not swing.is_faint or _moves_foot(walker, swing)]
     return run[real[0] : real[-1] + 1] if real else []
 
 
-def _moves_foot(walker: Walker, swing: _Swing) -> bool:
+def _moves_foot(walker: Walker, swing: Swing) -> bool:
     """Whether the foot stands further ahead on the floor after a swing than before it."""
-    ahead = walker.floor[f"{swing.side}_ankle"] @ walker.heading[swing.landing]
+    ankle = walker.floor[f"{swing.side}_ankle"]
+    heading = walker.heading[swing.landing]
     samples = round(STANDS / walker.step)
     first = max(0, swing.start - samples)
     middle = (swing.start + swing.landing) // 2
-    before = median(ahead[first : middle + 1])
-    after = median(ahead[swing.landing : swing.landing + samples])
+    before = median(ankle[first : middle + 1] @ heading)
+    after = median(ankle[swing.landing : swing.landing + samples] @ heading)
     return after - before >= LEAST_ADVANCE
 
 
-def _gets_ahead(walker: Walker, run: list[_Swing]) -> bool:
+def _gets_ahead(walker: Walker, run: list[Swing]) -> bool:
     """Each foot's gain on the other moves the hips by half as much. Noise and trembling move them nowhere."""
     span = slice(run[0].start, run[-1].landing)
     moves = np.diff(walker.ground[span], axis=0) * walker.heading[span][1:]

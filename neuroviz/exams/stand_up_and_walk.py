@@ -146,10 +146,10 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     turn_times = sheet.events(
         "turns", [turn for turn in strides.find_turns(walker) if walker.at(turn, height) > STANDING]
     )
-    turns = [strides.turn_span(walker, turn) for turn in turn_times]
+    turns = strides.turn_spans(walker, turn_times)
     walking = on_feet & ~gait.between(walker, turns)
     for run in series.runs(walking):  # shifting the feet before a chair is no walk
-        apart = (walker.reach["left"] - walker.reach["right"])[run]
+        apart = walker.reach["left"][run] - walker.reach["right"][run]
         travel = np.fmax.reduce(walker.progress[run]) - np.fmin.reduce(walker.progress[run])
         if not travel > LEAST_WALK:
             walking[run] = np.isfinite(apart).any() and np.nanstd(apart) > LEAST_STEPPING

@@ -1,12 +1,14 @@
 """Heel strikes, toe-offs and turns, and the table of strides that follows from them."""
 
-from collections.abc import Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
 
-from neuroviz.exams.small_steps import find_small_steps
+from neuroviz.exams.small_steps import find_small_steps, small_swings
 from neuroviz.exams.walker import FORWARD, LEFT, UP, Walker, length_in_view
 from neuroviz.signals import series
 from neuroviz.signals.cycles import turning_points, without_wavers
@@ -62,31 +64,35 @@ def find_turns(walker: Walker, least: float = LEAST_PASS) -> np.ndarray:
 
 def turn_span(walker: Walker, turn: float) -> Span:
     """From when the walk has slowed to 60% of its speed until it has regained that."""
+    return turn_spans(walker, [turn])[0]
+
+
+def turn_spans(walker: Walker, turns: Iterable[float]) -> list[Span]:
+    """The `turn_span` of each."""
     speed = np.abs(series.derivative(_steady_path(walker), walker.step))
-    usual = np.percentile(speed[walker.span(turn - AROUND_TURN, turn + AROUND_TURN)], WALKING_PERCENTILE)
-    middle = min(int(np.searchsorted(walker.time, turn)), len(speed) - 1)
-    fast = np.flatnonzero(speed > TURNING_SPEED * usual)
-    before = fast[fast < middle]
-    after = fast[fast > middle]
-    first = before[-1] if len(before) else 0
-    last = after[0] if len(after) else -1
-    return walker.time[first], walker.time[last]
+    spans = []
+    for turn in turns:
+        usual = np.percentile(speed[walker.span(turn - AROUND_TURN, turn + AROUND_TURN)], WALKING_PERCENTILE)
+        middle = min(int(np.searchsorted(walker.time, turn)), len(speed) - 1)
+        slow = series.run_around(speed, middle, 0, TURNING_SPEED * usual)
+        spans.append((walker.time[max(slow.start - 1, 0)], walker.time[min(slow.stop, len(speed) - 1)]))
+    return spans
 
 
-def steps_in_turn(walker: Walker, turn: Span) -> float:
-    """The swings of either foot over the floor that land in a turn. NaN if a foot is lost, or none is seen to swing."""
+def steps_in_turns(walker: Walker, turns: list[Span]) -> list[float]:
+    """The swings of either foot over the floor that land in each turn. NaN if a foot is lost, or none swings."""
     paths = {side: series.low_pass(walker.floor[f"{side}_ankle"], walker.step, TURN_STEP_CUTOFF) for side in SIDES}
     speeds = {side: np.linalg.norm(series.derivative(path, walker.step), axis=1) for side, path in paths.items()}
-    inside = walker.span(*turn)
-    if not all(np.isfinite(speed[inside]).all() for speed in speeds.values()):
-        return np.nan
-    count = 0
+    lands = np.zeros(len(walker.time), int)
     for side, path in paths.items():
         for swing in series.runs(speeds[side] - speeds[OTHER_SIDE[side]] > SWINGING_SPEED):
-            way = np.linalg.norm(path[swing.stop - 1] - path[swing.start])
-            if way >= LEAST_TURN_STEP and inside.start < swing.stop <= inside.stop:
-                count += 1
-    return count or np.nan
+            lands[swing.stop - 1] += np.linalg.norm(path[swing.stop - 1] - path[swing.start]) >= LEAST_TURN_STEP
+    counts = []
+    for turn in turns:
+        inside = walker.span(*turn)
+        is_seen = all(np.isfinite(speed[inside]).all() for speed in speeds.values())
+        counts.append(lands[inside].sum() if is_seen and lands[inside].any() else np.nan)
+    return counts
 
 
 def _steady_path(walker: Walker) -> np.ndarray:
@@ -97,7 +103,27 @@ def _steady_path(walker: Walker) -> np.ndarray:
 
 def find_events(walker: Walker, allowed: np.ndarray) -> dict[str, list[float]]:
     """After Zeni 2008: a foot lands when it is furthest ahead of the hips, and leaves when it is furthest behind."""
-    events: dict[str, list[float]] = {f"{kind}_{side}": [] for kind in ("heel_strikes", "toe_offs") for side in SIDES}
+    return events_within(walker, [allowed])[0]
+
+
+def events_within(walker: Walker, masks: Iterable[np.ndarray]) -> list[dict[str, list[float]]]:
+    """What `find_events` gives for each of several sets of allowed frames, from one search."""
+    samples = _event_samples(walker)
+    swings = small_swings(walker)
+    found = []
+    for allowed in masks:
+        events = {name: [float(walker.time[at]) for at in own if allowed[at]] for name, own in samples.items()}
+        known = {side: events[f"heel_strikes_{side}"] for side in SIDES}
+        for side, strikes in find_small_steps(walker, swings, known, allowed).items():
+            events[f"heel_strikes_{side}"] = sorted([*known[side], *strikes])
+        found.append(events)
+    return found
+
+
+def _event_samples(walker: Walker) -> dict[str, list[int]]:
+    """The events of the steps in which the legs swing past each other."""
+    events: dict[str, list[int]] = {f"{kind}_{side}": [] for kind in ("heel_strikes", "toe_offs") for side in SIDES}
+    leaving = {side: _signs_of_leaving(walker, side) for side in SIDES}
     apart = walker.reach["left"] - walker.reach["right"]
     for stretch in series.runs(np.isfinite(apart)):
         part = apart[stretch]
@@ -121,13 +147,10 @@ def find_events(walker: Walker, allowed: np.ndarray) -> dict[str, list[float]]:
             if (stop := _stop(part, point, swing, walker.step)) is not None:
                 strike = stretch.start + stop if stop else None  # at 0, the feet stood so from the first
             landing = point if strike is None else strike - stretch.start
-            off = _toe_off(walker, OTHER_SIDE[side], stretch, landing, step)
+            off = _toe_off(leaving[OTHER_SIDE[side]], stretch, landing, step)
             for name, index in ((f"heel_strikes_{side}", strike), (f"toe_offs_{OTHER_SIDE[side]}", off)):
-                if index is not None and allowed[index]:
-                    events[name].append(float(walker.time[index]))
-    known = {side: events[f"heel_strikes_{side}"] for side in SIDES}
-    for side, strikes in find_small_steps(walker, known, allowed).items():
-        events[f"heel_strikes_{side}"] = sorted([*known[side], *strikes])
+                if index is not None:
+                    events[name].append(index)
     return events
 
 
@@ -136,16 +159,14 @@ def _arrivals(apart: np.ndarray, points: list[int], step: float) -> list[int]:
     arrivals = []
     for place, point in enumerate(points):
         swing = abs(apart[point] - apart[points[place - 1 if place else 1]])
-        away = np.flatnonzero(np.abs(apart[:point] - apart[point]) > PLATEAU * swing)
-        arrival = int(away[-1]) + 1 if len(away) else 0
+        arrival = series.run_around(apart, point, apart[point], PLATEAU * swing).start
         arrivals.append(arrival if point - arrival > STRIKE_REACH * step else point)
     return arrivals
 
 
 def _stop(apart: np.ndarray, point: int, swing: float, sample_seconds: float) -> int | None:
     """Where the feet came to rest, if they rest at `point`. A foot that waits there has no peak to be timed by."""
-    is_near = np.abs(apart - apart[point]) <= AT_REST * swing
-    rest = next(run for run in series.runs(is_near) if run.start <= point < run.stop)
+    rest = series.run_around(apart, point, apart[point], AT_REST * swing)
     if (rest.stop - rest.start) * sample_seconds < LEAST_REST:
         return None
     to_go = np.abs(apart[rest] - median(apart[rest]))
@@ -165,12 +186,19 @@ def _extreme(values: np.ndarray, stretch: slice, first: float, last: float) -> i
     return low + round(np.average(np.arange(high - low), weights=cap)) if cap.any() else index
 
 
-def _toe_off(walker: Walker, side: str, stretch: slice, other_strike: int, step: float) -> int | None:
+def _signs_of_leaving(walker: Walker, side: str) -> list[np.ndarray]:
+    """Signals that peak as the toes leave the floor, the best first."""
     toe, ankle = (walker.joints[f"{side}_{part}"] for part in ("foot_index", "ankle"))
-    window = (stretch, other_strike, other_strike + TOE_OFF_REACH * step)
     if walker.view == "front":  # depth is too rough for this; the ankle rises fastest as the toes leave
-        return _extreme(np.gradient(ankle[:, UP]), *window)
-    return _extreme(-toe[:, FORWARD], *window) or _extreme(-ankle[:, FORWARD], *window)
+        return [np.gradient(ankle[:, UP])]
+    return [-toe[:, FORWARD], -ankle[:, FORWARD]]
+
+
+def _toe_off(signs: list[np.ndarray], stretch: slice, other_strike: int, step: float) -> int | None:
+    for sign in signs:
+        if (off := _extreme(sign, stretch, other_strike, other_strike + TOE_OFF_REACH * step)) is not None:
+            return off
+    return None
 
 
 def joint_angles(walker: Walker) -> dict[str, np.ndarray]:
@@ -214,11 +242,14 @@ def stride_table(
     """
     rows = []
     strikes = sorted((time, side) for side in SIDES for time in events[f"heel_strikes_{side}"])
+    toe_offs = {side: sorted(events[f"toe_offs_{side}"]) for side in SIDES}
     visible = np.isfinite(walker.reach["left"] + walker.reach["right"])
     for freeze in freezes:
         visible[walker.span(*freeze)] = True
     for number, (first, last) in enumerate(bouts):
-        inside = [strike for strike in strikes if first <= strike[0] <= last]
+        inside = strikes[
+            bisect_left(strikes, first, key=itemgetter(0)) : bisect_right(strikes, last, key=itemgetter(0))
+        ]
         floor_speed = _floor_speed(walker, inside)
         previous = None
         for (start, other), (end, side) in pairwise(inside):
@@ -236,7 +267,7 @@ def stride_table(
                     "stride_time": end - previous["start"],
                     "stride_length": row["step_length"] + previous["step_length"],
                 }
-                row |= _phases(events, side, previous["start"], start, end)
+                row |= _phases(toe_offs, side, previous["start"], start, end)
                 row |= _shapes(walker, angles, side, previous["start"], start, end)
             rows.append(row)
             previous = row
@@ -271,25 +302,29 @@ def _step_geometry(walker: Walker, side: str, start: float, end: float, floor_sp
     own, other = (walker.joints[f"{each}_ankle"] for each in (side, OTHER_SIDE[side]))
     lead = walker.at(end, own[:, FORWARD]) - walker.at(start, other[:, FORWARD])
     lead = 0.0 if walker.view == "front" else lead
-    apart = own - other
-    between = length_in_view(apart, FORWARD)
     middle = (start + end) / 2
+    both_down = end + DOUBLE_SUPPORT * (end - start)
+
+    def between(span: slice) -> np.ndarray:
+        return length_in_view(own[span] - other[span], FORWARD)
+
     return {
         "step_length": float(_travel(walker, start, end) + lead + floor_speed * (end - start)),
-        "step_width": float(abs(walker.at(end + DOUBLE_SUPPORT * (end - start), apart[:, LEFT]))),
-        "feet_farthest": summarise(between[walker.span(middle, end + (end - middle) / 2)], "max"),
-        "feet_nearest": summarise(between[walker.span(start, end)], "min"),
+        "step_width": float(abs(walker.at(both_down, own[:, LEFT]) - walker.at(both_down, other[:, LEFT]))),
+        "feet_farthest": summarise(between(walker.span(middle, end + (end - middle) / 2)), "max"),
+        "feet_nearest": summarise(between(walker.span(start, end)), "min"),
     }
 
 
 def _phases(
-    events: dict[str, np.ndarray], side: str, start: float, other_strike: float, end: float
+    toe_offs: dict[str, list[float]], side: str, start: float, other_strike: float, end: float
 ) -> dict[str, float]:
-    def first_between(times: np.ndarray, low: float, high: float) -> float:
-        return next((time for time in times if low <= time < high), np.nan)
+    def first_between(times: list[float], low: float, high: float) -> float:
+        place = bisect_left(times, low)
+        return times[place] if place < len(times) and times[place] < high else np.nan
 
-    own_off = first_between(events[f"toe_offs_{side}"], other_strike, end)
-    other_off = first_between(events[f"toe_offs_{OTHER_SIDE[side]}"], start, other_strike)
+    own_off = first_between(toe_offs[side], other_strike, end)
+    other_off = first_between(toe_offs[OTHER_SIDE[side]], start, other_strike)
     double = other_off - start + own_off - other_strike
     return {"stance_time": own_off - start, "swing_time": end - own_off, "double_support_time": double}
 
@@ -300,10 +335,11 @@ def _shapes(
     """Excursions over a stride, and Hoang's symmetries: this leg against the other, aligned at their heel strikes."""
     other = OTHER_SIDE[side]
     span = walker.span(start, end)
+    cycle = np.linspace(start, end, CYCLE_POINTS)
+    shifted = start + (cycle - 2 * start + other_strike) % (end - start)
 
     def symmetry(own_values: np.ndarray, other_values: np.ndarray) -> float:
-        shifted = start + (np.linspace(start, end, CYCLE_POINTS) - 2 * start + other_strike) % (end - start)
-        return correlation(over_cycle(walker, own_values, start, end), walker.at(shifted, other_values))
+        return correlation(walker.at(cycle, own_values), walker.at(shifted, other_values))
 
     return {
         "arm_swing": float(np.ptp(angles[f"arm_angle_{side}"][span])),

@@ -1,6 +1,7 @@
 """A body as the exams of walking need it, whatever the view or source: smooth, and along its own axes."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -76,23 +77,27 @@ class Walker:
         """Seconds from one sample to the next."""
         return float(self.time[1] - self.time[0])
 
-    @property
+    @cached_property
     def trunk(self) -> np.ndarray:
         """From the hips to the middle of the shoulders."""
         return _middle(self.joints, "shoulder")
 
-    @property
+    @cached_property
     def place(self) -> np.ndarray:
         """Where the hips are, with the way that they went while unseen. Only rough in a front view."""
         return _middle(self.floor, "hip") if self.floor else self.progress[:, None]
 
     def at(self, times: np.ndarray | float, values: np.ndarray) -> np.ndarray:
         """A signal on this clock, read at any times."""
-        return np.interp(times, self.time, values)
+        # np.interp would copy the whole of a column to read one value.
+        times = np.asarray(times)
+        places = self.time.searchsorted(times.ravel()).tolist() or [0]
+        near = slice(max(min(places) - 1, 0), max(places) + 1)
+        return np.interp(times, self.time[near], values[near])
 
     def span(self, start: float, end: float) -> slice:
         """The samples from one time up to another."""
-        return slice(*np.searchsorted(self.time, (start, end)))
+        return slice(*self.time.searchsorted((start, end)))
 
 
 def walker_from(recording: Recording, sheet: Sheet) -> Walker:
