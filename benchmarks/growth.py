@@ -25,6 +25,7 @@ from neuroviz.simulate import Gait, Rhythm
 TARGET = 12  # times the time
 ROUNDS = 3  # of which the best counts
 NOISE = 0.004  # m
+WALK = Gait(irregularity=0.02)
 
 Work = Callable[[], object]
 
@@ -41,13 +42,13 @@ def in_a_row(simulation: simulate.Simulation, times: int, metric: bool = False) 
     return replace(parts[0], time=np.arange(len(points)) / parts[0].fps, points=points, confidence=confidence)
 
 
-def treadmill(times: int, gait: Gait = Gait(irregularity=0.02)) -> nv.Recording:
+def treadmill(times: int, gait: Gait = WALK) -> nv.Recording:
     return simulate.walking(gait, "treadmill", seconds=60 * times).recording(noise=NOISE)
 
 
 def with_freezes(times: int) -> nv.Recording:
     """The walker stands for two seconds in every eight."""
-    walk = simulate.walking(Gait(irregularity=0.02), "treadmill", seconds=60 * times)
+    walk = simulate.walking(WALK, "treadmill", seconds=60 * times)
     frames = np.cumsum(walk.time % 8 < 6)
     return replace(walk, people=[{name: path[frames] for name, path in walk.people[0].items()}]).recording(noise=NOISE)
 

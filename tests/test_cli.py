@@ -7,7 +7,7 @@ from browser import ROOT
 
 import neuroviz as nv
 from neuroviz.cli import main
-from neuroviz.simulate import Rhythm, tapping
+from neuroviz.simulate import Rhythm, tapping, up_and_go
 
 
 @pytest.fixture
@@ -36,6 +36,23 @@ def test_bad_input_ends_with_status_2_and_one_line(table, capsys, more):
     assert main(["analyze", table, *more]) == 2
     printed = capsys.readouterr()
     assert printed.out == "" and printed.err.count("\n") == 1
+
+
+@pytest.mark.slow
+def test_measuring_loads_no_library_that_it_does_not_need(table, tmp_path):
+    rise = tmp_path / "rise.csv"
+    nv.write_keypoints(up_and_go().recording(), rise)
+    code = (
+        "import sys; from neuroviz.cli import main; "
+        "sys.argv, rise = sys.argv[:-1], sys.argv[-1]; "
+        "assert main() == main(['analyze', rise, '--exam', 'stand-up-and-walk']) == 0; "
+        "print(*sys.modules)"
+    )
+    command = [sys.executable, "-c", code, "analyze", table, "--exam", "finger-tapping", rise]
+    loaded = set(subprocess.check_output(command, cwd=ROOT, text=True).split())
+    of_scipy = {f"scipy.{part}" for part in ("signal", "stats", "interpolate", "optimize", "spatial")}
+    assert "neuroviz.exams.gait" in loaded
+    assert not loaded & {*of_scipy, "sklearn", "plotly", "matplotlib", "numba", "streamlit", "h5py"}
 
 
 def test_the_command_line_loads_no_heavy_library():

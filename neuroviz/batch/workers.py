@@ -15,6 +15,9 @@ from neuroviz.errors import InputError
 
 Work = Callable[..., Outcome]
 DIED = "The process that read this file died; the file is most likely damaged. Convert it again."
+# A cluster holds each job, and then its result until that is saved. Given all at once, its memory grows with the study.
+AT_ONCE = 250  # jobs; leaves work for workers that join later
+AT_ONCE_PER_THREAD = 4  # jobs, where that makes more; no worker then waits for its next
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -63,12 +66,21 @@ def on_cluster(work: Work, jobs: dict[int, Job], scheduler: str) -> Iterator[tup
             f"No Dask scheduler answers at {scheduler}; check the address, and that it is running."
         ) from error
     with client:
-        # Wrapped, so that Dask does not look inside a job for tasks of its own.
-        numbers = {client.submit(partial(work, job), pure=False): number for number, job in jobs.items()}
-        for future in as_completed(list(numbers), loop=client.loop):
-            number = numbers.pop(future)
-            if future.status == "cancelled":
+        room = max(AT_ONCE, AT_ONCE_PER_THREAD * sum(client.nthreads().values()))
+        waiting = list(jobs)[::-1]
+        numbers: dict[Any, int] = {}
+        finished = as_completed(loop=client.loop)
+        while waiting or numbers:
+            while waiting and len(numbers) < room and client.status == "running":
+                number = waiting.pop()
+                # Wrapped, so that Dask does not look inside a job for tasks of its own.
+                future = client.submit(partial(work, jobs[number]), pure=False)
+                numbers[future] = number
+                finished.add(future)
+            future = next(finished, None)
+            if future is None or future.status == "cancelled":
                 raise InputError("The cluster went away; start it and run the same command again to resume.")
+            number = numbers.pop(future)
             failure = future.exception()
             reason = DIED if type(failure).__name__ == "KilledWorker" else f"The worker failed ({failure})."
             yield number, Outcome.failure(reason) if failure else future.result()

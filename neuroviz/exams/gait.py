@@ -252,8 +252,8 @@ def cadence(steps: pd.DataFrame) -> float:
 
 def relative_speed(steps: pd.DataFrame) -> float:
     """Leg lengths a second, over the steps whose length is known."""
-    measured = steps.dropna(subset="step_length")
-    return measured["step_length"].mean() / measured["step_time"].mean()
+    lengths = steps["step_length"]
+    return lengths.mean() / steps["step_time"][lengths.notna()].mean()
 
 
 def _enter_steps(steps: pd.DataFrame, steady: pd.DataFrame, walker: Walker, sheet: Sheet) -> None:
@@ -297,9 +297,11 @@ def _mean_cycles(walker: Walker, steps: pd.DataFrame, angles: dict[str, np.ndarr
             if f"{joint}_excursion_mean_{side}" in walker.withheld:
                 continue
             values = angles[f"{joint}_angle_{side}"]
-            curves = pd.DataFrame(walker.at(times, values))
-            band = {"percent": np.linspace(0, 100, curves.shape[1]), "mean": curves.mean(), "std": curves.std(ddof=0)}
-            tables.append(pd.DataFrame({"side": side, "joint": joint, **band}).dropna())
+            curves = walker.at(times, values)
+            seen = np.flatnonzero(np.isfinite(curves).any(axis=0))
+            band = {"mean": np.nanmean(curves[:, seen], axis=0), "std": np.nanstd(curves[:, seen], axis=0)}
+            percent = np.linspace(0, 100, strides.CYCLE_POINTS)[seen]
+            tables.append(pd.DataFrame({"side": side, "joint": joint, "percent": percent, **band}, seen))
     return pd.concat(tables) if tables else pd.DataFrame(columns=["side", "joint", "percent", "mean", "std"])
 
 

@@ -283,7 +283,8 @@ class Sheet:
             if dropped_side == side:
                 dropped |= (cycles["start"] <= time / self.slowdown) & (time / self.slowdown < cycles["end"])
         cycles = cycles.assign(dropped=dropped)
-        cycles.loc[dropped, cycles.columns.difference(["start", "end", "dropped"])] = np.nan
+        if dropped.any():
+            cycles.loc[dropped, cycles.columns.difference(["start", "end", "dropped"])] = np.nan
         return cycles
 
     def add_cycles(self, cycles: pd.DataFrame, side: str) -> None:
@@ -297,7 +298,8 @@ class Sheet:
             Whose they are.
         """
         self.cycles.append(cycles.assign(side=side, number=np.arange(1, len(cycles) + 1)))
-        for start, end in cycles.loc[cycles["dropped"], ["start", "end"]].to_numpy():
+        dropped = cycles["dropped"].to_numpy(bool)
+        for start, end in zip(cycles["start"].to_numpy()[dropped], cycles["end"].to_numpy()[dropped], strict=True):
             self.leave_out(side, start, end, "cycle dropped by the user")
 
     def leave_out(self, side: str, start: float, end: float, reason: str) -> None:

@@ -124,8 +124,10 @@ def test_after_a_kill_it_resumes_without_redoing_finished_files(study, local, tm
     pd.testing.assert_frame_equal(table, local)
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_local_table(study, local, tmp_path):
+def test_a_cluster_that_loses_a_worker_gives_the_local_table(study, local, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
+    monkeypatch.setattr("neuroviz.batch.workers.AT_ONCE", 3)  # so that some files wait for their turn
+    monkeypatch.setattr("neuroviz.batch.workers.AT_ONCE_PER_THREAD", 1)
 
     def start(part, *arguments):
         command = [

@@ -82,3 +82,18 @@ def test_a_baseline_has_no_unusable_recording_and_names_another_version():
     assert codes(comparison.attrs["notes"]) == ["unusable-left-out", "mixed-versions"]
     forced = cohort.against_baseline(table[2:], table.iloc[1], ["amplitude_mean_left"])
     assert forced["verdict"][0] == "not measured" and codes(forced.attrs["notes"]) == ["visit-unusable"]
+
+
+def test_condition_distances_are_the_means_over_all_listed_pairs():
+    random = np.random.default_rng(0)
+    speeds = random.integers(9, size=40).astype(float)  # with ties
+    speeds[::7] = np.nan
+    conditions = random.choice(["normal", "abnormal", "other"], 40)
+    devices = random.choice(["a", "b", "c"], 40)
+    table = pd.DataFrame({"patient": "A", "condition": conditions, "device": devices, "speed": speeds})
+    gaps = np.abs(speeds[:, None] - speeds)
+    np.fill_diagonal(gaps, np.nan)
+    normal, abnormal = conditions == "normal", conditions == "abnormal"
+    across = np.outer(normal, abnormal) & (devices[:, None] != devices)
+    means = [np.nanmean(gaps[pairs]) for pairs in (np.outer(normal, normal), np.outer(abnormal, abnormal), across)]
+    assert cohort.condition_distances(table)["distance"].tolist() == pytest.approx(means / means[-1])

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, TypedDict
 
+import numpy as np
 import pandas as pd
 
 if TYPE_CHECKING:
@@ -256,13 +257,18 @@ def per_cycle(result: Result, column: str, side: str = "") -> pd.DataFrame:
     cycles = result.cycles
     if column not in cycles:
         return pd.DataFrame(columns=["start", "end", "value"], dtype=float)
-    own = cycles[cycles["side"] == side] if side else cycles
-    return own[["start", "end"]].assign(value=own[column].astype(float)).dropna(subset="value")
+    values = cycles[column].to_numpy(float, na_value=np.nan)
+    kept = ~np.isnan(values)
+    if side:
+        kept &= cycles["side"].to_numpy() == side
+    times = {name: cycles[name].to_numpy()[kept] for name in ("start", "end")}
+    return pd.DataFrame({**times, "value": values[kept]}, cycles.index[kept])
 
 
 def span_of(table: pd.DataFrame) -> tuple[float, float] | None:
     """From the first `start` to the last `end`."""
-    times = table[["start", "end"]].astype(float).stack().dropna()
+    times = np.concatenate([table[name].to_numpy(float, na_value=np.nan) for name in ("start", "end")])
+    times = times[~np.isnan(times)]
     return (float(times.min()), float(times.max())) if len(times) else None
 
 
