@@ -127,6 +127,7 @@ if __name__ == "__main__":
     parser.add_argument("clips", nargs="?", type=int, default=1000)
     parser.add_argument("--keypoints", action="store_true")
     asked = parser.parse_args()
+    os.environ["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"  # as docs/batch.md advises
     # The scheduler has a process of its own, so that its memory can be told from the batch's.
     with (
         tempfile.TemporaryDirectory() as scratch,
