@@ -3,7 +3,7 @@
 from itertools import permutations
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy  # loads optimize when it is first used, which takes 0.15 s
 
 from neuroviz.tracking.bodies import OTHER_CLOTHES, clothes_difference
 from neuroviz.tracking.crop import Crop
@@ -61,7 +61,10 @@ def _chained(time: np.ndarray, tracks: list[Track]) -> list[Track]:
     weights = np.array([time[max(each)] - time[min(each)] for each in tracks])
     weights = (weights / WEIGHED_SECONDS).clip(LEAST_WEIGHT, 1)
     gains = (1 - costs.reshape(len(tracks), len(tracks))).clip(0) * np.outer(weights, weights)
-    pairs = zip(*linear_sum_assignment(gains, maximize=True), strict=True)
+    fits = gains > 0
+    has_rivals = (fits.sum(axis=0) > 1).any() or (fits.sum(axis=1) > 1).any()
+    best = scipy.optimize.linear_sum_assignment(gains, maximize=True) if has_rivals else np.nonzero(fits)
+    pairs = zip(*best, strict=True)
     successor = {int(first): int(second) for first, second in pairs if gains[first, second] > 0}
     people = []
     for start in sorted(set(range(len(tracks))) - set(successor.values())):
