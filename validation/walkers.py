@@ -10,7 +10,6 @@ from neuroviz.simulate import Gait, Simulation
 from neuroviz.simulate.motion import eased
 from neuroviz.skeleton import SIDES
 
-FPS = 30
 BOTH_DOWN = 0.1  # of a step after a heel strike, when both feet are on the floor
 _UPPER_BODY = ("shoulder", "elbow", "wrist")
 
@@ -22,7 +21,7 @@ def strikes(simulation: Simulation) -> np.ndarray:
 def played(simulation: Simulation, clock: ArrayLike, shown: ArrayLike) -> Simulation:
     """The walk at another pace: at each time of `clock` it has got as far as at that of `shown`."""
     clock, shown = np.asarray(clock, float), np.asarray(shown, float)
-    time = np.arange(0, clock[-1], 1 / FPS)
+    time = np.arange(0, clock[-1], simulation.time[1] - simulation.time[0])
     source = np.interp(time, clock, shown)
     pose = {
         name: np.column_stack([np.interp(source, simulation.time, axis) for axis in path.T])

@@ -4,6 +4,7 @@ The anchors and the crops are the same as if every frame were looked at, so no e
 """
 
 import math
+from bisect import bisect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -16,12 +17,16 @@ from neuroviz.tracking.crop import Crop, Sighting
 # With the anchors, two looks between them make thirty a second. Fewer change the measures of real clips.
 THIRDS = (1 / 3, 2 / 3)
 LOOKS = len(THIRDS) + 2  # in a stretch, with its anchors; one that has no more frames is measured in full
-MOST_DOUBT = 0.01  # of the crop, about the networks' jitter; by so much, three looks and four may differ on a point
+MOST_BEND = 0.01  # of the crop, about the networks' jitter; a path that bends more may hide a corner
 SURE = 0.5  # confidence; keypoints that are less sure wander whatever the limb does
 LEAST_SCORE = 0.8  # that the thing is there; below it, any frame may be the one in which it is lost
 
 REST_SIGHTINGS = 3  # two alone could catch a movement at the same phase
 REST_SPREAD = 0.02  # of the crop; keypoints that stay within this only jitter
+
+# Small quick taps and tremor are near the networks' jitter, and need every frame to stand out from it.
+QUIVER_SPREAD = 0.1  # of the crop at most, or a third of a palm
+QUIVER_TURN = -0.75  # the correlation of each step between anchors with the next; lower is a rhythm near 5 Hz
 
 # A part is at rest while, of 24 x 24 cells of its crop, none near a keypoint changes by more than camera noise and a
 # quarter of the contrast around it. That is a shift of 1% of the crop: about the landmarks' own jitter.
@@ -30,6 +35,7 @@ STILL_PIXELS = 96  # along the crop's side; each cell averages 4 x 4, against no
 STILL_GREY_LEVELS = 5  # of 255: camera noise
 STILL_SHARE = 0.25  # of the contrast around a cell
 _ANY_CHANGE = 255  # grey levels
+_MOVING = ("points", "depth", "world")  # the parts of a sighting that are carried; the rest is the nearest look's
 
 Track = dict[int, Sighting]  # by frame number
 Look = Callable[[Frame, Crop], Sighting | None]
@@ -67,19 +73,22 @@ class Stretch:
         for number in set(looked_at) & set(self._open()):
             self._measure(number)
         others = [number for number in self._open() if number not in looked_at]
-        if others and self._is_smooth(looked_at, others):
-            self._carry(looked_at, others)
-            return
+        seen = [self.track[number] for number in looked_at if number in self.track]
+        is_well_seen = len(seen) == LOOKS and min(sighting.score for sighting in seen) >= LEAST_SCORE
         for number in others:
-            self._measure(number)
+            if is_well_seen and self._is_straight(looked_at, number):
+                self.track[number] = self._carried(looked_at, number)
+            else:
+                self._measure(number)
 
     def carry_rest(self, may_drift: bool) -> None:
         """For a part whose anchors seem to rest. The pixels of every frame must show that too."""
         first, *_, last = self.frames
-        if _is_still(list(self.frames.values()), self.track[first], may_drift):
-            self._carry([first, last], self._open())
-        else:
-            self.carry_movement()
+        if not _is_still(list(self.frames.values()), self.track[first], may_drift):
+            self.measure_all()
+            return
+        for number in self._open():
+            self.track[number] = self._carried([first, last], number)
 
     def _open(self) -> list[int]:
         return [number for number in self.frames if number not in self.track]
@@ -98,29 +107,19 @@ class Stretch:
         if sighting is not None:
             self.track[number] = sighting
 
-    def _is_smooth(self, looked_at: list[int], others: list[int]) -> bool:
-        """Whether the curve through all four looks stays by those through the first three and the last three."""
-        seen = [self.track[number] for number in looked_at if number in self.track]
-        if len(seen) < LOOKS or min(sighting.score for sighting in seen) < LEAST_SCORE:
-            return False
-        sure = np.min([sighting.confidence for sighting in seen], axis=0) > SURE
-        points = np.array([sighting.points[sure] for sighting in seen])
-        middle = (looked_at[0] + looked_at[-1]) / 2
-        for number in others:
-            nearer = slice(0, -1) if number < middle else slice(1, None)
-            by_four = np.tensordot(self._weights(looked_at, number), points, 1)
-            by_three = np.tensordot(self._weights(looked_at[nearer], number), points[nearer], 1)
-            if (np.linalg.norm(by_four - by_three, axis=1) > MOST_DOUBT * seen[0].crop.size).any():
-                return False
-        return True
+    def _is_straight(self, looked_at: list[int], number: int) -> bool:
+        """Whether the curve through all looks stays, in this frame, by the line between the two around it."""
+        after = bisect(looked_at, number)
+        curved = self._carried(looked_at, number)
+        straight = self._carried(looked_at[after - 1 : after + 1], number)
+        apart = np.linalg.norm(curved.points - straight.points, axis=1)
+        return bool((apart[curved.confidence > SURE] < MOST_BEND * curved.crop.size).all())
 
-    def _carry(self, looked_at: list[int], others: list[int]) -> None:
-        seen = [self.track[number] for number in looked_at]
-        parts = {part: np.array([getattr(each, part) for each in seen]) for part in ("points", "depth", "world")}
-        for number in others:
-            weights = self._weights(looked_at, number)
-            carried = {part: np.tensordot(weights, values, 1) for part, values in parts.items()}
-            self.track[number] = replace(seen[int(np.argmax(weights))], **carried)
+    def _carried(self, looked_at: list[int], number: int) -> Sighting:
+        seen = [self.track[each] for each in looked_at]
+        weights = self._weights(looked_at, number)
+        parts = {part: np.tensordot(weights, [getattr(each, part) for each in seen], 1) for part in _MOVING}
+        return replace(seen[int(np.argmax(weights))], **parts)
 
     def _weights(self, looked_at: list[int], number: int) -> np.ndarray:
         """Of each look in this frame, on the polynomial through them all (Lagrange's)."""
@@ -139,6 +138,25 @@ def rests(sightings: Sequence[Sighting | None]) -> bool:
     spread = np.ptp(points - drift, axis=0).max(axis=1)
     sure = seen[0].confidence > SURE
     return bool((spread[sure] < REST_SPREAD * seen[0].crop.size).all())
+
+
+def stays(before: Sighting, after: Sighting) -> bool:
+    """Whether the keypoints that are surely seen are where they were, within their jitter."""
+    moved = np.linalg.norm(after.points - before.points, axis=1)
+    return bool((moved[before.confidence > SURE] < REST_SPREAD * before.crop.size).all())
+
+
+def quivers(sightings: Sequence[Sighting]) -> bool:
+    """Whether the keypoint that moves most, over successive anchors, goes a short way back and forth."""
+    if len(sightings) < REST_SIGHTINGS:
+        return False
+    points = np.array([sighting.points for sighting in sightings])
+    steps = np.diff(points, axis=0) * (sightings[0].confidence > SURE)[:, None]
+    own = steps[:, np.argmax((steps**2).sum(axis=(0, 2)))]
+    largest = np.linalg.norm(own, axis=1).max() / sightings[0].crop.size
+    turn = (own[:-1] * own[1:]).sum()
+    is_quick = turn < QUIVER_TURN * np.linalg.norm(own[:-1]) * np.linalg.norm(own[1:])
+    return bool(is_quick and REST_SPREAD < largest < QUIVER_SPREAD)
 
 
 def _is_still(frames: list[Frame], seen: Sighting, may_drift: bool) -> bool:

@@ -11,7 +11,7 @@ from itertools import pairwise
 from typing import Protocol
 
 from neuroviz.io.frame import Frame
-from neuroviz.tracking.between import LOOKS, Look, Stretch, Track, rests
+from neuroviz.tracking.between import LOOKS, Look, Stretch, Track, quivers, rests, stays
 from neuroviz.tracking.crop import Crop, Sighting
 from neuroviz.tracking.neighbours import FrameWithout, neighbours_of
 
@@ -115,24 +115,27 @@ class Follower:
 
     def fill_jobs(self, block: Block) -> list[Callable[[], None]]:
         """The work between the block's anchors, as independent jobs."""
-        jobs = []
+        jobs: list[Callable[[], None]] = []
         for track in self._recent:
-            seems_to_rest = self._skip_still and rests([track.get(number) for number in block.anchors])
+            anchors = [track.get(number) for number in block.anchors]
+            may_carry = self._skip_still and not quivers([each for each in anchors if each])
+            seems_to_rest = may_carry and rests(anchors)
             for first, last in pairwise(block.anchors):
-                if last - first > 1 and (first in track or last in track):
-                    known = first if first in track else last
-                    frames = {number: block.frames[number] for number in range(first, last + 1)}
-                    quickly = self._skip_still and len(frames) > LOOKS
-                    stretch = Stretch(track, frames, self._looker(track[known].crop, known, quickly))
-                    jobs.append(self._job(stretch, seems_to_rest and self.subject.may_rest(track[known])))
+                known = first if first in track else last
+                if last - first <= 1 or known not in track:
+                    continue
+                frames = {number: block.frames[number] for number in range(first, last + 1)}
+                look = self._looker(track[known].crop, known, quickly=may_carry and len(frames) > LOOKS)
+                stretch = Stretch(track, frames, look)
+                if first not in track or last not in track:
+                    jobs.append(partial(stretch.follow_outwards, self.subject.continues))
+                elif not self.subject.may_rest(track[known]) and stays(track[first], track[last]):
+                    jobs.append(stretch.measure_all)  # it may be a freeze
+                elif seems_to_rest and self.subject.may_rest(track[known]):
+                    jobs.append(partial(stretch.carry_rest, self.subject.rests_by_keypoints))
+                else:
+                    jobs.append(stretch.carry_movement if may_carry else stretch.measure_all)
         return jobs
-
-    def _job(self, stretch: Stretch, seems_to_rest: bool) -> Callable[[], None]:
-        if not {min(stretch.frames), max(stretch.frames)} <= stretch.track.keys():
-            return partial(stretch.follow_outwards, self.subject.continues)
-        if seems_to_rest:
-            return partial(stretch.carry_rest, self.subject.rests_by_keypoints)
-        return stretch.carry_movement if self._skip_still else stretch.measure_all
 
     def _looker(self, own: Crop, number: int, quickly: bool = False) -> Look:
         """How to look at the thing that is in this crop, in this frame and those around it."""
