@@ -1,13 +1,14 @@
 """Guesses which exam a recording shows, and of which side. The user can overrule both."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from neuroviz.analysis import Progress, analyze, load
+from neuroviz.analysis import Progress, analyze, load, tracking_key
 from neuroviz.errors import InputError
 from neuroviz.exams import REGISTRY, get_exam, movement, slow_motion
 from neuroviz.exams.movement.windows import Verdict
@@ -22,10 +23,20 @@ from neuroviz.skeleton import OTHER_SIDE, SIDES
 STRETCHES = (0, 6, 12, 20, 30)  # s; each is tracked only if those before it left doubt
 MOST_FPS = 30  # frames a second; fewer would alias quick taps and tremor, and more only cost time
 LEAD = 2  # times as many windows as any other exam has; with less, it is not sure
+LONGEST_ON_A_HUNCH = 30  # s of video; in a longer one, a wrong hunch would cost far more than a right one saves
+
+SoFar = Callable[[list[Recording], str | None], None]  # takes the people, and the exam if there is a guess yet
 
 
 class NotRecognisedError(InputError):
     """It is not sure which exam a recording shows."""
+
+
+class _HunchError(Exception):
+    """Breaks off the look at body and hands, since one exam is clear so far."""
+
+    def __init__(self, exam: str) -> None:
+        self.exam = exam
 
 
 def suggest_exam(video: PathLike) -> str | None:
@@ -60,6 +71,7 @@ def measure_recognised(
     *,
     preview: PathLike | None = None,
     progress: Progress | None = None,
+    so_far: SoFar | None = None,
     **options: Any,
 ) -> tuple[list[Recording], Result]:
     """Recognises the exam and the side, and measures them. A walk is gait, unless it has a rise from a chair.
@@ -72,6 +84,8 @@ def measure_recognised(
         Its name, where it is known.
     preview, progress
         As for `load`.
+    so_far
+        As for `load`, but also given the exam that they are tracked for, or None while there is no guess.
     options
         As for `analyze`. The height, and another exam's settings, are passed over where this exam does not take them.
 
@@ -95,10 +109,20 @@ def measure_recognised(
     ('finger-tapping', 'right')
     """
     asked = as_options(checked_options({name: options[name] for name in COMMON if name in options}))
+    loads: dict[str, list[Recording]] = {}
+
+    def tracked_for(name: str) -> list[Recording]:
+        whole = options_for(name, options) | {"start": None, "end": None}
+        key = tracking_key(name, whole)
+        if key not in loads:
+            show = (lambda people: so_far(people, name)) if so_far else None
+            loads[key] = load(file, name, preview=None if loads else preview, progress=progress, so_far=show, **whole)
+        return loads[key]
+
     people = []
     if is_keypoint_file(file):
         people = read_keypoints(file, fps=asked.fps, units=asked.units, size=asked.size, names=asked.names)
-    chosen = exam or (_exam_of(people, asked) if people else _exam_in_video(file, asked))
+    chosen = exam or (_exam_of(people, asked) if people else recognise(file, asked, tracked_for, so_far))
     if chosen is None:
         raise NotRecognisedError(
             f"It is not sure which exam '{Path(file).name}' shows: the movement may be small, brief or absent. "
@@ -107,12 +131,51 @@ def measure_recognised(
     if not exam and chosen == movement.RECEDING:
         chosen = movement.WALKING
     if not people:
-        whole = options_for(chosen, options) | {"start": None, "end": None}
-        people = load(file, chosen, preview=preview, progress=progress, **whole)
+        people = tracked_for(chosen)
         if not exam and chosen == movement.WALKING and _exam_of(people, asked) == movement.RISING:
             chosen = movement.RISING  # later than the guess looked; a rise needs every frame
-            people = load(file, chosen, progress=progress, **whole)
+            people = tracked_for(chosen)
     return people, measure_side(people, chosen, **options)
+
+
+def recognise(
+    video: PathLike, asked: Options, tracked_for: Callable[[str], list[Recording]], so_far: SoFar | None = None
+) -> str | None:
+    """As `suggest_exam`, for a video that is to be tracked anyway. `tracked_for` does that, and keeps the people.
+
+    The first clear movement starts that exam's own tracking. Unless its keypoints bear the hunch out, body and hands
+    are looked at again, as if there had been none.
+    """
+    from neuroviz.io.video import Video
+
+    def show(people: list[Recording]) -> None:
+        if so_far:
+            so_far(people, None)
+
+    def watch(people: list[Recording]) -> None:
+        show(people)
+        hunch = _guess([verdict for person in people for verdict in movement.describe(person)])
+        if hunch and hunch != movement.TREMOR:  # a tremor may be the rest before another exam
+            raise _HunchError(hunch)
+
+    if Video(video).duration <= LONGEST_ON_A_HUNCH:
+        try:
+            return _exam_in_video(video, asked, so_far=watch)
+        except _HunchError as error:
+            hunch = error.exam
+        with suppress(InputError):  # nobody was found that way
+            if exam := _borne_out(hunch, tracked_for(hunch), asked):
+                return exam
+    return _exam_in_video(video, asked, so_far=show)
+
+
+def _borne_out(hunch: str, people: Sequence[Recording], asked: Options) -> str | None:
+    """The exam, if the first stretch settles it. A limb that was not tracked could have done another in a pause."""
+    start, end = _stretches(asked, math.inf)[0]
+    described = _described([person.trimmed(start, end) for person in people], asked)
+    verdicts = [verdict for person in described for verdict in person]
+    exam = _guess(verdicts)
+    return exam if exam in movement.family(hunch) and _is_settled(verdicts, described) else None
 
 
 def measure_side(people: Sequence[Recording], exam: str, **options: Any) -> Result:
@@ -177,27 +240,35 @@ def _exam_of(people: Sequence[Recording], asked: Options) -> str | None:
     return _guess([verdict for person in trimmed for verdict in movement.describe(person)])
 
 
-def _exam_in_video(video: PathLike, asked: Options) -> str | None:
+def _stretches(asked: Options, duration: float) -> list[tuple[float, float]]:
+    """The start and end of each, on the file's clock."""
+    last = asked.end or math.inf
+    edges = ((asked.start or 0) + slowdown(asked) * seconds for seconds in STRETCHES)
+    return [(start, min(end, last)) for start, end in pairwise(edges) if start < min(duration, last)]
+
+
+def _described(people: Sequence[Recording], asked: Options) -> list[list[Verdict]]:
+    factor, _ = slow_motion.settled(people[0], asked)
+    return [movement.describe(_at_true_speed(person, factor)) for person in people]
+
+
+def _exam_in_video(video: PathLike, asked: Options, **tracking: Any) -> str | None:
     from neuroviz.io.video import Video
     from neuroviz.tracking.scene import track
 
     clip = Video(video)
-    last = asked.end or math.inf
     verdicts: list[Verdict] = []
     failure, is_seen = None, False
-    for start, end in pairwise((asked.start or 0) + slowdown(asked) * seconds for seconds in STRETCHES):
-        if start >= min(clip.duration, last):
-            break
+    for start, end in _stretches(asked, clip.duration):
         try:
-            people = track(clip, "both", start=start, end=min(end, last), most_fps=MOST_FPS)
+            people = track(clip, "both", start=start, end=end, most_fps=MOST_FPS, **tracking)
         except InputError as error:  # nobody is in view yet
             failure = error
             continue
         is_seen = True
-        factor, _ = slow_motion.settled(people[0], asked)
-        described = [movement.describe(_at_true_speed(person, factor)) for person in people]
+        described = _described(people, asked)
         verdicts += [verdict for person in described for verdict in person]
-        if _is_settled(verdicts, latest=[person[-1] for person in described if person]):
+        if _is_settled(verdicts, described):
             break
     if failure and not is_seen:
         raise failure
@@ -231,11 +302,12 @@ def _guess(verdicts: Sequence[Verdict]) -> str | None:
     return best if movement.showing(best, verdicts) >= max(least, LEAD * rivals) else None
 
 
-def _is_settled(verdicts: Sequence[Verdict], latest: Sequence[Verdict]) -> bool:
+def _is_settled(verdicts: Sequence[Verdict], last_stretch: Sequence[Sequence[Verdict]]) -> bool:
     """Whether an exam has gone on for a while, and still does. A tremor may be the rest before another exam."""
     guess = _guess(verdicts)
     if guess is None or guess == movement.TREMOR:
         return False
     if guess in (movement.WALKING, movement.RECEDING) and any(verdict.seated for verdict in verdicts):
         return False  # the walker may be the examiner, and the patient about to rise
+    latest = [person[-1] for person in last_stretch if person]
     return movement.showing(guess, latest) > 0 and movement.showing(guess, verdicts) >= movement.SURE_WINDOWS

@@ -4,14 +4,16 @@ import hashlib
 import tempfile
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import streamlit as st
 
 from neuroviz.analysis import load, options_of, tracking_key
 from neuroviz.errors import InputError
+from neuroviz.exams.options import Options
 from neuroviz.io.files import is_clutter, safe_name
 from neuroviz.io.keypoints import is_keypoint_file
 from neuroviz.io.output import whole_file
@@ -19,11 +21,14 @@ from neuroviz.io.video_writer import write_preview
 from neuroviz.paths import DEMO_FOLDER
 from neuroviz.plots.portrait import portraits
 from neuroviz.recording import Recording
-from neuroviz.suggest import suggest_exam
+from neuroviz.suggest import contradicts, recognise
 from neuroviz.ui.measure.draft import Draft
+from neuroviz.ui.shared.live import Live
 from neuroviz.ui.shared.session import session_folder, workspace
 from neuroviz.ui.shared.widgets import plain, wait_for
 from neuroviz.workspace import Workspace
+
+T = TypeVar("T")
 
 
 @dataclass
@@ -37,7 +42,7 @@ class Clip:
     set_aside: dict[tuple[int, str], Draft] = field(default_factory=dict)
     confirmed: bool = True  # whether it is settled which exam this is
     saved_under: dict[str, str] = field(default_factory=dict)  # a tracking key's name when the keypoints were stored
-    progress: float = 0.0
+    _live: Live = field(default_factory=Live)
     _suggestion: Future[str | None] | None = None
     _loads: dict[str, Future[list[Recording]]] = field(default_factory=dict)
     _portraits: dict[int, list[np.ndarray]] = field(default_factory=dict)
@@ -46,24 +51,40 @@ class Clip:
         """Tracks once, in a thread that outlives this run of the page, so that no click starts it over."""
         key = tracking_key(exam, options)
         if key not in self._loads:
-            self.progress = 0.0
+            self._live = Live()
             self._loads[key] = _tracker().submit(self._load, workspace(), exam, options | {"start": None, "end": None})
-        return wait_for(
-            self._loads[key],
-            lambda: (self.progress, f"{'Tracking' if self.progress else 'Reading'} {plain(self.name)}"),
-        )
+        return self._wait_for(self._loads[key], "Reading")
 
-    def suggestion(self) -> str | None:
-        """The exam that a video seems to show, for one that was not yet measured."""
-        if self._loads or not (self.path and self.preview):
+    def suggestion(self, chosen: str) -> str | None:
+        """The exam that a video seems to show, for one that was not yet measured. It is tracked on the way."""
+        if self.drafts or not (self.path and self.preview):
             return None
-        self._suggestion = self._suggestion or _tracker().submit(suggest_exam, self.path)
-        return wait_for(self._suggestion, lambda: (0.0, f"Finding the exam in {plain(self.name)}"))
+        self._suggestion = self._suggestion or _tracker().submit(self._recognise, self.path, workspace(), chosen)
+        return self._wait_for(self._suggestion, "Finding the exam in")
 
     def portraits(self, people: list[Recording]) -> list[np.ndarray]:
         if id(people[0]) not in self._portraits:
             self._portraits[id(people[0])] = portraits(people, self.preview)
         return self._portraits[id(people[0])]
+
+    def _wait_for(self, job: Future[T], at_first: str) -> T:
+        def status() -> tuple[float, str]:
+            return self._live.share, f"{'Tracking' if self._live.share else at_first} {plain(self.name)}"
+
+        return wait_for(job, status, lambda: self._live.html)
+
+    def _recognise(self, video: Path, saved: Workspace, chosen: str) -> str | None:
+        def tracked_for(hunch: str) -> list[Recording]:
+            exam = hunch if contradicts(hunch, chosen) else chosen
+            done: Future[list[Recording]] = Future()
+            done.set_result(self._load(saved, exam, {}))
+            self._loads.setdefault(tracking_key(exam, {}), done)
+            return done.result()
+
+        try:
+            return recognise(video, Options(), tracked_for, self._live.draw)
+        except InputError:  # measuring it will say why
+            return None
 
     def _load(self, saved: Workspace, exam: str, options: dict[str, Any]) -> list[Recording]:
         key = tracking_key(exam, options)
@@ -79,10 +100,8 @@ class Clip:
             raise InputError(
                 "This exam needs other keypoints than those saved, and the video was not kept; drop it again."
             )
-        return load(self.path, exam, preview=preview, progress=self._note_progress, **options)
-
-    def _note_progress(self, share: float) -> None:
-        self.progress = share
+        draw = partial(self._live.draw, exam=exam)
+        return load(self.path, exam, preview=preview, progress=self._live.note_progress, so_far=draw, **options)
 
 
 def from_upload(upload: Any) -> Clip:
@@ -104,8 +123,8 @@ def from_bytes(name: str, content: bytes | memoryview) -> Clip:
         folder = session_folder() / digest
         path = folder / "in" / safe_name(name)
         path.parent.mkdir(parents=True, exist_ok=True)
-        with whole_file(path) as partial:
-            partial.write_bytes(content)
+        with whole_file(path) as unfinished:
+            unfinished.write_bytes(content)
         clips[digest] = Clip(name, path, digest, None if is_keypoint_file(path) else folder / "preview.mp4")
     return clips[digest]
 

@@ -50,7 +50,7 @@ def choose_clip() -> tuple[Clip, str]:
 
 def _confirm_exam(clip: Clip, chosen: str) -> None:
     """Ends the page with a question where a dropped video looks like another exam."""
-    suggested = None if clip.confirmed else clip.suggestion()
+    suggested = None if clip.confirmed else clip.suggestion(chosen)
     if suggested is None or not contradicts(suggested, chosen):
         if suggested == chosen:
             st.toast(f"This looks like {get_exam(chosen).title.lower()}.")

@@ -2,9 +2,8 @@
 
 import re
 import tempfile
-import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
@@ -23,6 +22,7 @@ from neuroviz.workspace.backups import date_of
 
 T = TypeVar("T")
 P = ParamSpec("P")
+_LOOK_SECONDS = 0.1  # s between two looks at a thread's progress
 
 
 def plain(text: object) -> str:
@@ -67,13 +67,23 @@ def show_notices(warnings: Iterable[str]) -> None:
             show(f"**{notice.level.capitalize()}.** {plain(notice)}")
 
 
-def wait_for(job: Future[T], status: Callable[[], tuple[float, str]]) -> T:
-    """Shows a progress bar until a thread's work is done. A click ends the wait, but not the work."""
-    bar = st.empty()
-    while not job.done():
-        bar.progress(*status())
-        time.sleep(0.1)
-    bar.empty()
+def wait_for(job: Future[T], status: Callable[[], tuple[float, str]], html: Callable[[], str] = str) -> T:
+    """Shows a progress bar, and any `html` below it, until a thread's work is done. A click ends only the wait."""
+    place = st.empty()
+    if not job.done():
+        with place.container():
+            bar, below = st.empty(), st.empty()
+        shown = None
+        while not job.done():
+            # The browser shares the cores with the work, so it is sent only what is new.
+            if (now := (status(), html())) != shown:
+                bar.progress(*now[0])
+                if now[1]:
+                    below.html(now[1])
+                shown = now
+            st.session_state.get("any key")  # at each use of the state, Streamlit ends the run if there was a click
+            wait([job], _LOOK_SECONDS)
+        place.empty()
     return job.result()
 
 

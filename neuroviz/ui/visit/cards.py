@@ -21,7 +21,7 @@ from neuroviz.workspace.scores import has_sides, scale_of, side_of
 
 STATES = ("off", "on")
 EXAMS = [name for name in REGISTRY if name != "fugl-meyer"]  # an assessment's items have their own page
-POLL_SECONDS = 0.7
+POLL_SECONDS = 0.4
 _ALIKE = (movement.OF_HANDS, movement.OF_LEGS, movement.WALKS, {movement.ROLLING, movement.MEETING})
 
 
@@ -35,11 +35,13 @@ def waiting(visit: OpenVisit) -> None:
         if [clip.digest for clip in clips] != digests:
             st.rerun()
         for clip in clips:
-            share = work.progress.get(clip.digest)
-            doing = "Waiting:" if share is None else "Tracking" if share else "Looking at"
+            live = work.live.get(clip.digest)
+            doing = "Waiting:" if live is None else "Tracking" if live.share else "Looking at"
             with st.container(horizontal=True, vertical_alignment="center"):
-                st.progress(share or 0.0, f"{doing} {plain(clip.name)}")
+                st.progress(live.share if live else 0.0, f"{doing} {plain(clip.name)}")
                 _remove_button(clip.digest, None, "Cancel")
+            if live and live.html:
+                st.html(live.html)
 
     if digests:
         bars()

@@ -12,12 +12,13 @@ from neuroviz.io.output import whole_file
 from neuroviz.io.people_file import read_people, write_people
 from neuroviz.recording import Recording
 from neuroviz.suggest import NotRecognisedError, measure_recognised, measure_side
+from neuroviz.ui.shared.live import Live
 from neuroviz.workspace import Workspace, drafts, listing
 from neuroviz.workspace.drafts import DraftClip, VisitDraft
 from neuroviz.workspace.scores import SCORES
 
 MOST_ATTEMPTS = 3  # a file that brings the server down must not do so at every start
-progress: dict[str, float] = {}  # from 0 to 1, by the digest of the clip that is being tracked
+live: dict[str, Live] = {}  # by the digest of the clip that is being tracked
 _busy: set[Path] = set()  # the workspaces that have a thread
 _lock = threading.Lock()
 
@@ -83,7 +84,7 @@ def _work(workspace: Workspace) -> None:
                 raise
             return wake(workspace)
         finally:
-            progress.pop(job[1], None)
+            live.pop(job[1], None)
 
 
 def _measure(workspace: Workspace, folder: Path, digest: str) -> None:
@@ -94,10 +95,10 @@ def _measure(workspace: Workspace, folder: Path, digest: str) -> None:
             return _fail(workspace, asked, f"neuroviz stopped {MOST_ATTEMPTS} times while it read this file.")
 
     def note_progress(share: float) -> None:
-        progress[digest] = share
+        live[digest].note_progress(share)
         _still_asked(drafts.read(folder), digest, asked)
 
-    progress[digest] = 0.0
+    live[digest] = Live()
     try:
         people, result = _track(workspace, draft, asked, note_progress)
     except Exception as error:
@@ -124,7 +125,10 @@ def _track(
         if people:
             return people, measure_side(people, clip.exam, **clip.options)
     preview = None if draft.preview(clip).exists() else draft.preview(clip)
-    return measure_recognised(draft.file(clip), clip.exam, preview=preview, progress=note_progress, **clip.options)
+    draw = live[clip.digest].draw
+    return measure_recognised(
+        draft.file(clip), clip.exam, preview=preview, progress=note_progress, so_far=draw, **clip.options
+    )
 
 
 def _still_asked(draft: VisitDraft | None, digest: str, asked: DraftClip | None = None) -> DraftClip:
