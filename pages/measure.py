@@ -12,6 +12,7 @@ from neuroviz.ui.measure.intake import choose_clip, choose_draft
 from neuroviz.ui.measure.names_editor import names_editor
 from neuroviz.ui.measure.player import player
 from neuroviz.ui.measure.saving import save_each_change, save_form
+from neuroviz.ui.shared.widgets import guarded, let_browser_draw
 
 st.title("Measure an exam")
 if (opened := st.session_state.get("opened")) and opened.drafts and opened.drafts[0].saves_itself:
@@ -25,28 +26,40 @@ if not opened:
     )
 clip, exam = choose_clip()
 draft = choose_draft(clip, exam)
-if clip.path and not clip.preview:
-    file_options(draft)
-    names_editor(draft, clip)
-analysis_options(draft, clip.people(draft.exam, draft.options)[0])
-people = clip.people(draft.exam, draft.options)  # a few options change how the file is read
-try:
-    result = draft.measure(people)
-except InputError:
-    person_chooser(draft, clip, numbered(people), None)
-    raise
-draft.settle(result)
-save_each_change(draft, people, result)
 
-result_view.version_note(result, draft)
-result_view.headline(result, lambda: result_view.findings(result, draft))
-result_view.hints(result, draft)
-person_chooser(draft, clip, numbered(people), result.settings["person"])
-player(result, people, clip.preview, draft, seek=st.session_state.pop("seek", None))
-charts = st.container()  # filled last: the numbers should not wait for the figures
-result_view.measures(result)
-estimate(result)
-downloads(result, clip)
-save_form(clip, draft, people, result)
-with charts:
-    result_view.charts(result)
+
+@st.fragment  # a setting or a correction runs only this again
+@guarded
+def measured() -> None:
+    if clip.path and not clip.preview:
+        file_options(draft)
+        names_editor(draft, clip)
+    analysis_options(draft, clip.people(draft.exam, draft.options)[0])
+    people = clip.people(draft.exam, draft.options)  # a few options change how the file is read
+    try:
+        result = draft.measure(people)
+    except InputError:
+        person_chooser(draft, clip, numbered(people), None)
+        raise
+    draft.settle(result)
+    save_each_change(draft, people, result)
+
+    # The numbers and the player go out first, in one piece. What takes time to work out is filled in after them.
+    result_view.version_note(result, draft)
+    findings = result_view.headline(result)
+    result_view.hints(result, draft)
+    person_chooser(draft, clip, numbered(people), result.settings["person"])
+    player(result, people, clip.preview, draft, seek=st.session_state.pop("seek", None))
+    charts = st.container()
+    result_view.measures(result)
+    let_browser_draw()
+    with findings:
+        result_view.findings(result, draft)
+    estimate(result)
+    downloads(result, clip)
+    save_form(clip, draft, people, result)
+    with charts:
+        result_view.charts(result)
+
+
+measured()

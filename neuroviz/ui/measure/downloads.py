@@ -57,13 +57,12 @@ def _made_to_order(result: Result, clip: Clip, stem: str) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         kind = st.selectbox("For a talk or another program", kinds, width=260)
         is_asked = st.button("Make it", icon=":material/movie:" if kind.startswith("Video") else ":material/build:")
-    of = clip.digest + json.dumps(result.to_dict(), default=str)
     if is_asked:
-        placed = st.session_state["export_order"] = _Order(kind, of)
+        placed = st.session_state["export_order"] = _Order(kind, _identity(result, clip))
         maker = st.session_state.setdefault("exporter", ThreadPoolExecutor(1))
         placed.job = maker.submit(_make, placed, result, video, session_folder())
     order = st.session_state.get("export_order")
-    if order is None or (order.kind, order.of) != (kind, of):
+    if order is None or order.kind != kind or order.of != _identity(result, clip):
         return
     try:
         files, cautions = wait_for(order.job, lambda: (order.progress, "Making it"))
@@ -79,6 +78,10 @@ def _made_to_order(result: Result, clip: Clip, stem: str) -> None:
         for added, content in files.items():
             label = "Download its events (CSV)" if added else f"Download the {ending[1:].upper()}"
             download(label, content, f"{stem}_export{added or ending}", type="secondary" if added else "primary")
+
+
+def _identity(result: Result, clip: Clip) -> str:
+    return clip.digest + json.dumps(result.to_dict(), default=str)
 
 
 def _make(order: _Order, result: Result, video: Path | None, folder: Path) -> tuple[dict[str, bytes], list[str]]:

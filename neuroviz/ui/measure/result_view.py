@@ -1,11 +1,11 @@
 """Shows a Result: headline figures, charts and measures."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from itertools import chain
 from typing import Literal
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from neuroviz.errors import InputError
 from neuroviz.exams.corrections import in_words
@@ -42,8 +42,8 @@ def quality_badges(result: Result) -> None:
         st.badge(f"{subject}: {quality}", icon=icon, color=colour)
 
 
-def headline(result: Result, findings: Callable[[], None] | None = None) -> None:
-    """`findings` draws them, between the notices and the numbers."""
+def headline(result: Result) -> DeltaGenerator:
+    """Returns the place for the findings, between the notices and the numbers."""
     exam = result.definition
     with st.container(horizontal=True):
         quality_badges(result)
@@ -51,8 +51,7 @@ def headline(result: Result, findings: Callable[[], None] | None = None) -> None
             changes = plain("; ".join(in_words(result.corrections)))
             st.badge("Corrected", icon=":material/edit:", color="violet", help=changes)
     show_notices(result.warnings)
-    if findings:
-        findings()
+    for_findings = st.container()
     still = {notice.side for notice in result.warnings if notice.code == DID_NOT_MOVE.code}
     with st.container(horizontal=True, gap="medium"):
         sided = [(stem,) if stem in exam.columns else (f"{stem}_left", f"{stem}_right") for stem in exam.headline]
@@ -63,6 +62,7 @@ def headline(result: Result, findings: Callable[[], None] | None = None) -> None
                 if side in still:
                     value = ":small[did not move]"
                 st.metric(feature.title(side), value, help=feature.definition, width="content")
+    return for_findings
 
 
 def findings(result: Result, draft: Draft) -> None:
@@ -76,6 +76,7 @@ def findings(result: Result, draft: Draft) -> None:
         # The player goes only to a moment that differs from the last, so a second click needs another.
         nudge = st.session_state["seek_nudge"] = SEEK_NUDGE - st.session_state.get("seek_nudge", 0)
         st.session_state["seek"] = None if finding.start is None else finding.start + nudge
+        st.rerun()  # the player is drawn already
 
     if result.quality != "unusable" or result.findings:  # else the notices have said it all
         show_findings(summary_of(result, context), findings_of(result, context), result, context, "clip", go_to)

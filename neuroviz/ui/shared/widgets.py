@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
@@ -22,6 +23,7 @@ from neuroviz.workspace.backups import date_of
 
 T = TypeVar("T")
 P = ParamSpec("P")
+_DRAWING_SECONDS = 0.08  # s; about what the browser takes to get and draw a part of a page
 _LOOK_SECONDS = 0.1  # s between two looks at a thread's progress
 
 
@@ -85,6 +87,11 @@ def wait_for(job: Future[T], status: Callable[[], tuple[float, str]], html: Call
             wait([job], _LOOK_SECONDS)
         place.empty()
     return job.result()
+
+
+def let_browser_draw() -> None:
+    """While the page computes, its thread holds up the one that sends; and the browser draws once nothing more comes."""
+    time.sleep(_DRAWING_SECONDS)
 
 
 def chart(figure: go.Figure, key: str | None = None, name: str = "figure") -> None:
