@@ -35,7 +35,7 @@ class _Order:
 
 def downloads(result: Result, clip: Clip) -> None:
     stem = safe_name(Path(result.recording.source).stem)
-    with st.container(horizontal=True):
+    with st.popover("Download the tables", icon=":material/download:"):
         for table in _TABLES:
             download(f"{table.capitalize()} (CSV)", partial(_content, result, ".csv", table), f"{stem}_{table}.csv")
         download("Everything (JSON)", partial(_content, result, ".json"), f"{stem}_result.json")

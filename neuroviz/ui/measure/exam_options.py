@@ -32,7 +32,11 @@ def analysis_options(draft: Draft, recording: Recording, brief: bool = False) ->
             _inputs(draft, COMMON["mirrored"])
             return
         _inputs(draft, *(settings[name] for name in exam.options), COMMON["mirrored"])
-        with st.expander("Detection"):
+        # The browser lays out every input again at each change, also those in a closed expander.
+        detection = st.expander("Detection", key="detection", on_change="rerun")
+        if not detection.open:
+            return
+        with detection:
             further = [each for each in exam.settings if each.name not in exam.options]
             if CAPTURE_FPS in recording.notes:
                 further.append(COMMON["use_speed_tag"])
