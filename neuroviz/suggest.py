@@ -154,28 +154,32 @@ def recognise(
 
     def watch(people: list[Recording]) -> None:
         show(people)
-        hunch = _guess([verdict for person in people for verdict in movement.describe(person)])
-        if hunch and hunch != movement.TREMOR:  # a tremor may be the rest before another exam
-            raise _HunchError(hunch)
+        if people and people[0].time[-1] < stretches[0][1]:
+            verdicts = [verdict for person in people for verdict in movement.describe(person)]
+            if hunch := _firm_guess(verdicts):
+                raise _HunchError(hunch)
 
-    if Video(video).duration <= LONGEST_ON_A_HUNCH:
+    duration = Video(video).duration
+    stretches = _stretches(asked, duration)
+    if duration <= LONGEST_ON_A_HUNCH:
         try:
             return _exam_in_video(video, asked, so_far=watch)
         except _HunchError as error:
             hunch = error.exam
         with suppress(InputError):  # nobody was found that way
-            if exam := _borne_out(hunch, tracked_for(hunch), asked):
+            people = [person.trimmed(*stretches[0]) for person in tracked_for(hunch)]
+            if exam := _borne_out(hunch, _described(people, asked), is_all=len(stretches) == 1):
                 return exam
     return _exam_in_video(video, asked, so_far=show)
 
 
-def _borne_out(hunch: str, people: Sequence[Recording], asked: Options) -> str | None:
-    """The exam, if the first stretch settles it. A limb that was not tracked could have done another in a pause."""
-    start, end = _stretches(asked, math.inf)[0]
-    described = _described([person.trimmed(start, end) for person in people], asked)
-    verdicts = [verdict for person in described for verdict in person]
-    exam = _guess(verdicts)
-    return exam if exam in movement.family(hunch) and _is_settled(verdicts, described) else None
+def _borne_out(hunch: str, first_stretch: Sequence[Sequence[Verdict]], is_all: bool) -> str | None:
+    """The exam, if the first stretch settles it, or is the whole video and shows it throughout."""
+    verdicts = [verdict for person in first_stretch for verdict in person]
+    exam = _firm_guess(verdicts)
+    fills = any(person and movement.showing(hunch, person) == len(person) for person in first_stretch)
+    is_sure = _is_settled(verdicts, first_stretch) or (is_all and fills)
+    return exam if is_sure and exam in movement.family(hunch) else None
 
 
 def measure_side(people: Sequence[Recording], exam: str, **options: Any) -> Result:
@@ -302,12 +306,18 @@ def _guess(verdicts: Sequence[Verdict]) -> str | None:
     return best if movement.showing(best, verdicts) >= max(least, LEAD * rivals) else None
 
 
-def _is_settled(verdicts: Sequence[Verdict], last_stretch: Sequence[Sequence[Verdict]]) -> bool:
-    """Whether an exam has gone on for a while, and still does. A tremor may be the rest before another exam."""
+def _firm_guess(verdicts: Sequence[Verdict]) -> str | None:
+    """The guess, unless it may be only the prelude to another exam, as a tremor at rest is."""
     guess = _guess(verdicts)
-    if guess is None or guess == movement.TREMOR:
-        return False
     if guess in (movement.WALKING, movement.RECEDING) and any(verdict.seated for verdict in verdicts):
-        return False  # the walker may be the examiner, and the patient about to rise
+        return None  # the walker may be the examiner, and the patient about to rise
+    return None if guess == movement.TREMOR else guess
+
+
+def _is_settled(verdicts: Sequence[Verdict], last_stretch: Sequence[Sequence[Verdict]]) -> bool:
+    """Whether an exam has gone on for a while, and still does."""
+    guess = _firm_guess(verdicts)
+    if guess is None:
+        return False
     latest = [person[-1] for person in last_stretch if person]
     return movement.showing(guess, latest) > 0 and movement.showing(guess, verdicts) >= movement.SURE_WINDOWS

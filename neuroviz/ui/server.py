@@ -1,6 +1,7 @@
 """Serves the app."""
 
 import contextlib
+import gc
 import os
 import signal
 import socket
@@ -12,6 +13,7 @@ import webbrowser
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import streamlit as st
 import uvicorn
 from starlette.middleware import Middleware
@@ -129,6 +131,17 @@ def _announce(server: uvicorn.Server, address: str, open_browser: bool) -> None:
     has_screen = sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
     if open_browser and has_screen:
         webbrowser.open(address)
+    _warm_up()
+
+
+def _warm_up() -> None:
+    """Loads the networks while the user looks for a file. If they must be fetched, the first clip does that."""
+    from neuroviz.tracking import bodies, hands, network_files
+
+    if network_files.are_here():
+        for network in (bodies.PERSONS, bodies.LANDMARKS, hands.PALMS, hands.LANDMARKS):
+            network.run(np.zeros((network.pixels, network.pixels, 3), np.float32))
+    gc.freeze()  # else a collection goes through all the libraries' objects, in the middle of some click
 
 
 def _apologise(_: Exception) -> bool:

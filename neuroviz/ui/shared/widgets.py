@@ -90,7 +90,7 @@ def wait_for(job: Future[T], status: Callable[[], tuple[float, str]], html: Call
 
 
 def let_browser_draw() -> None:
-    """While the page computes, its thread holds up the one that sends; and the browser draws once nothing more comes."""
+    """A page that computes holds up the thread that sends, and the browser draws only once nothing more comes."""
     time.sleep(_DRAWING_SECONDS)
 
 
