@@ -11,7 +11,6 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from functools import partial
@@ -73,12 +72,12 @@ def opened(chromium: Any, address: str, code: Path = browser.ROOT, is_filled: bo
     with tempfile.TemporaryDirectory() as scratch:
         if is_filled:
             fill_workspace(Path(scratch) / "workspace")
-        with browser.Server(Path(scratch), PYTHONPATH=str(code)) as server:
-            with closing(chromium.new_page(viewport={"width": 1400, "height": 900})) as page:
-                page.goto(f"{server.url}/{address}")
-                browser.expect(page.get_by_role("heading", level=1)).to_be_visible()
-                browser.settled(page)
-                yield page
+        server = browser.Server(Path(scratch), PYTHONPATH=str(code))
+        with server, closing(chromium.new_page(viewport={"width": 1400, "height": 900})) as page:
+            page.goto(f"{server.url}/{address}")
+            browser.expect(page.get_by_role("heading", level=1)).to_be_visible()
+            browser.settled(page)
+            yield page
 
 
 def waits(page: Any, act: Callable[[], object], *watched: str) -> list[float]:

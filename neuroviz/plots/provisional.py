@@ -13,6 +13,7 @@ from neuroviz.signals.series import LONGEST_BRIDGE
 from neuroviz.skeleton import SIDES
 
 SHOWN_SECONDS = 10  # s; the usual exam fits, and a longer one scrolls
+UNFINISHED = 0.5  # s at the end in which only some frames are measured yet; quick taps would look smaller there
 LEAST_RANGE = 0.05  # of the picture's shorter side; so that the jitter of a limb at rest does not fill the drawing
 WIDTH, HEIGHT = 1000, 120  # of the drawing, in its own units
 _MARGIN = 4  # the same; keeps the line's width inside
@@ -71,7 +72,9 @@ def provisional_signal(people: Sequence[Recording], exam: str | None) -> tuple[s
 
 def _lines(signal: _Signal, person: Recording) -> list[tuple[np.ndarray, np.ndarray]]:
     """Each side's times and values, where it is seen in the last seconds."""
-    is_recent = person.time >= person.time[-1] - SHOWN_SECONDS
+    first, last = person.time[[0, -1]]
+    until = max(last - UNFINISHED, first + UNFINISHED)
+    is_recent = (person.time >= last - SHOWN_SECONDS) & (person.time <= until)
     lines = []
     for side in SIDES:
         values = signal.of(person, side)

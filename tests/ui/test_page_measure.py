@@ -17,10 +17,15 @@ pytestmark = pytest.mark.browser
 def test_a_dropped_video_gives_taps_and_settings_do_not_track_it_again(page):
     upload(page, DEMO_FOLDER / "tapping_parkinsonian.mp4")
     expect(page.get_by_role("progressbar").last).to_be_visible()
+    expect(page.get_by_text("Provisional: thumb to index finger")).to_be_visible()
     expect(feature(page, "tap_count_right")).to_have_text("16")
     expect(feature(page, "interruption_count_right")).to_have_text("2")
     expect(page.locator(".player video")).to_have_js_property("videoWidth", 640)
+    expect(page.get_by_text("Provisional")).to_have_count(0)
+    settled(page)
+    page.get_by_role("button", name="Download the tables").click()
     assert json.loads(download(page, "Everything (JSON)").read_text())["features"]["tap_count_right"] == 16
+    page.keyboard.press("Escape")
 
     page.evaluate(
         "new MutationObserver(() => { window.tracked ||= document.body.innerText.includes('Tracking ') })"
@@ -29,7 +34,10 @@ def test_a_dropped_video_gives_taps_and_settings_do_not_track_it_again(page):
     page.get_by_text("Mirrored", exact=True).click()
     expect(feature(page, "tap_count_left")).to_have_text("16")
     assert page.evaluate("window.tracked") is False
+    settled(page)
+    page.get_by_role("button", name="Download the tables").click()
     assert pd.read_csv(download(page, "Measures (CSV)")).set_index("feature").loc["tap_count_left", "value"] == 16
+    page.keyboard.press("Escape")
 
     choose(page, "For a talk or another program", "TRC, for OpenSim")
     page.get_by_role("button", name="Make it").click()

@@ -1,7 +1,8 @@
 """What a page shows of a video while a thread tracks it."""
 
 import base64
-from dataclasses import dataclass
+import threading
+from dataclasses import dataclass, field
 
 from neuroviz.plots.provisional import HEIGHT, provisional_signal
 from neuroviz.recording import Recording
@@ -13,6 +14,7 @@ class Live:
 
     share: float = 0.0  # of the video that is tracked
     html: str = ""  # the signal so far
+    is_drawn: threading.Event = field(default_factory=threading.Event)
     _drawn_until: float = 0.0  # s
 
     def note_progress(self, share: float) -> None:
@@ -30,3 +32,4 @@ class Live:
                 f'<figure class="provisional"><img src="{source}" alt="The signal so far" height="{HEIGHT}">'
                 f"<figcaption>Provisional: {label}, not yet checked. The measures follow.</figcaption></figure>"
             )
+            self.is_drawn.set()

@@ -21,13 +21,14 @@ from neuroviz.workspace.scores import has_sides, scale_of, side_of
 
 STATES = ("off", "on")
 EXAMS = [name for name in REGISTRY if name != "fugl-meyer"]  # an assessment's items have their own page
-POLL_SECONDS = 0.4
+POLL_SECONDS = 0.6
 _ALIKE = (movement.OF_HANDS, movement.OF_LEGS, movement.WALKS, {movement.ROLLING, movement.MEETING})
 
 
 def waiting(visit: OpenVisit) -> None:
     """Progress bars that redraw by themselves, and the whole page once a clip is done."""
     digests = [clip.digest for clip in visit.clips if clip.is_waiting]
+    is_poll = False
 
     @st.fragment(run_every=POLL_SECONDS)
     def bars() -> None:
@@ -36,6 +37,8 @@ def waiting(visit: OpenVisit) -> None:
             st.rerun()
         for clip in clips:
             live = work.live.get(clip.digest)
+            if live and is_poll:
+                live.is_drawn.wait(POLL_SECONDS / 2)  # so that a first signal need not wait for the next poll
             doing = "Waiting:" if live is None else "Tracking" if live.share else "Looking at"
             with st.container(horizontal=True, vertical_alignment="center"):
                 st.progress(live.share if live else 0.0, f"{doing} {plain(clip.name)}")
@@ -45,6 +48,7 @@ def waiting(visit: OpenVisit) -> None:
 
     if digests:
         bars()
+        is_poll = True
 
 
 def unsaved_card(visit: OpenVisit, clip: DraftClip) -> None:
