@@ -84,3 +84,14 @@ def test_a_file_is_asked_for_its_names_and_its_size(page, tmp_path):
     page.keyboard.press("Enter")
     expect(page.get_by_text("Only counts and times were measured")).to_have_count(0)
     assert json.loads(download(page, "Save these names").read_text()) == {"daumen": "right_thumb_tip"}
+    # Corrections that come faster than the page can run are all applied.
+    page.locator(".player").evaluate(
+        """async ({ player }) => {
+          const { name, times } = player.data.events[0];
+          for (const time of times.slice(2, 6)) {
+            player.edit("remove", { name, time });
+            await new Promise((done) => setTimeout(done, 20));
+          }
+        }"""
+    )
+    expect(feature(page, "tap_count_right")).to_have_text("8")

@@ -43,8 +43,13 @@ def player(
     whole = whole.with_sides_swapped() if result.settings.get("sides_swapped") else whole
     origin = 0.0 if preview else float(whole.time[0])  # the player's clock starts at 0
 
-    def on_edit() -> None:
-        if draft and (edit := st.session_state[key]["edit"]):
+    applied = f"{key}-applied"  # the browser numbers its edits, and repeats those after this one
+
+    def on_edits() -> None:
+        for number, edit in st.session_state[key].get("edits") or ():
+            if draft is None or number <= st.session_state.get(applied, 0):
+                continue
+            st.session_state[applied] = number
             edit = edit | {name: edit[name] + origin for name in ("time", "to") if name in edit}
             if "frame" in edit:  # the browser's times are too coarse to name a frame
                 edit["time"] = float(whole.time[edit.pop("frame")])
@@ -64,12 +69,13 @@ def player(
         "leastLimits": teaching_axis,
         "closeUp": _close_up(result) if preview else None,
         "unsaved": bool(draft and draft.corrections != draft.saved_corrections),
+        "applied": st.session_state.get(applied, 0),
         "editable": draft is not None,
         "canUndo": bool(draft and draft.history),
         "corrected": result.corrected or result.settings["start"] is not None or result.settings["end"] is not None,
         **_chart(result, origin, whole),
     }
-    component("player", "skeleton", "handles", "chart")(data=data, key=key, on_edit_change=on_edit)
+    component("player", "skeleton", "handles", "chart")(data=data, key=key, on_edits_change=on_edits)
 
 
 def _chart(result: Result, origin: float, whole: Recording) -> dict[str, Any]:

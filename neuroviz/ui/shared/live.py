@@ -22,6 +22,8 @@ class Live:
 
     def draw(self, people: list[Recording], exam: str | None) -> None:
         """Tracking starts over once the exam is guessed; what is drawn stays until that has caught up."""
+        if exam is None:  # also after a guess that was wrong
+            self.share = 0.0
         if not people or people[0].time[-1] < self._drawn_until:
             return
         if drawn := provisional_signal(people, exam):

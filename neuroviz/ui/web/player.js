@@ -27,6 +27,8 @@ function fillOptions(select, options) {
 }
 
 class Player {
+  edits = [];
+
   constructor(root) {
     this.root = root;
     this.find = (selector) => root.querySelector(selector);
@@ -61,6 +63,7 @@ class Player {
       this.video.hidden = !data.video;
       if (data.video) this.video.src = data.video;
       this.chart.duration = null;
+      this.edits = [];
       this.find(".kind").replaceChildren();
       if (data.looping) this.clock.play();
     }
@@ -175,8 +178,12 @@ class Player {
   zoomIn() { this.chart.zoom(0.5, this.time); }
   zoomOut() { this.chart.zoom(2, this.time); }
 
+  // Streamlit keeps only the last value that comes while it is busy, so each has all that Python has not yet applied.
   edit(action, details = {}) {
-    if (this.data.editable) this.send("edit", { action, time: this.time, ...details });
+    if (!this.data.editable) return;
+    const number = Math.max(this.data.applied, ...this.edits.map(([each]) => each)) + 1;
+    this.edits = [...this.edits.filter(([each]) => each > this.data.applied), [number, { action, time: this.time, ...details }]];
+    this.send("edits", this.edits);
   }
 
   add() { if (this.data.events.length) this.edit("add", { name: this.find(".kind").value }); }
@@ -223,10 +230,10 @@ class Player {
   }
 }
 
-export default function ({ data, parentElement, setTriggerValue }) {
+export default function ({ data, parentElement, setStateValue }) {
   const root = parentElement.querySelector(".player");
   root.player ??= new Player(root);
-  root.player.update(data, setTriggerValue);
+  root.player.update(data, setStateValue);
   cancelAnimationFrame(root.request);
   let before = performance.now();
   const loop = (now) => {
