@@ -33,7 +33,7 @@ RECORDINGS = 5000
 RELEASED = "6bf064e"
 CLIPS = ("tapping_hesitant.mp4", "tapping_seated.mp4", "up_and_go.mp4")
 DROPS = 3  # of each clip on each page
-CHANGES = 10  # of each kind in each version
+CHANGES = 10  # of each kind in each version; even, so that the mirror ends as it began
 READING_SECONDS = 4  # s from opening the app to the first drop; nobody finds a file sooner
 COUNT = "[data-feature=tap_count_right]"
 # Resolves to the seconds from the call until the frame after the one in which the HTML at a selector has changed.

@@ -21,19 +21,20 @@ CONDITIONS = ("normal", "abnormal", "on", "off")
 def detail_inputs(known: dict[str, Any], exam: str, key: str, side: str | None = None) -> dict[str, Any]:
     """`side` is the one that was measured, or "both"; by default, that of the saved recording in `known`."""
     side = side or (scores.side_of(known) if "excerpt" in known else "both")
-    first = st.columns(4)
+    # Rows, not columns: the browser lays out each column again at every correction.
+    first = st.container(horizontal=True)
     scored = score_inputs(known, exam, key, side)
-    second = st.columns([1, 1, 2])
+    second = st.container(horizontal=True)
     date = datetime.date.fromisoformat(known["date"]) if "date" in known else datetime.date.today()
     conditions = list(dict.fromkeys(filter(None, [known.get("condition"), *CONDITIONS])))
 
-    def text(column: Any, name: str, label: str, placeholder: str | None = None) -> str:
-        return column.text_input(label, known.get(name, ""), key=f"{key}-{name}", placeholder=placeholder)
+    def text(row: Any, name: str, label: str, placeholder: str | None = None) -> str:
+        return row.text_input(label, known.get(name, ""), key=f"{key}-{name}", placeholder=placeholder)
 
     return {
-        "patient": text(first[0], "patient", "Patient code", "P017, not a name"),
-        "date": first[1].date_input("Date", date, datetime.date(1970, 1, 1), key=f"{key}-date", format="YYYY-MM-DD"),
-        "condition": first[2].selectbox(
+        "patient": text(first, "patient", "Patient code", "P017, not a name"),
+        "date": first.date_input("Date", date, datetime.date(1970, 1, 1), key=f"{key}-date", format="YYYY-MM-DD"),
+        "condition": first.selectbox(
             "Condition",
             conditions,
             0 if known.get("condition") else None,
@@ -42,12 +43,12 @@ def detail_inputs(known: dict[str, Any], exam: str, key: str, side: str | None =
             placeholder="Choose or type one",
         ),
         "minutes_since_dose": _number_input(
-            first[3], "Minutes since the last dose", known.get("minutes_since_dose"), f"{key}-minutes", step=5.0
+            first, "Minutes since the last dose", known.get("minutes_since_dose"), f"{key}-minutes", step=5.0
         ),
         **scored,
-        "device": text(second[0], "device", "Device"),
-        "site": text(second[1], "site", "Site"),
-        "note": text(second[2], "note", "Note"),
+        "device": text(second, "device", "Device"),
+        "site": text(second, "site", "Site"),
+        "note": text(second, "note", "Note"),
     }
 
 
@@ -60,9 +61,10 @@ def score_inputs(known: dict[str, Any], exam: str, key: str, side: str) -> dict[
     hint = f"0 to {scale.most} ({scale.name})" if scale else None
     if known.get(f"score_{side}") is not None:
         known = known | {"score": known[f"score_{side}"]}
+    row = st.container(horizontal=True)
     return {
-        name: _number_input(column, label, known.get(name), f"{key}-{name}-{side}", step=1.0, placeholder=hint)
-        for column, (name, label) in zip(st.columns(3), labels.items(), strict=False)
+        name: _number_input(row, label, known.get(name), f"{key}-{name}-{side}", step=1.0, placeholder=hint)
+        for name, label in labels.items()
     }
 
 
@@ -78,10 +80,10 @@ def save_each_change(draft: Draft, people: list[Recording], result: Result) -> N
             draft.reported, draft.saved_corrections = result, draft.corrections
 
 
-def _number_input(column: Any, label: str, value: float | None, key: str, **more: Any) -> float | None:
+def _number_input(row: Any, label: str, value: float | None, key: str, **more: Any) -> float | None:
     """Streamlit lets a field be emptied only if its default is empty."""
     st.session_state.setdefault(key, value)
-    return column.number_input(label, value=None, format="%g", key=key, **more)
+    return row.number_input(label, value=None, format="%g", key=key, **more)
 
 
 def save_form(clip: Clip, draft: Draft, people: list[Recording], result: Result) -> None:
