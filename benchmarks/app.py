@@ -77,7 +77,11 @@ def opened(chromium: Any, address: str, code: Path = browser.ROOT, is_filled: bo
             page.goto(f"{server.url}/{address}")
             browser.expect(page.get_by_role("heading", level=1)).to_be_visible()
             browser.settled(page)
-            yield page
+            try:
+                yield page
+            except Exception:
+                print(server.log.read_text(), file=sys.stderr)  # it goes with the folder
+                raise
 
 
 def waits(page: Any, act: Callable[[], object], *watched: str) -> list[float]:
@@ -209,8 +213,8 @@ def is_asked(part: Callable[[Any], None]) -> bool:
 if __name__ == "__main__":
     with sync_playwright() as playwright:
         chromium = browser.launch(playwright, browser.find_chromium(), animated=True)
-        for part in filter(is_asked, (drops, changes)):
-            part(chromium)
+        for comparison in filter(is_asked, (drops, changes)):
+            comparison(chromium)
         for part in filter(is_asked, (patients, research, teaching)):
             with opened(chromium, "measure", is_filled=part is patients) as tab:
                 part(tab)
