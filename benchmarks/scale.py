@@ -1,14 +1,11 @@
 """How the cost grows with a video's length and with their number: python -m benchmarks.scale"""
 
 import shutil
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import neuroviz as nv
-from benchmarks.tracking import in_fresh_process, ours
+from benchmarks.tracking import command, in_fresh_process, ours
 from neuroviz.io.video import Video
 from neuroviz.io.video_writer import VideoWriter
 from validation import reference_folder
@@ -24,14 +21,8 @@ def repeated(source: Path, path: Path, times: int) -> Path:
     return path
 
 
-def timed(*command: str | Path) -> float:
-    start = time.perf_counter()
-    subprocess.run([sys.executable, *command], check=True, capture_output=True)
-    return time.perf_counter() - start
-
-
 if __name__ == "__main__":
-    print(f"neuroviz --help: {min(timed('-m', 'neuroviz', '--help') for _ in range(3)):.2f} s", flush=True)
+    print(f"neuroviz --help: {min(command('-m', 'neuroviz', '--help') for _ in range(3)):.2f} s", flush=True)
     with tempfile.TemporaryDirectory() as scratch:
         folder, source = Path(scratch), reference_folder() / "videos/tapping_hesitant.mp4"
         short, long = (
@@ -47,8 +38,8 @@ if __name__ == "__main__":
             "import sys, pathlib, neuroviz as nv; [nv.analyze(p, 'finger-tapping') for p in "
             "pathlib.Path(sys.argv[1]).iterdir()]"
         )
-        serial = timed("-c", loop, videos)
-        batch = timed("-m", "neuroviz", "batch", videos, "--exam", "finger-tapping", "--out", folder / "table.csv")
+        serial = command("-c", loop, videos)
+        batch = command("-m", "neuroviz", "batch", videos, "--exam", "finger-tapping", "--out", folder / "table.csv")
         print(
             f"{VIDEOS} videos: one by one {serial:.0f} s, as a batch {batch:.0f} s, {batch / serial:.2f} times the time"
         )

@@ -1,8 +1,10 @@
-"""The tracker beside MediaPipe's stock loops and beside its own floor: python -m benchmarks.tracking [CLIP ...]
+"""The tracker beside MediaPipe's stock loops, and the whole command: python -m benchmarks.tracking [CLIP ...]
 
-Decoding is included, and importing is not. Each contender runs in a fresh process, in turn; its best run counts.
+Decoding is included. Importing is, for the command alone. Each contender runs in a fresh process, in turn; its best
+run counts.
 """
 
+import subprocess
 import sys
 import time
 import warnings
@@ -37,37 +39,35 @@ def stock(path: Path, exam: str) -> float:
     return time.perf_counter() - start
 
 
-def ours(path: Path, exam: str) -> dict[str, float]:
-    """Seconds, peak megabytes, and the floor: the networks' time for the calls made, plus decoding, over the cores."""
+def ours(path: Path, exam: str, every_frame: bool = False) -> dict[str, float]:
+    """Seconds, peak megabytes, and the runs of the networks for each frame."""
     import resource
 
-    import av
-    import numpy as np
-
     from neuroviz.analysis import load
-    from neuroviz.cores import available_cores
-    from neuroviz.tracking import flow, networks, scene  # noqa: F401
+    from neuroviz.tracking import camera, feet, flow, networks, scene  # noqa: F401
 
     start = time.perf_counter()
-    load(path, exam)
-    found = {"seconds": time.perf_counter() - start}
-    found["megabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        2**20 if sys.platform == "darwin" else 2**10
-    )
-    found["networks"] = 0
-    for network, calls in list(networks.calls.items()):
-        image = np.random.default_rng(0).random((network.pixels, network.pixels, 3), np.float32)
-        start = time.perf_counter()
-        for _ in range(25):
-            network.run(image)
-        found["networks"] += calls * (time.perf_counter() - start) / 25
+    people = load(path, exam, every_frame=every_frame)
+    seconds = time.perf_counter() - start
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    runs = networks.calls.total() / len(people[0].time)
+    return {"seconds": seconds, "megabytes": megabytes, "runs": runs, "length": float(people[0].time[-1])}
+
+
+def decoding(path: Path) -> float:
+    """Core-seconds."""
+    from neuroviz.io.video import Video
+
+    start = time.process_time()
+    for _frame in Video(path).frames(threads=1):
+        pass
+    return time.process_time() - start
+
+
+def command(*arguments: str | Path) -> float:
     start = time.perf_counter()
-    with av.open(path) as video:
-        video.streams.video[0].thread_count = 1
-        for _frame in video.decode(video=0):
-            pass
-    found["decoding"] = time.perf_counter() - start
-    return found | {"floor": (found["networks"] + found["decoding"]) / available_cores()}
+    subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+    return time.perf_counter() - start
 
 
 def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -75,14 +75,24 @@ def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
         return process.submit(function, *arguments).result()
 
 
+def compare(path: Path, exam: str) -> str:
+    stocks, quicks, fulls, commands = [], [], [], []
+    for _ in range(ROUNDS):
+        stocks.append(in_fresh_process(stock, path, exam))
+        quicks.append(in_fresh_process(ours, path, exam))
+        fulls.append(in_fresh_process(ours, path, exam, True))
+        commands.append(command("-m", "neuroviz", "analyze", path, "--exam", exam))
+    quick, full = (min(runs, key=lambda run: run["seconds"]) for runs in (quicks, fulls))
+    lines = [f"{path.name}: stock {min(stocks):.1f} s; decoding {in_fresh_process(decoding, path):.1f} core-seconds"]
+    for label, run in (("ours", quick), ("on every frame", full)):
+        lines.append(
+            f"{label}: {run['seconds']:.1f} s, {min(stocks) / run['seconds']:.1f} times as fast, "
+            f"{run['runs']:.2f} network runs a frame, {run['megabytes']:.0f} MB"
+        )
+    lines.append(f"the whole command: {min(commands):.1f} s, {min(commands) / quick['length']:.2f} of the clip")
+    return "\n    ".join(lines)
+
+
 if __name__ == "__main__":
     for name in sys.argv[1:] or CLIPS:
-        job = (reference_folder() / "videos" / name, CLIPS[name])
-        rounds = [(in_fresh_process(stock, *job), in_fresh_process(ours, *job)) for _ in range(ROUNDS)]
-        slow, best = min(each[0] for each in rounds), min((each[1] for each in rounds), key=lambda run: run["seconds"])
-        print(
-            f"{name}: stock {slow:.1f} s, ours {best['seconds']:.1f} s, {slow / best['seconds']:.2f} times as fast, "
-            f"{best['megabytes']:.0f} MB; {best['seconds'] / best['floor']:.2f} times the floor "
-            f"(networks {best['networks']:.1f} s, decoding {best['decoding']:.1f} s)",
-            flush=True,
-        )
+        print(compare(reference_folder() / "videos" / name, CLIPS[name]), flush=True)

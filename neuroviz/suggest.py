@@ -133,8 +133,7 @@ def measure_recognised(
     if not people:
         people = tracked_for(chosen)
         if not exam and chosen == movement.WALKING and _exam_of(people, asked) == movement.RISING:
-            chosen = movement.RISING  # later than the guess looked; a rise needs every frame
-            people = tracked_for(chosen)
+            chosen = movement.RISING  # later than the guess looked; both exams are tracked alike
     return people, measure_side(people, chosen, **options)
 
 

@@ -17,7 +17,7 @@ from neuroviz.tracking.crop import Crop, Sighting
 # With the anchors, two looks between them make thirty a second. Fewer change the measures of real clips.
 THIRDS = (1 / 3, 2 / 3)
 LOOKS = len(THIRDS) + 2  # in a stretch, with its anchors; one that has no more frames is measured in full
-MOST_BEND = 0.01  # of the crop, about the networks' jitter; a path that bends more may hide a corner
+MOST_BEND = 0.015  # of the crop, about the networks' jitter; a path that bends more may hide a corner
 SURE = 0.5  # confidence; keypoints that are less sure wander whatever the limb does
 LEAST_SCORE = 0.8  # that the thing is there; below it, any frame may be the one in which it is lost
 

@@ -13,7 +13,6 @@ import webbrowser
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import streamlit as st
 import uvicorn
 from starlette.middleware import Middleware
@@ -136,11 +135,10 @@ def _announce(server: uvicorn.Server, address: str, open_browser: bool) -> None:
 
 def _warm_up() -> None:
     """Loads the networks while the user looks for a file. If they must be fetched, the first clip does that."""
-    from neuroviz.tracking import bodies, hands, network_files
+    from neuroviz.tracking import network_files, scene
 
     if network_files.are_here():
-        for network in (bodies.PERSONS, bodies.LANDMARKS, hands.PALMS, hands.LANDMARKS):
-            network.run(np.zeros((network.pixels, network.pixels, 3), np.float32))
+        scene.warm()
     gc.freeze()  # else a collection goes through all the libraries' objects, in the middle of some click
 
 
