@@ -1,7 +1,10 @@
-"""The cores that this process may use."""
+"""The cores that this process may use, and how to keep them busy."""
 
 import os
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 
 
 def available_cores() -> int:
@@ -14,3 +17,39 @@ def one_worker_per_core(cores: int) -> ThreadPoolExecutor:
         return ThreadPoolExecutor(cores)
     free = list(os.sched_getaffinity(0))
     return ThreadPoolExecutor(cores, initializer=lambda: os.sched_setaffinity(0, {free.pop()}))
+
+
+class SpareWork:
+    """Jobs that nothing waits for yet. They fill idle cores, without getting ahead of more urgent work."""
+
+    def __init__(self, workers: ThreadPoolExecutor, cores: int) -> None:
+        self._workers = workers
+        self._cores = cores
+        self._waiting: deque[Callable[[], None]] = deque()
+        self._started: deque[Future[None]] = deque()
+
+    def offer(self, jobs: Iterable[Callable[[], None]], while_busy: Sequence[Future]) -> None:
+        """Idle cores take these jobs until all of `while_busy` are done. The others stay for `start_all`."""
+        self._waiting += jobs
+        self._started += (self._workers.submit(self._help, while_busy) for _ in range(self._cores))
+
+    def start_all(self) -> None:
+        """Queues the jobs that are left, and raises what a finished one raised."""
+        while job := self._take():
+            self._started.append(self._workers.submit(job))
+        while self._started and self._started[0].done():
+            self._started.popleft().result()
+
+    def finish(self) -> None:
+        self.start_all()
+        for job in self._started:
+            job.result()
+
+    def _help(self, urgent: Sequence[Future]) -> None:
+        while not all(each.done() for each in urgent) and (job := self._take()):
+            job()
+
+    def _take(self) -> Callable[[], None] | None:
+        with suppress(IndexError):  # asking first would race with the other cores
+            return self._waiting.popleft()
+        return None

@@ -22,6 +22,8 @@ _USUAL_COLOUR = 22  # levels of 255 from grey; that of skin in ordinary light
 
 _RED_BLUE_WEIGHTS = {1: (0.2126, 0.0722), 9: (0.2627, 0.0593)}  # BT.709 and BT.2020, by FFmpeg's code
 _BT601 = (0.299, 0.114)
+_BT601_CODE = 6
+_VIDEO_RANGE = 1
 _FULL_RANGE = 2
 _THUMBNAIL_SIDE = 160  # cells along the longer side, about
 _THUMBNAIL_CELL = 4  # samples each way that a cell averages
@@ -36,6 +38,7 @@ class Frame:
         self.size = size
         full_range = picture.color_range == _FULL_RANGE or picture.format.name.startswith("yuvj")
         self._to_rgb = _colour_matrix(picture.colorspace, full_range and not picture.format.is_rgb)
+        self._colorspace = picture.colorspace if picture.colorspace in _RED_BLUE_WEIGHTS else _BT601_CODE
         self._black = 0 if full_range and not picture.format.is_rgb else 16
         shrink = min(1.0, LONGEST_SIDE / max(picture.width, picture.height))
         if shrink < 1 or picture.format.name not in ("yuv420p", "yuvj420p"):
@@ -91,6 +94,20 @@ class Frame:
         size = size or self.size
         scale = np.diag([self.size[0] / size[0], self.size[1] / size[1], 1])
         return cv2.transform(cv2.merge(self._warp(scale, size)), self._to_rgb * 255)
+
+    def upright(self, size: tuple[int, int]) -> av.VideoFrame:
+        """The whole picture for an encoder, at a size that is even, with its colours as they are stored."""
+        to_luma = self._to_stored @ np.diag([self.size[0] / size[0], self.size[1] / size[1], 1])
+        to_chroma = _TO_CHROMA @ to_luma @ np.linalg.inv(_TO_CHROMA)
+        half = (size[0] // 2, size[1] // 2)
+        luma, *chroma = self._planes
+        planes = [_warp_plane(luma, to_luma, size, self._black)]
+        planes += [_warp_plane(plane, to_chroma, half, 128) for plane in chroma]
+        stacked = np.concatenate([plane.ravel() for plane in planes]).reshape(-1, size[0])
+        picture = av.VideoFrame.from_ndarray(stacked, format="yuv420p")
+        picture.colorspace = self._colorspace
+        picture.color_range = _VIDEO_RANGE if self._black else _FULL_RANGE
+        return picture
 
     def _warp(self, to_picture: np.ndarray, size: tuple[int, int]) -> list[np.ndarray]:
         luma, *chroma = self._planes

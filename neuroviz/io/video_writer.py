@@ -50,9 +50,14 @@ class VideoWriter:
         self._last_stamp = -1
 
     def write(self, rgb: np.ndarray, time: float) -> None:
+        self._encode(av.VideoFrame.from_ndarray(rgb, format="rgb24"), time)
+
+    def _encode(self, picture: av.VideoFrame, time: float) -> None:
         if self._last_stamp < 0:
-            self._stream.codec_context.height, self._stream.codec_context.width = rgb.shape[:2]
-        picture = av.VideoFrame.from_ndarray(rgb, format="rgb24")
+            codec = self._stream.codec_context
+            codec.width, codec.height = picture.width, picture.height
+            if not picture.format.is_rgb:
+                codec.colorspace, codec.color_range = picture.colorspace, picture.color_range
         picture.pts = self._last_stamp = max(round(time / _CLOCK), self._last_stamp + 1)
         picture.time_base = _CLOCK
         self._container.mux(self._stream.encode(picture))
@@ -61,7 +66,7 @@ class VideoWriter:
         for frame in frames:
             scale = min(1.0, PREVIEW_SIDE / max(frame.size))
             width, height = (max(2, round(side * scale / 2) * 2) for side in frame.size)
-            self.write(frame.rgb((width, height)), frame.time)
+            self._encode(frame.upright((width, height)), frame.time)
 
     def __enter__(self) -> Self:
         return self

@@ -1,6 +1,5 @@
 """Tracks everyone in a video in one pass, on all cores."""
 
-from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import nullcontext
@@ -8,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from neuroviz.cores import available_cores, one_worker_per_core
+from neuroviz.cores import SpareWork, available_cores, one_worker_per_core
 from neuroviz.errors import InputError
 from neuroviz.io.files import PathLike
 from neuroviz.io.frame import DIM, Frame
@@ -61,29 +60,27 @@ def track(
         warming = workers.submit(warm, parts)
         block = workers.submit(next, source, None).result()
         warming.result()
-        fills: list[Callable[[], None]] = []
-        filling: deque[Future[None]] = deque()
+        spare = SpareWork(workers, cores)
         while block is not None:
             frames = [frame for number, frame in block.frames.items() if number not in times]
             times.update((number, frame.time) for number, frame in block.frames.items())
             size = frames[0].size
-            # What the next round waits for goes first; the last block's other frames keep the remaining cores busy.
-            advancing = workers.submit(_advance, block, bodies, hands, parts)
+            # What the next round waits for goes first; the frames between anchors keep the remaining cores busy.
             decoding = workers.submit(next, source, None)
+            advancing = workers.submit(_advance, block, bodies, hands, parts)
             encoding = [workers.submit(writer.write_previews, frames)] if writer else []
-            filling += map(workers.submit, fills)
-            fills = advancing.result()
+            spare.start_all()
+            spare.offer(advancing.result(), while_busy=[decoding, *encoding])
             block = decoding.result()
             _wait(encoding)
-            while filling and filling[0].done():
-                filling.popleft().result()
             if so_far and len(times) >= SHOWN_GROWTH * shown:
                 shown = len(times)
                 tracks = ([track.copy() for track in each.tracks] for each in (bodies, hands))
                 so_far(assemble(np.array(list(times.values())), size, next(tracks), next(tracks), parts))
             if progress:
                 progress(min(1.0, (frames[-1].time - first) / max(last - first, 1e-9)))
-        _wait([*filling, *map(workers.submit, fills)])
+        compression = workers.submit(video.compression if parts == "hands" else list)
+        spare.finish()
         if len(times) < LEAST_FRAMES:
             raise InputError(
                 f"Nothing lies between start and end: '{video.path.name}' lasts {video.duration:.2f} s; "
@@ -98,7 +95,7 @@ def track(
         )
     new = repeats.new_pictures()
     people = [replace(person.with_frames(new.is_new), time=new.times) for person in people]
-    of_file = [*video.warnings, *video.compression()] if parts == "hands" else video.warnings
+    of_file = [*video.warnings, *compression.result()]
     return [
         _with_origin(person, video, every_frame).with_warning(*of_file, *_while_seen(person, new.notices))
         for person in people
