@@ -14,13 +14,14 @@ from neuroviz.notices import as_notice
 from neuroviz.skeleton import opposite
 
 CAPTURE_FPS = "capture_fps"  # the note of the frame rate at which a phone says that it filmed
+EVERY_FRAME = "every_frame"  # the note that the full networks saw every frame of the video
 # What a hand needs of its picture. The recorder checks it before a take, and the exams afterwards.
 LEAST_LIGHT = 0.3  # of white, in the lighter parts around the hand; below it, brightening must smooth the fingers
+MOST_BLUR = 0.045  # palm lengths; a quarter of a finger's width, beyond which fingers that nearly touch run together
 LEAST_PALM_PIXELS = 25  # on a smaller palm, the smallest tap is under two pixels
 
 # Extras that tracking leaves. Their times are on the file's own clock.
 CAMERA = "camera"  # a row per frame: its time, and the 2 x 3 matrix that undoes the camera's movement; NaN if unknown
-EVERY_FRAME = "every_frame"  # a note: the full networks saw every frame of the video
 HAND_PICTURE = (
     "hand_picture"  # after a side; a row per frame with that hand: its time, light (0 to 1) and blur (pixels)
 )

@@ -44,15 +44,17 @@ def measured() -> None:
     draft.settle(result)
     save_each_change(draft, people, result)
 
-    # The numbers and the player go out first, in one piece. What takes time to work out is filled in after them.
+    # The numbers go out first, in one piece: the browser lays out the whole page anew for each. The rest follows.
     result_view.version_note(result, draft)
     findings = result_view.headline(result)
     result_view.hints(result, draft)
     person_chooser(draft, clip, numbered(people), result.settings["person"])
-    player(result, people, clip.preview, draft, seek=st.session_state.pop("seek", None))
+    video = st.container()
     charts = st.container()
     result_view.measures(result)
     let_browser_draw()
+    with video:
+        player(result, people, clip.preview, draft, seek=st.session_state.pop("seek", None))
     with findings:
         result_view.findings(result, draft)
     estimate(result)

@@ -5,11 +5,10 @@ import numpy as np
 from neuroviz.exams.axes import PICTURE_AXES
 from neuroviz.exams.sheet import Sheet
 from neuroviz.notices import NoticeKind
-from neuroviz.recording import HAND_PICTURE, LEAST_LIGHT, Recording
+from neuroviz.recording import HAND_PICTURE, LEAST_LIGHT, MOST_BLUR, Recording
 from neuroviz.signals.geometry import distance
 from neuroviz.signals.summaries import median
 
-MOST_BLUR = 0.045  # palm lengths; a quarter of a finger's width, beyond which fingers that nearly touch run together
 UNSURE = 0.8  # the network's confidence; it gives over 0.95 to a hand that it sees well
 MISSHAPEN = 0.15  # palm lengths by which the palm's bones are off on average; good tracking is off by a fifth of that
 OFTEN = 0.2  # of the frames; a few bad ones are bridged or filtered out

@@ -17,9 +17,9 @@ from neuroviz.tracking.crop import Crop, Sighting
 # With the anchors, two looks between them make thirty a second. Fewer change the measures of real clips.
 THIRDS = (1 / 3, 2 / 3)
 LOOKS = len(THIRDS) + 2  # in a stretch, with its anchors; one that has no more frames is measured in full
-MOST_BEND = 0.015  # of the crop, about the networks' jitter; a path that bends more may hide a corner
+MOST_BEND = 0.01  # of the crop, about the networks' jitter; a path that bends more may hide a corner
 SURE = 0.5  # confidence; keypoints that are less sure wander whatever the limb does
-LEAST_SCORE = 0.8  # that the thing is there; below it, any frame may be the one in which it is lost
+WELL_SEEN = 0.9  # a network's score; it gives over 0.95 to what it sees well
 
 REST_SIGHTINGS = 3  # two alone could catch a movement at the same phase
 REST_SPREAD = 0.02  # of the crop; keypoints that stay within this only jitter
@@ -74,7 +74,7 @@ class Stretch:
             self._measure(number)
         others = [number for number in self._open() if number not in looked_at]
         seen = [self.track[number] for number in looked_at if number in self.track]
-        is_well_seen = len(seen) == LOOKS and min(sighting.score for sighting in seen) >= LEAST_SCORE
+        is_well_seen = len(seen) == LOOKS and min(sighting.score for sighting in seen) >= WELL_SEEN
         for number in others:
             if is_well_seen and self._is_straight(looked_at, number):
                 self.track[number] = self._carried(looked_at, number)
@@ -138,12 +138,6 @@ def rests(sightings: Sequence[Sighting | None]) -> bool:
     spread = np.ptp(points - drift, axis=0).max(axis=1)
     sure = seen[0].confidence > SURE
     return bool((spread[sure] < REST_SPREAD * seen[0].crop.size).all())
-
-
-def stays(before: Sighting, after: Sighting) -> bool:
-    """Whether the keypoints that are surely seen are where they were, within their jitter."""
-    moved = np.linalg.norm(after.points - before.points, axis=1)
-    return bool((moved[before.confidence > SURE] < REST_SPREAD * before.crop.size).all())
 
 
 def quivers(sightings: Sequence[Sighting]) -> bool:

@@ -108,8 +108,8 @@ class Bodies:
             for quarters in _QUARTER_TURNS:
                 yield from _persons(frame, whole._replace(angle=quarters * math.pi / 2), known)
 
-    def may_rest(self, sighting: Sighting) -> bool:
-        """Not on its feet, where the trembling of a freeze can be that small."""
+    def may_skip(self, sighting: Sighting) -> bool:
+        """Not on its feet: a strike is timed to the frame, and the steps around a freeze are as small as jitter."""
         if (sighting.confidence[_KNEES] < SURE).all():
             return True
         hips, knees, ankles = (sighting.world[joints] for joints in (TRUNK[2:], _KNEES, _ANKLES))

@@ -11,7 +11,7 @@ from itertools import pairwise
 from typing import Protocol
 
 from neuroviz.io.frame import Frame
-from neuroviz.tracking.between import LOOKS, Look, Stretch, Track, quivers, rests, stays
+from neuroviz.tracking.between import LOOKS, Look, Stretch, Track, quivers, rests
 from neuroviz.tracking.crop import Crop, Sighting
 from neuroviz.tracking.neighbours import FrameWithout, neighbours_of
 
@@ -21,6 +21,7 @@ BLOCK_ANCHORS = 5  # anchors from one regular search to the next: half a second
 MOST_FRAMES_PER_ANCHOR = 8  # bounds the frames that a block holds, at a high frame rate
 SEARCHES_WHEN_LOST = 2  # in a block, besides the one at its end, since searching is costly
 MOST_LOOKS = 3  # at one frame, for the crop to settle
+LONGEST_HALT = 2.0  # s; so soon after a movement, stillness is part of it: a halt, or a slow tap
 MOMENTUM = 0.7  # of the crop's last move, by which it is expected to move on
 
 
@@ -36,8 +37,8 @@ class Subject(Protocol):
     def search(self, frame: Frame, known: list[Sighting], number: int) -> Iterator[Crop]:
         """Where others may be. `known` grows as crops are confirmed; `number` is the frame's."""
 
-    def may_rest(self, sighting: Sighting) -> bool:
-        """Whether a movement too small to show in its pixels would be of no interest."""
+    def may_skip(self, sighting: Sighting) -> bool:
+        """Whether frames around one like this may be carried, and not looked at."""
 
     def same(self, one: Sighting, other: Sighting) -> bool:
         """Whether two sightings in one frame show the same thing."""
@@ -89,7 +90,8 @@ class Follower:
         self.subject = subject
         self.tracks: list[Track] = []
         self._recent: list[Track] = []
-        self._skip_still = skip_still
+        self.skip_still = skip_still
+        self._moved_at: dict[int, float] = {}  # by a track's id: when it began, or last did not rest
         self._keep_apart = keep_apart
 
     def at(self, number: int) -> list[Sighting]:
@@ -117,9 +119,7 @@ class Follower:
         """The work between the block's anchors, as independent jobs."""
         jobs: list[Callable[[], None]] = []
         for track in self._recent:
-            anchors = [track.get(number) for number in block.anchors]
-            may_carry = self._skip_still and not quivers([each for each in anchors if each])
-            seems_to_rest = may_carry and rests(anchors)
+            may_carry, seems_to_rest = self._shortcuts(track, block)
             for first, last in pairwise(block.anchors):
                 known = first if first in track else last
                 if last - first <= 1 or known not in track:
@@ -129,13 +129,22 @@ class Follower:
                 stretch = Stretch(track, frames, look)
                 if first not in track or last not in track:
                     jobs.append(partial(stretch.follow_outwards, self.subject.continues))
-                elif not self.subject.may_rest(track[known]) and stays(track[first], track[last]):
-                    jobs.append(stretch.measure_all)  # it may be a freeze
-                elif seems_to_rest and self.subject.may_rest(track[known]):
+                elif seems_to_rest:
                     jobs.append(partial(stretch.carry_rest, self.subject.rests_by_keypoints))
                 else:
                     jobs.append(stretch.carry_movement if may_carry else stretch.measure_all)
         return jobs
+
+    def _shortcuts(self, track: Track, block: Block) -> tuple[bool, bool]:
+        """Whether frames of this block may be carried, and whether the track seems to rest in it."""
+        anchors = [track[number] for number in block.anchors if number in track]
+        if not self.skip_still or len(anchors) < len(block.anchors):
+            return False, False
+        now = block.frames[block.anchors[-1]].time
+        if not rests(anchors) or id(track) not in self._moved_at:
+            self._moved_at[id(track)] = now
+        may_carry = all(map(self.subject.may_skip, anchors)) and not quivers(anchors)
+        return may_carry, may_carry and now - self._moved_at[id(track)] > LONGEST_HALT
 
     def _looker(self, own: Crop, number: int, quickly: bool = False) -> Look:
         """How to look at the thing that is in this crop, in this frame and those around it."""

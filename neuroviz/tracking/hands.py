@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from neuroviz.io.frame import Frame
+from neuroviz.recording import LEAST_LIGHT, LEAST_PALM_PIXELS, MOST_BLUR
 from neuroviz.skeleton import BODY, HAND, SIDES
+from neuroviz.tracking.between import WELL_SEEN
 from neuroviz.tracking.crop import Crop, Sighting, upward_angle
 from neuroviz.tracking.networks import Detector, Network, tiles
 from neuroviz.tracking.picture_quality import light_and_blur
@@ -40,6 +42,7 @@ NEW_PALM = 0.5  # palm sizes; a palm nearer than this to a known one is that han
 PALM_CROP_SIZE = 2.6  # palm sizes, to take in the fingers
 PALM_CROP_SHIFT = 0.5  # palm sizes towards the fingers, to centre the whole hand
 CROP_SIZE = 2  # times the extent of the steady joints, as the landmark network was trained
+PALMS_IN_CROP = 2.8  # along its side, about, however the palm is turned
 CROP_SHIFT = 0.1  # of their height, towards the fingertips that they leave out
 
 
@@ -87,9 +90,12 @@ class Hands:
             for index in range(first, first + count):
                 yield from _palms(frame, closer[index % len(closer)], known)
 
-    def may_rest(self, sighting: Sighting) -> bool:
-        """Any hand may: the smallest tap that counts shows in its pixels."""
-        return True
+    def may_skip(self, sighting: Sighting) -> bool:
+        """Only in a picture that the exams would not doubt. In a poor one, any frame may differ from the next."""
+        light, blur = sighting.light_and_blur
+        palm = sighting.crop.size / PALMS_IN_CROP
+        is_clear = light >= LEAST_LIGHT and blur <= MOST_BLUR * palm and palm >= LEAST_PALM_PIXELS
+        return is_clear and sighting.score >= WELL_SEEN
 
     def same(self, one: Sighting, other: Sighting) -> bool:
         """Whether two sightings in one frame show the same hand."""

@@ -58,7 +58,11 @@ def track(
     source = blocks(repeats.watching(video.frames(start, end, max(1, cores // 2), most_fps)))
     with VideoWriter(preview) if preview else nullcontext() as writer, one_worker_per_core(cores) as workers:
         warming = workers.submit(warm, parts)
-        block = workers.submit(next, source, None).result()
+        decoding = workers.submit(next, source, None)
+        compression = workers.submit(video.compression if parts == "hands" else list).result()
+        if compression:  # its smears change from frame to frame
+            hands.skip_still = False
+        block = decoding.result()
         warming.result()
         spare = SpareWork(workers, cores)
         while block is not None:
@@ -79,7 +83,6 @@ def track(
                 so_far(assemble(np.array(list(times.values())), size, next(tracks), next(tracks), parts))
             if progress:
                 progress(min(1.0, (frames[-1].time - first) / max(last - first, 1e-9)))
-        compression = workers.submit(video.compression if parts == "hands" else list)
         spare.finish()
         if len(times) < LEAST_FRAMES:
             raise InputError(
@@ -95,7 +98,7 @@ def track(
         )
     new = repeats.new_pictures()
     people = [replace(person.with_frames(new.is_new), time=new.times) for person in people]
-    of_file = [*video.warnings, *compression.result()]
+    of_file = [*video.warnings, *compression]
     return [
         _with_origin(person, video, every_frame).with_warning(*of_file, *_while_seen(person, new.notices))
         for person in people

@@ -16,6 +16,18 @@ function ticks(low, high, count) {
 class Chart {
   constructor(canvas) {
     this.canvas = canvas;
+    this.pending = []; // the edits that Python has not yet answered
+  }
+
+  // An event that is added, moved or removed shows so at once. The cycles and the numbers follow from Python.
+  timesOf(kind) {
+    let times = kind.times;
+    for (const { action, name, time, to } of this.pending) {
+      if (name !== kind.name) continue;
+      if (action === "remove" || action === "move") times = times.filter((each) => each !== time);
+      if (action === "add" || action === "move") times = [...times, to ?? time];
+    }
+    return times;
   }
 
   show(data, traceIndex) {
@@ -59,7 +71,7 @@ class Chart {
   eventAt(x, y) {
     let [nearest, least] = [null, 11];
     for (const kind of this.data.events) {
-      for (const time of kind.times) {
+      for (const time of this.timesOf(kind)) {
         const distance = Math.hypot(this.x(time) - x, this.heightAt(kind.side, time) - y);
         if (distance < least) [nearest, least] = [{ name: kind.name, time }, distance];
       }
@@ -171,7 +183,7 @@ class Chart {
   drawEvents(context, chosen, ink) {
     context.font = "13px sans-serif";
     for (const kind of this.data.events) {
-      for (const own of kind.times) {
+      for (const own of this.timesOf(kind)) {
         const isChosen = chosen?.name === kind.name && chosen.time === own;
         const time = isChosen ? (chosen.draggedTo ?? own) : own;
         const place = [this.x(time), this.heightAt(kind.side, time)];

@@ -76,6 +76,7 @@ class Player {
     fillOptions(this.find(".kind"), data.events.map((kind) => [kind.name, kind.label]));
     this.find(".overlay").textContent = data.trails ? "Trajectories" : "Skeleton";
     this.chart.show(data, this.find(".trace").selectedIndex);
+    this.showPending();
     this.find(".legend").replaceChildren(
       ...data.legend.map(([glyph, label, colour]) => {
         const [entry, mark] = [document.createElement("span"), document.createElement("span")];
@@ -184,6 +185,12 @@ class Player {
     const number = Math.max(this.data.applied, ...this.edits.map(([each]) => each)) + 1;
     this.edits = [...this.edits.filter(([each]) => each > this.data.applied), [number, { action, time: this.time, ...details }]];
     this.send("edits", this.edits);
+    this.showPending();
+  }
+
+  showPending() {
+    this.chart.pending = this.edits.filter(([number]) => number > this.data.applied).map(([, edit]) => edit);
+    this.drawnAt = null;
   }
 
   add() { if (this.data.events.length) this.edit("add", { name: this.find(".kind").value }); }
