@@ -34,7 +34,7 @@ def measured() -> None:
     if clip.path and not clip.preview:
         file_options(draft)
         names_editor(draft, clip)
-    analysis_options(draft, clip.people(draft.exam, draft.options)[0])
+    analysis_options(draft, clip.people(draft.exam, draft.options)[0], has_video=bool(clip.path and clip.preview))
     people = clip.people(draft.exam, draft.options)  # a few options change how the file is read
     try:
         result = draft.measure(people)

@@ -209,7 +209,7 @@ class Exam:
     patient
         How to pick among several people: "present", "travels", "rises" or "recedes".
     skip_still
-        Whether a part that does not move in the picture may be looked at less often.
+        Whether frames may be skipped where the movement allows: at rest, and above 30 a second.
     demos
         A label and a file in the demo folder for each simulated clip.
     takes_side

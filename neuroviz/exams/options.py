@@ -129,7 +129,7 @@ COMMON = {
         Setting(
             "every_frame",
             "Track every frame",
-            "Run the full networks on every frame of a video. It takes about twice as long, and is the reference.",
+            "Run the full networks on every frame of a video. It takes up to twice as long, and is the reference.",
             False,
             kind=bool,
         ),

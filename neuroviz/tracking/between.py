@@ -16,7 +16,8 @@ from neuroviz.tracking.crop import Crop, Sighting
 
 # With the anchors, two looks between them make thirty a second. Fewer change the measures of real clips.
 THIRDS = (1 / 3, 2 / 3)
-LOOKS = len(THIRDS) + 2  # in a stretch, with its anchors; one that has no more frames is measured in full
+LOOKS = len(THIRDS) + 2  # in a stretch, with its anchors
+LEAST_FRAMES = LOOKS + 2  # in a stretch that is carried; an uneven 30 a second now and then has one fewer
 MOST_BEND = 0.01  # of the crop, about the networks' jitter; a path that bends more may hide a corner
 SURE = 0.5  # confidence; keypoints that are less sure wander whatever the limb does
 WELL_SEEN = 0.9  # a network's score; it gives over 0.95 to what it sees well
@@ -26,6 +27,7 @@ REST_SPREAD = 0.02  # of the crop; keypoints that stay within this only jitter
 
 # Small quick taps and tremor are near the networks' jitter, and need every frame to stand out from it.
 QUIVER_SPREAD = 0.1  # of the crop at most, or a third of a palm
+TURNING_PATH = 1.3  # times the distance covered; a path that is longer has turned back
 QUIVER_TURN = -0.75  # the correlation of each step between anchors with the next; lower is a rhythm near 5 Hz
 
 # A part is at rest while, of 24 x 24 cells of its crop, none near a keypoint changes by more than camera noise and a
@@ -75,8 +77,9 @@ class Stretch:
         others = [number for number in self._open() if number not in looked_at]
         seen = [self.track[number] for number in looked_at if number in self.track]
         is_well_seen = len(seen) == LOOKS and min(sighting.score for sighting in seen) >= WELL_SEEN
+        is_plain = is_well_seen and not _turns_shortly(seen)
         for number in others:
-            if is_well_seen and self._is_straight(looked_at, number):
+            if is_plain and self._is_straight(looked_at, number):
                 self.track[number] = self._carried(looked_at, number)
             else:
                 self._measure(number)
@@ -151,6 +154,16 @@ def quivers(sightings: Sequence[Sighting]) -> bool:
     turn = (own[:-1] * own[1:]).sum()
     is_quick = turn < QUIVER_TURN * np.linalg.norm(own[:-1]) * np.linalg.norm(own[1:])
     return bool(is_quick and REST_SPREAD < largest < QUIVER_SPREAD)
+
+
+def _turns_shortly(looks: Sequence[Sighting]) -> bool:
+    """Whether the keypoint that moves most turns back within a short way, as at the closure of a small tap."""
+    points = np.array([look.points for look in looks])
+    reach = np.linalg.norm(np.ptp(points, axis=0), axis=1) * (looks[0].confidence > SURE)
+    own = points[:, np.argmax(reach)]
+    path = np.linalg.norm(np.diff(own, axis=0), axis=1).sum()
+    is_short = REST_SPREAD < reach.max() / looks[0].crop.size < QUIVER_SPREAD
+    return bool(is_short and path > TURNING_PATH * reach.max())
 
 
 def _is_still(frames: list[Frame], seen: Sighting, may_drift: bool) -> bool:

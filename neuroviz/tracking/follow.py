@@ -4,6 +4,7 @@ Only a block's anchors, about ten frames a second, depend on one another. The fr
 crops from both, so any core can measure them in any order, and the result does not depend on the number of cores.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +12,7 @@ from itertools import pairwise
 from typing import Protocol
 
 from neuroviz.io.frame import Frame
-from neuroviz.tracking.between import LOOKS, Look, Stretch, Track, quivers, rests
+from neuroviz.tracking.between import LEAST_FRAMES, Look, Stretch, Track, quivers, rests
 from neuroviz.tracking.crop import Crop, Sighting
 from neuroviz.tracking.neighbours import FrameWithout, neighbours_of
 
@@ -91,7 +92,7 @@ class Follower:
         self.tracks: list[Track] = []
         self._recent: list[Track] = []
         self.skip_still = skip_still
-        self._moved_at: dict[int, float] = {}  # by a track's id: when it began, or last did not rest
+        self._moved_at: dict[int, float] = {}  # by a track's id: when it last did not rest
         self._keep_apart = keep_apart
 
     def at(self, number: int) -> list[Sighting]:
@@ -125,14 +126,15 @@ class Follower:
                 if last - first <= 1 or known not in track:
                     continue
                 frames = {number: block.frames[number] for number in range(first, last + 1)}
-                look = self._looker(track[known].crop, known, quickly=may_carry and len(frames) > LOOKS)
+                carries = may_carry and len(frames) >= LEAST_FRAMES
+                look = self._looker(track[known].crop, known, quickly=carries)
                 stretch = Stretch(track, frames, look)
                 if first not in track or last not in track:
                     jobs.append(partial(stretch.follow_outwards, self.subject.continues))
                 elif seems_to_rest:
                     jobs.append(partial(stretch.carry_rest, self.subject.rests_by_keypoints))
                 else:
-                    jobs.append(stretch.carry_movement if may_carry else stretch.measure_all)
+                    jobs.append(stretch.carry_movement if carries else stretch.measure_all)
         return jobs
 
     def _shortcuts(self, track: Track, block: Block) -> tuple[bool, bool]:
@@ -141,10 +143,10 @@ class Follower:
         if not self.skip_still or len(anchors) < len(block.anchors):
             return False, False
         now = block.frames[block.anchors[-1]].time
-        if not rests(anchors) or id(track) not in self._moved_at:
+        if not rests(anchors):
             self._moved_at[id(track)] = now
         may_carry = all(map(self.subject.may_skip, anchors)) and not quivers(anchors)
-        return may_carry, may_carry and now - self._moved_at[id(track)] > LONGEST_HALT
+        return may_carry, may_carry and now - self._moved_at.get(id(track), -math.inf) > LONGEST_HALT
 
     def _looker(self, own: Crop, number: int, quickly: bool = False) -> Look:
         """How to look at the thing that is in this crop, in this frame and those around it."""

@@ -583,7 +583,10 @@ class Workspace:
         -------
         Its people, or None if they are not stored whole.
         """
-        return self._read_people(source, tracking) if files.is_usable(self._keypoints(source, tracking)) else None
+        for key in (tracking, f"{tracking}_every"):  # keypoints for which no frame was skipped serve as well
+            if files.is_usable(self._keypoints(source, key)):
+                return self._read_people(source, key)
+        return None
 
     def models(self) -> list[Path]:
         """Lists the models that the exam page offers.

@@ -82,6 +82,11 @@ def test_small_quick_taps_and_tremor_get_every_frame(rate):
     assert followed(wave(rate, 5)) == (pytest.approx(0), 60)
 
 
+def test_small_taps_too_quick_for_the_anchors_get_nearly_every_frame():
+    error, used = followed(wave(7.5, 5))
+    assert error < 0.5 and used >= 45
+
+
 def test_a_resting_part_is_looked_at_ten_times_a_second_though_it_drifts():
     assert followed(lambda time: 12 * time, after=3) == (pytest.approx(0), 10)
 

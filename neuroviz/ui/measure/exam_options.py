@@ -23,7 +23,7 @@ def file_options(draft: Draft) -> None:
         _inputs(draft, COMMON["fps"], COMMON["units"], COMMON["size"])
 
 
-def analysis_options(draft: Draft, recording: Recording, brief: bool = False) -> None:
+def analysis_options(draft: Draft, recording: Recording, brief: bool = False, has_video: bool = False) -> None:
     exam = get_exam(draft.exam)
     with st.sidebar:
         _trim(draft, math.floor(recording.time[0] * 10) / 10, math.ceil(recording.time[-1] * 10) / 10)
@@ -40,6 +40,8 @@ def analysis_options(draft: Draft, recording: Recording, brief: bool = False) ->
             further = [each for each in exam.settings if each.name not in exam.options]
             if CAPTURE_FPS in recording.notes:
                 further.append(COMMON["use_speed_tag"])
+            if has_video:
+                further.append(COMMON["every_frame"])
             _inputs(draft, *further, COMMON["speed"], COMMON["force"])
 
 

@@ -150,7 +150,7 @@ class Player {
   cycleBefore() { this.chooseCycle(-1); }
 
   chooseMark(direction) {
-    const marks = this.data.events.flatMap(({ name, times }) => times.map((time) => ({ name, time })));
+    const marks = this.data.events.flatMap((kind) => this.chart.timesOf(kind).map((time) => ({ name: kind.name, time })));
     const isChosen = ({ name, time }) => name === this.event?.name && time === this.event.time;
     const mark = this.goToNeighbour(marks, (each) => each.time, isChosen, direction);
     if (!mark) return;
@@ -185,6 +185,7 @@ class Player {
     const number = Math.max(this.data.applied, ...this.edits.map(([each]) => each)) + 1;
     this.edits = [...this.edits.filter(([each]) => each > this.data.applied), [number, { action, time: this.time, ...details }]];
     this.send("edits", this.edits);
+    this.event = null; // it may be gone, and a second press would remove it again
     this.showPending();
   }
 
