@@ -22,7 +22,6 @@ import neuroviz as nv
 from neuroviz import change, cohort, simulate
 from neuroviz.simulate import Gait, Rhythm
 
-TARGET = 12  # times the time
 ROUNDS = 3  # of which the best counts
 NOISE = 0.004  # m
 WALK = Gait(irregularity=0.02)
@@ -125,4 +124,4 @@ if __name__ == "__main__":
                 continue
             both = make(1), make(10)
             short, long = np.min([[seconds_for(work) for work in both] for _ in range(ROUNDS)], axis=0)
-            print(f"{name:<36}{short:6.3f} s{long:7.3f} s{long / short:6.1f} times (target {TARGET})", flush=True)
+            print(f"{name:<36}{short:6.3f} s{long:7.3f} s{long / short:6.1f} times", flush=True)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,10 +28,10 @@ REAL = {
     "walk_away.mp4": "ataxia-gait",
     "elbow_flexion.mp4": "fugl-meyer",
 }
-_OPTIONS = {"fugl-meyer": {"item": "elbow-flexion"}}
+_OPTIONS: dict[str, dict[str, Any]] = {"fugl-meyer": {"item": "elbow-flexion"}}
 
 
-def _taps(rate: float, amplitude: float, fps: float, **more: object) -> Callable[[], Simulation]:
+def _taps(rate: float, amplitude: float, fps: float, **more: Any) -> Callable[[], Simulation]:
     rhythm = Rhythm(rate, amplitude, 14, irregularity=0.06, **more)
     return lambda: simulate.tapping(right=rhythm, fps=fps)
 
@@ -163,7 +164,7 @@ def under_noise(reference: Path) -> pd.DataFrame:
             with_unseen_noise(clean, noisy := Path(folder) / f"noisy-{clean.stem}.mp4", seed=0)
             pairs.append((name, measured((noisy, exam), False), measured((clean, exam), False)))
     row = _agreement(pairs)
-    row["counts within 1"] = sum(_largest_miscount(found, clean) <= 1 for _, found, clean in pairs)
+    row["counts within 1"] = sum(_largest_miscount(found, clean) <= 1 for _, found, clean in pairs if found and clean)
     return pd.DataFrame({"real": row}).T.rename_axis("kind")
 
 

@@ -37,7 +37,6 @@ STILL_PIXELS = 96  # along the crop's side; each cell averages 4 x 4, against no
 STILL_GREY_LEVELS = 5  # of 255: camera noise
 STILL_SHARE = 0.25  # of the contrast around a cell
 _ANY_CHANGE = 255  # grey levels
-_MOVING = ("points", "depth", "world")  # the parts of a sighting that are carried; the rest is the nearest look's
 
 Track = dict[int, Sighting]  # by frame number
 Look = Callable[[Frame, Crop], Sighting | None]
@@ -121,8 +120,12 @@ class Stretch:
     def _carried(self, looked_at: list[int], number: int) -> Sighting:
         seen = [self.track[each] for each in looked_at]
         weights = self._weights(looked_at, number)
-        parts = {part: np.tensordot(weights, [getattr(each, part) for each in seen], 1) for part in _MOVING}
-        return replace(seen[int(np.argmax(weights))], **parts)
+        return replace(
+            seen[int(np.argmax(weights))],  # the confidence and the rest are the nearest look's
+            points=np.tensordot(weights, [each.points for each in seen], 1),
+            depth=np.tensordot(weights, [each.depth for each in seen], 1),
+            world=np.tensordot(weights, [each.world for each in seen], 1),
+        )
 
     def _weights(self, looked_at: list[int], number: int) -> np.ndarray:
         """Of each look in this frame, on the polynomial through them all (Lagrange's)."""
