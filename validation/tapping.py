@@ -16,6 +16,10 @@ SEATED_TAP_FRAMES = (
     33, 52, 68, 81, 94, 109, 128, 142, 159, 179, 194, 210, 229, 247, 264, 282, 297, 315, 331, 348, 366, 384, 403,
 )
 # fmt: on
+MAIN_FEATURES = (
+    *("plain_amplitude", "amplitude_mean", "tap_rate", "speed_mean", "amplitude_slope", "interruption_count"),
+    *("amplitude_cv", "interval_cv", "peak_speed_cv", "amplitude_asymmetry"),
+)
 COUNTS = {
     "tapping_seated.mp4": ("finger-tapping", "23 left, 0 right"),
     "tapping_webcam.mov": ("finger-tapping", "5"),
@@ -84,4 +88,8 @@ def clip_counts(reference: Path) -> pd.DataFrame:
     return pd.DataFrame(rows).T.rename_axis("clip")
 
 
-TABLES = {"tapping-clips": clip_counts, "tapping-scores": lambda reference: score_correlations(ucsf_hands(reference))}
+def main_correlations(reference: Path) -> pd.DataFrame:
+    return score_correlations(ucsf_hands(reference)).loc[list(MAIN_FEATURES)]
+
+
+TABLES = {"tapping-clips": clip_counts, "tapping-scores": main_correlations}

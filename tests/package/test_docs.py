@@ -6,6 +6,7 @@ from browser import ROOT
 import neuroviz as nv
 from neuroviz import notices
 from neuroviz.exams import REGISTRY
+from tools import filming_guide
 
 
 def test_the_example_of_a_new_exam_runs_and_can_be_saved_and_reported(tmp_path, monkeypatch):
@@ -29,3 +30,9 @@ def test_every_link_leads_to_a_page_and_a_heading(page):
         if heading:
             titles = re.findall(r"(?m)^#+ (.*)", linked.read_text(encoding="utf-8"))
             assert heading in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+
+
+def test_the_filming_guide_has_each_exams_present_instructions():
+    assert filming_guide.PAGE.read_text(encoding="utf-8") == filming_guide.reference_text(), (
+        "run python -m tools.filming_guide"
+    )
