@@ -65,13 +65,16 @@ def test_real_hand_movements_are_regular_and_on_the_left(reference, tracked):
 
 
 @pytest.mark.slow
-def test_only_a_resting_hand_is_looked_at_less_often(tmp_path):
+def test_a_resting_hand_is_looked_at_less_often_and_every_frame_fills_none_in(tmp_path):
     from neuroviz.tracking import hands, networks
 
     simulate.tapping(Rhythm(start=99), Rhythm(3, count=9, start=0), fps=60, seconds=2).render(tmp_path / "a.mp4")
-    networks.calls.clear()
-    (person,) = nv.load(tmp_path / "a.mp4", "finger-tapping")
-    assert len(person.time) < networks.calls[hands.LANDMARKS] < 1.45 * len(person.time)
-    assert (
-        np.abs(np.diff(person.point("right_index_finger_tip"), 2, axis=0)).sum(axis=1).min() > 1e-6
-    )  # none is filled in
+
+    def looks_a_frame(**options):
+        networks.calls.clear()
+        (person,) = nv.load(tmp_path / "a.mp4", "finger-tapping", **options)
+        return (networks.calls[hands.LANDMARKS] + networks.calls[hands.QUICK_LANDMARKS]) / len(person.time)
+
+    assert 0.5 < looks_a_frame() < 1.45  # the moving hand at least 30 times a second
+    assert looks_a_frame(every_frame=True) >= 2  # both hands
+    assert networks.calls[hands.QUICK_LANDMARKS] == 0
