@@ -13,9 +13,9 @@ import neuroviz as nv
 from neuroviz import simulate
 from neuroviz.exams.findings import Context, findings_of
 from neuroviz.exams.findings.references import SPEED
+from neuroviz.simulate.stops import halted
 from neuroviz.skeleton import OTHER_SIDE, SIDES
 from validation.exams import real_patients
-from validation.walkers import halted
 
 Random = np.random.Generator
 Person = tuple[nv.Result, Context]

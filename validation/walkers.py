@@ -1,4 +1,4 @@
-"""Simulated walks that stop, hesitate or use an aid. All go to the right, along x."""
+"""Simulated walks that hesitate or use an aid. All go to the right, along x."""
 
 from dataclasses import replace
 
@@ -8,46 +8,11 @@ from numpy.typing import ArrayLike
 from neuroviz import simulate
 from neuroviz.simulate import Gait, Simulation
 from neuroviz.simulate.motion import eased
+from neuroviz.simulate.stops import paused, played, strikes
 from neuroviz.skeleton import SIDES
 
 BOTH_DOWN = 0.1  # of a step after a heel strike, when both feet are on the floor
 _UPPER_BODY = ("shoulder", "elbow", "wrist")
-
-
-def strikes(simulation: Simulation) -> np.ndarray:
-    return np.sort(np.concatenate([simulation.truth[f"heel_strikes_{side}"] for side in SIDES]))
-
-
-def played(simulation: Simulation, clock: ArrayLike, shown: ArrayLike) -> Simulation:
-    """The walk at another pace: at each time of `clock` it has got as far as at that of `shown`."""
-    clock, shown = np.asarray(clock, float), np.asarray(shown, float)
-    time = np.arange(0, clock[-1], simulation.time[1] - simulation.time[0])
-    source = np.interp(time, clock, shown)
-    pose = {
-        name: np.column_stack([np.interp(source, simulation.time, axis) for axis in path.T])
-        for name, path in simulation.people[0].items()
-    }
-    truth = {name: np.interp(times, shown, clock) for name, times in simulation.truth.items() if np.ndim(times)}
-    return replace(simulation, time=time, people=[pose], truth=truth)
-
-
-def paused(simulation: Simulation, stops: np.ndarray, seconds: ArrayLike) -> tuple[Simulation, np.ndarray]:
-    """Held still at each of `stops`. Returns the start and the end of each pause too."""
-    waited = np.cumsum(np.broadcast_to(seconds, len(stops)))
-    pauses = np.column_stack([stops + waited - seconds, stops + waited])
-    last = simulation.time[-1]
-    return played(simulation, [0, *pauses.ravel(), last + waited[-1]], [0, *np.repeat(stops, 2), last]), pauses
-
-
-def halted(simulation: Simulation, at: float, seconds: float, trembling: float = 0.0) -> tuple[Simulation, float]:
-    """Stopped in double support near `at`, with the knees trembling by so many metres. Returns the start too."""
-    last = simulation.time[-1]
-    start = at if at in (0, last) else strikes(simulation)[np.abs(strikes(simulation) - at).argmin()] + 0.05
-    stopped, _ = paused(simulation, np.array([start]), seconds)
-    wave = trembling * np.sin(2 * np.pi * 5 * stopped.time) * (np.abs(stopped.time - start - seconds / 2) < seconds / 2)
-    for side, sign in (("left", 1), ("right", -1)):
-        stopped.people[0][f"{side}_knee"][:, 0] += sign * wave
-    return stopped, start
 
 
 def slow_to_start(sign: str, first: float, last: float, walks_at: float = 6.0) -> Simulation:

@@ -14,6 +14,8 @@ from neuroviz.signals.summaries import median
 
 MOST_UNCOUNTED = 0.25  # of the count; with more swings than that beside it, it is not to be trusted
 SMALLER_SHARE = 0.7  # of the share that a cycle needs among large ones; these are only just too small to count
+FULL_SIZE = 0.6  # of the usual cycle; more than half, so that the noise on a cycle's flank makes none
+LEAST_LOST = 2  # swings; one may be what the user removed, or lie on the edge of a cycle
 ARREST_SECONDS = 3.0  # s; someone who is done lowers the limb sooner, or the filming stops
 
 TREMOR_FILTERED = NoticeKind(
@@ -29,6 +31,12 @@ _UNCERTAIN = NoticeKind(
     "The {side} {limb} also makes movements that are too small or too fast to count: there may be {more} {noun}s, "
     "not {count}.",
     "Check them against the video, or film closer and at 60 frames a second.",
+)
+_LOST_IN_NOISE = NoticeKind(
+    "lost-in-noise",
+    "doubtful",
+    "The {side} {limb} is tracked so noisily that some {noun}s seem to be missed: there may be {more}, not {count}.",
+    "Add them in the player, or film closer and in better light.",
 )
 _FADES = NoticeKind(
     "fades-out",
@@ -57,10 +65,25 @@ def check_within(
 ) -> None:
     """Smoothing, and the rules against glitches and wavers, drop small or fast cycles. The raw signal has them."""
     swings, _ = find_closures(time, raw, least, SMALLER_SHARE * sheet.options["least_share"])
-    spans = cycles.dropna(subset="interval")[["start", "end"]].to_numpy()
-    more = sum(((swings > start) & (swings <= end)).sum() for start, end in spans) - len(spans)
+    more = _uncounted(swings, cycles)
     if len(cycles) >= LEAST_CYCLES and more >= max(LEAST_CYCLES, MOST_UNCOUNTED * len(cycles)):
         sheet.warn(_UNCERTAIN(count=len(cycles), more=len(cycles) + more, start=None, end=None, **words))
+
+
+def check_noise(smooth: np.ndarray, cycles: pd.DataFrame, sheet: Sheet, **words: str) -> None:
+    """The rules against noise can drop cycles of full size, and the gaps would pass for an irregular rhythm."""
+    usual = median(cycles["amplitude"])
+    if len(cycles) < LEAST_CYCLES or not usual > 0:
+        return
+    swings, _ = find_closures(sheet.signals["time"], smooth, FULL_SIZE * usual, sheet.options["least_share"])
+    more = _uncounted(swings, cycles)
+    if more >= LEAST_LOST:
+        sheet.warn(_LOST_IN_NOISE(count=len(cycles), more=len(cycles) + more, start=None, end=None, **words))
+
+
+def _uncounted(swings: np.ndarray, cycles: pd.DataFrame) -> int:
+    spans = cycles.dropna(subset="interval")[["start", "end"]].to_numpy()
+    return sum(((swings > start) & (swings <= end)).sum() for start, end in spans) - len(spans)
 
 
 def check_pauses(cycles: pd.DataFrame, sheet: Sheet, **words: str) -> None:

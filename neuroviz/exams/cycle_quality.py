@@ -36,6 +36,12 @@ _LOW_RATE = NoticeKind(
     "amplitudes and speeds may be too small, and {noun}s missed.",
     "Film at 60 frames a second.",
 )
+_MAY_ALIAS = NoticeKind(
+    "rhythm-may-be-false",
+    "unusable",
+    "At {fps:.0f} frames a second, quick {noun}s of the {side} {limb} would pass for slow ones.",
+    "Film at 60 frames a second.",
+)
 _TOO_FEW_FRAMES = NoticeKind(
     "too-few-frames",
     "unusable",
@@ -57,6 +63,7 @@ def check(
     sheet: Sheet,
     place: np.ndarray | None = None,
     *,
+    brisk: float,
     side: str,
     limb: str,
     noun: str,
@@ -82,6 +89,8 @@ def check(
     step = series.frame_step(time)
     if interval / step < USABLE_FRAMES_PER_CYCLE:
         sheet.warn(_TOO_FEW_FRAMES(fps=1 / step, **words))
+    elif round(1 / step) < 2 * brisk:  # Nyquist's limit
+        sheet.warn(_MAY_ALIAS(fps=1 / step, **words))
     elif interval / step < LEAST_FRAMES_PER_CYCLE - FRAMES_SLACK:
         sheet.warn(_LOW_RATE(fps=1 / step, rate=1 / interval, **words))
 

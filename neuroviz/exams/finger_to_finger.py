@@ -25,6 +25,7 @@ REACHES = Repetition(
     "the finger's descent",
     least=0.15,  # forearm lengths; our own floor, under which a hand only wavers
     in_turn=False,
+    brisk=2.0,  # Hz; no speed is asked for, and the whole arm travels
 )
 _CYCLE_CUTOFF = 2.5  # Hz; below any tremor, so that one adds no cycles
 _PATH_CUTOFF = 12.0  # Hz; above any tremor, so that the path keeps it

@@ -115,6 +115,8 @@ class Repetition:
         The smallest amplitude that is a movement at all, in `unit`.
     in_turn
         Whether the sides may take turns, so that each has its own active span.
+    brisk
+        Movements a second of a quick, healthy person. Under twice that many frames, no rhythm can be believed.
 
     Examples
     --------
@@ -140,6 +142,7 @@ class Repetition:
     span: str
     least: float
     in_turn: bool = True
+    brisk: float = 5.0
 
     @property
     def event(self) -> str:
@@ -301,7 +304,9 @@ class Repetition:
             else:
                 measured[side] = self._enter(cycles, side, sheet)
             place = limbs[side].place
-            cycle_quality.check(time, smooth[side], cycles, sheet, place, side=side, limb=self.limb, noun=self.noun)
+            cycle_quality.check(
+                time, smooth[side], cycles, sheet, place, brisk=self.brisk, side=side, limb=self.limb, noun=self.noun
+            )
             self._check_count(time, limbs[side], cycles, closures[OTHER_SIDE[side]], side, sheet)
         most = max(map(len, measured.values()), default=0)
         if most < LEAST_CYCLES:
@@ -382,7 +387,10 @@ class Repetition:
         place = series.resample(time, np.zeros((len(time), 1)) if limb.place is None else limb.place, grid)
         turn = np.min(others[others > cycles["end"].max()], initial=grid[-1])
         smooth = sheet.signals[f"{self.signal}_{side}"]
-        count_doubts.check_end(smooth, place, self._least(time, limb, sheet), cycles, turn, sheet, **words)
+        least = self._least(time, limb, sheet)
+        count_doubts.check_end(smooth, place, least, cycles, turn, sheet, **words)
+        if least > sheet.options["least_amplitude"]:
+            count_doubts.check_noise(smooth, cycles, sheet, **words)
 
     def _enter(self, cycles: pd.DataFrame, side: str, sheet: Sheet) -> pd.DataFrame:
         intervals = cycles["interval"].dropna()

@@ -26,6 +26,11 @@ _LENGTHS = (
     *("speed", "step_length_mean", "stride_length_mean"),
     *("relative_speed", "relative_step_length_mean", "relative_stride_length_mean"),
 )
+_SWINGS = tuple(
+    f"{name}_{statistic}"
+    for name in ("knee_excursion", "hip_excursion", "arm_swing")
+    for statistic in ("mean_left", "mean_right", "asymmetry")
+)
 _SWAY = "At this slant, the body's sway makes one foot's events early and the other's late. Film square on."
 _TOO_STEEP = "The camera is 45 degrees or more off square to the walk, too far to correct. Film square on."
 _LEAN = "At a slant, a lean to one side looks like a lean forwards or backwards. Film square on."
@@ -96,7 +101,7 @@ def _withheld(slant: float, may_limp: bool) -> dict[str, str]:
     if slant >= STEEP_SLANT:
         reasons |= dict.fromkeys(_UNEVEN_TIMES, _SWAY)
     if slant >= MOST_SLANT:
-        reasons |= dict.fromkeys(_LENGTHS, _TOO_STEEP)
+        reasons |= dict.fromkeys(_LENGTHS + _SWINGS, _TOO_STEEP)
     return reasons
 
 

@@ -78,10 +78,13 @@ def side_by_side_table(features: list[Feature], rows: Mapping[str, Mapping[str, 
     """A few features across and a few results down, with left and right in one cell, each in its colour."""
 
     def cell(feature: Feature, values: Mapping[str, float]) -> str:
+        shown = {side: name for side, name in feature.columns.items() if name in values}
+        if not shown:
+            return number(nan)
         return " ".join(
             f'<span data-feature="{name}" style="color:{SIDE_COLOURS[side] if side else "inherit"}">'
             f"{f'{side[:1].upper()} {number(values[name])}'.strip()}</span>"
-            for side, name in feature.columns.items()
+            for side, name in shown.items()
         )
 
     heads = "".join(

@@ -323,6 +323,9 @@ def waterfall_figure(explanation: pd.DataFrame, row: Any = None, table: pd.DataF
         go.Waterfall(x=steps, y=list(range(len(steps))), base=base, orientation="h", text=text, **colours)
     )
     figure.add_vline(base, line={"color": GREY, "dash": "dot"})
+    ends = base + np.cumsum([0, *steps])
+    room = 0.15 * np.ptp(ends) or 1  # for the numbers beside the outermost steps
+    figure.update_xaxes(range=(ends.min() - room, ends.max() + room))
     quantity = explanation.attrs.get("quantity", "prediction").capitalize()
     return rows_figure(figure, labels, table, f"{quantity}\naverage {base:.2f}, this recording {base + sum(steps):.2f}")
 

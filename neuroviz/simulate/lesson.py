@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 import numpy as np
+from scipy import ndimage
 
 from neuroviz.analysis import analyze
 from neuroviz.exams.result import Result
@@ -12,13 +13,19 @@ from neuroviz.recording import Recording
 from neuroviz.signals.geometry import unit
 from neuroviz.simulate.bedside import hand_tremor
 from neuroviz.simulate.hand import tapping
-from neuroviz.simulate.motion import Simulation, eased
+from neuroviz.simulate.motion import Simulation
 from neuroviz.simulate.rhythm import Rhythm
 from neuroviz.simulate.scene import Pose
+from neuroviz.simulate.stops import halted
 from neuroviz.simulate.walk import Gait, walking
+from neuroviz.skeleton import OTHER_SIDE
 
 TREMOR_HZ = 5.0
-SECONDS = 8  # of a walk
+SECONDS = 8  # of a walk, without its freezes
+FREEZE_SECONDS = 2.0
+_FREEZES_AT = (4.0, 2.0, 6.0)  # s into the walk
+_FREEZE_TREMBLING = 0.02  # m by which the knees go to and fro
+_FOLLOWING_SECONDS = 0.5  # over which a camera evens out the walker's place, so that sway still shows
 _LEVEL_SEEDS = (71, 147)  # their scatter has no trend, which would pass for a decrement
 
 
@@ -82,42 +89,35 @@ def _walking(view: str, signs: Signs, fps: float) -> Simulation:
         lean=3 + 15 * signs.small_amplitude,
         sway=1 + 4 * signs.sway,
         irregularity=0.01 + 0.13 * signs.sway,
-        limp=0.15 * signs.asymmetry,
+        limp=-0.15 * signs.asymmetry,  # the weak leg's step takes longer
         stiff_knee="right" if signs.asymmetry > 0.5 else "",
     )
     walk = walking(gait, view, seconds=SECONDS, fps=fps)
-    pose = _circumducted(walk.people[0], 0.16 * signs.asymmetry)
-    just_after_strikes = walk.truth["heel_strikes_left"][1 : 1 + signs.halts] + 0.05
-    pose = _halted(pose, walk.time, just_after_strikes, fps)
+    pose = circumducted(walk.people[0], 0.16 * signs.asymmetry)
     # A decrement shrinks the floor ahead.
     axis = 0 if view == "side" else 2
     way = gait.speed * SECONDS
     for path in pose.values():
         path[:, axis] -= 0.25 * signs.decrement * (path[:, axis] + way / 2) ** 2 / way
-    return _shake(replace(walk, people=[pose], truth={}), 0.02 * signs.tremor, "wrist", "index", "thumb", "pinky")
+    walk = replace(walk, people=[pose])
+    for at in sorted(_FREEZES_AT[: signs.halts], reverse=True):  # the last first, so that none delays another
+        walk, _ = halted(walk, at, FREEZE_SECONDS, _FREEZE_TREMBLING)
+    return _shake(replace(walk, truth={}), 0.02 * signs.tremor, "wrist", "index", "thumb", "pinky")
 
 
-def _circumducted(pose: Pose, metres: float) -> Pose:
-    """With a stiff right leg, which swings out in an arc to clear the floor."""
-    swinging = np.linalg.norm(np.gradient(pose["right_ankle"], axis=0), axis=1)
-    outward = unit(pose["right_hip"] - pose["left_hip"]) * (metres * swinging / swinging.max())[:, None]
-    shares = {"right_knee": 0.5, "right_ankle": 1, "right_heel": 1, "right_foot_index": 1}
+def circumducted(pose: Pose, metres: float, side: str = "right") -> Pose:
+    """With a stiff leg, which swings out in an arc to clear the floor."""
+    swinging = np.linalg.norm(np.gradient(pose[f"{side}_ankle"], axis=0), axis=1)
+    outward = unit(pose[f"{side}_hip"] - pose[f"{OTHER_SIDE[side]}_hip"])
+    outward *= (metres * swinging / swinging.max())[:, None]
+    shares = {f"{side}_knee": 0.5, f"{side}_ankle": 1, f"{side}_heel": 1, f"{side}_foot_index": 1}
     return pose | {name: pose[name] + share * outward for name, share in shares.items()}
-
-
-def _halted(pose: Pose, time: np.ndarray, moments: np.ndarray, fps: float) -> Pose:
-    """With the walker's own clock held for a second at each of these moments."""
-    starts = moments + np.arange(len(moments))  # each halt delays the later ones
-    held = [eased(time, start, start + 0.2) for start in starts]
-    freed = [eased(time, start + 1, start + 1.2) for start in starts]
-    clock = time - np.cumsum(sum(held, 0 * time) - sum(freed)) / fps
-    return {name: np.column_stack([np.interp(clock, time, values) for values in path.T]) for name, path in pose.items()}
 
 
 def followed(recording: Recording) -> Recording:
     """As a camera would show it that keeps a walker in the middle."""
     shift = np.nan_to_num(recording.middle("hip")[:, 0])
-    shift = np.polyval(np.polyfit(recording.time, shift, 5), recording.time)  # smooth, so that sway still shows
+    shift = ndimage.gaussian_filter1d(shift, _FOLLOWING_SECONDS * recording.fps, mode="nearest")
     return replace(recording, points=recording.points - shift[:, None, None] * (1, 0, 0))
 
 
@@ -150,7 +150,7 @@ LESSONS = {
     "Walk from the side": Lesson(
         "gait",
         partial(_walking, "side"),
-        "speed cadence step_length_mean step_length_cv stride_time_cv step_time_asymmetry arm_swing_mean "
+        "speed cadence step_length_mean freeze_count stride_time_cv step_time_asymmetry arm_swing_mean "
         "knee_excursion_mean",
         0.03,
         (-0.45, 0.45),

@@ -31,6 +31,8 @@ class Rhythm:
         Seconds of stillness before it begins.
     seed
         Seeds the irregularity.
+    full_cycles
+        How many cycles keep the whole amplitude before the decrement begins.
 
     Examples
     --------
@@ -49,6 +51,7 @@ class Rhythm:
     halts: tuple[tuple[int, float], ...] = ()
     start: float = 0.5
     seed: int = 0
+    full_cycles: int = 1
 
     def truth(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The true time and size of each cycle.
@@ -65,7 +68,8 @@ class Rhythm:
         progress = np.linspace(0, 1, self.count)
         draws = np.random.default_rng(self.seed).standard_normal((2, self.count)).clip(-2, 2)
         scatter = 1 + self.irregularity * draws
-        amplitudes = self.amplitude * (1 - self.decrement * progress) * scatter[0]
+        fading = np.concatenate([np.zeros(self.full_cycles), np.linspace(0, 1, self.count - self.full_cycles + 1)[1:]])
+        amplitudes = self.amplitude * (1 - self.decrement * fading) * scatter[0]
         periods = (1 + self.slowing * progress) * scatter[1] / self.rate
         pauses = np.zeros(self.count)
         for after, seconds in self.halts:

@@ -7,7 +7,7 @@ from scipy import ndimage
 import neuroviz as nv
 from neuroviz import simulate
 from neuroviz.simulate.motion import eased
-from validation.walkers import halted
+from neuroviz.simulate.stops import halted
 
 FPS = 30
 UP = np.array([0, 1.0, 0])

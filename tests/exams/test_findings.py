@@ -9,9 +9,9 @@ import neuroviz as nv
 from neuroviz import simulate
 from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.exams.findings import Context, findings_of, reference_for, summary_of
-from neuroviz.simulate import Gait, Rhythm
+from neuroviz.simulate import Gait, Rhythm, stops
 from tools import finding_reference
-from validation import findings, rising, walkers
+from validation import findings, rising
 
 
 def tapped(left=None, right=None, **options):
@@ -95,13 +95,22 @@ def test_the_worst_patients_get_signs():
         each.sign for each in tapped(right=Rhythm(0.5, 0.25, count=4)).findings
     }
     assert ("no-rise", "") in signs(rising.measured(rising.failing(1.2)[:2]))
-    frozen, start = walkers.halted(simulate.walking(), 2.5, 3, trembling=0.01)
+    frozen, start = stops.halted(simulate.walking(), 2.5, 3, trembling=0.01)
     freeze = nv.analyze(frozen.recording(), "gait").findings[0]
     assert (freeze.sign, freeze.start) == ("freezing", pytest.approx(start, abs=0.5))
 
 
+def test_an_irregular_walk_seldom_passes_for_festination():
+    def named(gait):
+        walks = (simulate.walking(replace(gait, seed=seed)).recording(noise=0.004, seed=seed) for seed in range(20))
+        return sum(("festination", "") in signs(nv.analyze(walk, "gait")) for walk in walks)
+
+    assert named(simulate.Gait(100, 0.52, irregularity=0.13)) <= 2
+    assert named(simulate.Gait(105, 0.4, irregularity=0.05, festination=0.08)) >= 18
+
+
 def test_a_walk_that_is_all_freeze_is_a_finding_once_marked():
-    standing = walkers.played(simulate.walking(), [0, 6], [1, 1]).recording(noise=0.002)
+    standing = stops.played(simulate.walking(), [0, 6], [1, 1]).recording(noise=0.002)
     assert "mark the freeze" in nv.analyze(standing, "gait").summary()
     marks = {"added": {"freeze_starts": [1.0], "freeze_ends": [5.0]}}
     assert signs(nv.analyze(standing, "gait", corrections=marks)) == {("freezing", "")}

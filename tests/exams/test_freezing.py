@@ -8,8 +8,9 @@ import neuroviz as nv
 from neuroviz import plots, simulate
 from neuroviz.plots.exams import exam_figures
 from neuroviz.simulate import Gait
+from neuroviz.simulate.stops import halted, played, strikes
 from validation.gait import parkinson_walks
-from validation.walkers import halted, played, slow_to_start, strikes, with_aid
+from validation.walkers import slow_to_start, with_aid
 
 NOISE = 0.002  # m
 

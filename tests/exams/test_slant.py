@@ -97,4 +97,5 @@ def test_a_slant_too_steep_to_correct_withholds_lengths():
     sheet = Sheet(get_exam("gait"), Options())
     withheld = walker_from(recording, sheet).withheld
     assert {"speed", "step_time_asymmetry", "trunk_lean_mean"} <= set(withheld) <= set(sheet.exam.columns)
+    assert {"knee_excursion_mean_left", "arm_swing_mean_right"} <= set(withheld)  # they would read too small
     assert "slanting-view" in codes(sheet.result(recording))

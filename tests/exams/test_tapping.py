@@ -221,3 +221,18 @@ def test_a_hand_that_was_hardly_seen_is_missing_and_one_seen_at_rest_counts_zero
     result = analyze(recording)
     assert "The left hand was seen for only 0.5 s of" in result.missing["tap_count_left"]
     assert result.features["tap_count_right"] == 16
+
+
+@pytest.mark.parametrize(("rate", "fps"), [(4.1, 6), (5, 7), (5.5, 8)])
+def test_quick_taps_at_a_few_frames_a_second_do_not_pass_for_slow_ones(rate, fps):
+    result = nv.analyze(tapping(right=Rhythm(rate, count=30), fps=fps).recording(), "finger-tapping")
+    assert result.quality == "unusable" and "tap_rate_right" in result.missing
+
+
+@pytest.mark.parametrize("millimetres", [6, 8, 9])
+def test_taps_that_are_lost_in_noise_are_doubted(millimetres):
+    simulation = tapping(right=Rhythm(4.1, 1.1, 24, irregularity=0.04))
+    for seed in range(8):
+        result = nv.analyze(simulation.recording(noise=millimetres / 1000, seed=seed), "finger-tapping")
+        assert (result.quality == "good") >= (millimetres < 8)
+        assert result.quality != "good" or result.features["tap_count_right"] >= 23

@@ -7,6 +7,9 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from neuroviz.exams.corrections import SAME_EVENT
 from neuroviz.exams.findings import references
 from neuroviz.exams.findings.references import FIVE_STANDS, SPEED, UP_AND_GO, age_group
 from neuroviz.exams.findings.rule import Context, Observed, Rule, Wording, counted, has, per_cycle, span_of, value_of
@@ -24,6 +27,8 @@ MIDDLE_AGES = (70, 79)  # the published group that serves where the age is not k
 LEAST_STRIDES = 5  # the variability of fewer is mostly chance
 LEAST_EACH_SIDE = 2  # steps of each foot, without which a difference has no error
 CLEAR_ERRORS = 2  # standard errors by which the sides must differ, or an irregular walk would pass for a limp
+CLEAR_TREND_ERRORS = 3  # standard errors that a quickening must reach, or an ataxic walk would pass for festination
+MAD_TO_SD = 1.4826  # for a normal distribution
 _SHORTFALL = "the shortfall against the other side"
 
 
@@ -63,7 +68,22 @@ def _festination(result: Result, _: str) -> Observed:
     shortening, quickening = -value_of(result, "step_length_trend"), value_of(result, "cadence_trend")
     is_known = math.isfinite(shortening + quickening)
     words = {"shortening": shortening, "quickening": quickening}
-    return Observed(min(shortening, quickening) if is_known else math.nan, words=words)
+    if not is_known:
+        return Observed(math.nan, words=words)
+    is_chance = quickening < CLEAR_TREND_ERRORS * _trend_error(result)
+    return Observed(0 if is_chance else min(shortening, quickening), words=words)
+
+
+def _trend_error(result: Result) -> float:
+    """The standard error of the step times' trend, in percent a step. A limp or the trend itself does not raise it."""
+    steps = per_cycle(result, "step_time").sort_values("end")
+    if len(steps) < LEAST_STRIDES:
+        return math.nan
+    changes = (100 * np.log(steps["value"])).diff(len(OTHER_SIDE))  # from the same foot's step before
+    scatter = MAD_TO_SD * (changes - changes.median()).abs().median() / math.sqrt(2)
+    begins_pass = steps["start"] > steps["end"].shift() + SAME_EVENT
+    counts = steps.groupby(begins_pass.cumsum()).size()
+    return scatter / math.sqrt(((counts**3 - counts) / 12).sum() or math.nan)
 
 
 def _irregularity(result: Result, _: str) -> Observed:
@@ -165,7 +185,7 @@ GAIT_RULES = (
         "festination: each step is {shortening:.0f}% shorter and {quickening:.0f}% quicker than the last",
         "Our own: 15% over ten steps. Starting and stopping change both the same way, and do not count.",
         observe=_festination,
-        measures="the lesser of the shortening and the quickening",
+        measures="the lesser of the shortening and the quickening, if the quickening is over three standard errors",
     ),
     _IRREGULAR,
     Rule(
@@ -403,7 +423,7 @@ def _away_lead(result: Result, side: str) -> str:
     return "" if side or math.isnan(share) else f"feet {share:.0%} of the body's width apart"
 
 
-AWAY_WORDING = Wording("leg", _away_lead, unjudged=("speed", "rhythm"))
+AWAY_WORDING = Wording("leg", _away_lead, unjudged=("speed", "rhythm", "freezing"))
 
 REGIONAL_RULES = (
     Rule(

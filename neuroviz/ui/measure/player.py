@@ -1,28 +1,15 @@
 """The player: video, skeleton and signals on one clock, with the tools to correct events and keypoints."""
 
-import base64
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import streamlit as st
 
 from neuroviz.analysis import numbered
-from neuroviz.exams import moved_points, regional_gait
-from neuroviz.exams.options import slowdown
 from neuroviz.exams.result import Result
-from neuroviz.notices import LEVELS
-from neuroviz.plots.result import MOST_POINTS, shaded_spans, trace_columns
-from neuroviz.plots.stick_figure import flattened, layout
-from neuroviz.plots.style import GREY, REGION_COLOURS, SIDE_COLOURS, with_unit
 from neuroviz.recording import Recording
-from neuroviz.signals.dartboards import LENGTH, RATE
-from neuroviz.skeleton import BONES, SIDES, hand_names, side_of
 from neuroviz.ui.measure.draft import Draft
+from neuroviz.ui.shared import drawing
 from neuroviz.ui.shared.components import component, media_url
-
-_BAND_COLOURS = {"doubtful": "#8a5a00", "unusable": "#b3261e"}  # dark enough for white letters
-_MOVED_COLOUR = "#7b2cbf"  # violet, like the badge of a corrected result
 
 
 def player(
@@ -62,161 +49,17 @@ def player(
         "origin": origin,
         "seek": None if seek is None else float(seek) - origin,
         "duration": float(whole.time[-1]) - origin,
-        **_keypoints(result, whole, origin, has_video=preview is not None),
-        "movable": _movable(result, whole) if draft else None,
-        "trails": _trails(result),
+        **drawing.keypoint_data(result, whole, origin, has_video=preview is not None),
+        "movable": drawing.movable(result, whole) if draft else None,
+        "trails": drawing.trails(result),
         "looping": teaching_axis is not None,
         "leastLimits": teaching_axis,
-        "closeUp": _close_up(result) if preview else None,
+        "closeUp": drawing.close_up(result) if preview else None,
         "unsaved": bool(draft and draft.corrections != draft.saved_corrections),
         "applied": st.session_state.get(applied, 0),
         "editable": draft is not None,
         "canUndo": bool(draft and draft.history),
         "corrected": result.corrected or result.settings["start"] is not None or result.settings["end"] is not None,
-        **_chart(result, origin, whole),
+        **drawing.chart_data(result, origin, whole),
     }
     component("player", "skeleton", "handles", "chart")(data=data, key=key, on_edits_change=on_edits)
-
-
-def _chart(result: Result, origin: float, whole: Recording) -> dict[str, Any]:
-    exam = result.definition
-    signals = result.signals.iloc[:: 1 + len(result.signals) // MOST_POINTS]
-    traces = [
-        {
-            "label": trace.label,
-            "axis": with_unit(trace.label, trace.unit),
-            "series": [
-                {"side": s, "colour": SIDE_COLOURS[s], "values": _packed(signals[c])} for s, c in columns.items()
-            ],
-        }
-        for trace in exam.traces
-        if (columns := trace_columns(result, trace))
-    ]
-    traces.sort(key=lambda trace: trace["label"] != result.settings.get("main_signal"))
-    sides = [side for side in SIDES if any(side in trace_columns(result, trace) for trace in exam.traces)]
-    events = [
-        {
-            "name": name,
-            "label": f"{label}, {side}" if side else label,
-            "side": side,
-            "colour": SIDE_COLOURS[side],
-            "glyph": glyph,
-            "times": [time - origin for time in result.events[name]],
-        }
-        for glyph, (stem, label) in enumerate(exam.events.items())
-        for side in (*sorted(sides, key=lambda side: not result.events.get(f"{stem}_{side}")), "")
-        if (name := f"{stem}_{side}" if side else stem) in result.events
-    ]
-    cycles = [
-        {
-            **{name: cycle[name] for name in ("side", "number", "dropped")},
-            **{name: cycle[name] - origin for name in ("start", "end")},
-            "peak": cycle["peak_time"] - origin if np.isfinite(cycle.get("peak_time", np.nan)) else None,
-            "colour": SIDE_COLOURS[cycle["side"]],
-        }
-        for cycle in result.cycles.to_dict("records")
-    ]
-    kept = result.recording.time
-    spans = shaded_spans(result)
-    spans += [(a, b, "left out", GREY) for a, b in ((whole.time[0], kept[0]), (kept[-1], whole.time[-1])) if b > a]
-    legend: list[tuple[str | int, str, str]] = [("━", side, SIDE_COLOURS[side]) for side in sides]
-    legend += [(glyph, label.lower(), "") for glyph, label in enumerate(exam.events.values())]
-    if "trajectories" in result.tables:
-        legend += [("━", *entry) for entry in zip(regional_gait.REGIONS.values(), REGION_COLOURS, strict=True)]
-    if "peak_time" in result.cycles:
-        legend.append(("●", "peak", ""))
-    legend += list({label: ("▇", label, f"{colour}80") for *_, label, colour in spans}.values())
-    if "moved" in result.corrections:
-        legend.append(("┃", "moved point", _MOVED_COLOUR))
-    return {
-        "movedColour": _MOVED_COLOUR,
-        "movedAt": [time - origin for _, time, *_ in result.corrections.get("moved", ())],
-        "times": _packed(signals["time"] - origin),
-        "traces": traces,
-        "events": events,
-        "cycles": cycles,
-        "spans": [[start - origin, end - origin, colour] for start, end, _, colour in spans],
-        "bands": _bands(result, origin),
-        "legend": legend,
-    }
-
-
-def _bands(result: Result, origin: float) -> list[list[Any]]:
-    """The notices above the chart, in a row for each side: start, end, row, label and colour. The worst is last."""
-    doubts = sorted(
-        (each for each in result.warnings if each.level != "note"), key=lambda each: LEVELS.index(each.level)
-    )
-    rows = sorted({notice.side for notice in doubts})
-    first, last = result.recording.time[[0, -1]]
-    return [
-        [
-            (first if notice.start is None else notice.start) - origin,
-            (last if notice.end is None else notice.end) - origin,
-            rows.index(notice.side),
-            f"{notice.side} {notice.level}".strip(),
-            _BAND_COLOURS[notice.level],
-        ]
-        for notice in doubts
-    ]
-
-
-def _close_up(result: Result) -> list[float] | None:
-    """The left, top, width and height of the hands that were measured, where they are small in the picture."""
-    recording, sides = result.tracked or result.recording, set(result.cycles["side"]) or SIDES
-    if result.definition.parts != "hands" or not recording.image_size:
-        return None
-    points = np.concatenate([recording.point(name) for side in sides for name in hand_names(side)])
-    if not np.isfinite(points).any():
-        return None
-    low, high = np.nanpercentile(points, (1, 99), axis=0)
-    size = 1.5 * (high - low) + 1
-    return [*((low + high - size) / 2), *size] if (size < 0.6 * np.array(recording.image_size)).all() else None
-
-
-def _trails(result: Result) -> dict[str, Any] | None:
-    if (table := result.tables.get("trajectories")) is None:
-        return None
-    table = table.iloc[:: 1 + int(len(table) / result.recording.duration / 500)]
-    colours = table["region"].map(dict(zip(regional_gait.REGIONS, REGION_COLOURS, strict=True)))
-    paths = {"starts": _packed(table["start"]), "points": _packed(regional_gait.pixels(table))}
-    return paths | {"colours": colours.tolist(), "length": LENGTH, "rate": RATE / slowdown(result.settings)}
-
-
-def _keypoints(result: Result, whole: Recording, origin: float, has_video: bool) -> dict[str, Any]:
-    """The skeleton, in the recording's own coordinates unless it is 3D; and the frame and joint of each moved point."""
-    tracked = flattened(whole) if whole.is_3d else whole
-    shown, is_placed, _ = moved_points.applied(tracked, result.corrections)
-    if has_video and tracked.image_size:
-        area = [0.0, 0.0, *tracked.image_size]
-    else:
-        corner, scale, size = layout(tracked)
-        area = [*corner, *np.divide(size, scale)]
-    bones = [bone for bone in BONES if set(bone) <= set(shown.names)]
-    needed = {f"{side}_{part}" for side in SIDES for part in result.definition.needs} & set(shown.names)
-    joints = sorted(needed.union(*bones))
-    columns = np.array([shown.names.index(name) for name in joints], int)
-    skeleton = {
-        "times": _packed(shown.time - origin),
-        "points": _packed(shown.points[:, columns, :2]),
-        "names": joints,
-        "colours": [SIDE_COLOURS[side_of(name)] for name in joints],
-        "area": area,
-        "bones": [[joints.index(one), joints.index(other), _colour(one, other)] for one, other in bones],
-    }
-    return {"skeleton": skeleton, "moved": np.argwhere(is_placed[:, columns]).tolist()}
-
-
-def _movable(result: Result, whole: Recording) -> list[int] | None:
-    """The first and last frame that is measured. None where a drag has no meaning: in 3D, or with no skeleton shown."""
-    if whole.is_3d or result.recording.is_3d or not whole.names or "trajectories" in result.tables:
-        return None
-    return np.searchsorted(whole.time, result.recording.time[[0, -1]]).tolist()
-
-
-def _colour(one: str, other: str) -> str:
-    """That of a bone's side; one that joins the sides has none."""
-    return SIDE_COLOURS[side_of(one) if side_of(one) == side_of(other) else ""]
-
-
-def _packed(values: Any) -> str:
-    return base64.b64encode(np.asarray(values, "<f4").tobytes()).decode()

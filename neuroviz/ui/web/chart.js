@@ -13,6 +13,13 @@ function ticks(low, high, count) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, n) => Number(((first + n) * step).toPrecision(10)));
 }
 
+function legendEntry([glyph, label, colour]) {
+  const [entry, mark] = [document.createElement("span"), document.createElement("span")];
+  Object.assign(mark, { textContent: GLYPHS[glyph] ?? glyph }).style.color = colour;
+  entry.append(mark, ` ${label}`);
+  return entry;
+}
+
 class Chart {
   constructor(canvas) {
     this.canvas = canvas;
@@ -151,7 +158,7 @@ class Chart {
     for (const time of ticks(this.view[0] + origin, this.view[1] + origin, 9)) context.fillText(time, this.x(time - origin), base + 12);
     context.fillText("Time (s)", (MARGIN.left + this.right) / 2, base + 29);
     context.rotate(-Math.PI / 2);
-    context.fillText(this.trace.axis ?? "", -(MARGIN.top + this.bottom) / 2, 8);
+    context.fillText(this.trace.axis ?? "", -this.canvas.clientHeight / 2, 8, this.canvas.clientHeight - 4);
     context.rotate(Math.PI / 2);
   }
 

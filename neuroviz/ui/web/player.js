@@ -77,14 +77,7 @@ class Player {
     this.find(".overlay").textContent = data.trails ? "Trajectories" : "Skeleton";
     this.chart.show(data, this.find(".trace").selectedIndex);
     this.showPending();
-    this.find(".legend").replaceChildren(
-      ...data.legend.map(([glyph, label, colour]) => {
-        const [entry, mark] = [document.createElement("span"), document.createElement("span")];
-        Object.assign(mark, { textContent: GLYPHS[glyph] ?? glyph }).style.color = colour;
-        entry.append(mark, ` ${label}`);
-        return entry;
-      }),
-    );
+    this.find(".legend").replaceChildren(...data.legend.map(legendEntry));
     for (const part of this.root.querySelectorAll(".editing")) part.hidden = !data.editable;
     for (const part of this.root.querySelectorAll(".kind, [data-do=add], [data-do=remove], [data-do=drop]")) {
       part.hidden = !data.events.length;

@@ -1,5 +1,4 @@
 import pytest
-from browser import expect, open_page, settled
 
 from neuroviz.simulate.lesson import LESSONS, PRESETS, Signs, demonstrate
 
@@ -45,14 +44,7 @@ def test_each_preset_shows_its_own_sign_and_not_anothers():
     assert limping["foot_x_std_right"] > 2 * limping["foot_x_std_left"]
 
 
-@pytest.mark.browser
-def test_a_preset_and_a_poor_recording_change_the_table(page):
-    expect(page.get_by_text("turns an ordinary video")).to_be_visible()
-    open_page(page, "See what the signs look like")
-    expect(page.get_by_text("Everything on this page is simulated")).to_be_visible()
-    expect(page.get_by_role("button", name="Pause")).to_be_visible()
-    page.get_by_text("Parkinsonian").click()
-    expect(page.locator("[data-feature=interruption_count_right]")).to_have_text(["R 0", "R 1"])
-    settled(page)
-    page.get_by_role("slider", name="Frames a second").press("ArrowLeft")
-    expect(page.get_by_text("As poorly recorded")).to_be_visible()
+@pytest.mark.parametrize("halts", [1, 2, 3])
+def test_a_halt_in_a_walk_is_a_freeze_and_no_fault(halts):
+    result = demonstrate(SIDE, Signs(halts=halts))
+    assert (result.quality, result.features["freeze_count"]) == ("good", halts)

@@ -1,0 +1,160 @@
+"""Experiments on one healthy movement: what the frame rate, the view and noise do to its measures."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import groupby
+from operator import itemgetter
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from neuroviz.notices import Quality
+from neuroviz.plots.style import AMBER, GREEN, GREY, PINK, SKY, VERMILION, finished
+from neuroviz.recording import Recording
+from neuroviz.signals.geometry import angle_between, distance
+from neuroviz.simulate.hand import tapping
+from neuroviz.simulate.motion import turned
+from neuroviz.simulate.rhythm import Rhythm
+from neuroviz.simulate.walk import Gait, walking
+from neuroviz.teaching.case import FPS, Shown, measured
+
+_TAPS = Rhythm(4.1, 1.1, 24, irregularity=0.04)
+_USUAL_NOISE = 0.003  # m; without any, even a few frames would give the whole of a smooth movement
+_SPECTRUM_POINTS = 8192
+_HIGHEST_PERCENT = 250  # a line that goes on beyond this would flatten the others
+_PLAIN_LINE = {"color": VERMILION, "dash": "dash"}
+_SHADES = {"good": GREEN, "doubtful": AMBER, "unusable": VERMILION}
+_TAP_FEATURES = ("tap_rate_right", "amplitude_mean_right", "peak_speed_mean_right", "interval_cv_right")
+
+
+@dataclass(frozen=True)
+class Experiment:
+    title: str
+    setting: str  # with its unit
+    levels: tuple[int, ...]  # from the best to the worst
+    filmed: Callable[[int], Shown]
+    signal: str
+    features: tuple[str, ...]
+    plain_label: str
+    plain: Callable[[Recording], float]  # a measure that is taken off the picture as it is, with no care
+    look_for: tuple[str, ...]
+
+
+@cache
+def _at_frame_rate(fps: int) -> Shown:
+    return measured(tapping(right=_TAPS, fps=fps), "finger-tapping", _USUAL_NOISE)
+
+
+@cache
+def _with_noise(millimetres: int) -> Shown:
+    return measured(tapping(right=_TAPS, fps=30), "finger-tapping", millimetres / 1000)
+
+
+@cache
+def _off_square(degrees: int) -> Shown:
+    walk = walking(Gait(110, 0.64, irregularity=0.01), seconds=6, fps=FPS)
+    pose = {name: turned(path, "y", -degrees) for name, path in walk.people[0].items()}
+    return measured(replace(walk, people=[pose]), "gait")
+
+
+def _finger_gap(figure: Recording) -> np.ndarray:
+    return distance(figure.point("right_thumb_tip"), figure.point("right_index_finger_tip"))
+
+
+def _seeming_rate(figure: Recording) -> float:
+    gap = _finger_gap(figure)
+    strengths = np.abs(np.fft.rfft(gap - gap.mean(), _SPECTRUM_POINTS))
+    return float(np.fft.rfftfreq(_SPECTRUM_POINTS, 1 / figure.fps)[strengths.argmax()])
+
+
+def _fastest_frame(figure: Recording) -> float:
+    return float(np.abs(np.diff(_finger_gap(figure))).max())
+
+
+def _seeming_knee_bend(figure: Recording) -> float:
+    hip, knee, ankle = (figure.point(f"right_{joint}")[:, :2] for joint in ("hip", "knee", "ankle"))
+    return float(np.ptp(angle_between(hip - knee, ankle - knee)))
+
+
+EXPERIMENTS = {
+    "frame-rate": Experiment(
+        "Frame rate",
+        "Frames a second",
+        (120, 60, 30, 20, 15, 12, 10, 6),
+        _at_frame_rate,
+        "distance",
+        _TAP_FEATURES,
+        "Rate that the frames show",
+        _seeming_rate,
+        (
+            "The hand taps four times a second at every setting. Only the camera changes.",
+            "The rate holds. The variability rests on the timing of each tap, and wanders first.",
+            "At 6 frames a second the hand seems to tap half as fast. That is aliasing, so neuroviz gives no number.",
+        ),
+    ),
+    "view": Experiment(
+        "View",
+        "Degrees off the side view",
+        (0, 15, 30, 45, 60, 75, 90),
+        _off_square,
+        "knee_angle",
+        ("cadence", "step_length_mean", "knee_excursion_mean_right", "arm_swing_mean_right"),
+        "Knee bend in the picture",
+        _seeming_knee_bend,
+        (
+            "The walk stays the same while the camera moves round it. Steps and angles shrink in the picture.",
+            "neuroviz corrects a slant of up to 45 degrees. Beyond that it leaves out what the view cannot show.",
+            "Times need no depth, so the cadence holds from any side.",
+        ),
+    ),
+    "noise": Experiment(
+        "Noise",
+        "Tracking noise (mm)",
+        (0, 1, 2, 4, 6, 8, 12, 16),
+        _with_noise,
+        "distance",
+        _TAP_FEATURES,
+        "Top speed, unsmoothed",
+        _fastest_frame,
+        (
+            "Dim light or a distant camera makes each keypoint jitter.",
+            "It cancels in a mean, but adds to a top speed and a variability. In the end, taps are lost in it.",
+            "So a clinic that films its patients worse than its controls will find a difference.",
+        ),
+    ),
+}
+
+
+def sweep(experiment: Experiment) -> pd.DataFrame:
+    """Each feature at each level, in percent of the best recording's. What is withheld is missing."""
+    rows = {level: experiment.filmed(level).result.features for level in experiment.levels}
+    table = pd.DataFrame.from_dict(rows, orient="index")[list(experiment.features)]
+    table[experiment.plain_label] = [experiment.plain(experiment.filmed(level).figure) for level in experiment.levels]
+    return 100 * table / table.iloc[0]
+
+
+def sweep_figure(experiment: Experiment, level: int) -> go.Figure:
+    """The `sweep`, with one level marked."""
+    table = sweep(experiment)
+    places = list(range(len(table)))
+    results = [experiment.filmed(each).result for each in experiment.levels]
+    figure = go.Figure()
+    for name, colour in zip(experiment.features, (GREEN, SKY, AMBER, PINK), strict=True):
+        feature, _ = results[0].definition.columns[name]
+        figure.add_scatter(x=places, y=table[name], name=feature.label, mode="lines+markers", line_color=colour)
+    figure.add_scatter(x=places, y=table[experiment.plain_label], name=experiment.plain_label, line=_PLAIN_LINE)
+    figure.add_vline(experiment.levels.index(level), line={"color": GREY, "width": 3})
+    _shade_by_quality(figure, [result.quality for result in results])
+    figure.update_xaxes(tickvals=places, ticktext=experiment.levels, range=(-0.5, len(places) - 0.5), zeroline=False)
+    figure.update_yaxes(range=(0, min(1.1 * table.max(axis=None), _HIGHEST_PERCENT)))
+    titles = {"xaxis_title": experiment.setting, "yaxis_title": "% of the best recording's value"}
+    return finished(figure, 440, legend={"y": -0.2, "yanchor": "top"}, **titles)
+
+
+def _shade_by_quality(figure: go.Figure, qualities: list[Quality]) -> None:
+    for quality, run in groupby(enumerate(qualities), key=itemgetter(1)):
+        places = [place for place, _ in run]
+        look = {"fillcolor": _SHADES[quality], "opacity": 0.1, "line_width": 0, "annotation_position": "bottom"}
+        figure.add_vrect(places[0] - 0.5, places[-1] + 0.5, annotation_text=quality, **look)

@@ -1,0 +1,99 @@
+"""A teacher's own clip in a lesson, beside the simulated normal one."""
+
+from pathlib import Path
+
+import streamlit as st
+
+from neuroviz.analysis import analyze
+from neuroviz.exams import get_exam
+from neuroviz.exams.result import Result
+from neuroviz.teaching.case import shown
+from neuroviz.teaching.course import COURSE
+from neuroviz.teaching.lessons import Scene
+from neuroviz.ui.measure import clips
+from neuroviz.ui.measure.result_view import quality_badges
+from neuroviz.ui.shared.session import in_demo, workspace
+from neuroviz.ui.shared.widgets import exam_title, guarded, show_notices
+from neuroviz.ui.teaching import scenes
+from neuroviz.ui.teaching.stage import clip_panel, simulated_panel, stage
+
+TITLE = "Your clip"  # never the file's name, which may be a patient's
+_KEPT: dict = {"persist_state": "session"}
+
+
+def lessons_with_clips() -> frozenset[str]:
+    state = st.session_state
+    return frozenset(name for name in COURSE if _dropped(name) or state.get(_saved_key(name)))
+
+
+def show_own_clip(lesson: str) -> None:
+    by_exam: dict[str, Scene] = {}
+    for each in COURSE[lesson].scenes.values():
+        by_exam.setdefault(each.normal.exam, each)
+    main, side = scenes.stage_and_side()
+    with side:
+        with st.expander("Choose the clip", expanded=lesson not in lessons_with_clips()):
+            exam = next(iter(by_exam))
+            if len(by_exam) > 1:
+                exam = st.radio("Measure it as", list(by_exam), format_func=exam_title, key=f"as {lesson}", **_KEPT)
+            saved = _choose(lesson, exam)
+        shows_video = st.toggle("Show the video", True, key="shows video", help="Off, no face shows.", **_KEPT)
+    scene = by_exam[exam]
+    with main:
+        found = _measured(lesson, exam, saved)
+        if found is None:
+            st.info(
+                f"Put a clip of your own beside the normal one.\n\n**How to film it.** {get_exam(exam).instructions}"
+            )
+            return
+        result, video = found
+        normal = shown(scene.normal)
+        panels = [simulated_panel("Normal", normal), clip_panel(TITLE, result, video if shows_video else None)]
+        stage(panels, scenes.signal_label(exam, scene.signal))
+    with side:
+        quality_badges(result)
+        show_notices(notice for notice in result.warnings if notice.level != "note")
+    scenes.measures(scene.features, {"Normal (simulated)": normal.result, TITLE: result})
+
+
+def _saved_key(lesson: str) -> str:
+    return f"saved clip {lesson} {in_demo()}"
+
+
+def _dropped(lesson: str) -> clips.Clip | None:
+    """It is looked up anew, since deleting a patient also takes their files out of the session."""
+    state = st.session_state
+    return state.get("clips", {}).get(state.get(f"dropped clip {lesson}"))
+
+
+def _choose(lesson: str, exam: str) -> int | None:
+    """The last choice wins: a file that was dropped, or a saved recording, whose number is returned."""
+    state = st.session_state
+
+    @guarded
+    def on_drop() -> None:
+        upload = state[f"drop {lesson}"]
+        state[f"dropped clip {lesson}"] = clips.from_upload(upload).digest if upload else None
+        state[_saved_key(lesson)] = None
+
+    st.file_uploader("A video or a keypoint file", key=f"drop {lesson}", on_change=on_drop)
+    rows = workspace().recordings(exam=exam)
+    labels = {
+        row["recording"]: f"{row['patient']}, {row['date']:%Y-%m-%d}, {row['file_name']}" for _, row in rows.iterrows()
+    }
+    saved = None
+    if labels:
+        saved = st.selectbox("Or a saved recording", labels, None, labels.__getitem__, _saved_key(lesson), **_KEPT)
+    st.caption(
+        "A dropped file lasts until this tab is reloaded. To trim, correct or keep one, save it under Measure an exam."
+    )
+    return saved
+
+
+def _measured(lesson: str, exam: str, saved: int | None) -> tuple[Result, Path | None] | None:
+    """The result, and the video if there is one."""
+    if saved is not None:
+        return workspace().result(saved), workspace().file(saved, "preview")
+    if clip := _dropped(lesson):
+        return analyze(clip.people(exam, {}), exam), clip.preview
+    return None
