@@ -99,7 +99,7 @@ def _add_stiff_knee(workspace: Workspace, random: np.random.Generator) -> None:
         gait = Gait(random.normal(108, 1.5), random.normal(0.62, 0.012), irregularity=0.02, seed=visit)
         condition = "normal"
         if visit >= 5:
-            gait = replace(gait, cadence=94, step_length=0.5, stiff_knee="right", limp=0.08)
+            gait = replace(gait, cadence=94, step_length=0.5, stiff_knee="right", limp=-0.08)
             condition = "abnormal"
         result = analyze(walking(gait, seconds=7).recording(noise=0.004, seed=visit), "gait", height=1.75)
         date = _FIRST_VISIT + datetime.timedelta(45 * visit)

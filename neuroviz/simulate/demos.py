@@ -41,7 +41,7 @@ DEMOS: dict[str, Callable[[], Simulation]] = {
     "roll_normal.mp4": forearm_roll,
     "roll_slowed.mp4": lambda: forearm_roll(rate=1.4, radius=(0.04, 0.1), seconds=6),
     "gait_normal.mp4": lambda: walking(Gait(irregularity=0.015)),
-    "gait_stiff_knee.mp4": lambda: walking(Gait(92, 0.5, limp=0.1, stiff_knee="right"), seconds=6),
+    "gait_stiff_knee.mp4": lambda: walking(Gait(92, 0.5, limp=-0.1, stiff_knee="right"), seconds=6),
     "regional_normal.mp4": lambda: replace(walking(Gait(arm_swing=(45, 45)), seconds=4), textured=True),
     "regional_stiff_arms.mp4": lambda: replace(walking(Gait(arm_swing=(5, 5)), seconds=4), textured=True),
     "fugl_meyer_elbow.mp4": lambda: upper_limb("elbow-flexion"),

@@ -1,7 +1,7 @@
 """Walking, with feet that stay where they land; and standing up, turning and sitting down."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -17,6 +17,9 @@ from neuroviz.skeleton import SIDES
 TOE_OFF = 0.62  # of the stride
 _STANCE = ((0, -16), (0.1, 0), (0.34, 0), (0.5, 18), (TOE_OFF, 55))  # share of the stride, and the foot's pitch
 _SWING = ((0.73, 0.33, 0.15, 50), (0.87, 0.8, 0.055, 5))  # share of the stride and of the way, lift, and pitch
+STIFF_BEND = 20  # degrees; a stiff knee bends no further
+_STIFF_ROLL = 0.35  # of the usual lift and pitch; a foot under a stiff knee cannot be drawn up behind
+_CIRCUMDUCTION = 0.1  # m by which that foot swings outwards, to clear the floor
 
 Course = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # times to the hips' place on the floor, and heading
 
@@ -42,9 +45,10 @@ class Gait:
     irregularity
         The coefficient of variation of step times; foot placement scatters with it.
     limp
-        The share by which left steps take longer, and right steps less.
+        The share by which left steps take longer, and right steps less. Their lengths stay: see `uneven`.
     stiff_knee
-        The side, "left" or "right", whose knee bends no further than 20 degrees; empty for neither.
+        The side, "left" or "right", whose knee bends no further than 20 degrees; empty for neither. That leg swings
+        outwards and its hip is hiked, so that the foot clears the floor.
     height
         The person's, in metres.
     seed
@@ -222,17 +226,26 @@ def _walk(
     height = ndimage.gaussian_filter1d(np.minimum(np.minimum(*room), STANDING), 0.05 / (time[1] - time[0]))
     shift = np.column_stack([0.012 * sway, -height + sitting * (height - SEATED), 0 * time + 0.9 * THIGH * sitting])
     trunk = Trunk(floor + turned(shift, "y", heading), heading, gait.lean + bow, sway)
+    pelvis = dict.fromkeys(SIDES, trunk)
+    if gait.stiff_knee in SIDES:
+        hike = _hike(trunk.hip(gait.stiff_knee), feet[gait.stiff_knee][:, :3], sitting)
+        pelvis[gait.stiff_knee] = replace(trunk, hips=trunk.hips + hike)
+        trunk = replace(trunk, hips=trunk.hips + hike / 2)
     pose = trunk.pose()
     for side, swing in zip(SIDES, gait.arm_swing, strict=True):
-        ankle = feet[side][:, :3]
-        if side == gait.stiff_knee:
-            reach = np.linalg.norm(ankle - trunk.hip(side), axis=1, keepdims=True)
-            least = (THIGH + SHANK) * np.cos(np.radians(10)) * (1 - np.reshape(sitting, (-1, 1)) ** 0.3)
-            ankle = trunk.hip(side) + (ankle - trunk.hip(side)) * np.maximum(1, least / reach)
-        pose |= body.leg(trunk, side, ankle, feet[side][:, 3], feet[side][:, 4])
+        pose[f"{side}_hip"] = pelvis[side].hip(side)
+        pose |= body.leg(pelvis[side], side, feet[side][:, :3], feet[side][:, 3], feet[side][:, 4])
         flexion = -OUT[side] * swing / 2 * moving * np.cos(phase) + gait.lean
         pose |= body.arm(trunk, side, flexion + 10 * sitting, 18 + 40 * sitting, 7 + gait.sway)
     return pose, truth
+
+
+def _hike(hip: np.ndarray, ankle: np.ndarray, sitting: body.Angle) -> np.ndarray:
+    """(frames, 3): the move upwards that keeps a hip far enough from its ankle for a stiff knee. Sitting bends it."""
+    least = (THIGH + SHANK) * np.cos(np.radians(STIFF_BEND / 2)) * (1 - sitting**0.3)
+    across, down, along = (ankle - hip).T
+    needed = np.sqrt(np.maximum(least**2 - across**2 - along**2, 0))
+    return np.outer(np.maximum(needed - down, 0), (0, -1, 0))
 
 
 def _foot(
@@ -241,12 +254,16 @@ def _foot(
     """(frames, 5): the ankle's place, the foot's pitch and its heading. The first strike is only where it stands."""
     strides = np.diff(strikes, append=2 * strikes[-1] - strikes[-2])
     cadences = gait.cadence * (1 + gait.festination * strikes.clip(0))
-    places, headings = course(strikes + 0.25 * 120 / cadences)
+    late = OUT[side] * gait.limp * 30 / cadences  # s; a limp changes when a foot lands, and not where
+    places, headings = course(strikes - late + 0.25 * 120 / cadences)
     scatter = 0.4 * gait.irregularity * random.standard_normal(len(strikes))
     offsets = np.outer(OUT[side] * gait.step_width / 2 + scatter, (1, 0, 0))
     offsets += np.multiply(body.FORWARD, (1 if side == "left" else -1) * gait.uneven * gait.step_length / 2)
     places = places + turned(offsets, "y", headings) - (0, ANKLE_HEIGHT, 0)
-    size = min(1.0, gait.step_length / 0.6)
+    stride_size = min(1.0, gait.step_length / 0.6)
+    is_stiff = side == gait.stiff_knee
+    size = stride_size * _STIFF_ROLL if is_stiff else stride_size
+    outwards = np.array([OUT[side] * _CIRCUMDUCTION * stride_size if is_stiff else 0, 0, 0])
 
     def key(index: int, pitch: float) -> np.ndarray:
         pivot = body.TOE if pitch > 0 else body.HEEL
@@ -264,6 +281,7 @@ def _foot(
             break
         for share, way, lift, pitch in _SWING:
             between = (1 - way) * key(index, _STANCE[-1][1]) + way * key(index + 1, _STANCE[0][1])
+            between[:3] += turned(outwards, "y", between[4]) * np.sin(np.pi * way)
             between[1] = -ANKLE_HEIGHT - lift * size
             between[3] = pitch * size
             keys[strike + share * stride] = between

@@ -46,7 +46,7 @@ def test_a_slant_changes_no_length_and_invents_no_limp(degrees, slant):
 
 @pytest.mark.parametrize("degrees", [6, -6, 174, 186])
 def test_a_limp_is_the_same_whichever_leg_is_nearer(degrees):
-    limping = walking(Gait(limp=0.1), seconds=4)
+    limping = walking(Gait(limp=0.1, uneven=0.1), seconds=4)
     truth = nv.analyze(limping.recording(metric=True), "gait").features["step_length_asymmetry"]
     found = nv.analyze(filmed(limping, degrees), "gait").features["step_length_asymmetry"]
     assert truth > 0.07 and found == pytest.approx(truth, abs=0.02)
