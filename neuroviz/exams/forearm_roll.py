@@ -71,5 +71,5 @@ EXAM = Exam(
     headline=("roll_rate", "amplitude_mean"),
     per_cycle=ROLLS.per_cycle,
     settings=ROLLS.settings,
-    demos={"Normal": "roll_normal.mp4", "Slowed left arm": "roll_slowed.mp4"},
+    demos={"Normal": "roll_normal.mp4", "Smaller rolls on the left": "roll_slowed.mp4"},
 )

@@ -45,6 +45,7 @@ _ONLY_FROM_SIDE = (
 )
 _ONLY_HIPS = "A front or rear view shows how far the hips travel, but not where each foot lands; film from the side."
 _ONLY_FROM_FRONT = "A side view does not show movement sideways; film from the front or the back."
+_ARM_HIDDEN = "The body hides this arm for part of its swing; film a walk there and back."
 _NOT_COUNTABLE = (
     "Where the rhythm breaks, a front or rear view cannot tell a step from a lifted heel; film from the side, or "
     "correct the heel strikes."
@@ -277,6 +278,10 @@ def _enter_steps(steps: pd.DataFrame, steady: pd.DataFrame, walker: Walker, shee
                 sheet.summarise(f"relative_{name}", every[name], side, reason)
             else:
                 sheet.summarise(name, even[name], side)
+    for side, hidden in walker.wrist_hidden.items():
+        has_strides = steady.loc[steady["side"] == side, "stride_time"].count() > 0
+        if has_strides and hidden.any() and not sheet.has(f"arm_swing_mean_{side}"):
+            sheet.withhold(f"arm_swing_mean_{side}", _ARM_HIDDEN)
     for name, column in SHARES.items():
         sheet.put(f"{name}_share", 100 * summarise(steady[column] / steady["stride_time"], "mean"))
 

@@ -34,6 +34,7 @@ LONGEST_BRIDGE = 0.5  # s; about a step, for which a far limb is hidden
 TIME_SLACK = 1e-3  # s by which rounding may put a trajectory's end after the last frame
 LEAST_TRAVEL = 0.15  # body heights in a trajectory's second; less is no walk across the picture
 CLEAR_SIDE = 0.6  # of the distance to the other side's bone; a trajectory any further gets no side
+LEAST_SIDE_SHARE = 1 / 3  # of the other side's trajectories; a limb with fewer is followed only where it sticks out
 UNSEEN_COST = 1e9  # half widths; a bone that is not seen is never the nearest
 
 PAPER_HEIGHT = 200  # pixels of a person's height, in which the two limits below are given
@@ -67,6 +68,7 @@ _MEASURES = {
 }
 POINTS = [f"{axis}{point}" for point in range(LENGTH) for axis in "xy"]
 
+_FAR_LIMB = "This limb is mostly hidden behind the body or the other one; film a walk there and back."
 _NOT_MOVING = NoticeKind(
     "not-seen-moving",
     "unusable",
@@ -221,12 +223,18 @@ def _enter(table: pd.DataFrame, scaled: np.ndarray, relative: np.ndarray, times:
             for name in _MEASURES:
                 sheet.summarise(f"{region}_{name}", sizes[name][own].ravel())
         if region in _LIMBS:
-            means = {}
-            for side in SIDES:
-                swings = sizes["swing"][own & (table["side"] == side)]
-                means[side] = summarise(swings.ravel(), "mean") if len(swings) >= LEAST_TRAJECTORIES else np.nan
-                sheet.put(f"{region}_swing_mean_{side}", means[side])
-            sheet.put(f"{region}_swing_asymmetry", asymmetry(**means))
+            _enter_sides(region, {side: sizes["swing"][own & (table["side"] == side)] for side in SIDES}, sheet)
+
+
+def _enter_sides(region: str, swings: dict[str, np.ndarray], sheet: Sheet) -> None:
+    """The few trajectories that last on a far limb are no sample of it, and would make an even walk uneven."""
+    means = dict.fromkeys(SIDES, np.nan)
+    for side, own in swings.items():
+        is_hidden = len(own) < LEAST_SIDE_SHARE * len(swings[OTHER_SIDE[side]])
+        if len(own) >= LEAST_TRAJECTORIES and not is_hidden:
+            means[side] = summarise(own.ravel(), "mean")
+        sheet.put(f"{region}_swing_mean_{side}", means[side], _FAR_LIMB if is_hidden else "")
+    sheet.put(f"{region}_swing_asymmetry", asymmetry(**means), "It needs this measure from both sides.")
 
 
 def _enter_dartboards(sheet: Sheet) -> None:

@@ -143,7 +143,7 @@ def _event_samples(walker: Walker) -> dict[str, list[int]]:
             lead = (part[point] - middle) * (1 if side == "left" else -1)
             if is_end and lead < FEET_TOGETHER * swing:
                 continue
-            strike = _extreme(walker.reach[side], stretch, point - STRIKE_REACH * step, point + STRIKE_REACH * step)
+            strike = _strike(walker.reach[side], stretch, point, step)
             if (stop := _stop(part, point, swing, walker.step)) is not None:
                 strike = stretch.start + stop if stop else None  # at 0, the feet stood so from the first
             landing = point if strike is None else strike - stretch.start
@@ -171,6 +171,19 @@ def _stop(apart: np.ndarray, point: int, swing: float, sample_seconds: float) ->
         return None
     to_go = np.abs(apart[rest] - median(apart[rest]))
     return rest.start + int(np.argmax(to_go <= PLATEAU * swing)) if rest.start else 0
+
+
+def _strike(reach: np.ndarray, stretch: slice, widest: int, step: float) -> int | None:
+    """Where a foot is furthest ahead, near the place of a stretch at which the feet are widest."""
+    margin = STRIKE_REACH * step
+    strike = _extreme(reach, stretch, widest - margin, widest + margin)
+    if strike is None:
+        return None
+    # If the rear foot hardly pushes off, as under a stiff knee, the feet are widest long after the other has landed.
+    searched = reach[stretch][max(round(widest - margin), 0) : round(widest + margin) + 1]
+    is_cut_off = searched[0] > searched.max() - PEAK_CAP * np.ptp(searched)
+    earlier = _extreme(reach, stretch, widest - 2 * margin, widest + margin) if is_cut_off else None
+    return strike if earlier is None else earlier
 
 
 def _extreme(values: np.ndarray, stretch: slice, first: float, last: float) -> int | None:
@@ -329,6 +342,14 @@ def _phases(
     return {"stance_time": own_off - start, "swing_time": end - own_off, "double_support_time": double}
 
 
+def _arm_swing(walker: Walker, angle: np.ndarray, side: str, stride: slice) -> float:
+    """NaN if the wrist is hidden at either end of its swing; the network then only guesses where it is."""
+    ends = stride.start + np.array([angle[stride].argmin(), angle[stride].argmax()])
+    if side in walker.wrist_hidden and walker.wrist_hidden[side][ends].any():
+        return np.nan
+    return float(np.ptp(angle[stride]))
+
+
 def _shapes(
     walker: Walker, angles: dict[str, np.ndarray], side: str, start: float, other_strike: float, end: float
 ) -> dict[str, float]:
@@ -342,7 +363,7 @@ def _shapes(
         return correlation(walker.at(cycle, own_values), walker.at(shifted, other_values))
 
     return {
-        "arm_swing": float(np.ptp(angles[f"arm_angle_{side}"][span])),
+        "arm_swing": _arm_swing(walker, angles[f"arm_angle_{side}"], side, span),
         "knee_excursion": float(np.ptp(angles[f"knee_angle_{side}"][span])),
         "hip_excursion": float(np.ptp(angles[f"hip_angle_{side}"][span])),
         "ankle_excursion": float(np.ptp(angles[f"ankle_angle_{side}"][span])),

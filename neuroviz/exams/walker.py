@@ -26,6 +26,7 @@ CUTOFF = 6.0  # Hz; the usual limit for gait kinematics
 LONGEST_BRIDGE = 0.25  # s; as when one leg passes behind the other
 LEAST_SAMPLES = 10  # with hips and ankles in view; a tenth of a second, under which nothing can be measured
 LEAST_FOOT_SEEN = 0.7  # of the ankle's frames; a heel or toe that is seen less would mostly be filled in
+LEAST_CONFIDENCE = 0.5  # of our network, from 0 to 1; a wrist with less is hidden
 LEG_SHARE = 0.491  # of a person's height, from hip to ankle (Drillis and Contini)
 TRUNK_SHARE = 0.288  # the same from shoulder to hip
 
@@ -71,6 +72,7 @@ class Walker:
     mixed: tuple[tuple[float, float, Notice], ...] = ()  # from when to when the legs may be another's, and why
     # (frames, 2) for each joint: its place on the floor, which holds across a gap. From the side, the depth is 0.
     floor: dict[str, np.ndarray] = field(default_factory=dict)
+    wrist_hidden: dict[str, np.ndarray] = field(default_factory=dict)  # (frames,) by side, where that is known
 
     @property
     def step(self) -> float:
@@ -153,7 +155,17 @@ def walker_from(recording: Recording, sheet: Sheet) -> Walker:
     for path in joints.values():
         path[:, LEFT] = np.nan
     floor = {name: path[:, :1] * (1, 0) / median(leg) for name, path in points.items()}
-    return Walker(time, "side", joints, _reach(joints), ground, heading, across, seat, leg_metres, withheld, (), floor)
+    reach = _reach(joints)
+    hidden = _hidden_wrists(recording, time)
+    return Walker(time, "side", joints, reach, ground, heading, across, seat, leg_metres, withheld, (), floor, hidden)
+
+
+def _hidden_wrists(recording: Recording, time: np.ndarray) -> dict[str, np.ndarray]:
+    """When each wrist is behind the body. Only our own tracker tells: the confidences of others have other scales."""
+    if recording.world is None or not recording.has(*both_sides("wrist")):
+        return {}
+    confidences = {side: recording.confidence[:, recording.names.index(f"{side}_wrist")] for side in SIDES}
+    return {side: np.interp(time, recording.time, own) < LEAST_CONFIDENCE for side, own in confidences.items()}
 
 
 def _direction_in_file(recording: Recording) -> str:

@@ -112,6 +112,34 @@ def test_a_stiff_knee_and_a_limp_show_on_their_side():
     assert stiff["step_time_asymmetry"] == pytest.approx(0.1, abs=0.03)
 
 
+@pytest.mark.parametrize("gait", [Gait(limp=0.2), Gait(92, 0.5, limp=-0.1, stiff_knee="right")])
+@pytest.mark.parametrize("metric", [False, True])
+def test_a_limp_changes_the_steps_times_and_not_their_lengths(gait, metric):
+    found = nv.analyze(walking(gait, seconds=6).recording(metric=metric), "gait").features
+    assert found["step_time_asymmetry"] == pytest.approx(abs(gait.limp), abs=0.01)
+    assert found["step_length_asymmetry"] < 0.03
+
+
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_a_simulated_stiff_leg_stays_stiff_and_above_the_floor(side):
+    (pose,) = walking(Gait(stiff_knee=side)).people
+    reach = np.linalg.norm(pose[f"{side}_ankle"] - pose[f"{side}_hip"], axis=1)
+    assert np.degrees(2 * np.arccos(reach.min() / 0.86)) == pytest.approx(20)
+    assert max(pose[f"{side}_{part}"][:, 1].max() for part in ("heel", "foot_index")) < 0
+
+
+def test_an_arm_has_no_swing_if_our_tracker_guessed_one_of_its_ends():
+    walk = walking().recording()
+    confidence = np.ones(walk.confidence.shape)
+    for side, is_hidden in (("left", lambda lead: lead < -10), ("right", lambda lead: abs(lead) < 3)):
+        lead = (walk.point(f"{side}_wrist") - walk.point(f"{side}_hip"))[:, 0]
+        confidence[is_hidden(lead - lead.mean()), walk.names.index(f"{side}_wrist")] = 0.1
+    result = nv.analyze(replace(walk, confidence=confidence, world=np.zeros(walk.points.shape)), "gait")
+    assert "hides this arm" in result.missing["arm_swing_mean_left"]
+    assert result.features["arm_swing_mean_right"] == pytest.approx(32, abs=2)
+    assert "arm_swing_mean_left" not in nv.analyze(replace(walk, confidence=confidence), "gait").missing
+
+
 @pytest.mark.parametrize("metric", [False, True])
 def test_up_and_go_is_split_into_its_phases(metric):
     simulation = up_and_go(rise=1.5)
