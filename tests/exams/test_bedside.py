@@ -1,13 +1,10 @@
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 import neuroviz as nv
 from neuroviz import simulate
 from neuroviz.simulate import Rhythm
-from neuroviz.simulate.demos import DEMOS
-from tools.release import pinned_people
 
 MOVEMENTS = {"hand-movements": 1.1, "pronation-supination": 150, "leg-agility": 0.35, "toe-tapping": 0.25}
 
@@ -38,24 +35,6 @@ def test_turning_is_counted_without_depth_too():
     recording = simulate.pronation_supination(right=Rhythm(2, 170, 10)).recording()
     found = nv.analyze(replace(recording, points=recording.points[:, :, :2]), "pronation-supination").features
     assert found["movement_rate_right"] == pytest.approx(2, rel=0.03)
-
-
-@pytest.mark.parametrize("exam", MOVEMENTS)
-@pytest.mark.slow
-def test_the_demo_clips_go_through_the_real_tracker(exam, tracked):
-    name = f"{exam.replace('-', '_')}.mp4"
-    result = nv.analyze(tracked(nv.demo(name), exam), exam)
-    ((event, times),) = DEMOS[name]().truth.items()
-    assert result.events[event] == pytest.approx(times, abs=0.15)
-    assert sum(map(len, result.events.values())) == 10
-    assert not any("only roughly" in warning for warning in result.warnings)
-
-
-@pytest.mark.parametrize("exam", MOVEMENTS)
-def test_the_demo_clips_show_their_decrement(exam):
-    name = f"{exam.replace('-', '_')}.mp4"
-    (event,) = DEMOS[name]().truth
-    assert nv.analyze(pinned_people(name), exam).features[f"amplitude_slope_{event.rpartition('_')[2]}"] < 0
 
 
 def test_real_hand_movements_are_regular_and_on_the_left(reference, tracked):

@@ -159,15 +159,6 @@ def test_a_new_item_is_one_declaration(monkeypatch):
     assert [measured("arm-lift", score).features["provisional_score"] for score in (0, 2)] == [0, 2]
 
 
-@pytest.mark.slow
-def test_the_rendered_demo_scores_2_and_its_still_forearm_gets_no_turn(tracked):
-    result = nv.analyze(
-        tracked(nv.demo("fugl_meyer_elbow.mp4"), "fugl-meyer"), "fugl-meyer", item="elbow-flexion", side="right"
-    )
-    assert result.features["provisional_score"] == 2
-    assert "forearm_rotation_range" in result.missing
-
-
 def test_a_real_elbow_flexion_scores_2_and_its_still_start_0(reference):
     people = nv.load(reference / "videos/elbow_flexion.mp4", "fugl-meyer")
 

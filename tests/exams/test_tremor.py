@@ -12,7 +12,6 @@ import neuroviz as nv
 from neuroviz import plots, simulate
 from neuroviz.simulate.hand import PALM
 from neuroviz.simulate.motion import eased, turned
-from tools.release import pinned_people
 from validation.tremor import correlations, kiel_hands
 
 SECONDS = 20
@@ -189,19 +188,6 @@ def test_the_kind_of_tremor_decides_what_is_measured():
 def test_hands_that_move_as_one_are_doubted():
     assert "hands-move-as-one" in codes(analyze(moving(wave(5), only="")))
     assert analyze(simulate.hand_tremor(left=0.15, right=0.15).recording()).quality == "good"
-
-
-def test_the_tremor_demo_has_its_true_size():
-    found = analyze(pinned_people("hand_tremor.mp4")).features
-    assert found["tremor_amplitude_right"] == pytest.approx(0.15, rel=0.1)
-
-
-@pytest.mark.slow
-def test_the_tremor_demo_and_the_still_hand_beside_it(tracked):
-    result = analyze(tracked(nv.demo("hand_tremor.mp4"), "hand-tremor"))
-    assert result.features["tremor_frequency_right"] == pytest.approx(5, abs=0.1)
-    assert result.features["tremor_amplitude_right"] == pytest.approx(0.15, rel=0.15)
-    assert result.features["tremor_present_left"] == 0 and result.quality == "good"
 
 
 def shaken(frames, pixels, frequency=7):

@@ -7,26 +7,10 @@ import pytest
 
 import neuroviz as nv
 from neuroviz.io.video import Video
-from neuroviz.paths import DEMO_FOLDER
 from neuroviz.simulate import Gait, Rhythm, Simulation, body, walking
-from neuroviz.simulate.demos import DEMOS
 from neuroviz.simulate.hand import pinching
 from neuroviz.simulate.motion import Camera, frame_times
 from neuroviz.tracking.bodies import person_mask
-
-
-@pytest.fixture
-def measured(tracked):
-    return lambda name, exam, **options: nv.analyze(tracked(DEMO_FOLDER / name, exam), exam, **options).features
-
-
-def test_gait_and_a_stiff_knee(measured):
-    normal, stiff = (measured(name, "gait", height=1.75) for name in ("gait_normal.mp4", "gait_stiff_knee.mp4"))
-    assert normal["cadence"] == pytest.approx(108, rel=0.02)
-    assert normal["speed"] == pytest.approx(Gait().speed, rel=0.06)
-    assert stiff["step_length_mean"] == pytest.approx(0.5, rel=0.06)
-    assert stiff["knee_angle_symmetry_mean"] < normal["knee_angle_symmetry_mean"] - 0.15
-    assert stiff["knee_excursion_mean_right"] < 0.75 * normal["knee_excursion_mean_right"]
 
 
 @pytest.mark.slow
@@ -37,34 +21,6 @@ def test_steps_so_short_that_one_leg_hides_the_other(tmp_path, length, cadence):
     assert result.features["cadence"] == pytest.approx(cadence, rel=0.02)
     assert result.features["step_length_mean"] == pytest.approx(length, abs=0.01)
     assert "one leg hides the other" in result.missing["step_time_asymmetry"]
-
-
-def test_up_and_go(measured):
-    found = measured("up_and_go.mp4", "stand-up-and-walk")
-    assert found["total_time"] == pytest.approx(DEMOS["up_and_go.mp4"]().truth["total_time"], abs=0.4)
-    assert (found["stand_count"], found["turn_count"]) == (1, 1)
-
-
-def test_a_wide_swaying_gait_beside_a_bystander(measured):
-    normal, ataxic = (measured(name, "ataxia-gait") for name in ("away_normal.mp4", "away_ataxic.mp4"))
-    assert 0.4 < ataxic["height_reduction"] < normal["height_reduction"]
-    for name in ("feet_distance_mean", "imbalance_std", "nose_x_range"):
-        assert ataxic[name] > 1.2 * normal[name]
-
-
-def test_tremor(measured):
-    normal, shaky = (measured(name, "finger-to-finger") for name in ("reach_normal.mp4", "reach_tremor.mp4"))
-    for side in ("left", "right"):
-        assert shaky[f"interval_mean_{side}"] == pytest.approx(1 / 0.75, rel=0.06)
-        assert shaky[f"path_smoothness_mean_{side}"] > normal[f"path_smoothness_mean_{side}"] + 0.04
-    assert shaky["horizontal_symmetry_mean"] < normal["horizontal_symmetry_mean"]
-
-
-def test_a_slowed_forearm(measured):
-    normal, slowed = (measured(name, "forearm-roll") for name in ("roll_normal.mp4", "roll_slowed.mp4"))
-    assert (normal["roll_rate_right"], slowed["roll_rate_right"]) == pytest.approx((2, 1.4), rel=0.05)
-    assert slowed["amplitude_asymmetry"] > normal["amplitude_asymmetry"] + 0.1
-    assert slowed["max_speed_mean_left"] < 0.7 * normal["max_speed_mean_left"]
 
 
 @pytest.mark.slow

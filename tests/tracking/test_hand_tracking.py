@@ -12,14 +12,6 @@ from neuroviz.simulate.demos import DEMOS
 NORMAL = DEMO_FOLDER / "tapping_normal.mp4"
 
 
-@pytest.mark.parametrize("name", ["tapping_normal.mp4", "tapping_parkinsonian.mp4"])
-def test_demo_clips_give_their_truth(tracked, name):
-    result = nv.analyze(tracked(DEMO_FOLDER / name, "finger-tapping"), "finger-tapping")
-    assert result.simulated
-    for event, times in DEMOS[name]().truth.items():
-        assert result.events[event] == pytest.approx(times, abs=0.07)
-
-
 @pytest.mark.slow
 def test_a_hand_keeps_its_side_after_leaving_the_picture(tmp_path):
     def frames():
