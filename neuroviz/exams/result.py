@@ -12,7 +12,7 @@ import pandas as pd
 from neuroviz import notices
 from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.exams.corrections import Corrections
-from neuroviz.exams.definition import Exam, Feature
+from neuroviz.exams.definition import Exam, Feature, Trace
 from neuroviz.exams.findings import Finding, findings_of, summary_of
 from neuroviz.exams.findings.rule import FindingRecord
 from neuroviz.exams.options import Options
@@ -119,6 +119,11 @@ class Result(Displayed):
     def definition(self) -> Exam:
         """The exam's declaration."""
         return exam_or_stand_in(self.exam, self.features)
+
+    @property
+    def traces(self) -> list[Trace]:
+        """The exam's signals, with the main one first: for a Fugl-Meyer item, the angle that is scored."""
+        return sorted(self.definition.traces, key=lambda trace: trace.label != self.settings.get("main_signal"))
 
     @property
     def simulated(self) -> bool:

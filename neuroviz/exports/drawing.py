@@ -52,8 +52,7 @@ class Panel:
 
     def _draw_axis(self) -> None:
         result = self._result
-        chosen = result.decisions.get("main_signal")
-        for trace in sorted(result.definition.traces, key=lambda trace: trace.label != chosen):
+        for trace in result.traces:
             columns = {
                 side: column for column in result.signals for name, side in [split_side(column)] if name == trace.name
             }

@@ -219,7 +219,7 @@ def side_by_side_figure(results: dict[str, Result]) -> go.Figure:
     for column, (result, shape) in enumerate(zip(results.values(), shapes, strict=True), 1):
         if not result.definition.traces:
             continue
-        trace = result.definition.traces[0]
+        trace = result.traces[0]
         for side, own in shape.groupby("side"):
             add_band(figure, own["percent"], own["mean"], own["std"], SIDE_COLOURS[side], side, row=2, col=column)
             figure.update_yaxes(title=own["label"].iloc[0], row=2, col=1)

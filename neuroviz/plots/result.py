@@ -63,8 +63,7 @@ def signal_figure(result: Result, trace: str | None = None) -> go.Figure:
     exam = result.definition
     if not exam.traces:
         return go.Figure()
-    main_first = sorted(exam.traces, key=lambda each: each.label != result.settings.get("main_signal"))
-    shown = next((each for each in main_first if trace in (None, each.name)), None)
+    shown = next((each for each in result.traces if trace in (None, each.name)), None)
     if shown is None:
         raise InputError(f"There is no signal {trace!r}; choose one of {', '.join(t.name for t in exam.traces)}.")
     signals = result.signals.iloc[:: 1 + len(result.signals) // MOST_POINTS]

@@ -35,7 +35,7 @@ def sparklines(clips: Mapping[tuple[str, str], Result]) -> str:
     span = max(np.nanmax(lane.values) - np.nanmin(lane.values) for lane in lanes) or 1.0
     per_second = (WIDTH - _LABEL_WIDTH) / seconds
     parts = [_drawn(lane, place * _LANE, per_second, (_LANE - 4) / span) for place, lane in enumerate(lanes)]
-    trace = next(iter(clips.values())).definition.traces[0]
+    trace = next(iter(clips.values())).traces[0]
     caption = f"{trace.label}, {seconds:.0f} s"
     if any(lane.arrests for lane in lanes):
         caption += "; grey: halt or freeze"
@@ -47,7 +47,7 @@ def sparklines(clips: Mapping[tuple[str, str], Result]) -> str:
 
 
 def _lane(result: Result, state: str, side: str) -> _Lane | None:
-    traces = result.definition.traces
+    traces = result.traces
     column = trace_columns(result, traces[0]).get(side) if traces else None
     if column is None or result.quality_of(side) == "unusable":
         return None

@@ -10,15 +10,12 @@ from scipy import ndimage
 from neuroviz.analysis import analyze
 from neuroviz.exams.result import Result
 from neuroviz.recording import Recording
-from neuroviz.signals.geometry import unit
 from neuroviz.simulate.bedside import hand_tremor
 from neuroviz.simulate.hand import tapping
 from neuroviz.simulate.motion import Simulation
 from neuroviz.simulate.rhythm import Rhythm
-from neuroviz.simulate.scene import Pose
 from neuroviz.simulate.stops import halted
 from neuroviz.simulate.walk import Gait, walking
-from neuroviz.skeleton import OTHER_SIDE
 
 TREMOR_HZ = 5.0
 SECONDS = 8  # of a walk, without its freezes
@@ -93,25 +90,15 @@ def _walking(view: str, signs: Signs, fps: float) -> Simulation:
         stiff_knee="right" if signs.asymmetry > 0.5 else "",
     )
     walk = walking(gait, view, seconds=SECONDS, fps=fps)
-    pose = circumducted(walk.people[0], 0.16 * signs.asymmetry)
+    pose = walk.people[0]
     # A decrement shrinks the floor ahead.
     axis = 0 if view == "side" else 2
     way = gait.speed * SECONDS
     for path in pose.values():
         path[:, axis] -= 0.25 * signs.decrement * (path[:, axis] + way / 2) ** 2 / way
-    walk = replace(walk, people=[pose])
     for at in sorted(_FREEZES_AT[: signs.halts], reverse=True):  # the last first, so that none delays another
         walk, _ = halted(walk, at, FREEZE_SECONDS, _FREEZE_TREMBLING)
     return _shake(replace(walk, truth={}), 0.02 * signs.tremor, "wrist", "index", "thumb", "pinky")
-
-
-def circumducted(pose: Pose, metres: float, side: str = "right") -> Pose:
-    """With a stiff leg, which swings out in an arc to clear the floor."""
-    swinging = np.linalg.norm(np.gradient(pose[f"{side}_ankle"], axis=0), axis=1)
-    outward = unit(pose[f"{side}_hip"] - pose[f"{OTHER_SIDE[side]}_hip"])
-    outward *= (metres * swinging / swinging.max())[:, None]
-    shares = {f"{side}_knee": 0.5, f"{side}_ankle": 1, f"{side}_heel": 1, f"{side}_foot_index": 1}
-    return pose | {name: pose[name] + share * outward for name, share in shares.items()}
 
 
 def followed(recording: Recording) -> Recording:

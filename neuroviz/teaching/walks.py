@@ -3,10 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
+from neuroviz.signals.geometry import unit
 from neuroviz.simulate import body
-from neuroviz.simulate.lesson import circumducted
 from neuroviz.simulate.motion import Simulation
 from neuroviz.simulate.stops import halted
 from neuroviz.simulate.walk import Gait, up_and_go, walking
@@ -20,7 +18,7 @@ _NORMAL = Gait(110, 0.64, irregularity=0.01)
 _SHUFFLING = Gait(104, 0.3, arm_swing=(7, 7), lean=20, irregularity=0.02)
 _FESTINATING = Gait(105, 0.4, arm_swing=(7, 7), lean=20, irregularity=0.01, festination=0.1)
 _ATAXIC = Gait(92, 0.52, step_width=0.32, sway=4.5, arm_swing=(24, 24), irregularity=0.13)
-_HEMIPARETIC = Gait(84, 0.48, irregularity=0.015)
+_HEMIPARETIC = Gait(76, 0.56, sway=0.5, irregularity=0.015)
 _CAREFUL = Gait(108, 0.52, arm_swing=(16, 16), lean=10, irregularity=0.015)
 
 
@@ -48,13 +46,12 @@ def _walk_hemiparetic(view: str, person: Person) -> Simulation:
     limp = 0.16 if person.side == "left" else -0.16  # the weak leg's step takes longer
     gait = replace(_with_one_arm(_HEMIPARETIC, 3, person), limp=limp, stiff_knee=person.side)
     walk = _walk(gait, view, person)
-    pose = circumducted(walk.people[0], 0.16, person.side)
+    (pose,) = walk.people
     forward = pose["nose"] - (pose["left_ear"] + pose["right_ear"]) / 2
     inward = pose["left_hip"] + pose["right_hip"] - 2 * pose[f"{person.side}_hip"]
-    forearm = forward / np.linalg.norm(forward, axis=1, keepdims=True) + 3 * inward
-    forearm *= body.FOREARM / np.linalg.norm(forearm, axis=1, keepdims=True)
+    forearm = body.FOREARM * unit(2 * unit(forward) + unit(inward))
     pose[f"{person.side}_wrist"] = pose[f"{person.side}_elbow"] + forearm  # held bent, before the waist
-    return replace(walk, people=[pose])
+    return walk
 
 
 def _freeze(trembling: float, person: Person) -> Simulation:

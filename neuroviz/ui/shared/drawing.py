@@ -32,10 +32,9 @@ def chart_data(result: Result, origin: float, whole: Recording) -> dict[str, Any
                 {"side": s, "colour": SIDE_COLOURS[s], "values": packed(signals[c])} for s, c in columns.items()
             ],
         }
-        for trace in exam.traces
+        for trace in result.traces
         if (columns := trace_columns(result, trace))
     ]
-    traces.sort(key=lambda trace: trace["label"] != result.settings.get("main_signal"))
     sides = [side for side in SIDES if any(side in trace_columns(result, trace) for trace in exam.traces)]
     events = [
         {

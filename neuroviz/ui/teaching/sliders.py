@@ -16,7 +16,7 @@ MEANINGS = {
     "halts": "How often the hand halts, or the walk freezes.",
     "tremor": "The hands shake at 5 Hz.",
     "sway": "Ataxia: an uneven rhythm; in walking also a wide base and a swaying trunk.",
-    "asymmetry": "The right side does worse, and its leg swings out. Past the middle, its knee is stiff.",
+    "asymmetry": "The right side does worse. Past the middle, its knee is stiff and the leg swings out.",
 }
 _SHARE: dict = {"min_value": 0.0, "max_value": 1.0, "step": 0.05, "format": "percent"}
 _COUNT: dict = {"min_value": 0, "max_value": 3}
