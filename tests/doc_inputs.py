@@ -13,7 +13,9 @@ from keypoint_files import trc
 
 import neuroviz as nv
 from neuroviz import simulate
+from neuroviz.exams import REGISTRY
 from neuroviz.simulate import Rhythm
+from neuroviz.simulate.demos import DEMOS
 
 FEATURES = ["amplitude_mean", "interval_mean", "speed_mean"]
 
@@ -137,11 +139,11 @@ def lost_workspace(folder=None):
 
 def join_the_new_exam(names):
     """Step 3 of 'Before it joins the package', which the page gives in words."""
-    from neuroviz.exams import REGISTRY
-
     checkout()
     demos = Path("neuroviz/simulate/demos.py")
     demos.write_text(demos.read_text().replace("\nCOHORTS =", '\nDEMOS["arm_drift.mp4"] = arm_drift\nCOHORTS ='))
+    DEMOS["arm_drift.mp4"] = names["arm_drift"]
+    REGISTRY.clear()  # the tools would go through every exam again
     REGISTRY["arm-drift"] = replace(names["EXAM"], demos={"A sinking arm": "arm_drift.mp4"})
 
 

@@ -35,6 +35,7 @@ from dataclasses import replace
 from http.client import HTTPConnection, HTTPSConnection
 from importlib import import_module
 from pathlib import Path
+from unittest import mock
 
 import doc_inputs
 import pandas as pd
@@ -50,6 +51,7 @@ from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.exports import film
 from neuroviz.io.files import digest_of
 from neuroviz.io.source import Source
+from neuroviz.simulate.demos import DEMOS
 from neuroviz.tracking import network_files, scene
 from tools import release
 
@@ -352,10 +354,8 @@ def reader(tmp_path, monkeypatch, capsys, pytestconfig):
     monkeypatch.setattr(scene, "track", tracked_once(scene.track))
     monkeypatch.setattr(film, "find_heads", searched_once(film.find_heads))
     monkeypatch.setattr("neuroviz.models.estimators._TREES", FEW_TREES)
-    # So that the example of a new exam is taken out again.
-    monkeypatch.setitem(REGISTRY, "arm-drift", "")
-    del REGISTRY["arm-drift"]
-    with ExitStack() as running:
+    # The example of a new exam changes the registry and the demos.
+    with mock.patch.dict(REGISTRY), mock.patch.dict(DEMOS), ExitStack() as running:
         yield Reader(monkeypatch, capsys, pytestconfig, running)
     for code in ("arm-not-raised", "arm-lost"):
         notices.DECLARED.pop(code, None)
