@@ -113,7 +113,7 @@ def _trials(own: pd.DataFrame, size: int) -> Iterator[tuple[str, pd.Index, int]]
 
 
 def false_alarms(reference: Path) -> pd.DataFrame:
-    """Florida's people are each judged with the noise of the others; the other data sets gave nothing to it."""
+    """Florida's people are each judged with the noise of the others; the other data sets are not part of that noise."""
     rows = []
     for source, sizes in (("gait_florida", (1, 2, 3, 5)), ("gait_cologne", (1, 2)), ("gait_parkinson", (1, 2))):
         table, cycles = walks(reference, source)

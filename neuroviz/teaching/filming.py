@@ -150,7 +150,7 @@ def sweep_figure(experiment: Experiment, level: int) -> go.Figure:
     figure.update_xaxes(tickvals=places, ticktext=experiment.levels, range=(-0.5, len(places) - 0.5), zeroline=False)
     figure.update_yaxes(range=(0, min(1.1 * table.max(axis=None), _HIGHEST_PERCENT)))
     titles = {"xaxis_title": experiment.setting, "yaxis_title": "% of the best recording's value"}
-    return finished(figure, 440, legend={"y": -0.2, "yanchor": "top"}, **titles)
+    return finished(figure, 440, False, legend={"y": -0.2, "yanchor": "top"}, **titles)
 
 
 def _shade_by_quality(figure: go.Figure, qualities: list[Quality]) -> None:

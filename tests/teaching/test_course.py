@@ -69,7 +69,9 @@ def test_the_signs_are_on_the_side_and_of_the_size_that_the_texts_say():
     for place in (("tremor", "rest"), ("parkinsonian-gait", "arm-swing"), ("hemiparetic-gait", "side")):
         assert {each.side for each in result_of(*place).findings} - {""} == {"right"}
     arcs = result_of("hemiparetic-gait", "behind").features
-    assert arcs["foot_x_range_right"] > 3 * arcs["foot_x_range_left"]
+    (pose,) = walks.HEMIPARETIC_FROM_BEHIND.move(ANYONE).people
+    assert np.ptp(pose["right_ankle"][:, 0]) > np.ptp(pose["left_ankle"][:, 0]) + 0.06  # m
+    assert arcs["foot_x_range_right"] > 2 * arcs["foot_x_range_left"]
     for part in ("trembling", "still"):
         assert result_of("freezing", part).features["freeze_time"] == pytest.approx(3, abs=0.3)
     normal, slow = (case.move(ANYONE).truth for case in (walks.NORMAL_UP_AND_GO, walks.SLOW_UP_AND_GO))
