@@ -105,7 +105,8 @@ def grouped(table: pd.DataFrame, grouping: str) -> dict[str, pd.DataFrame]:
 
 
 def _features() -> list[Feature]:
-    features = []
+    meaning = "Median of the hips' travel across the picture in a second."
+    features = [Feature("travel_speed", "Walking speed", "heights/s", "Whole body", meaning, key=True)]
     for region, label in REGIONS.items():
         for name, (words, unit, definition) in _MEASURES.items():
             full = f"{region}_{name}_{'median' if name == 'curvature' else 'mean'}"
@@ -202,6 +203,9 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     _enter_dartboards(sheet)
     if median(np.abs(travel)) < LEAST_TRAVEL:
         sheet.warn(_NOT_ACROSS())
+        sheet.withhold("travel_speed", _NOT_ACROSS.cause)
+    else:
+        sheet.put("travel_speed", median(np.abs(travel)) * RATE / (LENGTH - 1))
 
 
 def _enter(table: pd.DataFrame, scaled: np.ndarray, relative: np.ndarray, times: np.ndarray, sheet: Sheet) -> None:
@@ -272,7 +276,7 @@ EXAM = Exam(
     measure=measure,
     rules=on_foot.REGIONAL_RULES,
     wording=on_foot.REGIONAL_WORDING,
-    headline=("trunk_peak_speed_mean", "lower_arms_swing_mean", "lower_legs_peak_speed_mean"),
+    headline=("travel_speed", "trunk_peak_speed_mean", "lower_arms_swing_mean", "lower_legs_peak_speed_mean"),
     figures=("dartboards",),
     settings=(
         Setting("kinematic", "Dartboards of", "What the dartboards count.", "velocity", choices=KINEMATICS),

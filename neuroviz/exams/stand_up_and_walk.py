@@ -8,7 +8,7 @@ import pandas as pd
 
 from neuroviz.exams import gait, strides
 from neuroviz.exams.definition import HOANG, Feature, Measure, Trace
-from neuroviz.exams.findings import on_foot
+from neuroviz.exams.findings import chair
 from neuroviz.exams.rising import SEATED, STANDING, START_SAMPLES, Rise, Transfers
 from neuroviz.exams.sheet import Sheet
 from neuroviz.exams.walker import UP, Walker, length_in_view, where_seen
@@ -369,8 +369,8 @@ EXAM = replace(
     ),
     events={**gait.EXAM.events, "stands": "Stand", "turns": "Turn"},
     measure=measure,
-    rules=on_foot.RISE_RULES,
-    wording=on_foot.RISE_WORDING,
+    rules=chair.RISE_RULES,
+    wording=chair.RISE_WORDING,
     headline=("total_time", "five_stands_time", "time_to_stand", "stand_count", "turn_time_mean", "cadence", "speed"),
     figures=("phases", "gait_cycle"),
     demos={"Up and go": "up_and_go.mp4"},

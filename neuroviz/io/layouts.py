@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from neuroviz.io.proportions import ADULT_LIMBS
 from neuroviz.notices import Notice, NoticeKind
 from neuroviz.skeleton import BODY, FINGERS, HAND, SIDES, both_sides, hand_names
 
@@ -66,20 +67,13 @@ LAYOUTS = {
     "COCO-WholeBody": (*_COCO, *_L_FOOT, *_R_FOOT, *_FACE, *_HANDS),
     "Halpe with face and hands": (*_HALPE, *_FACE, *_HANDS),
 }
-# Shares of a person's height. The body's are Drillis and Contini's; the fingers' are round figures for an adult.
-_BODY_LENGTHS = {
-    ("shoulder", "elbow"): 0.186,
-    ("elbow", "wrist"): 0.146,
-    ("shoulder", "hip"): 0.288,
-    ("hip", "knee"): 0.245,
-    ("knee", "ankle"): 0.246,
-}
+# Metres; the fingers' are round figures for an adult.
 _LENGTHS: dict[tuple[str, ...], float] = {
-    **{_limb(side, *ends): length for side in SIDES for ends, length in _BODY_LENGTHS.items()},
+    **{_limb(side, *ends): length for side in SIDES for ends, length in ADULT_LIMBS.items()},
     **{
         ends: length
         for mcp, pip, dip, tip in list(FINGERS.values())[1:]
-        for ends, length in ((("wrist", mcp), 0.05), ((mcp, pip), 0.023), ((dip, tip), 0.012))
+        for ends, length in ((("wrist", mcp), 0.085), ((mcp, pip), 0.039), ((dip, tip), 0.02))
     },
 }
 

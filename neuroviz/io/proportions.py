@@ -7,15 +7,14 @@ import numpy as np
 from neuroviz.skeleton import FINGERS
 
 # Metres in an adult of 1.70 m: the body from Drillis and Contini (1966), the palm from Buchholz (1992).
-ADULT_BONES = {
+ADULT_LIMBS = {
     ("hip", "knee"): 0.42,
     ("knee", "ankle"): 0.42,
     ("shoulder", "hip"): 0.49,
     ("shoulder", "elbow"): 0.32,
     ("elbow", "wrist"): 0.25,
-    ("wrist", "index_finger_mcp"): 0.085,
-    ("wrist", "pinky_mcp"): 0.075,
 }
+ADULT_BONES = ADULT_LIMBS | {("wrist", "index_finger_mcp"): 0.085, ("wrist", "pinky_mcp"): 0.075}
 _SHORT_SPANS = {("ankle", "heel"): 0.08, ("heel", "foot_index"): 0.22, ("eye", "ear"): 0.1}
 _SHORT_SPANS |= {(joints[n], joints[n + 1]): 0.035 for joints in FINGERS.values() for n in range(3)}
 LONGEST_BONE = 3.0  # times what the others lead to expect; a bone may look short from its end, but never long

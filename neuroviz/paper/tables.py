@@ -15,8 +15,8 @@ from neuroviz.io.files import PathLike
 from neuroviz.io.output import whole_file
 from neuroviz.plots.style import sentence
 
-_HEADINGS = {"n": "n", "n_reference": "n, reference", "p": "p", "q": "q", "std": "SD"}
-_HEADINGS |= {name: name.upper() for name in ("icc", "sem", "mdc95", "shap", "auc")}
+HEADINGS = {"n": "n", "n_reference": "n, reference", "p": "p", "q": "q", "std": "SD"}
+HEADINGS |= {name: name.upper() for name in ("icc", "sem", "mdc95", "shap", "auc")}
 # The column that an interval belongs to, the likeliest first; and the columns of its ends.
 _INTERVALS = (
     (("effect", "value", "icc", "estimate", "accuracy"), "low", "high"),
@@ -62,7 +62,7 @@ def formatted(result: Any, table: pd.DataFrame | None = None) -> pd.DataFrame:
     ends = {end for columns in intervals.values() for end in columns[1:]}
     columns = {}
     for name in result.columns.drop(list(ends)):
-        heading = _HEADINGS.get(name, sentence(str(name).replace("_", " ")))
+        heading = HEADINGS.get(name, sentence(str(name).replace("_", " ")))
         if name in intervals:
             heading = result.attrs.get("effect", heading) if name == "effect" else heading
             columns[f"{heading} (95% CI)"] = [_with_interval(*row) for row in result[intervals[name]].to_numpy(float)]

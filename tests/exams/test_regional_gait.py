@@ -11,7 +11,7 @@ from neuroviz.exams import regional_gait
 from neuroviz.io.video import Video
 from neuroviz.signals.dartboards import Dartboard
 from neuroviz.signals.geometry import distance
-from neuroviz.simulate import regional_cohort, walking
+from neuroviz.simulate import Gait, regional_cohort, walking
 from neuroviz.tracking import flow
 
 TEXTURE = cv2.GaussianBlur(np.random.default_rng(0).integers(0, 255, (90, 90), np.uint8), (0, 0), 1.5)
@@ -117,3 +117,13 @@ def test_on_a_real_walk_feet_outrun_the_trunk_and_the_background_gives_nothing(r
 def test_keypoints_alone_are_refused():
     with pytest.raises(nv.InputError, match="needs a video"):
         nv.analyze(walking().recording(), "regional-gait")
+
+
+@pytest.mark.slow
+def test_swinging_arms_do_not_hide_a_slow_walk(tmp_path):
+    gait = Gait(92, 0.46, arm_swing=(50, 50))
+    walk = replace(walking(gait, seconds=2.4), textured=True)
+    walk.render(tmp_path / "slow.mp4")
+    result = nv.analyze(flow.with_trajectories(Video(tmp_path / "slow.mp4"), walk.recording()), "regional-gait")
+    assert result.features["travel_speed"] == pytest.approx(gait.speed / 1.75, rel=0.08)
+    assert [finding.sign for finding in result.findings] == ["slow-gait"]

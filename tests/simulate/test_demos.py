@@ -205,6 +205,7 @@ def regions(simulation, findings=()):
         return np.linalg.norm(np.gradient(path[:, :2], simulation.time, axis=0), axis=1) / body.HEIGHT
 
     planted = {"findings": set(findings), "trunk_peak_speed_mean": as_size(speed(hips).max())}
+    planted["travel_speed"] = as_length(Gait().speed / body.HEIGHT)
     for region, part in (("lower_arms", "wrist"), ("lower_legs", "ankle")):
         planted[f"{region}_swing_mean"] = as_size(speed(pose[f"right_{part}"] - hips).mean())
     limbs = ("upper_arms", "lower_arms", "upper_legs", "lower_legs")

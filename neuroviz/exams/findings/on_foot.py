@@ -1,4 +1,4 @@
-"""The rules of walking, and of rising from a chair."""
+"""The rules of walking."""
 
 from __future__ import annotations
 
@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from neuroviz.exams.corrections import SAME_EVENT
-from neuroviz.exams.findings import references
-from neuroviz.exams.findings.references import FIVE_STANDS, SPEED, UP_AND_GO, age_group
-from neuroviz.exams.findings.rule import Context, Observed, Rule, Wording, counted, has, per_cycle, span_of, value_of
+from neuroviz.exams.findings.references import SPEED, age_group
+from neuroviz.exams.findings.rule import Context, Observed, Rule, Wording, counted, has, per_cycle, value_of
 from neuroviz.signals.episodes import paired
 from neuroviz.skeleton import OTHER_SIDE
 
@@ -23,7 +22,6 @@ SLOW_SPEED = 0.8  # m/s; the usual bound of walking well enough to get about out
 SLOW_SHARE = 2 / 3  # of the published mean speed; the same pace as 1.5 times the mean time
 USUAL_LEG = 0.85  # m from hip to ankle
 USUAL_HEIGHT = 1.7  # m
-MIDDLE_AGES = (70, 79)  # the published group that serves where the age is not known
 LEAST_STRIDES = 5  # the variability of fewer is mostly chance
 LEAST_EACH_SIDE = 2  # steps of each foot, without which a difference has no error
 CLEAR_ERRORS = 2  # standard errors by which the sides must differ, or an irregular walk would pass for a limp
@@ -37,22 +35,6 @@ def _slow_speed(context: Context, metres: float = 1) -> float | None:
     if not ages:
         return None
     return SLOW_SHARE * SPEED[ages].get(context.sex, min(SPEED[ages].values())) / metres
-
-
-def _nearest_group(table: dict, age: float) -> tuple[int, int]:
-    return age_group(table, age) or (min(table) if age < min(table)[0] else max(table))
-
-
-def _slow_up_and_go(context: Context) -> float | None:
-    return None if context.age is None else UP_AND_GO[_nearest_group(UP_AND_GO, context.age)][0] / SLOW_SHARE
-
-
-def _slow_five_stands(context: Context) -> float | None:
-    if context.age is None:
-        return None
-    if context.age < references.ELDER:
-        return references.YOUNGER_STANDS
-    return FIVE_STANDS[_nearest_group(FIVE_STANDS, context.age)] / SLOW_SHARE
 
 
 def _freezes(result: Result, _: str) -> Observed:
@@ -109,14 +91,14 @@ def _smaller(name: str, result: Result, side: str) -> Observed:
     return Observed(-_excess(name, result, side))
 
 
-def _walk_lead(result: Result, side: str) -> str:
+def walk_lead(result: Result, side: str) -> str:
     numbers = {"cadence": "{:.0f} steps a minute", "speed": "{:.2f} m/s"}
     if not has(result, "speed"):
         numbers["relative_speed"] = "{:.2f} leg lengths a second"
-    return "" if side else _worded(result, numbers)
+    return "" if side else worded(result, numbers)
 
 
-def _worded(result: Result, numbers: dict[str, str]) -> str:
+def worded(result: Result, numbers: dict[str, str]) -> str:
     return ", ".join(words.format(value_of(result, name)) for name, words in numbers.items() if has(result, name))
 
 
@@ -132,7 +114,7 @@ _SLOW = Rule(
     topic="speed",
     limit_for=_slow_speed,
 )
-_IRREGULAR = Rule(
+IRREGULAR = Rule(
     "irregular-gait",
     ("stride_time_cv",),
     "over",
@@ -187,7 +169,7 @@ GAIT_RULES = (
         observe=_festination,
         measures="the lesser of the shortening and the quickening, if the quickening is over three standard errors",
     ),
-    _IRREGULAR,
+    IRREGULAR,
     Rule(
         "wide-base",
         ("relative_step_width_mean", "step_width_mean"),
@@ -278,121 +260,8 @@ GAIT_RULES = (
         compares=True,
     ),
 )
-GAIT_WORDING = Wording("leg", _walk_lead)
+GAIT_WORDING = Wording("leg", walk_lead)
 
-
-def _walks(result: Result) -> bool:
-    return value_of(result, "step_count") > 0 or value_of(result, "freeze_count") > 0
-
-
-def _while_walking(rule: Rule) -> Rule:
-    """A repeated sit-to-stand has no walk to miss."""
-    return replace(rule, applies=lambda result: _walks(result) and (not rule.applies or rule.applies(result)))
-
-
-def _phase(result: Result, name: str = "") -> tuple[float, float] | None:
-    phases = result.tables.get("phases")
-    if phases is None:
-        return None
-    return span_of(phases[phases["phase"] == name] if name else phases)
-
-
-def _stands(result: Result, _: str) -> Observed | None:
-    """Someone who walks did stand up, if before the clip began."""
-    return None if _walks(result) else Observed(value_of(result, "stand_count"))
-
-
-def _failures(result: Result, _: str) -> Observed:
-    count = value_of(result, "failed_stand_count")
-    attempts = counted(count, "failed attempt") if count > 0 else ""
-    return Observed(count, _phase(result, "stand"), {"attempts": attempts})
-
-
-def _rise_lead(result: Result, side: str) -> str:
-    if has(result, "five_stands_time"):
-        numbers = {"five_stands_time": "five stands in {:.1f} s"}
-    else:
-        numbers = {"total_time": "{:.1f} s in all", "time_to_stand": "{:.1f} s to stand"}
-    return "" if side else ", ".join(filter(None, (_worded(result, numbers), _walk_lead(result, side))))
-
-
-RISE_RULES = (
-    Rule(
-        "no-rise",
-        ("stand_count",),
-        "under",
-        1,
-        "count",
-        "the patient does not stand up (could not, or it was not filmed)",
-        "No stand and no step was seen.",
-        topic="rising",
-        observe=_stands,
-    ),
-    Rule(
-        "failed-rise",
-        ("failed_stand_count",),
-        "over",
-        0,
-        "count",
-        "{attempts} to stand",
-        "Any lift from the seat that falls back.",
-        topic="rising",
-        observe=_failures,
-    ),
-    Rule(
-        "slow-rise",
-        ("time_to_stand",),
-        "over",
-        2.5,
-        "s",
-        "rising is slow, at {value:.1f} s",
-        "Our own: about twice an unhurried rise.",
-        topic="time to stand",
-        moment=partial(_phase, name="stand"),
-    ),
-    Rule(
-        "slow-rise",
-        ("five_stands_time",),
-        "over",
-        round(FIVE_STANDS[MIDDLE_AGES] / SLOW_SHARE, 1),
-        "s",
-        "the five stands are slow, at {value:.1f} s",
-        "Our own: 1.5 times the figure of Bohannon 2006 for the age (70 to 79 if unknown). Under 60, the upper limit "
-        "of Klukowska 2021.",
-        applies=lambda result: has(result, "five_stands_time"),
-        limit_for=_slow_five_stands,
-        moment=_phase,
-    ),
-    Rule(
-        "slow-up-and-go",
-        ("total_time",),
-        "over",
-        round(UP_AND_GO[MIDDLE_AGES][0] / SLOW_SHARE, 1),
-        "s",
-        "the whole test is slow, at {value:.1f} s",
-        "Our own: 1.5 times the mean of Bohannon 2006 for the nearest age (70 to 79 if unknown). Not for a course "
-        "clearly over 3 m.",
-        topic="total time",
-        applies=references.is_up_and_go,
-        limit_for=_slow_up_and_go,
-        moment=_phase,
-    ),
-    Rule(
-        "slow-turn",
-        ("turn_time_mean",),
-        "over",
-        2.5,
-        "s",
-        "turning is slow, at {value:.1f} s",
-        "Our own: about twice an unhurried turn.",
-        topic="turning",
-        applies=_walks,
-        moment=partial(_phase, name="turn"),
-    ),
-    # Between a rise and a turn, no walk is steady enough for its variability to mean anything.
-    *(_while_walking(rule) for rule in GAIT_RULES if rule is not _IRREGULAR),
-)
-RISE_WORDING = Wording("leg", _rise_lead)
 
 AWAY_RULES = (
     Rule(
@@ -428,7 +297,7 @@ AWAY_WORDING = Wording("leg", _away_lead, unjudged=("speed", "rhythm", "freezing
 REGIONAL_RULES = (
     Rule(
         "slow-gait",
-        ("trunk_peak_speed_mean",),
+        ("travel_speed",),
         "under",
         round(SLOW_SPEED / USUAL_HEIGHT, 2),
         "heights/s",
@@ -453,10 +322,10 @@ REGIONAL_RULES = (
 
 def _regional_lead(result: Result, side: str) -> str:
     numbers = {
-        "trunk_peak_speed_mean": "the trunk moves at {:.2f} heights a second",
+        "travel_speed": "{:.2f} body heights a second",
         "lower_arms_swing_mean": "the forearms swing at {:.2f}",
     }
-    return "" if side else _worded(result, numbers)
+    return "" if side else worded(result, numbers)
 
 
 REGIONAL_WORDING = Wording("side", _regional_lead, unjudged=("steps", "freezing"))

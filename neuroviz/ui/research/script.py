@@ -13,15 +13,14 @@ from neuroviz.cohort.columns import labels_of, not_measures, numeric_columns
 from neuroviz.errors import InputError
 from neuroviz.io.export import to_csv
 from neuroviz.paper.paragraph import method_of
-from neuroviz.paper.tables import as_html, as_latex, formatted
+from neuroviz.paper.tables import HEADINGS, as_html, as_latex, formatted
 from neuroviz.plots.style import sentence
 from neuroviz.ui.research.cohort_source import Cohort
 from neuroviz.ui.research.manuscript import IMPORTS, Analysis, opening
 from neuroviz.ui.server import is_private
 from neuroviz.ui.shared.widgets import chart, download, plain, show_notices
 
-_HEADINGS = {"low": "95% from", "high": "95% to", "std": "SD"} | {name: name for name in "pqn"}
-_HEADINGS |= {name: name.upper() for name in ("icc", "sem", "mdc95", "shap")}
+_HEADINGS = HEADINGS | {"low": "95% from", "high": "95% to"}
 _FIRST = ("feature", "group", "time", "effect", "low", "high", "p", "q", "icc")  # of a test, without scrolling
 _WIDTHS = {88: "one column", 180: "two columns"}  # mm
 
