@@ -200,7 +200,7 @@ def research(page: Any) -> None:
 
 def teaching(page: Any) -> None:
     browser.open_page(page, "See what the signs look like")
-    report(page, "the next part of a lesson", partial(page.keyboard.press, "PageDown"), "table.measures")
+    report(page, "the next part of a lesson", page.get_by_role("button", name="Next").click, "table.measures")
     browser.choose(page, "Lesson", "Mix the signs")
     for lesson in ("Finger tapping", "Walk from the side"):
         page.get_by_text(lesson).click()

@@ -24,6 +24,7 @@ table.measures .value { text-align: center !important; font-variant-numeric: tab
 table.measures td.value { white-space: nowrap; }
 table.measures .note { opacity: 0.75; font-size: 0.92em; }
 table.measures.across th { vertical-align: top; line-height: 1.2; }
+table.measures.narrow :is(td, th) { padding: 0.2em 0.3em; line-height: 1.15; }
 table.measures.across span { white-space: nowrap; font-weight: 600; }
 </style>"""
 
@@ -76,26 +77,37 @@ def referenced_table(features: Iterable[Feature], result: Result, context: Conte
 
 def side_by_side_table(features: list[Feature], rows: Mapping[str, Mapping[str, float]]) -> str:
     """A few features across and a few results down, with left and right in one cell, each in its colour."""
-
-    def cell(feature: Feature, values: Mapping[str, float]) -> str:
-        shown = {side: name for side, name in feature.columns.items() if name in values}
-        if not shown:
-            return number(nan)
-        return " ".join(
-            f'<span data-feature="{name}" style="color:{SIDE_COLOURS[side] if side else "inherit"}">'
-            f"{f'{side[:1].upper()} {number(values[name])}'.strip()}</span>"
-            for side, name in shown.items()
-        )
-
     heads = "".join(
         f'<th title="{escape(f.definition)}">{escape(f.label)}<div class="note">{escape(f.unit)}</div></th>'
         for f in features
     )
     body = "".join(
-        f"<tr><td>{escape(title)}</td>{''.join(f'<td>{cell(f, values)}</td>' for f in features)}</tr>"
+        f"<tr><td>{escape(title)}</td>{''.join(f'<td>{_both_sides(f, values)}</td>' for f in features)}</tr>"
         for title, values in rows.items()
     )
     return f'{TABLE_STYLE}<table class="measures across"><tr class="group"><th></th>{heads}</tr>{body}</table>'
+
+
+def narrow_table(features: list[Feature], columns: Mapping[str, Mapping[str, float]]) -> str:
+    """As `side_by_side_table`, with the features down and the results across."""
+    heads = "".join(f'<th class="value">{escape(title)}</th>' for title in columns)
+    rows = []
+    for feature in features:
+        label = f'{escape(feature.label)} <span class="note">{escape(feature.unit)}</span>'
+        cells = "".join(f'<td class="value">{_both_sides(feature, own, "<br>")}</td>' for own in columns.values())
+        rows.append(f'<tr><td title="{escape(feature.definition)}">{label}</td>{cells}</tr>')
+    return f'{TABLE_STYLE}<table class="measures narrow"><tr class="group"><th></th>{heads}</tr>{"".join(rows)}</table>'
+
+
+def _both_sides(feature: Feature, values: Mapping[str, float], between: str = " ") -> str:
+    """Each side that has a value, in its colour."""
+    spans = [
+        f'<span data-feature="{name}" style="color:{SIDE_COLOURS[side] if side else "inherit"}">'
+        f"{f'{side[:1].upper()} {number(values[name])}'.strip()}</span>"
+        for side, name in feature.columns.items()
+        if name in values
+    ]
+    return between.join(spans) or number(nan)
 
 
 def html_table(table: pd.DataFrame, bold: Iterable[bool] = ()) -> str:

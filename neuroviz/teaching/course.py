@@ -65,7 +65,7 @@ class Place:
         parts = COURSE[lesson].parts
         part = query.get("part", next(iter(parts))).strip().lower()
         if part not in parts:
-            raise InputError(f"The link names no part of that lesson; use one of {', '.join(parts)}.")
+            raise InputError(f"The link names no part of the lesson {lesson}; use one of {', '.join(parts)}.")
         seed = query.get("seed", str(cls.seed)).strip()
         if not seed.isdecimal() or len(seed) > len(str(MOST_SEED)):
             raise InputError(f"The link's seed must be a whole number from 0 to {MOST_SEED}.")

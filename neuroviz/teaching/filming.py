@@ -120,7 +120,7 @@ EXPERIMENTS = {
         _fastest_frame,
         (
             "Dim light or a distant camera makes each keypoint jitter.",
-            "It cancels in a mean, but adds to a top speed and a variability. In the end, taps are lost in it.",
+            "It blurs the mean size a little, and inflates a top speed and a variability. In the end, taps are lost.",
             "So a clinic that films its patients worse than its controls will find a difference.",
         ),
     ),
@@ -157,4 +157,4 @@ def _shade_by_quality(figure: go.Figure, qualities: list[Quality]) -> None:
     for quality, run in groupby(enumerate(qualities), key=itemgetter(1)):
         places = [place for place, _ in run]
         look = {"fillcolor": _SHADES[quality], "opacity": 0.1, "line_width": 0, "annotation_position": "bottom"}
-        figure.add_vrect(places[0] - 0.5, places[-1] + 0.5, annotation_text=quality, **look)
+        figure.add_vrect(places[0] - 0.5, places[-1] + 0.5, annotation_text=quality, annotation_textangle=-90, **look)

@@ -52,7 +52,8 @@ BRADYKINESIA = {
     "sequence-effect": _tapping(
         "The sequence effect",
         hands.SEQUENCE_EFFECT,
-        "The first taps are normal. Compare them with the last: the movement runs down as it goes on.",
+        "The first taps are normal. Compare them with the last: the movement runs down as it goes on. The "
+        "finding counts from where they stay 15% smaller.",
         "Slowness with this fading is what bradykinesia means in Parkinson's disease.",
         "Let the patient go on for ten taps or more, or the exam ends before the sign begins.",
     ),
@@ -65,7 +66,7 @@ BRADYKINESIA = {
 }
 TREMOR = {
     "rest": Scene(
-        "At rest",
+        "Rest tremor",
         hands.RESTING_HANDS,
         hands.REST_TREMOR,
         "displacement",
@@ -77,13 +78,13 @@ TREMOR = {
         ),
     ),
     "posture": Scene(
-        "With the hands held up",
+        "Postural tremor",
         hands.HELD_HANDS,
         hands.POSTURAL_TREMOR,
         "displacement",
         _TREMOR_MEASURES,
         (
-            "Both hands shake while they are held against gravity, here faster and less than at rest.",
+            "Both hands shake finely and fast while they are held against gravity.",
             "Essential tremor looks like this, at about 4 to 12 Hz.",
             "The frequencies overlap. When a tremor appears tells more than how fast it is.",
         ),
@@ -118,34 +119,36 @@ PARKINSONIAN_GAIT = {
 }
 ATAXIC_GAIT = {
     "behind": _from_behind(
-        "From behind: base and sway",
+        "Wide base and sway",
         walks.ATAXIC_FROM_BEHIND,
         "imbalance",
         "feet_distance_mean feet_distance_std imbalance_std tilt_std",
         "The feet land far apart, and each time in another place. A parkinsonian base stays narrow.",
         "The trunk lurches from side to side, by a different amount each time.",
+        "Box pixels are 400ths of the body's width. Six seconds are measured, and the rest is grey.",
     ),
     "side": _from_side(
-        "From the side: rhythm",
+        "Irregular steps",
         walks.ATAXIC_FROM_SIDE,
         "foot_forward",
         "speed cadence stride_time_cv step_length_cv",
-        "No two steps are alike, in time or in length. The means hide this; the variability shows it.",
+        "No two steps are alike, in time or in length. Many walks are as slow; the variability marks this one.",
         "The base and the sway cannot be seen from here, so the finding says that they were not assessed.",
     ),
 }
 HEMIPARETIC_GAIT = {
     "side": _from_side(
-        "From the side: a stiff knee",
+        "Stiff knee and limp",
         walks.HEMIPARETIC_FROM_SIDE,
         "knee_angle",
         "speed step_time_asymmetry knee_excursion_mean arm_swing_mean",
         "One knee stays nearly straight as the leg swings, where a normal one bends by about 60 degrees.",
-        "The weak leg's step takes longer. The limp repeats evenly, unlike an ataxic walk.",
+        "The weak leg's step takes longer. It hardly pushes off, so the good knee dips as it lands.",
+        "The limp repeats evenly, unlike an ataxic walk.",
         "The arm on that side is held bent, and does not swing.",
     ),
     "behind": _from_behind(
-        "From behind: circumduction",
+        "Circumduction",
         walks.HEMIPARETIC_FROM_BEHIND,
         "foot_x",
         "foot_x_range foot_x_std imbalance_std",
@@ -156,7 +159,7 @@ HEMIPARETIC_GAIT = {
 }
 FREEZING = {
     "trembling": _from_side(
-        "With trembling knees",
+        "A trembling freeze",
         walks.TREMBLING_FREEZE,
         "knee_angle",
         _FREEZE_MEASURES,
@@ -165,7 +168,7 @@ FREEZING = {
         "Starting, turning, a doorway and a second task provoke it.",
     ),
     "still": _from_side(
-        "With still legs",
+        "A still freeze",
         walks.STILL_FREEZE,
         "foot_forward",
         _FREEZE_MEASURES,
@@ -180,6 +183,7 @@ UP_AND_GO = {
         "hip_height",
         "Both rise, walk 3 metres, turn, walk back and sit down. The normal one is seated before the other has turned.",
         "Watch each part: the rise for strength, the walk for step length, the turn for the steps that it takes.",
+        "The turning time counts only the part under 60% of the walking speed.",
     ),
     "freeze": _up_and_go(
         "A freeze before the turn",

@@ -82,7 +82,7 @@ def rotation_figure(degrees: float) -> go.Figure:
     look = {"range": (-1.35, 1.35), "zeroline": False, "constrain": "domain", "dtick": 0.5}
     figure.update_xaxes(title="First component", **look)
     figure.update_yaxes(title="Second component", scaleanchor="x", **look)
-    return finished(figure, 480, True, legend={"y": -0.2, "yanchor": "top"})
+    return finished(figure, 500, True, legend={"y": -0.17, "yanchor": "top"})
 
 
 @cache

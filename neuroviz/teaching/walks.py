@@ -18,7 +18,7 @@ _NORMAL = Gait(110, 0.64, irregularity=0.01)
 _SHUFFLING = Gait(104, 0.3, arm_swing=(7, 7), lean=20, irregularity=0.02)
 _FESTINATING = Gait(105, 0.4, arm_swing=(7, 7), lean=20, irregularity=0.01, festination=0.1)
 _ATAXIC = Gait(92, 0.52, step_width=0.32, sway=4.5, arm_swing=(24, 24), irregularity=0.13)
-_HEMIPARETIC = Gait(76, 0.56, sway=0.5, irregularity=0.015)
+_HEMIPARETIC = Gait(80, 0.5, sway=0.5, irregularity=0.015)
 _CAREFUL = Gait(108, 0.52, arm_swing=(16, 16), lean=10, irregularity=0.015)
 
 
@@ -65,8 +65,8 @@ def _rise(gait: Gait, rise: float, turn: float, person: Person) -> Simulation:
 
 
 def _freeze_before_the_turn(person: Person) -> Simulation:
-    test = _rise(_CAREFUL, 1.4, 1.8, person)
-    frozen, _ = halted(test, test.truth["turns"][0] - 1.3, 3, _TREMBLING)
+    test = _rise(_NORMAL, 1.1, 1.2, person)
+    frozen, _ = halted(test, test.truth["turns"][0] - 1.1, 5.5, _TREMBLING)
     return frozen
 
 

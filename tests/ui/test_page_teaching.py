@@ -1,7 +1,7 @@
 import re
 
 import pytest
-from browser import expect, settled, upload
+from browser import expect, open_page, settled, upload
 
 import neuroviz as nv
 from neuroviz import simulate
@@ -24,12 +24,19 @@ def test_a_link_opens_a_projected_lesson_and_a_remote_goes_on(page, server):
     figure = page.locator(".panel .skeleton").first
     before = figure.evaluate("(canvas) => canvas.toDataURL()")
     page.wait_for_function("([canvas, before]) => canvas.toDataURL() !== before", arg=[figure.element_handle(), before])
-    page.keyboard.press("PageDown")
+    page.get_by_label("Playback speed").press("PageDown")  # which would take the key for itself
     expect(page).to_have_url(re.compile("lesson=up-and-go&part=slow&projector=1"))
     expect(page.locator(".finding").last).to_contain_text("Rising is slow")
-    opened(page, server, "lesson=<b>none")
-    expect(page.get_by_text("names no lesson")).to_be_visible()
-    expect(page.locator(".finding").last).to_contain_text("Small taps")
+    settled(page)
+    table = page.locator("table.measures").bounding_box()
+    assert table["y"] + table["height"] < page.viewport_size["height"]
+    page.go_back()
+    expect(page.locator(".panel .title")).to_have_text(["Normal", "A still freeze"])
+    opened(page, server, "lesson=tremor&part=<b>none")
+    expect(page.get_by_text("names no part")).to_be_visible()
+    open_page(page, "Measure an exam")
+    open_page(page, "See what the signs look like")
+    expect(page.locator(".finding").last).to_contain_text("tremor at 4.8 Hz")
 
 
 def test_the_quiz_shows_the_measures_only_after_an_answer(page, server):
@@ -51,6 +58,9 @@ def test_the_quiz_shows_the_measures_only_after_an_answer(page, server):
 def test_a_teachers_clip_stays_in_its_lesson(page, server, tmp_path):
     nv.write_keypoints(simulate.tapping(simulate.Rhythm(1.5, count=10)).recording(), tmp_path / "Mrs Smith.csv")
     opened(page, server, "lesson=bradykinesia&part=own-clip")
+    (tmp_path / "Mrs Smith.mp4").write_bytes(b"no video")
+    upload(page, tmp_path / "Mrs Smith.mp4")
+    expect(page.get_by_test_id("stAlert")).to_contain_text("'Your clip' is neither a video")
     upload(page, tmp_path / "Mrs Smith.csv")
     expect(page.locator(".finding").last).to_contain_text("Left hand: slow, at 1.5 taps")
     settled(page)

@@ -1,10 +1,12 @@
 """A teacher's own clip in a lesson, beside the simulated normal one."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import streamlit as st
 
 from neuroviz.analysis import analyze
+from neuroviz.errors import InputError
 from neuroviz.exams import get_exam
 from neuroviz.exams.result import Result
 from neuroviz.teaching.case import shown
@@ -52,8 +54,8 @@ def show_own_clip(lesson: str) -> None:
         stage(panels, scenes.signal_label(exam, scene.signal))
     with side:
         quality_badges(result)
+        scenes.measures_down(scene.features, {"Normal": normal.result, TITLE: result})
         show_notices(notice for notice in result.warnings if notice.level != "note")
-    scenes.measures(scene.features, {"Normal (simulated)": normal.result, TITLE: result})
 
 
 def _saved_key(lesson: str) -> str:
@@ -61,9 +63,9 @@ def _saved_key(lesson: str) -> str:
 
 
 def _dropped(lesson: str) -> clips.Clip | None:
-    """It is looked up anew, since deleting a patient also takes their files out of the session."""
-    state = st.session_state
-    return state.get("clips", {}).get(state.get(f"dropped clip {lesson}"))
+    """None also where its patient was deleted meanwhile, which takes their files out of the session."""
+    clip = st.session_state.get(f"dropped clip {lesson}")
+    return clip if clip and clip.digest in st.session_state["clips"] else None
 
 
 def _choose(lesson: str, exam: str) -> int | None:
@@ -73,7 +75,7 @@ def _choose(lesson: str, exam: str) -> int | None:
     @guarded
     def on_drop() -> None:
         upload = state[f"drop {lesson}"]
-        state[f"dropped clip {lesson}"] = clips.from_upload(upload).digest if upload else None
+        state[f"dropped clip {lesson}"] = replace(clips.from_upload(upload), name=TITLE) if upload else None
         state[_saved_key(lesson)] = None
 
     st.file_uploader("A video or a keypoint file", key=f"drop {lesson}", on_change=on_drop)
@@ -94,6 +96,10 @@ def _measured(lesson: str, exam: str, saved: int | None) -> tuple[Result, Path |
     """The result, and the video if there is one."""
     if saved is not None:
         return workspace().result(saved), workspace().file(saved, "preview")
-    if clip := _dropped(lesson):
+    clip = _dropped(lesson)
+    if clip is None or clip.path is None:
+        return None
+    try:
         return analyze(clip.people(exam, {}), exam), clip.preview
-    return None
+    except InputError as error:
+        raise InputError(str(error).replace(clip.path.name, TITLE)) from None

@@ -34,10 +34,9 @@ def show_question(place: Place, on_seed: Callable[[int], None]) -> None:
                 st.button("Just show it", type="tertiary", on_click=answers.update, args=[{number: _NOT_ANSWERED}])
         else:
             _verdict(given, question.answer)
-            scenes.look_for(question.scene.look_for)
+            st.markdown(question.scene.look_for[0])
+            scenes.scene_measures(question.scene, question.person)
         _score(place.seed, answers)
-    if given is not None:
-        scenes.scene_measures(question.scene, question.person)
     _choose_seed(place.seed, on_seed, answers)
 
 

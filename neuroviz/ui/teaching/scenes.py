@@ -6,8 +6,9 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from neuroviz.exams import get_exam
+from neuroviz.exams.definition import Feature
 from neuroviz.exams.result import Result
-from neuroviz.plots.feature_table import side_by_side_table
+from neuroviz.plots.feature_table import narrow_table, side_by_side_table
 from neuroviz.teaching.case import ANYONE, Person, shown
 from neuroviz.teaching.ladder import LADDER, MEASURES
 from neuroviz.teaching.lessons import Scene
@@ -16,7 +17,7 @@ from neuroviz.ui.teaching.stage import simulated_panel, stage
 
 
 def stage_and_side() -> list[DeltaGenerator]:
-    return st.columns([3, 1], gap="medium")
+    return st.columns([7, 3], gap="medium")
 
 
 def look_for(points: Iterable[str]) -> None:
@@ -27,16 +28,25 @@ def signal_label(exam: str, signal: str) -> str:
     return next(trace.label for trace in get_exam(exam).traces if trace.name == signal)
 
 
-def measures(names: str, results: Mapping[str, Result]) -> None:
-    """A row for each result. What was not measured is left out."""
-    exam = next(iter(results.values())).definition
-    features = {feature.name: feature for feature in reversed(exam.features)}
-    rows = {title: _measured_values(result) for title, result in results.items()}
-    st.html(side_by_side_table([features[name] for name in names.split()], rows))
+def _features(names: str, result: Result) -> list[Feature]:
+    by_name = {feature.name: feature for feature in reversed(result.definition.features)}
+    return [by_name[name] for name in names.split()]
 
 
-def _measured_values(result: Result) -> dict[str, float]:
-    return {name: value for name, value in result.features.items() if name not in result.missing}
+def _values(results: Mapping[str, Result]) -> dict[str, dict[str, float]]:
+    """What was not measured is left out."""
+    return {
+        title: {name: value for name, value in result.features.items() if name not in result.missing}
+        for title, result in results.items()
+    }
+
+
+def measures_across(names: str, results: Mapping[str, Result]) -> None:
+    st.html(side_by_side_table(_features(names, next(iter(results.values()))), _values(results)))
+
+
+def measures_down(names: str, results: Mapping[str, Result]) -> None:
+    st.html(narrow_table(_features(names, next(iter(results.values()))), _values(results)))
 
 
 def side_by_side(scene: Scene, person: Person = ANYONE) -> None:
@@ -46,8 +56,8 @@ def side_by_side(scene: Scene, person: Person = ANYONE) -> None:
 
 
 def scene_measures(scene: Scene, person: Person = ANYONE) -> None:
-    cases = {"Normal": scene.normal, scene.title: scene.affected}
-    measures(scene.features, {title: shown(case, person).result for title, case in cases.items()})
+    cases = {"Normal": scene.normal, "This case": scene.affected}
+    measures_down(scene.features, {title: shown(case, person).result for title, case in cases.items()})
 
 
 def show_scene(scene: Scene) -> None:
@@ -56,7 +66,7 @@ def show_scene(scene: Scene) -> None:
         side_by_side(scene)
     with side:
         look_for(scene.look_for)
-    scene_measures(scene)
+        scene_measures(scene)
 
 
 def show_ladder(scene: Scene) -> None:
@@ -64,7 +74,7 @@ def show_ladder(scene: Scene) -> None:
     with main:
         side_by_side(scene)
     with side:
-        for level, rung in zip(LEVELS, LADDER, strict=True):
-            st.markdown(f"**{level}.** {rung.description}" if level == scene.title else f":gray[{level}]")
+        look_for(scene.look_for)
+        scene_measures(scene)
         st.caption("Watch the speed, the size and the halts, and go by the worst. A rater needs the scale itself.")
-    measures(MEASURES, {level: shown(rung.case).result for level, rung in zip(LEVELS, LADDER, strict=True)})
+    measures_across(MEASURES, {level: shown(rung.case).result for level, rung in zip(LEVELS, LADDER, strict=True)})

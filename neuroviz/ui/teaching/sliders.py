@@ -28,7 +28,7 @@ def show_sliders(movement: str) -> None:
     signs = _chosen_signs(lesson.only)
     normal, mixed = (_shown(movement, each) for each in (Signs(), signs))
     stage([simulated_panel("Normal", normal), simulated_panel(_MIXED, mixed)])
-    scenes.measures(lesson.features, {"Normal": normal.result, _MIXED: mixed.result})
+    scenes.measures_across(lesson.features, {"Normal": normal.result, _MIXED: mixed.result})
 
 
 def _shown(movement: str, signs: Signs) -> Shown:
@@ -53,7 +53,7 @@ def _chosen_signs(only: tuple[str, ...]) -> Signs:
                 help=meaning,
                 on_change=lambda: state.update(preset=None),
                 disabled=bool(only) and sign not in only,
-                width=128,
+                width=150,
             )
             for sign, meaning in MEANINGS.items()
         }

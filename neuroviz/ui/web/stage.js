@@ -85,8 +85,9 @@ class Stage {
     this.showSignal();
   }
 
+  // Those of the last figure, which is the one to look at: a real clip's view may lack some.
   offerSignals(chosen) {
-    const labels = [...new Set(this.charted.flatMap(({ data }) => data.chart.traces.map((trace) => trace.label)))];
+    const labels = this.charted.map(({ data }) => data.chart.traces.map((trace) => trace.label)).findLast((own) => own.length) ?? [];
     this.find(".trace").replaceChildren(...labels.map((label) => new Option(label, label, false, label === chosen)));
     this.find(".trace").hidden = labels.length < 2;
   }
