@@ -86,7 +86,7 @@ st.dataframe(shown.round(3), hide_index=True, placeholder="", column_config=head
 with st.container(horizontal=True):
     if st.button("Explore this table", type="primary", icon=":material/query_stats:"):
         # Through the file, so that a downloaded notebook reads the very same table.
-        opened, load = file_source("measured.csv", to_csv(table[table["error"].isna()]), {})
+        opened, load = file_source("measured.csv", to_csv(table), {})
         open_table(replace(opened, name="The batch"), load())
         st.switch_page("pages/cohort.py")
     download("Download the table (CSV)", to_csv(table), "cohort.csv")

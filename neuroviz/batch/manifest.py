@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import charset_normalizer
 import pandas as pd
@@ -89,6 +89,29 @@ def path_of(name: str, folder: Path) -> Path:
     usual = name.replace("\\", "/")
     spellings = (name, usual, unicodedata.normalize("NFC", usual), unicodedata.normalize("NFD", usual))
     return next((folder / each for each in spellings if os.path.exists(folder / each)), folder / usual)
+
+
+def sort_into_folders(manifest: Path) -> None:
+    """A browser sends files without their folders. Moves those beside a manifest into the subfolders that it names."""
+    try:
+        written = read_manifest(manifest).get("file", pd.Series()).dropna()
+    except InputError:  # the batch will say why, or read it with the encoding that was asked for
+        return
+    paths = {PureWindowsPath(name) for name in written}  # which takes both kinds of slash
+    uses = Counter(path.name for path in paths)
+    for path in paths:
+        sent = path_of(path.name, manifest.parent)
+        if len(path.parts) < 2 or path.anchor or ".." in path.parts or not os.path.isfile(sent):
+            continue
+        if uses[path.name] > 1:
+            raise InputError(
+                f"The manifest has several files called '{path.name}', and dropped files lose their folders. "
+                "Give the manifest's path instead, or give each file a name of its own."
+            )
+        with suppress(OSError):  # as for a folder's name that is too long; that row then says what was not found
+            target = manifest.parent.joinpath(*path.parts)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            sent.rename(target)
 
 
 def _read(path: Path, encoding: str | None) -> pd.DataFrame:

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from neuroviz.cohort.columns import EXAM_MARK, Features, feature_columns, not_measures, numeric_columns, units_by_exam
+from neuroviz.cohort.join_keys import is_blank
 from neuroviz.io.cells import column_key
 from neuroviz.notices import Notice, NoticeKind
 
 _UNUSABLE = NoticeKind("unusable-left-out", "note", "{count} of {total} recordings are unusable, and were left out.")
+_FAILED = NoticeKind("failed-left-out", "note", "{count} of {total} files could not be measured, and were left out.")
 _VERSIONS = NoticeKind(
     "mixed-versions",
     "doubtful",
@@ -42,8 +44,8 @@ class Comparable(NamedTuple):
 def usable(table: pd.DataFrame) -> pd.DataFrame:
     """Prepares a table for statistics of your own, as neuroviz's statistics and models do by themselves.
 
-    Rows whose `quality` is "unusable" are left out. A column that has different units in the exams of the `exam`
-    column becomes one for each exam, called "exam:name".
+    Rows whose `quality` is "unusable" are left out, as are a batch's with an `error`. A column that has different
+    units in the exams of the `exam` column becomes one for each exam, called "exam:name".
 
     Parameters
     ----------
@@ -67,6 +69,8 @@ def usable(table: pd.DataFrame) -> pd.DataFrame:
     """
     prepared = kept_apart(table[is_usable(table)])
     prepared.attrs = {**table.attrs, "notes": [*table.attrs.get("notes", ()), *cautions(table)]}
+    if losses := unusable_cautions(table):
+        prepared.attrs["steps"] = [*table.attrs.get("steps", ()), *map(str, losses)]
     return prepared
 
 
@@ -131,10 +135,17 @@ def with_notes(result: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:
 
 
 def is_usable(table: pd.DataFrame) -> pd.Series:
-    """Marks the rows whose `quality` is not "unusable"."""
+    """Marks the rows that were measured, and whose `quality` is not "unusable"."""
     if "quality" not in table:
         return pd.Series(True, table.index)
-    return ~table["quality"].isin(["unusable"])
+    return ~table["quality"].isin(["unusable"]) & ~_has_failed(table)
+
+
+def _has_failed(table: pd.DataFrame) -> pd.Series:
+    """Marks a batch's rows for the files that it could not measure: they have an `error` and no `quality`."""
+    if "quality" not in table or "error" not in table:
+        return pd.Series(False, table.index)
+    return is_blank(table["quality"]) & ~is_blank(table["error"])
 
 
 def cautions(table: pd.DataFrame) -> list[Notice]:
@@ -150,9 +161,10 @@ def cautions(table: pd.DataFrame) -> list[Notice]:
 
 
 def unusable_cautions(table: pd.DataFrame) -> list[Notice]:
-    """A notice of how many rows are unusable, if any are."""
-    count = (~is_usable(table)).sum()
-    return [_UNUSABLE(count=count, total=len(table))] if count else []
+    """Notices of how many rows are unusable, and how many were not measured, if any."""
+    failed = _has_failed(table).sum()
+    counts = {_UNUSABLE: (~is_usable(table)).sum() - failed, _FAILED: failed}
+    return [kind(count=count, total=len(table)) for kind, count in counts.items() if count]
 
 
 def version_cautions(table: pd.DataFrame) -> list[Notice]:

@@ -35,7 +35,7 @@ _OVER_TIME = NoticeKind(
     "first-table-over-time",
     "doubtful",
     "People have rows at several values of {column}, so this table averages over the follow-up.",
-    "For the groups at the baseline, select its rows first.",
+    "For the groups at the baseline, keep only its rows first, by a rule on the visit's name, number or date.",
 )
 _VARIES = NoticeKind(
     "first-table-varies",

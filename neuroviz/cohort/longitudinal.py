@@ -190,9 +190,11 @@ def group_by_time(
                     row |= {"change": own.mean(), "change_reference": base.mean()}
                     row |= effect_columns(found, hedges_unit(own, base), len(own) + len(base))
                 rows.append(row)
+    tested = len(set(study.people[firsts][followed]))
     method = (
-        f"For each feature of {study.size}, each person's {what} was compared between each group ({group}) and "
-        f"the group {reference} by linear regression{study.adjustment}; nothing was imputed. Tests used {ROBUST}."
+        f"Of {study.size}, {tested} had a baseline and a follow-up. For each feature, each one's {what} was compared "
+        f"between each group ({group}) and the group {reference} by linear regression{study.adjustment}; nothing was "
+        f"imputed. Tests used {ROBUST}."
     )
     effect = f"Hedges' g of the change, against {reference}"
     result = study.finished(rows, effect, "robust t test of group by time", method, [time])

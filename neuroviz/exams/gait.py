@@ -46,6 +46,10 @@ _ONLY_FROM_SIDE = (
 _ONLY_HIPS = "A front or rear view shows how far the hips travel, but not where each foot lands; film from the side."
 _ONLY_FROM_FRONT = "A side view does not show movement sideways; film from the front or the back."
 _ARM_HIDDEN = "The body hides this arm for part of its swing; film a walk there and back."
+_NOT_STRAIGHT = (
+    "Where the rhythm breaks, a front or rear view cannot tell steps from turning, which would pass for a wide base "
+    "and sway; correct the heel strikes, or use the exam Ataxic gait, which needs none."
+)
 _NOT_COUNTABLE = (
     "Where the rhythm breaks, a front or rear view cannot tell a step from a lifted heel; film from the side, or "
     "correct the heel strikes."
@@ -212,7 +216,7 @@ def _unseen(view: str, is_broken: bool) -> dict[str, str]:
     if view == "front":
         reasons = dict.fromkeys(_IN_SIDE_VIEW, _ONLY_FROM_SIDE) | dict.fromkeys(LEFT_AGAINST_RIGHT, _ONLY_HIPS)
     if view == "front" and is_broken:
-        reasons |= dict.fromkeys(_FROM_COUNTED_STEPS, _NOT_COUNTABLE)
+        reasons |= dict.fromkeys(_FROM_COUNTED_STEPS, _NOT_COUNTABLE) | dict.fromkeys(_IN_FRONT_VIEW, _NOT_STRAIGHT)
     return {column: reason for part, reason in reasons.items() for column in EXAM.columns if part in column}
 
 

@@ -43,6 +43,7 @@ STRIKE_REACH = 0.35  # steps on each side of the feet's widest, in which the hee
 TOE_OFF_REACH = 0.55  # steps after the other foot's strike, by which double support is over
 PEAK_CAP = 0.15  # of the range; the centre of this cap is steadier than the highest sample
 MOST_OVERSTRETCH = 25  # degrees past straight; a knee beyond that is the tracker's error
+MOST_ANKLE_ANGLE = 70  # degrees from square; an ankle bends by 50 at most, so the tracker has turned the foot round
 
 FOOT_FLAT = (0.25, 0.7)  # of a step; between these the foot that landed stands still on the floor
 LEAST_SLIDE = 0.1  # of the speed at which the hips pass that foot; a slower floor is noise
@@ -230,7 +231,8 @@ def joint_angles(walker: Walker) -> dict[str, np.ndarray]:
         flexion = forward_of_down(knee - hip) - forward_of_down(ankle - knee)
         angles[f"knee_angle_{side}"] = np.where(flexion > -MOST_OVERSTRETCH, flexion, np.nan)
         sole = joints[f"{side}_foot_index"] - joints[f"{side}_heel"]
-        angles[f"ankle_angle_{side}"] = forward_of_down(sole) - forward_of_down(ankle - knee) - 90
+        lift = forward_of_down(sole) - forward_of_down(ankle - knee) - 90
+        angles[f"ankle_angle_{side}"] = np.where(np.abs(lift) < MOST_ANKLE_ANGLE, lift, np.nan)
         angles[f"arm_angle_{side}"] = forward_of_down(wrist - shoulder)
     angles["trunk_sway"] = 90 - angle_between(walker.trunk[:, [LEFT, UP]], np.array([1.0, 0]))
     return angles
@@ -316,14 +318,16 @@ def _step_geometry(walker: Walker, side: str, start: float, end: float, floor_sp
     lead = walker.at(end, own[:, FORWARD]) - walker.at(start, other[:, FORWARD])
     lead = 0.0 if walker.view == "front" else lead
     middle = (start + end) / 2
-    both_down = end + DOUBLE_SUPPORT * (end - start)
+    # Off the camera's line, a step's length adds to its width in the picture, and takes as much from the one before.
+    landings = np.array([start, end] if walker.view == "front" else [end])
+    both_down = landings + DOUBLE_SUPPORT * (end - start)
 
     def between(span: slice) -> np.ndarray:
         return length_in_view(own[span] - other[span], FORWARD)
 
     return {
         "step_length": float(_travel(walker, start, end) + lead + floor_speed * (end - start)),
-        "step_width": float(abs(walker.at(both_down, own[:, LEFT]) - walker.at(both_down, other[:, LEFT]))),
+        "step_width": float(abs(walker.at(both_down, own[:, LEFT] - other[:, LEFT]).mean())),
         "feet_farthest": summarise(between(walker.span(middle, end + (end - middle) / 2)), "max"),
         "feet_nearest": summarise(between(walker.span(start, end)), "min"),
     }

@@ -85,6 +85,10 @@ def explain(model: Model, data: pd.DataFrame | Result, *, label: Any = None, mos
         }
     )
     result.attrs["quantity"] = quantity
+    result.attrs["method"] = (
+        f"The {quantity} of the model, trained on all rows, was explained for {len(rows)} rows by permutation SHAP "
+        f"values against a background of {BACKGROUND_ROWS} rows."
+    )
     return result
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from neuroviz.cohort.columns import is_simulated
+from neuroviz.cohort.comparable import is_usable, unusable_cautions
 from neuroviz.errors import InputError
 from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.version import __version__
@@ -58,10 +59,12 @@ def method_of(result: Any) -> str:
 
 def _measuring(table: pd.DataFrame) -> list[str]:
     sentences = ["The data were simulated."] if is_simulated(table) else []
+    losses = unusable_cautions(table)  # which each test leaves out by itself
+    table = table[is_usable(table)]
     exams = [get_exam(name).title.lower() for name in table.get("exam", pd.Series()).unique() if name in REGISTRY]
     if exams and "version" in table:
         versions = " and ".join(sorted(map(str, table["version"].dropna().unique())))
         sentences.append(f"The recordings ({', '.join(exams)}) were measured with neuroviz {versions}.")
     if exams and "quality" in table and (doubtful := int(table["quality"].eq("doubtful").sum())):
         sentences.append(f"Of the {len(table)} rows analysed, {doubtful} were of doubtful quality.")
-    return sentences
+    return [*sentences, *losses]

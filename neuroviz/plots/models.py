@@ -12,7 +12,7 @@ from neuroviz.cohort.columns import is_simulated, label_of
 from neuroviz.models import Evaluation, importance
 from neuroviz.models.calibrating import calibration_curve
 from neuroviz.plots.cohort import rows_figure, safe_labels
-from neuroviz.plots.style import AMBER, GREEN, GREY, SKY, faded, finished, group_colours, named, number
+from neuroviz.plots.style import AMBER, GREEN, GREY, SKY, faded, finished, group_colours, named, number, sentence
 
 MOST_FEATURES = 15
 MOST_STEPS = 9  # of a waterfall; the other features share one more
@@ -157,7 +157,7 @@ def calibration_figure(evaluation: Evaluation, table: pd.DataFrame | None = None
 
 
 def _effect(explanation: pd.DataFrame) -> str:
-    return f"effect on the {explanation.attrs.get('quantity', 'prediction')}"
+    return f"effect on\nthe {explanation.attrs.get('quantity', 'prediction')}"
 
 
 def importance_figure(explanation: pd.DataFrame, table: pd.DataFrame | None = None) -> go.Figure:
@@ -324,9 +324,9 @@ def waterfall_figure(explanation: pd.DataFrame, row: Any = None, table: pd.DataF
     )
     figure.add_vline(base, line={"color": GREY, "dash": "dot"})
     ends = base + np.cumsum([0, *steps])
-    room = 0.15 * np.ptp(ends) or 1  # for the numbers beside the outermost steps
+    room = 0.3 * np.ptp(ends) or 1  # for the numbers beside the outermost steps
     figure.update_xaxes(range=(ends.min() - room, ends.max() + room))
-    quantity = explanation.attrs.get("quantity", "prediction").capitalize()
+    quantity = sentence(explanation.attrs.get("quantity", "prediction"))
     return rows_figure(figure, labels, table, f"{quantity}\naverage {base:.2f}, this recording {base + sum(steps):.2f}")
 
 

@@ -189,3 +189,4 @@ def test_the_batch_page_and_the_suggested_exam(page, study):
     assert pd.read_csv(download(page, "Download the table"))["tap_count_left"][:2].tolist() == [5, 6]
     page.get_by_role("button", name="Explore this table").click()
     expect(page.get_by_text("The batch: 2 rows")).to_contain_text("simulated")
+    expect(page.get_by_text("1 of 3 files could not be measured")).to_be_visible()

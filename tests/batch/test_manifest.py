@@ -11,6 +11,7 @@ import pytest
 
 import neuroviz as nv
 from neuroviz.batch import workers
+from neuroviz.batch.manifest import sort_into_folders
 from neuroviz.simulate import Rhythm, tapping
 
 E = "finger-tapping"
@@ -199,3 +200,16 @@ def test_a_second_row_or_run_replaces_and_brings_back_nothing_in_silence(manifes
     assert "An earlier row" in run(source, workspace=workspace)["error"][1]
     workspace.delete(1, to_bin=True)
     assert "in the bin" in run(source, workspace=workspace)["error"][0]
+
+
+def test_files_that_lost_their_folders_are_put_back_unless_their_names_repeat(tmp_path):
+    (folder := tmp_path / "sent").mkdir()
+    for name in ("a.csv", "b.csv", "c.csv"):
+        (folder / name).write_text(name)
+    (manifest := folder / "manifest.csv").write_text("file\nP1/off/a.csv\nP2\\b.csv\n../c.csv\n")
+    sort_into_folders(manifest)
+    found = {path.relative_to(folder).as_posix() for path in tmp_path.rglob("?.csv")}
+    assert found == {"P1/off/a.csv", "P2/b.csv", "c.csv"}
+    manifest.write_text("file\nP1/c.csv\nP2/c.csv\n")
+    with pytest.raises(nv.InputError, match="lose their folders"):
+        sort_into_folders(manifest)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import neuroviz as nv
-from neuroviz import cohort, models, plots
+from neuroviz import cohort, models, paper, plots
 
 ANALYSES = {
     "summary": lambda table, **how: cohort.summary(table, "condition", **how),
@@ -97,3 +97,25 @@ def test_condition_distances_are_the_means_over_all_listed_pairs():
     across = np.outer(normal, abnormal) & (devices[:, None] != devices)
     means = [np.nanmean(gaps[pairs]) for pairs in (np.outer(normal, normal), np.outer(abnormal, abnormal), across)]
     assert cohort.condition_distances(table)["distance"].tolist() == pytest.approx(means / means[-1])
+
+
+def test_files_that_were_not_measured_are_no_participants_and_the_methods_count_them():
+    table = visits(error=None)
+    failed = table["patient"] == "H"
+    table.loc[failed, ["quality", "amplitude_mean_left", "interval_mean_left"]] = np.nan
+    table.loc[failed, "error"] = "It is not a video."
+    table.loc[0, "quality"] = "unusable"
+    evaluation = nv.evaluate(table, "score", "patient", model="logistic", folds=2)
+    assert "H" not in set(evaluation.predictions["person"])
+    assert "7 people" in cohort.trends(table, "score", person="patient").attrs["method"]
+    for each in (table, cohort.usable(table)):
+        text = paper.methods(each)
+        assert "4 of 32 files could not be measured" in text and "1 of 32 recordings are unusable" in text
+    assert len(cohort.usable(visits(error="of a rater's own table"))) == 32
+
+
+def test_the_methods_of_a_trial_count_those_who_were_followed_up():
+    table = visits().assign(week=[0, 0, 12, 12] * 8, arm=np.repeat(["placebo", "drug"], 16))
+    table = table[(table["week"] == 0) | ~table["patient"].isin(["A", "H"])]
+    found = cohort.group_by_time(table, "arm", "week", "patient", features=["amplitude_mean_left"])
+    assert "Of 8 people (28 rows), 6 had a baseline and a follow-up" in found.attrs["method"]

@@ -11,6 +11,7 @@ from neuroviz.notices import from_stored
 from neuroviz.simulate import Gait, Simulation, up_and_go, walking
 from neuroviz.simulate.demos import ATAXIC, with_bystander
 from neuroviz.simulate.motion import turned
+from neuroviz.simulate.stops import halted
 from neuroviz.skeleton import opposite, side_of
 
 
@@ -201,3 +202,26 @@ def test_the_walker_is_chosen_and_a_helper_is_noticed():
 def test_3d_keypoints_without_a_unit_are_pointed_out():
     unitless = replace(walking().recording(metric=True), units="px")
     assert "If they are 3D, set units" in " ".join(nv.analyze(unitless, "gait").warnings)
+
+
+def test_a_foot_that_the_tracker_turns_round_adds_no_excursion():
+    clean = walking(Gait(), seconds=6).recording()
+    points = clean.points.copy()
+    heel, toe = (clean.names.index(f"right_{part}") for part in ("heel", "foot_index"))
+    points[80:90, [heel, toe]] = points[80:90, [toe, heel]]
+    found, true = (nv.analyze(each, "gait").features for each in (replace(clean, points=points), clean))
+    assert found["ankle_excursion_mean_right"] == pytest.approx(true["ankle_excursion_mean_right"], rel=0.1)
+
+
+@pytest.mark.parametrize(("degrees", "width"), [(10, 0.12), (20, 0.12), (20, 0.3)])
+def test_a_walk_off_the_cameras_line_keeps_its_width(degrees, width):
+    walk = walking(Gait(step_width=width), "toward")
+    pose = {name: turned(path, "y", degrees) for name, path in walk.people[0].items()}
+    found = nv.analyze(replace(walk, people=[pose]).recording(), "gait", height=1.75).features
+    assert found["step_width_mean"] == pytest.approx(width, abs=0.03)
+
+
+def test_a_broken_walk_from_the_front_gives_no_base_and_no_sway():
+    stopped, _ = halted(walking(Gait(), "toward"), 2.5, 2)
+    result = nv.analyze(stopped.recording(), "gait")
+    assert "Ataxic gait" in result.missing["relative_step_width_mean"] and "trunk_sway_std" in result.missing

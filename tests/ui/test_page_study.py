@@ -28,7 +28,7 @@ def write_study(folder):
     random = np.random.default_rng(0)
     manifest, sheet = (
         ["file,person,date"],
-        ["Tapping study, export of March", "", "Patient ID;Visit date;Diagnosis;Age"],
+        ["Tapping study, export of March", "", "Patient ID;Visit date;Diagnosis;Age;Dose"],
     )
     for number in range(PEOPLE):
         is_patient = number % 2
@@ -39,9 +39,11 @@ def write_study(folder):
         manifest.append(f"{number}.csv,P{number:02},2025-03-20")
         day = "20.06.2025" if number == 3 else "18.03.2025"
         diagnosis = "Parkinson" if is_patient else "Healthy control"
-        sheet.append(f"{'pP'[number % 3 > 0]}{number:02} ;{day};{diagnosis};{-99 if number == 4 else age}")
+        sheet.append(
+            f"{'pP'[number % 3 > 0]}{number:02} ;{day};{diagnosis};{-99 if number == 4 else age};{100 * number if is_patient else ''}"
+        )
     (folder / "manifest.csv").write_text("\n".join(manifest))
-    (folder / "sheet.txt").write_text("\n".join([*sheet, "Mean;;;63,5"]), "utf-16")
+    (folder / "sheet.txt").write_text("\n".join([*sheet, "Mean;;;63,5;"]), "utf-16")
 
 
 def test_from_a_batch_and_a_sheet_to_the_notebook(page, tmp_path):
@@ -61,6 +63,7 @@ def test_from_a_batch_and_a_sheet_to_the_notebook(page, tmp_path):
     click(page, "Add the rule")
     expect(page.get_by_text(f"The batch: {PEOPLE - 2} rows")).to_be_visible()
     click(page, "The groups")
+    expect(page.get_by_test_id("stDataFrame").last).to_contain_text("Dose")  # which the controls lack
     assert pd.read_csv(download(page, "Download groups")).iloc[0].tolist()[1:3] == ["7", "7"]
 
     click(page, "Comparisons")

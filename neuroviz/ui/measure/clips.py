@@ -12,6 +12,7 @@ import numpy as np
 import streamlit as st
 
 from neuroviz.analysis import load, options_of, tracking_key
+from neuroviz.batch.manifest import sort_into_folders
 from neuroviz.errors import InputError
 from neuroviz.exams.options import Options
 from neuroviz.io.files import is_clutter, safe_name
@@ -149,7 +150,11 @@ def stage_files(uploads: list[Any]) -> Path:
             continue
         path = folder / safe_name(upload.name)
         (path.with_stem(f"{path.stem} ({place})") if path.exists() else path).write_bytes(upload.getbuffer())
-    return next(folder.glob("[Mm]anifest*"), folder)
+    manifest = next(folder.glob("[Mm]anifest*"), None)
+    if manifest is None:
+        return folder
+    sort_into_folders(manifest)
+    return manifest
 
 
 def _tracker() -> ThreadPoolExecutor:

@@ -24,6 +24,7 @@ class Preparation:
     sheet: tuple[Source, pd.DataFrame] | None = None
     keys: dict[str, list[Any]] = field(default_factory=dict)  # for the person, the date and one more: both columns
     within_days: int = 7
+    ignore_zeros: bool = False
     rules: list[tuple[Any, ...]] = field(default_factory=list)
     uploads: int = 0  # how many sheets were dropped; each gets a new, empty uploader
 
@@ -39,9 +40,12 @@ def with_sheet(source: Source, table: pd.DataFrame, chosen: Preparation) -> tupl
         if not on:
             st.info("Choose the column of people in both tables.")
             return source, table
-        call = f"cohort.join(table, clinical, on={on!r}, within_days={chosen.within_days})"
+        how: dict[str, Any] = {"on": on, "within_days": chosen.within_days}
+        if chosen.ignore_zeros:
+            how["ignore_zeros"] = True
+        call = f"cohort.join(table, clinical, {', '.join(f'{name}={value!r}' for name, value in how.items())})"
         source = source.then(f"clinical = {sheet.code}", f"table = {call}", files=sheet.files, version=sheet.version)
-        joined = source.made(lambda: cohort.join(table, clinical, on=on, within_days=chosen.within_days))
+        joined = source.made(lambda: cohort.join(table, clinical, **how))
         notices = joined.attrs["notes"][len(table.attrs.get("notes", ())) :]
         st.caption(plain(" ".join(each for each in notices if each.level == "note")))
         if len(unmatched := cohort.unmatched(joined)):
@@ -93,6 +97,9 @@ def _keys(table: pd.DataFrame, clinical: pd.DataFrame, chosen: Preparation) -> l
             box(role, 1, f"{role} in the sheet", clinical.columns)
     if None not in chosen.keys["Date"]:
         chosen.within_days = last.number_input("Days apart, at most", 0, 3650, chosen.within_days, key="join-days")
+    chosen.ignore_zeros = last.checkbox(
+        "Ignore zeros", chosen.ignore_zeros, "join-zeros", "S007 and S7 are one person."
+    )
     if None in chosen.keys["Person"]:
         return []
     return [(one, other) for one, other in chosen.keys.values() if None not in (one, other)]

@@ -113,6 +113,7 @@ class Script:
         }
         first = [column for column in _FIRST if column in shown] if "q" in shown else []
         order = list(map(str, [*first, *shown.columns.drop(first)]))
+        shown = pd.DataFrame(shown)  # without its attrs, which would travel as JSON, and may hold a NaN
         st.dataframe(shown, hide_index=True, column_order=order, column_config=config, placeholder="–")
         self._tables[name] = result
         with st.container(horizontal=True):
