@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 from neuroviz.exams.findings.judging import Sign, Verdict, judged, sentence
 from neuroviz.exams.findings.references import is_usable
 from neuroviz.exams.findings.rule import Context, has, value_of
-from neuroviz.notices import SIMULATED, Notice
+from neuroviz.notices import SIMULATED, Notice, as_notice
 from neuroviz.skeleton import SIDES
 
 if TYPE_CHECKING:
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 
 MOST_CAUSES = 2  # notices that a summary quotes for one side; the result lists them all
 MOST_NUMBERS = 3  # features that lead the summary of an exam without a headline
+# Doubts on whether this is the exam and the patient at all, or on all of its numbers; the gravest first.
+GRAVEST = ("other-exam", "patient-unsure", "assisted-walk", "test-incomplete", "too-few-stands", "front-view")
 STILL = "did not move (not tested, or could not)"
 
 
@@ -134,7 +137,7 @@ def _doubts(result: Result) -> list[str]:
     """Why a side is unusable, with the fix; or else why it is doubtful."""
     sentences = []
     for side in ("", *SIDES):
-        own = [notice for notice in result.warnings if notice.side == side]
+        own = [notice for notice in _gravest_first(result) if notice.side == side]
         where = f" for the {_subject(result, side)}" if side else ""
         unusable = [str(notice) for notice in own if notice.level == "unusable"]
         doubtful = [_cause(notice) for notice in own if notice.level == "doubtful"]
@@ -143,6 +146,35 @@ def _doubts(result: Result) -> list[str]:
         elif doubtful and any(is_usable(result, each) for each in ([side] if side else SIDES)):
             sentences.append(f"Doubtful{where}: {_in_lower_case(_some(doubtful))}")
     return sentences
+
+
+def doubts_in_words(result: Result, side: str) -> str:
+    """Why a side is doubtful, or with "" the recording; to follow a colon. It is "" where there is no doubt."""
+    own = [notice for notice in _gravest_first(result) if not side or notice.side in (side, "")]
+    return _in_lower_case(_some([_cause(notice) for notice in own if notice.level == "doubtful"]))
+
+
+def _gravest_first(result: Result) -> list[Notice]:
+    """Only a few are quoted: those about the whole recording, and then the longest."""
+
+    def rank(notice: Notice) -> tuple[int, float]:
+        place = GRAVEST.index(notice.code) if notice.code in GRAVEST else len(GRAVEST)
+        return place, -_seconds(result, notice)
+
+    return sorted(result.warnings, key=rank)
+
+
+def _seconds(result: Result, notice: Notice) -> float:
+    """How long a notice holds. One that joins several, as for frozen pictures, does not hold between them."""
+    if notice.start is None or notice.end is None:
+        return math.inf
+    parts = [
+        (part.start, part.end)
+        for part in map(as_notice, result.recording.warnings)
+        if part.code == notice.code and part.start is not None and part.end is not None
+        if notice.start <= part.start and part.end <= notice.end
+    ]
+    return sum(end - start for start, end in parts) or notice.end - notice.start
 
 
 def _cause(notice: Notice) -> str:
