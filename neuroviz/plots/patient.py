@@ -1,5 +1,6 @@
 """One patient's recordings against each other."""
 
+from collections.abc import Iterable
 from html import escape
 from itertools import cycle
 
@@ -30,7 +31,9 @@ from neuroviz.plots.style import (
 )
 
 _SIDE_SHAPES = {"left": "square", "right": "circle", "": "diamond"}
-_CONDITION_LOOKS = (("", "solid"), ("-open", "dash"), ("-open-dot", "dot"), ("-x-open", "dashdot"))
+_STATE_LOOKS = {"off": ("", "solid"), "on": ("-open", "dash")}  # a marker's fill, and a line's dashes
+_OTHER_LOOKS = (("-open-dot", "dot"), ("-x-open", "dashdot"), ("-cross-open", "longdash"))
+_VARIANT_SIZES = (8, 12, 5, 15)  # pixels
 
 
 def timeline_figure(
@@ -86,17 +89,24 @@ def timeline_figure(
     return figure.update_annotations(yanchor="top", selector={"text": "simulated"})  # the legend needs the row above
 
 
-def overview_figure(table: pd.DataFrame, feature: Feature) -> go.Figure:
-    """A small chart of one measure by date. Shape tells the sides apart, fill and dashes the conditions."""
+def overview_figure(table: pd.DataFrame, feature: Feature, conditions: Iterable[str] = ()) -> go.Figure:
+    """A small chart of one measure by date. Shape tells the sides apart, fill and dashes the conditions.
+
+    Size tells views and kinds apart. `conditions` are all of the patient's, so that each has one look in all charts.
+    """
     figure = go.Figure()
-    kinds = kinds_of(table)[["condition", "view", "tremor_kind"]]
-    telling = [name for name in kinds if name == "condition" or kinds[name].nunique() > 1]
-    groups = kinds[telling].agg(" ".join, axis=1).str.strip()
+    kinds = kinds_of(table)
+    looks = _condition_looks({*conditions, *kinds["condition"]})
+    telling = [name for name in ("view", "tremor_kind") if kinds[name].nunique() > 1]
+    variants = pd.Series([" ".join(words) for words in kinds[telling].to_numpy()], table.index)
+    sizes = dict(zip(sorted(variants.unique()), cycle(_VARIANT_SIZES)))
     for side, column in feature.columns.items():
-        for group, (fill, dash) in zip(sorted(groups.unique()), cycle(_CONDITION_LOOKS)):
-            own = table[groups == group].dropna(subset=column)
+        for (condition, variant), alike in table.groupby([kinds["condition"], variants]):
+            own = alike.dropna(subset=column)
             if own.empty:
                 continue
+            fill, dash = looks[str(condition)]
+            group = f"{condition} {variant}".strip()
             figure.add_scatter(
                 x=own["date"],
                 y=own[column],
@@ -104,7 +114,7 @@ def overview_figure(table: pd.DataFrame, feature: Feature) -> go.Figure:
                 text=np.where(own["quality"] == "doubtful", "?", ""),
                 textposition="top right",
                 cliponaxis=False,
-                marker={"symbol": _SIDE_SHAPES[side] + fill, "size": 8},
+                marker={"symbol": _SIDE_SHAPES[side] + fill, "size": sizes[variant]},
                 line={"color": SIDE_COLOURS[side], "dash": dash, "width": 1.2},
                 name=escape(f"{side[:1].upper()} {group}".strip()),
                 showlegend=bool(side or group),
@@ -116,6 +126,13 @@ def overview_figure(table: pd.DataFrame, feature: Feature) -> go.Figure:
     figure.update_annotations(y=0, selector={"text": "simulated"})
     legend = {"orientation": "v", "x": 1.02, "y": 1, "yanchor": "top", "font_size": 10}
     return figure.update_layout(margin={"l": 30, "r": 0, "b": 20, "t": 8}, legend=legend)
+
+
+def _condition_looks(conditions: set[str]) -> dict[str, tuple[str, str]]:
+    """Off and on always have their own. Other conditions borrow those only where neither occurs."""
+    others = sorted(conditions - _STATE_LOOKS.keys())
+    free = _OTHER_LOOKS if conditions & _STATE_LOOKS.keys() else (*_STATE_LOOKS.values(), *_OTHER_LOOKS)
+    return _STATE_LOOKS | dict(zip(others, cycle(free)))
 
 
 def _span_dates(figure: go.Figure, table: pd.DataFrame, ticks: int) -> None:

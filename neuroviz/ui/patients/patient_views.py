@@ -76,7 +76,8 @@ def overview_view(saved: Workspace, patient: str) -> None:
                 with st.container(width=_SMALL_CHART, gap=None):
                     label = with_unit(feature.label.removesuffix(" (mean)"), feature.unit)
                     st.markdown(f":small[**{plain(exam.title)}**]  \n:small[{plain(label)}]")
-                    chart(overview_figure(table, feature), key=f"overview {exam.name} {feature.name}")
+                    figure = overview_figure(table, feature, everything["condition"])
+                    chart(figure, key=f"overview {exam.name} {feature.name}")
     st.caption("L and R are the patient's sides, and ? marks a doubtful recording.")
     versions = dict.fromkeys(notice for _, table in exams for notice in version_cautions(table))
     show_notices([*unusable_cautions(everything), *versions])
