@@ -1,6 +1,7 @@
 """How a patient has changed: against their earlier recordings, and between two conditions."""
 
 import datetime
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -15,11 +16,12 @@ from neuroviz.cohort.comparable import is_usable
 from neuroviz.cohort.follow_up import SIGNS, judge
 from neuroviz.errors import InputError
 from neuroviz.exams.definition import Exam
-from neuroviz.exams.result import exam_or_stand_in
+from neuroviz.exams.result import Result, exam_or_stand_in
 from neuroviz.skeleton import SIDES
 from neuroviz.workspace import Workspace
 
 _ABOUT_TRACKING = ("largest_missed", "largest_missed_size", "noise_amplitude")  # these say nothing of the patient
+_OF_THE_FILMING = "step_count"  # it tells how much of a walk was filmed
 _CONDITIONS_COLUMNS = ("exam", "measure", "side", "unit", "first", "second", "percent", "doubtful", "note", "feature")
 
 
@@ -153,7 +155,7 @@ def headline_columns(exam: Exam, table: pd.DataFrame) -> list[str]:
     measured = {name: plain for name, plain in measured.items() if table[name].notna().any()}
     # Without the patient's height there are no metres, and leg lengths stand in.
     wanted = [name if name in measured.values() else f"relative_{name}" for name in exam.headline]
-    wanted = [name for name in wanted if name != "step_count"] + list(SIGNS)
+    wanted = [name for name in wanted if name != _OF_THE_FILMING] + list(SIGNS)
     found = []
     for each in wanted:
         of_sides = [name for name, plain in measured.items() if plain == each]
@@ -161,12 +163,45 @@ def headline_columns(exam: Exam, table: pd.DataFrame) -> list[str]:
     return found
 
 
+def variants_of(table: pd.DataFrame) -> pd.Series:
+    """What must be equal for two rows of one exam to be compared, such as "front view, repeated stands"; or ""."""
+    kinds = likeness.kinds_of(table)
+    chair = table.reindex(columns=["stand_count", "total_time", "five_stands_time"]).astype(float)
+    variants = []
+    for view, tremor_kind, row in zip(kinds["view"], kinds["tremor_kind"], chair.to_numpy(), strict=True):
+        words = [f"{view} view" if view else "", "" if tremor_kind == "any" else tremor_kind, _chair_test(*row)]
+        variants.append(", ".join(filter(None, words)))
+    return pd.Series(variants, table.index, dtype=str)
+
+
+def variant_of(result: Result) -> str:
+    """As `variants_of`, for one result."""
+    return variants_of(pd.DataFrame([{**result.settings, **result.features}])).iloc[0]
+
+
+def _chair_test(stands: float, total_time: float, five_stands_time: float) -> str:
+    """One exam serves several tests, whose totals have nothing in common. An up-and-go needs no name."""
+    if not stands > 1:
+        return ""
+    if math.isfinite(total_time) and math.isnan(five_stands_time):
+        return "several stands and a walk"
+    return "repeated stands"
+
+
+def percent_change(name: str, before: float, after: float) -> float:
+    """Of a column, from one condition to another. NaN where a percentage would mislead."""
+    if name.startswith((*SIGNS, _OF_THE_FILMING)) or not before > 0:
+        return math.nan
+    return 100 * (after - before) / before
+
+
 def conditions_table(
     workspace: Workspace, patient: str, first: str, second: str, date: str | datetime.date | None = None
 ) -> pd.DataFrame:
     """Sets a patient's headline measures in two conditions side by side, such as off and on medication.
 
-    Only recordings of one view and kind of tremor are paired. Repeats are averaged, and unusable ones left out.
+    Only recordings of one view, kind of tremor and test are paired: an up-and-go is not set against five stands.
+    Repeats are averaged, and unusable ones left out.
 
     Parameters
     ----------
@@ -203,13 +238,8 @@ def conditions_table(
         table = table[table["condition"].isin(conditions)]
         if date is not None:
             table = table[table["date"] == pd.Timestamp(date)]
-        kinds = likeness.kinds_of(table)
-        for (view, tremor_kind), own in table.groupby([kinds["view"], kinds["tremor_kind"]]):
-            title = exam.title
-            if view:
-                title += f", {view} view"
-            if tremor_kind not in ("", "any"):
-                title += f", {tremor_kind}"
+        for variant, own in table.groupby(variants_of(table)):
+            title = f"{exam.title}, {variant}" if variant else exam.title
             for name in headline_columns(exam, own):
                 feature, side = exam.columns[name]
                 labels = {"exam": title, "measure": feature.label, "side": side, "unit": feature.unit, "feature": name}
@@ -242,11 +272,10 @@ def _pair(table: pd.DataFrame, name: str, side: str, conditions: list[str]) -> d
         if len(set(both[column].dropna()) - {""}) > 1:
             notes.append(f"different {label}")
     before, after = first[name].mean(), second[name].mean()
-    is_sign = name.startswith(SIGNS)
     return {
         "first": before,
         "second": after,
-        "percent": 100 * (after - before) / before if before > 0 and not is_sign else float("nan"),
+        "percent": percent_change(name, before, after),
         "doubtful": bool((both["quality"] == "doubtful").any()),
         "note": "; ".join(notes),
         "first_date": first["date"].max(),

@@ -54,6 +54,8 @@ class Visit:
         A date, or text such as "2025-03-31". By default, today.
     unmeasured
         The names of files that could not be measured, for the summary and the report to mention.
+    unrecognised
+        Those of them that could be read, but whose exam was not recognised. Only there may a small movement be why.
 
     Examples
     --------
@@ -73,12 +75,14 @@ class Visit:
         patient: str,
         date: datetime.date | str | None = None,
         unmeasured: Sequence[str] = (),
+        unrecognised: Sequence[str] = (),
     ) -> None:
         checked = checked_details({"patient": patient, "date": date or datetime.date.today()})
         self.workspace = workspace
         self.patient = workspace.known_code(checked["patient"])
         self.date: str = checked["date"]
         self.unmeasured = list(unmeasured)
+        self.unrecognised = list(unrecognised)
 
     def add(
         self,
@@ -203,7 +207,7 @@ class Visit:
         if rows["simulated"].any():
             lines.append("SIMULATED DATA: what is marked so shows no real person.")
         if self.unmeasured:
-            lines.append(unmeasured_in_words(self.unmeasured))
+            lines.append(unmeasured_in_words(self.unmeasured, self.unrecognised))
         condition = ""
         for exam in sorted(exams, key=lambda exam: (bool(exam.condition), exam.condition != "off", exam.condition)):
             lines.append("")
@@ -242,7 +246,7 @@ class Visit:
         numbers = self.recordings()["recording"].tolist()
         if not numbers:
             raise InputError(f"Patient {self.patient} has no recording on {self.date}; add one, or check the date.")
-        return visit_report(self.workspace, numbers, unmeasured=self.unmeasured)
+        return visit_report(self.workspace, numbers, unmeasured=self.unmeasured, unrecognised=self.unrecognised)
 
     def _saved(self, source: str, exam: str | None, options: dict[str, Any]) -> int | None:
         """This file's recording, unless another exam or another part of it is asked for."""

@@ -7,12 +7,14 @@ from functools import cached_property
 from typing import Any
 
 from neuroviz import assessment
-from neuroviz.change import Change, compare
+from neuroviz.change import Change, compare, variant_of
 from neuroviz.errors import InputError
 from neuroviz.exams import REGISTRY
 from neuroviz.exams.findings import Context, Finding, findings_of, summary_of
+from neuroviz.exams.findings.summary import doubts_in_words
 from neuroviz.exams.pairing import paired
 from neuroviz.exams.result import Result
+from neuroviz.notices import Notice
 from neuroviz.signals.bouts import LEAST_CYCLES
 from neuroviz.skeleton import OTHER_SIDE, SIDES
 from neuroviz.suggest import does_exam, may_be_trying
@@ -20,6 +22,8 @@ from neuroviz.workspace import Workspace
 from neuroviz.workspace.scores import scale_of, side_of
 
 _ANY_KIND = "any"
+_OTHER_EXAM = "other-exam"  # a notice's code, as are the next
+_ABOUT_PEOPLE = ("several-people", "accompanied-walk")
 _IN_NO_CLIP = "in no clip that could be measured"
 # Of a side that no clip measured, from the least telling to the most.
 _STATES = (_NOT_FILMED, _POORLY_SEEN, _STILL, _BARELY_MOVED, _NOT_MEASURED) = (
@@ -148,9 +152,11 @@ class _Clip:
         columns = self.result.definition.columns
         return any(side in ("", own) and name not in self.result.missing for name, (_, own) in columns.items())
 
+    def quality_of(self, side: str) -> str:
+        return self.result.quality_of(side) if side else self.result.quality
+
     def is_usable(self, side: str) -> bool:
-        quality = self.result.quality_of(side) if side else self.result.quality
-        return self.has_values(side) and (quality != "unusable" or self.result.options.force)
+        return self.has_values(side) and (self.quality_of(side) != "unusable" or self.result.options.force)
 
     def is_bystander(self, side: str) -> bool:
         """Whether this side was only in the picture, resting or mirroring, while the other was tested."""
@@ -164,6 +170,8 @@ class _Clip:
 
 def visit_exams(workspace: Workspace, numbers: Iterable[int], is_complete: bool = True) -> list[VisitExam]:
     """Groups recordings into exams. Of several clips of one side, a usable one of that side alone stands for it.
+
+    Among those, a good one goes before a doubtful one, and then the later. The notes name the others.
 
     Parameters
     ----------
@@ -208,10 +216,19 @@ def minutes_since_dose(rows: Iterable[dict[str, Any]]) -> str:
     return f"{' and '.join(f'{each:g}' for each in minutes)} min" if minutes else ""
 
 
-def unmeasured_in_words(files: Iterable[str]) -> str:
-    """Whoever reads a note must see that it is not the whole visit."""
+def unmeasured_in_words(files: Iterable[str], unrecognised: Iterable[str] = ()) -> str:
+    """Whoever reads a note must see that it is not the whole visit. A broken file says nothing of the patient."""
     names = ", ".join(files)
-    return f"Not measured: {names}. A clip may fail because the movement is very small." if names else ""
+    sentences = [f"Not measured: {names}."] if names else []
+    if unknown := ", ".join(unrecognised):
+        where = "" if unknown == names else f" in {unknown}"
+        sentences.append(f"No exam was recognised{where}, which may be because the movement is very small.")
+    return " ".join(sentences)
+
+
+def about_people(result: Result) -> list[Notice]:
+    """The notes on who was measured. They leave the quality good, but only the reader can tell if it is the patient."""
+    return [notice for notice in result.warnings if notice.code in _ABOUT_PEOPLE]
 
 
 def changes_of(
@@ -247,13 +264,13 @@ def _exams(workspace: Workspace, clips: list[_Clip]) -> list[VisitExam]:
     title = first.result.definition.title
     if first.result.definition.in_items:
         return [_assessment(workspace, clips)]
-    views = {clip.number: clip.result.decisions.get("view") for clip in clips if clip.is_usable("")}
-    if len(set(views.values())) > 1:  # each view shows other signs, so neither is a repeat
-        usual = next(iter(views.values()))
-        by_view: dict[object, list[_Clip]] = {}
+    variants = {clip.number: variant_of(clip.result) for clip in clips if clip.is_usable("")}
+    if len(set(variants.values())) > 1:  # each view or test shows other signs, so neither is a repeat
+        usual = next(iter(variants.values()))
+        by_variant: dict[str, list[_Clip]] = {}
         for clip in clips:
-            by_view.setdefault(views.get(clip.number, usual), []).append(clip)
-        return [_exam(workspace, own, f"{title} ({view} view)") for view, own in by_view.items()]
+            by_variant.setdefault(variants.get(clip.number, usual), []).append(clip)
+        return [_exam(workspace, own, f"{title} ({name})" if name else title) for name, own in by_variant.items()]
     if first.kind != _ANY_KIND:
         return [_exam(workspace, clips, f"{title} ({first.kind})" if first.kind else title)]
     # One may be at rest and the next held out, so a later clip without a tremor must not stand for one with it.
@@ -293,9 +310,12 @@ def _best(clips: list[_Clip], side: str) -> _Clip:
     if len(clips) == 1:
         return clips[0]
 
-    def rank(clip: _Clip) -> tuple[bool, bool, bool, int]:
-        # A hand that moves while the other is tested may only mirror it.
-        return clip.is_usable(side), not clip.is_bystander(side), clip.sides == [side], clip.number
+    def rank(clip: _Clip) -> tuple[int, ...]:
+        is_tested = not clip.is_bystander(side)
+        is_this_exam = all(notice.code != _OTHER_EXAM for notice in clip.result.warnings)
+        is_alone = clip.sides == [side]  # a hand that moves while the other is tested may only mirror it
+        is_good = clip.quality_of(side) == "good"
+        return clip.is_usable(side), is_tested, is_this_exam, is_alone, is_good, clip.number
 
     return max(clips, key=rank)
 
@@ -337,7 +357,10 @@ def _passed_over(clip: _Clip, side: str, used: _Clip, context: Context) -> str:
     signs = [each.sign.replace("-", " ") for each in findings_of(result, context) if not side or each.side == side]
     shows = "; ".join(filter(None, (_headline(result, side), ", ".join(dict.fromkeys(signs)))))
     later = "the later " if used.number > clip.number else ""
-    return f"{start}: {shows or 'measured'}. It is a repeat, and {later}recording {used.number} is used."
+    ending = f"It is a repeat, and {later}recording {used.number} is used."
+    if why := doubts_in_words(result, side):  # before its numbers, which may open the note
+        return f"{start}, is doubtful: {why} As measured: {shows or 'no main measure'}. {ending}"
+    return f"{start}: {shows or 'measured'}. {ending}"
 
 
 def _headline(result: Result, side: str) -> str:

@@ -9,10 +9,13 @@ import pytest
 
 import neuroviz as nv
 from neuroviz import simulate
+from neuroviz.change import conditions_table
 from neuroviz.cli import main
-from neuroviz.notices import Notice
+from neuroviz.notices import FROZEN_FRAMES, Notice
+from neuroviz.plots.patient import overview_figure
 from neuroviz.simulate import Rhythm, tapping
 from neuroviz.suggest import NotRecognisedError, measure_recognised, measure_side
+from validation import rising
 
 BRISK, SLOW = Rhythm(rate=3, count=12), Rhythm(rate=1.5, amplitude=0.5, count=10)
 STILL = Rhythm(amplitude=0.001, count=3)
@@ -191,6 +194,7 @@ def test_the_command_goes_on_past_bad_files_and_can_be_run_again(tmp_path, clip,
     assert [each["file"] for each in said["failed"]] == ["broken.mp4", "ON/still.csv"]
     assert "--exam" in printed.err and str(tmp_path / "w") in printed.err
     assert all(each in said["summary"] for each in ("P1", DAY, "OFF", "SIMULATED", "research tool", "broken.mp4"))
+    assert "No exam was recognised in ON/still.csv, which" in said["summary"]
 
     assert main([*command, "--exam", "finger-tapping", "--report", str(folder / "visit.html")]) == 0
     assert nv.Workspace(tmp_path / "w").recordings()["condition"].tolist() == ["off", "off", "on"]
@@ -230,3 +234,99 @@ def test_a_file_that_was_not_measured_is_named_and_no_side_is_called_not_filmed(
     visit.unmeasured = ["tiny <b>.mp4"]
     assert "Not measured: tiny <b>.mp4" in visit.summary() and "not filmed" not in visit.summary()
     assert "Not measured: tiny &lt;b&gt;.mp4" in visit.report()
+
+
+def first_page(visit):
+    return visit.report().split('<div class="first">')[1].split('class="details"')[0]
+
+
+@cache
+def walk(view="side", **gait):
+    return nv.analyze(simulate.walking(simulate.Gait(**gait), view).recording(), "gait")
+
+
+def doubted(result, *notices):
+    return replace(result, warnings=[*result.warnings, *notices])
+
+
+def test_only_a_clip_that_was_not_recognised_hints_at_a_small_movement(visit):
+    saved(visit, taps(BRISK))
+    visit.unmeasured = ["cut.mp4", "tiny.mp4"]
+    assert "very small" not in visit.summary() + first_page(visit)
+    visit.unrecognised = ["tiny.mp4"]
+    for text in (visit.summary(), first_page(visit)):
+        assert "recognised in tiny.mp4, which may be because the movement is very small" in text
+
+
+@pytest.mark.slow
+def test_an_up_and_go_and_five_stands_are_neither_compared_nor_repeats(visit):
+    up_and_go = nv.analyze(simulate.up_and_go().recording(), "stand-up-and-walk")
+    saved(visit, up_and_go, condition="off")
+    saved(visit, rising.measured(rising.repeated(5)), condition="on")
+    page = first_page(visit)
+    assert "<th>Diff." not in page and "(OFF: side view; ON: side view, repeated stands)" in page
+    assert conditions_table(visit.workspace, "P1", "off", "on")["percent"].isna().all()
+    visit.workspace.edit(2, condition="off")
+    assert [exam.recordings for exam in visit.exams()] == [[1], [2]]
+
+
+@pytest.mark.slow
+def test_the_report_compares_walks_of_one_view_only_and_never_their_steps(visit):
+    saved(visit, walk(cadence=100), condition="off")
+    (front,) = saved(visit, walk("toward"), condition="on")
+    page = first_page(visit)
+    assert "<th>Diff." not in page and "(OFF: side view; ON: front view)" in page
+    visit.workspace.delete(front)
+    saved(visit, walk(cadence=120), condition="on")
+    page = first_page(visit)
+    assert "Not compared" not in page and page.count("%</td>") == 1 and ">+20%</td>" in page
+
+
+@pytest.mark.parametrize("code", ["hand-blurred", "other-exam"])
+def test_a_doubtful_repeat_is_set_aside_and_its_signs_stay_in_sight(visit, code):
+    saved(visit, taps(BRISK), doubted(taps(SLOW), Notice("It is odd. Look.", code, fix="Look.")))
+    (exam,) = visit.exams()
+    assert exam.sides == {"left": 1} and exam.quality == "good"
+    assert "recording 2, is doubtful: it is odd. As measured: taps 10" in exam.summary
+    assert exam.summary.index("slowness") < exam.summary.index("No abnormal sign")
+
+
+@pytest.mark.parametrize(("code", "used"), [("hand-blurred", 2), ("other-exam", 1)])
+def test_a_hands_own_doubtful_clip_yields_to_one_of_both_only_if_it_is_another_exam(visit, code, used):
+    saved(visit, taps(BRISK, BRISK), doubted(taps(SLOW), Notice("It is odd.", code)))
+    assert visit.exams()[0].sides == {"left": used, "right": 1}
+
+
+def test_the_gravest_doubts_lead_and_then_the_longest():
+    blinks = [FROZEN_FRAMES(start=at, end=at + 0.1, at=at, seconds=0.1) for at in (0, 5)]
+    recording = replace(hands(BRISK), warnings=blinks)
+    frozen = nv.analyze(recording, "finger-tapping")
+    frozen = replace(frozen, warnings=[FROZEN_FRAMES(start=0, end=5.1, at=0, seconds=0.2)])
+    stops = doubted(frozen, Notice("Short.", start=1, end=2), Notice("Long.", start=2, end=4))
+    assert "Doubtful: long. Short. (1 more" in stops.summary()
+    whole = doubted(stops, Notice("Throughout."), Notice("Incomplete.", "test-incomplete"))
+    assert "Doubtful: incomplete. Throughout. (3 more" in whole.summary()
+
+
+def test_the_first_page_says_who_was_measured(visit):
+    scene = simulate.walking(seconds=4)
+    bystander = {name: np.broadcast_to(path[0] + (0, 0, -3), path.shape) for name, path in scene.people[0].items()}
+    scene = replace(scene, people=[bystander, scene.people[0]])
+    saved(visit, measure_side([scene.recording(person=number) for number in (0, 1)], "gait"))
+    assert "(No. 1) There are 2 people in the recording. Person 2 was measured" in first_page(visit)
+
+
+def test_a_condition_has_one_look_in_every_chart_of_the_overview(visit):
+    conditions = ["", "dbs", "off", "on"]
+    for count, condition in enumerate(conditions):
+        saved(visit, taps(Rhythm(count=10 + count)), condition=condition)
+    table = visit.workspace.table("finger-tapping")
+    feature, _ = taps(BRISK).definition.columns["tap_rate_left"]
+
+    def looks(rows):
+        return {
+            (each.name, each.marker.symbol, each.line.dash) for each in overview_figure(rows, feature, conditions).data
+        }
+
+    assert len({look[1:] for look in looks(table)}) == len(conditions)
+    assert set().union(*(looks(table[table["condition"] == each]) for each in conditions)) == looks(table)

@@ -19,6 +19,7 @@ _STATES = ("on", "off")  # subfolders that name a condition; any other may be an
 
 
 def visit(parsed: argparse.Namespace) -> None:
+    from neuroviz.suggest import NotRecognisedError
     from neuroviz.workspace.details import checked_details
 
     named = {name: getattr(parsed, name) for name in ("patient", "date", "condition", "minutes_since_dose")}
@@ -37,6 +38,8 @@ def visit(parsed: argparse.Namespace) -> None:
         except Exception as error:  # one file must not end a visit
             failed.append({"file": path.relative_to(folder).as_posix(), "error": _cause(error)})
             _say("{file}: {error}".format(**failed[-1]))
+            if isinstance(error, NotRecognisedError):
+                whole.unrecognised.append(failed[-1]["file"])
     if not numbers:
         raise nv.InputError(f"No file in '{folder}' could be measured, so nothing was saved.")
     if "height" in options:
@@ -94,7 +97,7 @@ def _add(whole: "Visit", path: Path, parsed: argparse.Namespace, given: dict[str
         return whole.add(path, **given)
     except NotRecognisedError as error:
         if not parsed.exam:
-            raise nv.InputError(f"{str(error).removesuffix('.')} with --exam.") from error
+            raise NotRecognisedError(f"{str(error).removesuffix('.')} with --exam.") from error
     return whole.add(path, parsed.exam, **given)
 
 

@@ -45,6 +45,7 @@ def visit_report(
     baseline: Sequence[int] | None = None,
     picture: bool = False,
     unmeasured: Sequence[str] = (),
+    unrecognised: Sequence[str] = (),
 ) -> str:
     """Writes a visit as one HTML file that needs no network: a usual visit's findings print on one page.
 
@@ -60,6 +61,8 @@ def visit_report(
         Whether to show the patient, where the video was kept.
     unmeasured
         The names of the visit's files that could not be measured.
+    unrecognised
+        Those of them that could be read, but whose exam was not recognised.
 
     Returns
     -------
@@ -80,7 +83,7 @@ def visit_report(
         raise InputError("A report is for one patient; give one or more of their recordings.")
     title = escape(f"Patient {details[0]['patient']}, {', '.join(sorted({row['date'] for row in details}))}")
     exams = visit_exams(workspace, numbers, is_complete=not unmeasured)
-    lacking = f"<p><b>{escape(unmeasured_in_words(unmeasured))}</b></p>" if unmeasured else ""
+    lacking = f"<p><b>{escape(unmeasured_in_words(unmeasured, unrecognised))}</b></p>" if unmeasured else ""
     changes = changes_of(workspace, exams, baseline)
     return (
         f"{_HEAD}<title>{title}</title><script>{get_plotlyjs()}</script>"

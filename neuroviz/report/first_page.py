@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from html import escape
 from typing import Any
 
-from neuroviz.change import Change, methods_in_words
+from neuroviz.change import Change, methods_in_words, percent_change, variant_of
 from neuroviz.exams.definition import Feature
 from neuroviz.exams.findings import reference_for
 from neuroviz.exams.result import exam_or_stand_in
 from neuroviz.plots.sparklines import sparklines
 from neuroviz.plots.style import number, sentence, with_unit
 from neuroviz.skeleton import SIDES
-from neuroviz.visit_exams import VisitExam, minutes_since_dose
+from neuroviz.visit_exams import VisitExam, about_people, minutes_since_dose
 from neuroviz.workspace import Workspace
 from neuroviz.workspace.facts import facts_in_words
 
@@ -65,10 +65,35 @@ def _section(
     if measured:
         verdicts = [(exam.condition.upper(), " ".join(exam.change_in_words(changes))) for exam in measured]
         qualities = [(exam.condition.upper(), f"{exam.quality}.") for exam in measured]
-        small = f"Quality: {_by_state(qualities)} {_references(measured)}"
+        small = " ".join([f"Quality: {_by_state(qualities)}", *_people(workspace, measured), _references(measured)])
         words = f'<p>{escape(_by_state(verdicts))}</p><p class="small">{escape(small)}</p>'
+        if unlike := _why_not_compared(measured):
+            words = f"<p>{escape(unlike)}</p>{words}"
         parts.append(f'<div class="beside"><div>{_table(measured)}{words}</div>{_chart(workspace, measured)}</div>')
     return f"<section>{''.join(parts)}</section>"
+
+
+def _why_not_compared(exams: list[VisitExam]) -> str:
+    """By the rule of the app's table of two conditions; "" where they are alike."""
+    variants = [(exam.condition.upper(), variant_of(exam.result)) for exam in exams if _has_values(exam)]
+    if len({variant for _, variant in variants}) < 2:
+        return ""
+    listed = "; ".join(f"{state or 'no state'}: {variant or 'view not known'}" for state, variant in variants)
+    return f"Not compared, since the view or the test differs ({listed})."
+
+
+def _has_values(exam: VisitExam) -> bool:
+    return any(math.isfinite(value) for value in exam.result.features.values())
+
+
+def _people(workspace: Workspace, exams: list[VisitExam]) -> list[str]:
+    """Who was measured, in each clip that shows several people."""
+    return [
+        f"(No. {each}) {notice.removesuffix(notice.fix).strip()}"
+        for exam in exams
+        for each in exam.used
+        for notice in about_people(workspace.result(each))
+    ]
 
 
 def _by_state(texts: list[tuple[str, str]]) -> str:
@@ -107,7 +132,7 @@ def _table(exams: list[VisitExam]) -> str:
         return ""
     sides = SIDES if any(feature.sided for feature in features) else ("",)
     groups = [exam.condition.upper() or "Value" for exam in exams]
-    is_pair = len(exams) == 2
+    is_pair = len(exams) == 2 and not _why_not_compared(exams)
     if is_pair:
         groups.append("Diff.")
     heads = [
@@ -120,7 +145,7 @@ def _table(exams: list[VisitExam]) -> str:
         span = len(sides) // len(feature.columns)
         cells = [_cell(exam, side, name) for exam in exams for side, name in feature.columns.items()]
         if is_pair:
-            cells += [_percent(_value(exams[0], name), _value(exams[1], name)) for name in feature.columns.values()]
+            cells += [_percent(exams, side, name) for side, name in feature.columns.items()]
         label = with_unit(feature.label.removesuffix(" (mean)"), "" if feature.unit == "count" else feature.unit)
         lines.append(f"<tr><td>{escape(label)}</td>{''.join(f'<td colspan={span}>{cell}</td>' for cell in cells)}</tr>")
     return f"<table>{''.join(lines)}</table>"
@@ -128,14 +153,18 @@ def _table(exams: list[VisitExam]) -> str:
 
 def _cell(exam: VisitExam, side: str, column: str) -> str:
     value = _value(exam, column)
-    quality = exam.result.quality_of(side) if side else exam.result.quality
-    return number(value) + (_DOUBTFUL if quality != "good" and math.isfinite(value) else "")
+    return number(value) + (_DOUBTFUL if _quality(exam, side) != "good" and math.isfinite(value) else "")
 
 
-def _percent(before: float, after: float) -> str:
-    if not (before > 0 and math.isfinite(after)):
+def _quality(exam: VisitExam, side: str) -> str:
+    return exam.result.quality_of(side) if side else exam.result.quality
+
+
+def _percent(pair: list[VisitExam], side: str, column: str) -> str:
+    change = percent_change(column, _value(pair[0], column), _value(pair[1], column))
+    if not math.isfinite(change) or any(_quality(exam, side) == "unusable" for exam in pair):
         return number(math.nan)
-    percent = round(100 * (after / before - 1))
+    percent = round(change)
     return f"{percent:+d}%" if percent else "0%"
 
 

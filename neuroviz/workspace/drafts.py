@@ -40,6 +40,7 @@ class DraftClip:
     recording: int | None = None  # its number, once it is saved
     error: str = ""
     is_unknown: bool = False  # whether the error is only that its exam was not recognised
+    is_duplicate: bool = False  # whether the error is only that another visit has this file
     attempts: int = 0  # at tracking that never ended, as when the server was stopped
 
     @property

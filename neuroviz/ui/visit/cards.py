@@ -15,11 +15,12 @@ from neuroviz.ui.measure import clips as measure_clips
 from neuroviz.ui.measure.result_view import quality_badges
 from neuroviz.ui.shared.widgets import exam_title, guarded, plain, show_notices
 from neuroviz.ui.visit import state, work
+from neuroviz.ui.visit.medication import STATES
 from neuroviz.ui.visit.state import OpenVisit
+from neuroviz.visit_exams import about_people
 from neuroviz.workspace.drafts import DraftClip
 from neuroviz.workspace.scores import has_sides, scale_of, side_of
 
-STATES = ("off", "on")
 EXAMS = [name for name in REGISTRY if name != "fugl-meyer"]  # an assessment's items have their own page
 POLL_SECONDS = 0.6
 _ALIKE = (movement.OF_HANDS, movement.OF_LEGS, movement.WALKS, {movement.ROLLING, movement.MEETING})
@@ -56,7 +57,10 @@ def unsaved_card(visit: OpenVisit, clip: DraftClip) -> None:
     assert visit.draft
     with st.container(border=True, key=f"card-{clip.digest[:12]}"):
         st.markdown(f"**{exam_title(clip.exam) if clip.exam else 'Not measured'}** :small[{plain(clip.name)}]")
-        if clip.error:
+        is_refused = bool(clip.error) and clip.is_duplicate  # no other filming, option or exam would help
+        if is_refused:
+            st.error(plain(clip.error))
+        elif clip.error:
             show = st.warning if clip.is_unknown else st.error
             show(plain(clip.error))
             if is_keypoint_file(visit.draft.file(clip)) and (not clip.is_unknown or "fps" in clip.options):
@@ -68,7 +72,7 @@ def unsaved_card(visit: OpenVisit, clip: DraftClip) -> None:
             _quality(result)
             st.markdown(plain(result.summary()))
             st.info("Not saved yet: enter the patient's code above.")
-        if clip.exam or clip.is_unknown:
+        if (clip.exam or clip.is_unknown) and not is_refused:
             _exam_choice(clip, clip.exam, everything=bool(clip.error))
         with st.container(horizontal=True):
             if clip.error and not clip.is_unknown:
@@ -138,6 +142,8 @@ def _quality(result: Result) -> None:
     else:
         for notice in doubts:
             st.caption(plain(notice))
+    for notice in about_people(result):
+        st.caption(plain(notice))
 
 
 def _choice(

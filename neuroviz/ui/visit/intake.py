@@ -11,8 +11,8 @@ from neuroviz.paths import DEMO_FOLDER
 from neuroviz.ui.shared.components import MOST_SECONDS, recorder
 from neuroviz.ui.shared.session import in_demo, switch_workspace
 from neuroviz.ui.shared.widgets import exam_title, guarded, plain
-from neuroviz.ui.visit import state
-from neuroviz.ui.visit.cards import EXAMS, STATES
+from neuroviz.ui.visit import medication, state
+from neuroviz.ui.visit.cards import EXAMS
 from neuroviz.ui.visit.state import OpenVisit
 from neuroviz.workspace import drafts
 from neuroviz.workspace.facts import AFFECTED_SIDES, EARLIEST_BIRTH, SEXES
@@ -41,10 +41,9 @@ def patient_inputs(visit: OpenVisit) -> None:
         if visit.patient:
             _facts(visit)
     if visit.patient:
-        days = visit.workspace.recordings(visit.patient)["date"].dt.strftime("%Y-%m-%d")
-        earlier = sorted(set(days[days < visit.date]))
+        earlier = visit.earlier_days()
         history = f"Earlier visits: {len(earlier)}, the last on {earlier[-1]}." if earlier else "No earlier visit."
-        st.caption(history if len(days) else "This is a new patient.")
+        st.caption(history if len(visit.workspace.recordings(visit.patient)) else "This is a new patient.")
 
 
 def _facts(visit: OpenVisit) -> None:
@@ -88,6 +87,10 @@ def unfinished(visit: OpenVisit) -> None:
 
 
 def clip_inputs(visit: OpenVisit) -> None:
+    draft_name = visit.draft.folder.name if visit.draft else ""
+    medication.follow(visit.patient or draft_name, visit.date)
+    # A reload forgets a patient who has no clips yet, so it must forget their medication too.
+    medication.note_in_address(outlasts_reload=visit.has_clips or not visit.patient)
     if in_demo():
         st.info("This is the demo workspace, with simulated patients. It is thrown away, so it takes no clips.")
         st.button("Back to my own workspace", on_click=switch_workspace, args=[False])
@@ -96,12 +99,6 @@ def clip_inputs(visit: OpenVisit) -> None:
     if not visit.draft and len(visit.recordings()) and not session.get("visit_is_reopened"):
         _after_finishing(visit)
         return
-    if "next_condition" not in session:  # after a reload
-        session["next_condition"] = next((each for each in STATES if each == st.query_params.get("state")), None)
-    if session["next_condition"]:
-        st.query_params["state"] = session["next_condition"]
-    else:
-        st.query_params.pop("state", None)
     key = f"visit_files{session.setdefault('visit_drops', 0)}"
 
     @guarded
@@ -110,15 +107,9 @@ def clip_inputs(visit: OpenVisit) -> None:
         if files := [(each.name, each.getbuffer()) for each in session[key] if not is_clutter(each.name)]:
             state.take(files)
 
-    def on_state() -> None:
-        session.update(next_minutes=None, state_was_used=False)
-
     settings, drop = st.columns([2, 3], vertical_alignment="bottom")
     with settings.container(horizontal=True):
-        kept: dict = {"persist_state": "session"}
-        label = "Medication, for the next clips"
-        st.segmented_control(label, STATES, format_func=str.upper, key="next_condition", on_change=on_state, **kept)
-        st.number_input("Minutes since dose", 0, value=None, step=15, key="next_minutes", width=150, **kept)
+        medication.inputs()
     drop.file_uploader("Today's clips, all at once", accept_multiple_files=True, key=key, on_change=on_drop)
     if st.toggle("Record with the camera", key="visit_recording"):
         _recorder()

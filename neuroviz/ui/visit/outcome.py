@@ -56,8 +56,9 @@ def _exam(visit: OpenVisit, exam: VisitExam, changes: dict[int, change.Change]) 
     show_findings(exam.summary, exam.findings, result, exam.context, str(exam.used[0]), go_to)
     if exam.total or all(name in result.missing for name in result.features):
         return
-    for line in exam.change_in_words(changes):
-        st.markdown(f":small[{plain(line)}]")
+    if visit.earlier_days():  # else the top of the page says that there is nothing to compare with
+        for line in exam.change_in_words(changes):
+            st.markdown(f":small[{plain(line)}]")
     with st.expander("Measures and references"):
         declared = result.definition
         headline = [feature for feature in declared.features if feature.name in declared.headline]

@@ -14,7 +14,7 @@ from neuroviz.errors import InputError
 from neuroviz.exams.result import Result, exam_or_stand_in
 from neuroviz.ui.shared.session import workspace
 from neuroviz.ui.shared.widgets import plain
-from neuroviz.ui.visit import work
+from neuroviz.ui.visit import medication, work
 from neuroviz.visit import Visit, save_with_options
 from neuroviz.visit_exams import VisitExam, changes_of, visit_exams
 from neuroviz.workspace import Workspace, drafts
@@ -37,7 +37,8 @@ class OpenVisit:
     @property
     def saved(self) -> Visit | None:
         unmeasured = [clip.name for clip in self.clips if not clip.is_tracked]
-        return Visit(self.workspace, self.patient, self.date, unmeasured) if self.patient else None
+        unrecognised = [clip.name for clip in self.clips if clip.error and clip.is_unknown]
+        return Visit(self.workspace, self.patient, self.date, unmeasured, unrecognised) if self.patient else None
 
     @property
     def clips(self) -> list[DraftClip]:
@@ -49,6 +50,15 @@ class OpenVisit:
             return pd.DataFrame(columns=["recording"])
         rows = self.saved.recordings()
         return rows[~rows["recording"].isin([clip.recording for clip in self.clips if clip.is_waiting])]
+
+    @property
+    def has_clips(self) -> bool:
+        return bool(self.draft) or len(self.recordings()) > 0
+
+    def earlier_days(self) -> list[str]:
+        """Those of the patient's visits before this one, in order."""
+        days = self.workspace.recordings(self.patient)["date"].dt.strftime("%Y-%m-%d")
+        return sorted(set(days[days < self.date]))
 
     @contextmanager
     def changing(self) -> Iterator[VisitDraft]:
@@ -75,7 +85,8 @@ def read(visit: OpenVisit, numbers: list[int]) -> Read:
     """Worked out anew only when the workspace has changed, so that a click is answered at once."""
     saved = visit.workspace
     unmeasured = visit.saved.unmeasured if visit.saved else []
-    key = saved.folder, numbers, unmeasured, last_change(saved.folder)
+    unrecognised = visit.saved.unrecognised if visit.saved else []
+    key = saved.folder, numbers, unmeasured, unrecognised, last_change(saved.folder)
     if st.session_state.get("visit_read", (None,))[0] != key:
         exams = visit_exams(saved, numbers, is_complete=not unmeasured)
         changes = changes_of(saved, exams)
@@ -93,6 +104,9 @@ def current() -> OpenVisit:
     saved = workspace()
     if "visit" not in st.session_state:
         st.session_state["visit"] = _from_address(saved)
+        patient, _, name = st.session_state["visit"]
+        if patient or name or _ADDRESS not in st.query_params:  # else it was for a visit that is gone
+            medication.read_address()
     patient, date, name = st.session_state["visit"]
     for draft in drafts.unfinished(saved.folder):
         if (draft.patient, draft.date) == (patient, date) if patient else draft.folder.name == name:
@@ -121,10 +135,8 @@ def _from_address(saved: Workspace) -> tuple[str, str, str]:
 
 
 def show(patient: str, date: str, draft_name: str = "") -> None:
-    """Turns to a visit. What was set for the last patient's clips does not carry over."""
+    """Turns to a visit."""
     state = st.session_state
-    if state.pop("state_was_used", False):
-        state.update(next_condition=None, next_minutes=None)
     state.update(visit_keep=False, visit_is_reopened=False)
     state["visit"] = patient, date, draft_name
     state["patient"] = patient or None
@@ -139,6 +151,8 @@ def choose(patient: str, date: str) -> None:
     elif visit.patient and patient != visit.patient and date == visit.date:
         show(patient, datetime.date.today().isoformat())  # the last patient's day is not the next one's
     else:
+        if patient == visit.patient and not visit.has_clips:  # only the day is put right
+            medication.hand_on()
         show(patient, date)
 
 
@@ -162,12 +176,12 @@ def move(visit: OpenVisit, patient: str, date: str) -> None:
             for clip in draft.clips.values():
                 if clip.recording is None:
                     work.save(saved, draft, clip)
+    medication.hand_on()  # it goes with the clips
     st.session_state.update(visit=(patient, date, name), patient=patient or None)
 
 
 def take(files: list[tuple[str, bytes | memoryview]], exam: str | None = None) -> None:
-    state = st.session_state
-    details = {"condition": state.get("next_condition") or "", "minutes_since_dose": state.get("next_minutes")}
+    details = medication.details()
     drafts.forget(workspace().folder)  # so that a file whose recording was deleted can be dropped again
     with current().changing() as draft:
         for name, content in files:
@@ -175,7 +189,6 @@ def take(files: list[tuple[str, bytes | memoryview]], exam: str | None = None) -
             clip = draft.take(name, content, dict(details), exam)
             if len(draft.clips) == count:
                 st.toast(f"{plain(name)} is in this visit already, as {plain(clip.name)}.")
-    state["state_was_used"] = True
 
 
 def describe(clip: str | None, recording: int | None, **details: Any) -> None:
@@ -236,4 +249,5 @@ def finish(keep_videos: bool) -> None:
             files["people"] = saved.people(number)
             saved.save(saved.result(number), visit.patient, replacing=number, keep_video=True, **files)
     drafts.erase(visit.draft.folder)
+    medication.clear()
     show(visit.patient, visit.date)

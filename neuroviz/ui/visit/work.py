@@ -27,6 +27,10 @@ class _CalledOffError(Exception):
     """The clip was removed, or given another exam, while it was tracked."""
 
 
+class _DuplicateError(InputError):
+    """Another visit has this file."""
+
+
 def wake(workspace: Workspace) -> None:
     """Sees to it that every waiting clip is measured, also those from before a restart."""
     with _lock:
@@ -52,7 +56,7 @@ def save(workspace: Workspace, draft: VisitDraft, clip: DraftClip) -> None:
         how = {"people": people, "file": draft.file(clip), "replacing": clip.recording, "by": draft.examiner}
         clip.recording = workspace.save(result, draft.patient, **how, **details)  # type: ignore[arg-type]
     except InputError as error:
-        _fail(workspace, clip, str(error))
+        _fail(workspace, clip, error)
 
 
 def unsaved_result(draft: VisitDraft, clip: DraftClip) -> Result:
@@ -92,7 +96,8 @@ def _measure(workspace: Workspace, folder: Path, digest: str) -> None:
         asked = _still_asked(draft, digest)
         asked.attempts += 1
         if asked.attempts > MOST_ATTEMPTS:
-            return _fail(workspace, asked, f"neuroviz stopped {MOST_ATTEMPTS} times while it read this file.")
+            cause = f"neuroviz stopped {MOST_ATTEMPTS} times while it read this file."
+            return _fail(workspace, asked, InputError(cause))
 
     def note_progress(share: float) -> None:
         live[digest].note_progress(share)
@@ -106,8 +111,7 @@ def _measure(workspace: Workspace, folder: Path, digest: str) -> None:
             raise SystemExit from None
         with drafts.changing(folder) as draft:
             clip = _still_asked(draft, digest, asked)
-            clip.is_unknown = isinstance(error, NotRecognisedError)
-            return _fail(workspace, clip, _in_words(error))
+            return _fail(workspace, clip, error)
     with drafts.changing(folder) as draft:
         clip = _still_asked(draft, digest, asked)
         with whole_file(draft.keypoints(clip), private=True) as partial, partial.open("wb") as file:
@@ -145,10 +149,12 @@ def _in_words(error: Exception) -> str:
     return str(error)
 
 
-def _fail(workspace: Workspace, clip: DraftClip, message: str) -> None:
+def _fail(workspace: Workspace, clip: DraftClip, error: Exception) -> None:
     """What was saved under a wrong guess does not stay in the patient's record."""
     number, clip.recording = clip.recording, None
-    clip.error, clip.is_tracked = message, False
+    clip.error, clip.is_tracked = _in_words(error), False
+    clip.is_unknown = isinstance(error, NotRecognisedError)
+    clip.is_duplicate = isinstance(error, _DuplicateError)
     if number:
         with suppress(InputError):
             row = workspace.details(number)
@@ -161,7 +167,7 @@ def _saved_before(workspace: Workspace, draft: VisitDraft, clip: DraftClip) -> i
     rows = listing.query(workspace.folder, "SELECT id, patient, date FROM recordings WHERE source = ?", clip.digest)
     here = rows[(rows["patient"] == draft.patient) & (rows["date"] == draft.date)]
     if len(rows) and here.empty:
-        raise InputError(
+        raise _DuplicateError(
             f"This file is already saved for patient {rows['patient'][0]} on {rows['date'][0]}. "
             "Check that it is today's clip; or delete that recording, and try again."
         )
