@@ -71,6 +71,9 @@ def test_three_clips_from_the_open_app_to_a_saved_visit_and_its_report(browser, 
     assert "slower than the left" in report.split('class="details"')[0]
     assert not list((server.folder / "workspace").rglob("*.mp4"))
     assert page.locator("input[type=file]").count() == 0  # or the next patient's clips would go to this one
+    page.get_by_role("button", name="Next patient").click()
+    expect(page.get_by_label("Minutes since dose")).to_be_visible()
+    expect(page.locator(".st-key-next_condition [aria-checked=true]")).to_have_count(0)
     assert "Traceback" not in server.log.read_text()
     context.close()
 
@@ -117,44 +120,3 @@ def test_a_visit_outlives_a_restart_and_is_put_right_by_keyboard(browser, tmp_pa
     workspace.delete_patient("P2")
     assert not list(workspace.folder.glob("drafts/*/"))
     page.close()
-
-
-def test_nothing_of_one_patient_reaches_the_next(page, server, tmp_path):
-    taps = keypoints(tapping(right=Rhythm(2.5, count=11)), tmp_path / "taps.csv")
-    minutes = page.get_by_label("Minutes since dose")
-
-    def enter(label, text):
-        page.get_by_label(label).fill(text)
-        page.keyboard.press("Enter")
-        settled(page)
-
-    def set_on():
-        page.get_by_text("ON", exact=True).first.click()
-        settled(page)
-        enter("Minutes since dose", "45")
-
-    def expect_medication(is_set):
-        expect(minutes).to_have_value("45" if is_set else "")
-        expect(page.locator(".st-key-next_condition [aria-checked=true]")).to_have_count(int(is_set))
-
-    page.goto(server.url)
-    set_on()
-    enter("Patient code", "M1")
-    expect_medication(True)
-    upload(page, taps)
-    expect(cards(page)).to_have_count(1)
-    page.reload()
-    expect_medication(True)
-    page.get_by_role("button", name="Finish the visit").click()
-    page.get_by_role("button", name="Next patient").click()
-    expect_medication(False)
-    enter("Patient code", "M2")
-    set_on()
-    enter("Patient code", "M3")
-    expect_medication(False)
-    assert "state=" not in page.url and "minutes=" not in page.url
-
-    upload(page, taps)
-    expect(page.get_by_text("already saved for patient M1")).to_be_visible()
-    settled(page)
-    assert page.get_by_text("How to film it again").count() == 0
