@@ -46,7 +46,8 @@ def test_three_clips_from_the_open_app_to_a_saved_visit_and_its_report(browser, 
     settled(page)
     upload(page, *clips)
     page.wait_for_url(lambda url: "visit=" in url)
-    page.reload()
+    page.goto(f"{page.url}&minutes=45")  # a reload, as if they had been typed
+    expect(page.get_by_label("Minutes since dose")).to_have_value("45")
     assert "P17" not in page.url
     expect(cards(page)).to_have_count(3)  # the one wait
     expect(page.get_by_role("button", name="Halts, right").first).to_be_visible()
@@ -72,8 +73,8 @@ def test_three_clips_from_the_open_app_to_a_saved_visit_and_its_report(browser, 
     assert not list((server.folder / "workspace").rglob("*.mp4"))
     assert page.locator("input[type=file]").count() == 0  # or the next patient's clips would go to this one
     page.get_by_role("button", name="Next patient").click()
-    expect(page.get_by_label("Minutes since dose")).to_be_visible()
-    expect(page.locator(".st-key-next_condition [aria-checked=true]")).to_have_count(0)
+    expect(page.get_by_label("Minutes since dose")).to_have_value("")
+    expect(page.locator("[class*=st-key-next_condition] [aria-checked=true]")).to_have_count(0)
     assert "Traceback" not in server.log.read_text()
     context.close()
 

@@ -41,8 +41,8 @@ def opened(**address):
 
 
 def set_on(app):
-    app.button_group(key="next_condition").set_value("on").run()
-    app.number_input(key="next_minutes").set_value(45).run()
+    app.button_group[-1].set_value("on").run()
+    app.number_input[-1].set_value(45).run()
 
 
 def turn_to(app, patient):
@@ -51,7 +51,7 @@ def turn_to(app, patient):
 
 def medication(app):
     assert not app.exception
-    return app.session_state["next_condition"], app.session_state["next_minutes"]
+    return app.button_group[-1].value, app.number_input[-1].value
 
 
 def test_the_medication_waits_for_the_first_patient_and_reaches_no_other(workspace):

@@ -7,23 +7,24 @@ import streamlit as st
 
 STATES = ("off", "on")
 _OWNER = "medication_owner"
+_CLEARINGS = "medication_clearings"
 
 
 def inputs() -> None:
     kept: dict = {"persist_state": "session"}
     label = "Medication, for the next clips"
-    st.segmented_control(label, STATES, format_func=str.upper, key="next_condition", on_change=_clear_minutes, **kept)
-    st.number_input("Minutes since dose", 0, value=None, step=15, key="next_minutes", width=150, **kept)
+    st.segmented_control(label, STATES, format_func=str.upper, key=_key("condition"), on_change=_clear_minutes, **kept)
+    st.number_input("Minutes since dose", 0, value=None, step=15, key=_key("minutes"), width=150, **kept)
 
 
 def _clear_minutes() -> None:
-    st.session_state["next_minutes"] = None
+    st.session_state[_key("minutes")] = None
 
 
 def details() -> dict[str, Any]:
     """As for `Workspace.save`."""
     session = st.session_state
-    return {"condition": session.get("next_condition") or "", "minutes_since_dose": session.get("next_minutes")}
+    return {"condition": session.get(_key("condition")) or "", "minutes_since_dose": session.get(_key("minutes"))}
 
 
 def follow(whose: str, date: str) -> None:
@@ -43,11 +44,16 @@ def hand_on() -> None:
 
 
 def clear() -> None:
-    st.session_state.update(next_condition=None, next_minutes=None)
+    """By new widgets, since the browser may keep the value of one that is emptied while it is not shown."""
+    st.session_state[_CLEARINGS] = st.session_state.get(_CLEARINGS, 0) + 1
+
+
+def _key(name: str) -> str:
+    return f"next_{name}{st.session_state.get(_CLEARINGS, 0)}"
 
 
 def note_in_address(outlasts_reload: bool) -> None:
-    for name, key in (("state", "next_condition"), ("minutes", "next_minutes")):
+    for name, key in (("state", _key("condition")), ("minutes", _key("minutes"))):
         value = st.session_state.get(key)
         if value is None or not outlasts_reload:
             st.query_params.pop(name, None)
@@ -59,5 +65,5 @@ def read_address() -> None:
     """After a reload."""
     state = st.query_params.get("state")
     minutes = st.query_params.get("minutes", "")
-    st.session_state["next_condition"] = state if state in STATES else None
-    st.session_state["next_minutes"] = int(minutes) if re.fullmatch(r"[0-9]{1,6}", minutes) else None
+    st.session_state[_key("condition")] = state if state in STATES else None
+    st.session_state[_key("minutes")] = int(minutes) if re.fullmatch(r"[0-9]{1,6}", minutes) else None
