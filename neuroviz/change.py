@@ -72,7 +72,7 @@ def compare(
         Where it is saved, and its number.
     baseline
         The recordings to set it against. By default, for each side the first five of the same exam, state and view.
-        Those of another exam or patient, and unusable ones, are left out.
+        Those of another exam, test or patient, and unusable ones, are left out.
     visit
         Recordings that must not serve as its baseline, such as the others of that day.
 
@@ -96,6 +96,9 @@ def compare(
     table = workspace.table(details["exam"], details["patient"], likeness.SETTINGS)
     now = _without_untested(table)[table["recording"] == recording]
     others = table[~table["recording"].isin([recording, *visit])]
+    is_other_test = _chair_tests(others) != _chair_tests(now).iloc[0]
+    has_other_test = (is_other_test & is_usable(others) & (others["date"] <= now["date"].iloc[0])).any()
+    others = others[~is_other_test]
     if baseline is None:
         baseline = default_baseline(pd.concat([others, now]), [recording])
     chosen = others[others["recording"].isin(list(baseline))]
@@ -112,6 +115,8 @@ def compare(
     method = ""
     if not is_usable(now).all():
         text = "Nothing is claimed: this recording is unusable."
+    elif earlier.empty and has_other_test:
+        text = "Nothing is claimed: no earlier recording is like this one. An up-and-go and repeated stands differ."
     elif earlier.empty:
         text = change_text.without_baseline(others, now)
     else:
@@ -166,10 +171,9 @@ def headline_columns(exam: Exam, table: pd.DataFrame) -> list[str]:
 def variants_of(table: pd.DataFrame) -> pd.Series:
     """What must be equal for two rows of one exam to be compared, such as "front view, repeated stands"; or ""."""
     kinds = likeness.kinds_of(table)
-    chair = table.reindex(columns=["stand_count", "total_time", "five_stands_time"]).astype(float)
     variants = []
-    for view, tremor_kind, row in zip(kinds["view"], kinds["tremor_kind"], chair.to_numpy(), strict=True):
-        words = [f"{view} view" if view else "", "" if tremor_kind == "any" else tremor_kind, _chair_test(*row)]
+    for view, tremor_kind, test in zip(kinds["view"], kinds["tremor_kind"], _chair_tests(table), strict=True):
+        words = [f"{view} view" if view else "", "" if tremor_kind == "any" else tremor_kind, test]
         variants.append(", ".join(filter(None, words)))
     return pd.Series(variants, table.index, dtype=str)
 
@@ -177,6 +181,11 @@ def variants_of(table: pd.DataFrame) -> pd.Series:
 def variant_of(result: Result) -> str:
     """As `variants_of`, for one result."""
     return variants_of(pd.DataFrame([{**result.settings, **result.features}])).iloc[0]
+
+
+def _chair_tests(table: pd.DataFrame) -> pd.Series:
+    measures = table.reindex(columns=["stand_count", "total_time", "five_stands_time"]).astype(float)
+    return pd.Series([_chair_test(*row) for row in measures.to_numpy()], table.index, dtype=str)
 
 
 def _chair_test(stands: float, total_time: float, five_stands_time: float) -> str:

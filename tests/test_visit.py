@@ -9,7 +9,7 @@ import pytest
 
 import neuroviz as nv
 from neuroviz import simulate
-from neuroviz.change import conditions_table
+from neuroviz.change import compare, conditions_table
 from neuroviz.cli import main
 from neuroviz.notices import FROZEN_FRAMES, Notice
 from neuroviz.plots.patient import overview_figure
@@ -268,6 +268,10 @@ def test_an_up_and_go_and_five_stands_are_neither_compared_nor_repeats(visit):
     assert conditions_table(visit.workspace, "P1", "off", "on")["percent"].isna().all()
     visit.workspace.edit(2, condition="off")
     assert [exam.recordings for exam in visit.exams()] == [[1], [2]]
+    visit.workspace.edit(1, date="2025-01-06")
+    for baseline in (None, [1]):
+        change = compare(visit.workspace, 2, baseline)
+        assert not change.baseline and "An up-and-go and repeated stands differ" in change.verdict
 
 
 @pytest.mark.slow
