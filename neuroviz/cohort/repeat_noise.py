@@ -10,6 +10,7 @@ import numpy as np
 from neuroviz.exams.definition import Feature
 
 LEAST_ICC = 0.5  # under this a measure repeats poorly (Koo and Li 2016)
+MOST_TURNED = 3  # times the SD of repeats; a direction that adds more shows a tracker's bias, which no band covers
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,8 @@ class Noise:
 
     def repeats(self, is_turned: bool) -> bool:
         """Whether a change in it may be headlined. An ICC that nobody measured does not forbid that."""
-        return not (self.icc < LEAST_ICC or (is_turned and self.turned_icc < LEAST_ICC))
+        depends_on_direction = self.turned_icc < LEAST_ICC or self.turned > MOST_TURNED * self.repeat
+        return not (self.icc < LEAST_ICC or (is_turned and depends_on_direction))
 
 
 GAIT = {
