@@ -8,11 +8,12 @@ from functools import cache
 
 import pandas as pd
 
-from neuroviz.cohort.identifiers import identifiers, name_key
+from neuroviz.cohort.identifiers import identifiers
 from neuroviz.errors import InputError
 from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.exams.definition import Feature
 from neuroviz.io.cells import column_key
+from neuroviz.io.code_columns import name_words
 from neuroviz.notices import NoticeKind
 from neuroviz.skeleton import SIDES
 
@@ -171,7 +172,7 @@ def is_control(label: object) -> bool:
     >>> is_control("Healthy control"), is_control("Normal pressure hydrocephalus")
     (True, False)
     """
-    keys = (name_key(label), column_key(str(label)))
+    keys = (name_words(label), column_key(str(label)))
     if _NOT_CONTROL.search(keys[0]):
         return False
     return any(_CONTROL_WORD.search(key) or _CONTROL_LABEL.fullmatch(key) for key in keys)

@@ -9,7 +9,7 @@ from scipy import stats
 from neuroviz.cohort.columns import require
 from neuroviz.cohort.comparable import is_usable
 from neuroviz.cohort.distributions import MOST_GROUPS
-from neuroviz.cohort.identifiers import name_key
+from neuroviz.io.code_columns import name_words
 from neuroviz.notices import Notice, NoticeKind
 
 _CIRCUMSTANCE = re.compile(
@@ -70,7 +70,7 @@ def confounding(table: pd.DataFrame, label: str, person: str | None = None) -> l
 
 def is_circumstance(name: str) -> bool:
     """Whether a column is named for where or how a recording was made."""
-    return bool(_CIRCUMSTANCE.fullmatch(name_key(name)))
+    return bool(_CIRCUMSTANCE.fullmatch(name_words(name)))
 
 
 def _association(labels: pd.Series, circumstances: pd.Series) -> tuple[float, float]:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from neuroviz.io.cells import column_key
+from neuroviz.io.code_columns import name_words
 
 _PEOPLE = (
     "person|patient|participant|subject|proband|individual|volunteer|paciente|sujeto|sujet|"
@@ -43,19 +43,14 @@ _DAY_NUMBERS = (36526, 54789)  # Excel's, from the year 2000 to 2050
 _CHANCE = 0.001  # that a code's rows agree in another column by luck; small, since many pairs of columns are tried
 
 
-def name_key(name: object) -> str:
-    """A column's name as lower-case words with underscores: "PatientID" is "patient_id"."""
-    return column_key(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", str(name)))
-
-
 def is_date(column: pd.Series) -> bool:
     """Whether a column holds dates: as such, by its name, or as numbers like 20250331 and Excel's 45747."""
     if column.dtype.kind == "M" or pd.api.types.infer_dtype(column) in ("date", "datetime"):
         return True
-    if _DATE.fullmatch(name_key(column.name)):
-        return not re.search("since|days|years|months|weeks", name_key(column.name))
+    if _DATE.fullmatch(name_words(column.name)):
+        return not re.search("since|days|years|months|weeks", name_words(column.name))
     if _is_whole(column) and column.dropna().between(*_DAY_NUMBERS).all():
-        return column.count() >= LEAST_COUNTED and not _QUANTITY.search(name_key(column.name))
+        return column.count() >= LEAST_COUNTED and not _QUANTITY.search(name_words(column.name))
     if not _is_whole(column) or not column.dropna().between(19000101, 21001231).all():
         return False
     return bool(pd.to_datetime(column.dropna().astype(int).astype(str), format="%Y%m%d", errors="coerce").notna().all())
@@ -67,7 +62,7 @@ def identifiers(table: pd.DataFrame) -> dict[str, str]:
     has_other_numbers = table.select_dtypes("number").shape[1] > 1
     found = {}
     for name, column in table.items():
-        key = name_key(name)
+        key = name_words(name)
         if name in people or (_ANY_IDENTIFIER.fullmatch(key) and not _has_fractions(column)):
             found[name] = "an identifier"
         elif is_date(column):
@@ -79,7 +74,7 @@ def identifiers(table: pd.DataFrame) -> dict[str, str]:
 
 def person_columns(table: pd.DataFrame) -> list[str]:
     """The columns that may say whose row it is, the likeliest first."""
-    keys = {name: name_key(name) for name in table}
+    keys = {name: name_words(name) for name in table}
     surest, sure, unsure = ([name for name in keys if names.fullmatch(keys[name])] for names in _PERSON_NAMES)
     named = [name for name in surest if table[name].notna().any()]
     unsure = [name for name in unsure if table[name].notna().any() and not _has_fractions(table[name])]
@@ -120,7 +115,7 @@ def _density(column: pd.Series) -> float:
 
 
 def _is_named_counter(column: pd.Series) -> bool:
-    key = name_key(column.name)
+    key = name_words(column.name)
     return bool(not key or _COUNTER.fullmatch(key)) and _is_whole(column)
 
 
@@ -128,7 +123,7 @@ def _counts_rows(column: pd.Series) -> bool:
     """Each row has a whole number of its own, and they leave few gaps, rise down the table, or are very long."""
     if not _is_whole(column) or column.count() < LEAST_COUNTED or _repeats(column):
         return False
-    if _QUANTITY.search(name_key(column.name)):
+    if _QUANTITY.search(name_words(column.name)):
         return False
     density = _density(column)
     is_long = column.count() >= 2 * LEAST_COUNTED
@@ -142,7 +137,7 @@ def _holds_codes(table: pd.DataFrame, name: str) -> bool:
     if _has_fractions(table[name]):
         return False
     codes = table[name].dropna()
-    key = name_key(name)
+    key = name_words(name)
     if codes.nunique() < LEAST_CODES or not _repeats(codes) or is_date(codes):
         return False
     if _QUANTITY.search(key) or re.search(rf"(^|_)({OCCASIONS}|event)(_|$)", key):
@@ -164,7 +159,7 @@ def _shares_a_trait(table: pd.DataFrame, name: str) -> bool:
     is_even = codes.value_counts().nunique() == 1
     may_be_quantity = _is_whole(codes) and not (is_even or _in_blocks(codes))
     for other, trait in table.items():
-        if other == name or (_has_fractions(trait) and not _QUANTITY.search(name_key(other))):
+        if other == name or (_has_fractions(trait) and not _QUANTITY.search(name_words(other))):
             continue
         pairs = pd.DataFrame({"code": codes, "trait": trait}).dropna()
         distinct = pairs.drop_duplicates()

@@ -5,7 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from neuroviz.cohort.identifiers import OCCASIONS, name_key, person_columns
+from neuroviz.cohort.identifiers import OCCASIONS, person_columns
+from neuroviz.io.code_columns import name_words
 from neuroviz.notices import Notice, NoticeKind
 
 _OCCASION = re.compile(rf"({OCCASIONS}|side|hand|(redcap_)?event)(_?(id|no|nr|number|name))?")
@@ -46,10 +47,10 @@ def independence_notices(table: pd.DataFrame, label: str, person: str | None, fe
 
 def _shared_codes(table: pd.DataFrame, person: str) -> list[Notice]:
     """Sites that each number their people from 1 give one code to several people."""
-    for site in (name for name in table if _SITE.search(name_key(name))):
+    for site in (name for name in table if _SITE.search(name_words(name))):
         by_person = table.groupby(person, observed=True)
         moved = by_person[site].nunique() > 1
-        for trait in (name for name in table if _LASTING.search(name_key(name)) and name != site):
+        for trait in (name for name in table if _LASTING.search(name_words(name)) and name != site):
             if pd.api.types.is_numeric_dtype(table[trait]) and table[trait].nunique() > 2:
                 differs = by_person[trait].max() - by_person[trait].min() > _MOST_DRIFT
             else:
@@ -61,14 +62,14 @@ def _shared_codes(table: pd.DataFrame, person: str) -> list[Notice]:
 
 def _occasions(table: pd.DataFrame) -> str:
     for name in table:
-        if _OCCASION.fullmatch(name_key(name)) and 1 < table[name].nunique() < table[name].count():
+        if _OCCASION.fullmatch(name_words(name)) and 1 < table[name].nunique() < table[name].count():
             return f"the column {name!r} suggests several recordings of each"
     return ""
 
 
 def _shared_traits(table: pd.DataFrame) -> str:
     """Most rows having a twin in age and the like, far more often than these traits would give by chance."""
-    traits = table[[name for name in table if _TRAIT.search(name_key(name))]].dropna()
+    traits = table[[name for name in table if _TRAIT.search(name_words(name))]].dropna()
     if traits.empty or traits.nunique().max() <= 2:
         return ""
     sizes = traits.groupby(list(traits), observed=True).size()

@@ -8,10 +8,10 @@ import pandas as pd
 
 from neuroviz.cohort.columns import Features, column, require
 from neuroviz.cohort.distributions import MOST_GROUPS, groups_of
-from neuroviz.cohort.identifiers import name_key
 from neuroviz.cohort.regression import estimate, means_by, renumbered, without_intercepts
 from neuroviz.cohort.study import LEAST, ROBUST, Covariates, Study, effect_columns, hedges_unit
 from neuroviz.errors import InputError
+from neuroviz.io.code_columns import name_words
 from neuroviz.notices import NoticeKind
 
 _BASELINE = re.compile(r"(^|_)(baseline|base|bl|pre|pretest|preop|before|start|initial|[a-z]*_?0+$)(_|$)")
@@ -72,7 +72,7 @@ def mixed_models(
             "A mixed model needs three people or more, some with several rows, and a predictor that varies."
         )
     against = ""
-    is_coded = labels.nunique() > 2 and bool(_GROUPS.search(name_key(predictor)))
+    is_coded = labels.nunique() > 2 and bool(_GROUPS.search(name_words(predictor)))
     if pd.api.types.is_numeric_dtype(labels) and reference is None and not is_coded:
         terms = [predictor]
         predictors = labels.to_numpy(float)[:, None]
@@ -230,7 +230,7 @@ def _changes(
         return {unit: _slopes(values, elapsed, courses)}, starts, what
     present = _in_order(times)
     if baseline is None:
-        named = [each for each in present if isinstance(each, str) and _BASELINE.search(name_key(each))]
+        named = [each for each in present if isinstance(each, str) and _BASELINE.search(name_words(each))]
         baseline = 0 if 0 in present and not named else (named or present)[0]  # a screening may lie before it
         if len(named) != 1 and isinstance(baseline, str):
             study.note_guess(baseline, "baseline")

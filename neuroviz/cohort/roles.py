@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from neuroviz.cohort.columns import is_declared, is_rating, not_measures, numeric_columns
-from neuroviz.cohort.identifiers import is_date, name_key, person_columns
+from neuroviz.cohort.identifiers import is_date, person_columns
+from neuroviz.io.code_columns import name_words
 
 _WORDS = {
     "side": ("side", "hand", "limb"),
@@ -59,7 +60,7 @@ def guess_roles(table: pd.DataFrame) -> Roles:
     >>> roles.person, roles.label, roles.features
     ('Subject', 'UPDRS', ['speed'])
     """
-    keys = {name: name_key(name) for name in table if table[name].notna().any()}
+    keys = {name: name_words(name) for name in table if table[name].notna().any()}
     found: dict[str, str | None] = {"person": guess_person(table)}
     for role, words in _WORDS.items():
         fit = [name for name in keys if name not in found.values() and _can_be(role, table[name])]
