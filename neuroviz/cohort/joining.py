@@ -13,6 +13,7 @@ import pandas as pd
 from neuroviz.cohort.join_keys import Keys, On, codes, days, find_keys, is_blank, states, without_zeros, written
 from neuroviz.errors import InputError
 from neuroviz.io.cells import column_key
+from neuroviz.io.value_labels import listed
 from neuroviz.notices import Notice, NoticeKind
 
 _MEASURES, _SHEET = "measures", "clinical"
@@ -137,13 +138,13 @@ def join(
         f"Clinical data were joined to the measures by {' and '.join(by)}; {count} of {len(ours)} rows of measures "
         f"were matched, and {len(visits) - len(lost)} of {len(visits)} clinical rows were used."
     )
-    listed = _listed(_MEASURES, recordings, {row: match for row, match in enumerate(forward) if match.reason})
+    alone = _listed(_MEASURES, recordings, {row: match for row, match in enumerate(forward) if match.reason})
     joined.attrs = {
         **features.attrs,
         "notes": [*features.attrs.get("notes", ()), *notes],
         "steps": [*features.attrs.get("steps", ()), step],
         "clinical_columns": list(names.values()),
-        "unmatched": json.dumps(listed + _listed(_SHEET, visits, lost)),  # as text: pandas copies attrs at each step
+        "unmatched": json.dumps(alone + _listed(_SHEET, visits, lost)),  # as text: pandas copies attrs at each step
     }
     for kind in ("labels", "value_labels"):
         labels = {names[name]: label for name, label in clinical.attrs.get(kind, {}).items() if name in names}
@@ -301,9 +302,8 @@ def _listed(table: str, rows: list[_Row], matches: dict[int, _Match]) -> list[tu
     return [(table, n + 1, rows[n].code, rows[n].date, match.reason, match.nearest) for n, match in matches.items()]
 
 
-def _some(items: Iterable[object], most: int = 5) -> str:
-    texts = list(dict.fromkeys(map(str, items)))
-    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
+def _some(items: Iterable[object]) -> str:
+    return listed(list(dict.fromkeys(map(str, items))), most=5)
 
 
 def _in_words(keys: Keys, within_days: float) -> str:

@@ -12,6 +12,7 @@ from neuroviz.cohort.columns import column, simulated_rows
 from neuroviz.cohort.comparable import with_exam_columns
 from neuroviz.cohort.roles import guess_roles
 from neuroviz.errors import InputError
+from neuroviz.io.value_labels import listed
 from neuroviz.models.evaluation import Evaluation, ModelSettings, judged
 from neuroviz.models.prediction_intervals import interval_columns
 from neuroviz.models.study import Study, scale_of
@@ -21,7 +22,6 @@ from neuroviz.notices import Notice, NoticeKind
 
 _LEVEL = 0.05  # the chance that a table like the training one has any feature called out of range
 _LEAST_SHARE = 0.1  # of the rows, for a feature to be called out of range
-_MOST_LISTED = 8  # features, in a message
 _EXACT = 1e-6
 _SAME = 0.01  # SDs in every feature; a table may have been rounded since
 _LEAST_DISTINCT = 0.95  # of the training rows; with fewer, equal rows say nothing about who they belong to
@@ -97,7 +97,7 @@ def validate(model: Model, table: pd.DataFrame, group: str | None = None, target
     absent = [name for name in model.features if values[name].isna().all()]
     if len(absent) > MOST_MISSING * len(model.features):
         raise InputError(
-            f"The table lacks {len(absent)} of the model's {len(model.features)} features ({_listed(absent)}); give "
+            f"The table lacks {len(absent)} of the model's {len(model.features)} features ({listed(absent)}); give "
             "its columns those names, or choose another model."
         )
     x = as_matrix(values, model.features)
@@ -203,9 +203,9 @@ def _outside(model: Model, x: np.ndarray, people: np.ndarray) -> dict[str, float
 def _table_notices(model: Model, x: np.ndarray, absent: list[str], outside: dict[str, float]) -> list[Notice]:
     found = []
     if absent:
-        found.append(_ABSENT(count=len(absent), total=len(model.features), features=_listed(absent)))
+        found.append(_ABSENT(count=len(absent), total=len(model.features), features=listed(absent)))
     if outside:
-        found.append(_SHIFTED(features=_listed([f"{name} ({share:.0%} of rows)" for name, share in outside.items()])))
+        found.append(_SHIFTED(features=listed([f"{name} ({share:.0%} of rows)" for name, share in outside.items()])))
     present = ~np.isin(model.features, absent)
     if gaps := np.isnan(x[:, present]).any(axis=1).sum():
         found.append(_GAPS(count=gaps, total=len(x)))
@@ -224,8 +224,3 @@ def _seen_rows(training: np.ndarray, x: np.ndarray) -> int:
     apart = tree.query(new / spread, p=np.inf)[0]
     is_copy = (apart <= _SAME).mean() > 1 - _LEAST_DISTINCT  # far more rows are near than chance allows
     return int((apart <= (_SAME if is_copy else _EXACT)).sum())
-
-
-def _listed(names: list[str]) -> str:
-    others = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(names[:_MOST_LISTED]) + others
