@@ -16,8 +16,7 @@ from neuroviz.io.joint_names import standard_name
 from neuroviz.io.landmark_numbers import named
 from neuroviz.io.missing_marks import is_marked
 from neuroviz.io.output import whole_file
-from neuroviz.io.table import Table
-from neuroviz.io.table import check_rows as check_rows
+from neuroviz.io.table import Table, check_rows
 from neuroviz.io.table_clock import clock_of
 from neuroviz.io.table_layouts import HAND_LABEL, PERSON, header_place, landmarks_in
 from neuroviz.recording import Recording

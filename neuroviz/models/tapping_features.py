@@ -18,7 +18,6 @@ from neuroviz.signals.summaries import correlation, median, summarise
 
 LEAST_CYCLES = 3  # whole ones; fewer have no slope and no variability
 RATE = 30  # samples a second, for the paths of the joints
-LONGEST_BRIDGE = 0.12  # s, as in the exam
 STILL_SPEED = 50  # degrees a second; below it the fingers count as still in Islam's published code
 STILL_SECONDS = {"interruption": 0.2, "freeze": 0.3}  # the least of each, in the same code
 ZARRAT_EHSAN = (
@@ -60,7 +59,7 @@ class Taps:
         clock = np.arange(self.time[0], self.time[-1], 1 / RATE)
         palm = median(hand.palm_length(recording, self.side)[0])
         paths = hand.joints(recording, self.side, *NEEDS)
-        return [series.resample(recording.time / self.slowdown, path / palm, clock, LONGEST_BRIDGE) for path in paths]
+        return [series.resample(recording.time / self.slowdown, path / palm, clock) for path in paths]
 
 
 def zarrat_ehsan(taps: Taps) -> dict[str, float]:
