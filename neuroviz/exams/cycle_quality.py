@@ -61,7 +61,7 @@ def check(
     smooth: np.ndarray,
     cycles: pd.DataFrame,
     sheet: Sheet,
-    place: np.ndarray | None = None,
+    place: np.ndarray | None,
     *,
     brisk: float,
     side: str,

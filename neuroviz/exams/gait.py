@@ -314,7 +314,7 @@ def _mean_cycles(walker: Walker, steps: pd.DataFrame, angles: dict[str, np.ndarr
     return pd.concat(tables) if tables else pd.DataFrame(columns=["side", "joint", "percent", "mean", "std"])
 
 
-def enter_turns(walker: Walker, turns: list[strides.Span], on_feet: np.ndarray, sheet: Sheet) -> None:
+def enter_turns(walker: Walker, turns: list[strides.Span], sheet: Sheet) -> None:
     """Each turn's time and steps. A picture does not show the steps that go towards the camera, so those need 3D."""
     is_3d = walker.view == "3D"
     table = pd.DataFrame(turns, columns=["start", "end"], dtype=float)
@@ -343,7 +343,7 @@ def measure(recording: Recording, sheet: Sheet) -> None:
         sheet.leave_out("", start, end, "turning")
     seated = _off_feet(walker)
     steps = measure_walking(walker, ~between(walker, turns) & ~seated, sheet, on_feet=~seated)
-    enter_turns(walker, turns, ~seated, sheet)
+    enter_turns(walker, turns, sheet)
     freezes = paired(sheet.entered("freeze_starts"), sheet.entered("freeze_ends"))
     if steps.empty and (walker.mixed or not freezes):  # a walk that is all freeze is a finding, and no fault
         sheet.warn(_NO_OWN_LEGS() if walker.mixed else _NO_WALKING())

@@ -68,7 +68,7 @@ def _check_speed(beats: dict[str, tempo.Beats], sheet: Sheet) -> None:
             return
 
 
-def notice(span: tempo.Slowed, slowdown: float = 1.0) -> Notice:
+def notice(span: tempo.Slowed, slowdown: float) -> Notice:
     """For `Sheet.warn`, from a span on the file's own clock and the sheet's `slowdown`."""
     kind = _PARTLY_SLOWED if span.clear else _MAYBE_SLOWED
     start, end = span.start / slowdown, span.end / slowdown

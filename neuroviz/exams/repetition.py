@@ -40,7 +40,6 @@ LEAST_INTERVALS = 3  # with fewer, a halt does not stand out from their median
 
 # Exams may import these from here too.
 LEAST_FRAMES_PER_CYCLE = cycle_quality.LEAST_FRAMES_PER_CYCLE
-USABLE_FRAMES_PER_CYCLE = cycle_quality.USABLE_FRAMES_PER_CYCLE
 RELIABLE_CYCLES = cycle_quality.RELIABLE_CYCLES
 
 _CHECK_THE_EXAM = "Check the exam, the side and the trimming, and that the limb which moves is in the picture."

@@ -170,7 +170,7 @@ def measure(recording: Recording, sheet: Sheet) -> None:
         _enter_repetitions(found, [sit for sit in sits if sit[0] < walks_off], walker, sheet)
     else:
         _enter_total(phases, found, has_hidden_turn, walker, sheet)
-    gait.enter_turns(walker, phases["turn"], on_feet, sheet)
+    gait.enter_turns(walker, phases["turn"], sheet)
     _enter_passes(steps, walker, sheet)
 
 

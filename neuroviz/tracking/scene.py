@@ -1,7 +1,6 @@
 """Tracks everyone in a video in one pass, on all cores."""
 
 from collections.abc import Callable
-from concurrent.futures import Future
 from contextlib import nullcontext
 from dataclasses import replace
 
@@ -76,7 +75,8 @@ def track(
             spare.start_all()
             spare.offer(advancing.result(), while_busy=[decoding, *encoding])
             block = decoding.result()
-            _wait(encoding)
+            for job in encoding:
+                job.result()
             if so_far and len(times) >= SHOWN_GROWTH * shown:
                 shown = len(times)
                 tracks = ([track.copy() for track in each.tracks] for each in (bodies, hands))
@@ -144,8 +144,3 @@ def _advance(block: Block, bodies: Follower, hands: Follower, parts: str) -> lis
         hands.advance(block)
         fills += hands.fill_jobs(block)
     return fills
-
-
-def _wait(jobs: list[Future[None]]) -> None:
-    for job in jobs:
-        job.result()

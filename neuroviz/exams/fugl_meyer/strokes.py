@@ -33,9 +33,7 @@ def strokes(wrist: np.ndarray) -> list[tuple[int, int]]:
 
 def shaking(wrist: np.ndarray, found: list[tuple[int, int]], step: float) -> np.ndarray:
     """The path within `SHAKING_BAND`, without its strokes: quick ones reach into that band, however smooth."""
-    if round(1 / step) < LEAST_FPS:
-        return np.full_like(wrist, np.nan)
-    if len(found) > MOST_FITTED:
+    if round(1 / step) < LEAST_FPS or len(found) > MOST_FITTED:
         return np.full_like(wrist, np.nan)
     return in_band(wrist - _smooth_path(wrist, found) if found else wrist, step)
 
