@@ -22,7 +22,7 @@ LEAST_STRAY_FRAMES = 3  # the shortest median that outvotes one frame
 STRAY_DISTANCE = 0.12  # leg lengths from that median; further than a true swing departs from it
 STRAY_RATE = 30  # frames a second; below this a joint moves further in a frame, and the distance grows to match
 
-_FOOT = ("ankle", "heel", "foot_index")
+FOOT = ("ankle", "heel", "foot_index")
 _OFTEN_SWAPPED = NoticeKind(
     "legs-often-swapped",
     "doubtful",
@@ -46,7 +46,7 @@ def with_legs_repaired(recording: Recording, sheet: Sheet) -> Recording:
     leg = np.where(leg > 0, leg, np.nan)[:, None]
     pairs = {
         part: [recording.names.index(name) for name in both_sides(part)]
-        for part in ("knee", *_FOOT)
+        for part in ("knee", *FOOT)
         if recording.has(*both_sides(part))
     }
     repaired = replace(recording, points=points)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import scipy  # loads signal when it is first used, which few walks need
 
+from neuroviz.exams.legs import FOOT
 from neuroviz.exams.walker import FORWARD, ON_FEET, Walker
 from neuroviz.notices import NoticeKind
 from neuroviz.signals import series
@@ -39,7 +40,6 @@ FEET_MERGED = NoticeKind(
     "nothing is given for each leg or for variability.",
     "Check the count. A film from the front shows such steps too.",
 )
-_FOOT = ("ankle", "heel", "foot_index")
 
 
 def separated(walker: Walker) -> tuple[Walker, list[tuple[float, float]]]:
@@ -68,7 +68,7 @@ def separated(walker: Walker) -> tuple[Walker, list[tuple[float, float]]]:
     joints = dict(walker.joints)
     for side in SIDES:
         shift = np.outer(np.nan_to_num(feet[side] - walker.reach[side]), np.eye(3)[FORWARD])
-        joints |= {f"{side}_{part}": joints[f"{side}_{part}"] + shift for part in _FOOT}
+        joints |= {f"{side}_{part}": joints[f"{side}_{part}"] + shift for part in FOOT}
     return replace(walker, joints=joints, reach=feet), spans
 
 

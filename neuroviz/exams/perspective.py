@@ -55,7 +55,7 @@ def square_on(points: Points, direction: np.ndarray, picture_middle: float | Non
     -------
     None where the walk shows no line: it is short, on the spot, or bent.
     """
-    hips = _middle(points, "hip")
+    hips = middle_of(points, "hip")
     size = _size(points)
     direction = np.where(np.isfinite(hips[:, 0] + size), direction, 0)
     walking = direction != 0
@@ -73,7 +73,7 @@ def square_on(points: Points, direction: np.ndarray, picture_middle: float | Non
     plane = {name: _in_plane(path - (middle, level), growth, rise) for name, path in points.items()}
 
     leg = median(leg_length(plane.__getitem__)[walking])
-    along = _middle(plane, "hip")[:, 0] / leg
+    along = middle_of(plane, "hip")[:, 0] / leg
     direction = np.where(np.isfinite(along), direction, 0)
     distance, hips_sine, handedness = _parallax(plane, along, direction, leg)
     aside = 0.0 if picture_middle is None else np.arctan((middle - picture_middle) / leg / distance)
@@ -81,7 +81,7 @@ def square_on(points: Points, direction: np.ndarray, picture_middle: float | Non
     slant = _with_hips(turn + aside, hips_sine)
 
     # What lies beyond the line is drawn towards the place where the camera is square on; that invents a limp.
-    width = _step_width(handedness * _gap(plane, "ankle") / leg, along, direction, distance)
+    width = _step_width(handedness * gap_across(plane, "ankle") / leg, along, direction, distance)
     frames = np.flatnonzero(direction)
     way = np.interp(np.arange(len(along)), frames, direction[frames])
     beyond = {"left": handedness * way * width / 2, "right": -handedness * way * width / 2}
@@ -96,25 +96,27 @@ def square_on(points: Points, direction: np.ndarray, picture_middle: float | Non
 
 def slant_of_hips(points: Points, direction: np.ndarray) -> float:
     """The size of the slant in radians, as the gap between the hips shows it. A twisted pelvis shows just the same."""
-    gap = _gap(points, "hip") / leg_length(points.__getitem__)
+    gap = gap_across(points, "hip") / leg_length(points.__getitem__)
     moving = (direction != 0) & np.isfinite(gap)
     mean_gap = np.mean(gap[moving] * direction[moving]) if moving.any() else median(gap)
     return float(np.arcsin(min(abs(mean_gap) / WIDTHS["hip"], 1)))
 
 
-def _middle(points: Points, part: str) -> np.ndarray:
+def middle_of(points: Points, part: str) -> np.ndarray:
+    """Halfway between the left joint and the right."""
     return (points[f"left_{part}"] + points[f"right_{part}"]) / 2
 
 
-def _gap(points: Points, part: str) -> np.ndarray:
+def gap_across(points: Points, part: str) -> np.ndarray:
+    """The left joint's x, less the right one's."""
     return (points[f"left_{part}"] - points[f"right_{part}"])[:, 0]
 
 
 def _size(points: Points) -> np.ndarray:
     """The height of the shoulders over the ankles, which no slant foreshortens; of the hips, without shoulders."""
-    ankles = _middle(points, "ankle")[:, 1]
-    to_shoulders = ankles - _middle(points, "shoulder")[:, 1]
-    to_hips = ankles - _middle(points, "hip")[:, 1]
+    ankles = middle_of(points, "ankle")[:, 1]
+    to_shoulders = ankles - middle_of(points, "shoulder")[:, 1]
+    to_hips = ankles - middle_of(points, "hip")[:, 1]
     return to_shoulders if 2 * np.isfinite(to_shoulders).sum() > np.isfinite(to_hips).sum() else to_hips
 
 
@@ -139,7 +141,7 @@ def _in_plane(path: np.ndarray, growth: float, rise: float) -> np.ndarray:
 
 def _parallax(plane: Points, along: np.ndarray, direction: np.ndarray, leg: float) -> tuple[float, float, int]:
     """The distance in leg lengths, by how the body's near side gains on its far one; the hips' sine; -1 if mirrored."""
-    lines = {part: _line(along, -direction * _gap(plane, part) / leg, direction) for part in WIDTHS}
+    lines = {part: _line(along, -direction * gap_across(plane, part) / leg, direction) for part in WIDTHS}
     seen = [part for part in WIDTHS if np.isfinite(lines[part][0])]
     nearness = sum(lines[part][0] for part in seen) / sum(WIDTHS[part] for part in seen)
     distance = 1 / np.clip(abs(nearness), 1 / DISTANCES[1], 1 / DISTANCES[0])

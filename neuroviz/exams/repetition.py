@@ -15,6 +15,7 @@ from neuroviz.signals.bouts import LEAST_CYCLES, Candidates, active_cycles, cycl
 from neuroviz.signals.cycles import (
     CYCLE_MEASURES,
     DECREMENT_LEAST_CYCLES,
+    LEAST_INTERVALS,
     decrement_onset,
     find_closures,
     measure_cycles,
@@ -36,7 +37,6 @@ JITTER_REACH = 0.4  # s on each side of a closure, in which the tracking is judg
 MOST_JITTER = 0.15  # of a closing; where the raw signal is typically further off the smooth one, jitter made it
 LEAST_SEEN_SHARE = 0.5  # of the recording; a limb that was mostly unseen may have moved then, so its count is not 0
 MOST_HIDDEN = 10  # smallest movements, about a full one; noise that spans more could hide a whole exam
-LEAST_INTERVALS = 3  # with fewer, a halt does not stand out from their median
 
 # Exams may import these from here too.
 LEAST_FRAMES_PER_CYCLE = cycle_quality.LEAST_FRAMES_PER_CYCLE

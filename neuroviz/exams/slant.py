@@ -3,7 +3,7 @@
 import numpy as np
 
 from neuroviz.exams.legs import leg_length
-from neuroviz.exams.perspective import MOST_SLANT, USUAL_STEP_WIDTH, Points, slant_of_hips, square_on
+from neuroviz.exams.perspective import MOST_SLANT, USUAL_STEP_WIDTH, Points, gap_across, slant_of_hips, square_on
 from neuroviz.exams.sheet import Sheet
 from neuroviz.notices import NoticeKind
 
@@ -13,7 +13,7 @@ STEEP_SLANT = np.radians(27)  # from here on, half of any sideways sway looks li
 PELVIS_TWIST = np.radians(10)  # by this much a pelvis may be turned from the line of the walk, or be tracked so
 LEFT_OVER = 0.5  # of the limp that a slant invents; it goes with the square of a distance known to a quarter
 MOST_FALSE_LIMP = 0.03  # as an asymmetry; about that of a healthy walk
-WIDEST_PERCENTILES = (5, 95)  # of the gap between the feet, which spans two steps; steadier than its extremes
+SWING_PERCENTILES = (5, 95)  # of the gap between the feet, which spans two steps; steadier than its extremes
 
 LEFT_AGAINST_RIGHT = (
     *("step_length_asymmetry", "step_length_cv"),
@@ -107,7 +107,7 @@ def _withheld(slant: float, may_limp: bool) -> dict[str, str]:
 
 def _may_limp(points: Points, slant: float, step_width: float) -> bool:
     """Whether the slant could lengthen one foot's steps, and shorten the other's, by enough to matter."""
-    gap = (points["left_ankle"] - points["right_ankle"])[:, 0] / leg_length(points.__getitem__)
-    two_steps = np.ptp(np.nanpercentile(gap, WIDEST_PERCENTILES))
+    gap = gap_across(points, "ankle") / leg_length(points.__getitem__)
+    two_steps = np.ptp(np.nanpercentile(gap, SWING_PERCENTILES))
     difference = 2 * step_width * np.tan(slant)
     return bool(LEFT_OVER * difference > MOST_FALSE_LIMP * two_steps / 2)

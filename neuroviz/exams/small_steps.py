@@ -13,7 +13,7 @@ from neuroviz.signals import series
 from neuroviz.signals.summaries import median
 from neuroviz.skeleton import SIDES
 
-CUTOFF = 4.0  # Hz; keeps the swing of a step at a cadence of 240
+SWING_CUTOFF = 4.0  # Hz; keeps the swing of a step at a cadence of 240
 LEAST_SPEED = 0.04  # leg lengths a second of one foot against the other; slower is drift
 LEAST_ADVANCE = 0.02  # leg lengths, under 2 cm, by which one foot gains on the other
 OVER_NOISE = 5  # standard deviations of what the filter removes, which is about what it leaves
@@ -68,7 +68,7 @@ def find_small_steps(
 
 def _swings(walker: Walker, side: str) -> list[Swing]:
     apart = (walker.reach["left"] - walker.reach["right"]) * (1 if side == "left" else -1)
-    smooth = series.low_pass(apart, walker.step, CUTOFF)
+    smooth = series.low_pass(apart, walker.step, SWING_CUTOFF)
     rough = np.abs(apart - smooth)
     noise = OVER_NOISE * float(np.nanmedian(rough)) if np.isfinite(rough).any() else np.inf
     least = max(LEAST_ADVANCE, noise)

@@ -8,7 +8,7 @@ from operator import itemgetter
 import numpy as np
 import pandas as pd
 
-from neuroviz.exams.small_steps import find_small_steps, small_swings
+from neuroviz.exams.small_steps import SWING_CUTOFF, find_small_steps, small_swings
 from neuroviz.exams.walker import FORWARD, LEFT, UP, Walker, length_in_view
 from neuroviz.signals import series
 from neuroviz.signals.cycles import turning_points, without_wavers
@@ -29,7 +29,6 @@ FRONT_PATH_CUTOFF = 0.5  # Hz; lower still for that rough travel
 AROUND_TURN = 4  # s on each side of a turn, in which to find the walk's speed
 WALKING_PERCENTILE = 80  # of the speed there; high, since the turn itself is among it
 TURNING_SPEED = 0.6  # of the walk's; a turn lasts while the walker is slower
-TURN_STEP_CUTOFF = 4.0  # Hz; keeps the swing of a step at a cadence of 240
 SWINGING_SPEED = 0.15  # leg lengths a second by which a swinging foot outruns the other; 5 cm in 0.4 s
 LEAST_TURN_STEP = 0.04  # leg lengths, or 3 cm, over the floor; an ankle moves by less as its foot rolls or trembles
 
@@ -82,7 +81,7 @@ def turn_spans(walker: Walker, turns: Iterable[float]) -> list[Span]:
 
 def steps_in_turns(walker: Walker, turns: list[Span]) -> list[float]:
     """The swings of either foot over the floor that land in each turn. NaN if a foot is lost, or none swings."""
-    paths = {side: series.low_pass(walker.floor[f"{side}_ankle"], walker.step, TURN_STEP_CUTOFF) for side in SIDES}
+    paths = {side: series.low_pass(walker.floor[f"{side}_ankle"], walker.step, SWING_CUTOFF) for side in SIDES}
     speeds = {side: np.linalg.norm(series.derivative(path, walker.step), axis=1) for side, path in paths.items()}
     lands = np.zeros(len(walker.time), int)
     for side, path in paths.items():

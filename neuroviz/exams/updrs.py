@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 
 from neuroviz.exams.result import Result
-from neuroviz.signals.cycles import DECREMENT_LEAST_CYCLES, decrement_onset
+from neuroviz.signals.cycles import DECREMENT_LEAST_CYCLES, LEAST_INTERVALS, decrement_onset
 from neuroviz.skeleton import SIDES
 
 RATED_CYCLES = 10  # the scale asks for ten movements
 LEAST_CYCLES = 5  # half of those; fewer are not set against the scale
-LEAST_INTERVALS = 3  # with fewer, a halt does not stand out from their median
 FREEZE_SECONDS = 2.0  # s; the scale does not say how long "a longer arrest" is
 MOST_HALTS_SLIGHT = 2  # interruptions that fit the scale's level 1
 MOST_HALTS_MILD = 5  # and its level 2

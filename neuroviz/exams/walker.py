@@ -9,9 +9,10 @@ from scipy import ndimage
 from neuroviz.errors import InputError
 from neuroviz.exams.axes import upright
 from neuroviz.exams.front_steps import left_lead
-from neuroviz.exams.legs import BONE_SECONDS, leg_length, with_legs_repaired
+from neuroviz.exams.legs import BONE_SECONDS, FOOT, leg_length, with_legs_repaired
+from neuroviz.exams.perspective import gap_across, middle_of
 from neuroviz.exams.sheet import Sheet
-from neuroviz.exams.slant import without_slant
+from neuroviz.exams.slant import SWING_PERCENTILES, without_slant
 from neuroviz.notices import Notice
 from neuroviz.recording import Recording
 from neuroviz.signals import series
@@ -36,7 +37,6 @@ FIRST_SAMPLES = 10  # for the size when first seen; the running median lags by a
 
 CLEAR_TRAVEL = 2  # leg lengths; a walk this long shows the view by its direction
 MOSTLY_IN_DEPTH = 1.5  # times the travel across; more in depth is a front view
-SWING_PERCENTILES = (5, 95)  # of the feet's separation; steadier than its extremes
 FEET_PASS = 0.35  # leg lengths; only from the side does each foot lead by this much
 FRONT_HIP_WIDTH = 0.13  # leg lengths; only from the front are the hips further apart
 SLANT_DEPTH = 1.5  # leg lengths; less travel in depth may be noise in the size
@@ -82,12 +82,12 @@ class Walker:
     @cached_property
     def trunk(self) -> np.ndarray:
         """From the hips to the middle of the shoulders."""
-        return _middle(self.joints, "shoulder")
+        return middle_of(self.joints, "shoulder")
 
     @cached_property
     def place(self) -> np.ndarray:
         """Where the hips are, with the way that they went while unseen. Only rough in a front view."""
-        return _middle(self.floor, "hip") if self.floor else self.progress[:, None]
+        return middle_of(self.floor, "hip") if self.floor else self.progress[:, None]
 
     def at(self, times: np.ndarray | float, values: np.ndarray) -> np.ndarray:
         """A signal on this clock, read at any times."""
@@ -111,9 +111,9 @@ def walker_from(recording: Recording, sheet: Sheet) -> Walker:
     recording = with_legs_repaired(turned, sheet)
     time = sheet.signals["time"] = series.even_times(recording.time, FINE_RATE)
     points = {name: smooth(recording.time, recording.point(name), time) for name in JOINTS}
-    hips = _middle(points, "hip")
+    hips = middle_of(points, "hip")
     leg = leg_length(points.__getitem__)
-    in_view = hips[:, 0] + _middle(points, "ankle")[:, 0]
+    in_view = hips[:, 0] + middle_of(points, "ankle")[:, 0]
     if np.isfinite(in_view).sum() < LEAST_SAMPLES or not median(leg) > 0:
         raise InputError("Both hips and both ankles are hardly ever seen together; film the whole body.")
     for start, end in series.gaps(time, in_view):
@@ -121,7 +121,7 @@ def walker_from(recording: Recording, sheet: Sheet) -> Walker:
     leg = series.running_median(time, leg, BONE_SECONDS)
     longer_shank = np.fmax(*(_bone(points, side, "knee", "ankle") for side in SIDES))
     shank = series.running_median(time, longer_shank, BONE_SECONDS)
-    seat = (_middle(points, "knee") - hips)[:, 1] / shank
+    seat = (middle_of(points, "knee") - hips)[:, 1] / shank
     if recording.is_3d:
         leg_metres = median(leg)
         ground = hips[:, [0, 2]] / leg_metres
@@ -132,7 +132,7 @@ def walker_from(recording: Recording, sheet: Sheet) -> Walker:
 
     flat, across = _in_leg_lengths(points, leg)
     # The trunk keeps its length in the picture when a seated person's thighs point at the camera.
-    depth, first_depth = _depth(time, np.fmax(shank, distance(hips, _middle(points, "shoulder"))), leg, hips)
+    depth, first_depth = _depth(time, np.fmax(shank, distance(hips, middle_of(points, "shoulder"))), leg, hips)
     travelled = across[np.isfinite(across)]
     if not _is_side_view(flat, travelled, depth):
         leg_metres = _leg_metres(points, leg, recording.units, sheet.options["height"])
@@ -170,7 +170,7 @@ def _hidden_wrists(recording: Recording, time: np.ndarray) -> dict[str, np.ndarr
 
 def _direction_in_file(recording: Recording) -> str:
     """Which way the hips travel along the file's own axes, named as a camera would see x and z."""
-    hips = (recording.point("left_hip") + recording.point("right_hip")) / 2
+    hips = recording.middle("hip")
     hips = hips[np.isfinite(hips).all(axis=1)]
     if not len(hips):
         return "both ways"
@@ -184,7 +184,7 @@ def _direction_in_file(recording: Recording) -> str:
 
 def _in_leg_lengths(points: dict[str, np.ndarray], leg: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """The joints from the middle of the hips, and the hips' travel across the picture."""
-    hips = _middle(points, "hip")
+    hips = middle_of(points, "hip")
     flat = {name: (path - hips) / leg[:, None] for name, path in points.items()}
     travelled = np.nancumsum(series.derivative(hips[:, 0], 1) / leg)
     return flat, where_seen(travelled, hips[:, 0])
@@ -231,14 +231,6 @@ def smooth(time: np.ndarray, path: np.ndarray, grid: np.ndarray, cutoff: float =
     return series.low_pass(series.resample(time, path, grid, LONGEST_BRIDGE), grid[1] - grid[0], cutoff)
 
 
-def _middle(points: dict[str, np.ndarray], part: str) -> np.ndarray:
-    return (points[f"left_{part}"] + points[f"right_{part}"]) / 2
-
-
-def _width(points: dict[str, np.ndarray], part: str) -> np.ndarray:
-    return (points[f"left_{part}"] - points[f"right_{part}"])[:, 0]
-
-
 def _bone(points: dict[str, np.ndarray], side: str, one: str, other: str) -> np.ndarray:
     return distance(points[f"{side}_{one}"], points[f"{side}_{other}"])
 
@@ -247,14 +239,14 @@ def _leg_metres(points: dict[str, np.ndarray], leg: np.ndarray, units: str, heig
     """From leg and trunk together where both are seen, so that it matters little where a network puts the hip."""
     if units == "m":
         return median(leg)
-    trunk = median(distance(_middle(points, "hip"), _middle(points, "shoulder")) / leg_length(points.__getitem__))
+    trunk = median(distance(middle_of(points, "hip"), middle_of(points, "shoulder")) / leg_length(points.__getitem__))
     share = (LEG_SHARE + TRUNK_SHARE) / (1 + trunk) if np.isfinite(trunk) else LEG_SHARE
     return (height or np.nan) * share
 
 
 def _foot(joints: dict[str, np.ndarray], side: str) -> np.ndarray:
     """The mean of the foot's points that are seen nearly as often as the ankle."""
-    ankle, *others = (joints[f"{side}_{part}"] for part in ("ankle", "heel", "foot_index"))
+    ankle, *others = (joints[f"{side}_{part}"] for part in FOOT)
     least_frames = LEAST_FOOT_SEEN * np.isfinite(ankle[:, 0]).sum()
     offsets = [part - ankle for part in others if np.isfinite(part[:, 0]).sum() >= least_frames > 0]
     usual = [np.where(np.isfinite(offset), offset, [median(axis) for axis in offset.T]) for offset in offsets]
@@ -272,13 +264,13 @@ def _slow(values: np.ndarray, time: np.ndarray, seconds: float = HEADING_SECONDS
 
 def _is_side_view(flat: dict[str, np.ndarray], across: np.ndarray, depth: np.ndarray) -> bool:
     """From the side, the feet pass each other in the picture; from the front, each stays on its own side."""
-    feet = _width(flat, "ankle")
+    feet = gap_across(flat, "ankle")
     low, high = np.nanpercentile(feet, SWING_PERCENTILES)
     if np.ptp(depth) > CLEAR_TRAVEL and np.ptp(depth) > MOSTLY_IN_DEPTH * np.ptp(across):
         return False
     if np.ptp(across) > CLEAR_TRAVEL or min(-low, high) > FEET_PASS:
         return True
-    return not median(np.abs(_width(flat, "hip"))) > FRONT_HIP_WIDTH
+    return not median(np.abs(gap_across(flat, "hip"))) > FRONT_HIP_WIDTH
 
 
 def _on_own_axes(
@@ -287,8 +279,8 @@ def _on_own_axes(
     """Forward is the way of travel; on the spot, as on a treadmill, the way that the body faces."""
     floor = {name: path[:, [0, 2]] for name, path in points.items()}
     # Knees bend forwards and toes point forwards, whichever way round the axes are.
-    bent = _middle(floor, "knee") - _middle(floor, "ankle") / 2
-    toes = _middle(floor, "foot_index") - _middle(floor, "ankle")
+    bent = middle_of(floor, "knee") - middle_of(floor, "ankle") / 2
+    toes = middle_of(floor, "foot_index") - middle_of(floor, "ankle")
     hint = _slow(np.nan_to_num(bent) + np.nan_to_num(toes), time)
     line = floor["left_hip"] - floor["right_hip"]
     hips_in_depth = np.nanmax(np.abs(points["left_hip"][:, 2] - points["right_hip"][:, 2]))
@@ -322,7 +314,7 @@ def _from_the_front(
     flat: dict[str, np.ndarray], time: np.ndarray
 ) -> tuple[dict[str, np.ndarray], np.ndarray, dict[str, np.ndarray]]:
     """Joints, heading and reach. Nothing forward is known: the network's depth gives a sixth of a step's length."""
-    towards = np.sign(_slow(_width(flat, "hip") + np.nan_to_num(_width(flat, "shoulder")), time))
+    towards = np.sign(_slow(gap_across(flat, "hip") + np.nan_to_num(gap_across(flat, "shoulder")), time))
     unknown = np.full(len(time), np.nan)
     joints = {name: np.column_stack([unknown, -p[:, 1], towards * p[:, 0]]) for name, p in flat.items()}
     # The ankles differ more in height the closer the walker is.

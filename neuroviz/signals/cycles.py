@@ -25,6 +25,7 @@ PEAK_SPEED_PERCENTILE = 95  # steadier than the maximum, which one sample sets
 QUICK_SHARE = 0.2  # of the intervals; at least so many are taken to be no halts
 MEDIAN_OVER_QUICK = 1.5  # times those; the median of a rhythm without halts lies nearer, however irregular it is
 
+LEAST_INTERVALS = 3  # with fewer, a halt does not stand out from their median
 DECREMENT_LEAST_CYCLES = 5  # fewer show no trend
 DECREMENT_SMOOTHING = 3  # cycles in a running median, so that one odd cycle decides nothing
 DECREMENT_FIRST_CYCLES = 2  # their mean is the full amplitude

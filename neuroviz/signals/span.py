@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from neuroviz.signals.bouts import LEAST_CYCLES
 from neuroviz.signals.series import frame_step
 from neuroviz.signals.summaries import median
 
-LEAST_KEPT = 3  # cycles; fewer make no rhythm against which others could be judged
 REACH = 0.35  # s on each side of a closure, in which the rest of the limb is looked at
 STEADYING = 0.2  # s of running mean, against a tremor of the limb or the camera
 OVER_USUAL = 3  # times what the rest of the limb does in the usual cycle; some people tap with the whole hand
@@ -55,7 +55,7 @@ def own_cycles(sizes: np.ndarray, travel: np.ndarray, posture: np.ndarray, at_ed
     travels = travel > max(TRAVEL, OVER_USUAL * median(travel))
     is_other |= (travels | at_edge) & (sizes < SMALL_CYCLE * median(sizes))
     own = np.flatnonzero(~is_other)
-    return slice(own[0], own[-1] + 1) if len(own) >= LEAST_KEPT else slice(None)
+    return slice(own[0], own[-1] + 1) if len(own) >= LEAST_CYCLES else slice(None)
 
 
 def opening(time: np.ndarray, values: np.ndarray, closures: np.ndarray, sizes: np.ndarray) -> Opening | None:

@@ -19,7 +19,7 @@ MASK = Network(LANDMARKS.file, LANDMARKS.pixels, outputs=(2,))  # over a quarter
 TRUNK = [BODY.index(name) for name in both_sides("shoulder", "hip")]
 _KNEES = [BODY.index(name) for name in both_sides("knee")]
 _ANKLES = [BODY.index(name) for name in both_sides("ankle")]
-_NOSE = BODY.index("nose")
+NOSE = BODY.index("nose")
 _HIPS_MIDDLE = len(BODY)  # after the body's points, the network gives two that place the next crop
 _ABOVE_HEAD = len(BODY) + 1
 _LANDMARK_COUNT = 39  # with those, and four that are not used
@@ -121,7 +121,7 @@ class Bodies:
     def same(self, one: Sighting, other: Sighting) -> bool:
         """Whether two sightings in one frame show the same body."""
         apart = np.linalg.norm(one.points[TRUNK] - other.points[TRUNK], axis=1).mean()
-        heads = np.linalg.norm(one.points[_NOSE] - other.points[_NOSE])
+        heads = np.linalg.norm(one.points[NOSE] - other.points[NOSE])
         size = max(one.crop.size, other.crop.size)
         return bool(apart < SAME_TRUNK * size or heads < SAME_HEAD * size)
 
@@ -139,7 +139,7 @@ def clothes_difference(one: np.ndarray, other: np.ndarray) -> float:
 
 def _persons(frame: Frame, area: Crop, known: list[Sighting]) -> Iterator[Crop]:
     for face_size, (face, hips, above_head, *_) in PERSONS.detect(frame, area)[: Bodies.most]:
-        if all(np.linalg.norm(body.points[_NOSE] - face) > NEW_FACE * face_size for body in known):
+        if all(np.linalg.norm(body.points[NOSE] - face) > NEW_FACE * face_size for body in known):
             yield crop_around(hips, above_head)
 
 

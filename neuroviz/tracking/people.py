@@ -6,6 +6,7 @@ import numpy as np
 
 from neuroviz.recording import HAND_PICTURE, Recording
 from neuroviz.skeleton import BODY, OTHER_SIDE, SIDES, hand_names
+from neuroviz.tracking.bodies import NOSE
 from neuroviz.tracking.crop import Crop, Sighting
 from neuroviz.tracking.follow import ANCHOR_SECONDS, BLOCK_ANCHORS, Track
 from neuroviz.tracking.hands import LEAST_WRIST_CONFIDENCE, RIGHT_HANDED, WRIST
@@ -32,7 +33,6 @@ LEAST_HAND_EXAM_CONFIDENCE = 0.5  # a point that is less sure is missing
 LEAST_BODY_CONFIDENCE = 0.02  # a hidden joint, as the far knee, is still placed well; one outside the picture is not
 LONGEST_BODY_GAP = 2 * BLOCK_ANCHORS * ANCHOR_SECONDS  # s; in a hand exam, twice the time between looks at the body
 
-_NOSE = BODY.index("nose")
 _WRISTS = {side: BODY.index(f"{side}_wrist") for side in SIDES}
 # The columns of a keypoint's values.
 _XY = slice(0, 2)
@@ -87,7 +87,7 @@ def _is_really_a_hand(body: Track, hands: list[Track]) -> bool:
 def _lies_in(body: Sighting, hand: Crop) -> bool:
     if hand.size <= FALSE_BODY_HAND_SIZE * body.crop.size:
         return False
-    return bool(np.linalg.norm(body.points[_NOSE] - (hand.x, hand.y)) < FALSE_BODY_NOSE * hand.size)
+    return bool(np.linalg.norm(body.points[NOSE] - (hand.x, hand.y)) < FALSE_BODY_NOSE * hand.size)
 
 
 def _give_away(hand: Track, people: list[_Person], may_stand_alone: bool) -> None:

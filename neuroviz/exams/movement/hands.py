@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from neuroviz.exams.hand import joints
+from neuroviz.exams.hand import PALM_SECONDS, joints
 from neuroviz.exams.movement.windows import (
     GRID_RATE,
     SLOW_CUTOFF,
@@ -25,7 +25,6 @@ from neuroviz.signals.summaries import median
 TAPPING, FISTS, TURNING, TREMOR = "finger-tapping", "hand-movements", "pronation-supination", "hand-tremor"
 
 # Lengths are in palm lengths, of about 9 cm.
-PALM_SECONDS = 2.0  # s of running median, which follows the distance from the camera and not the movement
 LEAST_FINGERS = 0.06  # 5 mm; a little under the smallest tap that is counted
 SURE_FINGERS = 0.12  # 1 cm; a resting hand's fingertips jitter and drift by less
 CLEAR_FINGERS = 0.25  # over 2 cm; no tracking noise moves a fingertip so far, time after time
