@@ -104,7 +104,7 @@ def compare(
     chosen = others[others["recording"].isin(list(baseline))]
     earlier = chosen[is_usable(chosen)]
     numbers = earlier["recording"].tolist()
-    exam = _exam_of(table)
+    exam = exam_of(table)
     features = [
         name
         for name, (feature, _) in exam.columns.items()
@@ -139,7 +139,8 @@ def _without_untested(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _exam_of(table: pd.DataFrame) -> Exam:
+def exam_of(table: pd.DataFrame) -> Exam:
+    """That of a table from `Workspace.table`."""
     return exam_or_stand_in(table["exam"].iloc[0], numeric_columns(table))
 
 
@@ -148,7 +149,7 @@ def usable_rows(workspace: Workspace, patient: str) -> list[tuple[Exam, pd.DataF
     found = []
     for name in workspace.recordings(patient)["exam"].unique():
         table = workspace.table(name, patient, likeness.SETTINGS)
-        exam, table = _exam_of(table), table[is_usable(table)]
+        exam, table = exam_of(table), table[is_usable(table)]
         if len(table) and not exam.in_items:
             found.append((exam, _without_untested(table)))
     return found

@@ -216,7 +216,7 @@ def minutes_since_dose(rows: Iterable[dict[str, Any]]) -> str:
     return f"{' and '.join(f'{each:g}' for each in minutes)} min" if minutes else ""
 
 
-def unmeasured_in_words(files: Iterable[str], unrecognised: Iterable[str] = ()) -> str:
+def unmeasured_in_words(files: Iterable[str], unrecognised: Iterable[str]) -> str:
     """Whoever reads a note must see that it is not the whole visit. A broken file says nothing of the patient."""
     names = ", ".join(files)
     sentences = [f"Not measured: {names}."] if names else []
@@ -242,7 +242,7 @@ def changes_of(
     return {number: compare(workspace, number, chosen, visit=visit if chosen is None else ()) for number in used}
 
 
-def context_of(workspace: Workspace, recording: int, kind: str = "") -> Context:
+def context_of(workspace: Workspace, recording: int, kind: str) -> Context:
     """The patient's age and sex, and the usable recordings of this exam, and kind of tremor, of the other controls."""
     row = workspace.details(recording)
     facts = workspace.facts(row["patient"])

@@ -149,7 +149,7 @@ def _from_manifest(table: pd.DataFrame, path: Path, exam: str | None, options: d
         yield Job(path_of(file, path.absolute().parent), name, options | own, row, patient, problem)
 
 
-def table_row(result: Mapping[str, Any], remarks: tuple[str, ...] = ()) -> dict[str, Any]:
+def table_row(result: Mapping[str, Any], remarks: tuple[str, ...]) -> dict[str, Any]:
     """The columns that a measured file adds to the table, from `Result.to_dict`."""
     features = {name: math.nan if value is None else value for name, value in result["features"].items()}
     return {
@@ -162,15 +162,19 @@ def table_row(result: Mapping[str, Any], remarks: tuple[str, ...] = ()) -> dict[
     }
 
 
+def cause_of(error: Exception) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    return f"neuroviz failed on this file ({type(error).__name__}: {error})."
+
+
 def measure(job: Job, cores: int = 1, whole: bool = False) -> Outcome:
     """Never raises. With `whole`, the outcome holds what a workspace stores."""
     try:
         loading = job.options | {"start": None, "end": None} if whole else job.options
         people = load(job.path, job.exam, cores=cores, **loading)
         result = analyze(people, job.exam, corrections=job.corrections, **job.options)
-    except InputError as error:
-        return Outcome.failure(error)
     except Exception as error:  # one file must not end a study
-        return Outcome.failure(f"neuroviz failed on this file ({type(error).__name__}: {error}).")
+        return Outcome.failure(cause_of(error))
     row = table_row(result.to_dict(), job.remarks)
     return Outcome(row, result, people) if whole else Outcome(row)

@@ -19,6 +19,7 @@ _STATES = ("on", "off")  # subfolders that name a condition; any other may be an
 
 
 def visit(parsed: argparse.Namespace) -> None:
+    from neuroviz.batch.jobs import cause_of
     from neuroviz.suggest import NotRecognisedError
     from neuroviz.workspace.details import checked_details
 
@@ -36,7 +37,7 @@ def visit(parsed: argparse.Namespace) -> None:
         try:
             numbers.add(_add(whole, path, parsed, details | state | options))
         except Exception as error:  # one file must not end a visit
-            failed.append({"file": path.relative_to(folder).as_posix(), "error": _cause(error)})
+            failed.append({"file": path.relative_to(folder).as_posix(), "error": cause_of(error)})
             _say("{file}: {error}".format(**failed[-1]))
             if isinstance(error, NotRecognisedError):
                 whole.unrecognised.append(failed[-1]["file"])
@@ -99,12 +100,6 @@ def _add(whole: "Visit", path: Path, parsed: argparse.Namespace, given: dict[str
         if not parsed.exam:
             raise NotRecognisedError(f"{str(error).removesuffix('.')} with --exam.") from error
     return whole.add(path, parsed.exam, **given)
-
-
-def _cause(error: Exception) -> str:
-    if isinstance(error, nv.InputError):
-        return str(error)
-    return f"neuroviz failed on this file ({type(error).__name__}: {error})."
 
 
 def _as_json(whole: "Visit", summary: str, failed: list[dict[str, str]]) -> dict[str, Any]:

@@ -89,7 +89,7 @@ def timeline_figure(
     return figure.update_annotations(yanchor="top", selector={"text": "simulated"})  # the legend needs the row above
 
 
-def overview_figure(table: pd.DataFrame, feature: Feature, conditions: Iterable[str] = ()) -> go.Figure:
+def overview_figure(table: pd.DataFrame, feature: Feature, conditions: Iterable[str]) -> go.Figure:
     """A small chart of one measure by date. Shape tells the sides apart, fill and dashes the conditions.
 
     Size tells views and kinds apart. `conditions` are all of the patient's, so that each has one look in all charts.

@@ -6,10 +6,8 @@ from html import escape
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
-from neuroviz.cohort.columns import numeric_columns
+from neuroviz.change import exam_of
 from neuroviz.errors import InputError
-from neuroviz.exams.definition import Exam
-from neuroviz.exams.result import exam_or_stand_in
 from neuroviz.report.details import WIDTH, details_pages
 from neuroviz.report.first_page import first_page
 from neuroviz.visit_exams import changes_of, unmeasured_in_words, visit_exams
@@ -97,8 +95,3 @@ def visit_report(
 def key_features(table: pd.DataFrame) -> list[str]:
     """The columns of one exam's table that its declaration shows first."""
     return [name for name, (feature, _) in exam_of(table).columns.items() if feature.key and name in table]
-
-
-def exam_of(table: pd.DataFrame) -> Exam:
-    """That of a table from `Workspace.table`."""
-    return exam_or_stand_in(table["exam"].iloc[0], numeric_columns(table))

@@ -14,14 +14,13 @@ from neuroviz.simulate.bedside import hand_tremor
 from neuroviz.simulate.hand import tapping
 from neuroviz.simulate.motion import Simulation
 from neuroviz.simulate.rhythm import Rhythm
-from neuroviz.simulate.stops import halted
+from neuroviz.simulate.stops import FREEZE_TREMBLING, halted
 from neuroviz.simulate.walk import Gait, walking
 
 TREMOR_HZ = 5.0
 SECONDS = 8  # of a walk, without its freezes
 FREEZE_SECONDS = 2.0
 _FREEZES_AT = (4.0, 2.0, 6.0)  # s into the walk
-_FREEZE_TREMBLING = 0.02  # m by which the knees go to and fro
 _FOLLOWING_SECONDS = 0.5  # over which a camera evens out the walker's place, so that sway still shows
 _LEVEL_SEEDS = (71, 147)  # their scatter has no trend, which would pass for a decrement
 
@@ -97,7 +96,7 @@ def _walking(view: str, signs: Signs, fps: float) -> Simulation:
     for path in pose.values():
         path[:, axis] -= 0.25 * signs.decrement * (path[:, axis] + way / 2) ** 2 / way
     for at in sorted(_FREEZES_AT[: signs.halts], reverse=True):  # the last first, so that none delays another
-        walk, _ = halted(walk, at, FREEZE_SECONDS, _FREEZE_TREMBLING)
+        walk, _ = halted(walk, at, FREEZE_SECONDS, FREEZE_TREMBLING)
     return _shake(replace(walk, truth={}), 0.02 * signs.tremor, "wrist", "index", "thumb", "pinky")
 
 
@@ -114,7 +113,7 @@ class Lesson:
     move: Callable[[Signs, float], Simulation]
     features: str  # those to show, without their sides
     worst_noise: float  # metres
-    axis: tuple[float, float]  # what the main signal's chart always spans
+    axis: tuple[float, float]  # the main signal's usual span, for the player's `teaching_axis`
     only: tuple[str, ...] = ()  # the signs that show in it, if not all
 
 

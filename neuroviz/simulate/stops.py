@@ -9,6 +9,7 @@ from neuroviz.simulate.motion import Simulation
 from neuroviz.skeleton import SIDES
 
 TREMBLING_HZ = 5.0  # the legs of a frozen walker tremble at 3 to 8 Hz
+FREEZE_TREMBLING = 0.02  # m by which their knees go to and fro
 _FEET_DOWN = 0.05  # s after a heel strike, when both feet are on the floor
 
 

@@ -6,13 +6,12 @@ from functools import partial
 from neuroviz.signals.geometry import unit
 from neuroviz.simulate import body
 from neuroviz.simulate.motion import Simulation
-from neuroviz.simulate.stops import halted
+from neuroviz.simulate.stops import FREEZE_TREMBLING, halted
 from neuroviz.simulate.walk import Gait, up_and_go, walking
 from neuroviz.teaching.case import FPS, Case, Person
 
 SECONDS = 8
 WAY = 3.0  # m from the chair to the turn
-_TREMBLING = 0.02  # m by which a frozen knee goes to and fro
 
 _NORMAL = Gait(110, 0.64, irregularity=0.01)
 _SHUFFLING = Gait(104, 0.3, arm_swing=(7, 7), lean=20, irregularity=0.02)
@@ -66,7 +65,7 @@ def _rise(gait: Gait, rise: float, turn: float, person: Person) -> Simulation:
 
 def _freeze_before_the_turn(person: Person) -> Simulation:
     test = _rise(_NORMAL, 1.1, 1.2, person)
-    frozen, _ = halted(test, test.truth["turns"][0] - 1.1, 5.5, _TREMBLING)
+    frozen, _ = halted(test, test.truth["turns"][0] - 1.1, 5.5, FREEZE_TREMBLING)
     return frozen
 
 
@@ -79,7 +78,7 @@ ATAXIC_FROM_SIDE = Case("gait", partial(_walk, _ATAXIC, "side"))
 ATAXIC_FROM_BEHIND = Case("ataxia-gait", partial(_walk, _ATAXIC, "away"))
 HEMIPARETIC_FROM_SIDE = Case("gait", partial(_walk_hemiparetic, "side"))
 HEMIPARETIC_FROM_BEHIND = Case("ataxia-gait", partial(_walk_hemiparetic, "away"))
-TREMBLING_FREEZE = Case("gait", partial(_freeze, _TREMBLING))
+TREMBLING_FREEZE = Case("gait", partial(_freeze, FREEZE_TREMBLING))
 STILL_FREEZE = Case("gait", partial(_freeze, 0))
 
 NORMAL_UP_AND_GO = Case("stand-up-and-walk", partial(_rise, _NORMAL, 1.1, 1.2))

@@ -26,8 +26,5 @@ class _OldNames(MetaPathFinder, Loader):
     def exec_module(self, module: ModuleType) -> None:
         sys.modules[module.__name__] = import_module(MOVED[module.__name__])
 
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
-
 
 sys.meta_path.append(_OldNames())

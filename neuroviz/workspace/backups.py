@@ -50,7 +50,7 @@ def date_of(backup: Path) -> str:
     return f"{datetime.datetime.fromtimestamp(backup.stat().st_mtime):%Y-%m-%d %H:%M}"
 
 
-def is_due(folder: Path, has_changed: bool = False) -> bool:
+def is_due(folder: Path, has_changed: bool) -> bool:
     database = (folder / DATABASE).stat()
     last = max((path.stat().st_mtime for path in folder.glob(_DAILY)), default=0.0)
     if database.st_mtime <= last and not has_changed:

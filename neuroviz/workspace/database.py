@@ -77,7 +77,7 @@ def transaction(folder: Path, write: bool = False) -> Iterator[sqlite3.Connectio
 def create(folder: Path) -> None:
     """Makes the workspace, or brings it to today's format. One that has lost its database is refused."""
     try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        folder.mkdir(mode=files.OWNER_ONLY_FOLDER, parents=True, exist_ok=True)
         if not was_used(folder):
             (folder / DATABASE).touch(OWNER_ONLY)
     except OSError as error:
@@ -168,6 +168,6 @@ def _damaged(folder: Path, state: str) -> DamagedWorkspaceError:
 
 def write_whole(path: Path, write: Callable[[BinaryIO], object]) -> None:
     """The file appears complete and on the disk, or not at all. Only its owner can read it."""
-    path.parent.mkdir(0o700, exist_ok=True)
+    path.parent.mkdir(files.OWNER_ONLY_FOLDER, exist_ok=True)
     with whole_file(path, private=True) as partial, partial.open("wb") as file:
         write(file)

@@ -19,11 +19,11 @@ from neuroviz.errors import InputError
 from neuroviz.io.files import safe_name, writing
 from neuroviz.io.output import whole_file
 from neuroviz.workspace.database import transaction
+from neuroviz.workspace.files import OWNER_ONLY_FOLDER
 from neuroviz.workspace.records import exists
 
 FOLDER = "drafts"
 _RECORD = "visit.json"
-_OWNER_ONLY_FOLDER = 0o700
 
 
 @dataclass
@@ -78,7 +78,7 @@ class VisitDraft:
         if digest not in self.clips:
             clip = DraftClip(digest, name, details, exam)
             with writing(name):
-                self.file(clip).parent.mkdir(_OWNER_ONLY_FOLDER, parents=True, exist_ok=True)
+                self.file(clip).parent.mkdir(OWNER_ONLY_FOLDER, parents=True, exist_ok=True)
             with whole_file(self.file(clip), private=True) as partial:
                 partial.write_bytes(content)
             self.clips[digest] = clip
@@ -93,8 +93,8 @@ def start(workspace: Path, patient: str, date: str) -> VisitDraft:
     """A new draft. Its folder's name tells nothing of the patient, so it may stand in an address."""
     draft = VisitDraft(workspace / FOLDER / secrets.token_hex(8), patient, date)
     with writing("The visit"):
-        draft.folder.parent.mkdir(_OWNER_ONLY_FOLDER, exist_ok=True)
-        draft.folder.mkdir(_OWNER_ONLY_FOLDER)
+        draft.folder.parent.mkdir(OWNER_ONLY_FOLDER, exist_ok=True)
+        draft.folder.mkdir(OWNER_ONLY_FOLDER)
     _write(draft)
     return draft
 

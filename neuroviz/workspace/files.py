@@ -13,7 +13,7 @@ from neuroviz.io.output import OWNER_ONLY, PARTIAL, whole_file
 FOLDERS = ("keypoints", "charts", "videos", "previews")
 _PENDING = "pending.txt"  # the files that a change under way may leave without a record
 _OWN_NAME = re.compile(rf"({'|'.join(FOLDERS)})/[0-9a-f]{{64}}[-.][\w.]+")
-_OWNER_ONLY_FOLDER = 0o700
+OWNER_ONLY_FOLDER = 0o700
 
 
 def stored_files(row: Mapping[str, Any]) -> dict[str, str]:
@@ -50,7 +50,7 @@ def store(folder: Path, name: str, write: Callable[[Path], object]) -> None:
     path = folder / name
     if not path.exists():
         mark_pending(folder, [name])
-    path.parent.mkdir(_OWNER_ONLY_FOLDER, exist_ok=True)
+    path.parent.mkdir(OWNER_ONLY_FOLDER, exist_ok=True)
     with whole_file(path, private=True) as partial:
         write(partial)
 
@@ -90,4 +90,4 @@ def make_private(folder: Path) -> None:
     own += folder.glob(f"models/{'[0-9a-f]' * 16}.json")
     for path in (folder, *(each for each in own if not each.is_symlink())):
         with suppress(OSError):
-            path.chmod(_OWNER_ONLY_FOLDER if path.is_dir() else OWNER_ONLY)
+            path.chmod(OWNER_ONLY_FOLDER if path.is_dir() else OWNER_ONLY)

@@ -1,1 +1,1 @@
-"""The page that measures one recording. The Fugl-Meyer and the teaching pages borrow from it."""
+"""The page that measures one recording. Most other pages borrow from it."""

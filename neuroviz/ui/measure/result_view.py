@@ -111,8 +111,8 @@ def hints(result: Result, draft: Draft) -> None:
         lines.append(
             f"Left and right are the patient's, going by {' and '.join(told)}. If they are swapped, switch on Mirrored."
         )
-    if any(lines):
-        st.caption("  \n".join(filter(None, lines)))
+    if lines:
+        st.caption("  \n".join(lines))
 
 
 def charts(result: Result) -> None:

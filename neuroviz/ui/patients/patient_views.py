@@ -20,7 +20,7 @@ from neuroviz.plots.exams import exam_figures
 from neuroviz.plots.feature_table import change_table, html_table, two_conditions_table
 from neuroviz.plots.patient import distances_figure, overview_figure, side_by_side_figure, timeline_figure
 from neuroviz.plots.style import with_unit
-from neuroviz.report import exam_of, key_features, visit_report
+from neuroviz.report import key_features, visit_report
 from neuroviz.ui import fugl_meyer
 from neuroviz.ui.shared.widgets import chart, download, exam_title, plain, show_notices
 from neuroviz.visit_exams import changes_of, visit_exams
@@ -151,8 +151,9 @@ def change_view(saved: Workspace, table: pd.DataFrame) -> None:
     show_notices([*unusable_cautions(table), *(doubts or version_cautions(table))])
     _report_button(saved, table, visit, chosen)
     usable = table[is_usable(table)]
-    names = [name for name in exam_of(table).columns if name in table and usable[name].notna().any()]
-    main = [*comparison.loc[comparison["headline"], "feature"], *change.headline_columns(exam_of(table), usable)]
+    exam = change.exam_of(table)
+    names = [name for name in exam.columns if name in table and usable[name].notna().any()]
+    main = [*comparison.loc[comparison["headline"], "feature"], *change.headline_columns(exam, usable)]
     usual = [name for name in dict.fromkeys(main) if name in names]
     shown = st.multiselect("Measures over time", names, usual[:4], lambda name: label_of(name, table))
     row = table[table["recording"] == visit].iloc[0]

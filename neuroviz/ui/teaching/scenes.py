@@ -60,21 +60,17 @@ def scene_measures(scene: Scene, person: Person = ANYONE) -> None:
     measures_down(scene.features, {title: shown(case, person).result for title, case in cases.items()})
 
 
-def show_scene(scene: Scene) -> None:
+def show_scene(scene: Scene, caption: str = "") -> None:
     main, side = stage_and_side()
     with main:
         side_by_side(scene)
     with side:
         look_for(scene.look_for)
         scene_measures(scene)
+        if caption:
+            st.caption(caption)
 
 
 def show_ladder(scene: Scene) -> None:
-    main, side = stage_and_side()
-    with main:
-        side_by_side(scene)
-    with side:
-        look_for(scene.look_for)
-        scene_measures(scene)
-        st.caption("Watch the speed, the size and the halts, and go by the worst. A rater needs the scale itself.")
+    show_scene(scene, "Watch the speed, the size and the halts, and go by the worst. A rater needs the scale itself.")
     measures_across(MEASURES, {level: shown(rung.case).result for level, rung in zip(LEVELS, LADDER, strict=True)})

@@ -1,4 +1,4 @@
-// The player's chart: signals, events, a strip of cycles and the cursor.
+// The chart of the player and of the stage: signals, events, a strip of cycles and the cursor.
 
 const MARGIN = { left: 54, right: 10, top: 8, bottom: 38 };
 const TICK = 12; // the height of a moved point's mark
