@@ -25,7 +25,7 @@ BLURS = ("faces", "all", "none")
 _BESIDE_MEASURES = ("events", "cycles", "signals", "angles", "dictionary")
 _OWN_HEADERS = (
     ".*,quality,simulated,corrected,slow_motion",
-    r"time(,\w+_(x|y|z|confidence))+(,units)?(,simulated)?(,slow_motion)?",
+    r"time(,\w+_(x|y|z|confidence))+(,units)?(,image_width,image_height)?(,simulated)?(,slow_motion)?",
     ",".join(dictionary.COLUMNS),
 )
 _OWN_CSV = re.compile(rf"\ufeff({'|'.join(_OWN_HEADERS)})\r?\n")

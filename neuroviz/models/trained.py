@@ -299,7 +299,7 @@ def train(table: pd.DataFrame, evaluation: Evaluation) -> Model:
     settings = evaluation.settings
     if settings["split"] == "external":
         raise InputError("This is the test of a model that is trained already; to train one, use nv.evaluate.")
-    if "features" not in settings:
+    if "features" not in settings or "group" not in settings:
         raise InputError("Only a model on features can be trained and saved; evaluate one with nv.evaluate.")
     positive = settings["classes"][1] if settings["task"] == "binary" else None
     study = Study.of(table, settings["target"], settings["group"], settings["task"], positive=positive)

@@ -97,7 +97,7 @@ def _walking(view: str, signs: Signs, fps: float) -> Simulation:
         path[:, axis] -= 0.25 * signs.decrement * (path[:, axis] + way / 2) ** 2 / way
     for at in sorted(_FREEZES_AT[: signs.halts], reverse=True):  # the last first, so that none delays another
         walk, _ = halted(walk, at, FREEZE_SECONDS, FREEZE_TREMBLING)
-    return _shake(replace(walk, truth={}), 0.02 * signs.tremor, "wrist", "index", "thumb", "pinky")
+    return _shake(replace(walk, truth={}), 0.02 * signs.tremor, "wrist")
 
 
 def followed(recording: Recording) -> Recording:

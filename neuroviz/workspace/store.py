@@ -264,7 +264,7 @@ class Workspace:
         patient
             Their code.
         to_bin
-            As for `delete`.
+            As for `delete`. The videos of their unfinished visits are erased even so.
         """
         with changing(self.folder) as database:
             deleting.delete_patient(database, self.folder, patient, to_bin)

@@ -174,3 +174,10 @@ def test_the_command_exports_several_files_and_never_over_its_input(tmp_path, mo
     assert json.loads(capsys.readouterr().out) == json.loads((tmp_path / "a.json").read_text())
     assert "step_time" in pd.read_csv("a.csv")
     assert main([*command, "--export", "in.csv"]) == 2
+
+
+def test_exporting_a_pictures_keypoints_again_replaces_them(tmp_path):
+    result = nv.analyze(WALK.recording(), "gait")
+    for _ in range(2):
+        nv.export(result, tmp_path / "points.csv", table="keypoints")
+    assert [path.name for path in tmp_path.iterdir()] == ["points.csv"]

@@ -109,7 +109,10 @@ def save_form(clip: Clip, draft: Draft, people: list[Recording], result: Result)
                 if result is draft.reported and draft.saved_as and not keep:
                     saved.edit(draft.saved_as, **details)
                 else:
-                    draft.saved_as = saved.save(result, keep_video=keep, replacing=draft.saved_as, **files, **details)
+                    by = st.session_state.get("examiner", "")
+                    draft.saved_as = saved.save(
+                        result, keep_video=keep, replacing=draft.saved_as, by=by, **files, **details
+                    )
                 draft.saved_corrections = draft.corrections
                 draft.reported = draft.reported if result is draft.reported else None
                 state["last_details"] = {name: details[name] for name in ("device", "site")}

@@ -15,7 +15,7 @@ from neuroviz.ui.patients.upkeep import import_and_export as import_and_export
 from neuroviz.ui.patients.upkeep import zip_download
 from neuroviz.ui.shared.session import forget_files
 from neuroviz.ui.shared.widgets import exam_title, explained, plain
-from neuroviz.workspace import Workspace
+from neuroviz.workspace import Workspace, drafts
 from neuroviz.workspace.details import SINCE_FORMAT_3
 
 _COLUMNS: dict[str, Any] = {
@@ -57,6 +57,8 @@ def recordings_view(saved: Workspace, rows: pd.DataFrame) -> None:
             if row["keeps_video"] and st.button("Delete only its video"):
                 saved.delete_video(number, to_bin=True)
                 _after_deleting({row["source"]})
+            if any(draft.patient == row["patient"] for draft in drafts.unfinished(saved.folder)):
+                st.warning("A visit is not finished. Deleting the patient erases its videos for good.")
             if st.button(f"Delete the patient and all {len(rows)} recordings"):
                 sources = {saved.details(each)["source"] for each in labels}
                 saved.delete_patient(row["patient"], to_bin=True)

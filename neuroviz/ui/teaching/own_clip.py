@@ -76,7 +76,8 @@ def _choose(lesson: str, exam: str) -> int | None:
     def on_drop() -> None:
         upload = state[f"drop {lesson}"]
         state[f"dropped clip {lesson}"] = replace(clips.from_upload(upload), name=TITLE) if upload else None
-        state[_saved_key(lesson)] = None
+        if upload:
+            state[_saved_key(lesson)] = None
 
     st.file_uploader("A video or a keypoint file", key=f"drop {lesson}", on_change=on_drop)
     rows = workspace().recordings(exam=exam)
