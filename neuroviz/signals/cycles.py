@@ -26,6 +26,7 @@ QUICK_SHARE = 0.2  # of the intervals; at least so many are taken to be no halts
 MEDIAN_OVER_QUICK = 1.5  # times those; the median of a rhythm without halts lies nearer, however irregular it is
 
 LEAST_INTERVALS = 3  # with fewer, a halt does not stand out from their median
+ON_A_SAMPLE = 0.01  # samples; a closure this near to one is on it, so that rounding does not decide a cycle's ends
 DECREMENT_LEAST_CYCLES = 5  # fewer show no trend
 DECREMENT_SMOOTHING = 3  # cycles in a running median, so that one odd cycle decides nothing
 DECREMENT_FIRST_CYCLES = 2  # their mean is the full amplitude
@@ -166,7 +167,8 @@ def measure_cycles(time: np.ndarray, values: np.ndarray, closures: np.ndarray, s
     rows = []
     for start, end in zip(starts, closures, strict=True):
         since = end - usual if np.isnan(start) else start
-        first, last = np.clip(np.searchsorted(time, (since, end)), 0, len(time) - 1)
+        ends = np.array([since, end]) - ON_A_SAMPLE * step
+        first, last = np.clip(np.searchsorted(time, ends), 0, len(time) - 1)
         open_gaps = np.flatnonzero(np.isnan(values[first : last + 1]))
         whole = np.isfinite(start) and not len(open_gaps) and last > first + 1
         if len(open_gaps):
