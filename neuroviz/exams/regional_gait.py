@@ -201,11 +201,12 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     sheet.tables["trajectories"] = table.assign(hips_x=origin[:, 0], hips_y=origin[:, 1])
     _enter(table, scaled, relative, times, sheet)
     _enter_dartboards(sheet)
-    if median(np.abs(travel)) < LEAST_TRAVEL:
+    usual_travel = median(np.abs(travel))
+    if usual_travel < LEAST_TRAVEL:
         sheet.warn(_NOT_ACROSS())
         sheet.withhold("travel_speed", _NOT_ACROSS.cause)
     else:
-        sheet.put("travel_speed", median(np.abs(travel)) * RATE / (LENGTH - 1))
+        sheet.put("travel_speed", usual_travel * RATE / (LENGTH - 1))
 
 
 def _enter(table: pd.DataFrame, scaled: np.ndarray, relative: np.ndarray, times: np.ndarray, sheet: Sheet) -> None:

@@ -9,6 +9,7 @@ from neuroviz.teaching.filming import EXPERIMENTS
 from neuroviz.teaching.lessons import Scene
 
 OWN_CLIP = "own-clip"
+OWN_CLIP_TITLE = "Your clip"  # never the file's name, which may be a patient's
 MOST_SEED = 999_999
 
 
@@ -21,7 +22,7 @@ class Chapter:
 
 def _of_scenes(title: str, scenes: Mapping[str, Scene]) -> Chapter:
     parts = {name: scene.title for name, scene in scenes.items()}
-    return Chapter(title, parts | {OWN_CLIP: "Your clip"}, scenes)
+    return Chapter(title, parts | {OWN_CLIP: OWN_CLIP_TITLE}, scenes)
 
 
 _FILMING = {name: experiment.title for name, experiment in EXPERIMENTS.items()}

@@ -10,7 +10,7 @@ from neuroviz.errors import InputError
 from neuroviz.exams import get_exam
 from neuroviz.exams.result import Result
 from neuroviz.teaching.case import shown
-from neuroviz.teaching.course import COURSE
+from neuroviz.teaching.course import COURSE, OWN_CLIP_TITLE
 from neuroviz.teaching.lessons import Scene
 from neuroviz.ui.measure import clips
 from neuroviz.ui.measure.result_view import quality_badges
@@ -19,7 +19,6 @@ from neuroviz.ui.shared.widgets import exam_title, guarded, show_notices
 from neuroviz.ui.teaching import scenes
 from neuroviz.ui.teaching.stage import clip_panel, simulated_panel, stage
 
-TITLE = "Your clip"  # never the file's name, which may be a patient's
 _KEPT: dict = {"persist_state": "session"}
 
 
@@ -50,11 +49,11 @@ def show_own_clip(lesson: str) -> None:
             return
         result, video = found
         normal = shown(scene.normal)
-        panels = [simulated_panel("Normal", normal), clip_panel(TITLE, result, video if shows_video else None)]
+        panels = [simulated_panel("Normal", normal), clip_panel(OWN_CLIP_TITLE, result, video if shows_video else None)]
         stage(panels, scenes.signal_label(exam, scene.signal))
     with side:
         quality_badges(result)
-        scenes.measures_down(scene.features, {"Normal": normal.result, TITLE: result})
+        scenes.measures_down(scene.features, {"Normal": normal.result, OWN_CLIP_TITLE: result})
         show_notices(notice for notice in result.warnings if notice.level != "note")
 
 
@@ -75,7 +74,7 @@ def _choose(lesson: str, exam: str) -> int | None:
     @guarded
     def on_drop() -> None:
         upload = state[f"drop {lesson}"]
-        state[f"dropped clip {lesson}"] = replace(clips.from_upload(upload), name=TITLE) if upload else None
+        state[f"dropped clip {lesson}"] = replace(clips.from_upload(upload), name=OWN_CLIP_TITLE) if upload else None
         if upload:
             state[_saved_key(lesson)] = None
 
@@ -103,4 +102,4 @@ def _measured(lesson: str, exam: str, saved: int | None) -> tuple[Result, Path |
     try:
         return analyze(clip.people(exam, {}), exam), clip.preview
     except InputError as error:
-        raise InputError(str(error).replace(clip.path.name, TITLE)) from None
+        raise InputError(str(error).replace(clip.path.name, OWN_CLIP_TITLE)) from None

@@ -1,6 +1,7 @@
 """Signs on sliders, to mix at will."""
 
 from dataclasses import asdict
+from functools import lru_cache
 
 import streamlit as st
 
@@ -31,6 +32,7 @@ def show_sliders(movement: str) -> None:
     scenes.measures_across(lesson.features, {"Normal": normal.result, _MIXED: mixed.result})
 
 
+@lru_cache(maxsize=8)
 def _shown(movement: str, signs: Signs) -> Shown:
     return Shown(demonstrate(movement, signs), LESSONS[movement].move(signs, FPS).recording(metric=True))
 
