@@ -1,3 +1,3 @@
 """Each result records this. Raise it with any change that measures a recording differently."""
 
-__version__ = "0.7.0"
+__version__ = "0.8.0"

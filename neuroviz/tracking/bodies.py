@@ -62,6 +62,7 @@ class Bodies:
         self._thorough = thorough
         self._searches = 0
         self._tiles_searched = 0
+        self._most_known = 0
 
     def look(self, frame: Frame, crop: Crop, quickly: bool = False) -> Sighting | None:
         """The body in this crop, if there is one. There is no quicker way: in 8 bits, this network strays."""
@@ -88,7 +89,9 @@ class Bodies:
         self._searches += 1
         whole = tiles(frame.size, 1)[0]
         areas = []
-        if turn % 2 == 0 or (self._thorough and not known):
+        is_someone_missing = len(known) < max(self._most_known, 1)
+        self._most_known = max(self._most_known, len(known))
+        if turn % 2 == 0 or (self._thorough and is_someone_missing):
             areas.append(whole)
         if self._thorough:
             closer = tiles(frame.size, HALF_TILE) + tiles(frame.size, SMALL_TILE)
@@ -145,13 +148,13 @@ def _persons(frame: Frame, area: Crop, known: list[Sighting]) -> Iterator[Crop]:
 
 def _around_shoulders(body: Sighting) -> Crop:
     x, y = body.points[TRUNK[:2]].mean(axis=0)
-    return Crop(float(x), float(y), CLOSE_LOOK * body.crop.size)
+    return Crop(float(x), float(y), CLOSE_LOOK * body.crop.size).snapped()
 
 
 def crop_around(hips: np.ndarray, above_head: np.ndarray) -> Crop:
     """The crop in which the pose network expects a body."""
     size = max(CROP_SIZE * float(np.linalg.norm(above_head - hips)), 1.0)
-    return Crop(float(hips[0]), float(hips[1]), size, upward_angle(hips, above_head))
+    return Crop(float(hips[0]), float(hips[1]), size, upward_angle(hips, above_head)).snapped()
 
 
 def _refined(points: np.ndarray, heat: np.ndarray) -> np.ndarray:

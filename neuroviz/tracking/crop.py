@@ -11,6 +11,13 @@ TOLERATED_SHIFT = 0.1  # crop sizes
 TOLERATED_ZOOM = 0.25  # the logarithm of the sizes' ratio
 TOLERATED_TURN = 0.5  # radians
 
+# Each crop comes from the last keypoints, so a difference in the networks' last digits would grow from frame to frame.
+# On a grid, it changes no crop. Half a step is far within the tolerances above.
+SHIFT_STEP = 1 / 64  # crop sizes
+ZOOM_STEP = 1 / 32  # the logarithm of the sizes' ratio
+TURN_STEP = math.tau / 128  # radians
+MIN_MOVE_STEPS = 1.5  # more than to the next place on the grid
+
 
 class Crop(NamedTuple):
     """A square of the picture, by its centre and side in pixels."""
@@ -43,6 +50,23 @@ class Crop(NamedTuple):
         cos, sin = math.cos(self.angle), math.sin(self.angle)
         return points * (self.flip or 1, 1, 1) @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
 
+    def snapped(self) -> "Crop":
+        """The nearest crop on the grid."""
+        size = math.exp(_to_step(math.log(self.size), ZOOM_STEP))
+        x = _to_step(self.x, SHIFT_STEP * size)
+        y = _to_step(self.y, SHIFT_STEP * size)
+        return Crop(x, y, size, _to_step(self.angle, TURN_STEP), self.flip)
+
+    def held(self, wanted: "Crop") -> "Crop":
+        """`wanted`, unless it is only next to this crop on the grid.
+
+        A crop that went back and forth between neighbours would shake the keypoints, and pass for a tremor.
+        """
+        shift = max(abs(wanted.x - self.x), abs(wanted.y - self.y)) / self.size / SHIFT_STEP
+        zoom = abs(math.log(wanted.size / self.size)) / ZOOM_STEP
+        turn = abs(self._turn_to(wanted)) / TURN_STEP
+        return self if max(shift, zoom, turn) < MIN_MOVE_STEPS else wanted
+
     def towards(self, other: "Crop", share: float) -> "Crop":
         """The crop `share` of the way to `other`; over 1, that far beyond it."""
         x, y, size = (own + share * (far - own) for own, far in zip(self[:3], other[:3], strict=True))
@@ -61,6 +85,10 @@ class Crop(NamedTuple):
 
     def _turn_to(self, other: "Crop") -> float:
         return math.remainder(other.angle - self.angle, math.tau)
+
+
+def _to_step(value: float, step: float) -> float:
+    return step * round(value / step)
 
 
 def upward_angle(base: np.ndarray, top: np.ndarray) -> float:

@@ -69,12 +69,15 @@ def with_trajectories(
     height = series.running_median(person.time, np.where(seen, height, np.nan), HEIGHT_SMOOTHING * slowdown)
     hips, shoulders = person.middle("hip"), person.middle("shoulder")
     centre = np.column_stack([series.running_median(person.time, axis, CENTRE_SMOOTHING * slowdown) for axis in hips.T])
+    # In whole pixels, so that the networks' last digits do not change what is cut out.
+    centre = centre.round()
+    scale = height.round() / HEIGHT
 
     def cutouts() -> Iterator[Cutout]:
         for frame in video.frames(person.time[0], person.time[-1], 1, FLOW_RATE / slowdown):
             index = min(int(np.searchsorted(person.time, frame.time - series.TIME_SLACK)), len(seen) - 1)
             if seen[index]:
-                yield _cutout(frame, slowdown, centre[index], height[index] / HEIGHT, hips[index], shoulders[index])
+                yield _cutout(frame, slowdown, centre[index], scale[index], hips[index], shoulders[index])
 
     starts, paths = trajectories(cutouts(), method, cores)
     starts = starts * slowdown

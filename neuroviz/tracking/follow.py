@@ -6,7 +6,7 @@ crops from both, so any core can measure them in any order, and the result does 
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from typing import Protocol
@@ -100,7 +100,7 @@ class Follower:
         return [track[number] for track in self._recent if number in track]
 
     def advance(self, block: Block) -> None:
-        """Measures the block's anchors, and searches at its end and where something was lost."""
+        """Measures the block's anchors, and searches at its end and where something was lost or not found at first."""
         first, last = block.anchors[0], block.anchors[-1]
         self._recent = [track for track in self._recent if first in track]
         if first == 0:
@@ -111,7 +111,7 @@ class Follower:
             for track in live:
                 earlier = track.get(block.anchors[step - 1]) if step else None
                 self._extend(track, block, before, now, earlier)
-            lost = any(now not in track for track in live)
+            lost = any(now not in track for track in live) or (first == 0 and not live)
             if now == last or (lost and searches_left):
                 searches_left -= 1
                 self._search(block, now)
@@ -173,7 +173,7 @@ class Follower:
             return False
         if any(self.subject.same(sighting, other) for other in self.at(target)):
             return False
-        track[target] = sighting
+        track[target] = replace(sighting, crop=known.crop.held(sighting.crop))
         return True
 
     def _search(self, block: Block, number: int) -> None:

@@ -114,7 +114,7 @@ class Hands:
         for hand in known:
             if np.linalg.norm(hand.points[WRIST] - wrist) < WRIST_TAKEN * min(hand.crop.size, reach):
                 return
-        yield from _palms(frame, Crop(knuckle[0], knuckle[1], WRIST_AREA * reach), known)
+        yield from _palms(frame, Crop(knuckle[0], knuckle[1], WRIST_AREA * reach).snapped(), known)
 
 
 def _palms(frame: Frame, area: Crop, known: list[Sighting]) -> Iterator[Crop]:
@@ -123,7 +123,7 @@ def _palms(frame: Frame, area: Crop, known: list[Sighting]) -> Iterator[Crop]:
             angle = upward_angle(wrist, middle_knuckle)
             x = centre[0] + PALM_CROP_SHIFT * size * np.sin(angle)
             y = centre[1] - PALM_CROP_SHIFT * size * np.cos(angle)
-            yield Crop(x, y, PALM_CROP_SIZE * size, angle)
+            yield Crop(x, y, PALM_CROP_SIZE * size, angle).snapped()
 
 
 def _crop_around(points: np.ndarray) -> Crop:
@@ -136,4 +136,4 @@ def _crop_around(points: np.ndarray) -> Crop:
     extent = high - low
     x, y = ((low + high) / 2 - (0, CROP_SHIFT * extent[1])) @ axes
     size = max(CROP_SIZE * float(extent.max()), 1.0)
-    return Crop(float(x), float(y), size, angle)
+    return Crop(float(x), float(y), size, angle).snapped()

@@ -39,6 +39,7 @@ SURE_SCORE = 0.98  # the network's median probability; it is all but certain of 
 FURNITURE_RANGE = 0.15  # crop sizes from its usual place, as a median; a skeleton that is drawn on a thing wanders less
 CARRIED_SIZE = 0.4  # of a body's size; a skeleton that small, within its crop, is on a part of it
 SMALL_OR_BRIEF = 0.6  # of the surest body's size or time; a covered patient is as unsure, but neither
+MAX_GLIMPSE_SHARE = 1 / 3  # of a person's frames; a skeleton that lies on them for longer may be a helper behind them
 
 
 def people_of(time: np.ndarray, tracks: list[Track]) -> list[Track]:
@@ -48,6 +49,7 @@ def people_of(time: np.ndarray, tracks: list[Track]) -> list[Track]:
         whole, part = pair
         people[whole] = people[part] | people[whole]
         del people[part]
+    people = [body for body in people if not any(_is_glimpse_on(body, other) for other in people)]
     sure = [body for body in people if _sureness(body) >= SURE_SCORE]
     if not sure:
         return people
@@ -147,6 +149,18 @@ def _sureness(body: Track) -> float:
 
 def _size(body: Track) -> float:
     return float(np.median([sighting.crop.size for sighting in body.values()]))
+
+
+def _is_glimpse_on(body: Track, person: Track) -> bool:
+    """Whether a brief skeleton lies on a person from its first frame to its last. Real people come from somewhere.
+
+    The network draws such a second skeleton on a hand or on the trunk, and may be sure of it.
+    """
+    if len(body) > MAX_GLIMPSE_SHARE * len(person) or not body.keys() <= person.keys():
+        return False
+    hips = np.array([(sighting.crop.x, sighting.crop.y) for sighting in body.values()])
+    outlines = np.array([person[number].points for number in body])
+    return bool(((outlines.min(axis=1) <= hips) & (hips <= outlines.max(axis=1))).all())
 
 
 def _is_furniture(body: Track, surest: Track) -> bool:

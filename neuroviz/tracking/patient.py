@@ -16,6 +16,7 @@ CLOSE = {"present": 0.85, "travels": 0.6, "rises": 0.6, "recedes": 0.6}  # of th
 FILMED_MORE = 2  # times as large, long and central in the picture as the one who does the exam
 FULL_WALK = 3  # trunk lengths of travel, about 1.5 m; going further makes nobody likelier, or the fitter would win
 ON_THE_SPOT = 0.1  # of a full walk: the worth of stepping without travel, as on a treadmill or to a camera that pans
+MAX_ABSENCE_S = 0.5  # about a step; the path is bridged across a shorter one
 LEAST_STEPPING = 0.2  # s; with that, travel decides where nobody is seen to step
 
 _PATIENT = re.compile(r"patient|participant", re.IGNORECASE)
@@ -129,8 +130,19 @@ def _scores(people: dict[int, Recording], rule: str, seconds: dict[int, float]) 
 
 def _walking(person: Recording) -> float:
     """By its time and not its length: a patient who shuffles walks for longer than a nurse who passes."""
-    way = np.clip(activity.travel(person) / FULL_WALK, 0, 1)
-    return (ON_THE_SPOT + way) * (LEAST_STEPPING + activity.seconds_stepping(person))
+    score = 0.0
+    for part in _appearances(person):
+        way = np.clip(activity.travel(part) / FULL_WALK, 0, 1)
+        score += (ON_THE_SPOT + way) * (LEAST_STEPPING + activity.seconds_stepping(part))
+    return score
+
+
+def _appearances(person: Recording) -> list[Recording]:
+    """The recording, cut at long absences: a way that nobody saw is no walk, and may join two people's tracks."""
+    seen = person.time[person.seen("left_hip", "right_hip")]
+    parts = np.split(seen, np.flatnonzero(np.diff(seen) > MAX_ABSENCE_S) + 1)
+    lasting = [part for part in parts if len(part) and part[-1] - part[0] > MAX_ABSENCE_S]
+    return [person.trimmed(part[0], part[-1]) for part in lasting] if len(parts) > 1 and lasting else [person]
 
 
 def _seconds_seen(person: Recording, needs: tuple[str, ...]) -> float:

@@ -1,16 +1,18 @@
 """Gives each hand its owner and its side, and makes a recording of each person."""
 
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
 from neuroviz.recording import HAND_PICTURE, Recording
 from neuroviz.skeleton import BODY, OTHER_SIDE, SIDES, hand_names
+from neuroviz.tracking.between import WELL_SEEN
 from neuroviz.tracking.bodies import NOSE
 from neuroviz.tracking.crop import Crop, Sighting
 from neuroviz.tracking.follow import ANCHOR_SECONDS, BLOCK_ANCHORS, Track
 from neuroviz.tracking.hands import LEAST_WRIST_CONFIDENCE, RIGHT_HANDED, WRIST
-from neuroviz.tracking.joining import people_of
+from neuroviz.tracking.joining import CARRIED_SIZE, people_of
 
 LEAST_SECONDS = 0.4  # s; a person or a lone hand seen for less is a false find
 
@@ -66,13 +68,22 @@ def assemble(
     joined = [body for body in people_of(time, bodies) if time[max(body)] - time[min(body)] >= least]
     joined.sort(key=lambda body: (round(time[min(body)]), body[min(body)].crop.x))
     people = [_Person(body) for body in joined if not _is_really_a_hand(body, hands)]
-    for hand in sorted(hands, key=len, reverse=True):
+    for hand in sorted(_without_false_hands(hands), key=len, reverse=True):
         _give_away(hand, people, may_stand_alone=time[max(hand)] - time[min(hand)] >= least)
     if parts == "hands":
         people = [person for person in people if person.sides_from]
     else:
         people = [person for person in people if person.body] or people
     return [_to_recording(person, time, size, parts) for person in people]
+
+
+def _without_false_hands(hands: list[Track]) -> list[Track]:
+    """Drops the tracks of which the network is unsure throughout, and that are far smaller than any sure one."""
+    sizes = np.array([np.median([sighting.crop.size for sighting in hand.values()]) for hand in hands])
+    is_sure = np.array([np.median([sighting.score for sighting in hand.values()]) >= WELL_SEEN for hand in hands])
+    if not is_sure.any():
+        return hands
+    return list(compress(hands, is_sure | (sizes > CARRIED_SIZE * sizes[is_sure].min())))
 
 
 def _is_really_a_hand(body: Track, hands: list[Track]) -> bool:
