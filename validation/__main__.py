@@ -17,6 +17,7 @@ from validation import (
     intervals,
     papers,
     people,
+    processors,
     ratings,
     reference_folder,
     rising,
@@ -31,7 +32,7 @@ from validation import (
 
 PAGE = Path(__file__).parent.parent / "docs" / "validation.md"
 _OF_EXAMS = (tapping, tremor, spoiling, severity, toes, exams, gait, people, views, rising, fugl_meyer)
-_PARTS = (*_OF_EXAMS, shortcuts, papers, findings, change, ratings, intervals, error_rates)
+_PARTS = (*_OF_EXAMS, shortcuts, processors, papers, findings, change, ratings, intervals, error_rates)
 TABLES = {name: table for part in _PARTS for name, table in part.TABLES.items()}
 
 

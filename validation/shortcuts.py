@@ -142,13 +142,16 @@ def _hard(folder: Path) -> Iterator[Clip]:
         yield path, exam
 
 
+def demo_clips() -> list[Clip]:
+    return [(Path(nv.demo(file)), exam) for exam in REGISTRY for file in get_exam(exam).demos.values()]
+
+
 def gate(reference: Path) -> pd.DataFrame:
     videos = reference / "videos"
-    demos = [(Path(nv.demo(file)), exam) for exam in REGISTRY for file in get_exam(exam).demos.values()]
     with TemporaryDirectory() as folder:
         rows = {
             "real": _both_ways((videos / name, exam) for name, exam in REAL.items()),
-            "demo": _both_ways(demos),
+            "demo": _both_ways(demo_clips()),
             "spoiled": _both_ways(_spoiled(videos, Path(folder))),
             "simulated, at 50 to 120 fps": _both_ways(_hard(Path(folder))),
         }

@@ -159,7 +159,9 @@ LEG_AGILITY = _exam(
     "Leg agility",
     "3.8",
     "Knee height",
-    Repetition("height", "stomp", "leg", "shank lengths", "the knee's fall as the foot comes down", least=0.04),
+    Repetition(
+        "height", "stomp", "leg", "shank lengths", "the knee's fall as the foot comes down", least=0.04, crosstalk=True
+    ),
     partial(lift, part="knee", over="hip"),
     ("hip", "knee", "ankle"),
     f"Seated, lift the foot and stamp it on the floor {_TEN_TIMES} {_SEATED}, from the front or half from the side.",

@@ -22,6 +22,7 @@ from neuroviz.skeleton import OTHER_SIDE, SIDES
 TREMOR = "Tremor"
 LEAST_AMPLITUDE = 0.015  # palm lengths from peak to peak: about 1.4 mm
 MOST_MISSED = 0.055  # palm lengths, or 5 mm; rating scales call a tremor of up to 1 cm slight, and it is plain to see
+MIN_CLARITY = 3  # the tremor's power over the noise's; below it, noise has over a quarter of the power measured
 GLIMPSE = 1.0  # s; a hand that is seen for less only passes through the picture
 LEAST_COVERED = 0.85  # of the recording; a wild tremor may be just what lost the tracking in the rest
 GAIN_SPREAD = 0.6  # of the largest; the network shows one and the same movement from this to full size at its points
@@ -157,6 +158,12 @@ def _charted_point(own: _Hand) -> int:
     return int(order[len(order) // 2])
 
 
+def _noise(own: _Hand) -> float:
+    """The amplitude of the tracking noise around the tremor's frequency, or around 5 Hz."""
+    frequency = own.found.tremor.frequency if own.found.tremor else USUAL_BAND[0] + tremor.HALF_BAND
+    return float(own.spectra.size(own.found.mean_floor[_charted_point(own)] * own.spectra.near(frequency)))
+
+
 def _enter_tremor(own: _Hand, found: Tremor, fps: float, sheet: Sheet) -> None:
     side = own.side
     sizes = _window_sizes(own, found)[found.present]
@@ -166,6 +173,10 @@ def _enter_tremor(own: _Hand, found: Tremor, fps: float, sheet: Sheet) -> None:
     sheet.put(f"tremor_amplitude_{side}", amplitude)
     sheet.put(f"tremor_amplitude_max_{side}", sizes.max())
     sheet.put(f"tremor_size_{side}", amplitude * own.centimetres, _NO_SCALE)
+    if found.clarity[: own.paths.tips].max() < MIN_CLARITY:
+        bound = f"It is too near the tracking noise to be measured: at most {own.in_words(amplitude + _noise(own))}."
+        for name in ("tremor_amplitude", "tremor_amplitude_max", "tremor_size"):
+            sheet.withhold(f"{name}_{side}", bound)
     sheet.put(f"tremor_constancy_{side}", 100 * found.present.mean())
     alias = fps - found.frequency
     ambiguous = f"At {fps:.0f} frames a second, {found.frequency:.1f} Hz and {alias:.1f} Hz look the same."
@@ -212,9 +223,7 @@ def _enter_noise(own: _Hand, sheet: Sheet) -> None:
     path = own.paths.points[point]
     drift = series.low_pass(path, time[1] - time[0], DRIFT_CUTOFF)
     sheet.signals[f"displacement_{own.side}"] = along_main_axis(path - drift)
-    frequency = own.found.tremor.frequency if own.found.tremor else USUAL_BAND[0] + tremor.HALF_BAND
-    noise = own.spectra.size(own.found.mean_floor[point] * own.spectra.near(frequency))
-    sheet.put(f"noise_amplitude_{own.side}", float(noise))
+    sheet.put(f"noise_amplitude_{own.side}", _noise(own))
     shake = own.spectra.size(own.shake.mean(axis=0) * own.spectra.band)
     if shake >= LEAST_AMPLITUDE:
         sheet.warn(camera_shake.REMOVED(side=own.side, size=shake))

@@ -64,6 +64,7 @@ def with_legs_repaired(recording: Recording, sheet: Sheet) -> Recording:
     swap(swapped, list(pairs))
     if "knee" in pairs:
         swap(_knees_fit_better_swapped(repaired), ["knee"])
+    collapsed |= _drawn_together(apart("ankle")[:, 0], recording.fps)
     for joint in (joint for pair in pairs.values() for joint in pair):
         points[collapsed, joint] = np.nan
         points[_strays(points[:, joint], leg[:, 0], recording.fps), joint] = np.nan
@@ -84,11 +85,28 @@ def _knees_fit_better_swapped(recording: Recording) -> np.ndarray:
     return swapped < kept - KNEE_SWAP_GAIN * shank
 
 
+def _stray_limits(fps: float) -> tuple[int, float]:
+    """The frames within which a joint's departure is a jump, and the leg lengths from which it is one."""
+    return max(LEAST_STRAY_FRAMES, round(STRAY_SECONDS * fps) | 1), STRAY_DISTANCE * max(1, STRAY_RATE / fps)
+
+
+def _drawn_together(lead: np.ndarray, fps: float) -> np.ndarray:
+    """Frames in which the feet are nearer than just before and after, with the same foot ahead.
+
+    `lead` is how far the left foot is ahead of the right, once swaps are undone. Legs that cross change the lead, so
+    this finds shallower collapses than `find_collapses` can.
+    """
+    width, limit = _stray_limits(fps)
+    ahead = np.pad(np.nan_to_num([lead, -lead]).clip(0), ((0, 0), (width, width)))  # so that an end is no dip
+    dips = (ndimage.grey_closing(ahead, (1, width)) - ahead)[:, width:-width]
+    return (dips > limit).any(axis=0) & np.isfinite(lead)
+
+
 def _strays(path: np.ndarray, leg: np.ndarray, fps: float) -> np.ndarray:
     seen = np.isfinite(path[:, 0])
-    width = max(LEAST_STRAY_FRAMES, round(STRAY_SECONDS * fps) | 1)
+    width, limit = _stray_limits(fps)
     strays = np.zeros(len(path), bool)
     if seen.sum() > width:
         usual = ndimage.median_filter(path[seen], (width, 1), mode="nearest")
-        strays[seen] = distance(path[seen], usual) > STRAY_DISTANCE * leg[seen] * max(1, STRAY_RATE / fps)
+        strays[seen] = distance(path[seen], usual) > limit * leg[seen]
     return strays

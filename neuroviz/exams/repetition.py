@@ -10,7 +10,7 @@ from neuroviz.exams.definition import HOANG, OWN, ZARRAT, Feature, Measure
 from neuroviz.exams.options import Setting
 from neuroviz.exams.sheet import Sheet
 from neuroviz.notices import NoticeKind
-from neuroviz.signals import series
+from neuroviz.signals import series, span
 from neuroviz.signals.bouts import LEAST_CYCLES, Candidates, active_cycles, cycle_starts
 from neuroviz.signals.cycles import (
     CYCLE_MEASURES,
@@ -116,6 +116,8 @@ class Repetition:
         Whether the sides may take turns, so that each has its own active span.
     brisk
         Movements a second of a quick, healthy person. Under twice that many frames, no rhythm can be believed.
+    crosstalk
+        Whether one network places both limbs, as it does the knees, so that a still one sways with the other.
 
     Examples
     --------
@@ -142,6 +144,7 @@ class Repetition:
     least: float
     in_turn: bool = True
     brisk: float = 5.0
+    crosstalk: bool = False
 
     @property
     def event(self) -> str:
@@ -276,6 +279,8 @@ class Repetition:
                 continue
             own = active[side]
             if len(own):
+                if span.is_false_start(own.times, own.sizes, self._least(time, limbs[side], sheet)):
+                    own = own[1:]
                 own = active_span.without_practice(smooth[side], own, sheet, side=side, limb=self.limb, noun=self.noun)
             closures[side] = sheet.events(f"{self.event}_{side}", own.times)
             active_span.enter(candidates[side].times, closures[side], own.times, sheet, side, self.limb)
@@ -370,7 +375,7 @@ class Repetition:
     def _active(self, time: np.ndarray, limb: Limb | None, candidates: dict[str, Candidates], side: str) -> Candidates:
         own = candidates[side]
         other = candidates[OTHER_SIDE[side]] if self.in_turn else own[:0]
-        active = own[np.isin(own.times, active_cycles(own, other))]
+        active = own[np.isin(own.times, active_cycles(own, other, self.crosstalk))]
         return active_span.without_other_movements(time, active, limb.place, limb.posture) if limb else active
 
     def _check_count(

@@ -196,6 +196,8 @@ def _extreme(values: np.ndarray, stretch: slice, first: float, last: float) -> i
     if not stretch.start + 1 < index < stretch.stop - 2:
         return None
     cap = np.maximum(values[low:high] - values[index] + PEAK_CAP * np.ptp(values[low:high]), 0)
+    if high == stretch.stop and cap[-1] > 0:  # the signal ends before it has clearly turned back
+        return None
     return low + round(np.average(np.arange(high - low), weights=cap)) if cap.any() else index
 
 

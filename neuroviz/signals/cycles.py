@@ -8,6 +8,7 @@ from neuroviz.signals.summaries import median
 
 NEIGHBOURS = 6  # swings on each side (three cycles) against which a small one is judged
 LEAST_CLOSED = 1 / 3  # of a full swing; a larger one is a movement, even if it stays half open
+MAX_PACE_CHANGE = 3  # times the usual pace, as from 2 Hz to a hastening of 6; only tracking errors are quicker
 LEAST_TURNING_POINTS = 4  # with fewer, no swing lies between two others
 
 CLOSED_LEVEL = 0.2  # of the swing, above its trough; the closed phase lies below this
@@ -73,7 +74,9 @@ def turning_points(values: np.ndarray, least: float) -> list[int]:
 def without_wavers(values: np.ndarray, points: list[int], share: float) -> list[int]:
     """Drops swings that are small beside those both before and after them, or that turn back well short of closed.
 
-    A run of small taps at the end of a decrement has no large ones after it, so it stays.
+    A run of small taps at the end of a decrement has no large ones after it, so it stays. A swing is short of
+    closed if the limb closes further both before and after it. Near the ends one side may have no closure, so
+    for a swing far quicker than the rest, the other side will do.
     """
     points = list(points)
     while len(points) >= LEAST_TURNING_POINTS:
@@ -81,7 +84,11 @@ def without_wavers(values: np.ndarray, points: list[int], share: float) -> list[
         swings = np.abs(np.diff(levels))
         largest = _on_both_sides(swings).min(axis=0)
         bottoms = np.minimum(levels[:-1], levels[1:])
-        closed = (-_on_both_sides(-bottoms)).max(axis=0)
+        durations = np.diff(points)
+        is_too_quick = durations < np.median(durations) / MAX_PACE_CHANGE
+        is_too_quick[NEIGHBOURS:-NEIGHBOURS] = False
+        lowest = -_on_both_sides(-bottoms)
+        closed = np.where(is_too_quick, lowest.min(axis=0), lowest.max(axis=0))
         opened = _on_both_sides(bottoms + swings).min(axis=0)
         turns_back = (swings < bottoms - closed) & (swings < LEAST_CLOSED * (opened - closed))
         waver = (swings < share * largest) | turns_back

@@ -18,6 +18,7 @@ OVER_USUAL = 3  # times what the rest of the limb does in the usual cycle; some 
 OTHER_POSTURE = 0.4  # in the signal's unit; the other fingers go a palm length into a fist, and a tap moves them little
 TRAVEL = 0.5  # in the signal's unit; a limb that moves further around one closure is being raised or lowered
 SMALL_CYCLE = 0.5  # of the usual size; a larger one counts even while the limb travels
+NEAR_THE_BAR = 2  # times the smallest movement that counts; noise reaches that bar now and then, but not twice it
 
 MOST_PRACTICE = 5  # cycles; more are an exercise of their own
 LEAST_EXERCISE = 5  # cycles after the pause
@@ -56,6 +57,14 @@ def own_cycles(sizes: np.ndarray, travel: np.ndarray, posture: np.ndarray, at_ed
     is_other |= (travels | at_edge) & (sizes < SMALL_CYCLE * median(sizes))
     own = np.flatnonzero(~is_other)
     return slice(own[0], own[-1] + 1) if len(own) >= LEAST_CYCLES else slice(None)
+
+
+def is_false_start(closures: np.ndarray, sizes: np.ndarray, least: float) -> bool:
+    """Whether the first cycle hardly reaches `least`, the bar for a movement, and stands apart from the rhythm."""
+    if len(closures) <= LEAST_EXERCISE:
+        return False
+    first, *later = np.diff(closures)
+    return bool(sizes[0] < min(NEAR_THE_BAR * least, median(sizes)) and first > HALT * median(later))
 
 
 def opening(time: np.ndarray, values: np.ndarray, closures: np.ndarray, sizes: np.ndarray) -> Opening | None:

@@ -247,19 +247,18 @@ CASES = {
 }
 
 _KNEES = "Where the legs cross, the pose network draws the knees alike, and so evens out their bends."
-_LOW_KNEE = "The pose network leaves a slightly raised knee too low, so small stomps read smaller still."
+_LEGS = "The network mixes the legs up as the right foot lands, which moves that landing by a frame."
 FAULTS = {
     ("gait_normal.mp4", "knee_excursion_mean_left"): _KNEES,
     ("gait_normal.mp4", "knee_excursion_asymmetry"): _KNEES,
     ("gait_stiff_knee.mp4", "knee_excursion_asymmetry"): _KNEES,
     ("up_and_go.mp4", "knee_excursion_mean_right"): _KNEES,
-    (
-        "gait_normal.mp4",
-        "step_time_asymmetry",
-    ): "The network mixes the legs up as the right foot lands, which delays it.",
-    ("leg_agility.mp4", "amplitude_mean_left"): _LOW_KNEE,
-    ("leg_agility.mp4", "fall_left"): _LOW_KNEE,
+    ("gait_stiff_knee.mp4", "knee_excursion_mean_right"): _KNEES,
+    ("gait_stiff_knee.mp4", "heel_strikes_right"): _LEGS,
+    ("up_and_go.mp4", "step_time_asymmetry"): _LEGS,
+    ("hand_movements.mp4", "fall_right"): "The network draws a half-closed fist too open, so the last ones read small.",
     ("hand_movements.mp4", "quality"): "The fingertips of a half-closed fist jump, which passes for uncounted fists.",
+    ("roll_normal.mp4", "amplitude_asymmetry"): "The pose network places a wrist roughly while the other hides it.",
     ("roll_slowed.mp4", "max_speed_asymmetry"): "The tracker's jitter sets the highest speed of a slow wrist.",
     ("regional_normal.mp4", "trunk_peak_speed_mean"): "A swinging arm drags the trunk's trajectories along.",
     ("regional_stiff_arms.mp4", "lower_arms_swing_mean"): "The flow's noise exceeds the speed of a nearly still arm.",
@@ -307,7 +306,7 @@ def test_a_demo_gives_what_was_planted(file):
 
 @pytest.mark.parametrize("file", DEMOS)
 def test_a_demos_video_shows_its_signs_and_no_other(file, tracked):
-    """The networks round differently on each processor, so sizes are judged on the pinned keypoints alone."""
+    """Sizes are judged on the pinned keypoints, to which test_release.py holds the video's."""
     found = observed(tracked(nv.demo(file), EXAMS[file][0]), file)
     counts = [name for name in planted(file) if "_count" in name]
     assert errors(found, file, ["people", "quality", "findings", *counts]) == {}
