@@ -2,7 +2,7 @@
 
 python run.py              opens the app
 python run.py lab          opens JupyterLab on the notebooks
-python run.py test         runs the tests (further arguments go to pytest)
+python run.py test         runs the quick tests; with --all, every test (further arguments go to pytest)
 python run.py ARGUMENTS    runs the neuroviz command, for example: analyze visit.mp4 --exam finger-tapping
 """
 

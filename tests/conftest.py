@@ -3,6 +3,7 @@ import os
 import pickle
 import shutil
 from collections import Counter
+from contextlib import nullcontext
 from functools import cache
 from pathlib import Path
 
@@ -16,12 +17,18 @@ import neuroviz as nv
 from neuroviz.analysis import tracking_key
 from neuroviz.io.files import digest_of
 from validation import VARIABLE
+from validation.processors import another_processor
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 gc.set_threshold(50_000)  # a worker holds every library, and would search all their objects for cycles again and again
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="also the browser, the notebooks, real data and slow videos")
+    parser.addoption("--disturb", type=int, metavar="SEED", help="change the networks' last digits, as processors do")
 
 
 def pytest_configure(config):
@@ -34,12 +41,26 @@ def pytest_configure(config):
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     for item in items:
         is_marked = item.get_closest_marker("slow") or item.get_closest_marker("browser")
         if not (is_marked or {"reference", "tracked", "chromium"} & set(item.fixturenames)):
             item.add_marker("quick")
+    if not _is_selected_by_hand(config):
+        config.hook.pytest_deselected(items=[item for item in items if _needs_all(item)])
+        items[:] = [item for item in items if not _needs_all(item)]
     _put_slow_files_first(items)
+
+
+def _is_selected_by_hand(config):
+    """A file, a marker or a keyword that is asked for runs in full."""
+    has_paths = config.args_source == pytest.Config.ArgsSource.ARGS
+    return config.getoption("all") or has_paths or config.option.markexpr or config.option.keyword
+
+
+def _needs_all(item):
+    is_marked = item.get_closest_marker("slow") or item.get_closest_marker("browser")
+    return bool(is_marked or {"reference", "chromium"} & set(item.fixturenames))
 
 
 def _put_slow_files_first(items):
@@ -57,6 +78,13 @@ def unavailable(reason):
 @pytest.fixture(autouse=True)
 def _never_the_users_workspace(tmp_path, monkeypatch):
     monkeypatch.setenv("NEUROVIZ_WORKSPACE", str(tmp_path / "default workspace"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _on_the_chosen_processor(request):
+    seed = request.config.getoption("disturb")
+    with nullcontext() if seed is None else another_processor(seed):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -130,7 +130,6 @@ def test_the_compared_methods_measure_the_simulated_taps():
     assert uncorrelated(np.column_stack([one, other, other / 9 - one])) == [0, 1]
 
 
-@pytest.mark.slow
 def test_every_method_finds_a_plain_effect_in_the_same_hands(hands):
     needs_torch()
     results, table = hands

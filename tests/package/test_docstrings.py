@@ -54,8 +54,13 @@ def test_a_public_name_has_its_parameters_its_return_value_and_an_example(addres
         assert {name: lacking(each) for name, each in own.items() if lacking(each)} == {}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("module", WITH_EXAMPLES)
+def slow_unless_it_reads_or_computes(module):
+    """The others' examples track videos and fill workspaces."""
+    is_quick = module.startswith(("neuroviz.io.", "neuroviz.cohort.", "neuroviz.models."))
+    return pytest.param(module, marks=() if is_quick else pytest.mark.slow)
+
+
+@pytest.mark.parametrize("module", [slow_unless_it_reads_or_computes(module) for module in WITH_EXAMPLES])
 def test_the_examples_run(module, tmp_path, monkeypatch):
     runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
     for example in doctest.DocTestFinder().find(import_module(module)):
