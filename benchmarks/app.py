@@ -22,7 +22,7 @@ import pandas as pd
 from playwright.sync_api import sync_playwright
 
 import neuroviz as nv
-from neuroviz.io.video import Video
+from neuroviz.io.video.reader import Video
 from neuroviz.paths import DEMO_FOLDER
 from neuroviz.simulate import tapping
 

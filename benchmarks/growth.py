@@ -19,7 +19,8 @@ import numpy as np
 import pandas as pd
 
 import neuroviz as nv
-from neuroviz import change, cohort, simulate
+from neuroviz import cohort, simulate
+from neuroviz.clinic import change
 from neuroviz.simulate import Gait, Rhythm
 
 ROUNDS = 3  # of which the best counts

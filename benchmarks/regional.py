@@ -7,7 +7,7 @@ from typing import Any
 import cv2
 
 import neuroviz as nv
-from neuroviz.io.video import Video
+from neuroviz.io.video.reader import Video
 from neuroviz.tracking.flow import with_trajectories
 from validation import reference_folder
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import neuroviz as nv
 from benchmarks.tracking import command, in_fresh_process, ours
-from neuroviz.io.video import Video
-from neuroviz.io.video_writer import VideoWriter
+from neuroviz.io.video.reader import Video
+from neuroviz.io.video.writer import VideoWriter
 from validation import reference_folder
 
 SECONDS, VIDEOS = 3.0, 20

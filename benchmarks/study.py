@@ -19,11 +19,11 @@ from distributed import Client, SubprocessCluster
 
 import neuroviz as nv
 from neuroviz import simulate
-from neuroviz.cores import available_cores
+from neuroviz.core.cores import available_cores
+from neuroviz.core.opencv import cv2
 from neuroviz.io.files import MEGABYTE
-from neuroviz.io.video import Video
-from neuroviz.io.video_writer import VideoWriter
-from neuroviz.opencv import cv2
+from neuroviz.io.video.reader import Video
+from neuroviz.io.video.writer import VideoWriter
 
 EXAM = "finger-tapping"
 SMALL_BATCH = 20  # clips

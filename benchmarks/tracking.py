@@ -56,7 +56,7 @@ def ours(path: Path, exam: str, every_frame: bool = False) -> dict[str, float]:
 
 def decoding(path: Path) -> float:
     """Core-seconds."""
-    from neuroviz.io.video import Video
+    from neuroviz.io.video.reader import Video
 
     start = time.process_time()
     for _frame in Video(path).frames(threads=1):

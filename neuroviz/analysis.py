@@ -10,19 +10,22 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-from neuroviz.errors import InputError
-from neuroviz.exams import file_keypoints, get_exam, other_exam, slow_motion
-from neuroviz.exams.definition import Exam
-from neuroviz.exams.options import COMMON, Options, as_options, checked_options, slowdown
-from neuroviz.exams.result import Result
+from neuroviz.core import clock
+from neuroviz.core.errors import InputError
+from neuroviz.core.exam import Exam
+from neuroviz.core.notices import SIMULATED, Notice, NoticeKind
+from neuroviz.core.options import COMMON, Options, as_options, checked_options, slowdown, width_and_height
+from neuroviz.core.recording import EVERY_FRAME, Recording
+from neuroviz.core.result import Result
+from neuroviz.core.skeleton import OTHER_SIDE, SIDES
+from neuroviz.exams import file_keypoints, get_exam
 from neuroviz.exams.sheet import Sheet
-from neuroviz.io.detections import READ_AT, READ_IN, READ_NAMES
 from neuroviz.io.files import PathLike
-from neuroviz.io.keypoints import is_keypoint_file, read_keypoints
-from neuroviz.io.picture_size import width_and_height
-from neuroviz.notices import SIMULATED, Notice, NoticeKind
-from neuroviz.recording import EVERY_FRAME, Recording
-from neuroviz.skeleton import OTHER_SIDE, SIDES
+from neuroviz.io.keypoints.detections import READ_NAMES
+from neuroviz.io.keypoints.reader import is_keypoint_file, read_keypoints
+from neuroviz.io.keypoints.scale import READ_IN
+from neuroviz.io.keypoints.timestamps import READ_AT
+from neuroviz.recognition.movement import check_is_this_exam
 from neuroviz.tracking import patient
 
 Progress = Callable[[float], None]
@@ -83,7 +86,7 @@ def load(
     asked = _options(options, definition)
     if is_keypoint_file(path):
         return read_keypoints(path, fps=asked.fps, units=asked.units, size=asked.size, names=asked.names)
-    from neuroviz.io.video import Video
+    from neuroviz.io.video.reader import Video
     from neuroviz.tracking.camera import with_camera
     from neuroviz.tracking.feet import with_feet
     from neuroviz.tracking.flow import with_trajectories
@@ -104,7 +107,7 @@ def load(
         so_far=so_far,
     )
     if needs_flow:
-        factor, _ = slow_motion.settled(people[0], asked)
+        factor, _ = clock.settled(people[0], asked)
         return [with_trajectories(video, person, asked["flow"], factor, cores) for person in people]
     if definition.from_pixels == "camera":
         return with_camera(video, people)
@@ -185,7 +188,7 @@ def analyze(
     if not people:
         raise InputError("There is nobody to measure; give a file, or what `load` returned.")
     people = file_keypoints.as_asked(people, definition, asked)
-    factor, tagged = slow_motion.settled(people[0], asked)
+    factor, tagged = clock.settled(people[0], asked)
     if definition.parts == "flow" and people[0].notes.get("flow_slowdown", factor) != factor:
         raise InputError("The option speed changes how this exam reads the video; load it again with that speed.")
     asked, unapplied = _applicable(asked, people[0], definition, given=options)
@@ -206,7 +209,7 @@ def analyze(
     file_keypoints.check(recording, definition, sheet)
     at_true_speed = replace(recording, time=recording.time / sheet.slowdown)
     others = [each for key, each in sheet.people.items() if key != number and asked.person is None]
-    for notice in other_exam.check(at_true_speed, exam, sheet.sides, others):
+    for notice in check_is_this_exam(at_true_speed, exam, sheet.sides, others):
         sheet.warn(notice)
     definition.measure(at_true_speed, sheet)
     file_keypoints.withhold_unsupported(recording, definition, sheet)

@@ -5,9 +5,8 @@ import shutil
 import sys
 from pathlib import Path
 
-from neuroviz.errors import InputError
-from neuroviz.io.files import writing
-from neuroviz.io.output import whole_file
+from neuroviz.core.errors import InputError
+from neuroviz.io.files import whole_file, writing
 
 _PACKAGE = Path(__file__).resolve().parent
 APP_FOLDER = _PACKAGE / "_app" if (_PACKAGE / "_app").is_dir() else _PACKAGE.parent

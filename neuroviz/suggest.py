@@ -9,16 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from neuroviz.analysis import Progress, analyze, load, tracking_key
-from neuroviz.errors import InputError
-from neuroviz.exams import REGISTRY, get_exam, movement, slow_motion
-from neuroviz.exams.movement.windows import Verdict
-from neuroviz.exams.options import COMMON, Options, as_options, checked_options, slowdown
-from neuroviz.exams.result import Result
+from neuroviz.core import clock
+from neuroviz.core.errors import InputError
+from neuroviz.core.options import COMMON, Options, as_options, checked_options, slowdown
+from neuroviz.core.recording import Recording
+from neuroviz.core.result import Result
+from neuroviz.core.skeleton import OTHER_SIDE, SIDES
+from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.io.files import PathLike
-from neuroviz.io.keypoints import is_keypoint_file, read_keypoints
-from neuroviz.recording import Recording
+from neuroviz.io.keypoints.reader import is_keypoint_file, read_keypoints
+from neuroviz.recognition._limbs import RECEDING, RISING, TREMOR, WALKING
+from neuroviz.recognition.movement import OF_HANDS, OF_LEGS, SURE_WINDOWS, WALKS, describe, family, likeliest, showing
+from neuroviz.recognition.windows import Verdict
 from neuroviz.signals.bouts import LEAST_CYCLES
-from neuroviz.skeleton import OTHER_SIDE, SIDES
 
 STRETCHES = (0, 6, 12, 20, 30)  # s; each is tracked only if those before it left doubt
 MOST_FPS = 30  # frames a second; fewer would alias quick taps and tremor, and more only cost time
@@ -128,12 +131,12 @@ def measure_recognised(
             f"It is not sure which exam '{Path(file).name}' shows: the movement may be small, brief or absent. "
             "Name the exam."
         )
-    if not exam and chosen == movement.RECEDING:
-        chosen = movement.WALKING
+    if not exam and chosen == RECEDING:
+        chosen = WALKING
     if not people:
         people = tracked_for(chosen)
-        if not exam and chosen == movement.WALKING and _exam_of(people, asked) == movement.RISING:
-            chosen = movement.RISING  # later than the guess looked; both exams are tracked alike
+        if not exam and chosen == WALKING and _exam_of(people, asked) == RISING:
+            chosen = RISING  # later than the guess looked; both exams are tracked alike
     return people, measure_side(people, chosen, **options)
 
 
@@ -145,7 +148,7 @@ def recognise(
     The first clear movement starts that exam's own tracking. Unless its keypoints bear the hunch out, body and hands
     are looked at again, as if there had been none.
     """
-    from neuroviz.io.video import Video
+    from neuroviz.io.video.reader import Video
 
     def show(people: list[Recording]) -> None:
         if so_far:
@@ -154,7 +157,7 @@ def recognise(
     def watch(people: list[Recording]) -> None:
         show(people)
         if people and people[0].time[-1] < stretches[0][1]:
-            verdicts = [verdict for person in people for verdict in movement.describe(person)]
+            verdicts = [verdict for person in people for verdict in describe(person)]
             if hunch := _firm_guess(verdicts):
                 raise _HunchError(hunch)
 
@@ -176,9 +179,9 @@ def _borne_out(hunch: str, first_stretch: Sequence[Sequence[Verdict]], is_all: b
     """The exam, if the first stretch settles it, or is the whole video and shows it throughout."""
     verdicts = [verdict for person in first_stretch for verdict in person]
     exam = _firm_guess(verdicts)
-    fills = any(person and movement.showing(hunch, person) == len(person) for person in first_stretch)
+    fills = any(person and showing(hunch, person) == len(person) for person in first_stretch)
     is_sure = _is_settled(verdicts, first_stretch) or (is_all and fills)
-    return exam if is_sure and exam in movement.family(hunch) else None
+    return exam if is_sure and exam in family(hunch) else None
 
 
 def measure_side(people: Sequence[Recording], exam: str, **options: Any) -> Result:
@@ -209,7 +212,7 @@ def options_for(exam: str, options: Mapping[str, Any]) -> dict[str, Any]:
 
 def does_exam(result: Result, side: str) -> bool:
     """Whether one side's movement is clearly that of the result's exam."""
-    return movement.showing(result.exam, _verdicts(result, side)) > 0
+    return showing(result.exam, _verdicts(result, side)) > 0
 
 
 def may_be_trying(result: Result, side: str) -> bool:
@@ -230,7 +233,7 @@ def _is_untested(result: Result, side: str) -> bool:
 
 
 def _verdicts(result: Result, side: str) -> list[Verdict]:
-    return movement.describe(_at_true_speed(result.recording, slowdown(result.settings)), [side])
+    return describe(_at_true_speed(result.recording, slowdown(result.settings)), [side])
 
 
 def _at_true_speed(person: Recording, factor: float) -> Recording:
@@ -238,9 +241,9 @@ def _at_true_speed(person: Recording, factor: float) -> Recording:
 
 
 def _exam_of(people: Sequence[Recording], asked: Options) -> str | None:
-    factor, _ = slow_motion.settled(people[0], asked)
+    factor, _ = clock.settled(people[0], asked)
     trimmed = [_at_true_speed(person.trimmed(asked.start, asked.end), factor) for person in people]
-    return _guess([verdict for person in trimmed for verdict in movement.describe(person)])
+    return _guess([verdict for person in trimmed for verdict in describe(person)])
 
 
 def _stretches(asked: Options, duration: float) -> list[tuple[float, float]]:
@@ -251,12 +254,12 @@ def _stretches(asked: Options, duration: float) -> list[tuple[float, float]]:
 
 
 def _described(people: Sequence[Recording], asked: Options) -> list[list[Verdict]]:
-    factor, _ = slow_motion.settled(people[0], asked)
-    return [movement.describe(_at_true_speed(person, factor)) for person in people]
+    factor, _ = clock.settled(people[0], asked)
+    return [describe(_at_true_speed(person, factor)) for person in people]
 
 
 def _exam_in_video(video: PathLike, asked: Options, **tracking: Any) -> str | None:
-    from neuroviz.io.video import Video
+    from neuroviz.io.video.reader import Video
     from neuroviz.tracking.scene import track
 
     clip = Video(video)
@@ -282,35 +285,35 @@ def contradicts(suggested: str | None, chosen: str) -> bool:
     """A walk can be measured in several ways, and an assessment's item can look like anything."""
     if suggested in (None, chosen) or get_exam(chosen).in_items:
         return False
-    return not {suggested, chosen} <= movement.WALKS
+    return not {suggested, chosen} <= WALKS
 
 
 def guess_exam(person: Recording) -> str | None:
     """The exam that one person's keypoints show, or None where it is not sure."""
-    return _guess(movement.describe(person))
+    return _guess(describe(person))
 
 
 def _guess(verdicts: Sequence[Verdict]) -> str | None:
     if not any(verdict.clear for verdict in verdicts):
         return None
-    best = movement.likeliest(verdicts)
-    own = movement.family(best)
-    if best == movement.TREMOR:  # a patient who shakes may also be making tiny movements at will
-        small = (movement.OF_HANDS | movement.OF_LEGS) - own
+    best = likeliest(verdicts)
+    own = family(best)
+    if best == TREMOR:  # a patient who shakes may also be making tiny movements at will
+        small = (OF_HANDS | OF_LEGS) - own
         rivals = sum(bool(verdict.possible & small) for verdict in verdicts)
-        least = min(movement.SURE_WINDOWS, len(verdicts))
+        least = min(SURE_WINDOWS, len(verdicts))
     else:
-        rivals = sum(bool(verdict.clear - {movement.TREMOR}) for verdict in verdicts if not verdict.clear & own)
+        rivals = sum(bool(verdict.clear - {TREMOR}) for verdict in verdicts if not verdict.clear & own)
         least = 1
-    return best if movement.showing(best, verdicts) >= max(least, LEAD * rivals) else None
+    return best if showing(best, verdicts) >= max(least, LEAD * rivals) else None
 
 
 def _firm_guess(verdicts: Sequence[Verdict]) -> str | None:
     """The guess, unless it may be only the prelude to another exam, as a tremor at rest is."""
     guess = _guess(verdicts)
-    if guess in (movement.WALKING, movement.RECEDING) and any(verdict.seated for verdict in verdicts):
+    if guess in (WALKING, RECEDING) and any(verdict.seated for verdict in verdicts):
         return None  # the walker may be the examiner, and the patient about to rise
-    return None if guess == movement.TREMOR else guess
+    return None if guess == TREMOR else guess
 
 
 def _is_settled(verdicts: Sequence[Verdict], last_stretch: Sequence[Sequence[Verdict]]) -> bool:
@@ -319,4 +322,4 @@ def _is_settled(verdicts: Sequence[Verdict], last_stretch: Sequence[Sequence[Ver
     if guess is None:
         return False
     latest = [person[-1] for person in last_stretch if person]
-    return movement.showing(guess, latest) > 0 and movement.showing(guess, verdicts) >= movement.SURE_WINDOWS
+    return showing(guess, latest) > 0 and showing(guess, verdicts) >= SURE_WINDOWS

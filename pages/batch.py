@@ -8,14 +8,13 @@ import streamlit as st
 
 from neuroviz.batch import run_batch
 from neuroviz.cohort.columns import labels_of
-from neuroviz.errors import InputError
+from neuroviz.core.errors import InputError
+from neuroviz.core.options import COMMON
 from neuroviz.exams import get_exam
-from neuroviz.exams.options import COMMON
-from neuroviz.io.export import to_csv
+from neuroviz.io.cells import to_csv
 from neuroviz.plots.style import sentence
 from neuroviz.ui.measure.clips import stage_files
-from neuroviz.ui.research.cohort_source import open_table
-from neuroviz.ui.research.table_files import file_source
+from neuroviz.ui.research.sources import file_source, open_table
 from neuroviz.ui.server import is_private
 from neuroviz.ui.shared.session import in_demo, session_folder, workspace
 from neuroviz.ui.shared.widgets import download, exam_box, plain, setting_input, wait_for

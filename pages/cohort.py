@@ -3,9 +3,9 @@
 import streamlit as st
 
 from neuroviz.cohort import feature_columns
-from neuroviz.ui.research.cohort_source import choose_cohort
 from neuroviz.ui.research.cohort_views import VIEWS
 from neuroviz.ui.research.script import Script
+from neuroviz.ui.research.sources import choose_cohort
 from neuroviz.ui.shared.widgets import view_bar
 
 st.title("Explore a cohort")

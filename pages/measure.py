@@ -3,15 +3,19 @@
 import streamlit as st
 
 from neuroviz.analysis import numbered
-from neuroviz.errors import InputError
+from neuroviz.core.errors import InputError
 from neuroviz.ui.measure import result_view
-from neuroviz.ui.measure.downloads import downloads
 from neuroviz.ui.measure.estimate import estimate
-from neuroviz.ui.measure.exam_options import analysis_options, file_options, person_chooser
-from neuroviz.ui.measure.intake import choose_clip, choose_draft
-from neuroviz.ui.measure.names_editor import names_editor
+from neuroviz.ui.measure.intake import (
+    analysis_options,
+    choose_clip,
+    choose_draft,
+    file_options,
+    names_editor,
+    person_chooser,
+)
 from neuroviz.ui.measure.player import player
-from neuroviz.ui.measure.saving import save_each_change, save_form
+from neuroviz.ui.measure.saving import downloads, save_each_change, save_form
 from neuroviz.ui.shared.widgets import guarded, let_browser_draw
 
 st.title("Measure an exam")

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from neuroviz.ui.research.cohort_source import choose_cohort
 from neuroviz.ui.research.script import Script
+from neuroviz.ui.research.sources import choose_cohort
 from neuroviz.ui.shared.widgets import view_bar
 
 st.title("Models")

@@ -2,10 +2,20 @@
 
 import streamlit as st
 
-from neuroviz.exams.result import exam_or_stand_in
-from neuroviz.report import key_features
+from neuroviz.core.result import exam_or_stand_in
+from neuroviz.output.report import key_features
 from neuroviz.ui import fugl_meyer
-from neuroviz.ui.patients import patient_records, patient_views, upkeep
+from neuroviz.ui.patients import records
+from neuroviz.ui.patients.records import backup_and_bin, import_and_export, news
+from neuroviz.ui.patients.views import (
+    change_view,
+    conditions_table_view,
+    conditions_view,
+    offer_to_measure_again,
+    overview_view,
+    ranking_table,
+    side_by_side_view,
+)
 from neuroviz.ui.shared.session import in_demo, switch_workspace, workspace
 from neuroviz.ui.shared.widgets import exam_title, plain, view_bar
 
@@ -14,9 +24,9 @@ saved = workspace()
 with st.container(horizontal=True):
     label = "Back to my own workspace" if in_demo() else "Open the demo workspace"
     st.button(label, on_click=switch_workspace, args=[not in_demo()], icon=":material/swap_horiz:")
-    upkeep.import_and_export(saved)
-    upkeep.backup_and_bin(saved)
-upkeep.news(saved)
+    import_and_export(saved)
+    backup_and_bin(saved)
+news(saved)
 if in_demo():
     st.info("These patients are simulated. What you change here is thrown away, and your own workspace is untouched.")
 else:
@@ -42,7 +52,7 @@ if patient is None:
     st.dataframe(patients.rename(columns=str.capitalize), hide_index=True)
     st.stop()
 
-patient_views.offer_to_measure_again(saved, patient)
+offer_to_measure_again(saved, patient)
 rows = saved.recordings(patient)
 exam = right.selectbox("Exam", rows["exam"][::-1].unique(), format_func=exam_title)
 table = saved.table(exam, patient)
@@ -60,17 +70,17 @@ if exam_or_stand_in(exam).in_items:
         views = ("Overview", "Assessments", "Off and on", "Recordings")
 view = view_bar(views)
 if view == "Overview":
-    patient_views.overview_view(saved, patient)
+    overview_view(saved, patient)
 elif view == "Off and on":
-    patient_views.conditions_table_view(saved, patient)
+    conditions_table_view(saved, patient)
 elif view == "Assessments":
     fugl_meyer.history_view(saved, patient)
 elif view == "Change from baseline":
-    patient_views.change_view(saved, table)
+    change_view(saved, table)
 elif view == "Side by side":
-    patient_views.side_by_side_view(saved, table)
+    side_by_side_view(saved, table)
 elif view == "Two conditions":
-    if chosen := patient_views.conditions_view(table, "patient", "condition", key_features(table)):
-        patient_views.ranking_table(chosen[2], table)
+    if chosen := conditions_view(table, "patient", "condition", key_features(table)):
+        ranking_table(chosen[2], table)
 else:
-    patient_records.recordings_view(saved, rows)
+    records.recordings_view(saved, rows)

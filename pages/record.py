@@ -7,7 +7,7 @@ import streamlit as st
 from neuroviz.exams import get_exam
 from neuroviz.paths import DEMO_FOLDER
 from neuroviz.ui.measure import clips
-from neuroviz.ui.measure.draft import Draft
+from neuroviz.ui.measure.clips import Draft
 from neuroviz.ui.shared.components import MOST_SECONDS, recorder
 from neuroviz.ui.shared.widgets import exam_box
 

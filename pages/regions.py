@@ -5,14 +5,14 @@ from typing import Any
 import streamlit as st
 
 from neuroviz import models, plots
-from neuroviz.exams.regional_gait import GROUPINGS
-from neuroviz.io.export import to_csv
+from neuroviz.exams.gait.regional import GROUPINGS
+from neuroviz.io.cells import to_csv
 from neuroviz.models.names import ENCODINGS, MODELS
 from neuroviz.plots.feature_table import html_table
 from neuroviz.signals.dartboards import KINEMATICS
 from neuroviz.simulate.cohorts import regional_cohort
-from neuroviz.ui.research.cohort_source import version_of
 from neuroviz.ui.research.script import show_python
+from neuroviz.ui.research.sources import version_of
 from neuroviz.ui.shared.session import workspace
 from neuroviz.ui.shared.widgets import chart, download, show_notices
 

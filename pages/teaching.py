@@ -6,12 +6,8 @@ import streamlit as st
 
 from neuroviz.paths import WEB
 from neuroviz.teaching.course import COURSE, OWN_CLIP
-from neuroviz.ui.teaching.method import show_method
-from neuroviz.ui.teaching.navigation import controls, current_place, go_to
-from neuroviz.ui.teaching.own_clip import show_own_clip
-from neuroviz.ui.teaching.quiz import show_question
-from neuroviz.ui.teaching.scenes import show_ladder, show_scene
-from neuroviz.ui.teaching.sliders import show_sliders
+from neuroviz.ui.teaching.navigation import controls, current_place, go_to, show_own_clip
+from neuroviz.ui.teaching.scenes import show_ladder, show_method, show_question, show_scene, show_sliders
 
 st.title("See what the signs look like")
 place = current_place()

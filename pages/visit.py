@@ -2,7 +2,8 @@
 
 import streamlit as st
 
-from neuroviz.ui.visit import cards, intake, outcome, state, work
+from neuroviz.ui.visit import cards, intake, state, work
+from neuroviz.ui.visit.cards import closing, findings, handing_on
 
 st.title("Visit")
 visit = state.current()
@@ -31,11 +32,11 @@ if numbers and visit.saved:
     left, right = st.columns([3, 2], gap="large")
     with left:
         st.subheader("Findings", anchor=False)
-        outcome.handing_on(visit, visit.saved, read.text)
-        outcome.findings(visit, read)
+        handing_on(visit, visit.saved, read.text)
+        findings(visit, read)
     with right:
         st.subheader("Clips", anchor=False)
         for number in numbers:
             if number not in spoilt:
                 cards.saved_card(visit, number, results[number])
-        outcome.closing(visit)
+        closing(visit)

@@ -3,7 +3,7 @@
 import pytest
 
 from neuroviz import simulate
-from neuroviz.exams.options import Options
+from neuroviz.core.options import Options
 from neuroviz.simulate import Rhythm
 from neuroviz.suggest import recognise
 
@@ -25,7 +25,7 @@ def recognised(monkeypatch, seen, on_its_own):
         tracked.append(exam)
         return [on_its_own]
 
-    monkeypatch.setattr("neuroviz.io.video.Video", lambda path: seen)  # it has a duration too
+    monkeypatch.setattr("neuroviz.io.video.reader.Video", lambda path: seen)  # it has a duration too
     monkeypatch.setattr("neuroviz.tracking.scene.track", track)
     return recognise("clip.mp4", Options(), tracked_for), looks, tracked
 

@@ -7,7 +7,7 @@ import av
 import cv2
 import numpy as np
 
-from neuroviz.io.video import Video
+from neuroviz.io.video.reader import Video
 
 _QUICK = {
     "libx264": {"preset": "ultrafast", "crf": "18"},

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import neuroviz as nv
+from neuroviz.core.exam import Exam
 from neuroviz.exams import REGISTRY, get_exam
-from neuroviz.exams.definition import Exam
-from neuroviz.io.video import Video
+from neuroviz.io.video.reader import Video
 from neuroviz.simulate.demos import DEMOS
 from neuroviz.simulate.motion import Simulation
 

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from neuroviz.exams import REGISTRY, get_exam
-from neuroviz.exams.findings import Rule, references
+from neuroviz.findings import Rule, references
 
 PAGE = Path(__file__).parent.parent / "docs" / "findings.md"
 _INTRODUCTION = f"""# Findings
@@ -30,7 +30,7 @@ missed: [Validation](validation.md#findings) has the rates.
 
 ## References
 
-`neuroviz.exams.findings` has `findings_of`, `summary_of` and `reference_for`. Each takes a `Context` with the patient's
+`neuroviz.findings` has `findings_of`, `summary_of` and `reference_for`. Each takes a `Context` with the patient's
 age and sex, and the clinic's controls.
 
 | Measure | Source and population | Gives | Read in |

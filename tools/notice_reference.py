@@ -5,7 +5,7 @@ import re
 from importlib import import_module
 from pathlib import Path
 
-from neuroviz.notices import DECLARED, NoticeKind
+from neuroviz.core.notices import DECLARED, NoticeKind
 
 PAGE = Path(__file__).parent.parent / "docs" / "notices.md"
 _PACKAGE = PAGE.parent.parent / "neuroviz"

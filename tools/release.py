@@ -20,9 +20,9 @@ import numpy as np
 
 import neuroviz as nv
 from neuroviz import cli
+from neuroviz.core.options import COMMON
 from neuroviz.exams import REGISTRY, get_exam
-from neuroviz.exams.options import COMMON
-from neuroviz.io.people_file import read_people, write_people
+from neuroviz.io.keypoints.people_file import read_people, write_people
 
 ROOT = Path(__file__).parent.parent
 INTERFACE = ROOT / "tests" / "fixtures" / "released_interface.json"
@@ -52,7 +52,7 @@ def parameters(function: Any) -> list[str]:
 def _offered() -> Iterator[tuple[str, Any]]:
     """Each public function and class by its address. Of ui/, only the server runs outside the app's own pages."""
     for name in ("neuroviz", *(found.name for found in pkgutil.walk_packages(nv.__path__, "neuroviz."))):
-        if name.endswith("__main__") or (name.startswith("neuroviz.ui.") and name != "neuroviz.ui.server"):
+        if "._" in name or (name.startswith("neuroviz.ui.") and name != "neuroviz.ui.server"):
             continue
         module = import_module(name)
         for member in getattr(module, "__all__", ()):
@@ -66,7 +66,7 @@ def _offered() -> Iterator[tuple[str, Any]]:
 def _names() -> dict[str, list[str] | None]:
     names: dict[str, list[str] | None] = {}
     for address, value in _offered():
-        is_error = inspect.isclass(value) and issubclass(value, Exception)
+        is_error = inspect.isclass(value) and issubclass(value, Exception | dict)  # neither has a signature
         names[address] = parameters(value) if callable(value) and not is_error else None
         if inspect.isclass(value) and not is_error and address.startswith(f"{value.__module__}:"):
             fields = [field.name for field in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from neuroviz.recording import Recording
+from neuroviz.core.recording import Recording
+from neuroviz.core.skeleton import OTHER_SIDE
 from neuroviz.signals.geometry import distance, unit
 from neuroviz.simulate.scene import Camera, Pose
-from neuroviz.skeleton import OTHER_SIDE
 
 CAMERA_DISTANCE = 3.0  # m; a seated patient's raised hand fits the picture from here
 _ARM = ("elbow", "wrist")

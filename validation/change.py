@@ -10,11 +10,10 @@ import pandas as pd
 
 import neuroviz as nv
 from neuroviz import simulate
-from neuroviz.cohort.follow_up import judge
-from neuroviz.cohort.repeat_noise import GAIT, Noise, noise_of
+from neuroviz.clinic.follow_up import GAIT, Noise, judge, noise_of
+from neuroviz.core.exam import Feature
 from neuroviz.exams import get_exam
-from neuroviz.exams.definition import Feature
-from neuroviz.simulate.clinic import tapping_rhythm
+from neuroviz.simulate.cohorts import tapping_rhythm
 from validation.gait import florida_recording
 
 _PLAIN = ("_trend", "_share", "_cv", "_asymmetry", "trunk_lean_mean")  # these may be 0 or less, or are shares already

@@ -12,8 +12,9 @@ import pandas as pd
 
 import neuroviz as nv
 from neuroviz import simulate
-from neuroviz.exams import REGISTRY, get_exam, movement
-from neuroviz.io.keypoints import read_keypoints
+from neuroviz.exams import REGISTRY, get_exam
+from neuroviz.io.keypoints.reader import read_keypoints
+from neuroviz.recognition import movement
 from neuroviz.simulate import Gait, Rhythm
 from neuroviz.suggest import guess_exam
 from validation.gait import _FLORIDA

@@ -11,10 +11,10 @@ import pandas as pd
 
 import neuroviz as nv
 from neuroviz import simulate
-from neuroviz.exams.findings import Context, findings_of
-from neuroviz.exams.findings.references import SPEED
-from neuroviz.simulate.stops import halted
-from neuroviz.skeleton import OTHER_SIDE, SIDES
+from neuroviz.core.skeleton import OTHER_SIDE, SIDES
+from neuroviz.findings import Context, findings_of
+from neuroviz.findings.references import SPEED
+from neuroviz.simulate.walk import halted
 from validation.exams import real_patients
 
 Random = np.random.Generator

@@ -7,7 +7,7 @@ import pandas as pd
 
 import neuroviz as nv
 from neuroviz import models
-from neuroviz.skeleton import SIDES
+from neuroviz.core.skeleton import SIDES
 from validation.tapping import read_ucsf
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 import neuroviz as nv
-from neuroviz.io.video import Video
-from neuroviz.io.video_writer import VideoWriter
+from neuroviz.io.video.reader import Video
+from neuroviz.io.video.writer import VideoWriter
 from neuroviz.simulate import Gait, walking
 
 CLIPS = ("up_and_go.mp4", "up_and_go_bystander.mp4", "up_and_go_leaves_picture.mp4", "sit_to_stand.mp4")

@@ -5,13 +5,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 import numpy as np
 import pandas as pd
 
 import neuroviz as nv
-from neuroviz.skeleton import SIDES
+from neuroviz.core.skeleton import SIDES
 from neuroviz.tracking.networks import Network
 from validation import shortcuts
 
@@ -78,7 +79,7 @@ def remembered_networks() -> Iterator[None]:
 
 def measured(path: Path, exam: str) -> tuple[int, nv.Result | None]:
     """How many people were found, and the result; None for a clip that is refused."""
-    options = {"item": _ITEMS.get(path.name, "elbow-flexion")} if exam == "fugl-meyer" else {}
+    options: dict[str, Any] = {"item": _ITEMS.get(path.name, "elbow-flexion")} if exam == "fugl-meyer" else {}
     try:
         people = nv.load(path, exam)
     except nv.InputError:

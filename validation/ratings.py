@@ -6,7 +6,7 @@ import pandas as pd
 
 import neuroviz as nv
 from neuroviz import models
-from neuroviz.models.study import split_people
+from neuroviz.models._study import split_people
 
 NOT_FEATURES = ["Rating1", "Rating2", "Rating3", "Rating4", "age"]
 SEEDS = range(5)

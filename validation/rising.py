@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 import neuroviz as nv
+from neuroviz.core.skeleton import SIDES
 from neuroviz.simulate import Simulation, body
 from neuroviz.simulate.motion import eased, frame_times, turned
 from neuroviz.simulate.scene import Camera
-from neuroviz.skeleton import SIDES
 
 EXAM = "stand-up-and-walk"
 HEADINGS = {"side": -90, "oblique": -45, "front": 0}  # degrees from facing the camera

@@ -10,10 +10,11 @@ import pandas as pd
 
 import neuroviz as nv
 from neuroviz import simulate
+from neuroviz.core.skeleton import SIDES
 from neuroviz.exams import REGISTRY, get_exam
-from neuroviz.simulate import Gait, Rhythm, stops
+from neuroviz.simulate import Gait, Rhythm
 from neuroviz.simulate.motion import Simulation
-from neuroviz.skeleton import SIDES
+from neuroviz.simulate.walk import halted
 from validation import spoiling
 from validation.people import with_unseen_noise
 from validation.spoilers import SPOILERS, pictures_of, write_spoiled
@@ -37,7 +38,7 @@ def _taps(rate: float, amplitude: float, fps: float, **more: Any) -> Callable[[]
 
 
 def _freeze(trembling: float) -> Callable[[], Simulation]:
-    return lambda: stops.halted(simulate.walking(Gait(irregularity=0.05), fps=60), 2.5, 2.5, trembling)[0]
+    return lambda: halted(simulate.walking(Gait(irregularity=0.05), fps=60), 2.5, 2.5, trembling)[0]
 
 
 # What a shortcut could hide, at the frame rates at which frames are carried.

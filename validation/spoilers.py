@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from neuroviz.io.video import Video
-from neuroviz.io.video_writer import VideoWriter
-from neuroviz.opencv import cv2
+from neuroviz.core.opencv import cv2
+from neuroviz.io.video.reader import Video
+from neuroviz.io.video.writer import VideoWriter
 
 Picture = tuple[float, np.ndarray]  # its time, and RGB
 Spoiler = Callable[[list[Picture]], Iterable[Picture]]

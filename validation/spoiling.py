@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import neuroviz as nv
-from neuroviz.skeleton import SIDES
+from neuroviz.core.skeleton import SIDES
 from validation.spoilers import SPOILERS, pictures_of, write_spoiled
 
 CLIPS = {

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.signal import find_peaks
 
 import neuroviz as nv
+from neuroviz.core.skeleton import SIDES, hand_names
 from neuroviz.exams import get_exam
 from neuroviz.exams.hand import joints
-from neuroviz.skeleton import SIDES, hand_names
 
 # fmt: off
 SEATED_TAP_FRAMES = (

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from neuroviz.io.video_writer import VideoWriter
-from neuroviz.opencv import cv2
-from neuroviz.simulate import render
+from neuroviz.core.opencv import cv2
+from neuroviz.core.skeleton import SIDES
+from neuroviz.io.video.writer import VideoWriter
+from neuroviz.simulate._render import CLOTHES, SHOES, Colour, _background, _capsules, _draw
 from neuroviz.simulate.motion import Simulation
 from neuroviz.simulate.scene import Camera, Pose
-from neuroviz.skeleton import SIDES
 
 PATTERN_SIZES = (0.008, 0.03, 0.12)  # m; grain, specks and patches
 SHADOW_RADIUS = 0.04  # m
@@ -23,7 +23,7 @@ SHAKE_ROLL = 30  # degrees for each metre of shake
 class Footage:
     """How a clip is filmed. The defaults give the demos' clean picture."""
 
-    shoes: render.Colour = render.SHOES
+    shoes: Colour = SHOES
     pattern: float = 0  # grey levels; the standard deviation of the room's texture
     shadow: float = 0  # the share of the light that the feet take from the floor
     noise: float = 0  # grey levels
@@ -42,7 +42,7 @@ def film(simulation: Simulation, footage: Footage, path: Path) -> None:
     camera = replace(camera, size=(width, height))
     per_metre = camera.focal_length / -camera.position[2]
     random = np.random.default_rng(footage.seed)
-    room = render._background(camera) + footage.pattern * _pattern(camera, per_metre, random)
+    room = _background(camera) + footage.pattern * _pattern(camera, per_metre, random)
     room = room.clip(0, 255).astype(np.float32)
     phases = random.uniform(0, 2 * np.pi, (3, len(SHAKE_RATES)))
     grain = footage.noise * random.standard_normal((2 * height, width, 3), np.float32)
@@ -70,9 +70,9 @@ def _pose_at(simulation: Simulation, frame: float) -> Pose:
 def _drawn(pose: Pose, room: np.ndarray, camera: Camera, footage: Footage, per_metre: float) -> np.ndarray:
     image = room * (1 - footage.shadow * _shadows(pose, camera, per_metre)) if footage.shadow else room.copy()
     depth = np.full(room.shape[:2], np.inf, np.float32)
-    for start, end, first, last, colour in render._capsules(pose, *render.CLOTHES[0]):
-        is_shoe = colour == render.SHOES and start[1] > pose["left_knee"][1]  # the eyes have that colour too
-        render._draw(image, depth, camera, (start, end, first, last, footage.shoes if is_shoe else colour), False)
+    for start, end, first, last, colour in _capsules(pose, *CLOTHES[0]):
+        is_shoe = colour == SHOES and start[1] > pose["left_knee"][1]  # the eyes have that colour too
+        _draw(image, depth, camera, (start, end, first, last, footage.shoes if is_shoe else colour), False)
     return image
 
 

@@ -9,9 +9,9 @@ import pandas as pd
 
 import neuroviz as nv
 from neuroviz import simulate
+from neuroviz.core.skeleton import OTHER_SIDE
 from neuroviz.simulate import Rhythm
 from neuroviz.simulate.scene import Camera
-from neuroviz.skeleton import OTHER_SIDE
 from validation.toe_clips import Footage, film
 
 SEEDS = range(100, 130)  # none of these was looked at while the method was made

@@ -7,8 +7,8 @@ import pandas as pd
 
 import neuroviz as nv
 from neuroviz.exams.axes import upright
+from neuroviz.exams.gait.kinematics import JOINTS, LEG_SHARE, TRUNK_SHARE
 from neuroviz.exams.legs import leg_length
-from neuroviz.exams.walker import JOINTS, LEG_SHARE, TRUNK_SHARE
 from neuroviz.signals.geometry import distance, unit
 from validation.gait import errors_to_nearest
 

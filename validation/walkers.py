@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neuroviz import simulate
+from neuroviz.core.skeleton import SIDES
 from neuroviz.simulate import Gait, Simulation
 from neuroviz.simulate.motion import eased
-from neuroviz.simulate.stops import paused, played, strikes
-from neuroviz.skeleton import SIDES
+from neuroviz.simulate.walk import paused, played, strikes
 
 BOTH_DOWN = 0.1  # of a step after a heel strike, when both feet are on the floor
 _UPPER_BODY = ("shoulder", "elbow", "wrist")

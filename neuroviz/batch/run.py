@@ -1,25 +1,219 @@
 """A whole batch: what is left to do, where it runs, and where its rows go."""
 
 import json
-from collections.abc import Callable
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from joblib.externals.loky import ProcessPoolExecutor
 
-from neuroviz.batch import saving, workers
-from neuroviz.batch.jobs import Job, Outcome, find_jobs, measure
-from neuroviz.batch.manifest import OWN_COLUMNS, code_column, read_manifest
-from neuroviz.cores import available_cores
-from neuroviz.errors import InputError
-from neuroviz.exams.options import COMMON
-from neuroviz.io.export import write_table
-from neuroviz.io.files import PathLike, digest_of, writing
-from neuroviz.io.output import set_aside
+from neuroviz.analysis import options_of
+from neuroviz.batch.jobs import (
+    OWN_COLUMNS,
+    Job,
+    Outcome,
+    code_column,
+    find_jobs,
+    is_other_spelling,
+    measure,
+    patient_by_path,
+    read_manifest,
+    table_row,
+)
+from neuroviz.core.cores import available_cores
+from neuroviz.core.errors import InputError
+from neuroviz.core.options import COMMON, checked_options
+from neuroviz.exams import get_exam
+from neuroviz.io.cells import write_table
+from neuroviz.io.files import PathLike, digest_of, set_aside, writing
 from neuroviz.workspace import Workspace
-from neuroviz.workspace.scores import SCORES, check_scores
+from neuroviz.workspace.database import transaction
+from neuroviz.workspace.details import DETAILS, SCORES, check_scores, checked_details
+from neuroviz.workspace.records import EXCERPT, is_in_bin
+
+# --- Runs jobs in worker processes, here or on a Dask cluster, and outlives a worker that dies.
+
+Work = Callable[..., Outcome]
+DIED = "The process that read this file died; the file is most likely damaged. Convert it again."
+# A cluster holds each job, and then its result until that is saved. Given all at once, its memory grows with the study.
+AT_ONCE = 250  # jobs; leaves work for workers that join later
+AT_ONCE_PER_THREAD = 4  # jobs, where that makes more; no worker then waits for its next
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def run_locally(work: Work, jobs: dict[int, Job], cores: int) -> Iterator[tuple[int, Outcome]]:
+    """Each worker has a pool of its own, so that a death is known to be its file's and harms no other."""
+    count = min(cores, len(jobs))
+    new_worker = partial(ProcessPoolExecutor, 1, env=_ONE_THREAD, initializer=_end_with_parent)
+    idle, waiting, running = [new_worker() for _ in range(count)], list(jobs)[::-1], dict[Any, Any]()
+    try:
+        while waiting or running:
+            while waiting and idle:
+                number, worker = waiting.pop(), idle.pop()
+                running[worker.submit(work, jobs[number], cores // count)] = number, worker
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                number, worker = running.pop(future)
+                died = isinstance(future.exception(), BrokenExecutor)
+                idle.append(new_worker() if died else worker)
+                yield number, Outcome.failure(DIED) if died else future.result()
+    finally:
+        for worker in (*idle, *(worker for _, worker in running.values())):
+            worker.shutdown(wait=not running, kill_workers=bool(running))
+
+
+def _end_with_parent() -> None:
+    """Else a worker would live on after the batch was killed."""
+    parent = os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def run_on_cluster(work: Work, jobs: dict[int, Job], scheduler: str) -> Iterator[tuple[int, Outcome]]:
+    """The workers must have neuroviz, and see the files under the same paths."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError as error:
+        raise InputError("A cluster needs one more package; install it with: pip install distributed") from error
+    try:
+        client = Client(scheduler, timeout=20, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler}; check the address, and that it is running."
+        ) from error
+    with client:
+        room = max(AT_ONCE, AT_ONCE_PER_THREAD * sum(client.nthreads().values()))
+        waiting = list(jobs)[::-1]
+        numbers: dict[Any, int] = {}
+        finished = as_completed(loop=client.loop)
+        while waiting or numbers:
+            while waiting and len(numbers) < room and client.status == "running":
+                number = waiting.pop()
+                # Wrapped, so that Dask does not look inside a job for tasks of its own.
+                future = client.submit(partial(work, jobs[number]), pure=False)
+                numbers[future] = number
+                finished.add(future)
+            future = next(finished, None)
+            if future is None or future.status == "cancelled":
+                raise InputError("The cluster went away; start it and run the same command again to resume.")
+            number = numbers.pop(future)
+            failure = future.exception()
+            reason = DIED if type(failure).__name__ == "KilledWorker" else f"The worker failed ({failure})."
+            yield number, Outcome.failure(reason) if failure else future.result()
+            future.release()
+
+
+# --- A batch's dealings with a workspace: what is there already, what is to be measured again, and saving the rest.
+
+_MOVE_CORRECTIONS = ("fps", "mirrored", "person")  # with another value, a correction's time or side means another thing
+
+
+def plan_saving(workspace: Workspace, job: Job) -> Job | Outcome:
+    """The work that is left of a job, or its row where there is none."""
+    try:
+        given = _details(job)
+        number = workspace.find(job.path, job.exam, **job.options)
+        if number is not None:
+            return _plan_for_saved(workspace, job, number, given)
+        check_scores(job.exam, given)
+        with transaction(workspace.folder) as database:
+            if is_in_bin(database, given | {"source": digest_of(job.path), "exam": job.exam}):
+                raise InputError("This recording was deleted and is in the bin; bring it back, or empty the bin.")
+        return job
+    except InputError as error:
+        return Outcome.failure(error) if job.path.exists() else job  # measuring says best what is wrong with a path
+
+
+def without_repeats(jobs: list[Job]) -> list[Job]:
+    """A workspace holds one result for each excerpt of a file, so a second row with other options would replace it."""
+    first: dict[str, Job] = {}
+    problem = "An earlier row has this file with other options, and a workspace keeps only one of the two."
+    checked = []
+    for job in jobs:
+        excerpt = str([job.path, job.exam, *(job.options.get(name) for name in EXCERPT)])
+        is_repeat = first.setdefault(excerpt, job).options != job.options
+        checked.append(replace(job, problem=job.problem or problem) if is_repeat else job)
+    return checked
+
+
+def save_outcome(workspace: Workspace, job: Job, planned: Job, outcome: Outcome) -> dict[str, Any]:
+    """`planned` is what `plan` made of the job."""
+    if outcome.result is None:
+        return outcome.row
+    try:
+        details = _details(job) if planned.replacing is None else {"patient": job.patient}
+        files: dict[str, Any] = {"people": outcome.people, "file": job.path, "replacing": planned.replacing}
+        workspace.save(outcome.result, batch_options=_checked(job), **files, **details)
+    except InputError as error:
+        return Outcome.failure(error).row
+    return outcome.row
+
+
+def _checked(job: Job) -> dict[str, Any]:
+    return checked_options(job.options, get_exam(job.exam).settings)
+
+
+def _details(job: Job) -> dict[str, Any]:
+    if not job.patient:
+        raise InputError("This file's path does not say whose it is; add a person column to the manifest.")
+    given = {name: value for name, value in job.details.items() if name in DETAILS and pd.notna(value)}
+    return checked_details(given | {"patient": job.patient})
+
+
+def _plan_for_saved(workspace: Workspace, job: Job, number: int, given: dict[str, Any]) -> Job | Outcome:
+    """The manifest fills in what is empty, and applies the options that changed since the last batch.
+
+    The rest may have been edited in the app, and stays.
+    """
+    saved, stored = workspace.details(number), workspace.history(number)[-1]
+    remarks = []
+    if saved["patient"] != given["patient"]:
+        was_a_guess = saved["patient"] == patient_by_path(job.details["file"])
+        if not (saved["batch_options"] and (was_a_guess or is_other_spelling(saved["patient"], given["patient"]))):
+            raise InputError(f"This recording is already saved for patient {saved['patient']}.")
+        remarks.append(f"It was moved from patient {saved['patient']}, a code that an earlier batch had guessed.")
+        workspace.edit(number, patient=given["patient"])
+        saved["patient"] = given["patient"]
+    check_scores(job.exam, {name: value for name, value in given.items() if value != saved[name]})
+    if new := {name: value for name, value in given.items() if saved[name] in ("", None)}:
+        workspace.edit(number, **new)
+    kept = {name: saved[name] for name in given if name not in new and saved[name] != given[name]}
+
+    asked, defaults = _checked(job), checked_options({}, get_exam(job.exam).settings)
+    before = defaults | json.loads(saved["batch_options"] or "{}")
+    used = defaults | options_of(job.exam, stored["settings"])
+    differing = [name for name in asked if asked[name] != used[name] and (name, asked[name]) != ("person", None)]
+    changes = {name: asked[name] for name in differing if asked[name] != before[name]}
+    kept |= {name: used[name] for name in differing if name not in changes and used[name] is not None}
+    remarks += [f"The workspace keeps its {name}, {value}." for name, value in kept.items()]
+    if not changes:
+        return Outcome(table_row(stored, tuple(remarks)))
+    if stored["corrections"] and (moving := [name for name in _MOVE_CORRECTIONS if name in changes]):
+        raise InputError(
+            f"Recording {number} has corrections that do not fit another {moving[0]}, so it stays as it is; change "
+            "that in the app."
+        )
+    remarks += [
+        f"It was measured again with {name} {value}, in place of {used[name]}." for name, value in changes.items()
+    ]
+    return replace(
+        job, options=used | changes, corrections=stored["corrections"], replacing=number, remarks=tuple(remarks)
+    )
+
+
+# --- A whole batch: what is left to do, where it runs, and where its rows go.
 
 
 def run_batch(
@@ -85,7 +279,7 @@ def run_batch(
     if confined and not all(job.path.resolve().is_relative_to(Path(source).resolve().parent) for job in jobs):
         raise InputError("The manifest names a file that was not given with it; use only the files' own names.")
     if workspace:
-        jobs = saving.without_repeats(jobs)
+        jobs = without_repeats(jobs)
     journal = _Journal(table_path)
     rows, left = {}, {}
     for number, job in enumerate(jobs):
@@ -97,11 +291,11 @@ def run_batch(
     resumed = sum("error" not in row for row in rows.values())
     work = partial(measure, whole=workspace is not None)
     if scheduler:
-        run = workers.on_cluster(work, left, scheduler)
+        run = run_on_cluster(work, left, scheduler)
     else:
-        run = workers.locally(work, left, max(1, cores or available_cores()))
+        run = run_locally(work, left, max(1, cores or available_cores()))
     for number, outcome in run:
-        rows[number] = saving.save(workspace, jobs[number], left[number], outcome) if workspace else outcome.row
+        rows[number] = save_outcome(workspace, jobs[number], left[number], outcome) if workspace else outcome.row
         if "error" not in rows[number] and left[number].replacing is None:
             journal.add(jobs[number], rows[number])
         if progress:
@@ -125,7 +319,7 @@ def _plan(job: Job, workspace: Workspace | None, journal: "_Journal") -> Job | O
     if job.problem:
         return Outcome.failure(job.problem)
     if workspace:
-        return saving.plan(workspace, job)
+        return plan_saving(workspace, job)
     try:
         check_scores(job.exam, {name: pd.to_numeric(job.details.get(name), errors="coerce") for name in SCORES})
     except InputError as error:

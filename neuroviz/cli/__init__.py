@@ -1,18 +1,39 @@
 """The `neuroviz` command. Results go to standard output, messages to standard error."""
 
 import argparse
+import atexit
+import gc
 import io
+import os
 import sys
 import warnings
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import NoReturn
 
 import neuroviz as nv
-from neuroviz.cli import commands, startup, visits
+from neuroviz.cli import commands, visits
+from neuroviz.core.options import COMMON
 from neuroviz.exams import REGISTRY
-from neuroviz.exams.options import COMMON
 from neuroviz.models.names import MODELS, SPLITS, TASKS
+
+# --- Shortens the start and the end of a process that measures one file, which can outlast the measuring.
+
+
+def hasten_start_and_exit() -> None:
+    """For a process of our own only, and before numpy is imported: it changes how the whole process runs."""
+    # The matrices are small. Threads for them would only spin, on the cores that the tracker needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # What the libraries define stays to the end, so searching it for garbage is wasted.
+    gc.disable()
+    import_module("neuroviz.analysis")
+    gc.freeze()
+    gc.enable()
+    atexit.register(gc.freeze)
+
+
+# --- The `neuroviz` command. Results go to standard output, messages to standard error.
 
 
 class _Parser(argparse.ArgumentParser):
@@ -30,7 +51,7 @@ def main(arguments: list[str] | None = None) -> int:
     try:
         parsed = _parser().parse_args(arguments)
         if is_own_process and parsed.run is commands.analyze:
-            startup.hasten()
+            hasten_start_and_exit()
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             return parsed.run(parsed) or 0

@@ -8,11 +8,11 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import neuroviz as nv
-from neuroviz.exams.options import COMMON
+from neuroviz.core.options import COMMON
 from neuroviz.paths import copy_notebooks
 
 if TYPE_CHECKING:
-    from neuroviz.exams.result import Result
+    from neuroviz.core.result import Result
 
 
 def given_options(parsed: argparse.Namespace) -> dict[str, Any]:
@@ -39,7 +39,7 @@ def serve(parsed: argparse.Namespace) -> None:
 def analyze(parsed: argparse.Namespace) -> None:
     targets = []
     if parsed.export:  # checked before the long wait
-        from neuroviz.exports.files import TABLE_ENDINGS, checked_target
+        from neuroviz.output.exports import TABLE_ENDINGS, checked_target
 
         targets = [checked_target(path, [parsed.file, parsed.video]) for path in parsed.export]
     result = nv.analyze(parsed.file, parsed.exam, progress=progress("Tracking"), **given_options(parsed))
@@ -156,7 +156,7 @@ def validate(parsed: argparse.Namespace) -> None:
     _report(evaluation, parsed.json, "\n\n".join(parts), calibration=records)
     if parsed.figure:
         from neuroviz import plots
-        from neuroviz.io.output import whole_file
+        from neuroviz.io.files import whole_file
 
         with whole_file(parsed.figure, is_own=lambda _: False) as partial:
             plots.calibration_figure(evaluation, table).write_html(partial)
@@ -181,7 +181,7 @@ def notebooks(parsed: argparse.Namespace) -> None:
 
 
 def doctor(parsed: argparse.Namespace) -> int:
-    from neuroviz.doctor import examine
+    from neuroviz.cli.doctor import examine
 
     return 0 if examine(parsed.workspace, print) else 1
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import neuroviz as nv
 from neuroviz.cli.commands import given_options, progress
+from neuroviz.core.options import checked_options
 from neuroviz.exams import REGISTRY, get_exam
-from neuroviz.exams.options import checked_options
 
 if TYPE_CHECKING:
-    from neuroviz.visit import Visit
+    from neuroviz.clinic.visit import Visit
 
 _STATES = ("on", "off")  # subfolders that name a condition; any other may be another patient's or another day's
 
@@ -103,7 +103,7 @@ def _add(whole: "Visit", path: Path, parsed: argparse.Namespace, given: dict[str
 
 
 def _as_json(whole: "Visit", summary: str, failed: list[dict[str, str]]) -> dict[str, Any]:
-    from neuroviz.exams.findings import findings_of
+    from neuroviz.findings import findings_of
 
     exams = whole.exams()
     contexts = {number: exam.context for exam in exams for number in exam.recordings}
@@ -135,7 +135,7 @@ def _as_json(whole: "Visit", summary: str, failed: list[dict[str, str]]) -> dict
 
 def _write_report(whole: "Visit", path: str) -> None:
     """Any other file of that name is kept, since it may be another visit's report."""
-    from neuroviz.io.output import whole_file
+    from neuroviz.io.files import whole_file
 
     html = whole.report().encode()
     title = re.search(rb"<title>.*?</title>", html)

@@ -3,16 +3,14 @@
 from neuroviz.cohort.baseline import against_baseline, condition_distances, rank_features
 from neuroviz.cohort.columns import by_side, feature_columns
 from neuroviz.cohort.comparable import units, usable
-from neuroviz.cohort.comparisons import compare_groups, correlations, mixed_models, paired, trends
+from neuroviz.cohort.comparisons import compare_groups, correlations, paired, trends
 from neuroviz.cohort.confounding import confounding
-from neuroviz.cohort.distributions import densities, place_in_cohort, summary
-from neuroviz.cohort.first_table import describe_groups
-from neuroviz.cohort.joining import join, unmatched
-from neuroviz.cohort.longitudinal import group_by_time
+from neuroviz.cohort.distributions import densities, describe_groups, place_in_cohort, summary
+from neuroviz.cohort.joining import exclusions, join, select, unmatched
+from neuroviz.cohort.longitudinal import group_by_time, mixed_models
 from neuroviz.cohort.pca import principal_components
 from neuroviz.cohort.reliability import bland_altman, icc, krippendorff_alpha, repeats, retest_reliability
 from neuroviz.cohort.roles import describe, guess_roles
-from neuroviz.cohort.selecting import exclusions, select
 
 __all__ = [
     "against_baseline",
@@ -46,3 +44,7 @@ __all__ = [
     "unmatched",
     "usable",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

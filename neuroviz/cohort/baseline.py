@@ -9,9 +9,9 @@ from scipy import stats
 from neuroviz.cohort import likeness
 from neuroviz.cohort.columns import Features, declarations, feature_columns, require
 from neuroviz.cohort.comparable import comparable, is_usable, unusable_cautions, version_cautions, with_notes
-from neuroviz.errors import InputError
-from neuroviz.notices import Notice, NoticeKind
-from neuroviz.skeleton import OTHER_SIDE, SIDES
+from neuroviz.core.errors import InputError
+from neuroviz.core.notices import Notice, NoticeKind
+from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 
 LEAST_BASELINE = 3
 USUAL_BASELINE = 5

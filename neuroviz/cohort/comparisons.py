@@ -12,19 +12,25 @@ from neuroviz.cohort.columns import Features, require
 from neuroviz.cohort.comparable import comparable, with_notes
 from neuroviz.cohort.distributions import groups_of
 from neuroviz.cohort.longitudinal import mixed_models
-from neuroviz.cohort.regression import (
+from neuroviz.cohort.study import (
+    LEAST,
+    ROBUST,
+    Covariates,
     Estimate,
+    Study,
     basis_of,
+    effect_columns,
     estimate,
+    hedges_unit,
     means_by,
+    reference_first,
     renumbered,
     residuals,
     sums_by,
     weighted_ranks,
 )
-from neuroviz.cohort.study import LEAST, ROBUST, Covariates, Study, effect_columns, hedges_unit, reference_first
-from neuroviz.errors import InputError
-from neuroviz.notices import NoticeKind
+from neuroviz.core.errors import InputError
+from neuroviz.core.notices import NoticeKind
 
 __all__ = ["compare_groups", "correlations", "mixed_models", "paired", "reference_first", "trends"]
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from neuroviz.cohort.columns import require
+from neuroviz.cohort.columns import OCCASIONS, person_columns, require
 from neuroviz.cohort.comparable import is_usable
 from neuroviz.cohort.distributions import MOST_GROUPS
-from neuroviz.io.code_columns import name_words
-from neuroviz.notices import Notice, NoticeKind
+from neuroviz.core.notices import Notice, NoticeKind
+from neuroviz.io.cells import name_words
 
 _CIRCUMSTANCE = re.compile(
     r"((study|recording|clinical|camera|video)_)?"
@@ -83,3 +83,97 @@ def _association(labels: pd.Series, circumstances: pd.Series) -> tuple[float, fl
             return float(np.sqrt(test.statistic / (len(numbers) - 1))), float(test.pvalue)
     counts = pd.crosstab(labels.to_numpy(), circumstances.to_numpy()).to_numpy()
     return stats.contingency.association(counts), stats.chi2_contingency(counts, correction=False).pvalue
+
+
+# --- Whether a table's rows may repeat people, where a test would count each row as a person.
+
+_OCCASION = re.compile(rf"({OCCASIONS}|side|hand|(redcap_)?event)(_?(id|no|nr|number|name))?")
+_TRAIT = re.compile(r"(^|_)(age|sex|gender|height|weight|bmi|dob|birth|birthdate|onset)(_|$)")
+_SITE = re.compile(r"(^|_)(site|cent(re|er)|zentrum|clinic|hospital|institution|data_access_group)(_|$)")
+_LASTING = re.compile(r"(^|_)(age|sex|gender|dob|birth|birthdate)(_|$)")
+_MOST_DRIFT = 5  # years of age, by which one person's rows may differ
+_LEAST_LIKENESS = 0.2  # correlation of neighbouring rows; pairs of rows with an ICC of 0.4 give this
+_SURE = 3  # standard errors
+_ROWS_AS_PEOPLE = NoticeKind("rows-count-as-people", "note", "No person is given, so each row counts as a person.")
+_REPEATED = NoticeKind(
+    "rows-may-repeat-people",
+    "doubtful",
+    "Each row counts as a person, but rows may repeat people: {sign}. If so, the results are far too good.",
+    "Give the column of people as the person.",
+)
+_SHARED_CODES = NoticeKind(
+    "codes-shared-by-sites",
+    "doubtful",
+    "{count} codes of {person} occur at more than one {site}, with a different {trait}: they may be different people.",
+    "Put the site into each code.",
+)
+
+
+def independence_notices(table: pd.DataFrame, label: str, person: str | None, features: list[str]) -> list[Notice]:
+    """A doubt if rows seem to repeat people whom `person` does not tell; without a person, at least a note."""
+    if person and table[person].duplicated().any():
+        return _shared_codes(table, person)
+    repeating = [name for name in person_columns(table) if name != label and table[name].dropna().duplicated().any()]
+    if repeating:
+        return [_REPEATED(sign=f"the column {repeating[0]!r} has the same code in several rows")]
+    # A code that no two rows share may as well be the recording's.
+    sign = ("" if person else _occasions(table)) or _shared_traits(table) or _like_neighbours(table, label, features)
+    if sign:
+        return [_REPEATED(sign=sign)]
+    return [] if person else [_ROWS_AS_PEOPLE()]
+
+
+def _shared_codes(table: pd.DataFrame, person: str) -> list[Notice]:
+    """Sites that each number their people from 1 give one code to several people."""
+    for site in (name for name in table if _SITE.search(name_words(name))):
+        by_person = table.groupby(person, observed=True)
+        moved = by_person[site].nunique() > 1
+        for trait in (name for name in table if _LASTING.search(name_words(name)) and name != site):
+            if pd.api.types.is_numeric_dtype(table[trait]) and table[trait].nunique() > 2:
+                differs = by_person[trait].max() - by_person[trait].min() > _MOST_DRIFT
+            else:
+                differs = by_person[trait].nunique() > 1
+            if (count := (moved & differs).sum()) > 1:
+                return [_SHARED_CODES(count=count, person=person, site=site, trait=trait)]
+    return []
+
+
+def _occasions(table: pd.DataFrame) -> str:
+    for name in table:
+        if _OCCASION.fullmatch(name_words(name)) and 1 < table[name].nunique() < table[name].count():
+            return f"the column {name!r} suggests several recordings of each"
+    return ""
+
+
+def _shared_traits(table: pd.DataFrame) -> str:
+    """Most rows having a twin in age and the like, far more often than these traits would give by chance."""
+    traits = table[[name for name in table if _TRAIT.search(name_words(name))]].dropna()
+    if traits.empty or traits.nunique().max() <= 2:
+        return ""
+    sizes = traits.groupby(list(traits), observed=True).size()
+    # Among different people, many traits are met once, unless there are so many people that all are common.
+    is_sparse = len(sizes) < np.prod([_possible(traits[name]) for name in traits]) * 0.8
+    if is_sparse and (sizes > 1).mean() > 0.9:
+        return f"nearly every row has a twin in {', '.join(map(str, traits))}"
+    return ""
+
+
+def _possible(trait: pd.Series) -> float:
+    """How many values a trait could take within its range."""
+    if not pd.api.types.is_numeric_dtype(trait) or trait.nunique() <= 2:
+        return trait.nunique()
+    return float(trait.max() - trait.min()) / np.diff(np.unique(trait.to_numpy(float))).min() + 1
+
+
+def _like_neighbours(table: pd.DataFrame, label: str, features: list[str]) -> str:
+    """Rows that resemble the next with the same label, as a person's rows do in a table that lists them together."""
+    labels = table[label]
+    ranks = table[features].astype(float).rank()
+    grouped = ranks.groupby(labels, observed=True)
+    ranks = (ranks - grouped.transform("mean"))[labels.duplicated(keep=False)]
+    products = ranks * ranks.groupby(labels, observed=True).shift()
+    likeness = (products.mean() / (ranks**2).mean()).dropna()
+    if likeness.empty:
+        return ""
+    by_chance = _SURE / np.sqrt(products.count().max())
+    return "neighbouring rows are much alike" if likeness.median() > max(_LEAST_LIKENESS, by_chance) else ""

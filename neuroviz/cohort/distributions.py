@@ -1,12 +1,30 @@
-"""How each feature is spread."""
+"""Describes a cohort: how each feature is spread, and who is in each group."""
+
+import re
+from collections.abc import Iterable
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from neuroviz.cohort.columns import Features, require
-from neuroviz.cohort.comparable import comparable, with_exam_columns, with_notes
-from neuroviz.errors import InputError
+from neuroviz.cohort.columns import Features, column, is_control, not_measures, require, units_by_exam
+from neuroviz.cohort.comparable import (
+    comparable,
+    is_blank,
+    is_usable,
+    kept_apart,
+    unusable_cautions,
+    with_exam_columns,
+    with_notes,
+    written,
+)
+from neuroviz.cohort.roles import guess_roles
+from neuroviz.core.errors import InputError
+from neuroviz.core.notices import NoticeKind
+from neuroviz.io.cells import column_key
+
+# --- How each feature is spread.
 
 MOST_GROUPS = 12
 _POINTS = 96
@@ -153,3 +171,220 @@ def place_in_cohort(table: pd.DataFrame, recording: pd.Series | dict, features: 
     z = (own - values.mean()) / values.std().replace(0, np.nan)
     placed = pd.DataFrame({"value": own, "percentile": percentile.where(own.notna()), "z": z, "n": values.count()})
     return with_notes(placed.rename_axis("feature").reset_index(), notes)
+
+
+# --- A paper's first table: who is in each group.
+
+_MOST_SKEW = 1.0  # beyond it a distribution is commonly called highly skewed, and its mean describes few people
+_MOST_GRADES = 5  # whole numbers with no more values than a 0-4 rating has are counted, not averaged
+_LEAST_PER_GRADE = 2  # people, on average; with fewer, the values are few only because the people are
+_QUANTITY = re.compile(r"(^|_)(age|years?|months?|duration|height|weight|bmi|dose|ledd|total)(_|$)")
+_BOOKKEEPING = (
+    *("file", "file_name", "recording", "exam", "quality", "warnings", "notices", "error", "note"),
+    *("version", "simulated", "corrected"),
+)
+_SEVERAL = "several"
+_PER_ROW = NoticeKind(
+    "first-table-rows", "doubtful", "No person column is known, so each row counts as a person.", "Name that column."
+)
+_OVERLAP = NoticeKind("first-table-overlap", "note", "{count} people are in several groups, and count once overall.")
+_NO_GROUP = NoticeKind("first-table-unplaced", "note", "{count} rows lack the group or the person, and were left out.")
+_TIME = re.compile(r"(^|_)(visit|week|month|day|time|timepoint|event|session|wave)(_|$)")
+_OVER_TIME = NoticeKind(
+    "first-table-over-time",
+    "doubtful",
+    "People have rows at several values of {column}, so this table averages over the follow-up.",
+    "For the groups at the baseline, keep only its rows first, by a rule on the visit's name, number or date.",
+)
+_VARIES = NoticeKind(
+    "first-table-varies",
+    "note",
+    "{names}: a person's rows differ. Numbers are each person's mean, and categories count as 'several'.",
+)
+
+
+def describe_groups(
+    table: pd.DataFrame,
+    group: str,
+    *,
+    person: str | None = None,
+    columns: Iterable[str] | None = None,
+    medians: Iterable[str] | None = None,
+) -> pd.DataFrame:
+    """Makes a paper's first table. It counts people, so each person's rows become one value first.
+
+    Parameters
+    ----------
+    table
+        A row per recording or per person.
+    group
+        The column of the groups.
+    person
+        The column of the people. By default it is guessed.
+    columns
+        What to describe. By default, all but codes, dates, free text and neuroviz's own measures.
+    medians
+        The columns to give as median [quartiles]. By default, those whose skewness is beyond 1.
+
+    Returns
+    -------
+    Text, ready to print: `Characteristic`, a column per group, `Overall`, and `SMD`, the absolute standardised
+    difference (Yang and Dalton's for categories; with more than two groups, the largest of any pair). Percentages are
+    of the people who have a value. `attrs["smd"]` has the differences as numbers.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz import cohort
+    >>> table = pd.DataFrame({"person": list("AABCD"), "group": ["PD"] * 3 + ["HC"] * 2, "age": [70, 70, 60, 58, 66]})
+    >>> cohort.describe_groups(table, "group", person="person")
+       Characteristic          HC          PD     Overall   SMD
+    0       People, n           2           2           4
+    1         Rows, n           2           3           5
+    2  age, mean (SD)  62.0 (5.7)  65.0 (7.1)  63.5 (5.5)  0.47
+    """
+    group = column(table, group)
+    person = guess_roles(table.drop(columns=group)).person if person is None else column(table, person)
+    labels, notes = table.attrs.get("labels", {}), unusable_cautions(table)
+    whole = kept_apart(table[is_usable(table)]).reset_index(drop=True)
+    whole.attrs = {}
+    people = whole.index.to_series() if person is None else whole[person]
+    groups = groups_of(whole, group)
+    placed = ~is_blank(groups) & ~is_blank(people)
+    if not placed.any():
+        raise InputError(f"No row has a value of {group!r}; choose another column, or check the join and the rules.")
+    rows, people, groups = whole[placed], people[placed], groups[placed]
+    names = _characteristics(rows, [group, person]) if columns is None else [column(whole, name) for name in columns]
+    as_median = None if medians is None else {column(whole, name) for name in medians}
+    levels = sorted(_levels(groups), key=lambda level: not is_control(level))
+    parts = [*(groups == level for level in levels), placed[placed]]
+
+    lines = [["People, n", *(str(people[part].nunique()) for part in parts), ""]]
+    if people.duplicated().any():
+        lines.append(["Rows, n", *(str(part.sum()) for part in parts), ""])
+    differences, varying = {}, []
+    for name in dict.fromkeys(names):
+        values = rows[name].mask(is_blank(rows[name]))
+        if values.dtype.kind in "mM":
+            raise InputError(f"The column {name!r} holds dates; describe an age or a duration instead.")
+        varies = bool((values.groupby([people, groups], observed=True).nunique() > 1).any())
+        title = labels.get(name) or str(name)
+        if values.dtype.kind in "iuf" and (varies or name in (as_median or ()) or not _is_graded(values, people)):
+            samples = [values[part].astype(float).groupby(people[part], observed=True).mean() for part in parts]
+            block, difference = _numbers(title, samples, None if as_median is None else name in as_median)
+        else:
+            samples = [_category_of_each(values[part], people[part]) for part in parts]
+            block, difference = _categories(title, samples, list(written(pd.Series(_levels(values), dtype=object))))
+            words = table.attrs.get("value_labels", {}).get(name, {})
+            for line in block[1:]:
+                code = line[0].strip()
+                if label := words.get(code):
+                    line[0] = f"  {label}" if label.startswith(code) else f"  {code}: {label}"
+            if columns is None and (samples[-1] == _SEVERAL).all():  # it describes the recordings, and no person
+                continue
+        if any(sample.isna().any() for sample in samples):
+            block.append(["  Missing, n", *(str(sample.isna().sum()) for sample in samples)])
+        varying += [str(name)] if varies else []
+        differences[name] = difference
+        lines.append([*block[0], "–" if np.isnan(difference) else f"{difference:.2f}".replace("inf", "∞")])
+        lines += [[*line, ""] for line in block[1:]]
+
+    heads = list(written(pd.Series(levels, dtype=object)))
+    heads = [f"{group} {head}" if head in ("Characteristic", "Overall", "SMD") else head for head in heads]
+    result = pd.DataFrame(lines, columns=["Characteristic", *heads, "Overall", "SMD"])
+    notes += [_PER_ROW()] if person is None else []
+    notes += [_NO_GROUP(count=(~placed).sum())] if not placed.all() else []
+    notes += [_VARIES(names=", ".join(varying))] if varying else []
+    times = [name for name in rows if _TIME.search(column_key(name)) or rows[name].dtype.kind == "M"]
+    if varying and (later := [name for name in times if rows[name].groupby(people, observed=True).nunique().max() > 1]):
+        notes.append(_OVER_TIME(column=later[0]))
+    if overlap := (groups.groupby(people, observed=True).nunique() > 1).sum():
+        notes.append(_OVERLAP(count=overlap))
+    result.attrs = {"notes": notes, "smd": differences, "method": _method(result, group, person, bool(varying))}
+    return result
+
+
+def _method(result: pd.DataFrame, group: str, person: str | None, averaged: bool) -> str:
+    forms = ("mean (SD)", "median [quartiles]", "n (%)")
+    used = [form for form in forms if result["Characteristic"].str.endswith(form).any()]
+    text = f"The {result['Overall'][0]} {'rows' if person is None else 'people'} were described by {group}"
+    text += f" as {' or '.join(used)}" if used else ""
+    text += ", with each person's repeated values averaged first." if averaged else "."
+    largest = ", the largest of any two groups" if result.shape[1] > 5 else ""
+    return f"{text} Balance was given as the absolute standardised difference (Yang and Dalton, 2012){largest}."
+
+
+def _characteristics(table: pd.DataFrame, taken: list[str | None]) -> list[str]:
+    passed = {*taken, *not_measures(table), *units_by_exam(table)}
+    names = [name for name in table if name not in passed and not is_blank(table[name]).all()]
+    names = [name for name in names if not ("exam" in table and name in _BOOKKEEPING)]
+    names = [name for name in names if table[name].dtype.kind not in "mM"]
+    return [name for name in names if table[name].dtype.kind in "iuf" or table[name].nunique() <= MOST_GROUPS]
+
+
+def _levels(values: pd.Series) -> list:
+    """In their own order where they have one, as numbers and categories do."""
+    distinct = values.dropna().drop_duplicates()
+    return sorted(distinct, key=str) if distinct.dtype == object else distinct.sort_values().tolist()
+
+
+def _is_graded(values: pd.Series, people: pd.Series) -> bool:
+    known = values.dropna()
+    if known.empty or (known % 1 != 0).any() or _QUANTITY.search(column_key(values.name)):
+        return False
+    return bool(known.nunique() <= min(_MOST_GRADES, people.nunique() / _LEAST_PER_GRADE))
+
+
+def _category_of_each(values: pd.Series, people: pd.Series) -> pd.Series:
+    by_person = written(values).mask(values.isna()).groupby(people, observed=True)
+    return by_person.first().mask(by_person.nunique() > 1, _SEVERAL)
+
+
+def _numbers(title: str, samples: list[pd.Series], as_median: bool | None) -> tuple[list[list[str]], float]:
+    """The line of a quantity, and its standardised difference. The last sample is everyone."""
+    everyone = samples[-1]
+    if as_median is None:  # within the groups, since a real difference between them skews the whole
+        as_median = bool(abs(pd.concat([each - each.mean() for each in samples[:-1]]).skew()) > _MOST_SKEW)
+    spread = next((size for size in (everyone.std(), everyone.abs().max()) if 0 < size < np.inf), 1)
+    decimals = int(np.clip(1 - np.floor(np.log10(spread)), 1, 8))  # two figures of the SD
+
+    def shown(value: float) -> str:
+        return f"{value:z.{decimals}f}" if np.isfinite(value) else "–"
+
+    def cell(sample: pd.Series) -> str:
+        if as_median:
+            return "{} [{}, {}]".format(*map(shown, sample.quantile([0.5, 0.25, 0.75])))
+        return f"{shown(sample.mean())} ({shown(sample.std())})"
+
+    cells = [cell(sample) if sample.notna().any() else "–" for sample in samples]
+    pairs = [(np.array([a.mean() - b.mean()]), np.array([[a.var() + b.var()]]) / 2) for a, b in _pairs(samples)]
+    return [[f"{title}, {'median [quartiles]' if as_median else 'mean (SD)'}", *cells]], _largest(pairs)
+
+
+def _categories(title: str, samples: list[pd.Series], levels: list[str]) -> tuple[list[list[str]], float]:
+    """The lines of a category, and its standardised difference. The last sample is everyone."""
+    levels = [level for level in dict.fromkeys([*levels, _SEVERAL]) if any((each == level).any() for each in samples)]
+    lines = [[f"{title}, n (%)", *[""] * len(samples)]]
+    for level in levels:
+        counts = [((sample == level).sum(), sample.count()) for sample in samples]
+        lines.append([f"  {level}", *(f"{n} ({100 * n / total:.1f})" if total else "–" for n, total in counts)])
+    pairs = []
+    for pair in _pairs(samples):
+        a, b = (each.value_counts(normalize=True).reindex(levels, fill_value=0).to_numpy(float) for each in pair)
+        pairs.append((a - b, (np.diag(a) - np.outer(a, a) + np.diag(b) - np.outer(b, b)) / 2))
+    return lines, _largest(pairs)
+
+
+def _pairs(samples: list[pd.Series]) -> Iterable[tuple[pd.Series, pd.Series]]:
+    return combinations([sample for sample in samples[:-1] if sample.notna().any()], 2)
+
+
+def _largest(pairs: list[tuple[np.ndarray, np.ndarray]]) -> float:
+    """The largest Mahalanobis distance, of pairs of a difference and its pooled covariance."""
+    distances = []
+    for difference, covariance in pairs:
+        if np.isfinite(covariance).all():
+            weights = np.linalg.pinv(covariance, rcond=1e-10) @ difference
+            is_apart = not np.allclose(covariance @ weights, difference)  # no overlap must not read as balance
+            distances.append(np.inf if is_apart else float(np.sqrt(abs(difference @ weights))))
+    return max(distances, default=float("nan"))

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from neuroviz.skeleton import OTHER_SIDE, SIDES
+from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 
 # What must be equal, and what the reader calls it. All but the first two are columns from `SETTINGS`.
 KINDS = {

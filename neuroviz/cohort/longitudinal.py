@@ -8,11 +8,21 @@ import pandas as pd
 
 from neuroviz.cohort.columns import Features, column, require
 from neuroviz.cohort.distributions import MOST_GROUPS, groups_of
-from neuroviz.cohort.regression import estimate, means_by, renumbered, without_intercepts
-from neuroviz.cohort.study import LEAST, ROBUST, Covariates, Study, effect_columns, hedges_unit
-from neuroviz.errors import InputError
-from neuroviz.io.code_columns import name_words
-from neuroviz.notices import NoticeKind
+from neuroviz.cohort.study import (
+    LEAST,
+    ROBUST,
+    Covariates,
+    Study,
+    effect_columns,
+    estimate,
+    hedges_unit,
+    means_by,
+    renumbered,
+    without_intercepts,
+)
+from neuroviz.core.errors import InputError
+from neuroviz.core.notices import NoticeKind
+from neuroviz.io.cells import name_words
 
 _BASELINE = re.compile(r"(^|_)(baseline|base|bl|pre|pretest|preop|before|start|initial|[a-z]*_?0+$)(_|$)")
 _GROUPS = re.compile(r"(^|_)(group|gruppe|arm|diagnosis|dx|cohort|condition|treatment|site|type|subtype)(_|$)")

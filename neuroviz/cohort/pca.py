@@ -8,8 +8,8 @@ import pandas as pd
 
 from neuroviz.cohort.columns import Features, declarations
 from neuroviz.cohort.comparable import comparable
-from neuroviz.errors import InputError
-from neuroviz.notices import Notice, NoticeKind
+from neuroviz.core.errors import InputError
+from neuroviz.core.notices import Notice, NoticeKind
 
 MOST_MISSING = 0.3
 _DRAWS = 20

@@ -6,7 +6,7 @@ from scipy import stats
 
 from neuroviz.cohort.columns import Features, feature_columns, require
 from neuroviz.cohort.comparable import comparable, is_usable, with_notes
-from neuroviz.errors import InputError
+from neuroviz.core.errors import InputError
 
 
 def icc(ratings: pd.DataFrame) -> pd.DataFrame:

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from neuroviz.cohort.columns import is_declared, is_rating, not_measures, numeric_columns
-from neuroviz.cohort.identifiers import is_date, person_columns
-from neuroviz.io.code_columns import name_words
+from neuroviz.cohort.columns import is_date, is_declared, is_rating, not_measures, numeric_columns, person_columns
+from neuroviz.io.cells import name_words
 
 _WORDS = {
     "side": ("side", "hand", "limb"),

@@ -3,26 +3,26 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from neuroviz.errors import InputError
+from neuroviz.core.errors import InputError
 
 if TYPE_CHECKING:
-    from neuroviz.exams.definition import Exam
+    from neuroviz.core.exam import Exam
 
 # An exam's module is imported when it is first used, so that the command line starts quickly.
 REGISTRY: dict[str, "str | Exam"] = {
-    "finger-tapping": "finger_tapping",
-    "finger-to-finger": "finger_to_finger",
-    "forearm-roll": "forearm_roll",
-    "gait": "gait",
-    "stand-up-and-walk": "stand_up_and_walk",
-    "ataxia-gait": "ataxia_gait",
-    "regional-gait": "regional_gait",
+    "finger-tapping": "repetitive.finger_tapping",
+    "finger-to-finger": "repetitive.finger_to_finger",
+    "forearm-roll": "repetitive.forearm_roll",
+    "gait": "gait.walking",
+    "stand-up-and-walk": "gait.up_and_go",
+    "ataxia-gait": "gait.ataxia",
+    "regional-gait": "gait.regional",
     "fugl-meyer": "fugl_meyer",
-    "hand-movements": "bedside:HAND_MOVEMENTS",
-    "pronation-supination": "bedside:PRONATION_SUPINATION",
-    "leg-agility": "bedside:LEG_AGILITY",
-    "toe-tapping": "bedside:TOE_TAPPING",
-    "hand-tremor": "hand_tremor",
+    "hand-movements": "repetitive.movements:HAND_MOVEMENTS",
+    "pronation-supination": "repetitive.movements:PRONATION_SUPINATION",
+    "leg-agility": "repetitive.movements:LEG_AGILITY",
+    "toe-tapping": "repetitive.movements:TOE_TAPPING",
+    "hand-tremor": "tremor.hand_tremor",
 }
 
 

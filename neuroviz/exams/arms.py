@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from neuroviz.exams.definition import HOANG, Feature, Measure
-from neuroviz.exams.repetition import STABILITY
+from neuroviz.core.exam import HOANG, Feature, Measure
+from neuroviz.core.recording import Recording
+from neuroviz.core.skeleton import SIDES
 from neuroviz.exams.sheet import Sheet
-from neuroviz.recording import Recording
 from neuroviz.signals.geometry import distance
 from neuroviz.signals.summaries import median
-from neuroviz.skeleton import SIDES
 
 NO_ELBOW = "The elbow was not seen, so the forearm's length is unknown."
 
@@ -25,7 +24,7 @@ def stability_features(*joints: str) -> list[Feature]:
     for joint in joints:
         meaning = f"the distance between the two {joint}s, frame by frame"
         of = Measure(f"{joint}_stability", f"{joint.capitalize()} stability", "forearm lengths", meaning, sided=False)
-        features += of.features("mean std median", STABILITY, HOANG)
+        features += of.features("mean std median", "Stability", HOANG)
     return features
 
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from neuroviz.errors import InputError
-from neuroviz.recording import Recording
+from neuroviz.core.errors import InputError
+from neuroviz.core.recording import Recording
 from neuroviz.signals.geometry import unit
 
 PICTURE_AXES = 2  # coordinates of a point that has no depth

@@ -5,21 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from neuroviz.errors import InputError
+from neuroviz.core.errors import InputError
+from neuroviz.core.exam import Exam
+from neuroviz.core.notices import NoticeKind
+from neuroviz.core.options import Options
+from neuroviz.core.recording import Recording
+from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 from neuroviz.exams.axes import PICTURE_AXES
-from neuroviz.exams.definition import Exam
-from neuroviz.exams.options import Options
 from neuroviz.exams.sheet import Sheet
-from neuroviz.io.detections import READ_IN, READ_NAMES, reread
-from neuroviz.io.joint_names import KNOWN, standard_name, standardised
-from neuroviz.io.name_mapping import renamed
-from neuroviz.io.proportions import stretch_of
-from neuroviz.io.scale import fitting_unit, is_centred, runs_from_0_to_1
-from neuroviz.notices import NoticeKind
-from neuroviz.recording import Recording
+from neuroviz.io.keypoints.detections import READ_NAMES, reread
+from neuroviz.io.keypoints.joint_names import KNOWN, renamed, standard_name, standardised
+from neuroviz.io.keypoints.scale import READ_IN, fitting_unit, is_centred, runs_from_0_to_1, stretch_of
 from neuroviz.signals.geometry import distance
 from neuroviz.signals.summaries import median
-from neuroviz.skeleton import OTHER_SIDE, SIDES
 
 MOST_STRETCH = 1.25  # of width against height; 4:3 taken for 16:9 is 1.33
 SAME_DISTANCE = 0.05  # a share, by which the trunk's length in the picture may change

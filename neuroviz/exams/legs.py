@@ -6,13 +6,125 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from neuroviz.core.notices import NoticeKind
+from neuroviz.core.recording import Recording
+from neuroviz.core.skeleton import SIDES, both_sides
 from neuroviz.exams.sheet import Sheet
-from neuroviz.notices import NoticeKind
-from neuroviz.recording import Recording
 from neuroviz.signals import series
 from neuroviz.signals.geometry import distance
-from neuroviz.signals.swaps import find_collapses, find_swaps
-from neuroviz.skeleton import SIDES, both_sides
+from neuroviz.signals.series import frame_step
+
+# --- Finds the frames in which a pose network took the left leg for the right.
+
+COLLAPSE_SECONDS = 0.12  # s; only a dip in the joints' distance that is briefer counts as sudden
+COLLAPSE_FRAMES = 3  # the narrowest window in which a dip has a frame on each side
+COLLAPSE_DEPTH = 0.35  # leg lengths; a shallower dip may be the legs crossing
+CROSSING_SPEED = 8  # leg lengths/s; at a low frame rate, crossing legs dip by up to a frame of this
+
+LEAST_FRAMES = 5  # fewer show no course to keep to
+SWAP_PRICE = 6.0  # per second of flipped frames, so that the network's labels stand when in doubt
+BOUNCE_PRICE = 1.5  # the same at the coarser steps; lower, as a bounce shows less than a jump
+JUMP_WEIGHT = 2  # per leg length, on a jump's square: one large jump is worse than many small ones
+LONGEST_GAP = 0.25  # s; continuity says nothing across a longer one
+_COARSE_RATES = (15, 8)  # Hz at which bounces are looked for
+SAMPLES_PER_STEP = 3.2  # with fewer, each quick step looks like a bounce
+STEP_RATES = (0.5, 4.5)  # Hz; cadences of 30 to 270
+STEP_WINDOW = 2.0  # s over which a rhythm shows
+LEAST_STEPPING = 0.05  # of the strongest window's power; a weaker one has only noise
+_SPECTRUM_PADDING = 4  # times the window's length, for finer rates
+_BEND_FRAMES = 3  # frames that one acceleration takes
+
+
+def find_collapses(time: np.ndarray, apart: np.ndarray) -> np.ndarray:
+    """Frames in which both joints were put on one leg: they meet far more suddenly than legs can cross."""
+    gap = np.nan_to_num(np.linalg.norm(apart, axis=1))
+    step = frame_step(time)
+    width = max(COLLAPSE_FRAMES, round(COLLAPSE_SECONDS / step) | 1)
+    dip = ndimage.grey_closing(gap, width) - gap
+    return dip > max(COLLAPSE_DEPTH, CROSSING_SPEED * step)
+
+
+def find_swaps(time: np.ndarray, apart: np.ndarray) -> np.ndarray:
+    """`apart` is left minus right, (frames, coordinates) in leg lengths, so a swap flips its sign.
+
+    The labelling with the least acceleration wins, less a small price for overruling the network.
+    """
+    swapped = np.zeros(len(time), bool)
+    seen = np.flatnonzero(np.isfinite(apart).all(axis=1))
+    if len(seen) < LEAST_FRAMES:
+        return swapped
+    time, apart = time[seen], apart[seen]
+    signs = _smoothest_signs(time, apart, SWAP_PRICE)
+    quickest = _quickest_steps(time, apart)
+    for rate in (rate for rate in _COARSE_RATES if rate > SAMPLES_PER_STEP * quickest):
+        signs = signs * _bounces(time, apart * signs[:, None], rate)
+    swapped[seen] = signs < 0
+    return swapped
+
+
+def _quickest_steps(time: np.ndarray, apart: np.ndarray) -> float:
+    """Steps a second where they are quickest, from the distance between the feet, which no swap changes."""
+    step = frame_step(time)
+    gap = np.interp(np.arange(time[0], time[-1], step), time, np.linalg.norm(apart, axis=1))
+    length = min(len(gap), round(STEP_WINDOW / step))
+    windows = np.lib.stride_tricks.sliding_window_view(gap, length)[:: length - length // 2]
+    tapered = (windows - windows.mean(axis=1, keepdims=True)) * np.hanning(length + 1)[:-1]
+    rates = np.fft.rfftfreq(_SPECTRUM_PADDING * length, step)
+    power = np.abs(np.fft.rfft(tapered, _SPECTRUM_PADDING * length).T) ** 2
+    power[-1] /= 2  # the highest rate alone has no mirror image
+    power = power * ((rates >= STEP_RATES[0]) & (rates <= STEP_RATES[1]))[:, None]
+    stepping = power.max(axis=0) >= LEAST_STEPPING * power.max()
+    return float(rates[power.argmax(axis=0)[stepping]].max())
+
+
+def _bounces(time: np.ndarray, apart: np.ndarray, rate: float) -> np.ndarray:
+    """A swap made just as the legs cross leaves no jump, only a bounce, which shows at a coarser step."""
+    step = frame_step(time)
+    stride = max(1, round(1 / (rate * step)))
+    groups = np.round((time - time[0]) / step) // stride
+    starts = np.flatnonzero(np.diff(groups, prepend=-1))
+    counts = np.diff([*starts, len(time)])
+    coarse = np.add.reduceat(apart, starts) / counts[:, None]
+    coarse_time = np.add.reduceat(time, starts) / counts
+    flips = np.repeat(_smoothest_signs(coarse_time, coarse, BOUNCE_PRICE), counts)
+    # Each flip moves to the nearby frame where it jumps least.
+    for change in (np.flatnonzero(np.diff(flips)) + 1).tolist():
+        frames = np.arange(max(change - stride, 1), min(change + stride + 1, len(time)))
+        best = frames[np.argmin(np.linalg.norm(apart[frames] + apart[frames - 1], axis=1))]
+        if best < change:
+            flips[best:change] = flips[change]
+        else:
+            flips[change:best] = flips[change - 1]
+    return flips
+
+
+def _smoothest_signs(time: np.ndarray, values: np.ndarray, price: float) -> np.ndarray:
+    """Viterbi over the signs of two successive frames. `price` is per second of flipped frames."""
+    if len(time) < _BEND_FRAMES:
+        return np.ones(len(time))
+    step = frame_step(time)
+    options = np.array([1, -1])
+    before, middle, after = (values[i : len(values) - 2 + i, None, None, None] for i in range(_BEND_FRAMES))
+    a, b, c = (sign[..., None] for sign in np.ix_(options, options, options))
+    span = time[2:] - time[:-2]
+    share = ((time[1:-1] - time[:-2]) / span)[:, None, None, None, None]
+    costs = 2 * np.linalg.norm((1 - share) * a * before + share * c * after - b * middle, axis=-1)
+    costs += JUMP_WEIGHT * costs**2
+    costs[span > 2 * step + LONGEST_GAP] = 0
+    prices = np.array([0, price * step])
+    total = np.add.outer(prices, prices)
+    choices = []
+    for cost in costs:
+        candidates = total[:, :, None] + cost + prices
+        choices.append(candidates.argmin(axis=0))
+        total = candidates.min(axis=0)
+    path = list(np.unravel_index(total.argmin(), (2, 2)))[::-1]
+    for choice in reversed(choices):
+        path.append(choice[path[-1], path[-2]])
+    return options[np.array(path[::-1])]
+
+
+# --- Repairs what pose networks do to legs: swap them, put both on one, or let a joint jump away.
 
 BONE_SECONDS = 1.5  # s of running median; over a stride, so that a bone's length does not follow the steps
 MOST_SWAPPED = 0.2  # of the frames; with more, the repair may have kept the wrong labelling

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from neuroviz.errors import InputError
+from neuroviz.core.corrections import Corrections
+from neuroviz.core.errors import InputError
+from neuroviz.core.notices import Notice, NoticeKind
+from neuroviz.core.recording import Recording
+from neuroviz.core.skeleton import BONES, opposite
 from neuroviz.exams.axes import PICTURE_AXES
-from neuroviz.exams.corrections import Corrections
-from neuroviz.io.scale import SCALED_TO
-from neuroviz.notices import Notice, NoticeKind
-from neuroviz.recording import Recording
+from neuroviz.io.keypoints.scale import SCALED_TO
 from neuroviz.signals.geometry import distance
 from neuroviz.signals.series import frame_step
 from neuroviz.signals.summaries import median
-from neuroviz.skeleton import BONES, opposite
 
 PICTURE_MARGIN = 0.5  # of the picture's width or height; a joint may be just out of view, but no further
 

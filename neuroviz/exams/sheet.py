@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from neuroviz.errors import InputError
+from neuroviz.core.corrections import checked, corrected_events, corrected_times
+from neuroviz.core.errors import InputError
+from neuroviz.core.exam import Exam
+from neuroviz.core.notices import CLOCK_BREAK, FROZEN_FRAMES, Notice, NoticeKind, as_notice, to_records
+from neuroviz.core.options import as_options, slowdown
+from neuroviz.core.recording import Recording
+from neuroviz.core.result import Decision, Result
+from neuroviz.core.skeleton import SIDES
 from neuroviz.exams import moved_points
-from neuroviz.exams.corrections import checked, corrected_events, corrected_times
-from neuroviz.exams.definition import Exam
-from neuroviz.exams.options import as_options, slowdown
-from neuroviz.exams.result import Decision, Result
-from neuroviz.notices import CLOCK_BREAK, FROZEN_FRAMES, Notice, NoticeKind, as_notice, to_records
-from neuroviz.recording import Recording
 from neuroviz.signals import series
 from neuroviz.signals.summaries import STATISTICS, asymmetry, summarise
-from neuroviz.skeleton import SIDES
 
 _CLOCK_COLUMNS = ["time", "start", "end", "peak_time"]
 SPAN_MARGIN = 1.0  # s before the first cycle and after the last, in which there could have been another
@@ -44,7 +44,7 @@ class Sheet:
     --------
     >>> from neuroviz import simulate
     >>> from neuroviz.exams import get_exam
-    >>> from neuroviz.exams.options import Options
+    >>> from neuroviz.core.options import Options
     >>> from neuroviz.exams.sheet import Sheet
     >>> sheet = Sheet(get_exam("gait"), Options())
     >>> sheet.put("cadence", 108)

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from neuroviz.errors import InputError
+from neuroviz.core.errors import InputError
+from neuroviz.io.files import whole_file
 
 MOST_CELLS = 30_000_000
 MOST_COLUMNS = 5_000
@@ -172,3 +173,84 @@ def strict_numbers(column: pd.Series, decimal: str | None, name: str) -> np.ndar
 def column_key(header: object) -> str:
     """A header in lower case with underscores: 'Left Ankle.X' and 'left_ankle_x' are the same column."""
     return re.sub(r"[\W_]+", "_", header.lower()).strip("_") if isinstance(header, str) else ""
+
+
+# --- Tells a column of codes from one of numbers: 1.1 and 1.10 are two people, and so are 007 and 7.
+
+_PEOPLE = (
+    "person|patient|participant|subject|proband|individual|volunteer|paciente|paziente|participante|sujeto|sujet|"
+    "teilnehmer|subj|pat|pt|ppt|mrn|pid|pseudonym"
+)
+_NUMBERING = "id|identifier|code|no|nr|num|number|nummer|name"
+_CODE_NAME = re.compile(
+    rf"(study_)?({_PEOPLE})(s|en)?|(.*_)?({_PEOPLE}|record|study|case|family|screening)(en)?_?({_NUMBERING})"
+    rf"|({_NUMBERING})_?({_PEOPLE})|(.*_)?(id|identifier|code)|u?subjid|case|kennung|codigo|código"
+)
+_LABEL_WORDS = {"id", "code", "name", "patient", "person", "subject", "participant"}
+_LABEL_WORDS |= {"site", "note", "notes", "comment", "file", "version", "visit"}
+
+
+def name_words(name: object) -> str:
+    """As `column_key`, but PatientID is patient_id."""
+    return column_key(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", str(name)))
+
+
+def is_code_name(name: object) -> bool:
+    """Whether a column is named as people's codes are."""
+    return bool(_CODE_NAME.fullmatch(name_words(name)))
+
+
+def may_hold_words(name: object) -> bool:
+    """Whether text among numbers is to be expected in a column of this name."""
+    return is_code_name(name) or bool((_LABEL_WORDS - {"visit"}) & set(name_words(name).split("_")))
+
+
+def holds_codes(known: pd.Series, numbers: pd.Series, is_first: bool) -> bool:
+    """Whether the cells `known` would lose something by being read as `numbers`."""
+    is_padded = known.str.fullmatch(r"0\d+|\d{16,}")
+    if is_padded.any() and not known.str.fullmatch(r"-?\d+[.,]\d+").any():
+        return True
+    if is_code_name(known.name) and not known.str.fullmatch(r"-?\d+(?:\.0)?").all():  # pandas writes 17 as 17.0
+        return True
+    if known.str.fullmatch(r"00\d+").any():
+        return True
+    is_named = is_code_name(known.name) or name_words(known.name).split("_")[-1] in _LABEL_WORDS
+    is_dotted = is_first and known.str.fullmatch(r"\d+(?:\.[1-9]\d?)?").all()  # as family 1's tenth member is 1.10
+    return bool(is_named or is_dotted) and numbers.nunique() < known[numbers.notna()].nunique()
+
+
+# --- Tables for spreadsheets.
+
+_FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
+
+
+def as_text(value: object) -> object:
+    """Puts an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_START) else value
+
+
+def without_formulas(table: pd.DataFrame, for_sheet: bool = False) -> pd.DataFrame:
+    """`for_sheet` also replaces the control characters that a workbook cannot hold."""
+    safe = table.rename(columns=as_text)
+    for column in safe.select_dtypes(exclude=["number", "datetime"]):
+        safe[column] = safe[column].astype(object).map(as_text)
+    return safe.replace(r"[\x00-\x08\x0b-\x1f]", " ", regex=True) if for_sheet else safe
+
+
+def to_csv(table: pd.DataFrame) -> bytes:
+    """UTF-8 with the byte-order mark that Excel needs."""
+    return without_formulas(table).to_csv(index=False).encode("utf-8-sig", errors="replace")
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """As xlsx, Parquet or TSV by the ending, and otherwise as CSV."""
+    kind = path.suffix.lower()
+    with whole_file(path) as partial:
+        if kind == ".xlsx":
+            without_formulas(table, for_sheet=True).to_excel(partial, index=False, engine="openpyxl")
+        elif kind == ".parquet":
+            table.to_parquet(partial, index=False)
+        elif kind == ".tsv":
+            without_formulas(table).to_csv(partial, sep="\t", index=False, errors="replace")
+        else:
+            partial.write_bytes(to_csv(table))

@@ -1,15 +1,23 @@
-"""The checks and messages that all readers and writers of files share."""
+"""Opening and writing files: the checks, the messages, and writing a file whole."""
 
 import hashlib
 import os
+import re
+import secrets
+import shutil
+import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path, PurePosixPath
+from typing import Self
 
-from neuroviz.errors import InputError
-from neuroviz.notices import NoticeKind
+from neuroviz.core.errors import DataWarning, InputError
+from neuroviz.core.notices import NoticeKind
+
+# --- The checks and messages that all readers and writers of files share.
 
 PathLike = str | os.PathLike[str]
 _LONGEST_NAME = 200  # bytes; most file systems allow 255
@@ -95,3 +103,185 @@ def safe_name(name: str) -> str:
     letters = "".join("_" if c in '/\\:*?"<>|' or not c.isprintable() else c for c in name)
     shortened = letters.encode()[-_LONGEST_NAME:].decode(errors="ignore")
     return shortened.strip(". ") or "file"
+
+
+# --- Every file that neuroviz writes goes through here, so that it appears whole and replaces no one's work.
+
+PARTIAL = ".partial-"  # starts the name of a file that is being written
+OWNER_ONLY = 0o600
+
+
+@contextmanager
+def whole_file(
+    path: PathLike, *, is_own: Callable[[Path], bool] | None = None, private: bool = False
+) -> Iterator[Path]:
+    """Yields a path to write to. That file takes the place of `path` only once it is complete and on the disk.
+
+    Given `is_own`, an earlier file at `path` that it does not recognise is kept under another name, with a warning.
+    """
+    given = Path(path).expanduser()
+    with writing(path):
+        if given.exists() and not given.is_file():  # such as /dev/stdout; a folder fails as it is opened
+            yield given
+            return
+        target = given.resolve()  # a link stays a link
+        if target.exists():
+            target.open("r+b").close()  # a rename would pass over write protection
+        partial = target.with_name(f"{PARTIAL}{secrets.token_hex(4)}-{target.name[-40:]}")
+        try:
+            partial.touch(OWNER_ONLY if private else 0o666, exist_ok=False)
+            if target.exists() and not private:
+                shutil.copymode(target, partial)
+            yield partial
+            with partial.open("r+b") as file:
+                os.fsync(file.fileno())
+            if is_own is not None and (message := set_aside(target, is_own)):
+                warnings.warn(message, DataWarning, stacklevel=4)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+        _sync_folder(target.parent)
+
+
+def set_aside(path: Path, is_own: Callable[[Path], bool]) -> str:
+    """Keeps a file that may be someone's work under a second name, and says so. '' where there is no need."""
+    if not path.is_file() or path.stat().st_size == 0 or is_own(path):
+        return ""
+    names = (path.with_name(f"{path.name}.{number}.bak") for number in count(1))
+    copy = next(name for name in names if not name.exists())
+    with whole_file(copy, private=True) as partial:
+        shutil.copy2(path, partial)
+    return f"There was already another file called '{path.name}'; it is kept as '{copy.name}'."
+
+
+def _sync_folder(folder: Path) -> None:
+    """Makes the rename last through a power cut. Windows and some network drives have no such call."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+# --- Lets a recording find its video again, without a path in anything that is stored.
+
+
+class Source(str):
+    """A file's name that knows, in memory only, where the file is. JSON and the workspace get the plain name."""
+
+    path: Path
+    _stamp: tuple[int, int] | None
+
+    @classmethod
+    def of(cls, path: Path) -> Self:
+        source = cls(path.name)
+        source.path = path.resolve()
+        source._stamp = _stamp(path)
+        return source
+
+    def is_unchanged(self) -> bool:
+        return self._stamp is not None and self._stamp == _stamp(self.path)
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    with suppress(OSError):
+        status = path.stat()
+        return status.st_size, status.st_mtime_ns
+    return None
+
+
+# --- Names a file that neuroviz knows but does not read, and says how to convert it.
+
+_TABLE = "as CSV, with a time column and columns such as left_wrist_x and left_wrist_y"
+_FROM_ANIMATION = "open it in Blender or the program that made it, and export the joints' positions as C3D, TRC or CSV"
+_NUMPY = ("a NumPy array, which names neither its keypoints nor its times", f"load it with numpy and save it {_TABLE}")
+_PICKLE = (
+    "a Python pickle or PyTorch file, which is never opened because it can run code",
+    f"if you trust it, load it in Python and save the keypoints {_TABLE}",
+)
+_PICTURE = ("a still picture", "give the video, or join numbered frames: ffmpeg -framerate 30 -i %04d.png exam.mp4")
+_DOCUMENT = ("a document", "give the exam's video or its keypoints")
+_ARCHIVE = ("a compressed archive", "unpack it, and give the video or keypoint file inside")
+_TO_MP4 = "export it as MP4 from the program that recorded it"
+
+# What a file begins with, what it is, and the fix.
+_BY_START = (
+    (rb"(\xef\xbb\xbf)?\s*HIERARCHY\s", "a BVH animation, which has rotations and no positions", _FROM_ANIMATION),
+    (rb"Kaydara FBX|; FBX ", "an FBX animation", _FROM_ANIMATION),
+    (rb"glTF", "a glTF animation", _FROM_ANIMATION),
+    (rb".*?\n:(FULLY-SPECIFIED|bonedata)", "an ASF or AMC animation", _FROM_ANIMATION),
+    (
+        rb"(.*?\n)?endheader\s",
+        "an OpenSim MOT or STO file, which has angles or forces and no keypoints",
+        "give the TRC or C3D file of the same trial",
+    ),
+    (rb".*?<OpenSimDocument", "an OpenSim model or setup", "give the trial's TRC or C3D file"),
+    (rb".*?<mvnx", "an Xsens MVNX file", "export it from MVN as C3D"),
+    (rb"\x93NUMPY", *_NUMPY),
+    (
+        rb"MATLAB \d\.\d MAT-file",
+        "a MATLAB file",
+        f"load it in MATLAB, and use writetable to save the keypoints {_TABLE}",
+    ),
+    (rb"\x80[\x02\x03][\]}(c)]|\x80[\x04\x05]\x95|\([dl]p\d+\n", *_PICKLE),
+    (rb"PAR1|ARROW1", "a Parquet or Feather table", f"load it with pandas and save the keypoints {_TABLE}"),
+    (
+        rb"\xd0\xcf\x11\xe0",
+        "an old or locked Office file",
+        "if it has keypoints, save it as xlsx or CSV, without a password",
+    ),
+    (rb"SQLite format 3", "an SQLite database", f"export the keypoints {_TABLE}"),
+    (rb".{128}DICM", "a DICOM file", "if it holds a video, export that as MP4 from your DICOM viewer"),
+    (
+        rb"0 {7}.{160}\d\d\.\d\d\.\d\d|\xffBIOSEMI",
+        "an EDF or BDF recording of signals",
+        "export its motion sensors as CSV",
+    ),
+    (rb"\x89PNG|\xff\xd8\xff|II\*\x00|MM\x00\*|BM.{4}\x00{4}|RIFF.{4}WEBP|.{4}ftyp(hei[cx]|mif1|avif)", *_PICTURE),
+    (rb"FORM.{4}AIF[FC]|caff\x00|#!AMR|MThd\x00", "a recording with only sound", "give the exam's video"),
+    (rb"%PDF-|\{\\rtf", *_DOCUMENT),
+    (
+        rb"(\xef\xbb\xbf)?\s*<(!(?i:doctype html)|html)",
+        "a web page",
+        "download the file itself, and not the page that shows it",
+    ),
+    (rb"version https://git-lfs", "Git LFS's placeholder for a file", "fetch the file itself with: git lfs pull"),
+    (rb"\x1f\x8b\x08|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar", *_ARCHIVE),
+    (rb"#ROSBAG|\x89MCAP", "a ROS or RealSense recording", _TO_MP4),
+    (rb"\.RMF", "a RealMedia video", "convert it: ffmpeg -i FILE exam.mp4"),
+    (
+        rb"\x00\x00\x00\x01(\x09.\x00|[\x27\x47\x67][\x42\x4d\x64]|\x40\x01\x0c)",
+        "a bare H.264 or HEVC stream, which has no times",
+        "wrap it at its true frame rate: ffmpeg -r 30 -i FILE -c copy exam.mp4",
+    ),
+)
+# The same by the name of a member of a zip.
+_BY_MEMBER = (
+    (r".*\.npy", *_NUMPY),
+    (r".*/data\.pkl", *_PICKLE),
+    (r"word/document\.xml|ppt/presentation\.xml", *_DOCUMENT),
+    (r"content\.xml", "an OpenDocument file", "if it has keypoints, save it as xlsx or CSV"),
+    (r"(?i).*\.(mp4|mov|avi|mkv|webm|mts|csv|trc|c3d|h5|slp)", *_ARCHIVE),
+    (r"(?i).*\.(png|jpe?g)", "a zip of still pictures", _PICTURE[1]),
+)
+
+
+def refuse_foreign(path: Path) -> None:
+    """Raises an InputError if the file is of such a kind."""
+    head = first_bytes(path)
+    kinds = [(what, fix) for start, what, fix in _BY_START if re.match(start, head, re.DOTALL)]
+    if head.startswith(b"PK\x03\x04"):
+        members = zip_members(path)
+        if not any(name.lower().endswith(".json") for name in members):
+            kinds = [(what, fix) for name, what, fix in _BY_MEMBER if any(re.fullmatch(name, each) for each in members)]
+    if kinds:
+        what, fix = kinds[0]
+        raise InputError(f"'{path.name}' is {what}; {fix}.")
+
+
+def zip_members(path: Path) -> list[str]:
+    """Their names; none if it is damaged."""
+    with suppress(*DAMAGED_ZIP, ValueError), zipfile.ZipFile(path) as archive:
+        return archive.namelist()
+    return []

@@ -1,5 +1,4 @@
 from .calibrating import calibration as calibration
-from .comparing import compare_models as compare_models
 from .evaluation import Evaluation as Evaluation
 from .evaluation import compare_evaluations as compare_evaluations
 from .explaining import by_clinical_group as by_clinical_group
@@ -13,6 +12,7 @@ from .sequences import evaluate_sequences as evaluate_sequences
 from .sites import evaluate_sites as evaluate_sites
 from .sites import metrics_by as metrics_by
 from .sites import sara_labels as sara_labels
+from .tabular import compare_models as compare_models
 from .tabular import evaluate as evaluate
 from .tapping_methods import evaluate_tapping_methods as evaluate_tapping_methods
 from .trained import Model as Model

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from neuroviz.models._metrics import critical_t, effective_people, error_interval, inflation_for, share_interval
 from neuroviz.models.evaluation import Evaluation
-from neuroviz.models.intervals import critical_t, effective_people, error_interval, inflation_for, share_interval
 
 _SUREST = 0.001  # a probability is kept this far from 0 and 1, whose log odds are infinite
 _MOST_BINS = 10

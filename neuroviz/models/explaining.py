@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from neuroviz.cohort.columns import declarations
-from neuroviz.errors import InputError
-from neuroviz.exams.result import Result
+from neuroviz.core.errors import InputError
+from neuroviz.core.result import Result
 from neuroviz.models.tabular import as_matrix
 from neuroviz.models.trained import Model
 

@@ -11,14 +11,13 @@ from scipy.spatial import KDTree
 from neuroviz.cohort.columns import column, simulated_rows
 from neuroviz.cohort.comparable import with_exam_columns
 from neuroviz.cohort.roles import guess_roles
-from neuroviz.errors import InputError
-from neuroviz.io.value_labels import listed
+from neuroviz.core.errors import InputError
+from neuroviz.core.notices import Notice, NoticeKind
+from neuroviz.io.tables.column_types import listed
+from neuroviz.models._study import Study, scale_of
 from neuroviz.models.evaluation import Evaluation, ModelSettings, judged
-from neuroviz.models.prediction_intervals import interval_columns
-from neuroviz.models.study import Study, scale_of
 from neuroviz.models.tabular import as_matrix
-from neuroviz.models.trained import MOST_MISSING, Model, model_cautions
-from neuroviz.notices import Notice, NoticeKind
+from neuroviz.models.trained import MOST_MISSING, Model, interval_columns, model_cautions
 
 _LEVEL = 0.05  # the chance that a table like the training one has any feature called out of range
 _LEAST_SHARE = 0.1  # of the rows, for a feature to be called out of range

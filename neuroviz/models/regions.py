@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from sklearn.cluster import KMeans
 
-from neuroviz.errors import InputError
-from neuroviz.exams.regional_gait import EXAM, GROUPINGS, grouped, in_heights
-from neuroviz.exams.result import Result
-from neuroviz.models.estimators import Recipe
+from neuroviz.core.errors import InputError
+from neuroviz.core.notices import NoticeKind
+from neuroviz.core.result import Result
+from neuroviz.exams.gait.regional import EXAM, GROUPINGS, grouped, in_heights
+from neuroviz.models._estimators import Recipe
+from neuroviz.models._study import Study
 from neuroviz.models.evaluation import cross_validate, study_warnings
 from neuroviz.models.names import ENCODINGS, SPLITS
-from neuroviz.models.study import Study
-from neuroviz.notices import NoticeKind
 from neuroviz.signals.dartboards import KINEMATICS, Dartboard
 
 CENTROIDS = 5  # of 36 bins each: about the paper's 200 numbers

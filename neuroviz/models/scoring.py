@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from neuroviz.cohort.columns import numeric_columns
-from neuroviz.errors import InputError
+from neuroviz.core.errors import InputError
 from neuroviz.exams.fugl_meyer import ITEMS
-from neuroviz.models.estimators import Recipe
+from neuroviz.models._estimators import Recipe
+from neuroviz.models._study import Study
 from neuroviz.models.evaluation import Evaluation, cross_validate
-from neuroviz.models.study import Study
 from neuroviz.models.tabular import as_matrix, evaluate
 
 LEAST_PEOPLE = 3  # for each score

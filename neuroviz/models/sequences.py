@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuroviz.errors import InputError
+from neuroviz.core.errors import InputError
+from neuroviz.core.recording import Recording
+from neuroviz.models._study import Study
 from neuroviz.models.evaluation import Evaluation, cross_validate
 from neuroviz.models.names import SEQUENCE_MODELS
-from neuroviz.models.study import Study
-from neuroviz.recording import Recording
 from neuroviz.signals.series import resample
 
 RATE = 20  # samples a second

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from neuroviz.cohort.columns import column
-from neuroviz.errors import InputError
+from neuroviz.core.errors import InputError
+from neuroviz.models._metrics import intervals, scores
+from neuroviz.models._study import Study
 from neuroviz.models.evaluation import Evaluation
-from neuroviz.models.intervals import intervals
-from neuroviz.models.metrics import scores
-from neuroviz.models.study import Study
 from neuroviz.models.tabular import evaluate
 
 HIGHEST_SARA_GAIT = 8  # the top of the scale's gait item

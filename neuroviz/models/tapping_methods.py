@@ -1,30 +1,148 @@
 """Zarrat Ehsan's method of scoring taps, and the three that the paper compares it with, on the same folds."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from neuroviz.cohort.columns import column
-from neuroviz.errors import InputError
-from neuroviz.exams.result import Result
-from neuroviz.models import tapping_features
-from neuroviz.models.estimators import Recipe, has_lightgbm
+from neuroviz.core.errors import InputError
+from neuroviz.core.notices import NoticeKind
+from neuroviz.core.result import Result
+from neuroviz.core.skeleton import SIDES
+from neuroviz.exams import hand
+from neuroviz.exams.gait.ataxia import spectral_entropy
+from neuroviz.exams.repetitive.finger_tapping import NEEDS
+from neuroviz.models._estimators import Recipe, has_lightgbm
+from neuroviz.models._study import Study
+from neuroviz.models._three_streams import evaluate_streams
 from neuroviz.models.evaluation import Evaluation, ModelSettings, cross_validate
-from neuroviz.models.study import Study
 from neuroviz.models.tabular import as_matrix, choose, evaluate
-from neuroviz.models.tapping_features import Taps
-from neuroviz.models.three_streams import evaluate_streams
-from neuroviz.notices import NoticeKind
-from neuroviz.skeleton import SIDES
+from neuroviz.signals import series
+from neuroviz.signals.cycles import measure_cycles
+from neuroviz.signals.geometry import distance
+from neuroviz.signals.summaries import correlation, median, summarise
+
+# --- One hand's taps, as each of the methods that Zarrat Ehsan compares describes them.
+
+LEAST_CYCLES = 3  # whole ones; fewer have no slope and no variability
+RATE = 30  # samples a second, for the paths of the joints
+STILL_SPEED = 50  # degrees a second; below it the fingers count as still in Islam's published code
+STILL_SECONDS = {"interruption": 0.2, "freeze": 0.3}  # the least of each, in the same code
+ZARRAT_EHSAN = (
+    *("amplitude_mean", "interval_mean", "speed_mean", "peak_speed_mean"),
+    *("amplitude_slope", "interval_slope", "speed_slope"),
+    *("amplitude_cv", "interval_cv", "speed_cv", "peak_speed_cv", "interruption_count"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Taps:
+    """One hand of a finger-tapping result, from its first whole cycle to its last. Times are those of real life."""
+
+    result: Result
+    side: str
+    time: np.ndarray
+    angle: np.ndarray  # degrees between thumb and index, at the wrist
+    cycles: pd.DataFrame  # measured on that angle
+    slowdown: float
+
+    @classmethod
+    def of(cls, result: Result, side: str) -> "Taps | None":
+        """None for a hand that is unusable, or that made too few taps."""
+        if result.cycles.empty or result.quality_of(side) == "unusable":
+            return None
+        own = result.cycles.query("side == @side and not dropped").dropna(subset="interval")
+        if len(own) < LEAST_CYCLES:
+            return None
+        slowdown = median((own["end"] - own["start"]) / own["interval"])
+        time = result.signals["time"].to_numpy() / slowdown
+        angle = result.signals[f"angle_{side}"].to_numpy()
+        starts, ends = own[["start", "end"]].to_numpy().T / slowdown
+        during = (time >= starts[0]) & (time <= ends[-1])
+        return cls(result, side, time[during], angle[during], measure_cycles(time, angle, ends, starts), slowdown)
+
+    def joints(self) -> list[np.ndarray]:
+        """The two tips, the wrist and the index knuckle in the picture, in palm lengths, at `RATE`."""
+        recording = self.result.recording
+        clock = np.arange(self.time[0], self.time[-1], 1 / RATE)
+        palm = median(hand.palm_length(recording, self.side)[0])
+        paths = hand.joints(recording, self.side, *NEEDS)
+        return [series.resample(recording.time / self.slowdown, path / palm, clock) for path in paths]
+
+
+def zarrat_ehsan_features(taps: Taps) -> dict[str, float]:
+    """The twelve features of the paper's Fig. 3, as the exam measured them."""
+    return {name: taps.result.features[f"{name}_{taps.side}"] for name in ZARRAT_EHSAN}
+
+
+def guarin_features(taps: Taps) -> dict[str, float]:
+    """Size, speed and duration of the cycles on the angle, with their rate and the loss of size."""
+    found = {}
+    for name in ("amplitude", "speed", "opening_speed", "closing_speed", "interval"):
+        found[f"{name}_mean"] = summarise(taps.cycles[name], "mean")
+        found[f"{name}_cv"] = summarise(taps.cycles[name], "cv")
+    early, late = _halves(taps.cycles["amplitude"])
+    return found | {"rate": 1 / found["interval_mean"], "amplitude_decay": late / early if early > 0 else np.nan}
+
+
+def islam_features(taps: Taps) -> dict[str, float]:
+    """Many statistics of the angle, its cycles and the wrist's movement."""
+    step = series.frame_step(taps.time)
+    velocity = series.derivative(taps.angle, step)
+    wrist = taps.joints()[NEEDS.index("wrist")]
+    wrist_velocity = np.diff(wrist[:, :2], axis=0) * RATE
+    measures = {
+        "speed": np.abs(velocity),
+        "acceleration": np.abs(series.derivative(velocity, step)),
+        "amplitude": taps.cycles["peak"],
+        "period": taps.cycles["interval"],
+        "frequency": taps.cycles["frequency"],
+        "wrist_x": np.abs(wrist_velocity[:, 0]),
+        "wrist_y": np.abs(wrist_velocity[:, 1]),
+        "wrist_speed": np.linalg.norm(wrist_velocity, axis=1),
+    }
+    found = {"tap_count": float(len(taps.cycles)), "aperiodicity": spectral_entropy(taps.angle)}
+    for name, values in measures.items():
+        found |= {f"{name}_{each}": summarise(values, each) for each in ("median", "mean", "min", "max", "std")}
+        found[f"{name}_iqr"] = stats.iqr(values, nan_policy="omit")
+    for name in ("amplitude", "frequency"):
+        values = np.asarray(measures[name])
+        early, late = _halves(values)
+        found[f"{name}_slope"] = summarise(values, "slope")
+        found[f"{name}_fit"] = correlation(np.arange(len(values)), values) ** 2
+        found[f"{name}_late_loss"] = early - late
+        found[f"{name}_last_loss"] = found[f"{name}_mean"] - values[-1]
+    stills = np.array([len(velocity[run]) * step for run in series.runs(np.abs(velocity) <= STILL_SPEED)])
+    for name, seconds in STILL_SECONDS.items():
+        found[f"{name}_count"] = float((stills >= seconds).sum())
+        found[f"{name}_share"] = found[f"{name}_count"] / len(taps.cycles)
+    return found | {"longest_freeze": stills.max(initial=0)}
+
+
+def joint_distances(taps: Taps) -> np.ndarray:
+    """(samples, pairs of joints), in palm lengths, with gaps bridged: a network takes no missing value."""
+    pairs = [distance(one, other) for one, other in combinations(taps.joints(), 2)]
+    return pd.DataFrame(pairs).T.interpolate(limit_direction="both").fillna(0).to_numpy()
+
+
+def _halves(values: np.ndarray | pd.Series) -> tuple[float, float]:
+    early, late = np.array_split(np.asarray(values), 2)
+    return summarise(early, "mean"), summarise(late, "mean")
+
+
+# --- Zarrat Ehsan's method of scoring taps, and the three that the paper compares it with, on the same folds.
 
 METHODS = ("zarrat-ehsan", "islam", "guarin", "guarin-ordinal", "lu")
 MOST_CORRELATION = 0.85  # Pearson's r between two of Islam's features; our choice, since Zarrat Ehsan gives none
 _PLAIN = {
-    "zarrat-ehsan": (tapping_features.zarrat_ehsan, "ordinal", "random-forest"),
-    "guarin": (tapping_features.guarin, "multiclass", "logistic"),
-    "guarin-ordinal": (tapping_features.guarin, "ordinal", "logistic"),
+    "zarrat-ehsan": (zarrat_ehsan_features, "ordinal", "random-forest"),
+    "guarin": (guarin_features, "multiclass", "logistic"),
+    "guarin-ordinal": (guarin_features, "ordinal", "logistic"),
 }
 _HANDS_LEFT_OUT = NoticeKind(
     "hands-left-out",
@@ -101,10 +219,10 @@ def evaluate_tapping_methods(
     for method in methods:
         if method == "lu":
             study = Study.of(labels, target, group, "multiclass")
-            distances = [tapping_features.joint_distances(each) for row in study.rows if (each := hands[row])]
+            distances = [joint_distances(each) for row in study.rows if (each := hands[row])]
             found[method] = evaluate_streams(study, distances, epochs, **scheme)
         elif method == "islam":
-            features = pd.DataFrame([tapping_features.islam(each) if each else {} for each in hands])
+            features = pd.DataFrame([islam_features(each) if each else {} for each in hands])
             found[method] = _pruned_boosting(Study.of(labels, target, group, "multiclass"), features, tune, **scheme)
         else:
             describe, task, model = _PLAIN[method]

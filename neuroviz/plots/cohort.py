@@ -13,7 +13,7 @@ from neuroviz.cohort.comparable import comparable, usable
 from neuroviz.cohort.distributions import densities, groups_of
 from neuroviz.cohort.pca import Components
 from neuroviz.cohort.reliability import bland_altman
-from neuroviz.errors import InputError
+from neuroviz.core.errors import InputError
 from neuroviz.plots.style import (
     AMBER,
     DIVERGING,

@@ -8,13 +8,13 @@ from math import isnan, nan
 import pandas as pd
 
 from neuroviz.cohort.columns import label_of
-from neuroviz.exams.definition import Feature
-from neuroviz.exams.findings import Context, reference_for
-from neuroviz.exams.result import Result
-from neuroviz.exams.updrs import criteria
+from neuroviz.core.exam import Feature
+from neuroviz.core.result import Result
+from neuroviz.core.skeleton import SIDES
+from neuroviz.findings import Context, reference_for
+from neuroviz.findings.updrs import criteria
 from neuroviz.models.names import METRICS
 from neuroviz.plots.style import SIDE_COLOURS, number
-from neuroviz.skeleton import SIDES
 
 TABLE_STYLE = """<style>
 table.measures { border-collapse: collapse; width: 100%; font-size: 0.9em; table-layout: auto !important; }

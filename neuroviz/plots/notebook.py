@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from neuroviz.errors import InputError
-from neuroviz.exams.corrections import in_words
+from neuroviz.core.corrections import in_words
+from neuroviz.core.errors import InputError
+from neuroviz.core.skeleton import SIDES, side_of
 from neuroviz.plots.feature_table import feature_table, html_table, metrics_table
 from neuroviz.plots.models import predictions_figure
 from neuroviz.plots.result import signal_figure
 from neuroviz.plots.style import SIDE_COLOURS, finished
-from neuroviz.skeleton import SIDES, side_of
 
 if TYPE_CHECKING:
-    from neuroviz.exams.result import Result
+    from neuroviz.core.recording import Recording
+    from neuroviz.core.result import Result
     from neuroviz.models.evaluation import Evaluation
-    from neuroviz.recording import Recording
 
 
 def _card(title: str, warnings: Iterable[str], table: str, summary: str = "") -> str:

@@ -12,11 +12,10 @@ from plotly.subplots import make_subplots
 from neuroviz.cohort.baseline import PAIRS
 from neuroviz.cohort.columns import declarations, is_simulated, label_of
 from neuroviz.cohort.likeness import kinds_of
-from neuroviz.exams.definition import Feature
-from neuroviz.exams.options import slowdown
-from neuroviz.exams.result import Result
-from neuroviz.plots.exams import add_band
-from neuroviz.plots.result import trace_columns
+from neuroviz.core.exam import Feature
+from neuroviz.core.options import slowdown
+from neuroviz.core.result import Result
+from neuroviz.plots.result import add_band, trace_columns
 from neuroviz.plots.style import (
     AMBER,
     GREEN,

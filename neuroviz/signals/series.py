@@ -2,8 +2,88 @@
 
 import numpy as np
 from scipy import ndimage
+from scipy.linalg import solve_banded
+from scipy.linalg.lapack import dtbtrs
 
-from neuroviz.signals import butterworth, spline
+# --- A zero-phase low-pass filter, as that of scipy.signal, which takes longer to import than a short clip to track.
+
+
+def zero_phase_butterworth(values: np.ndarray, order: int, relative_cutoff: float, padding: int) -> np.ndarray:
+    """Filters (samples, ...) forwards and backwards, with `padding` samples reflected through each end.
+
+    The `order` is even, and the cutoff is a share of the Nyquist frequency.
+    """
+    rows = values.reshape(len(values), -1).T.astype(float)
+    before = 2 * rows[:, :1] - rows[:, padding:0:-1]
+    after = 2 * rows[:, -1:] - rows[:, -2 : -padding - 2 : -1]
+    rows = np.concatenate([before, rows, after], axis=1)
+    sections = _sections(order, relative_cutoff, rows.shape[1])
+    for _ in range(2):
+        start = rows[:, :1]  # taken off, so that the filter begins as if the signal had always been there
+        rows = rows - start
+        for gain, feedback in sections:
+            fed = rows.copy()
+            fed[:, 1:] += 2 * rows[:, :-1]
+            fed[:, 2:] += rows[:, :-2]
+            # Each output follows from the two before it, which is a banded triangular system.
+            rows = dtbtrs(feedback, gain * fed.T, uplo="L", diag="U", overwrite_b=True)[0].T
+        rows = (rows + start)[:, ::-1]
+    return rows[:, padding : padding + len(values)].T.reshape(values.shape)
+
+
+def _sections(order: int, relative_cutoff: float, length: int) -> list[tuple[float, np.ndarray]]:
+    """The gain and the bands of feedback of each pair of poles, by the bilinear transform."""
+    warped = np.tan(np.pi * relative_cutoff / 2)
+    sections = []
+    for pair in range(order // 2):
+        damping = 2 * np.cos(np.pi * (2 * pair + 1) / (2 * order)) * warped
+        feedback = np.array([1 + damping + warped**2, 2 * (warped**2 - 1), 1 - damping + warped**2])
+        feedback /= feedback[0]
+        gain = feedback.sum() / 4  # the weights 1, 2, 1 of the input then leave a constant as it is
+        sections.append((gain, np.tile(feedback, (length, 1)).T))
+    return sections
+
+
+# --- Interpolating splines, as those of scipy.interpolate, which takes longer to import than an exam takes to measure.
+
+
+def interpolate_spline(time: np.ndarray, values: np.ndarray, grid: np.ndarray, degree: int) -> np.ndarray:
+    """Reads the not-a-knot spline through `values`, (frames, ...) at rising times, at the times of `grid`."""
+    knots = _knots(time, degree)
+    coefficients = values.reshape(len(values), -1)
+    if degree > 1:  # the coefficients of straight lines are the values themselves
+        columns, weights = _basis(knots, time, degree)
+        bands = np.zeros((2 * degree + 1, len(time)))
+        bands[degree + np.arange(len(time)) - columns, columns] = weights
+        coefficients = solve_banded((degree, degree), bands, coefficients, check_finite=False)
+    columns, weights = _basis(knots, grid, degree)
+    terms = weights[:, :, None] * coefficients.take(columns, axis=0)
+    return terms.sum(axis=0).reshape(len(grid), *values.shape[1:])
+
+
+def _knots(time: np.ndarray, degree: int) -> np.ndarray:
+    """Each end repeated, and none next to an end, so that there are as many B-splines as samples."""
+    inner = time if degree % 2 else (time[1:] + time[:-1]) / 2
+    skipped = (degree + 1) // 2
+    first, last = np.full(degree + 1, time[0]), np.full(degree + 1, time[-1])
+    return np.concatenate([first, inner[skipped : len(inner) - skipped], last])
+
+
+def _basis(knots: np.ndarray, times: np.ndarray, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """Which B-splines reach each time, and their values there, by de Boor's recursion. Both are (degree + 1, times)."""
+    interval = np.searchsorted(knots[degree + 1 : -degree - 1], times, side="right") + degree
+    weights = np.ones((1, len(times)))
+    for order in range(1, degree + 1):
+        above = interval + np.arange(1, order + 1)[:, None]
+        low, high = knots[above - order], knots[above]
+        shares = weights / (high - low)
+        weights = np.zeros((order + 1, len(times)))
+        weights[:-1] = shares * (high - times)
+        weights[1:] += shares * (times - low)
+    return interval + np.arange(-degree, 1)[:, None], weights
+
+
+# --- Turns samples with gaps and glitches into smooth, evenly spaced signals.
 
 LONGEST_BRIDGE = 0.12  # s; a longer gap could hide a whole tap
 RATE_SLACK = 0.01  # frame rates; a multiple that misses the wanted rate by less will do, as 4 x 29.97 for 120
@@ -107,7 +187,7 @@ def resample(
         if len(stretch) > 1:
             times = time[stretch]
             inside = slice(*np.searchsorted(grid, (times[0] - TIME_SLACK, times[-1] + TIME_SLACK)))
-            result[inside] = spline.interpolate(times, values[stretch], grid[inside], _safe_degree(times, degree))
+            result[inside] = interpolate_spline(times, values[stretch], grid[inside], _safe_degree(times, degree))
     return result
 
 
@@ -159,7 +239,7 @@ def low_pass(values: np.ndarray, step: float, cutoff: float) -> np.ndarray:
         length = stretch.stop - stretch.start
         if length >= LEAST_FILTERED:
             padding = min(length - 1, round(FILTER_PADDING / (cutoff * step)))
-            result[stretch] = butterworth.both_ways(values[stretch], FILTER_ORDER, relative_cutoff, padding)
+            result[stretch] = zero_phase_butterworth(values[stretch], FILTER_ORDER, relative_cutoff, padding)
     return result
 
 
@@ -229,3 +309,40 @@ def jitter(values: np.ndarray) -> float:
 def gaps(time: np.ndarray, values: np.ndarray) -> list[tuple[float, float]]:
     """The first and last time of each stretch in which a 1D signal is missing."""
     return [(float(time[gap.start]), float(time[gap.stop - 1])) for gap in runs(~np.isfinite(values))]
+
+
+# --- Stretches of time, from the marks of their starts and ends.
+
+Span = tuple[float, float]
+
+
+def united(spans: list[Span]) -> list[Span]:
+    """In order, with those that overlap made one."""
+    united: list[Span] = []
+    for start, end in sorted(spans):
+        if united and start <= united[-1][1]:
+            start, earlier_end = united.pop()
+            end = max(end, earlier_end)
+        united.append((start, end))
+    return united
+
+
+def matched(starts: np.ndarray | list[float], ends: np.ndarray | list[float]) -> tuple[list[Span], list[float]]:
+    """Each end with the latest start before it that is still open; and the marks that are left over."""
+    spans: list[Span] = []
+    open_starts = sorted(map(float, starts))
+    lone_ends = []
+    for end in sorted(map(float, ends)):
+        earlier = [start for start in open_starts if start < end]
+        if earlier:
+            open_starts.remove(earlier[-1])
+            spans.append((earlier[-1], end))
+        else:
+            lone_ends.append(end)
+    return spans, sorted(open_starts + lone_ends)
+
+
+def paired(starts: np.ndarray | list[float], ends: np.ndarray | list[float]) -> list[Span]:
+    """The episodes that the marks make, with those that overlap as one. A mark that is left over makes none."""
+    spans, _ = matched(starts, ends)
+    return united(spans)

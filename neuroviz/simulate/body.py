@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from neuroviz.core.skeleton import FINGERS, SIDES
 from neuroviz.signals.geometry import perpendicular, unit
 from neuroviz.simulate.hand import hand_pose
 from neuroviz.simulate.motion import turned
 from neuroviz.simulate.scene import TRUNK, Pose
-from neuroviz.skeleton import FINGERS, SIDES
 
 HEIGHT = 1.75  # the lengths below are for this height, in metres
 THIGH = 0.43

@@ -1,5 +1,6 @@
-"""The demo cohorts: simulated people, measured by the real exams."""
+"""Simulated people, measured by the real exams: the demo cohorts and the demo workspace."""
 
+import datetime
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -8,14 +9,126 @@ import numpy as np
 import pandas as pd
 
 from neuroviz.analysis import analyze
+from neuroviz.clinic.assessment import Assessment
 from neuroviz.cohort.columns import by_side
-from neuroviz.exams.result import Result
-from neuroviz.io.video import Video
-from neuroviz.simulate.clinic import tapping_rhythm
+from neuroviz.core.result import Result
+from neuroviz.io.files import PathLike
+from neuroviz.io.video.reader import Video
+from neuroviz.simulate.arms import scored_example
 from neuroviz.simulate.hand import tapping
+from neuroviz.simulate.rhythm import Rhythm
 from neuroviz.simulate.scene import Camera
 from neuroviz.simulate.walk import Gait, walking
 from neuroviz.tracking.flow import with_trajectories
+from neuroviz.workspace import Workspace
+
+# --- A workspace of simulated patients.
+
+_FIRST_VISIT = datetime.date(2024, 1, 8)
+
+
+def tapping_rhythm(severity: float, random: np.random.Generator, vigour: float = 1.0) -> Rhythm:
+    """One take of a hand, from healthy (0) to barely able (4), with the scatter of real repeats."""
+    halt_count = min(random.poisson(0.25 * severity**1.5), 4)
+    halts = random.choice(np.arange(2, 14), halt_count, replace=False)
+    return Rhythm(
+        rate=(3.6 - 0.45 * severity) * vigour * random.normal(1, 0.04),
+        amplitude=(1.15 - 0.17 * severity) * random.normal(1, 0.04),
+        count=15,
+        decrement=float(np.clip(0.14 * severity + random.normal(0, 0.04), -0.1, 0.7)),
+        slowing=0.07 * severity + random.normal(0, 0.03),
+        irregularity=0.03 + 0.025 * severity,
+        halts=tuple((int(after), random.uniform(0.6, 1.2)) for after in halts),
+        seed=int(random.integers(2**31)),
+    )
+
+
+def demo_workspace(folder: PathLike) -> Workspace:
+    """Fills a folder with patients who are stable, worsen, go on and off medication, limp, or recover from a stroke.
+
+    Parameters
+    ----------
+    folder
+        Where the workspace is made. Use a new one: the patients join any that are there.
+
+    Returns
+    -------
+    workspace
+        Eight simulated patients, the same each time.
+
+    Examples
+    --------
+    >>> from neuroviz import simulate
+    >>> len(simulate.demo_workspace("clinic").patients())  # doctest: +SKIP
+    8
+    """
+    workspace = Workspace(folder)
+    random = np.random.default_rng(7)
+    _add_tapping(workspace, random)
+    _add_stiff_knee(workspace, random)
+    _add_strokes(workspace, random)
+    _add_follow_up(workspace, random)
+    return workspace
+
+
+def _add_tapping(workspace: Workspace, random: np.random.Generator) -> None:
+    """Three patients, whose visits are each a day, a condition and the right hand's severity."""
+    courses = {
+        "SIM-01 stable": [(30 * month, "normal", 0.2) for month in range(7)],
+        "SIM-02 worsening": [
+            *((day, "on", 0.6) for day in (0, 7, 14, 21, 28)),
+            (180, "on", 1.1),
+            (360, "on", 1.9),
+            (540, "on", 2.7),
+        ],
+        "SIM-03 on and off": [
+            (60 * visit, state, level) for visit in range(4) for state, level in (("on", 0.8), ("off", 2.3))
+        ],
+    }
+    for patient, visits in courses.items():
+        for place, (day, condition, severity) in enumerate(visits):
+            taps = tapping(tapping_rhythm(0.5 * severity, random), tapping_rhythm(severity, random))
+            result = analyze(taps.recording(noise=0.0006, seed=day), "finger-tapping")
+            device = ("phone", "tablet")[place // 2 % 2]
+            date = _FIRST_VISIT + datetime.timedelta(day)
+            workspace.save(result, patient, date=date, condition=condition, score=round(severity), device=device)
+
+
+def _add_follow_up(workspace: Workspace, random: np.random.Generator) -> None:
+    """Walks off and on for the patient who taps off and on. At the second visit, the walk off is worse."""
+    for day, condition, length in ((0, "on", 0.6), (0, "off", 0.52), (180, "on", 0.6), (180, "off", 0.38)):
+        gait = Gait(random.normal(108, 1.5), length, irregularity=0.02, seed=day)
+        result = analyze(walking(gait, seconds=7).recording(noise=0.004, seed=day), "gait", height=1.75)
+        date = _FIRST_VISIT + datetime.timedelta(day)
+        workspace.save(result, "SIM-03 on and off", date=date, condition=condition)
+
+
+def _add_stiff_knee(workspace: Workspace, random: np.random.Generator) -> None:
+    """Five normal walks, then two with a limp."""
+    for visit in range(7):
+        gait = Gait(random.normal(108, 1.5), random.normal(0.62, 0.012), irregularity=0.02, seed=visit)
+        condition = "normal"
+        if visit >= 5:
+            gait = replace(gait, cadence=94, step_length=0.5, stiff_knee="right", limp=-0.08)
+            condition = "abnormal"
+        result = analyze(walking(gait, seconds=7).recording(noise=0.004, seed=visit), "gait", height=1.75)
+        date = _FIRST_VISIT + datetime.timedelta(45 * visit)
+        workspace.save(result, "SIM-04 stiff knee", date=date, condition=condition)
+
+
+def _add_strokes(workspace: Workspace, random: np.random.Generator) -> None:
+    """Four recoveries: enough scored examples of one item for a model to take over."""
+    for person in range(4):
+        items = ["elbow-flexion", "shoulder-abduction-90"] if person == 0 else ["elbow-flexion"]
+        for visit, score in enumerate((0, 1, 2)):
+            date = _FIRST_VISIT + datetime.timedelta(30 * visit)
+            assessment = Assessment(workspace, f"SIM-{person + 5:02d} stroke", date, "right")
+            for item in items:
+                recording, options = scored_example(item, score, random)
+                assessment.record(analyze(recording, "fugl-meyer", **options), score)
+
+
+# --- The demo cohorts: simulated people, measured by the real exams.
 
 _SITES = ("North", "South", "West")
 _TAPPING_PAPER = (

@@ -4,15 +4,14 @@ import sys
 from collections.abc import Callable
 from dataclasses import replace
 
-from neuroviz.io.output import whole_file
+from neuroviz.io.files import whole_file
 from neuroviz.paths import DEMO_FOLDER
-from neuroviz.simulate.arms import finger_to_finger, forearm_roll
-from neuroviz.simulate.bedside import hand_movements, hand_tremor, leg_agility, pronation_supination, toe_tapping
+from neuroviz.simulate.arms import finger_to_finger, forearm_roll, upper_limb
 from neuroviz.simulate.body import at_rest
 from neuroviz.simulate.cohorts import ataxia_cohort, tapping_cohort
 from neuroviz.simulate.hand import tapping
-from neuroviz.simulate.items import upper_limb
 from neuroviz.simulate.motion import Simulation
+from neuroviz.simulate.repetitive import hand_movements, hand_tremor, leg_agility, pronation_supination, toe_tapping
 from neuroviz.simulate.rhythm import Rhythm
 from neuroviz.simulate.walk import Gait, up_and_go, walking
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from neuroviz.core.skeleton import FINGERS
 from neuroviz.simulate.motion import Simulation, turned
 from neuroviz.simulate.rhythm import Rhythm, both_rhythms
 from neuroviz.simulate.scene import Camera, Pose
-from neuroviz.skeleton import FINGERS
 
 PALM = 0.092  # metres from the wrist to the index knuckle
 # A right hand, fingers up and palm towards the camera: knuckle, splay in degrees, and the three bones' lengths.

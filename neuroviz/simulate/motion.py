@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from neuroviz.core.recording import Recording
 from neuroviz.io.files import PathLike
-from neuroviz.recording import Recording
 from neuroviz.simulate.scene import Camera, Pose
 
 
@@ -83,7 +83,7 @@ class Simulation:
         path
             The file to write.
         """
-        from neuroviz.simulate.render import render  # only a video needs OpenCV and the encoder
+        from neuroviz.simulate._render import render  # only a video needs OpenCV and the encoder
 
         render(self, path)
 

@@ -2,11 +2,89 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from random import Random
 
-from neuroviz.errors import InputError
-from neuroviz.teaching import lessons, quiz
-from neuroviz.teaching.filming import EXPERIMENTS
+from neuroviz.core.errors import InputError
+from neuroviz.core.skeleton import SIDES
+from neuroviz.teaching import lessons
+from neuroviz.teaching.cases import LADDER, MEASURES, Person
 from neuroviz.teaching.lessons import Scene
+from neuroviz.teaching.methods import EXPERIMENTS
+
+# --- A quiz whose cases follow from a seed, so that a class shares them.
+
+RATINGS = 3
+HAND_SIGNS = 2
+WALKS = 3
+QUIZ_LENGTH = RATINGS + HAND_SIGNS + WALKS
+PACES = (0.95, 1.05)  # narrow, so that no case crosses into the next level
+QUIZ_LEVELS = tuple(f"{level} {rung.name}" for level, rung in enumerate(LADDER))
+
+
+@dataclass(frozen=True)
+class Question:
+    text: str
+    choices: tuple[str, ...]
+    answer: str
+    scene: Scene  # its affected case is the one to judge
+    person: Person
+
+
+def rung_scene(level: int) -> Scene:
+    """A level of the ladder beside the normal one."""
+    rung = LADDER[level]
+    return Scene(QUIZ_LEVELS[level], LADDER[0].case, rung.case, "distance", MEASURES, (rung.description,))
+
+
+def _normal(like: Scene, description: str) -> Scene:
+    return Scene("Normal", like.normal, like.normal, like.signal, like.features, (description,))
+
+
+# Each answer's scenes. A normal case comes in every view, so that the view gives nothing away.
+_RATINGS = {name: [rung_scene(level)] for level, name in enumerate(QUIZ_LEVELS)}
+_HANDS = {
+    "Normal": [
+        _normal(lessons.BRADYKINESIA["slow"], "The taps are quick, wide and even to the end."),
+        *(_normal(scene, "Neither hand shakes.") for scene in lessons.TREMOR.values()),
+    ],
+    "Slow and small": [lessons.BRADYKINESIA["slow"]],
+    "Sequence effect": [lessons.BRADYKINESIA["sequence-effect"]],
+    "Halts": [lessons.BRADYKINESIA["halts"]],
+    "Rest tremor": [lessons.TREMOR["rest"]],
+    "Postural tremor": [lessons.TREMOR["posture"]],
+}
+_WALKS = {
+    "Normal": [
+        _normal(lessons.PARKINSONIAN_GAIT["short-steps"], "The steps are long and even, and both arms swing."),
+        _normal(lessons.ATAXIC_GAIT["behind"], "The feet land close to one line, and the trunk is steady."),
+    ],
+    "Parkinsonian": [lessons.PARKINSONIAN_GAIT["short-steps"], lessons.PARKINSONIAN_GAIT["festination"]],
+    "Ataxic": [lessons.ATAXIC_GAIT["behind"]],
+    "Hemiparetic": [lessons.HEMIPARETIC_GAIT["side"]],
+    "Freezing": [lessons.FREEZING["trembling"]],
+}
+_KINDS = (
+    ("How would you rate this tapping?", _RATINGS, RATINGS),
+    ("Which sign is this?", _HANDS, HAND_SIGNS),
+    ("Which walk is this?", _WALKS, WALKS),
+)
+
+
+@lru_cache(maxsize=16)
+def questions(seed: int) -> tuple[Question, ...]:
+    """The quiz with this number. No case comes twice."""
+    random = Random(seed)
+    drawn = []
+    for text, scenes, count in _KINDS:
+        for answer in random.sample(list(scenes), count):
+            person = Person(random.choice(SIDES), random.uniform(*PACES), random.randrange(1_000_000))
+            drawn.append(Question(text, tuple(scenes), answer, random.choice(scenes[answer]), person))
+    random.shuffle(drawn)
+    return tuple(drawn)
+
+
+# --- The order of the course, and the address of each place in it.
 
 OWN_CLIP = "own-clip"
 OWN_CLIP_TITLE = "Your clip"  # never the file's name, which may be a patient's
@@ -35,14 +113,14 @@ _MOVEMENTS = {
 }
 COURSE = {
     "bradykinesia": _of_scenes("Bradykinesia", lessons.BRADYKINESIA),
-    "ladder": _of_scenes("Tapping from 0 to 4", {str(n): quiz.rung_scene(n) for n in range(len(quiz.LEVELS))}),
+    "ladder": _of_scenes("Tapping from 0 to 4", {str(n): rung_scene(n) for n in range(len(QUIZ_LEVELS))}),
     "tremor": _of_scenes("Tremor", lessons.TREMOR),
     "parkinsonian-gait": _of_scenes("Parkinsonian gait", lessons.PARKINSONIAN_GAIT),
     "ataxic-gait": _of_scenes("Ataxic gait", lessons.ATAXIC_GAIT),
     "hemiparetic-gait": _of_scenes("Hemiparetic gait", lessons.HEMIPARETIC_GAIT),
     "freezing": _of_scenes("Freezing of gait", lessons.FREEZING),
     "up-and-go": _of_scenes("The up-and-go", lessons.UP_AND_GO),
-    "quiz": Chapter("Quiz", {str(number): str(number) for number in range(1, quiz.LENGTH + 1)}),
+    "quiz": Chapter("Quiz", {str(number): str(number) for number in range(1, QUIZ_LENGTH + 1)}),
     "method": Chapter("Method", _FILMING | _STATISTICS),
     "sliders": Chapter("Mix the signs", _MOVEMENTS),
 }

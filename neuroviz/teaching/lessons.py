@@ -2,8 +2,31 @@
 
 from dataclasses import dataclass
 
-from neuroviz.teaching import hands, walks
-from neuroviz.teaching.case import Case
+from neuroviz.teaching.cases import (
+    ATAXIC_FROM_BEHIND,
+    ATAXIC_FROM_SIDE,
+    FESTINATING,
+    FROZEN_UP_AND_GO,
+    HALTS,
+    HELD_HANDS,
+    HEMIPARETIC_FROM_BEHIND,
+    HEMIPARETIC_FROM_SIDE,
+    NORMAL_FROM_BEHIND,
+    NORMAL_FROM_SIDE,
+    NORMAL_TAPS,
+    NORMAL_UP_AND_GO,
+    POSTURAL_TREMOR,
+    QUIET_ARM,
+    REST_TREMOR,
+    RESTING_HANDS,
+    SEQUENCE_EFFECT,
+    SHUFFLING,
+    SLOW_AND_SMALL,
+    SLOW_UP_AND_GO,
+    STILL_FREEZE,
+    TREMBLING_FREEZE,
+    Case,
+)
 
 
 @dataclass(frozen=True)
@@ -26,32 +49,32 @@ _RISE_MEASURES = "total_time time_to_stand turn_time_mean speed freeze_time"
 
 
 def _tapping(title: str, case: Case, *look_for: str) -> Scene:
-    return Scene(title, hands.NORMAL_TAPS, case, "distance", _TAP_MEASURES, look_for)
+    return Scene(title, NORMAL_TAPS, case, "distance", _TAP_MEASURES, look_for)
 
 
 def _from_side(title: str, case: Case, signal: str, features: str, *look_for: str) -> Scene:
-    return Scene(title, walks.NORMAL_FROM_SIDE, case, signal, features, look_for)
+    return Scene(title, NORMAL_FROM_SIDE, case, signal, features, look_for)
 
 
 def _from_behind(title: str, case: Case, signal: str, features: str, *look_for: str) -> Scene:
-    return Scene(title, walks.NORMAL_FROM_BEHIND, case, signal, features, look_for)
+    return Scene(title, NORMAL_FROM_BEHIND, case, signal, features, look_for)
 
 
 def _up_and_go(title: str, case: Case, signal: str, *look_for: str) -> Scene:
-    return Scene(title, walks.NORMAL_UP_AND_GO, case, signal, _RISE_MEASURES, look_for)
+    return Scene(title, NORMAL_UP_AND_GO, case, signal, _RISE_MEASURES, look_for)
 
 
 BRADYKINESIA = {
     "slow": _tapping(
         "Slow and small",
-        hands.SLOW_AND_SMALL,
+        SLOW_AND_SMALL,
         "Judge speed and size apart: a patient may keep up the pace by making the taps small.",
         "Each peak is one opening. Slow taps spread the peaks out, and small taps lower them.",
         "Slowness alone is not specific. Weakness, pain and apathy slow a hand too.",
     ),
     "sequence-effect": _tapping(
         "The sequence effect",
-        hands.SEQUENCE_EFFECT,
+        SEQUENCE_EFFECT,
         "The first taps are normal. Compare them with the last: the movement runs down as it goes on. The "
         "finding counts from where they stay 15% smaller.",
         "Slowness with this fading is what bradykinesia means in Parkinson's disease.",
@@ -59,7 +82,7 @@ BRADYKINESIA = {
     ),
     "halts": _tapping(
         "Halts",
-        hands.HALTS,
+        HALTS,
         "The rhythm breaks off, and then resumes at its old pace. The chart shades each halt.",
         "Halts lower the mean rate although no single tap is slow, so read the two together.",
     ),
@@ -67,8 +90,8 @@ BRADYKINESIA = {
 TREMOR = {
     "rest": Scene(
         "Rest tremor",
-        hands.RESTING_HANDS,
-        hands.REST_TREMOR,
+        RESTING_HANDS,
+        REST_TREMOR,
         "displacement",
         _TREMOR_MEASURES,
         (
@@ -79,8 +102,8 @@ TREMOR = {
     ),
     "posture": Scene(
         "Postural tremor",
-        hands.HELD_HANDS,
-        hands.POSTURAL_TREMOR,
+        HELD_HANDS,
+        POSTURAL_TREMOR,
         "displacement",
         _TREMOR_MEASURES,
         (
@@ -93,7 +116,7 @@ TREMOR = {
 PARKINSONIAN_GAIT = {
     "arm-swing": _from_side(
         "Early: one quiet arm",
-        walks.QUIET_ARM,
+        QUIET_ARM,
         "arm_angle",
         _STEP_MEASURES,
         "The legs are normal. Watch the arms: one hardly swings.",
@@ -102,7 +125,7 @@ PARKINSONIAN_GAIT = {
     ),
     "short-steps": _from_side(
         "Short steps and a stoop",
-        walks.SHUFFLING,
+        SHUFFLING,
         "foot_forward",
         _STEP_MEASURES,
         "The steps come about as often as normal. The walk is slow because they are short.",
@@ -110,7 +133,7 @@ PARKINSONIAN_GAIT = {
     ),
     "festination": _from_side(
         "Festination",
-        walks.FESTINATING,
+        FESTINATING,
         "foot_forward",
         "speed cadence cadence_trend step_length_trend trunk_lean_mean",
         "Each step is quicker and shorter than the last, as if the feet were chasing the trunk.",
@@ -120,7 +143,7 @@ PARKINSONIAN_GAIT = {
 ATAXIC_GAIT = {
     "behind": _from_behind(
         "Wide base and sway",
-        walks.ATAXIC_FROM_BEHIND,
+        ATAXIC_FROM_BEHIND,
         "imbalance",
         "feet_distance_mean feet_distance_std imbalance_std tilt_std",
         "The feet land far apart, and each time in another place. A parkinsonian base stays narrow.",
@@ -129,7 +152,7 @@ ATAXIC_GAIT = {
     ),
     "side": _from_side(
         "Irregular steps",
-        walks.ATAXIC_FROM_SIDE,
+        ATAXIC_FROM_SIDE,
         "foot_forward",
         "speed cadence stride_time_cv step_length_cv",
         "No two steps are alike, in time or in length. Many walks are as slow; the variability marks this one.",
@@ -139,7 +162,7 @@ ATAXIC_GAIT = {
 HEMIPARETIC_GAIT = {
     "side": _from_side(
         "Stiff knee and limp",
-        walks.HEMIPARETIC_FROM_SIDE,
+        HEMIPARETIC_FROM_SIDE,
         "knee_angle",
         "speed step_time_asymmetry knee_excursion_mean arm_swing_mean",
         "One knee stays nearly straight as the leg swings, where a normal one bends by about 60 degrees.",
@@ -149,7 +172,7 @@ HEMIPARETIC_GAIT = {
     ),
     "behind": _from_behind(
         "Circumduction",
-        walks.HEMIPARETIC_FROM_BEHIND,
+        HEMIPARETIC_FROM_BEHIND,
         "foot_x",
         "foot_x_range foot_x_std imbalance_std",
         "A leg that cannot shorten swings out in an arc to clear the floor.",
@@ -160,7 +183,7 @@ HEMIPARETIC_GAIT = {
 FREEZING = {
     "trembling": _from_side(
         "A trembling freeze",
-        walks.TREMBLING_FREEZE,
+        TREMBLING_FREEZE,
         "knee_angle",
         _FREEZE_MEASURES,
         "The feet stick to the floor although the patient means to go on, and the knees tremble at 3 to 8 Hz.",
@@ -169,7 +192,7 @@ FREEZING = {
     ),
     "still": _from_side(
         "A still freeze",
-        walks.STILL_FREEZE,
+        STILL_FREEZE,
         "foot_forward",
         _FREEZE_MEASURES,
         "Less often, nothing moves at all. The signal is flat between two stretches of walking.",
@@ -179,7 +202,7 @@ FREEZING = {
 UP_AND_GO = {
     "slow": _up_and_go(
         "Slow throughout",
-        walks.SLOW_UP_AND_GO,
+        SLOW_UP_AND_GO,
         "hip_height",
         "Both rise, walk 3 metres, turn, walk back and sit down. The normal one is seated before the other has turned.",
         "Watch each part: the rise for strength, the walk for step length, the turn for the steps that it takes.",
@@ -187,7 +210,7 @@ UP_AND_GO = {
     ),
     "freeze": _up_and_go(
         "A freeze before the turn",
-        walks.FROZEN_UP_AND_GO,
+        FROZEN_UP_AND_GO,
         "progress",
         "The rise is normal. The time is lost in one place, where the distance stays level.",
         "A stopwatch gives only a long total. The parts tell a freeze from weakness.",

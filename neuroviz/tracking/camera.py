@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from neuroviz.io.frame import Frame
-from neuroviz.io.video import Video
-from neuroviz.opencv import cv2
-from neuroviz.recording import CAMERA, Recording
+from neuroviz.core.opencv import cv2
+from neuroviz.core.recording import CAMERA, Recording
+from neuroviz.core.skeleton import SIDES, hand_names
+from neuroviz.io.video.frame import Frame
+from neuroviz.io.video.reader import Video
 from neuroviz.signals.series import TIME_SLACK
-from neuroviz.skeleton import SIDES, hand_names
 
 SIDE = 480  # pixels along the longer side at which the background is followed, to about a twentieth of one
 MOST_CORNERS = 120

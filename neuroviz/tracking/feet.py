@@ -5,17 +5,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from neuroviz.io.frame import Frame
-from neuroviz.io.video import Video
-from neuroviz.opencv import cv2
-from neuroviz.recording import Recording
+from neuroviz.core.opencv import cv2
+from neuroviz.core.recording import Recording
+from neuroviz.core.skeleton import OTHER_SIDE, SIDES, both_sides, opposite
+from neuroviz.io.video.frame import Frame
+from neuroviz.io.video.reader import Video
 from neuroviz.signals import series
 from neuroviz.signals.geometry import distance
 from neuroviz.signals.summaries import median
-from neuroviz.skeleton import OTHER_SIDE, SIDES, both_sides, opposite
-from neuroviz.tracking.foot_crops import ANKLES, PIXELS, SHANK, in_picture, shifted, steady_crops
-from neuroviz.tracking.foot_fit import Fit, fit_foot
-from neuroviz.tracking.foot_places import OVERLAP, TOES_RADIUS, Foot, on_lowest_sole, resting_foot
+from neuroviz.tracking._foot_crops import (
+    ANKLES,
+    OVERLAP,
+    PIXELS,
+    SHANK,
+    TOES_RADIUS,
+    Foot,
+    in_picture,
+    on_lowest_sole,
+    resting_foot,
+    shifted,
+    steady_crops,
+)
+from neuroviz.tracking._foot_fit import Fit, fit_foot
 
 # A stretch in which the feet keep their place has one resting picture of each.
 PLACE_SMOOTHING = 1.5  # s; long enough that neither taps nor the network's slips move the place

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from neuroviz.cores import available_cores, one_worker_per_core
-from neuroviz.io.frame import Frame
-from neuroviz.io.video import Video
-from neuroviz.opencv import cv2
-from neuroviz.recording import Recording
+from neuroviz.core.cores import available_cores, one_worker_per_core
+from neuroviz.core.opencv import cv2
+from neuroviz.core.recording import Recording
+from neuroviz.io.video.frame import Frame
+from neuroviz.io.video.reader import Video
 from neuroviz.signals import series
-from neuroviz.signals.box import person_box
 from neuroviz.signals.dartboards import LENGTH, RATE
-from neuroviz.tracking.bodies import person_mask
+from neuroviz.signals.geometry import person_box
+from neuroviz.tracking._bodies import person_mask
 
 HEIGHT = 200  # of the person in the crop, in pixels: about as in the paper's 520 x 520 pictures
 SIZE = (192, 240)  # pixels; the crop, with room around the person for a full stride

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neuroviz.io.frame import Frame
-from neuroviz.recording import LEAST_LIGHT, LEAST_PALM_PIXELS
-from neuroviz.skeleton import BODY, HAND, both_sides
-from neuroviz.tracking import bodies, hands
+from neuroviz.core.recording import LEAST_LIGHT, LEAST_PALM_PIXELS
+from neuroviz.core.skeleton import BODY, HAND, both_sides
+from neuroviz.io.video.frame import Frame
+from neuroviz.tracking._bodies import LANDMARKS, Bodies
+from neuroviz.tracking._hands import OWN_HANDS, Hands, light_and_blur
 from neuroviz.tracking.crop import Crop, Sighting
-from neuroviz.tracking.picture_quality import light_and_blur
 
 # The side of the body's crop, for a person about 100 pixels tall. A smaller one is enlarged over twice for the network.
-LEAST_BODY_PIXELS = bodies.LANDMARKS.pixels / 2
+LEAST_BODY_PIXELS = LANDMARKS.pixels / 2
 LARGEST_HAND = 0.5  # of a body's crop; a "body" with a larger hand is that hand, which the pose network mistook
 LEAST_CONFIDENCE = 0.5  # of a joint, on its better side; a pose network invents the limbs that it cannot see
 
@@ -57,7 +57,7 @@ def judge(frame: Frame, parts: str = "", needs: Sequence[str] = ()) -> Framing:
 
 
 def _bodies(frame: Frame) -> list[Sighting]:
-    finder = bodies.Bodies(thorough=True)
+    finder = Bodies(thorough=True)
     # The first find will do: a search for everyone would take several times as long.
     seen = (finder.look(frame, crop) for crop in finder.search(frame, [], 0))
     first = next(filter(None, seen), None)
@@ -65,7 +65,7 @@ def _bodies(frame: Frame) -> list[Sighting]:
 
 
 def _hands(frame: Frame, people: list[Sighting]) -> list[Sighting]:
-    finder = hands.Hands(lambda _: people)
+    finder = Hands(lambda _: people)
     found: list[Sighting] = []
     for crop in finder.search(frame, found, 0):
         first = finder.look(frame, crop)
@@ -75,7 +75,7 @@ def _hands(frame: Frame, people: list[Sighting]) -> list[Sighting]:
     return found
 
 
-def _looked_at(frame: Frame, finder: bodies.Bodies | hands.Hands, crops: Iterable[Crop]) -> list[Sighting]:
+def _looked_at(frame: Frame, finder: Bodies | Hands, crops: Iterable[Crop]) -> list[Sighting]:
     """A detector's crop is rough. As in tracking, what counts is a second look, in the crop that the first gave."""
     return [seen for crop in crops if (seen := finder.look(frame, crop))]
 
@@ -87,7 +87,7 @@ def _of_hands(frame: Frame, found: list[Sighting]) -> Framing:
     if not whole:
         in_view = Check(False, "The hand is cut off. Leave more room around it.")
     elif len(whole) > 1:
-        in_view = Check(True, "Two hands are seen." if len(whole) == hands.OWN_HANDS else "Several hands are seen.")
+        in_view = Check(True, "Two hands are seen." if len(whole) == OWN_HANDS else "Several hands are seen.")
     else:
         in_view = Check(True, "One hand is seen." if len(found) == 1 else "One hand is seen whole; another is cut off.")
     nearest = max(whole or found, key=_palm_pixels)

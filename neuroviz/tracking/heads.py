@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neuroviz.io.frame import Frame
-from neuroviz.skeleton import BODY, both_sides
+from neuroviz.core.skeleton import BODY, both_sides
+from neuroviz.io.video.frame import Frame
 from neuroviz.tracking import network_files
-from neuroviz.tracking.bodies import HALF_TILE, PERSONS, SMALL_TILE, Bodies, crop_around
+from neuroviz.tracking._bodies import HALF_TILE, PERSONS, SMALL_TILE, Bodies, crop_around
 from neuroviz.tracking.crop import Crop
 from neuroviz.tracking.networks import Detector, tiles
 

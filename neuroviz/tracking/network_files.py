@@ -11,9 +11,8 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
-from neuroviz.errors import InputError
-from neuroviz.io.files import DAMAGED_ZIP, PathLike
-from neuroviz.io.output import whole_file
+from neuroviz.core.errors import InputError
+from neuroviz.io.files import DAMAGED_ZIP, PathLike, whole_file
 from neuroviz.paths import user_cache
 
 VARIABLE = "NEUROVIZ_NETWORKS"

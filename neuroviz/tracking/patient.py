@@ -3,13 +3,152 @@
 import re
 
 import numpy as np
+import pandas as pd
 
-from neuroviz.notices import LEGS_MINGLE, Notice, NoticeKind
-from neuroviz.recording import Recording
-from neuroviz.signals.series import frame_step
+from neuroviz.core.notices import LEGS_MINGLE, Notice, NoticeKind
+from neuroviz.core.recording import Recording
+from neuroviz.core.skeleton import SIDES, both_sides
+from neuroviz.signals.geometry import distance, height_reduction, person_box
+from neuroviz.signals.series import frame_step, running_median, runs
 from neuroviz.signals.summaries import median
-from neuroviz.skeleton import SIDES
-from neuroviz.tracking import activity, company
+
+# --- What a person does in a recording, roughly: enough to tell the patient from the others.
+
+TRUNK_PER_LEG = 0.6  # shoulder to hip over hip to ankle, after Drillis and Contini
+PATH_SECONDS = 0.5  # of smoothing: about a step, whose sway is no travel
+SIZE_SECONDS = 1.5  # of smoothing: over a stride, since bending changes the trunk's size too
+RISE_WEIGHT = 0.5  # movement up and down the picture is mostly rising from a chair, which is less than a walk
+TRUNKS_FROM_CAMERA = 6  # a usual distance; it turns a change in size into a way in depth
+JITTER_SECONDS = 0.1  # of smoothing: shorter than any step
+STEPPING = 0.04  # trunk lengths, the SD of the feet's separation; steps of 5 cm give 0.07
+CREEPING = (0.1, 1.0)  # trunk lengths a second, 5 to 50 cm: more than swaying, and less than a usual pan
+SEATED = 0.6  # shank lengths of the hips over the knees; standing is about 1
+UPRIGHT = 0.8
+
+
+def trunk_length(person: Recording) -> np.ndarray:
+    """In each frame; from the legs, where the shoulders are never seen."""
+    hips = person.middle("hip")
+    trunk = distance(hips, person.middle("shoulder"))
+    if not median(trunk) > 0:
+        trunk = TRUNK_PER_LEG * distance(hips, person.middle("ankle"))
+    return np.where(trunk > 0, trunk, np.nan)
+
+
+def travel(person: Recording) -> float:
+    """The range of the hips in trunk lengths: across the picture, in depth as their size shows it, and from a chair."""
+    trunk = trunk_length(person)
+    if not median(trunk) > 0:
+        return 0.0
+    path = person.middle("hip").T
+    ranges = [np.ptp(running_median(person.time, axis, PATH_SECONDS)) / median(trunk) for axis in path]
+    if not person.is_3d:
+        size = running_median(person.time, trunk, SIZE_SECONDS)
+        ranges = [ranges[0], RISE_WEIGHT * ranges[1], TRUNKS_FROM_CAMERA * np.log(size.max() / size.min())]
+    return float(np.linalg.norm(ranges))
+
+
+def recession(person: Recording) -> float:
+    """The share of its first height that the person's box loses."""
+    return float(np.fmax.reduce(height_reduction(person.time, person_box(person.time, person.point)), initial=0))
+
+
+def seconds_stepping(person: Recording) -> float:
+    """How long the feet move against each other, which a camera that pans does not change; or the hips creep on."""
+    step = frame_step(person.time)
+    apart = (person.point("left_ankle") - person.point("right_ankle")) / median(trunk_length(person))
+    smooth = pd.DataFrame(apart).rolling(max(1, round(JITTER_SECONDS / step)), center=True).mean()
+    frames = max(2, round(SIZE_SECONDS / step))
+    spread = np.sqrt(smooth.rolling(frames, center=True, min_periods=frames // 2).var().sum(axis=1))
+    is_stepping = (spread > STEPPING).to_numpy() | _creeps(person)
+    return float((is_stepping & np.isfinite(apart[:, 0])).sum() * step)
+
+
+def _creeps(person: Recording) -> np.ndarray:
+    """Steps that carry the hips so slowly may be too short for a picture to show the feet apart."""
+    across = running_median(person.time, person.middle("hip")[:, 0], SIZE_SECONDS) / median(trunk_length(person))
+    speed = np.abs(np.gradient(across, person.time))
+    return (speed > CREEPING[0]) & (speed < CREEPING[1])
+
+
+def stands_up(person: Recording) -> bool:
+    """Whether the person is seen seated, and upright later."""
+    shank = np.fmax(*(distance(person.point(f"{side}_knee"), person.point(f"{side}_ankle")) for side in SIDES))
+    over_knees = (person.middle("knee") - person.middle("hip"))[:, 1]
+    if not np.isfinite(over_knees + shank).any():
+        return False
+    seat = running_median(person.time, over_knees / running_median(person.time, shank, SIZE_SECONDS), PATH_SECONDS)
+    was_seated = np.logical_or.accumulate(seat < SEATED)
+    return bool((was_seated & (seat > UPRIGHT)).any())
+
+
+# --- Finds who walks with the patient, and when their legs cover each other in the picture.
+
+WITHIN_REACH = 2.5  # trunk lengths between the hips, about 1.2 m; a helper stays near enough to catch
+LIKE_SIZE = 1.5  # times as large or as small; beyond that, the other is far nearer the camera or further
+SHARED_WAY = 0.7  # trunk lengths gone while so near: a short step, or a few of a shuffle
+LIKE_PACE = 1.7  # times as fast or as slow; beyond that, one overtakes the other
+LEAST_SECONDS = 0.8  # s together; less is passing
+REACH_PERCENTILES = (5, 95)  # of the feet's places beside the hips; steadier than their extremes
+
+
+def companions(people: dict[int, Recording], number: int) -> list[int]:
+    """Those who go some way within reach of this person."""
+    return [other for other in people if other != number and _go_together(people[number], people[other])]
+
+
+def _go_together(one: Recording, other: Recording) -> bool:
+    trunk = trunk_length(one)
+    if not np.array_equal(one.time, other.time):
+        return False
+    apart = np.linalg.norm(other.middle("hip") - one.middle("hip"), axis=1) / trunk
+    sizes = np.abs(np.log(trunk_length(other) / trunk))
+    near = (apart < WITHIN_REACH) & (sizes < np.log(LIKE_SIZE))
+    if near.sum() * frame_step(one.time) < LEAST_SECONDS:
+        return False
+    ways = [_way(person, near) for person in (one, other)]
+    own, others = (way - way.mean(axis=0) for way in ways)
+    if np.linalg.norm(np.ptp(own, axis=0)) < SHARED_WAY:
+        return False
+    # How far the other goes along for each length that the one does: 0 standing, and under 0 coming the other way.
+    follows = (own * others).sum() / (own**2).sum()
+    return bool(1 / LIKE_PACE < follows < LIKE_PACE)
+
+
+def _way(person: Recording, frames: np.ndarray) -> np.ndarray:
+    """The hips' path in these frames, in trunk lengths; in a picture, across it and in depth."""
+    trunk = trunk_length(person)
+    path = np.column_stack([running_median(person.time, axis, PATH_SECONDS) for axis in person.middle("hip").T])
+    path = path / median(trunk)
+    if not person.is_3d:
+        path[:, 1] = TRUNKS_FROM_CAMERA * np.log(running_median(person.time, trunk, SIZE_SECONDS))
+    return path[frames]
+
+
+def mingled_legs(one: Recording, other: Recording) -> list[tuple[float, float]]:
+    """The stretches in which the two reach over each other with their feet, as the picture shows them."""
+    own_low, own_high = _reach(one)
+    low, high = _reach(other)
+    apart = (other.middle("hip") - one.middle("hip"))[:, 0] / trunk_length(one)
+    if not np.isfinite(apart + own_low + low).any():
+        return []
+    # Where the companion is not seen, they are taken to stay as they were: they may be hidden right behind.
+    apart = running_median(one.time, apart, SIZE_SECONDS)
+    overlap = (apart + low < own_high) & (apart + high > own_low)
+    return [(float(one.time[run.start]), float(one.time[run.stop - 1])) for run in runs(overlap)]
+
+
+def _reach(person: Recording) -> tuple[float, float]:
+    """How far to the picture's left and right of the hips the ankles go, in trunk lengths."""
+    hips = person.middle("hip")[:, 0]
+    feet = np.concatenate([(person.point(name)[:, 0] - hips) / trunk_length(person) for name in both_sides("ankle")])
+    if not np.isfinite(feet).any():
+        return np.nan, np.nan
+    low, high = np.nanpercentile(feet, REACH_PERCENTILES)
+    return low, high
+
+
+# --- Picks the patient among the people of a recording, by a rule that suits the exam.
 
 NEARLY = 0.9  # of the longest time in view; patient and examiner are often both there throughout
 CLOSE = {"present": 0.85, "travels": 0.6, "rises": 0.6, "recedes": 0.6}  # of the best score; from there, ask
@@ -63,12 +202,12 @@ def choose(people: dict[int, Recording], rule: str, needs: tuple[str, ...]) -> t
         why = f"the file calls them '{people[named].notes['subject']}'"
         return named, [_SEVERAL(count=len(people), person=named, why=why), *of_company(people, named, rule)]
     if rule == "rises":
-        risers = {number: person for number, person in candidates.items() if activity.stands_up(person)}
+        risers = {number: person for number, person in candidates.items() if stands_up(person)}
         candidates, rule = (risers, rule) if risers else (candidates, "travels")
     scores = _scores(candidates, rule, seconds)
     best, *others = sorted(scores, key=lambda number: -scores[number])
     warnings = [_SEVERAL(count=len(people), person=best, why=_REASONS[rule])]
-    if rule != "present" and (helpers := company.companions(people, best)):
+    if rule != "present" and (helpers := companions(people, best)):
         warnings += [_ASSISTED(person=helpers[0]), *_mingling(people, best, helpers)]
     elif others and scores[others[0]] >= CLOSE[rule] * scores[best]:
         warnings.append(_UNSURE(person=best, other=others[0]))
@@ -79,7 +218,7 @@ def choose(people: dict[int, Recording], rule: str, needs: tuple[str, ...]) -> t
 
 def of_company(people: dict[int, Recording], number: int, rule: str) -> list[Notice]:
     """What is left to say of the others, once the patient is known for sure."""
-    helpers = company.companions(people, number) if rule != "present" else []
+    helpers = companions(people, number) if rule != "present" else []
     if not helpers:
         return []
     return [_ACCOMPANIED(person=helpers[0]), *_mingling(people, number, helpers)]
@@ -89,7 +228,7 @@ def _mingling(people: dict[int, Recording], number: int, helpers: list[int]) -> 
     """Only our own tracker is known to mix two people's legs; markers do not."""
     if people[number].world is None:
         return []
-    spans = [(helper, span) for helper in helpers for span in company.mingled_legs(people[number], people[helper])]
+    spans = [(helper, span) for helper in helpers for span in mingled_legs(people[number], people[helper])]
     return [LEGS_MINGLE(person=helper, start=start, end=end, first=start, last=end) for helper, (start, end) in spans]
 
 
@@ -110,7 +249,7 @@ def _named(people: dict[int, Recording]) -> int | None:
 
 def _sizes(people: dict[int, Recording]) -> dict[int, float]:
     """A size tells how near the camera someone is only in a picture, and a lone hand has no trunk."""
-    sizes = {number: median(activity.trunk_length(person)) for number, person in people.items()}
+    sizes = {number: median(trunk_length(person)) for number, person in people.items()}
     if any(person.is_3d or np.isnan(sizes[number]) for number, person in people.items()):
         return dict.fromkeys(people, 1.0)
     return sizes
@@ -124,7 +263,7 @@ def _scores(people: dict[int, Recording], rule: str, seconds: dict[int, float]) 
     if rule == "rises":
         return {number: sizes[number] * seconds[number] for number in people}
     if rule == "recedes" and not any(person.is_3d for person in people.values()):
-        return {number: activity.recession(person) for number, person in people.items()}
+        return {number: recession(person) for number, person in people.items()}
     return {number: sizes[number] * _walking(person) for number, person in people.items()}
 
 
@@ -132,8 +271,8 @@ def _walking(person: Recording) -> float:
     """By its time and not its length: a patient who shuffles walks for longer than a nurse who passes."""
     score = 0.0
     for part in _appearances(person):
-        way = np.clip(activity.travel(part) / FULL_WALK, 0, 1)
-        score += (ON_THE_SPOT + way) * (LEAST_STEPPING + activity.seconds_stepping(part))
+        way = np.clip(travel(part) / FULL_WALK, 0, 1)
+        score += (ON_THE_SPOT + way) * (LEAST_STEPPING + seconds_stepping(part))
     return score
 
 

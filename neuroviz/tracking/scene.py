@@ -6,23 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from neuroviz.cores import SpareWork, available_cores, one_worker_per_core
-from neuroviz.errors import InputError
-from neuroviz.io.files import PathLike
-from neuroviz.io.frame import DIM, Frame
-from neuroviz.io.repeated_frames import RepeatWatch
-from neuroviz.io.source import Source
-from neuroviz.io.video import Video
-from neuroviz.io.video_writer import VideoWriter
-from neuroviz.notices import Notice
-from neuroviz.opencv import cv2
-from neuroviz.recording import CAPTURE_FPS, EVERY_FRAME, Recording
-from neuroviz.tracking.bodies import LANDMARKS as BODY_LANDMARKS
-from neuroviz.tracking.bodies import PERSONS, Bodies
-from neuroviz.tracking.follow import Block, Follower, blocks
-from neuroviz.tracking.hands import LANDMARKS as HAND_LANDMARKS
-from neuroviz.tracking.hands import PALMS, Hands
-from neuroviz.tracking.people import assemble
+from neuroviz.core.cores import SpareWork, available_cores, one_worker_per_core
+from neuroviz.core.errors import InputError
+from neuroviz.core.notices import Notice
+from neuroviz.core.opencv import cv2
+from neuroviz.core.recording import CAPTURE_FPS, EVERY_FRAME, Recording
+from neuroviz.io.files import PathLike, Source
+from neuroviz.io.video.frame import DIM, Frame
+from neuroviz.io.video.frame_times import RepeatWatch
+from neuroviz.io.video.reader import Video
+from neuroviz.io.video.writer import VideoWriter
+from neuroviz.tracking._bodies import LANDMARKS as BODY_LANDMARKS
+from neuroviz.tracking._bodies import PERSONS, Bodies
+from neuroviz.tracking._follow import Block, Follower, blocks
+from neuroviz.tracking._hands import LANDMARKS as HAND_LANDMARKS
+from neuroviz.tracking._hands import PALMS, Hands
+from neuroviz.tracking._people import assemble
 
 CLOSE_UP = 0.8  # of the picture's shorter side: the pose network mistakes a hand this large for a person
 SHOWN_GROWTH = 1.15  # of the frames, from one call of `so_far` to the next; all calls cost 8 times the last

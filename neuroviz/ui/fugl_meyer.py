@@ -8,23 +8,22 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from neuroviz import assessment as fugl_meyer
 from neuroviz import plots
 from neuroviz.analysis import numbered
-from neuroviz.assessment import Assessment
-from neuroviz.errors import InputError
+from neuroviz.clinic import assessment as fugl_meyer
+from neuroviz.clinic.assessment import Assessment
+from neuroviz.core.errors import InputError
 from neuroviz.exams.fugl_meyer import EXAM, ITEMS, Item
 from neuroviz.exams.fugl_meyer.criteria import Grip, Quickness
-from neuroviz.io.sensors import with_sensors
+from neuroviz.io.keypoints.sensors import with_sensors
 from neuroviz.models.names import MODELS
+from neuroviz.output.report import visit_report
 from neuroviz.plots.feature_table import html_table
 from neuroviz.plots.style import number
-from neuroviz.report import visit_report
-from neuroviz.simulate.items import upper_limb
+from neuroviz.simulate.arms import upper_limb
 from neuroviz.ui.measure import clips
-from neuroviz.ui.measure.clips import Clip
-from neuroviz.ui.measure.draft import Draft
-from neuroviz.ui.measure.exam_options import analysis_options, file_options, person_chooser
+from neuroviz.ui.measure.clips import Clip, Draft
+from neuroviz.ui.measure.intake import analysis_options, file_options, person_chooser
 from neuroviz.ui.measure.player import player
 from neuroviz.ui.shared.components import recorder
 from neuroviz.ui.shared.session import in_demo

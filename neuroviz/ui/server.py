@@ -1,8 +1,10 @@
 """Serves the app."""
 
+import asyncio
 import contextlib
 import gc
 import os
+import secrets
 import signal
 import socket
 import sys
@@ -12,20 +14,142 @@ import tomllib
 import webbrowser
 from collections.abc import Iterator
 from typing import Any
+from urllib.parse import parse_qs, urlsplit
 
+import av
+import numpy as np
 import streamlit as st
 import uvicorn
+from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import MutableHeaders
 from starlette.middleware import Middleware
+from starlette.requests import HTTPConnection, Request
+from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, RedirectResponse, Response
+from starlette.routing import Route
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from streamlit.runtime.pages_manager import PagesManager
 from streamlit.web import bootstrap
 
-from neuroviz.errors import DamagedWorkspaceError, InputError
+from neuroviz.core.errors import DamagedWorkspaceError, InputError
+from neuroviz.io.video.frame import Frame
 from neuroviz.paths import APP_FOLDER
-from neuroviz.ui import snapshots
-from neuroviz.ui.guard import LOOPBACK_NAMES, Guard
 from neuroviz.ui.shared import takes
 from neuroviz.ui.shared.session import scratch
+from neuroviz.ui.shared.takes import body_of
 from neuroviz.workspace import Workspace
+
+# --- Stands before every request to the server: pages, media, uploads and the socket.
+
+LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
+LOGIN_HOURS = 12
+# The browser itself then refuses to contact any other host.
+_POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' blob: data:; frame-ancestors 'self'; form-action 'self'"
+_COOKIE = "neuroviz_login"
+_FORM = """<!doctype html><title>neuroviz</title><meta name="viewport" content="width=device-width">
+<form method="post" action="/login" style="font:16px system-ui;max-width:18em;margin:20vh auto;display:grid;gap:.7em">
+<h1>neuroviz</h1><label for="password">Password</label><input id="password" name="password" type="password" autofocus>
+<button>Log in</button><p role="alert">{message}</p></form>"""
+
+
+class Guard:
+    """Turns away what another web site made the browser send; and, given a password, whoever has not logged in."""
+
+    def __init__(self, app: ASGIApp, password: str | None = None) -> None:
+        self._app, self._password = app, password
+        self._logins: dict[str, float] = {}
+        self._one_guess = asyncio.Lock()
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_policy(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message)["Content-Security-Policy"] = _POLICY
+            await send(message)
+
+        refusal = None if scope["type"] == "lifespan" else await self._refusal(scope, receive)
+        if refusal is not None and scope["type"] == "websocket":
+            await send({"type": "websocket.close", "code": 1008})
+        else:
+            await (refusal or self._app)(scope, receive, send_with_policy)
+
+    async def _refusal(self, scope: Scope, receive: Receive) -> Response | None:
+        connection = HTTPConnection(scope)
+        host = connection.headers.get("host", "")
+        # Streamlit would look up this machine's public address to judge a foreign origin, so it never sees one.
+        same_origin = connection.headers.get("origin", f"//{host}").partition("//")[2] == host
+        if not (same_origin and (self._password or _host_name(host) in LOOPBACK_NAMES)):
+            return PlainTextResponse("Open neuroviz at its own address.", 403)
+        if not self._password or self._logins.get(connection.cookies.get(_COOKIE, ""), 0) > time.time():
+            return None
+        if scope.get("method") == "POST" and scope["path"] == "/login":
+            return await self._log_in(Request(scope, receive), self._password)
+        return HTMLResponse(_FORM.format(message=""), 401)
+
+    async def _log_in(self, request: Request, password: str) -> Response:
+        body = b""
+        async for chunk in request.stream():
+            if len(body := body + chunk) > 4096:
+                break
+        given = parse_qs(body.decode(errors="replace")).get("password", [""])[0]
+        async with self._one_guess:  # one guess a second, however many connections try
+            if not secrets.compare_digest(given.encode(), password.encode()):
+                await asyncio.sleep(1)
+                return HTMLResponse(_FORM.format(message="That is not the password."), 401)
+        self._logins[token := secrets.token_urlsafe(32)] = time.time() + LOGIN_HOURS * 3600
+        response = RedirectResponse("/", 303)
+        response.set_cookie(_COOKIE, token, httponly=True, samesite="strict", secure=request.scope["scheme"] == "https")
+        return response
+
+
+def _host_name(host: str) -> str | None:
+    try:
+        return urlsplit(f"//{host}").hostname
+    except ValueError:
+        return None
+
+
+# --- Answers the recorder's snapshots. They come as plain requests, so no page runs again, and none is kept.
+
+MOST_BYTES = 2_000_000  # ten times a noisy snapshot
+MOST_SIDE = 8192  # pixels, of a camera's picture
+MOST_PIXELS = 2048**2  # of a snapshot; the recorder's have at most 960 a side
+
+
+async def _answer(request: Request) -> Response:
+    """The body is a JPEG. The query has the exam's `parts` and `needs`, and the camera's `width` and `height`."""
+    query = request.query_params
+    try:
+        content = await body_of(request, MOST_BYTES)
+        size = int(query.get("width", "")), int(query.get("height", ""))
+        frame = await run_in_threadpool(_frame, content, size)
+    except (ValueError, av.FFmpegError):
+        return PlainTextResponse("Send a small JPEG, with the camera's width and height.", 400)
+    try:
+        checks = await run_in_threadpool(_judged, frame, query.get("parts", ""), query.getlist("needs"))
+    except InputError as error:  # the networks are not installed
+        return PlainTextResponse(str(error), 503)
+    return JSONResponse(checks)
+
+
+def _frame(jpeg: bytes, size: tuple[int, int]) -> Frame:
+    """In the camera's own pixels, since the take will have those."""
+    decoder = av.CodecContext.create("mjpeg", "r")
+    decoder.options = {"max_pixels": str(MOST_PIXELS)}
+    pictures = decoder.decode(av.Packet(jpeg))
+    if not pictures or min(size) < 1 or max(size) > MOST_SIDE:
+        raise ValueError("no picture of that size")
+    return Frame(pictures[0], 0.0, np.diag([*size, 1.0]), size)
+
+
+def _judged(frame: Frame, parts: str, needs: list[str]) -> dict[str, dict[str, object]]:
+    from neuroviz.tracking.framing import judge  # the server starts without the networks' library
+
+    return {name: check._asdict() for name, check in judge(frame, parts, needs)._asdict().items()}
+
+
+SNAPSHOT_ROUTE = Route("/framing", _answer, methods=["POST"])
+
+
+# --- Serves the app.
 
 FIRST_PORT = 8501
 PASSWORD_VARIABLE, LEAST_PASSWORD = "NEUROVIZ_PASSWORD", 12
@@ -53,7 +177,7 @@ def serve(
     settings = dict(_flattened(tomllib.loads((APP_FOLDER / ".streamlit/config.toml").read_text())))
     bootstrap.load_config_options(settings | {"server.port": port})
     PagesManager.uses_pages_directory = False  # else a page opened by its address would run without app.py
-    routes = [snapshots.ROUTE, takes.ROUTE]
+    routes = [SNAPSHOT_ROUTE, takes.ROUTE]
     guard = Middleware(Guard, password)
     app = st.App(APP_FOLDER / "app.py", routes=routes, middleware=[guard], on_script_error=_apologise)
     config = uvicorn.Config(

@@ -8,19 +8,140 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, BinaryIO, get_args
 
-from neuroviz.errors import DataWarning, InputError
-from neuroviz.io.files import DAMAGED_ZIP, MEGABYTE, PathLike, is_clutter, writing
-from neuroviz.io.output import PARTIAL, whole_file
-from neuroviz.notices import Quality
-from neuroviz.workspace import backups, facts, files, records, stored_results
+from neuroviz.core.errors import DataWarning, InputError
+from neuroviz.core.notices import Quality
+from neuroviz.io.files import DAMAGED_ZIP, MEGABYTE, PARTIAL, PathLike, is_clutter, whole_file, writing
 from neuroviz.workspace import database as db
-from neuroviz.workspace.details import DETAILS, SINCE_FORMAT_3, checked_details
-from neuroviz.workspace.merging import Imported, merge
-from neuroviz.workspace.records import Row
+from neuroviz.workspace import records
+from neuroviz.workspace.database import (
+    are_files_usable,
+    copy_database,
+    is_file_usable,
+    present_files,
+    store_file,
+    stored_files,
+)
+from neuroviz.workspace.details import DETAILS, SINCE_FORMAT_3, checked_details, checked_facts, facts_of, fill_in_facts
+from neuroviz.workspace.records import RESULT_CONTENT, Row, lineage, notices_of, superseded, to_entry
+
+# --- Takes an archive's recordings into a workspace: newer work arrives, and nothing here is undone.
+
+_MEASURED_AS = ("exam", "tracking", "excerpt", "batch_options", "chart")  # the columns that go with the last result
+_EMPTY = ("", None)
+
+
+@dataclass
+class Imported:
+    new: list[int] = field(default_factory=list)
+    updated: list[int] = field(default_factory=list)
+    conflicts: list[str] = field(default_factory=list)  # in each, the workspace's own was kept
+
+
+def merge(database: sqlite3.Connection, rows: list[Row], about: Row) -> Imported:
+    """`about` has the facts of the archive's patient."""
+    imported = Imported()
+    for theirs, ours in zip(rows, _counterparts(database, rows), strict=True):
+        if ours is None and records.is_in_bin(database, theirs):
+            imported.conflicts.append(
+                f"{_named(theirs)} is in the bin, so it was not imported. Bring it back or empty the bin first."
+            )
+        elif ours is None:
+            number = records.upsert(database, theirs)
+            records.add_results(database, number, theirs["results"])
+            imported.new.append(number)
+        else:
+            _merge_one(database, ours, theirs, imported)
+    for patient in {row["patient"] for row in rows}:
+        if records.rows_of_patient(database, patient, may_be_none=True):  # else nothing of theirs was taken in
+            imported.conflicts += fill_in_facts(database, patient, about)
+    return imported
+
+
+def _counterparts(database: sqlite3.Connection, rows: list[Row]) -> list[Row | None]:
+    """Each row's recording here: the same excerpt, or else one that began alike and was trimmed on one side since."""
+    twins = [records.twin_of(database, row) for row in rows]
+    taken = {twin["id"] for twin in twins if twin}
+    found = []
+    for row, twin in zip(rows, twins, strict=True):
+        counterpart = twin and records.with_results(database, twin)
+        for other in database.execute("SELECT * FROM recordings WHERE source = :source", row).fetchall():
+            if counterpart is None and other["id"] not in taken:
+                candidate = records.with_results(database, dict(other))
+                if _history(candidate)[0] == _history(row)[0]:
+                    counterpart = candidate
+                    taken.add(other["id"])
+        found.append(counterpart)
+    return found
+
+
+def _history(row: Row) -> list[list[object]]:
+    return [[result[name] for name in RESULT_CONTENT] for result in row["results"]]
+
+
+def _follows(later: Row, earlier: Row, detail: str) -> bool:
+    steps = lineage(earlier, detail)
+    return lineage(later, detail)[: len(steps)] == steps
+
+
+def _newer(ours: Row, theirs: Row, detail: str) -> Row | None:
+    """The row whose detail is the later one, or None where both were changed."""
+    for later, earlier in ((ours, theirs), (theirs, ours)):
+        if _follows(later, earlier, detail):
+            return later
+    for later, unchanged in ((ours, theirs), (theirs, ours)):  # format 1 noted no changes
+        if detail not in superseded(unchanged) and (
+            unchanged[detail] in _EMPTY or lineage(unchanged, detail)[0] in lineage(later, detail)
+        ):
+            return later
+    return None
+
+
+def _merge_one(database: sqlite3.Connection, ours: Row, theirs: Row, imported: Imported) -> None:
+    which = _named(ours)
+    newer = {name: _newer(ours, theirs, name) for name in DETAILS if ours[name] != theirs[name]}
+    if newer.get("patient", ours) is not ours:  # the archive's code may be another person's here
+        imported.conflicts.append(
+            f"{which} belongs to patient {theirs['patient']} in the archive, so nothing of it was imported."
+            f" If they are one person, import it under the code {ours['patient']}."
+        )
+        return
+    changes = {name: theirs[name] for name, row in newer.items() if row is theirs}
+    imported.conflicts += [
+        f"{which} has the {name} {ours[name]!r} here and {theirs[name]!r} in the archive; the one here stays."
+        for name, row in newer.items()
+        if row is None
+    ]
+    if theirs["keeps_video"] and not ours["keeps_video"] and "keeps_video" not in superseded(ours):
+        changes["keeps_video"] = 1
+
+    here, there = _history(ours), _history(theirs)
+    later_results = theirs["results"][len(here) :] if there[: len(here)] == here else []
+    if later_results:
+        changes |= {name: theirs.get(name) for name in _MEASURED_AS}
+    elif here[: len(there)] != there and here[-1] != there[-1]:
+        imported.conflicts.append(
+            f"{which} was corrected or measured differently here and in the archive; the result here stays. To take "
+            "the archive's, delete the recording, empty the bin and import again."
+        )
+    # Where both have come to the same value, a later change on either side is no conflict.
+    alike = [name for name in DETAILS if name not in newer and not _follows(ours, theirs, name)]
+    marks = superseded(ours) | {name: each for name, each in superseded(theirs).items() if name in (*changes, *alike)}
+    records.upsert(database, ours | changes | {"superseded": json.dumps(marks)})
+    records.add_results(database, ours["id"], later_results)
+    if changes:
+        imported.updated.append(ours["id"])
+
+
+def _named(row: Row) -> str:
+    return f"Patient {row['patient']}'s {row['exam']} of {row['date']} ('{row['file_name']}')"
+
+
+# --- Zip files: one patient, to move between workspaces; and a whole workspace, as a backup.
 
 _INDEX = "patient.json"
 _MOST_MEGABYTES = 2048
@@ -32,10 +153,10 @@ def export_patient(folder: Path, patient: str, path: PathLike | BinaryIO, video:
     """Returns how many videos the archive holds."""
     with db.transaction(folder) as database:
         rows = [records.with_results(database, row) for row in records.rows_of_patient(database, patient)]
-        about = facts.facts_of(database, patient)
+        about = facts_of(database, patient)
     kept = {row["source"] for row in rows if row["keeps_video"]}
     rows = [_for_export(folder, row, bool(video)) for row in rows]
-    names = {name for row in rows for name in files.stored_files(row).values()}
+    names = {name for row in rows for name in stored_files(row).values()}
 
     def holds_nothing_more(earlier: Path) -> bool:
         return _is_part_of(earlier, patient, names, len(rows))
@@ -57,7 +178,7 @@ def back_up(folder: Path, path: PathLike | BinaryIO, video: bool) -> int:
     with _new_zip(path, is_own=lambda _: False) as archive:
         with db.transaction(folder, write=True):
             try:
-                backups.copy(folder, snapshot)
+                copy_database(folder, snapshot)
                 if not video:
                     with closing(sqlite3.connect(snapshot)) as copy, copy:
                         copy.execute("UPDATE recordings SET keeps_video = 0")
@@ -65,7 +186,7 @@ def back_up(folder: Path, path: PathLike | BinaryIO, video: bool) -> int:
                 archive.write(snapshot, db.DATABASE, zipfile.ZIP_DEFLATED)
             finally:
                 snapshot.unlink(missing_ok=True)
-        names = {name for name in files.present(folder) if video or name.startswith(("keypoints/", "charts/"))}
+        names = {name for name in present_files(folder) if video or name.startswith(("keypoints/", "charts/"))}
         held = _add_files(archive, folder, names | {f"models/{each.name}" for each in folder.glob("models/*.json")})
     if broken := broken_recordings(folder):
         warnings.warn(f"The backup is written. {broken}", DataWarning, stacklevel=3)
@@ -76,7 +197,7 @@ def broken_recordings(folder: Path) -> str:
     """A sentence on the recordings that lack a file, or ''. It names no patient."""
     with db.transaction(folder) as database:
         rows = [dict(row) for row in database.execute("SELECT * FROM recordings")]
-    broken = [str(row["id"]) for row in rows if not files.are_usable(folder, row)]
+    broken = [str(row["id"]) for row in rows if not are_files_usable(folder, row)]
     if not broken:
         return ""
     return f"{len(broken)} recordings lack a file (no. {', '.join(broken[:20])}); add their files again."
@@ -96,12 +217,12 @@ def take_in(folder: Path, path: PathLike | BinaryIO, patient: str | None) -> Imp
         with zipfile.ZipFile(path) as archive, records.changing(folder) as database:
             index = _index(archive)
             rows = [_checked(SINCE_FORMAT_3 | row, patient) for row in index["recordings"]]
-            imported = merge(database, rows, facts.checked_facts(index.get("facts", {})))
-            carried = {name for row in rows for name in files.stored_files(row).values()}
+            imported = merge(database, rows, checked_facts(index.get("facts", {})))
+            carried = {name for row in rows for name in stored_files(row).values()}
             needed = records.needed_files(database, {row["source"] for row in rows})
             for name in sorted(carried & needed):
-                if not files.is_usable(folder / name):
-                    files.store(folder, name, partial(_extract, archive, name))
+                if not is_file_usable(folder / name):
+                    store_file(folder, name, partial(_extract, archive, name))
     except InputError:
         raise
     except (*DAMAGED_ZIP, sqlite3.Error, KeyError, TypeError, ValueError, AttributeError) as error:
@@ -135,14 +256,14 @@ def _add_files(archive: zipfile.ZipFile, folder: Path, names: set[str]) -> int:
 
 def _for_export(folder: Path, row: Row, video: bool) -> Row:
     """Says that it has only those files that go along."""
-    names = files.stored_files(row)
-    if not files.is_usable(folder / names["keypoints"]):
+    names = stored_files(row)
+    if not is_file_usable(folder / names["keypoints"]):
         raise InputError(
             f"The keypoints of recording {row['id']} ('{row['file_name']}') are missing or damaged; add its file "
             "again, or delete it."
         )
-    has_chart = "chart" in names and files.is_usable(folder / names["chart"])
-    has_video = video and row["keeps_video"] and files.are_usable(folder, row)
+    has_chart = "chart" in names and is_file_usable(folder / names["chart"])
+    has_video = video and row["keeps_video"] and are_files_usable(folder, row)
     return row | {"id": None, "keeps_video": int(has_video), "chart": row["chart"] if has_chart else None}
 
 
@@ -150,7 +271,7 @@ def _is_part_of(earlier: Path, patient: str, names: set[str], count: int) -> boo
     """Whether a file is an export of this patient, with no recording or video that the new one lacks."""
     with suppress(*DAMAGED_ZIP, KeyError, TypeError, ValueError), zipfile.ZipFile(earlier) as archive:
         rows = _index(archive)["recordings"]
-        held = {name for row in rows for name in files.stored_files(row | {"chart": None}).values()}
+        held = {name for row in rows for name in stored_files(row | {"chart": None}).values()}
         return {row["patient"] for row in rows} == {patient} and held <= names and len(rows) <= count
     return False
 
@@ -176,7 +297,7 @@ def _member(archive: zipfile.ZipFile, name: str, most_megabytes: int) -> IO[byte
 def _extract(archive: zipfile.ZipFile, name: str, target: Path) -> None:
     with _member(archive, name, _MOST_MEGABYTES) as member, target.open("wb") as file:
         shutil.copyfileobj(member, file)
-    if not files.is_usable(target):
+    if not is_file_usable(target):
         raise ValueError("damaged keypoints")
 
 
@@ -199,7 +320,7 @@ def _checked(row: Row, patient: str | None) -> Row:
             raise ValueError("no quality that a result has")
         if not isinstance(result.get("saved_by"), str | None):
             raise ValueError("no name")
-        stored_results.notices_of(stored_results.to_entry(result))
+        notices_of(to_entry(result))
         if not all(isinstance(value, float | int | None) for value in json.loads(result["features"]).values()):
             raise ValueError("a feature that is no number")
     details = {name: row[name] for name in DETAILS} | ({"patient": patient} if patient else {})

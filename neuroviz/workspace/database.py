@@ -1,16 +1,205 @@
-"""The workspace's format, and the transactions that keep it whole."""
+"""The workspace on disk: the database's format and transactions, its backups, and the files beside it."""
 
+import datetime
 import os
+import re
+import shutil
 import sqlite3
-from collections.abc import Callable, Iterator
+import stat
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
-from neuroviz.errors import DamagedWorkspaceError, InputError
-from neuroviz.io.output import OWNER_ONLY, whole_file
-from neuroviz.workspace import backups, files
-from neuroviz.workspace.backups import DATABASE
+from neuroviz.core.errors import DamagedWorkspaceError, InputError
+from neuroviz.io.files import MEGABYTE, OWNER_ONLY, PARTIAL, is_whole_zip, whole_file
+
+# --- Copies of the database: one for each of the last days on which it changed, and one from before each migration.
+#
+# Whoever calls these holds the workspace's write lock, or its database is lost.
+
+DATABASE = "workspace.db"
+DAYS_KEPT = 7
+_DAILY = "backup-????-??-??.db"
+_BEFORE_MIGRATION = "backup-format-{}.db"
+_OVERTAKEN = "backup-overtaken-{}.db"
+_DAMAGED = f"damaged-*-{DATABASE}*"
+# A small database is copied after every change. A larger one waits a second for each megabyte, which keeps the copying
+# near 1% of a batch's time.
+_ALWAYS_UP_TO = 5 * MEGABYTE
+
+
+def backups_newest_first(folder: Path) -> list[Path]:
+    found = [
+        *folder.glob(_DAILY),
+        *folder.glob(_BEFORE_MIGRATION.format("[0-9]*")),
+        *folder.glob(_OVERTAKEN.format("*")),
+    ]
+    return sorted(found, key=lambda path: (path.stat().st_mtime_ns, path.name), reverse=True)
+
+
+def newest_whole_backup(folder: Path) -> Path | None:
+    return next(filter(is_database_whole, backups_newest_first(folder)), None)
+
+
+def is_database_whole(path: Path) -> bool:
+    with suppress(sqlite3.Error), closing(sqlite3.connect(path)) as database:
+        has_format = database.execute("PRAGMA user_version").fetchone()[0] > 0
+        return has_format and database.execute("PRAGMA integrity_check").fetchone()[0] == "ok"
+    return False
+
+
+def backup_date(backup: Path) -> str:
+    return f"{datetime.datetime.fromtimestamp(backup.stat().st_mtime):%Y-%m-%d %H:%M}"
+
+
+def is_backup_due(folder: Path, has_changed: bool) -> bool:
+    database = (folder / DATABASE).stat()
+    last = max((path.stat().st_mtime for path in folder.glob(_DAILY)), default=0.0)
+    if database.st_mtime <= last and not has_changed:
+        return False
+    return database.st_size <= _ALWAYS_UP_TO or time.time() - last > database.st_size / MEGABYTE
+
+
+def back_up_daily(folder: Path) -> None:
+    todays = folder / f"backup-{datetime.date.today()}.db"
+    if todays.exists() and _results_ever_saved(todays) > _results_ever_saved(folder / DATABASE):
+        # An older database was put in the place of the newer, as a program that syncs folders may do.
+        todays.replace(folder / _OVERTAKEN.format(f"{datetime.datetime.now():%Y-%m-%d-%H%M%S}"))
+    copy_database(folder, todays)
+    for old in sorted(folder.glob(_DAILY))[:-DAYS_KEPT]:
+        old.unlink()
+
+
+def back_up_before_migration(folder: Path, version: int) -> None:
+    copy_database(folder, folder / _BEFORE_MIGRATION.format(version))
+
+
+def copy_database(folder: Path, target: Path) -> None:
+    """VACUUM reads every row, so a damaged database does not take the place of a good copy."""
+    with whole_file(target, private=True) as partial, closing(sqlite3.connect(folder / DATABASE)) as database:
+        database.execute("VACUUM INTO ?", [str(partial)])
+
+
+def restore_backup(folder: Path, backup: Path) -> None:
+    """What is left of the database is kept beside it, for an expert to rescue newer rows from."""
+    stamp = f"{datetime.datetime.now():%Y-%m-%d-%H%M%S}"
+    for remains in (folder / DATABASE, folder / f"{DATABASE}-journal"):
+        if remains.exists() and remains.stat().st_size:
+            remains.replace(folder / f"damaged-{stamp}-{remains.name}")
+    with whole_file(folder / DATABASE, private=True) as partial:
+        shutil.copyfile(backup, partial)
+
+
+def scrub_backups(folder: Path, erase: Callable[[sqlite3.Connection], None]) -> None:
+    """Erases rows in every copy. A copy in which that cannot be done goes altogether."""
+    for backup in backups_newest_first(folder):
+        made = backup.stat()
+        try:
+            with closing(sqlite3.connect(backup)) as database, database:
+                database.executescript("PRAGMA foreign_keys = ON; PRAGMA secure_delete = ON")
+                erase(database)
+        except sqlite3.Error:
+            backup.unlink()
+        else:
+            os.utime(backup, ns=(made.st_atime_ns, made.st_mtime_ns))  # its time tells which state it holds
+    for remains in folder.glob(_DAMAGED):
+        remains.unlink()
+
+
+def _results_ever_saved(path: Path) -> int:
+    with suppress(sqlite3.Error), closing(sqlite3.connect(path)) as database:
+        return database.execute("SELECT TOTAL(seq) FROM sqlite_sequence WHERE name = 'results'").fetchone()[0]
+    return 0
+
+
+# --- The files beside the database: their names, who may read them, and that none outlasts its record.
+
+FOLDERS = ("keypoints", "charts", "videos", "previews")
+_PENDING = "pending.txt"  # the files that a change under way may leave without a record
+_OWN_NAME = re.compile(rf"({'|'.join(FOLDERS)})/[0-9a-f]{{64}}[-.][\w.]+")
+OWNER_ONLY_FOLDER = 0o700
+
+
+def stored_files(row: Mapping[str, Any]) -> dict[str, str]:
+    """A recording's files within the workspace. Their names hold nothing that a user typed."""
+    files = {"keypoints": f"keypoints/{row['source']}-{row['tracking']}.npz"}
+    if row.get("chart"):
+        files["chart"] = f"charts/{row['source']}-{row['chart']}.zip"
+    if row["keeps_video"]:
+        files |= {"video": f"videos/{row['source']}.video", "preview": f"previews/{row['source']}.mp4"}
+    return files
+
+
+def source_of(name: str) -> str:
+    return re.split(r"[/.-]", name)[1]
+
+
+def present_files(folder: Path, source: str = "") -> list[str]:
+    """The names of the stored files, or of those that came from one source."""
+    names = (f"{kind}/{path.name}" for kind in FOLDERS for path in (folder / kind).glob(f"{source}*"))
+    return sorted(filter(_OWN_NAME.fullmatch, names))
+
+
+def is_file_usable(path: Path) -> bool:
+    return is_whole_zip(path) if path.suffix in (".npz", ".zip") else path.is_file()
+
+
+def are_files_usable(folder: Path, row: Mapping[str, Any]) -> bool:
+    """Without the chart, which can be redrawn."""
+    return all(is_file_usable(folder / name) for kind, name in stored_files(row).items() if kind != "chart")
+
+
+def store_file(folder: Path, name: str, write: Callable[[Path], object]) -> None:
+    """Writes a recording's file. A new one is taken away again unless a row for it is committed."""
+    path = folder / name
+    if not path.exists():
+        mark_pending(folder, [name])
+    path.parent.mkdir(OWNER_ONLY_FOLDER, exist_ok=True)
+    with whole_file(path, private=True) as partial:
+        write(partial)
+
+
+def mark_pending(folder: Path, names: Iterable[str]) -> None:
+    """Notes, on the disk and before the commit, which files go if no row then needs them. So a kill leaves none."""
+    listed = [*pending_files(folder), *names]
+    with whole_file(folder / _PENDING, private=True) as partial:
+        partial.write_text("\n".join(listed))
+
+
+def pending_files(folder: Path) -> list[str]:
+    with suppress(FileNotFoundError):
+        return list(filter(_OWN_NAME.fullmatch, (folder / _PENDING).read_text(errors="replace").split()))
+    return []
+
+
+def settle_pending(folder: Path, needed: set[str]) -> None:
+    """Removes the pending files that are not `needed`, and what a killed writer left half done. Needs the lock."""
+    names = pending_files(folder)
+    for name in set(names) - needed:
+        (folder / name).unlink(missing_ok=True)
+    for place in {folder, *((folder / name).parent for name in names if name not in needed)}:
+        for partial in place.glob(f"{PARTIAL}*"):
+            if place != folder or partial.name.endswith((".db", _PENDING)):  # an export may be under way there
+                partial.unlink()
+    (folder / _PENDING).unlink(missing_ok=True)
+
+
+def is_folder_private(folder: Path) -> bool:
+    return not folder.stat().st_mode & (stat.S_IRWXG | stat.S_IRWXO)
+
+
+def make_private(folder: Path) -> None:
+    """Only the workspace's own files are touched. Some drives know no rights; `neuroviz doctor` says so."""
+    own = [folder / name for name in (*FOLDERS, "models", "workspace.db", *present_files(folder))]
+    own += folder.glob(f"models/{'[0-9a-f]' * 16}.json")
+    for path in (folder, *(each for each in own if not each.is_symlink())):
+        with suppress(OSError):
+            path.chmod(OWNER_ONLY_FOLDER if path.is_dir() else OWNER_ONLY)
+
+
+# --- The workspace's format, and the transactions that keep it whole.
 
 # The statements that lead to each format from the one before. A released step never changes.
 _STEPS = {
@@ -77,7 +266,7 @@ def transaction(folder: Path, write: bool = False) -> Iterator[sqlite3.Connectio
 def create(folder: Path) -> None:
     """Makes the workspace, or brings it to today's format. One that has lost its database is refused."""
     try:
-        folder.mkdir(mode=files.OWNER_ONLY_FOLDER, parents=True, exist_ok=True)
+        folder.mkdir(mode=OWNER_ONLY_FOLDER, parents=True, exist_ok=True)
         if not was_used(folder):
             (folder / DATABASE).touch(OWNER_ONLY)
     except OSError as error:
@@ -88,17 +277,17 @@ def create(folder: Path) -> None:
         is_current = _format_of(database) == FORMAT
     if not is_current:
         _migrate(folder)
-    if os.name == "posix" and not (is_current and files.is_private(folder)):
-        files.make_private(folder)
+    if os.name == "posix" and not (is_current and is_folder_private(folder)):
+        make_private(folder)
 
 
 def restore(folder: Path) -> Path:
     """Puts the newest whole backup in the place of a lost database, and returns it."""
-    if (folder / DATABASE).exists() and backups.is_whole(folder / DATABASE):
+    if (folder / DATABASE).exists() and is_database_whole(folder / DATABASE):
         raise InputError(f"The database of '{folder}' is whole, so no backup was put in its place.")
-    if (backup := backups.newest_whole(folder)) is None:
+    if (backup := newest_whole_backup(folder)) is None:
         raise InputError(f"'{folder}' holds no whole backup; check the folder, or unpack a backup of your own.")
-    backups.put_back(folder, backup)
+    restore_backup(folder, backup)
     return backup
 
 
@@ -108,7 +297,7 @@ def _migrate(folder: Path) -> None:
         if not found and (_has_records(folder) or database.execute("SELECT 1 FROM sqlite_master").fetchone()):
             raise _damaged(folder, "is empty, or is another program's")
         if 0 < found < FORMAT:
-            backups.make_before_migration(folder, found)
+            back_up_before_migration(folder, found)
         for step in range(found + 1, FORMAT + 1):
             for statement in (*_STEPS[step], f"PRAGMA user_version = {step}"):
                 database.execute(statement)
@@ -125,7 +314,7 @@ def was_used(folder: Path) -> bool:
 
 
 def _has_records(folder: Path) -> bool:
-    return bool(backups.newest_first(folder) or files.present(folder))
+    return bool(backups_newest_first(folder) or present_files(folder))
 
 
 def _format_of(database: sqlite3.Connection) -> int:
@@ -158,16 +347,16 @@ def _connected(folder: Path, write: bool) -> Iterator[sqlite3.Connection]:
 def _damaged(folder: Path, state: str) -> DamagedWorkspaceError:
     backup = None
     with suppress(OSError):
-        backup = backups.newest_whole(folder)
+        backup = newest_whole_backup(folder)
     fix = f"The folder holds no backup; put {DATABASE} back from a backup of your own, or choose another folder."
     if backup:
-        fix = f'There is a backup of {backups.date_of(backup)}. The app or "neuroviz restore" puts it back.'
+        fix = f'There is a backup of {backup_date(backup)}. The app or "neuroviz restore" puts it back.'
     message = f"The workspace's database, '{folder / DATABASE}', {state}. Nothing in the folder was changed. {fix}"
     return DamagedWorkspaceError(message, folder, backup)
 
 
 def write_whole(path: Path, write: Callable[[BinaryIO], object]) -> None:
     """The file appears complete and on the disk, or not at all. Only its owner can read it."""
-    path.parent.mkdir(files.OWNER_ONLY_FOLDER, exist_ok=True)
+    path.parent.mkdir(OWNER_ONLY_FOLDER, exist_ok=True)
     with whole_file(path, private=True) as partial, partial.open("wb") as file:
         write(file)

@@ -4,9 +4,11 @@ import json
 import sqlite3
 from pathlib import Path
 
-from neuroviz.errors import InputError
-from neuroviz.io.output import whole_file
-from neuroviz.workspace import backups, facts, files, records
+from neuroviz.core.errors import InputError
+from neuroviz.io.files import whole_file
+from neuroviz.workspace import records
+from neuroviz.workspace.database import mark_pending, present_files, scrub_backups, source_of
+from neuroviz.workspace.details import facts_of, fill_in_facts, forget_facts, known_facts
 from neuroviz.workspace.records import Row
 
 RECORDING, PATIENT, VIDEO, MODEL = "recording", "patient", "video", "model"  # what a deletion took
@@ -26,14 +28,14 @@ def delete(database: sqlite3.Connection, folder: Path, kind: str, rows: list[Row
 
 
 def delete_patient(database: sqlite3.Connection, folder: Path, patient: str, to_bin: bool) -> None:
-    about = facts.known(facts.facts_of(database, patient))
+    about = known_facts(facts_of(database, patient))
     binned = [] if to_bin else in_bin(database, "patient = ?", patient)
     rows = records.rows_of_patient(database, patient, may_be_none=bool(binned or about))
     # Not those that only lost a video.
     rows += [row for kind, row in binned if kind != FACTS and not records.exists(database, row["id"])]
     entry = _next_entry(database)
     delete(database, folder, PATIENT, rows, to_bin)
-    facts.forget(database, patient)
+    forget_facts(database, patient)
     if not to_bin:
         _erase_facts(database, folder, {patient})
     elif about:
@@ -60,7 +62,7 @@ def undo(database: sqlite3.Connection, folder: Path, entry: int) -> list[int]:
             with whole_file(folder / "models" / f"{row['source']}.json", private=True) as partial:
                 partial.write_text(row["text"], encoding="utf-8")
         elif kind == FACTS:
-            facts.fill_in(database, row["patient"], row["facts"])
+            fill_in_facts(database, row["patient"], row["facts"])
         elif kind == VIDEO:
             if not records.exists(database, row["id"]):
                 raise InputError("This video's recording is in the bin too; bring that back first.")
@@ -83,16 +85,16 @@ def empty_bin(database: sqlite3.Connection, folder: Path) -> None:
     patients = {row["patient"] for kind, row in taken if kind != MODEL}
     gone = {each for each in patients if not records.rows_of_patient(database, each, may_be_none=True)}
     for patient in gone:
-        facts.forget(database, patient)
+        forget_facts(database, patient)
     _erase_facts(database, folder, gone | {row["patient"] for kind, row in taken if kind == FACTS})
 
 
 def strays(database: sqlite3.Connection, folder: Path) -> list[str]:
     """Files that no record lists, as after a backup was put back. Only the user can tell that they are not wanted."""
-    present = files.present(folder)
-    needed = records.needed_files(database, set(map(files.source_of, present)))
+    present = present_files(folder)
+    needed = records.needed_files(database, set(map(source_of, present)))
     # Keypoints from an earlier way of reading a file belong to its recording's earlier results.
-    in_use = tuple(f"keypoints/{files.source_of(name)}" for name in needed)
+    in_use = tuple(f"keypoints/{source_of(name)}" for name in needed)
     return [name for name in present if name not in needed and not name.startswith(in_use)]
 
 
@@ -118,11 +120,11 @@ def _erase_facts(database: sqlite3.Connection, folder: Path, patients: set[str])
         if copy.execute("SELECT 1 FROM sqlite_master WHERE name = 'patients'").fetchone():  # since format 3
             from_bin(copy)
             for patient in patients:
-                facts.forget(copy, patient)
+                forget_facts(copy, patient)
 
     if patients:
         from_bin(database)
-        backups.scrub(folder, from_backup)
+        scrub_backups(folder, from_backup)
 
 
 def _erase(database: sqlite3.Connection, folder: Path, taken: list[tuple[str, Row]]) -> None:
@@ -141,6 +143,6 @@ def _erase(database: sqlite3.Connection, folder: Path, taken: list[tuple[str, Ro
             from_bin(copy)
 
     if taken:
-        files.mark_pending(folder, [name for _, row in taken for name in files.present(folder, row["source"])])
+        mark_pending(folder, [name for _, row in taken for name in present_files(folder, row["source"])])
         from_bin(database)
-        backups.scrub(folder, from_backup)
+        scrub_backups(folder, from_backup)

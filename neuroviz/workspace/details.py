@@ -1,11 +1,98 @@
-"""What a user says about a recording, and its checks."""
+"""What a user says about a recording or a patient, and its checks."""
 
 import datetime
+import json
 import math
-from typing import Any
+import sqlite3
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
-from neuroviz.errors import InputError
-from neuroviz.workspace.scores import SCORES
+from neuroviz.core.errors import InputError
+from neuroviz.core.options import COMMON, Setting
+from neuroviz.core.skeleton import OTHER_SIDE, SIDES
+from neuroviz.exams import REGISTRY, get_exam
+
+# --- A clinician's score: its scale and its side.
+#
+# A recording of one side keeps its score in `score`, and shows it as that side's too.
+
+SCORES = ("score", "score_left", "score_right")
+
+
+class Scale(NamedTuple):
+    """It runs from 0 to `most`."""
+
+    name: str
+    most: int
+
+
+# A walk and a rise are rated on many scales, so they have none here.
+_SCALES = {
+    "hand-tremor": Scale("MDS-UPDRS 3.15 to 3.17", 4),
+    "ataxia-gait": Scale("SARA gait", 8),
+    "fugl-meyer": Scale("Fugl-Meyer", 2),
+}
+
+
+def scale_of(exam: str) -> Scale | None:
+    if exam in _SCALES or exam not in REGISTRY:
+        return _SCALES.get(exam)
+    item = get_exam(exam).updrs_item
+    return Scale(f"MDS-UPDRS {item}", 4) if item else None
+
+
+def has_sides(exam: str) -> bool:
+    """Whether each side can have a score of its own."""
+    return exam not in REGISTRY or get_exam(exam).takes_side
+
+
+def side_of(row: Mapping[str, Any]) -> str:
+    """The side that a stored recording was measured for, or "both"."""
+    _person, side, *_ = json.loads(row["excerpt"])
+    return side if side in SIDES else "both"
+
+
+def shown_score(row: dict[str, Any]) -> dict[str, Any]:
+    """A stored row as users see it."""
+    side = side_of(row)
+    return row | {f"score_{side}": row["score"]} if side in SIDES else row
+
+
+def check_scores(exam: str, details: Mapping[str, Any]) -> None:
+    scale = scale_of(exam)
+    for name in SCORES:
+        score = details.get(name)
+        if score is None or math.isnan(score):
+            continue
+        if name != "score" and not has_sides(exam):
+            raise InputError(f"{get_exam(exam).title} has one score for both sides; give score in place of {name}.")
+        if scale and not 0 <= score <= scale.most:
+            raise InputError(
+                f"{get_exam(exam).title} cannot score {score:g}: its scale ({scale.name}) runs from 0 to {scale.most}. "
+                "Give this item's score, or leave it empty; a total belongs in the note or a column of another name."
+            )
+
+
+def with_details(old: dict[str, Any], row: dict[str, Any], details: Mapping[str, Any]) -> dict[str, Any]:
+    """The row to store. Only a score that changes is checked, so that one from before there were scales can stay."""
+    before = shown_score(old) if old else dict.fromkeys(SCORES)
+    changes = {name: details[name] for name in SCORES if name in details and details[name] != before[name]}
+    check_scores(row["exam"], changes)
+    row = row | {name: value for name, value in details.items() if name not in SCORES}
+    side = side_of(row)
+    if side not in SIDES:
+        return row | {name: before[name] for name in SCORES} | changes
+    own, other = f"score_{side}", f"score_{OTHER_SIDE[side]}"
+    if changes.get(other) is not None:
+        raise InputError(f"This recording is of the {side} side alone; give {own}, or measure both sides.")
+    if len({changes[name] for name in ("score", own) if changes.get(name) is not None}) > 1:
+        raise InputError(f"This recording is of the {side} side alone, so score and {own} are the same; give one.")
+    given = [changes[name] for name in (own, "score") if name in changes] or [row[own], row["score"]]
+    score = next((each for each in given if each is not None), None)
+    return row | changes | {"score": score, own: None}
+
+
+# --- What a user says about a recording, and its checks.
 
 SINCE_FORMAT_3 = dict.fromkeys(("minutes_since_dose", "score_left", "score_right"))  # older archives and bins lack them
 DEFAULTS = {"condition": "", "device": "", "site": "", "score": None, "note": "", **SINCE_FORMAT_3}
@@ -42,3 +129,82 @@ def _number(name: str, text: str) -> float | None:
     if not math.isfinite(number or 0):
         raise InputError(f"The {name} {text!r} is not a number; give one, or leave it empty.")
     return number
+
+
+# --- What is asked once about a patient, and its checks. All of it is optional.
+
+UNKNOWN: dict[str, Any] = {"height": None, "birth_year": None, "sex": "", "affected_side": "", "is_control": False}
+SEXES = ("female", "male")
+AFFECTED_SIDES = ("left", "right", "both")
+EARLIEST_BIRTH = 1900  # a smaller number is an age, or a year without its century
+
+
+def checked_facts(facts: Mapping[str, Any]) -> dict[str, Any]:
+    """Text is accepted too. An empty value takes a fact back."""
+    if unknown := set(facts) - set(UNKNOWN):
+        raise InputError(f"A patient has no {min(unknown)!r}; the facts are {', '.join(UNKNOWN)}.")
+    return {name: _checked(name, value) for name, value in facts.items()}
+
+
+def facts_of(database: sqlite3.Connection, patient: str) -> dict[str, Any]:
+    row = database.execute("SELECT * FROM patients WHERE patient = ?", [patient]).fetchone()
+    if row is None:
+        return dict(UNKNOWN)
+    return {name: row[name] for name in UNKNOWN} | {"is_control": bool(row["is_control"])}
+
+
+def facts_in_words(facts: Mapping[str, Any]) -> str:
+    words = [
+        facts["birth_year"] and f"born {facts['birth_year']}",
+        facts["sex"],
+        facts["height"] and f"{facts['height']:.2f} m",
+        facts["affected_side"] and f"more affected side: {facts['affected_side']}",
+        facts["is_control"] and "control",
+    ]
+    return ", ".join(filter(None, words))
+
+
+def known_facts(facts: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in facts.items() if value != UNKNOWN[name]}
+
+
+def store_facts(database: sqlite3.Connection, patient: str, changes: Mapping[str, Any]) -> None:
+    facts = facts_of(database, patient) | dict(changes)
+    forget_facts(database, patient)
+    if known_facts(facts):
+        database.execute("INSERT INTO patients VALUES (?, ?, ?, ?, ?, ?)", [patient, *map(facts.get, UNKNOWN)])
+
+
+def fill_in_facts(database: sqlite3.Connection, patient: str, theirs: Mapping[str, Any]) -> list[str]:
+    """Takes over what is not known here. Returns a sentence for each fact that differs, and stays."""
+    ours, theirs = known_facts(facts_of(database, patient)), known_facts(theirs)
+    store_facts(database, patient, theirs | ours)
+    return [
+        f"Patient {patient} has the {name.replace('_', ' ')} {ours[name]!r} here and {value!r} in the archive; the one "
+        "here stays."
+        for name, value in theirs.items()
+        if ours.get(name, value) != value
+    ]
+
+
+def forget_facts(database: sqlite3.Connection, patient: str) -> None:
+    database.execute("DELETE FROM patients WHERE patient = ?", [patient])
+
+
+def _checked(name: str, value: Any) -> Any:
+    if value is None or (isinstance(value, float) and math.isnan(value)) or not str(value).strip():
+        return UNKNOWN[name]
+    low, high = COMMON["height"].limits
+    year = datetime.date.today().year
+    rules: dict[str, tuple[dict[str, Any], str]] = {
+        "height": ({"limits": (low, high)}, f"metres from {low:g} to {high:g}, such as 1.72"),
+        "birth_year": ({"limits": (EARLIEST_BIRTH, year), "kind": int}, f"a year from {EARLIEST_BIRTH} to {year}"),
+        "sex": ({"choices": SEXES}, " or ".join(SEXES)),
+        "affected_side": ({"choices": AFFECTED_SIDES}, " or ".join(AFFECTED_SIDES)),
+        "is_control": ({"kind": bool}, "true or false"),
+    }
+    rule, allowed = rules[name]
+    try:
+        return Setting(name, name, "", **rule).checked(value)
+    except InputError:
+        raise InputError(f"A patient's {name} cannot be {value!r}; give {allowed}, or leave it empty.") from None

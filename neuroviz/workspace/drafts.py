@@ -15,11 +15,9 @@ from typing import Any
 
 from filelock import FileLock
 
-from neuroviz.errors import InputError
-from neuroviz.io.files import safe_name, writing
-from neuroviz.io.output import whole_file
-from neuroviz.workspace.database import transaction
-from neuroviz.workspace.files import OWNER_ONLY_FOLDER
+from neuroviz.core.errors import InputError
+from neuroviz.io.files import safe_name, whole_file, writing
+from neuroviz.workspace.database import OWNER_ONLY_FOLDER, transaction
 from neuroviz.workspace.records import exists
 
 FOLDER = "drafts"

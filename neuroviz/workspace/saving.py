@@ -11,17 +11,70 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from neuroviz.analysis import tracking_key
-from neuroviz.errors import InputError
-from neuroviz.exams.result import Result
-from neuroviz.io.detections import reread
+from neuroviz.core import notices
+from neuroviz.core.errors import InputError
+from neuroviz.core.recording import Recording
+from neuroviz.core.result import Result
 from neuroviz.io.files import PathLike, digest_of
-from neuroviz.io.keypoints import is_keypoint_file
-from neuroviz.io.people_file import write_people
-from neuroviz.recording import Recording
-from neuroviz.workspace import files, listing, records, scores, stored_results
-from neuroviz.workspace.details import DEFAULTS
-from neuroviz.workspace.records import EXCERPT, RESULT_CONTENT, Row
+from neuroviz.io.keypoints.detections import reread
+from neuroviz.io.keypoints.people_file import write_people
+from neuroviz.io.keypoints.reader import is_keypoint_file
+from neuroviz.workspace import records
+from neuroviz.workspace.database import is_file_usable, mark_pending, store_file, stored_files, transaction
+from neuroviz.workspace.details import DEFAULTS, SINCE_FORMAT_3, with_details
+from neuroviz.workspace.records import EXCERPT, RESULT_CONTENT, Row, chart_name, notices_of, to_row, write_chart
+
+# --- The workspace's recordings as tables.
+
+_COLUMNS = (
+    "recordings.id AS recording, patient, date, exam, condition, device, site, score, note, file_name, simulated, "
+    "keeps_video, saved, version, corrected, quality, minutes_since_dose, "
+    # As in `scores.shown`.
+    "CASE json_extract(excerpt, '$[1]') WHEN 'left' THEN score ELSE score_left END AS score_left, "
+    "CASE json_extract(excerpt, '$[1]') WHEN 'right' THEN score ELSE score_right END AS score_right"
+)
+_WITH_LAST_RESULT = """recordings JOIN results
+    ON results.id = (SELECT MAX(id) FROM results WHERE results.recording = recordings.id)"""
+_FORMAT_1_DETAILS = "CASE WHEN quality IS NULL THEN details END AS unjudged"
+
+
+def recordings_query(folder: Path, statement: str, *values: Any) -> pd.DataFrame:
+    with transaction(folder) as database:
+        rows = database.execute(statement, values)
+        return pd.DataFrame(map(tuple, rows.fetchall()), columns=[column[0] for column in rows.description])
+
+
+def list_recordings(folder: Path, patient: str | None, exam: str | None, *more: str) -> pd.DataFrame:
+    """`more` are further columns of each recording's last result."""
+    filters = {name: value for name, value in (("patient", patient), ("exam", exam)) if value is not None}
+    where = " AND ".join(f"{name} = ?" for name in filters) or "1"
+    columns = ", ".join([_COLUMNS, _FORMAT_1_DETAILS, *more])
+    statement = f"SELECT {columns} FROM {_WITH_LAST_RESULT} WHERE {where} ORDER BY patient, date, recordings.id"
+    rows = recordings_query(folder, statement, *filters.values())
+    judged = [
+        notices.quality_of(notices_of(json.loads(details))) if isinstance(details, str) else quality
+        for quality, details in zip(rows["quality"], rows.pop("unjudged"), strict=True)
+    ]
+    flags = dict.fromkeys(("simulated", "keeps_video", "corrected"), bool)
+    rows = rows.astype(dict.fromkeys(("score", *SINCE_FORMAT_3), float) | flags)
+    return rows.assign(date=pd.to_datetime(rows["date"]), quality=pd.Series(judged, dtype="str"))
+
+
+def cohort_table(folder: Path, patient: str | None, exam: str | None, settings: tuple[str, ...]) -> pd.DataFrame:
+    if settings:
+        rows = list_recordings(folder, patient, exam, "features", "details")
+        stored = [json.loads(text)["settings"] for text in rows.pop("details")]
+        rows = rows.assign(**{name: pd.Series([each.get(name) for each in stored], dtype=object) for name in settings})
+    else:
+        rows = list_recordings(folder, patient, exam, "features")
+    features = pd.DataFrame([json.loads(text) for text in rows.pop("features")], dtype=float)
+    return pd.concat([rows.drop(columns=["keeps_video", "saved"]), features], axis=1)
+
+
+# --- Puts a result into the workspace, with its keypoints, its chart and, if asked, its video.
 
 
 @dataclass(frozen=True)
@@ -55,12 +108,12 @@ def save(
     batch_options: Mapping[str, Any] | None,
     by: str,
 ) -> int:
-    content = stored_results.to_row(result)
+    content = to_row(result)
     row: Row = {
         "exam": result.exam,
         "tracking": tracking_key(result.exam, result.settings),
         "excerpt": json.dumps([result.settings.get(name) for name in EXCERPT]),
-        "chart": stored_results.chart_name(content),
+        "chart": chart_name(content),
     }
     if batch_options is not None:
         row["batch_options"] = json.dumps(dict(batch_options))
@@ -68,11 +121,11 @@ def save(
         row["source"] = source_of(folder, origin.file) if origin.file else _digest_of_points(origin.people)
     with records.changing(folder) as database:
         old = _earlier_row(database, row, details["patient"], replacing)
-        row = scores.with_details(old, (old or _new_row(result)) | row, details)
+        row = with_details(old, (old or _new_row(result)) | row, details)
         row["keeps_video"] = int(row["keeps_video"] or (origin.keep_video and origin.video is not None))
         _store_files(folder, row, result, origin)
         if old.get("chart"):
-            files.mark_pending(folder, [files.stored_files(old)["chart"]])
+            mark_pending(folder, [stored_files(old)["chart"]])
         number = records.upsert(database, row)
         _add_result(database, number, content | {"saved_by": by})
     return number
@@ -82,7 +135,7 @@ def source_of(folder: Path, file: PathLike) -> str:
     """The digest by which the workspace knows a file."""
     if Path(file).is_dir():
         as_in_format_1 = digest_of(file, with_clutter=True)
-        if len(listing.query(folder, "SELECT 1 FROM recordings WHERE source = ?", as_in_format_1)):
+        if len(recordings_query(folder, "SELECT 1 FROM recordings WHERE source = ?", as_in_format_1)):
             return as_in_format_1
     return digest_of(file)
 
@@ -112,19 +165,19 @@ def _new_row(result: Result) -> Row:
 
 def _store_files(folder: Path, row: Row, result: Result, origin: Origin) -> None:
     """Writes those that are not there, or not whole."""
-    names = files.stored_files(row)
+    names = stored_files(row)
     reading = [result.settings.get(name) for name in ("fps", "units", "size")]
     people = [reread(person, *reading) for person in origin.people]
-    writers = {"keypoints": partial(_write_people, people), "chart": partial(stored_results.write_chart, result)}
+    writers = {"keypoints": partial(_write_people, people), "chart": partial(write_chart, result)}
     for kind, write in writers.items():
-        if not files.is_usable(folder / names[kind]):
-            files.store(folder, names[kind], write)
+        if not is_file_usable(folder / names[kind]):
+            store_file(folder, names[kind], write)
     if "video" in names and (video := origin.video):
         kept = folder / names["video"]
         if not kept.exists() or kept.stat().st_size != video.stat().st_size:
-            files.store(folder, names["video"], partial(shutil.copyfile, video))
+            store_file(folder, names["video"], partial(shutil.copyfile, video))
         if not (folder / names["preview"]).exists():
-            files.store(folder, names["preview"], partial(_write_preview, video, origin.preview))
+            store_file(folder, names["preview"], partial(_write_preview, video, origin.preview))
 
 
 def _add_result(database: sqlite3.Connection, recording: int, content: Row) -> None:
@@ -145,7 +198,7 @@ def _write_people(people: list[Recording], target: Path) -> None:
 
 
 def _write_preview(video: Path, ready: Path | None, target: Path) -> None:
-    from neuroviz.io.video_writer import write_preview
+    from neuroviz.io.video.writer import write_preview
 
     if ready is not None and ready.exists():
         shutil.copyfile(ready, target)

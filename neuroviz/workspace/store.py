@@ -12,33 +12,40 @@ from typing import Any, BinaryIO
 import pandas as pd
 
 from neuroviz.analysis import analyze, load, options_of, tracking_key
-from neuroviz.errors import InputError
+from neuroviz.core.errors import InputError
+from neuroviz.core.options import COMMON, checked_options
+from neuroviz.core.recording import Recording
+from neuroviz.core.result import Result
 from neuroviz.exams import REGISTRY, get_exam
-from neuroviz.exams.options import COMMON, checked_options
-from neuroviz.exams.result import Result
-from neuroviz.io.detections import READ_IN
 from neuroviz.io.files import PathLike
-from neuroviz.io.people_file import read_people
+from neuroviz.io.keypoints.people_file import read_people
+from neuroviz.io.keypoints.scale import READ_IN
 from neuroviz.paths import user_data
-from neuroviz.recording import Recording
 from neuroviz.version import __version__
-from neuroviz.workspace import (
-    archive,
-    corrected,
-    deleting,
-    drafts,
-    files,
-    listing,
-    records,
-    saving,
-    scores,
-    stored_results,
-)
+from neuroviz.workspace import archive, deleting, drafts, records, saving
 from neuroviz.workspace import database as db
-from neuroviz.workspace import facts as patient_facts
-from neuroviz.workspace.details import DETAILS, checked_details
-from neuroviz.workspace.files import stored_files
-from neuroviz.workspace.records import EXCERPT, changing, row_of, upsert
+from neuroviz.workspace.database import is_file_usable, mark_pending, stored_files
+from neuroviz.workspace.details import (
+    DETAILS,
+    checked_details,
+    checked_facts,
+    facts_of,
+    shown_score,
+    store_facts,
+    with_details,
+)
+from neuroviz.workspace.records import (
+    EXCERPT,
+    changing,
+    list_corrections,
+    measured_again,
+    rebuilt_result,
+    result_differs,
+    row_of,
+    to_entry,
+    upsert,
+)
+from neuroviz.workspace.saving import cohort_table, list_recordings, recordings_query
 
 VARIABLE = "NEUROVIZ_WORKSPACE"
 
@@ -200,7 +207,7 @@ class Workspace:
         """
         with changing(self.folder) as database:
             row = row_of(database, recording)
-            upsert(database, scores.with_details(row, row, checked_details(details)))
+            upsert(database, with_details(row, row, checked_details(details)))
 
     def facts(self, patient: str) -> dict[str, Any]:
         """Looks up what is known about a patient.
@@ -215,7 +222,7 @@ class Workspace:
         All that `set_facts` takes, with None, "" or False for what is not known.
         """
         with db.transaction(self.folder) as database:
-            return patient_facts.facts_of(database, str(patient).strip())
+            return facts_of(database, str(patient).strip())
 
     def set_facts(self, patient: str, **facts: Any) -> None:
         """Notes facts about a patient, who need not have a recording yet. Nothing is measured again: see `Visit`.
@@ -230,7 +237,7 @@ class Workspace:
         """
         code = checked_details({"patient": patient})["patient"]
         with changing(self.folder) as database:
-            patient_facts.store(database, code, patient_facts.checked_facts(facts))
+            store_facts(database, code, checked_facts(facts))
 
     def controls(self) -> list[str]:
         """Lists the clinic's healthy controls.
@@ -239,7 +246,7 @@ class Workspace:
         -------
         Their codes.
         """
-        return listing.query(self.folder, "SELECT patient FROM patients WHERE is_control")["patient"].tolist()
+        return recordings_query(self.folder, "SELECT patient FROM patients WHERE is_control")["patient"].tolist()
 
     def delete(self, recording: int, *, to_bin: bool = False) -> None:
         """Erases a recording, in the backups too.
@@ -292,7 +299,7 @@ class Workspace:
         -------
         A row for each, with its `entry`, its time, its kind and whose it is.
         """
-        return listing.query(
+        return recordings_query(
             self.folder,
             """SELECT entry, MIN(deleted) AS deleted, REPLACE(kind, 'facts', 'patient') AS kind, patient,
             SUM(kind != 'facts') AS recordings,
@@ -336,7 +343,7 @@ class Workspace:
         with changing(self.folder) if erase else db.transaction(self.folder) as database:
             names = deleting.strays(database, self.folder)
             if erase:
-                files.mark_pending(self.folder, names)
+                mark_pending(self.folder, names)
         return [self.folder / name for name in names]
 
     def back_up(self, path: PathLike | BinaryIO, *, video: bool = False) -> int:
@@ -362,7 +369,7 @@ class Workspace:
         -------
         A row for each, with the count, the first and last dates, and the exams of their recordings.
         """
-        return listing.query(
+        return recordings_query(
             self.folder,
             """SELECT patient, COUNT(*) AS recordings, MIN(date) AS first, MAX(date) AS last,
             GROUP_CONCAT(DISTINCT exam) AS exams FROM recordings GROUP BY patient ORDER BY patient""",
@@ -381,7 +388,7 @@ class Workspace:
         The known code, or else the typed one.
         """
         everyone = "SELECT patient FROM recordings UNION SELECT patient FROM patients"
-        codes = listing.query(self.folder, everyone)["patient"].tolist()
+        codes = recordings_query(self.folder, everyone)["patient"].tolist()
         code = code.strip()
         if code in codes:
             return code
@@ -399,7 +406,7 @@ class Workspace:
         -------
         A row for each, with its details, version and quality, and without features.
         """
-        return listing.recordings(self.folder, patient, exam)
+        return list_recordings(self.folder, patient, exam)
 
     def table(
         self, exam: str | None = None, patient: str | None = None, settings: tuple[str, ...] = ()
@@ -418,7 +425,7 @@ class Workspace:
         -------
         A row per recording, with its details, its quality, and its features as they were reported.
         """
-        return listing.cohort_table(self.folder, patient, exam, settings)
+        return cohort_table(self.folder, patient, exam, settings)
 
     def details(self, recording: int) -> dict[str, Any]:
         """Looks a recording up.
@@ -433,7 +440,7 @@ class Workspace:
         Its row: the patient, the exam, the details that `save` takes, and how it is stored.
         """
         with db.transaction(self.folder) as database:
-            return scores.shown(row_of(database, recording))
+            return shown_score(row_of(database, recording))
 
     def history(self, recording: int) -> list[dict[str, Any]]:
         """Every result that was saved for a recording.
@@ -450,7 +457,7 @@ class Workspace:
         with db.transaction(self.folder) as database:
             row_of(database, recording)
             rows = database.execute("SELECT * FROM results WHERE recording = ? ORDER BY id", [int(recording)])
-            return [stored_results.to_entry(dict(row)) for row in rows]
+            return [to_entry(dict(row)) for row in rows]
 
     def corrections(self, recording: int) -> pd.DataFrame:
         """Lists who corrected what in a recording: its events, its side, its trim and the like.
@@ -464,7 +471,7 @@ class Workspace:
         -------
         A row for each, oldest first: `when` (UTC), `by` ("" where nobody was named) and `what`.
         """
-        return corrected.listed(self.history(recording))
+        return list_corrections(self.history(recording))
 
     def people(self, recording: int) -> list[Recording]:
         """Reads a recording's keypoints.
@@ -495,7 +502,7 @@ class Workspace:
         -------
         The new result.
         """
-        return stored_results.measured_again(self.history(recording)[-1], self.people(recording), **options)
+        return measured_again(self.history(recording)[-1], self.people(recording), **options)
 
     def result(self, recording: int) -> Result:
         """Opens a recording's last result.
@@ -510,9 +517,7 @@ class Workspace:
         Its features, notices, signals and cycles as they were reported. Where the chart was not stored, as in format 1,
         it is redrawn, and a notice says so.
         """
-        return stored_results.rebuilt(
-            self.history(recording)[-1], self.people(recording), self.file(recording, "chart")
-        )
+        return rebuilt_result(self.history(recording)[-1], self.people(recording), self.file(recording, "chart"))
 
     def outdated(self, patient: str) -> dict[int, bool]:
         """Finds a patient's recordings that another version of neuroviz measured.
@@ -530,7 +535,7 @@ class Workspace:
         found = {}
         for number in rows.loc[(rows["version"] != __version__) & rows["exam"].isin(REGISTRY), "recording"]:
             with suppress(InputError):  # one that this version cannot measure stays as it is
-                found[number] = stored_results.differs(self.history(number)[-1], self.reanalyze(number))
+                found[number] = result_differs(self.history(number)[-1], self.reanalyze(number))
         return found
 
     def measure_again(self, patient: str) -> list[int]:
@@ -584,7 +589,7 @@ class Workspace:
         Its people, or None if they are not stored whole.
         """
         for key in (tracking, f"{tracking}_every"):  # keypoints for which no frame was skipped serve as well
-            if files.is_usable(self._keypoints(source, key)):
+            if is_file_usable(self._keypoints(source, key)):
                 return self._read_people(source, key)
         return None
 
@@ -640,7 +645,7 @@ class Workspace:
         """
         given = checked_options(options, get_exam(exam).settings)
         query = "SELECT id, excerpt, batch_options FROM recordings WHERE source = ? AND exam = ?"
-        saved = listing.query(self.folder, query, saving.source_of(self.folder, file), exam)
+        saved = recordings_query(self.folder, query, saving.source_of(self.folder, file), exam)
         measured = {row.id: dict(zip(EXCERPT, json.loads(row.excerpt), strict=True)) for row in saved.itertuples()}
         asked = {row.id: json.loads(row.batch_options) for row in saved.dropna().itertuples()}
         compared = [name for name in EXCERPT if name != "person" or given["person"] is not None]

@@ -10,8 +10,8 @@ import pytest
 from browser import ROOT, download, expect, feature, open_page, upload
 
 import neuroviz as nv
-from neuroviz.batch import workers
 from neuroviz.batch.jobs import find_jobs, measure
+from neuroviz.batch.run import DIED, run_locally
 from neuroviz.cli import main
 from neuroviz.simulate import Rhythm, tapping, walking
 
@@ -92,8 +92,8 @@ def test_a_worker_that_dies_costs_only_its_own_file(study):
     def fragile(job, cores):
         return os.abort() if job.path.name == "01.csv" else measure(job, cores)
 
-    outcomes = dict(workers.locally(fragile, dict(enumerate(find_jobs(study, "finger-tapping", {})[:5])), 2))
-    assert [outcomes[number].row.get("error") for number in range(5)] == [None, workers.DIED, None, None, None]
+    outcomes = dict(run_locally(fragile, dict(enumerate(find_jobs(study, "finger-tapping", {})[:5])), 2))
+    assert [outcomes[number].row.get("error") for number in range(5)] == [None, DIED, None, None, None]
 
 
 def test_after_a_kill_it_resumes_without_redoing_finished_files(study, local, tmp_path):
@@ -126,8 +126,8 @@ def test_after_a_kill_it_resumes_without_redoing_finished_files(study, local, tm
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_table(study, local, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("neuroviz.batch.workers.AT_ONCE", 3)  # so that some files wait for their turn
-    monkeypatch.setattr("neuroviz.batch.workers.AT_ONCE_PER_THREAD", 1)
+    monkeypatch.setattr("neuroviz.batch.run.AT_ONCE", 3)  # so that some files wait for their turn
+    monkeypatch.setattr("neuroviz.batch.run.AT_ONCE_PER_THREAD", 1)
 
     def start(part, *arguments):
         command = [

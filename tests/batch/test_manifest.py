@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import neuroviz as nv
-from neuroviz.batch import workers
-from neuroviz.batch.manifest import sort_into_folders
+from neuroviz.batch import run as workers
+from neuroviz.batch.jobs import sort_into_folders
 from neuroviz.simulate import Rhythm, tapping
 
 E = "finger-tapping"

@@ -5,9 +5,9 @@ import pytest
 import neuroviz as nv
 from neuroviz import plots
 from neuroviz.cohort import baseline
-from neuroviz.exams.updrs import criteria
+from neuroviz.findings.updrs import criteria
 from neuroviz.simulate import Rhythm, tapping
-from neuroviz.simulate.clinic import demo_workspace, tapping_rhythm
+from neuroviz.simulate.cohorts import demo_workspace, tapping_rhythm
 
 
 def test_distances_follow_hoangs_definition():

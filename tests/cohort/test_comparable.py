@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import neuroviz as nv
-from neuroviz import cohort, models, paper, plots
+from neuroviz import cohort, models, output, plots
 
 ANALYSES = {
     "summary": lambda table, **how: cohort.summary(table, "condition", **how),
@@ -109,7 +109,7 @@ def test_files_that_were_not_measured_are_no_participants_and_the_methods_count_
     assert "H" not in set(evaluation.predictions["person"])
     assert "7 people" in cohort.trends(table, "score", person="patient").attrs["method"]
     for each in (table, cohort.usable(table)):
-        text = paper.methods(each)
+        text = output.methods(each)
         assert "4 of 32 files could not be measured" in text and "1 of 32 recordings are unusable" in text
     assert len(cohort.usable(visits(error="of a rater's own table"))) == 32
 

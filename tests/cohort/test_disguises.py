@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import neuroviz as nv
-from neuroviz import cohort, models, paper
+from neuroviz import cohort, models, output
 
 RANDOM = np.random.default_rng(0)
 NOISE = pd.DataFrame(RANDOM.normal(size=(120, 40))).add_prefix("m")
@@ -63,7 +63,7 @@ def test_a_rounded_copy_of_the_training_table_is_no_other_site():
     model = models.train(table[:60], nv.evaluate(table[:60], "group", "person", **QUICK))
     assert "60 of which are in the tested table" in models.validate(model, table[:60].round(3)).method
     fresh = models.validate(model, table[60:])
-    assert "of another table" in paper.formatted(fresh).attrs["footnote"]
+    assert "of another table" in output.formatted(fresh).attrs["footnote"]
 
 
 def test_rows_under_a_mean_are_no_people(tmp_path):

@@ -7,7 +7,7 @@ from scipy import stats
 
 import neuroviz as nv
 from neuroviz import cohort
-from neuroviz.cohort.regression import both_estimates
+from neuroviz.cohort.study import both_estimates
 from validation import error_rates
 
 SLEEP = [0.7, -1.6, -0.2, -1.2, -0.1, 3.4, 3.7, 0.8, 0, 2, 1.9, 0.8, 1.1, 0.1, -0.1, 4.4, 5.5, 1.6, 4.6, 3.4]

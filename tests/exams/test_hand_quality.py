@@ -8,7 +8,7 @@ from videos import frames_of
 
 import neuroviz as nv
 from neuroviz import simulate
-from neuroviz.io.video import Video
+from neuroviz.io.video.reader import Video
 from neuroviz.simulate import Rhythm
 from validation import spoilers, spoiling
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import neuroviz as nv
+from neuroviz.core.options import Options
 from neuroviz.exams import get_exam, moved_points
 from neuroviz.exams.legs import with_legs_repaired
-from neuroviz.exams.options import Options
 from neuroviz.exams.sheet import Sheet
 from neuroviz.simulate import Rhythm, tapping, walking
-from neuroviz.ui.measure.draft import Draft
+from neuroviz.ui.measure.clips import Draft
 
 TIP = "right_index_finger_tip"
 TRUE = tapping(right=Rhythm(2, count=8)).recording()

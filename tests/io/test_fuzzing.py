@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import neuroviz as nv
 from neuroviz import cohort
-from neuroviz.io.keypoint_table import keypoint_table
+from neuroviz.io.keypoints.table import keypoint_table
 from neuroviz.simulate import Rhythm, tapping, walking
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::RuntimeWarning")]

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import neuroviz as nv
-from neuroviz.io.joint_names import standard_name
-from neuroviz.io.keypoint_table import keypoint_table
+from neuroviz.io.keypoints.joint_names import standard_name
+from neuroviz.io.keypoints.table import keypoint_table
 from neuroviz.simulate import Rhythm, tapping, walking
 
 IN_METRES = walking().recording(metric=True)

@@ -11,7 +11,7 @@ from videos import marked_frames
 
 import neuroviz as nv
 from neuroviz import models
-from neuroviz.io.video_writer import VideoWriter
+from neuroviz.io.video.writer import VideoWriter
 from neuroviz.simulate import Rhythm, tapping
 
 SET_UP = f"""

@@ -13,10 +13,10 @@ from conftest import unavailable
 from scipy import signal
 
 import neuroviz as nv
-from neuroviz import assessment, models, plots, simulate
-from neuroviz.exams.regional_gait import POINTS, REGIONS
-from neuroviz.models import tapping_features
-from neuroviz.models.tapping_methods import uncorrelated
+from neuroviz import models, plots, simulate
+from neuroviz.clinic import assessment
+from neuroviz.exams.gait.regional import POINTS, REGIONS
+from neuroviz.models.tapping_methods import Taps, guarin_features, islam_features, uncorrelated
 from neuroviz.signals.dartboards import LENGTH, RATE
 
 
@@ -115,8 +115,8 @@ def test_a_sweep_finds_the_bins_that_part_two_speeds():
 
 def test_the_compared_methods_measure_the_simulated_taps():
     rhythm = simulate.Rhythm(rate=2, count=11, decrement=0.4, halts=((4, 1.0),))
-    taps = tapping_features.Taps.of(tapped(rhythm), "right")
-    islam, guarin = tapping_features.islam(taps), tapping_features.guarin(taps)
+    taps = Taps.of(tapped(rhythm), "right")
+    islam, guarin = islam_features(taps), guarin_features(taps)
     sizes = rhythm.truth()[1][1:]
     assert islam["period_median"] == pytest.approx(0.5, abs=0.01) and islam["tap_count"] == 10
     assert islam["freeze_count"] == 1 and islam["longest_freeze"] == pytest.approx(1.1, abs=0.15)
@@ -124,7 +124,7 @@ def test_the_compared_methods_measure_the_simulated_taps():
     assert guarin["amplitude_decay"] == pytest.approx(sizes[5:].mean() / sizes[:5].mean(), abs=0.03)
     slowed = simulate.tapping(right=rhythm, fps=120).recording(noise=0.0003)
     slowed = nv.analyze(replace(slowed, time=4 * slowed.time), "finger-tapping", speed=0.25)
-    again = tapping_features.guarin(tapping_features.Taps.of(slowed, "right"))
+    again = guarin_features(Taps.of(slowed, "right"))
     assert [again[name] for name in ("rate", "speed_mean")] == pytest.approx([10 / 6, guarin["speed_mean"]], rel=0.05)
     one, other = np.random.default_rng(0).normal(size=(2, 50))
     assert uncorrelated(np.column_stack([one, other, other / 9 - one])) == [0, 1]

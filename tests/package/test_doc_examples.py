@@ -46,11 +46,12 @@ from doc_examples import Example, examples_in
 import neuroviz as nv
 import run
 import validation
-from neuroviz import change, cli, cohort, models, notices, plots, simulate
+from neuroviz import cli, cohort, models, plots, simulate
+from neuroviz.clinic import change
+from neuroviz.core import notices
 from neuroviz.exams import REGISTRY, get_exam
-from neuroviz.exports import film
-from neuroviz.io.files import digest_of
-from neuroviz.io.source import Source
+from neuroviz.io.files import Source, digest_of
+from neuroviz.output import film
 from neuroviz.simulate.demos import DEMOS
 from neuroviz.tracking import network_files, scene
 from tools import release
@@ -353,7 +354,7 @@ def reader(tmp_path, monkeypatch, capsys, pytestconfig):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(scene, "track", tracked_once(scene.track))
     monkeypatch.setattr(film, "find_heads", searched_once(film.find_heads))
-    monkeypatch.setattr("neuroviz.models.estimators._TREES", FEW_TREES)
+    monkeypatch.setattr("neuroviz.models._estimators._TREES", FEW_TREES)
     # The example of a new exam changes the registry and the demos.
     with mock.patch.dict(REGISTRY), mock.patch.dict(DEMOS), ExitStack() as running:
         yield Reader(monkeypatch, capsys, pytestconfig, running)

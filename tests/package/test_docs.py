@@ -4,7 +4,7 @@ import pytest
 from browser import ROOT
 
 import neuroviz as nv
-from neuroviz import notices
+from neuroviz.core import notices
 from neuroviz.exams import REGISTRY
 from tools import filming_guide
 

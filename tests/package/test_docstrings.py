@@ -11,17 +11,21 @@ from importlib import import_module
 import pytest
 from browser import ROOT
 
-from neuroviz.ui import MOVED
-
 PACKAGES = (
     "neuroviz",
-    *(f"neuroviz.{name}" for name in ("batch", "cohort", "models", "plots", "simulate", "workspace")),
+    *(f"neuroviz.{name}" for name in ("batch", "cohort", "models", "output", "plots", "simulate", "workspace")),
 )
 FOR_NEW_EXAMS = (
-    *("definition:Exam", "definition:Feature", "definition:Measure", "definition:Trace", "options:Setting"),
-    *("sheet:Sheet", "repetition:Repetition", "repetition:Limb", "hand:joints", "hand:in_palm_lengths", "axes:upright"),
+    *("core.exam:Exam", "core.exam:Feature", "core.exam:Measure", "core.exam:Trace", "core.options:Setting"),
+    *("exams.sheet:Sheet", "exams.repetitive.repetition:Repetition", "signals.cycles:Limb"),
+    *("exams.hand:joints", "exams.hand:in_palm_lengths", "exams.axes:upright"),
 )
-PUBLIC = [f"{package}:{name}" for package in PACKAGES for name in import_module(package).__all__]
+PUBLIC = [
+    f"{package}:{name}"
+    for package in PACKAGES
+    for name in import_module(package).__all__
+    if f"{package}.{name}" not in PACKAGES
+]
 WITH_EXAMPLES = [
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
     for path in sorted(ROOT.glob("neuroviz/**/*.py"))
@@ -44,7 +48,7 @@ def lacking(offered):
     return found if text else ["a docstring"]
 
 
-@pytest.mark.parametrize("address", [*PUBLIC, *(f"neuroviz.exams.{name}" for name in FOR_NEW_EXAMS)])
+@pytest.mark.parametrize("address", [*PUBLIC, *(f"neuroviz.{name}" for name in FOR_NEW_EXAMS)])
 def test_a_public_name_has_its_parameters_its_return_value_and_an_example(address):
     offered = pkgutil.resolve_name(address)
     assert lacking(offered) == [] and ">>>" in offered.__doc__
@@ -81,7 +85,3 @@ def test_a_type_checker_sees_every_public_name(tmp_path):
     ).stdout
     assert len(re.findall(r'Revealed type is "def ', printed)) == len(PUBLIC), printed
     assert (ROOT / "neuroviz" / "py.typed").exists()
-
-
-def test_the_pages_modules_answer_to_their_released_names():
-    assert all(import_module(old) is import_module(new) for old, new in MOVED.items())

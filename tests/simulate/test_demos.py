@@ -10,9 +10,9 @@ from pytest import approx
 from scipy import stats
 
 import neuroviz as nv
+from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 from neuroviz.simulate import Gait, Rhythm, body, demo_workspace
 from neuroviz.simulate.demos import ATAXIC, COHORTS, DEMOS
-from neuroviz.skeleton import OTHER_SIDE, SIDES
 from tools.release import demo_cases, pinned_people
 
 # One bound for each kind of measure, whatever the demo.

@@ -8,11 +8,11 @@ from browser import ROOT
 
 import neuroviz as nv
 from neuroviz.exams import get_exam
-from neuroviz.exams.updrs import criteria
-from neuroviz.teaching import filming, quiz, statistics, walks
-from neuroviz.teaching.case import ANYONE, shown
-from neuroviz.teaching.course import COURSE, OWN_CLIP, Place
-from neuroviz.teaching.ladder import LADDER
+from neuroviz.findings.updrs import criteria
+from neuroviz.teaching import methods
+from neuroviz.teaching.cases import ANYONE, HEMIPARETIC_FROM_BEHIND, LADDER, NORMAL_UP_AND_GO, SLOW_UP_AND_GO, shown
+from neuroviz.teaching.course import COURSE, OWN_CLIP, QUIZ_LENGTH, Place, questions
+from neuroviz.teaching.methods import accuracies, distances, explanation, loadings, shap_figures, varimax_degrees
 
 STOOPED = {"slow-gait", "short-steps", "stoop", "reduced-arm-swing"}
 FROZEN = {"freezing", "slow-gait", "irregular-gait"}  # the freeze counts in the speed and the rhythm
@@ -69,12 +69,12 @@ def test_the_signs_are_on_the_side_and_of_the_size_that_the_texts_say():
     for place in (("tremor", "rest"), ("parkinsonian-gait", "arm-swing"), ("hemiparetic-gait", "side")):
         assert {each.side for each in result_of(*place).findings} - {""} == {"right"}
     arcs = result_of("hemiparetic-gait", "behind").features
-    (pose,) = walks.HEMIPARETIC_FROM_BEHIND.move(ANYONE).people
+    (pose,) = HEMIPARETIC_FROM_BEHIND.move(ANYONE).people
     assert np.ptp(pose["right_ankle"][:, 0]) > np.ptp(pose["left_ankle"][:, 0]) + 0.06  # m
     assert arcs["foot_x_range_right"] > 2 * arcs["foot_x_range_left"]
     for part in ("trembling", "still"):
         assert result_of("freezing", part).features["freeze_time"] == pytest.approx(3, abs=0.3)
-    normal, slow = (case.move(ANYONE).truth for case in (walks.NORMAL_UP_AND_GO, walks.SLOW_UP_AND_GO))
+    normal, slow = (case.move(ANYONE).truth for case in (NORMAL_UP_AND_GO, SLOW_UP_AND_GO))
     assert result_of("up-and-go", "slow").features["total_time"] == pytest.approx(slow["total_time"], rel=0.05)
     assert normal["total_time"] + 0.8 < slow["turns"][0]
 
@@ -89,10 +89,10 @@ def test_the_ladder_worsens_at_each_step_and_fits_the_criteria():
 
 def test_a_seed_always_gives_its_own_quiz():
     def drawn(seed):
-        return [(each.answer, each.person) for each in quiz.questions.__wrapped__(seed)]
+        return [(each.answer, each.person) for each in questions.__wrapped__(seed)]
 
     assert drawn(7) == drawn(7) and len({str(drawn(seed)) for seed in range(20)}) == 20
-    assert [each.answer for each in quiz.questions(1)][:2] == ["Freezing", "0 Normal"], (
+    assert [each.answer for each in questions(1)][:2] == ["Freezing", "0 Normal"], (
         "a teacher's prepared quiz would change"
     )
 
@@ -100,14 +100,14 @@ def test_a_seed_always_gives_its_own_quiz():
 @pytest.mark.parametrize("seed", range(8))
 def test_each_case_of_a_quiz_shows_its_answer(seed):
     planted = {SCENES[place].affected: signs for place, signs in PLANTED.items()}
-    for question in quiz.questions(seed):
+    for question in questions(seed):
         assert question.answer in question.choices
         result = shown(question.scene.affected, question.person).result
         assert_shows(result, set() if "Normal" in question.answer else planted[question.scene.affected])
 
 
 def test_the_experiments_on_filming_show_what_their_texts_say():
-    rate, view, noise = (filming.sweep(each) for each in filming.EXPERIMENTS.values())
+    rate, view, noise = (methods.sweep(each) for each in methods.EXPERIMENTS.values())
     assert rate.loc[:12, "tap_rate_right"].to_numpy() == pytest.approx(100, abs=1)
     assert np.isnan(rate.loc[6, "tap_rate_right"])
     assert rate.loc[6].iloc[-1] == pytest.approx(100 * (6 - 4.1) / 4.1, abs=3)  # the alias
@@ -116,19 +116,19 @@ def test_the_experiments_on_filming_show_what_their_texts_say():
     assert view.loc[60:, ["step_length_mean", "knee_excursion_mean_right"]].isna().all(axis=None)
     assert view.loc[60].iloc[-1] < 60
     assert noise.loc[6, "interval_cv_right"] > 120 and noise.loc[6].iloc[-1] > 120
-    assert noise.loc[12, "tap_rate_right"] < 90 and filming.EXPERIMENTS["noise"].filmed(12).result.quality != "good"
+    assert noise.loc[12, "tap_rate_right"] < 90 and methods.EXPERIMENTS["noise"].filmed(12).result.quality != "good"
 
 
 def test_error_closes_the_gap_between_the_conditions():
     def gaps(noise):
-        means = statistics.distances(noise).groupby(["feature", "pair"])["distance"].mean().unstack()
+        means = distances(noise).groupby(["feature", "pair"])["distance"].mean().unstack()
         return means["N-A"] / means[["N-N", "A-A"]].max(axis=1)
 
     assert gaps(0)["amplitude_mean"] > 2.5 and gaps(0)["interval_cv"] < 1.2 and (gaps(2) < 1.2).all()
 
 
 def test_varimax_parts_size_from_rhythm_and_explains_no_more():
-    found, turned = statistics.loadings(0), statistics.loadings(statistics.varimax_degrees())
+    found, turned = loadings(0), loadings(varimax_degrees())
     assert (found["Axis 1"].abs() > 0.6).all()
     assert (turned.abs() > 0.85).to_numpy().tolist() == [[True, False]] * 3 + [[False, True]] * 2
     assert (turned.abs().min(axis=1) < 0.3).all()
@@ -137,15 +137,15 @@ def test_varimax_parts_size_from_rhythm_and_explains_no_more():
 
 @pytest.mark.slow
 def test_small_taps_push_the_score_up():
-    amplitudes = statistics.explanation().query("feature == 'amplitude_mean'")
+    amplitudes = explanation().query("feature == 'amplitude_mean'")
     assert amplitudes["value"].corr(amplitudes["shap"]) < -0.9
-    mildest, worst = (sum(statistics.shap_figures(rank)[0].data[0].x) for rank in (0, 1))
+    mildest, worst = (sum(shap_figures(rank)[0].data[0].x) for rank in (0, 1))
     assert mildest < -1 and worst > 1
 
 
 @pytest.mark.slow
 def test_only_splitting_by_video_beats_chance_on_labels_drawn_by_lot():
-    one, many = statistics.accuracies(1), statistics.accuracies(4)
+    one, many = accuracies(1), accuracies(4)
     for row in (*one.to_dict("records"), many.loc["Split by person"]):
         assert row["low"] < 0.5 < row["high"]
     assert many.loc["Split by video", "low"] > 0.7
@@ -173,4 +173,4 @@ def test_the_manual_lists_each_lesson_and_its_parts():
     rows = re.findall(r"(?m)^\| `([\w-]+)` \| (.*?) \|", (ROOT / "docs/teaching.md").read_text(encoding="utf-8"))
     listed = {lesson: re.findall(r"`(.*?)`", parts) for lesson, parts in rows[1:]}
     expected = {lesson: [part for part in chapter.parts if part != OWN_CLIP] for lesson, chapter in COURSE.items()}
-    assert listed == expected | {"quiz": ["1", str(quiz.LENGTH)]}
+    assert listed == expected | {"quiz": ["1", str(QUIZ_LENGTH)]}

@@ -1,6 +1,6 @@
 import pytest
 
-from neuroviz.simulate.lesson import LESSONS, PRESETS, Signs, demonstrate
+from neuroviz.teaching.dials import LESSONS, PRESETS, Signs, demonstrate
 
 TAPS, SIDE, BEHIND, STILL = "Finger tapping", "Walk from the side", "Walk from behind", "Hands held still"
 

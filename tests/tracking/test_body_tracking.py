@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 import neuroviz as nv
-from neuroviz.io.video import Video
+from neuroviz.io.video.reader import Video
 from neuroviz.simulate import Gait, Rhythm, Simulation, body, walking
 from neuroviz.simulate.hand import pinching
-from neuroviz.simulate.motion import Camera, frame_times
-from neuroviz.tracking.bodies import person_mask
+from neuroviz.simulate.motion import frame_times
+from neuroviz.simulate.scene import Camera
+from neuroviz.tracking._bodies import person_mask
 
 
 @pytest.mark.slow

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 import neuroviz as nv
-from neuroviz.io.frame import Frame
-from neuroviz.skeleton import BODY
-from neuroviz.tracking.bodies import Bodies
+from neuroviz.core.skeleton import BODY
+from neuroviz.io.video.frame import Frame
+from neuroviz.tracking._bodies import Bodies
+from neuroviz.tracking._follow import Follower, blocks
+from neuroviz.tracking._hands import Hands
 from neuroviz.tracking.crop import Crop, Sighting
-from neuroviz.tracking.follow import Follower, blocks
-from neuroviz.tracking.hands import Hands
 from validation.shortcuts import disagreements
 
 SIDE = 200  # pixels, of the picture and of the crop

@@ -7,10 +7,10 @@ import pytest
 from videos import frames_of
 
 import neuroviz as nv
+from neuroviz.core.opencv import cv2
 from neuroviz.exams import get_exam
-from neuroviz.opencv import cv2
 from neuroviz.tracking.framing import judge
-from neuroviz.ui import snapshots
+from neuroviz.ui.server import _frame
 
 pytestmark = pytest.mark.slow
 HAND, WALKER, ROLLER = "tapping_parkinsonian.mp4", "gait_normal.mp4", "roll_normal.mp4"
@@ -28,7 +28,7 @@ def jpeg(rgb):
 def checks(rgb, exam=None, scale=1):
     """`scale` is the camera's size over the snapshot's."""
     height, width = rgb.shape[:2]
-    frame = snapshots._frame(jpeg(rgb), (round(scale * width), round(scale * height)))
+    frame = _frame(jpeg(rgb), (round(scale * width), round(scale * height)))
     return judge(frame, get_exam(exam).parts, get_exam(exam).needs) if exam else judge(frame)
 
 

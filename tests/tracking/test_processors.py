@@ -8,12 +8,12 @@ from pytest import approx
 
 import neuroviz as nv
 from neuroviz import simulate
+from neuroviz.signals.bouts import is_false_start
 from neuroviz.signals.cycles import find_closures
-from neuroviz.signals.span import is_false_start
 from neuroviz.simulate import Gait, Rhythm
+from neuroviz.tracking._hands import LANDMARKS
+from neuroviz.tracking._people import people_of
 from neuroviz.tracking.crop import Crop, Sighting
-from neuroviz.tracking.hands import LANDMARKS
-from neuroviz.tracking.joining import people_of
 from validation import processors
 
 HIPS = Crop(300, 400, 600)

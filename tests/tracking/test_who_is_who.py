@@ -9,8 +9,8 @@ import neuroviz as nv
 from neuroviz.simulate import Gait, Simulation, up_and_go, walking
 from neuroviz.simulate.demos import with_bystander
 from neuroviz.tracking import patient
+from neuroviz.tracking._people import people_of
 from neuroviz.tracking.crop import Crop, Sighting
-from neuroviz.tracking.joining import people_of
 
 FPS = 30
 TIME = np.arange(20 * FPS) / FPS

@@ -4,8 +4,8 @@ import re
 import numpy as np
 
 from neuroviz import simulate
-from neuroviz.plots.provisional import HEIGHT
-from neuroviz.ui.shared.live import Live
+from neuroviz.plots.result import HEIGHT
+from neuroviz.ui.shared.widgets import Live
 
 
 def test_the_provisional_signal_has_the_taps_and_no_number_and_never_shrinks():

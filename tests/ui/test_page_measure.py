@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from browser import choose, download, expect, feature, settled, upload
 
-from neuroviz.io.keypoint_table import keypoint_table
+from neuroviz.io.keypoints.table import keypoint_table
 from neuroviz.paths import DEMO_FOLDER
 from neuroviz.simulate import Rhythm, tapping
 

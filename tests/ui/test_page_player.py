@@ -10,7 +10,7 @@ from videos import frames_of
 
 import neuroviz as nv
 from neuroviz.cli import main
-from neuroviz.io.keypoint_table import keypoint_table
+from neuroviz.io.keypoints.table import keypoint_table
 from neuroviz.paths import DEMO_FOLDER
 from neuroviz.simulate import Rhythm, tapping, walking
 from neuroviz.simulate.demos import with_bystander

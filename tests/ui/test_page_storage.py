@@ -14,7 +14,7 @@ from browser import FIXTURES, Server, choose, download, expect, feature, open_pa
 import neuroviz as nv
 from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.simulate import tapping
-from neuroviz.ui.shared import scratch
+from neuroviz.ui.shared.session import GRACE_SECONDS, Scratch, clear_leftovers, tempfile
 
 # So that the server dies in the middle of a take, however quick the machine is.
 HOLD_THE_TENTH_PIECE = """() => {
@@ -78,15 +78,15 @@ def test_deleting_undoing_exporting_and_a_lost_database(page, server, monkeypatc
 
 
 def test_a_sessions_folder_goes_once_its_browser_has_stayed_away(tmp_path, monkeypatch):
-    monkeypatch.setattr(scratch.tempfile, "tempdir", str(tmp_path))
-    folders = scratch.Scratch(lambda session: session == "open")
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    folders = Scratch(lambda session: session == "open")
     kept, left = folders.folder("open"), folders.folder("closed")
-    folders.sweep(time.monotonic() + scratch.GRACE_SECONDS / 2)
+    folders.sweep(time.monotonic() + GRACE_SECONDS / 2)
     assert left.exists()
-    folders.sweep(time.monotonic() + scratch.GRACE_SECONDS + 1)
+    folders.sweep(time.monotonic() + GRACE_SECONDS + 1)
     (tmp_path / "neuroviz-checkout" / "docs").mkdir(parents=True)
     (tmp_path / "neuroviz-older" / ("0" * 64) / "in").mkdir(parents=True)
-    scratch.clear_leftovers()
+    clear_leftovers()
     assert kept.exists() and not left.exists()
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted(["neuroviz-checkout", folders.root.name])
 

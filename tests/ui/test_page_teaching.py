@@ -5,7 +5,7 @@ from browser import expect, open_page, settled, upload
 
 import neuroviz as nv
 from neuroviz import simulate
-from neuroviz.teaching.quiz import questions
+from neuroviz.teaching.course import questions
 
 pytestmark = pytest.mark.browser
 

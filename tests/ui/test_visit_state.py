@@ -6,7 +6,7 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 import neuroviz as nv
-from neuroviz.io.people_file import write_people
+from neuroviz.io.keypoints.people_file import write_people
 from neuroviz.simulate import tapping
 from neuroviz.ui.visit import work
 from neuroviz.workspace import drafts
@@ -30,7 +30,7 @@ def top_of_the_page():
 @pytest.fixture
 def workspace(tmp_path, monkeypatch):
     workspace = nv.Workspace(tmp_path / "workspace")
-    monkeypatch.setattr("neuroviz.ui.visit.state.workspace", lambda: workspace)
+    monkeypatch.setattr("neuroviz.ui.shared.session.workspace", lambda: workspace)
     return workspace
 
 

@@ -21,7 +21,7 @@ import neuroviz as nv
 from neuroviz import simulate
 from neuroviz.cli import main
 from neuroviz.exams import REGISTRY, get_exam
-from neuroviz.workspace import backups
+from neuroviz.workspace.database import DAYS_KEPT, backups_newest_first
 
 E = "finger-tapping"
 pytestmark = pytest.mark.filterwarnings("error::neuroviz.DataWarning")
@@ -115,8 +115,8 @@ def test_backups_rotate_and_one_is_made_before_a_migration(tmp_path):
         shutil.copy(folder / "backup-format-1.db", old := folder / f"backup-2020-01-0{day}.db")
         os.utime(old, (day, day))
     workspace.edit(1, note="changed")
-    assert len(list(folder.glob("backup-2*.db"))) == backups.DAYS_KEPT and (folder / "backup-format-1.db").exists()
-    backups.newest_first(folder)[0].write_bytes(b"damaged too")
+    assert len(list(folder.glob("backup-2*.db"))) == DAYS_KEPT and (folder / "backup-format-1.db").exists()
+    backups_newest_first(folder)[0].write_bytes(b"damaged too")
     (folder / "workspace.db").unlink()
     assert nv.Workspace.restore(folder).details(1)["note"] == "Müde"
 
@@ -149,7 +149,7 @@ def test_undoing_replaces_nothing_that_was_saved_since(workspace):
 @pytest.mark.parametrize("how", ["at once", "through the bin", "at once, from the bin"])
 def test_erasing_leaves_no_trace_even_in_the_backups(workspace, how):
     def keep_as_older(day):
-        shutil.copy(backups.newest_first(workspace.folder)[0], workspace.folder / f"backup-2020-01-0{day}.db")
+        shutil.copy(backups_newest_first(workspace.folder)[0], workspace.folder / f"backup-2020-01-0{day}.db")
 
     keep_as_older(1)
     (workspace.folder / "workspace.db").write_bytes(b"damaged, with SECRET-1 in it " * 200)
@@ -340,7 +340,7 @@ def test_an_older_database_that_is_put_in_place_does_not_cost_the_newer_backup(w
     workspace.save(taps(12), "P3")
     (workspace.folder / "workspace.db").write_bytes(older)
     workspace.edit(1, note="later")
-    assert any(b"P3" in path.read_bytes() for path in backups.newest_first(workspace.folder))
+    assert any(b"P3" in path.read_bytes() for path in backups_newest_first(workspace.folder))
 
 
 def test_an_export_keeps_an_earlier_one_that_holds_more(filmed, tmp_path):

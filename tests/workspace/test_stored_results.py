@@ -12,8 +12,8 @@ import pytest
 from browser import FIXTURES
 
 import neuroviz as nv
+from neuroviz.core.notices import from_stored
 from neuroviz.exams import REGISTRY, get_exam
-from neuroviz.notices import from_stored
 from neuroviz.simulate import Rhythm, tapping
 from tools import release
 

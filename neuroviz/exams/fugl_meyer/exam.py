@@ -4,23 +4,133 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+from scipy import optimize
 
-from neuroviz.exams.definition import Exam, Feature, Measure, Trace
-from neuroviz.exams.findings import upper_limb
-from neuroviz.exams.fugl_meyer.angles import LABELS, Arm, median_filtered
-from neuroviz.exams.fugl_meyer.criteria import HALF_TURN, IMPOSSIBLE_RANGE, LEAST_MOVEMENT, propose
+from neuroviz.core.exam import Exam, Feature, Measure, Trace
+from neuroviz.core.notices import NoticeKind
+from neuroviz.core.options import Setting
+from neuroviz.core.recording import Recording
+from neuroviz.core.skeleton import FINGERS, OTHER_SIDE, SIDES
+from neuroviz.exams.fugl_meyer._angles import LABELS, LONGEST_BRIDGE, Arm, full_length, median_filtered
+from neuroviz.exams.fugl_meyer.criteria import (
+    HALF_TURN,
+    IMPOSSIBLE_RANGE,
+    LEAST_MOVEMENT,
+    Keep,
+    Movement,
+    Plane,
+    WristPath,
+    propose,
+)
 from neuroviz.exams.fugl_meyer.items import ITEMS, Item
-from neuroviz.exams.fugl_meyer.movement import Movement
-from neuroviz.exams.fugl_meyer.nose_task import wrist_path
-from neuroviz.exams.fugl_meyer.posture import Keep, Plane
-from neuroviz.exams.options import Setting
 from neuroviz.exams.sheet import Sheet
-from neuroviz.notices import NoticeKind
-from neuroviz.recording import Recording
+from neuroviz.findings import upper_limb
 from neuroviz.signals import series
-from neuroviz.signals.geometry import unit
+from neuroviz.signals.geometry import along_main_axis, distance, unit
 from neuroviz.signals.summaries import median, summarise
-from neuroviz.skeleton import FINGERS, OTHER_SIDE, SIDES
+
+# --- The wrist's path as smooth strokes to and fro, and the shaking that is left beside them.
+
+SHAKING_BAND = (3, 8)  # Hz; above the movement itself, and below most tracking jitter
+LEAST_FPS = 14  # frames a second; fewer miss the upper part of that band
+LEAST_STROKE = 0.5  # forearm lengths; a smaller swing may itself be the shaking
+ENDS = (0.35, 0.65)  # of the path's extent; a stroke goes from under the one to over the other, or back
+CROSSING_SHARE = 0.16  # of a minimum-jerk stroke's time, spent between those ends
+CURVE_DEGREE = 3  # of the polynomial that bends a straight stroke into the arm's arc
+MOST_FITTED = 30  # strokes; three times what an item asks for, and a longer fit is slow
+FIT_TOLERANCE = 0.01  # of the squared error; a step that gains less ends the fit
+
+
+def strokes(wrist: np.ndarray) -> list[tuple[int, int]]:
+    """For each stroke of a path in forearm lengths, its last frame at one end and its first at the other."""
+    seen = np.isfinite(wrist).all(axis=1)
+    if seen.sum() <= wrist.shape[1]:
+        return []
+    along = along_main_axis(wrist)
+    extent = np.ptp(along[seen])
+    if not extent > LEAST_STROKE:
+        return []
+    share = (along - along[seen].min()) / extent
+    at_an_end = np.flatnonzero((share < ENDS[0]) | (share > ENDS[1]))
+    changes = np.flatnonzero(np.diff(share[at_an_end] > ENDS[1]))
+    return [(at_an_end[each], at_an_end[each + 1]) for each in changes]
+
+
+def shaking(wrist: np.ndarray, found: list[tuple[int, int]], step: float) -> np.ndarray:
+    """The path within `SHAKING_BAND`, without its strokes: quick ones reach into that band, however smooth."""
+    if round(1 / step) < LEAST_FPS or len(found) > MOST_FITTED:
+        return np.full_like(wrist, np.nan)
+    return in_band(wrist - _smooth_path(wrist, found) if found else wrist, step)
+
+
+def in_band(values: np.ndarray, step: float) -> np.ndarray:
+    """The part of a signal within `SHAKING_BAND`."""
+    low, high = SHAKING_BAND
+    return series.low_pass(values, step, high) - series.low_pass(values, step, low)
+
+
+def _smooth_path(wrist: np.ndarray, found: list[tuple[int, int]]) -> np.ndarray:
+    """The nearest path of minimum-jerk strokes along one arc, each with its own time, duration and size."""
+    seen = np.isfinite(wrist).all(axis=1)
+    frames = np.arange(len(wrist))[:, None]
+    leaves, arrives = np.transpose(found)
+
+    def path(timing: np.ndarray) -> np.ndarray:
+        middles, durations, sizes = timing.reshape(3, -1)
+        elapsed = np.clip((frames - middles) / durations + 0.5, 0, 1)
+        progress = (elapsed**3 * (10 - 15 * elapsed + 6 * elapsed**2)) @ sizes
+        powers = np.vander(progress, CURVE_DEGREE + 1)
+        return powers @ np.linalg.lstsq(powers[seen], wrist[seen], rcond=None)[0]
+
+    def errors(timing: np.ndarray) -> np.ndarray:
+        return np.where(seen[:, None], path(timing) - wrist, 0).ravel()
+
+    # Whole frames overstate a crossing by one.
+    durations = np.maximum(arrives - leaves - 1, 1) / CROSSING_SHARE
+    guess = np.concatenate([(leaves + arrives) / 2, durations, (-1.0) ** np.arange(len(found))])
+    fit = optimize.least_squares(errors, guess, method="lm", x_scale="jac", ftol=FIT_TOLERANCE)
+    return path(fit.x)
+
+
+# --- What the coordination items judge: the wrist's way from the knee to the nose and back.
+
+LASTING_PERCENTILE = 90  # of the frames; a tremor, even one only near the nose, fills more than the other tenth
+
+
+def wrist_path(recording: Recording, arm: Arm, during: np.ndarray) -> WristPath:
+    """Measures the path in the picture, unless the source is 3D: a network's depth is too rough to show shaking."""
+    forearm = full_length(recording, arm.side, "elbow", "wrist")
+    if not forearm > 0:
+        return WristPath()
+    hidden = np.isnan(arm.raw("wrist")[:, :1])
+
+    def path(name: str) -> np.ndarray:
+        points = series.resample(recording.time, recording.point(name), arm.time, LONGEST_BRIDGE)
+        return np.where(hidden, np.nan, points / forearm)
+
+    wrist = path(f"{arm.side}_wrist")
+    smooth = arm.smoothed(wrist)
+    found = strokes(smooth)
+    shakes = np.linalg.norm(shaking(wrist, found, arm.step), axis=1)[during]
+    shakes = shakes[np.isfinite(shakes)]
+    if not len(shakes):
+        shakes = np.array([np.nan])
+    stretches = in_band(distance(wrist, path(f"{arm.side}_elbow")), arm.step)
+    return WristPath(
+        shakiness=_rms(shakes),
+        lasting=_rms(shakes[shakes <= np.percentile(shakes, LASTING_PERCENTILE)]),
+        seconds_per_stroke=summarise(np.diff([np.mean(stroke) for stroke in found]), "mean") * arm.step,
+        jitter=_rms(stretches[during]),
+        touches=np.ceil(len(strokes(smooth[during])) / 2),
+        nose_distance=summarise(distance(wrist, path("nose"))[during], "min"),
+    )
+
+
+def _rms(values: np.ndarray) -> float:
+    return float(np.sqrt(summarise(values**2, "mean")))
+
+
+# --- One item of the assessment: Otten's preprocessing and features, and the score that the criteria propose.
 
 OTTEN = "Otten 2015"
 

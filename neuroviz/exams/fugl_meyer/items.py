@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from neuroviz.exams.fugl_meyer.criteria import Criterion, Grip, Quickness, Reach, Steadiness
-from neuroviz.exams.fugl_meyer.posture import Keep, Plane
+from neuroviz.exams.fugl_meyer.criteria import Criterion, Grip, Keep, Plane, Quickness, Reach, Steadiness
 
 SCALE = "Fugl-Meyer"
 ARM, WRIST, HAND, COORDINATION = "Shoulder, elbow and forearm", "Wrist", "Hand", "Coordination and speed"

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import streamlit as st
 
-from neuroviz.exams.result import Result
+from neuroviz.core.notices import from_stored
+from neuroviz.core.result import Result
 from neuroviz.models.names import METRICS, MODELS
-from neuroviz.notices import from_stored
 from neuroviz.plots.style import number
 from neuroviz.ui.shared.session import session_folder, workspace
 from neuroviz.ui.shared.widgets import chart, explained, plain, show_notices

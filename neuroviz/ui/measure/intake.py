@@ -1,13 +1,20 @@
 """Which file, and which exam within it, the page is working on."""
 
+import json
+import math
+from typing import Any
+
 import streamlit as st
 
+from neuroviz.core.options import COMMON, Setting
+from neuroviz.core.recording import CAPTURE_FPS, Recording
+from neuroviz.core.skeleton import SIDES
 from neuroviz.exams import get_exam
+from neuroviz.exams.file_keypoints import unknown_names
 from neuroviz.suggest import contradicts
 from neuroviz.ui.measure import clips
-from neuroviz.ui.measure.clips import Clip
-from neuroviz.ui.measure.draft import Draft
-from neuroviz.ui.shared.widgets import exam_box, plain
+from neuroviz.ui.measure.clips import Clip, Draft
+from neuroviz.ui.shared.widgets import exam_box, plain, setting_input
 
 _CARRIED_OVER = ("fps", "units", "size", "names", "height", "mirrored", "speed")
 
@@ -132,3 +139,113 @@ def _on_drop() -> None:
     new = [upload for upload in state["dropped"] if upload.file_id not in state.get("uploads", {})]
     shown = (new or state["dropped"])[:1]
     state.update(opened=clips.from_upload(shown[0]) if shown else None, demo=None)
+
+
+# --- The controls that set a draft's options.
+
+
+def _inputs(draft: Draft, *settings: Setting) -> None:
+    draft.choose(**{each.name: setting_input(each, draft.key, draft.options.get(each.name)) for each in settings})
+
+
+def file_options(draft: Draft) -> None:
+    """What a keypoint file may not say itself."""
+    with st.sidebar.expander("Keypoint file", expanded=True):
+        _inputs(draft, COMMON["fps"], COMMON["units"], COMMON["size"])
+
+
+def analysis_options(draft: Draft, recording: Recording, brief: bool = False, has_video: bool = False) -> None:
+    exam = get_exam(draft.exam)
+    with st.sidebar:
+        _trim(draft, math.floor(recording.time[0] * 10) / 10, math.ceil(recording.time[-1] * 10) / 10)
+        settings = COMMON | {setting.name: setting for setting in exam.settings}
+        if brief:
+            _inputs(draft, COMMON["mirrored"])
+            return
+        _inputs(draft, *(settings[name] for name in exam.options), COMMON["mirrored"])
+        # The browser lays out every input again at each change, also those in a closed expander.
+        detection = st.expander("Detection", key="detection", on_change="rerun")
+        if not detection.open:
+            return
+        with detection:
+            further = [each for each in exam.settings if each.name not in exam.options]
+            if CAPTURE_FPS in recording.notes:
+                further.append(COMMON["use_speed_tag"])
+            if has_video:
+                further.append(COMMON["every_frame"])
+            _inputs(draft, *further, COMMON["speed"], COMMON["force"])
+
+
+def _trim(draft: Draft, first: float, last: float) -> None:
+    key = f"{draft.key}-trim"
+
+    def on_slide() -> None:
+        start, end = st.session_state[key]
+        draft.choose(start=start if start > first else None, end=end if end < last else None)
+
+    def within(value: Any, otherwise: float) -> float:
+        return otherwise if value is None else min(max(value, first), last)
+
+    # The player trims too, so the slider follows the draft.
+    st.session_state[key] = (within(draft.options.get("start"), first), within(draft.options.get("end"), last))
+    st.slider("Trim (s)", first, last, step=0.1, format="%.1f", key=key, on_change=on_slide)
+
+
+def person_chooser(draft: Draft, clip: Clip, people: dict[int, Recording], patient: int | None) -> None:
+    if len(people) < 2:
+        return
+    with st.container(horizontal=True):
+        for number, portrait in zip(people, clip.portraits(list(people.values())), strict=True):
+            with st.container(width=130, gap="xsmall"):
+                st.image(portrait)
+                label, kind = (
+                    (f"{number}: patient", "primary") if number == patient else (f"Choose {number}", "secondary")
+                )
+                st.button(label, type=kind, width="stretch", on_click=draft.choose, kwargs={"person": number})  # type: ignore[arg-type]
+
+
+# --- Lets the user say which keypoint of a file is which, and keep that list for other files.
+
+_USEFUL_OF_BODY = ("shoulder", "elbow", "wrist", "hip", "knee", "ankle", "heel", "foot_index")
+_USEFUL_OF_HAND = ("wrist", "thumb_tip", "index_finger_mcp", "index_finger_tip", "pinky_mcp")
+
+
+def names_editor(draft: Draft, clip: Clip) -> None:
+    """Shows only for a file that has names which are not understood, and lacks a keypoint that the exam can use."""
+    exam = get_exam(draft.exam)
+    as_read = clip.people(draft.exam, draft.options | {"names": None})[0]
+    unknown = unknown_names(as_read)
+    parts = dict.fromkeys((*exam.needs, *(_USEFUL_OF_HAND if exam.parts == "hands" else _USEFUL_OF_BODY)))
+    lacking = as_read.lacking(f"{side}_{part}" for part in parts for side in SIDES)
+    if not (unknown and lacking):
+        return
+    is_needed = any(f"{side}_{part}" in lacking for part in exam.needs for side in SIDES)
+    with st.expander("Say which keypoint is which", expanded=is_needed):
+        st.caption(f"{plain(clip.name)} has names that were not understood. Choose the file's name for each keypoint.")
+        boxes = st.columns(4)
+        saved = setting_input(COMMON["names"], draft.key)
+        if saved != st.session_state.get(f"{draft.key}-saved-names"):
+            st.session_state[f"{draft.key}-saved-names"] = saved
+            draft.choose(names=saved or draft.options.get("names"))
+        names = draft.options.get("names") or {}
+        for place, ours in enumerate(lacking):
+            with boxes[place % len(boxes)]:
+                _name_box(draft, ours, unknown)
+        content = json.dumps(names, indent=2, ensure_ascii=False)
+        st.download_button(
+            "Save these names", content, "names.json", disabled=not names, help="For other files, and for a batch."
+        )
+
+
+def _name_box(draft: Draft, ours: str, unknown: list[str]) -> None:
+    key = f"{draft.key}-name-{ours}"
+    names = draft.options.get("names") or {}
+
+    def on_change() -> None:
+        kept = {theirs: name for theirs, name in names.items() if name != ours}
+        chosen = st.session_state[key]
+        draft.choose(names=(kept | {chosen: ours} if chosen else kept) or None)
+
+    theirs = st.session_state[key] = next((theirs for theirs, name in names.items() if name == ours), None)
+    choices = unknown if theirs is None or theirs in unknown else [theirs, *unknown]
+    st.selectbox(ours.replace("_", " ").capitalize(), choices, None, key=key, on_change=on_change, placeholder="none")

@@ -5,9 +5,9 @@ from pathlib import Path
 import streamlit as st
 
 from neuroviz.analysis import numbered
-from neuroviz.exams.result import Result
-from neuroviz.recording import Recording
-from neuroviz.ui.measure.draft import Draft
+from neuroviz.core.recording import Recording
+from neuroviz.core.result import Result
+from neuroviz.ui.measure.clips import Draft
 from neuroviz.ui.shared import drawing
 from neuroviz.ui.shared.components import component, media_url
 

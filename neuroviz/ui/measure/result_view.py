@@ -1,5 +1,6 @@
 """Shows a Result: headline figures, charts and measures."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import chain
 from typing import Literal
@@ -7,22 +8,48 @@ from typing import Literal
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from neuroviz.errors import InputError
-from neuroviz.exams.corrections import in_words
-from neuroviz.exams.findings import Context, Finding, findings_of, summary_of
-from neuroviz.exams.repetition import DID_NOT_MOVE
-from neuroviz.exams.result import Result
-from neuroviz.plots.exams import exam_figures
-from neuroviz.plots.feature_table import criteria_table, feature_table
-from neuroviz.plots.result import cycles_figure
+from neuroviz.clinic.visit_exams import context_of
+from neuroviz.core.corrections import in_words
+from neuroviz.core.errors import InputError
+from neuroviz.core.result import Result
+from neuroviz.core.skeleton import SIDES
+from neuroviz.exams.repetitive.repetition import DID_NOT_MOVE
+from neuroviz.findings import Context, Finding, findings_of, summary_of
+from neuroviz.plots.feature_table import criteria_table, feature_table, referenced_table
+from neuroviz.plots.result import cycles_figure, exam_figures
 from neuroviz.plots.style import number
-from neuroviz.skeleton import SIDES
-from neuroviz.ui.measure.draft import Draft
-from neuroviz.ui.shared.findings import show_findings
+from neuroviz.ui.measure.clips import Draft
 from neuroviz.ui.shared.session import workspace
 from neuroviz.ui.shared.widgets import chart, plain, show_notices
 from neuroviz.version import __version__
-from neuroviz.visit_exams import context_of
+
+# --- Findings as sentences, each with the way to its moment and to its measures.
+
+
+def show_findings(
+    summary: str, findings: list[Finding], result: Result, context: Context, key: str, go_to: Callable[[Finding], None]
+) -> None:
+    st.markdown(plain(summary))
+    if not findings:
+        return
+    by_name: dict[str, list[Finding]] = {}
+    for finding in findings:
+        name = ", ".join(filter(None, (finding.sign.replace("-", " ").capitalize(), finding.side)))
+        by_name.setdefault(name, []).append(finding)
+    with st.container(horizontal=True, gap="xsmall"):
+        for place, (name, (finding, *_)) in enumerate(by_name.items()):
+            moment = f"{name} at {finding.start:.1f} s" if finding.start is not None else name
+            if st.button(moment, f"watch-{key}-{place}", icon=":material/play_arrow:"):
+                go_to(finding)
+        with st.popover("The measures behind these", key=f"why-{key}"):
+            columns = result.definition.columns
+            for name, own in by_name.items():
+                features = {columns[each][0].name: columns[each][0] for one in own for each in one.features}
+                st.markdown(f"**{name}**")
+                st.html(referenced_table(features.values(), result, context))
+
+
+# --- Shows a Result: headline figures, charts and measures.
 
 SEEK_NUDGE = 1e-4  # s
 _BADGES: dict[str, tuple[Literal["green", "orange", "red"], str]] = {

@@ -1,26 +1,35 @@
-"""The forms that put a recording into the workspace and change its details."""
+"""Where a result goes: into the workspace, or to a download."""
 
 import datetime
+import json
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import streamlit as st
 
-from neuroviz.errors import InputError
-from neuroviz.exams.result import Result
-from neuroviz.recording import Recording
-from neuroviz.skeleton import SIDES
-from neuroviz.ui.measure.clips import Clip
-from neuroviz.ui.measure.draft import Draft
-from neuroviz.ui.shared.session import in_demo, switch_workspace, workspace
-from neuroviz.ui.shared.widgets import explained, plain
-from neuroviz.workspace import scores
+from neuroviz.core.errors import InputError
+from neuroviz.core.recording import Recording
+from neuroviz.core.result import Result
+from neuroviz.core.skeleton import SIDES
+from neuroviz.io.files import safe_name
+from neuroviz.io.video.reader import Video
+from neuroviz.output.exports import contents
+from neuroviz.ui.measure.clips import Clip, Draft
+from neuroviz.ui.shared.session import in_demo, session_folder, switch_workspace, workspace
+from neuroviz.ui.shared.widgets import download, explained, plain, wait_for
+from neuroviz.workspace.details import has_sides, scale_of, side_of
+
+# --- The forms that put a recording into the workspace and change its details.
 
 CONDITIONS = ("normal", "abnormal", "on", "off")
 
 
 def detail_inputs(known: dict[str, Any], exam: str, key: str, side: str | None = None) -> dict[str, Any]:
     """`side` is the one that was measured, or "both"; by default, that of the saved recording in `known`."""
-    side = side or (scores.side_of(known) if "excerpt" in known else "both")
+    side = side or (side_of(known) if "excerpt" in known else "both")
     # Rows, not columns: the browser lays out each column again at every correction.
     first = st.container(horizontal=True)
     scored = score_inputs(known, exam, key, side)
@@ -55,9 +64,9 @@ def detail_inputs(known: dict[str, Any], exam: str, key: str, side: str | None =
 def score_inputs(known: dict[str, Any], exam: str, key: str, side: str) -> dict[str, Any]:
     """The fields have no limits: the workspace says why it refuses a score, and keeps one that it holds already."""
     labels = {"score": f"Your score, {side}" if side in SIDES else "Your score"}
-    if side not in SIDES and scores.has_sides(exam):
+    if side not in SIDES and has_sides(exam):
         labels = {f"score_{each}": f"Your score, {each}" for each in SIDES} | {"score": "Or one score for the clip"}
-    scale = scores.scale_of(exam)
+    scale = scale_of(exam)
     hint = f"0 to {scale.most} ({scale.name})" if scale else None
     if known.get(f"score_{side}") is not None:
         known = known | {"score": known[f"score_{side}"]}
@@ -122,3 +131,85 @@ def save_form(clip: Clip, draft: Draft, people: list[Recording], result: Result)
                 st.rerun()  # so that the player knows that nothing is unsaved
         if message := state.pop("saved", None):
             st.success(message)
+
+
+# --- A result's downloads. Nothing is made until it is asked for.
+
+_TABLES = ("measures", "cycles", "signals", "keypoints")
+_SKELETON = "Video, skeleton alone"
+_BLURS = {"Video, faces blurred": "faces", "Video, all blurred": "all"}
+_MOTION_CAPTURE = {"TRC, for OpenSim": ".trc", "C3D, with events": ".c3d"}
+
+
+@dataclass
+class _Order:
+    """Files that take a while, or that come with something to say."""
+
+    kind: str
+    of: str  # the result, so that a correction withdraws them
+    progress: float = 0.0
+    job: Future[tuple[dict[str, bytes], list[str]]] = field(init=False)
+
+
+def downloads(result: Result, clip: Clip) -> None:
+    stem = safe_name(Path(result.recording.source).stem)
+    with st.popover("Download the tables", icon=":material/download:"):
+        for table in _TABLES:
+            download(f"{table.capitalize()} (CSV)", partial(_content, result, ".csv", table), f"{stem}_{table}.csv")
+        download("Everything (JSON)", partial(_content, result, ".json"), f"{stem}_result.json")
+        what = "Measures, events, cycles, signals, joint angles, keypoints and a data dictionary."
+        download("All tables (Excel)", partial(_content, result, ".xlsx"), f"{stem}_tables.xlsx", help=what)
+        download("All tables (ZIP)", partial(_content, result, ".zip"), f"{stem}_tables.zip", help=what)
+    if result.recording.names:
+        _made_to_order(result, clip, stem)
+
+
+def _content(result: Result, ending: str, table: str | None = None) -> bytes:
+    return contents(result, ending, table).files[""]
+
+
+@st.fragment
+def _made_to_order(result: Result, clip: Clip, stem: str) -> None:
+    video = clip.path if clip.preview else None
+    kinds = [*(_BLURS if video else ()), _SKELETON, *_MOTION_CAPTURE]
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        kind = st.selectbox("For a talk or another program", kinds, width=260)
+        is_asked = st.button("Make it", icon=":material/movie:" if kind.startswith("Video") else ":material/build:")
+    if is_asked:
+        placed = st.session_state["export_order"] = _Order(kind, _identity(result, clip))
+        maker = st.session_state.setdefault("exporter", ThreadPoolExecutor(1))
+        placed.job = maker.submit(_make, placed, result, video, session_folder())
+    order = st.session_state.get("export_order")
+    if order is None or order.kind != kind or order.of != _identity(result, clip):
+        return
+    try:
+        files, cautions = wait_for(order.job, lambda: (order.progress, "Making it"))
+    except InputError as error:
+        st.error(plain(str(error)))
+        return
+    if cautions:
+        st.warning("  \n".join(map(plain, cautions)))
+    ending = _MOTION_CAPTURE.get(kind, ".mp4")
+    if ending == ".mp4":
+        st.video(files[""], width=560)
+    with st.container(horizontal=True):
+        for added, content in files.items():
+            label = "Download its events (CSV)" if added else f"Download the {ending[1:].upper()}"
+            download(label, content, f"{stem}_export{added or ending}", type="secondary" if added else "primary")
+
+
+def _identity(result: Result, clip: Clip) -> str:
+    return clip.digest + json.dumps(result.to_dict(), default=str)
+
+
+def _make(order: _Order, result: Result, video: Path | None, folder: Path) -> tuple[dict[str, bytes], list[str]]:
+    """Runs in a thread that outlives the page's run, so that no click starts it over."""
+    if order.kind in _MOTION_CAPTURE:
+        return contents(result, _MOTION_CAPTURE[order.kind])
+    from neuroviz.output.film import write_film
+
+    path = folder / "export.mp4"
+    picture = Video(video) if video and order.kind in _BLURS else None
+    report = partial(setattr, order, "progress")
+    cautions = write_film(result, path, picture, _BLURS.get(order.kind, "faces"), lambda _: True, report)
+    return {"": path.read_bytes()}, cautions

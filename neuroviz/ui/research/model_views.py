@@ -10,7 +10,7 @@ import streamlit as st
 
 from neuroviz import models, plots
 from neuroviz.cohort.roles import guess_task
-from neuroviz.errors import InputError
+from neuroviz.core.errors import InputError
 from neuroviz.io.files import safe_name
 from neuroviz.models.names import MODELS, SEQUENCE_MODELS, SPLITS, TASKS
 from neuroviz.plots.feature_table import metrics_table

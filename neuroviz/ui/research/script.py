@@ -1,7 +1,12 @@
 """Runs a page's analyses and writes down the Python for them, so that the code shown is the code that ran."""
 
+import io
+import json
+import re
 import sys
+import zipfile
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -9,16 +14,108 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
+from neuroviz import output
 from neuroviz.cohort.columns import labels_of, not_measures, numeric_columns
-from neuroviz.errors import InputError
-from neuroviz.io.export import to_csv
-from neuroviz.paper.paragraph import method_of
-from neuroviz.paper.tables import HEADINGS, as_html, as_latex, formatted
+from neuroviz.core.errors import InputError
+from neuroviz.io.cells import to_csv
+from neuroviz.output.paper_tables import HEADINGS, as_html, as_latex, formatted, method_of
 from neuroviz.plots.style import sentence
-from neuroviz.ui.research.cohort_source import Cohort
-from neuroviz.ui.research.manuscript import IMPORTS, Analysis, opening
+from neuroviz.ui.research.sources import Cohort, Source
 from neuroviz.ui.server import is_private
 from neuroviz.ui.shared.widgets import chart, download, plain, show_notices
+from neuroviz.version import __version__
+
+# --- The analyses that were run on a table, as a methods paragraph, a notebook, and files for a manuscript.
+
+IMPORTS = "import neuroviz as nv\nfrom neuroviz import cohort, models, output, plots"
+
+
+@dataclass
+class Analysis:
+    """One view of a page, as it was last shown."""
+
+    title: str
+    code: str
+    tables: dict[str, pd.DataFrame]
+    shown: list[str]  # the Python for those tables
+    figures: dict[str, go.Figure]
+    described: dict[str, Any]  # the results that say how they were made, by their names in the code
+    files: dict[str, bytes]  # which its code reads, beside the table's
+
+
+def opening(source: Source) -> str:
+    return "\n".join([f"table = {source.code}", *source.steps])
+
+
+def manuscript(source: Source, table: pd.DataFrame, analyses: list[Analysis]) -> None:
+    if not analyses:
+        st.info("What you run on this table, here and under Models, is collected here.")
+        return
+    st.caption(
+        "These were run on this table. If you leave out a test because of its result, the paper must say so: "
+        "the q values cover only one table each."
+    )
+    chosen = [each for each in analyses if st.checkbox(plain(each.title), bool(each.described), f"keep {each.title}")]
+    text = output.methods(table, *(result for each in chosen for result in each.described.values()))
+    st.markdown("**Methods**")
+    st.code(text, None, wrap_lines=True)
+    with st.container(horizontal=True):
+        download("Everything (zip)", lambda: bundle(source, table, chosen, text), "analysis.zip", type="primary")
+        download("The notebook", lambda: notebook(source, chosen), "analysis.ipynb")
+        download("The analysed table (CSV)", lambda: to_csv(table), "analysed.csv")
+    needs = "your files, which hold patients' data" if source.files else "no data"
+    st.caption(f"The zip has the tables, the figures as SVG and PDF, the methods and the notebook, with {needs}.")
+    if "Workspace(" in source.code:
+        st.caption("The notebook reads the workspace, so its numbers follow any later change there.")
+
+
+def notebook(source: Source, analyses: list[Analysis]) -> str:
+    files = [*source.files, *(name for each in analyses for name in each.files)]
+    needs = f"Keep it beside {' and '.join(files)}." if files else ""
+    cells = [
+        _words(f"# Analysis of {plain(source.name)}\n\nMade with neuroviz {__version__}. {plain(needs)}"),
+        _code(f"{IMPORTS}\n\n{opening(source)}\nresults = []"),
+    ]
+    for each in analyses:
+        kept = [f"results += [{', '.join(each.described)}]"] if each.described else []
+        cells += [_words(f"## {plain(each.title)}"), _code("\n".join([each.code, *kept]))]
+        cells += [_code(f"output.formatted({code}, table)") for code in each.shown]
+    cells += [_words("## Methods"), _code("print(output.methods(table, *results))")]
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    content = {"cells": cells, "metadata": {"kernelspec": kernel}, "nbformat": 4, "nbformat_minor": 4}
+    return json.dumps(content, indent=1, ensure_ascii=False)
+
+
+def _words(text: str) -> dict[str, Any]:
+    return {"cell_type": "markdown", "metadata": {}, "source": text}
+
+
+def _code(text: str) -> dict[str, Any]:
+    return {"cell_type": "code", "metadata": {}, "source": text, "outputs": [], "execution_count": None}
+
+
+def bundle(source: Source, table: pd.DataFrame, analyses: list[Analysis], methods: str) -> bytes:
+    from neuroviz.output.paper_figures import printed
+
+    files: dict[str, str | bytes] = {"analysis.ipynb": notebook(source, analyses), "methods.txt": methods}
+    for number, each in enumerate(analyses, start=1):
+        folder = " ".join([str(number), *re.findall(r"[\w-]+", each.title[:60])])
+        files |= each.files
+        for name, result in each.tables.items():
+            shown = output.formatted(result, table)
+            files[f"{folder}/{name}.csv"] = to_csv(result)
+            files[f"{folder}/{name}.html"] = as_html(shown)
+            files[f"{folder}/{name}.tex"] = as_latex(shown)
+        for name, figure in each.figures.items():
+            files |= {f"{folder}/{name}.{kind}": printed(figure, kind) for kind in ("svg", "pdf")}
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, held in {**files, **source.files}.items():
+            archive.writestr(name, held)
+    return content.getvalue()
+
+
+# --- Runs a page's analyses and writes down the Python for them, so that the code shown is the code that ran.
 
 _HEADINGS = HEADINGS | {"low": "95% from", "high": "95% to"}
 _FIRST = ("feature", "group", "time", "effect", "low", "high", "p", "q", "icc")  # of a test, without scrolling
@@ -26,7 +123,7 @@ _WIDTHS = {88: "one column", 180: "two columns"}  # mm
 
 
 def _printed(figure: go.Figure, kind: str, width: float) -> bytes:
-    from neuroviz.paper.figures import printed  # Matplotlib loads only when it is needed
+    from neuroviz.output.paper_figures import printed  # Matplotlib loads only when it is needed
 
     return printed(figure, kind, width)
 

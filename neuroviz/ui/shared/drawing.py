@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from neuroviz.exams import moved_points, regional_gait
-from neuroviz.exams.options import slowdown
-from neuroviz.exams.result import Result
-from neuroviz.notices import LEVELS
+from neuroviz.core.notices import LEVELS
+from neuroviz.core.options import slowdown
+from neuroviz.core.recording import Recording
+from neuroviz.core.result import Result
+from neuroviz.core.skeleton import BONES, SIDES, hand_names, side_of
+from neuroviz.exams import moved_points
+from neuroviz.exams.gait import regional
+from neuroviz.plots.people import flattened, layout
 from neuroviz.plots.result import MOST_POINTS, shaded_spans, trace_columns
-from neuroviz.plots.stick_figure import flattened, layout
 from neuroviz.plots.style import GREY, REGION_COLOURS, SIDE_COLOURS, with_unit
-from neuroviz.recording import Recording
 from neuroviz.signals.dartboards import LENGTH, RATE
-from neuroviz.skeleton import BONES, SIDES, hand_names, side_of
 
 _BAND_COLOURS = {"doubtful": "#8a5a00", "unusable": "#b3261e"}  # dark enough for white letters
 _MOVED_COLOUR = "#7b2cbf"  # violet, like the badge of a corrected result
@@ -64,7 +65,7 @@ def chart_data(result: Result, origin: float, whole: Recording) -> dict[str, Any
     legend: list[tuple[str | int, str, str]] = [("━", side, SIDE_COLOURS[side]) for side in sides]
     legend += [(glyph, label.lower(), "") for glyph, label in enumerate(exam.events.values())]
     if "trajectories" in result.tables:
-        legend += [("━", *entry) for entry in zip(regional_gait.REGIONS.values(), REGION_COLOURS, strict=True)]
+        legend += [("━", *entry) for entry in zip(regional.REGIONS.values(), REGION_COLOURS, strict=True)]
     if "peak_time" in result.cycles:
         legend.append(("●", "peak", ""))
     legend += list({label: ("▇", label, f"{colour}80") for *_, label, colour in spans}.values())
@@ -119,8 +120,8 @@ def trails(result: Result) -> dict[str, Any] | None:
     if (table := result.tables.get("trajectories")) is None:
         return None
     table = table.iloc[:: 1 + int(len(table) / result.recording.duration / 500)]
-    colours = table["region"].map(dict(zip(regional_gait.REGIONS, REGION_COLOURS, strict=True)))
-    paths = {"starts": packed(table["start"]), "points": packed(regional_gait.pixels(table))}
+    colours = table["region"].map(dict(zip(regional.REGIONS, REGION_COLOURS, strict=True)))
+    paths = {"starts": packed(table["start"]), "points": packed(regional.pixels(table))}
     return paths | {"colours": colours.tolist(), "length": LENGTH, "rate": RATE / slowdown(result.settings)}
 
 

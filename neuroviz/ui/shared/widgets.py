@@ -1,25 +1,30 @@
 """Small pieces that every page uses."""
 
+import base64
 import re
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import plotly.graph_objects as go
 import streamlit as st
 
-from neuroviz.errors import DamagedWorkspaceError, InputError
+from neuroviz.core.errors import DamagedWorkspaceError, InputError
+from neuroviz.core.notices import LEVELS, as_notice
+from neuroviz.core.options import Setting
+from neuroviz.core.recording import Recording
+from neuroviz.core.result import exam_or_stand_in
 from neuroviz.exams import REGISTRY
-from neuroviz.exams.options import Setting
-from neuroviz.exams.result import exam_or_stand_in
 from neuroviz.io.files import safe_name
-from neuroviz.notices import LEVELS, as_notice
+from neuroviz.plots.result import HEIGHT, provisional_signal
 from neuroviz.workspace import Workspace
-from neuroviz.workspace.backups import date_of
+from neuroviz.workspace.database import backup_date
 
 T = TypeVar("T")
 P = ParamSpec("P")
@@ -52,7 +57,7 @@ def guarded(callback: Callable[P, None]) -> Callable[P, None]:
 
 def _offer_backup(error: DamagedWorkspaceError) -> None:
     st.error(plain(error))
-    if error.backup and st.button(f"Put back the backup of {date_of(error.backup)}", type="primary"):
+    if error.backup and st.button(f"Put back the backup of {backup_date(error.backup)}", type="primary"):
         with explained():
             count = len(Workspace.restore(error.folder).recordings())
             st.success(f"The workspace is back, with {count} recordings.")
@@ -157,3 +162,35 @@ def _from_upload(setting: Setting, upload: Any) -> Any:
         path = Path(folder) / safe_name(upload.name)
         path.write_bytes(upload.getbuffer())
         return setting.checked(path)
+
+
+# --- What a page shows of a video while a thread tracks it.
+
+
+@dataclass
+class Live:
+    """The thread writes, and any run of a page reads."""
+
+    share: float = 0.0  # of the video that is tracked
+    html: str = ""  # the signal so far
+    is_drawn: threading.Event = field(default_factory=threading.Event)
+    _drawn_until: float = 0.0  # s
+
+    def note_progress(self, share: float) -> None:
+        self.share = share
+
+    def draw(self, people: list[Recording], exam: str | None) -> None:
+        """Tracking starts over once the exam is guessed; what is drawn stays until that has caught up."""
+        if exam is None:  # also after a guess that was wrong
+            self.share = 0.0
+        if not people or people[0].time[-1] < self._drawn_until:
+            return
+        if drawn := provisional_signal(people, exam):
+            label, svg = drawn
+            source = f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
+            self._drawn_until = people[0].time[-1]
+            self.html = (
+                f'<figure class="provisional"><img src="{source}" alt="The signal so far" height="{HEIGHT}">'
+                f"<figcaption>Provisional: {label}, not yet checked. The measures follow.</figcaption></figure>"
+            )
+            self.is_drawn.set()

@@ -4,18 +4,18 @@ import datetime
 
 import streamlit as st
 
+from neuroviz.core.options import COMMON
 from neuroviz.exams import get_exam
-from neuroviz.exams.options import COMMON
 from neuroviz.io.files import is_clutter
 from neuroviz.paths import DEMO_FOLDER
 from neuroviz.ui.shared.components import MOST_SECONDS, recorder
 from neuroviz.ui.shared.session import in_demo, switch_workspace
 from neuroviz.ui.shared.widgets import exam_title, guarded, plain
-from neuroviz.ui.visit import medication, state
+from neuroviz.ui.visit import state
 from neuroviz.ui.visit.cards import EXAMS
-from neuroviz.ui.visit.state import OpenVisit
+from neuroviz.ui.visit.state import OpenVisit, follow_medication, medication_inputs, note_medication_in_address
 from neuroviz.workspace import drafts
-from neuroviz.workspace.facts import AFFECTED_SIDES, EARLIEST_BIRTH, SEXES
+from neuroviz.workspace.details import AFFECTED_SIDES, EARLIEST_BIRTH, SEXES
 
 _DEMO_CLIPS = ("tapping_parkinsonian.mp4", "gait_stiff_knee.mp4", "hand_tremor.mp4")
 
@@ -88,9 +88,9 @@ def unfinished(visit: OpenVisit) -> None:
 
 def clip_inputs(visit: OpenVisit) -> None:
     draft_name = visit.draft.folder.name if visit.draft else ""
-    medication.follow(visit.patient or draft_name, visit.date)
+    follow_medication(visit.patient or draft_name, visit.date)
     # A reload forgets a patient who has no clips yet, so it must forget their medication too.
-    medication.note_in_address(outlasts_reload=visit.has_clips or not visit.patient)
+    note_medication_in_address(outlasts_reload=visit.has_clips or not visit.patient)
     if in_demo():
         st.info("This is the demo workspace, with simulated patients. It is thrown away, so it takes no clips.")
         st.button("Back to my own workspace", on_click=switch_workspace, args=[False])
@@ -109,7 +109,7 @@ def clip_inputs(visit: OpenVisit) -> None:
 
     settings, drop = st.columns([2, 3], vertical_alignment="bottom")
     with settings.container(horizontal=True):
-        medication.inputs()
+        medication_inputs()
     drop.file_uploader("Today's clips, all at once", accept_multiple_files=True, key=key, on_change=on_drop)
     if st.toggle("Record with the camera", key="visit_recording"):
         _recorder()

@@ -1,6 +1,7 @@
 """Which visit the page shows, and everything that changes it. A reload finds it again by the page's address."""
 
 import datetime
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -9,19 +10,86 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from neuroviz.change import Change
-from neuroviz.errors import InputError
-from neuroviz.exams.result import Result, exam_or_stand_in
+from neuroviz.clinic.change import Change
+from neuroviz.clinic.visit import Visit, save_with_options
+from neuroviz.clinic.visit_exams import VisitExam, changes_of, visit_exams
+from neuroviz.core.errors import InputError
+from neuroviz.core.result import Result, exam_or_stand_in
 from neuroviz.ui.shared.session import workspace
 from neuroviz.ui.shared.widgets import plain
-from neuroviz.ui.visit import medication, work
-from neuroviz.visit import Visit, save_with_options
-from neuroviz.visit_exams import VisitExam, changes_of, visit_exams
+from neuroviz.ui.visit import work
 from neuroviz.workspace import Workspace, drafts
 from neuroviz.workspace.database import last_change
-from neuroviz.workspace.details import checked_details
+from neuroviz.workspace.details import SCORES, checked_details
 from neuroviz.workspace.drafts import DraftClip, VisitDraft
-from neuroviz.workspace.scores import SCORES
+
+# --- The medication state for the next clips. It belongs to one visit, and must never reach another patient's note.
+
+STATES = ("off", "on")
+_OWNER = "medication_owner"
+_CLEARINGS = "medication_clearings"
+
+
+def medication_inputs() -> None:
+    kept: dict = {"persist_state": "session"}
+    label = "Medication, for the next clips"
+    st.segmented_control(label, STATES, format_func=str.upper, key=_key("condition"), on_change=_clear_minutes, **kept)
+    st.number_input("Minutes since dose", 0, value=None, step=15, key=_key("minutes"), width=150, **kept)
+
+
+def _clear_minutes() -> None:
+    st.session_state[_key("minutes")] = None
+
+
+def medication_details() -> dict[str, Any]:
+    """As for `Workspace.save`."""
+    session = st.session_state
+    return {"condition": session.get(_key("condition")) or "", "minutes_since_dose": session.get(_key("minutes"))}
+
+
+def follow_medication(whose: str, date: str) -> None:
+    """Clears it if its visit was left, in whatever way. Call it before `inputs`.
+
+    `whose` is the patient, or else the draft. With neither, what is set waits for whoever comes first.
+    """
+    owner = (whose, date) if whose else None
+    if st.session_state.get(_OWNER) not in (None, owner):
+        clear_medication()
+    st.session_state[_OWNER] = owner
+
+
+def hand_on_medication() -> None:
+    """Keeps it for the visit that is shown next, which is the same one under another code or day."""
+    st.session_state[_OWNER] = None
+
+
+def clear_medication() -> None:
+    """By new widgets, since the browser may keep the value of one that is emptied while it is not shown."""
+    st.session_state[_CLEARINGS] = st.session_state.get(_CLEARINGS, 0) + 1
+
+
+def _key(name: str) -> str:
+    return f"next_{name}{st.session_state.get(_CLEARINGS, 0)}"
+
+
+def note_medication_in_address(outlasts_reload: bool) -> None:
+    for name, key in (("state", _key("condition")), ("minutes", _key("minutes"))):
+        value = st.session_state.get(key)
+        if value is None or not outlasts_reload:
+            st.query_params.pop(name, None)
+        elif st.query_params.get(name) != str(value):
+            st.query_params[name] = str(value)
+
+
+def read_medication_from_address() -> None:
+    """After a reload."""
+    state = st.query_params.get("state")
+    minutes = st.query_params.get("minutes", "")
+    st.session_state[_key("condition")] = state if state in STATES else None
+    st.session_state[_key("minutes")] = int(minutes) if re.fullmatch(r"[0-9]{1,6}", minutes) else None
+
+
+# --- Which visit the page shows, and everything that changes it. A reload finds it again by the page's address.
 
 _OF_ANY_EXAM = ("start", "end", "mirrored", "speed", "person")
 _ADDRESS = "visit"  # holds a draft's name or a recording's number, and never the patient's code
@@ -106,7 +174,7 @@ def current() -> OpenVisit:
         st.session_state["visit"] = _from_address(saved)
         patient, _, name = st.session_state["visit"]
         if patient or name or _ADDRESS not in st.query_params:  # else it was for a visit that is gone
-            medication.read_address()
+            read_medication_from_address()
     patient, date, name = st.session_state["visit"]
     for draft in drafts.unfinished(saved.folder):
         if (draft.patient, draft.date) == (patient, date) if patient else draft.folder.name == name:
@@ -152,7 +220,7 @@ def choose(patient: str, date: str) -> None:
         show(patient, datetime.date.today().isoformat())  # the last patient's day is not the next one's
     else:
         if patient == visit.patient and not visit.has_clips:  # only the day is put right
-            medication.hand_on()
+            hand_on_medication()
         show(patient, date)
 
 
@@ -176,12 +244,12 @@ def move(visit: OpenVisit, patient: str, date: str) -> None:
             for clip in draft.clips.values():
                 if clip.recording is None:
                     work.save(saved, draft, clip)
-    medication.hand_on()  # it goes with the clips
+    hand_on_medication()  # it goes with the clips
     st.session_state.update(visit=(patient, date, name), patient=patient or None)
 
 
 def take(files: list[tuple[str, bytes | memoryview]], exam: str | None = None) -> None:
-    details = medication.details()
+    details = medication_details()
     drafts.forget(workspace().folder)  # so that a file whose recording was deleted can be dropped again
     with current().changing() as draft:
         for name, content in files:
@@ -249,5 +317,5 @@ def finish(keep_videos: bool) -> None:
             files["people"] = saved.people(number)
             saved.save(saved.result(number), visit.patient, replacing=number, keep_video=True, **files)
     drafts.erase(visit.draft.folder)
-    medication.clear()
+    clear_medication()
     show(visit.patient, visit.date)

@@ -6,16 +6,17 @@ from contextlib import suppress
 from pathlib import Path
 
 from neuroviz.analysis import Progress, tracking_key
-from neuroviz.errors import InputError
-from neuroviz.exams.result import Result
-from neuroviz.io.output import whole_file
-from neuroviz.io.people_file import read_people, write_people
-from neuroviz.recording import Recording
+from neuroviz.core.errors import InputError
+from neuroviz.core.recording import Recording
+from neuroviz.core.result import Result
+from neuroviz.io.files import whole_file
+from neuroviz.io.keypoints.people_file import read_people, write_people
 from neuroviz.suggest import NotRecognisedError, measure_recognised, measure_side
-from neuroviz.ui.shared.live import Live
-from neuroviz.workspace import Workspace, drafts, listing
+from neuroviz.ui.shared.widgets import Live
+from neuroviz.workspace import Workspace, drafts
+from neuroviz.workspace.details import SCORES
 from neuroviz.workspace.drafts import DraftClip, VisitDraft
-from neuroviz.workspace.scores import SCORES
+from neuroviz.workspace.saving import recordings_query
 
 MOST_ATTEMPTS = 3  # a file that brings the server down must not do so at every start
 live: dict[str, Live] = {}  # by the digest of the clip that is being tracked
@@ -164,7 +165,7 @@ def _fail(workspace: Workspace, clip: DraftClip, error: Exception) -> None:
 
 def _saved_before(workspace: Workspace, draft: VisitDraft, clip: DraftClip) -> int | None:
     """Its recording in this visit, with whatever was corrected. In another visit, the file is a mistake."""
-    rows = listing.query(workspace.folder, "SELECT id, patient, date FROM recordings WHERE source = ?", clip.digest)
+    rows = recordings_query(workspace.folder, "SELECT id, patient, date FROM recordings WHERE source = ?", clip.digest)
     here = rows[(rows["patient"] == draft.patient) & (rows["date"] == draft.date)]
     if len(rows) and here.empty:
         raise _DuplicateError(

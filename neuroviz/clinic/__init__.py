@@ -1,0 +1,1 @@
+"""One patient: a visit, change since earlier visits, and the Fugl-Meyer assessment."""

@@ -1,0 +1,458 @@
+"""How a patient has changed: against their earlier recordings, and between two conditions."""
+
+import datetime
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+
+import pandas as pd
+
+from neuroviz.clinic.follow_up import BORROWED, GONE, NEW, OWN, SIGNS, STOPPED, TYPICAL, judge
+from neuroviz.cohort import likeness
+from neuroviz.cohort.baseline import default_baseline
+from neuroviz.cohort.columns import numeric_columns
+from neuroviz.cohort.comparable import is_usable
+from neuroviz.core.errors import InputError
+from neuroviz.core.exam import Exam
+from neuroviz.core.result import Result, exam_or_stand_in
+from neuroviz.core.skeleton import SIDES
+from neuroviz.workspace import Workspace
+
+# --- A comparison with the baseline, in plain words.
+
+MOST_NAMED = 3  # measures of one side; the table has the rest
+NOTICEABLE = 20  # %; a reader who sees such a difference must not be told only that nothing changed
+_SIGN_WORDS = {
+    ("freeze_count", NEW): "freezing is new",
+    ("freeze_count", GONE): "no freeze was seen this time",
+    ("tremor_present", NEW): "a tremor is new",
+    ("tremor_present", GONE): "no tremor was found this time",
+}
+# A measure that only repeats another, where that one is named.
+_SAME_AS = {
+    "relative_speed": ("speed",),
+    "relative_step_length_mean": ("step_length_mean",),
+    "step_time_mean": ("cadence",),
+    "interval_mean": ("tap_rate", "movement_rate", "stomp_rate", "roll_rate"),
+    "opening_speed_mean": ("speed_mean",),
+    "closing_speed_mean": ("speed_mean",),
+    "tremor_amplitude_max": ("tremor_amplitude",),
+    "tremor_size": ("tremor_amplitude",),
+}
+
+
+def no_baseline_in_words(others: pd.DataFrame, visit: pd.DataFrame) -> str:
+    """Says that there is nothing alike to compare with, and what there is."""
+    earlier = others[is_usable(others) & (others["date"] <= visit["date"].iloc[0])]
+    if earlier.empty:
+        return "Nothing is claimed: there is no earlier usable recording of this exam."
+    kinds = pd.Series(likeness.described(earlier)).value_counts(sort=False)
+    own = likeness.described(visit)[0]
+    listed = "; ".join(f"{kind} ({count})" for kind, count in kinds.items())
+    return f"Nothing is claimed: no earlier recording is like this one ({own}). There are: {listed}."
+
+
+def change_in_words(verdicts: pd.DataFrame, exam: Exam, baseline: pd.DataFrame, visit: pd.DataFrame) -> tuple[str, str]:
+    """What changed, on which side, by how much and since when; and how that was judged."""
+    declared = [exam.columns[name] for name in verdicts["feature"]]
+    rows = verdicts.assign(
+        name=[feature.name for feature, _ in declared],
+        label=[_in_sentence(feature.label) for feature, _ in declared],
+        unit=[feature.unit for feature, _ in declared],
+        side=[side for _, side in declared],
+    )
+    rows["is_main"] = rows["name"].isin([*exam.headline, *(f"relative_{name}" for name in exam.headline)])
+    rows = rows.sort_values("is_main", ascending=False, kind="stable")
+    judged = rows[rows["low"].notna() & rows["value"].notna()]
+    changes = [words for side in ("", *SIDES) if (words := _changes(rows[rows["side"] == side], side, visit))]
+    if changes:
+        opening = f"Against {_dates(baseline)}: {'; '.join(changes)}."
+    elif len(judged) or rows.loc[rows["name"].isin(SIGNS), "change"].notna().any():
+        opening = f"Against {_dates(baseline)}: no clear change in the measures that repeat well."
+    else:
+        opening = f"Nothing is claimed: no measure can be judged against {_dates(baseline)}."
+    sentences = [opening, *_unjudged(rows), *_within_noise(judged)]
+    if (visit["quality"] == "doubtful").any():
+        sentences.append("This recording is doubtful, and so is the comparison.")
+    elif (baseline["quality"] == "doubtful").any():
+        sentences.append("The baseline has a doubtful recording.")
+    if unlike := _unlike(baseline, visit):
+        sentences.insert(0, f"Not like with like: the baseline differs in {unlike}.")
+    return " ".join(sentences), " ".join(_method(judged, baseline))
+
+
+def _unlike(baseline: pd.DataFrame, visit: pd.DataFrame) -> str:
+    differs = likeness.kinds_of(baseline).ne(likeness.kinds_of(visit).iloc[0]).any()
+    return " and ".join(label for name, label in likeness.KINDS.items() if differs[name])
+
+
+def _in_sentence(label: str) -> str:
+    return label[:1].lower() + label[1:].removesuffix(" (mean)")
+
+
+def _dates(baseline: pd.DataFrame) -> str:
+    days = sorted(set(baseline["date"].dt.strftime("%Y-%m-%d")))
+    dates = f"{days[0]} to {days[-1]}" if len(days) > 2 else " and ".join(days)
+    states = ", ".join(state for state in baseline["condition"].unique() if state)
+    return f"{dates} ({states})" if states else dates
+
+
+def _distinct(rows: pd.DataFrame) -> pd.DataFrame:
+    names = set(rows["name"])
+    return rows.loc[[not names.intersection(_SAME_AS.get(name, ())) for name in rows["name"]]]
+
+
+def _changes(rows: pd.DataFrame, side: str, visit: pd.DataFrame) -> str:
+    """One side's headline changes, signs first."""
+    rows = _distinct(rows[rows["headline"]])
+    if (rows["verdict"] == STOPPED).any():
+        doubt = " (no finding if it was not tested)" if likeness.is_idle(visit, side).any() else ""
+        return f"the {side} side made no movement, and did before{doubt}"
+    is_sign = rows["verdict"].isin((NEW, GONE))
+    words = [_SIGN_WORDS[row["name"], row["verdict"]] for row in rows[is_sign].to_dict("records")]
+    words += [_amount(row) for row in rows[~is_sign][:MOST_NAMED].to_dict("records")]
+    if side and words:
+        return f"on the {side}, {', '.join(words)}"
+    return ", ".join(words)
+
+
+def _amount(row: dict) -> str:
+    """In percent, unless the measure's zero is arbitrary or its values are few."""
+    is_share = row["unit"] not in ("count", "r", "0 to 2") and row["name"] != "trunk_lean_mean"
+    if is_share and pd.notna(row["percent"]):
+        return f"{row['label']} is {abs(row['percent']):.0f}% {row['verdict']}"
+    return f"{row['label']} went from {row['baseline']:.3g} to {row['value']:.3g}"
+
+
+def _titles(rows: pd.DataFrame) -> list[str]:
+    return [f"{side} {label}".strip() for side, label in zip(rows["side"], rows["label"], strict=True)]
+
+
+def _unjudged(rows: pd.DataFrame) -> list[str]:
+    """What "no change" must not be taken to cover."""
+    found = []
+    measured = rows[rows["value"].notna()]
+    for side in SIDES:
+        own = measured[measured["side"] == side]
+        if len(own) and not own["recordings"].any():
+            found.append(f"The {side} side has no baseline.")
+    for row in measured[measured["name"].isin(SIGNS) & (measured["value"] > 0)].to_dict("records"):
+        sign = f"A tremor is present on the {row['side']}" if row["side"] else "Freezing is present"
+        if not row["recordings"]:
+            found.append(f"{sign}; the baseline does not show whether it is new.")
+        elif not row["headline"]:
+            found.append(f"{sign}, as it was at least once before.")
+    moving = rows["side"].isin(["", *measured["side"]]) & ~rows["side"].isin(rows["side"][rows["verdict"] == STOPPED])
+    is_sign = rows["name"].isin(SIGNS)
+    is_explained = rows["side"].isin(rows["side"][is_sign & (rows["value"] == 0) & (rows["side"] != "")])
+    lost = rows[(rows["is_main"] | is_sign) & rows["value"].isna() & (rows["recordings"] > 0) & moving & ~is_explained]
+    if len(lost):
+        found.append(f"Not measured this time: {', '.join(_titles(_distinct(lost)))}.")
+    if (rows["changed"] & ~rows["headline"] & (rows["unit"] != "count") & moving).any() and not rows["headline"].any():
+        found.append("Some differ by little, or repeat poorly; see the table.")
+    return found
+
+
+def _within_noise(judged: pd.DataFrame) -> list[str]:
+    """The largest difference in a main measure that the noise could explain, where a reader would notice it."""
+    rows = judged[judged["is_main"] & judged["repeatable"] & ~judged["changed"]]
+    rows = rows[rows["percent"].abs() >= NOTICEABLE]
+    if rows.empty:
+        return []
+    rows = _distinct(rows)
+    listed = ", ".join(
+        f"{title} {percent:+.0f}%" for title, percent in zip(_titles(rows), rows["percent"], strict=True)
+    )
+    return [f"Large, but within what repeats can differ by: {listed}."]
+
+
+def _method(judged: pd.DataFrame, baseline: pd.DataFrame) -> list[str]:
+    sources = set(judged.loc[judged["is_main"], "noise"]) or set(judged["noise"])
+    found = []
+    if OWN in sources:
+        count = judged["recordings"].max()
+        found.append(f"The noise is this patient's own, as {count} baseline recordings show it.")
+    if sources & {TYPICAL, BORROWED}:
+        start = "Where those are too few, noise" if found else "With so few earlier recordings, noise"
+        whose = "real people's repeats" if TYPICAL in sources else "real people's repeats of another exam"
+        found.append(f"{start} was estimated from the cycles within them, widened by that of {whose}.")
+    if found and (sources != {OWN} or baseline["date"].nunique() == 1):
+        found.append("Noise may be larger between days, and in patients who fluctuate.")
+    return found
+
+
+# --- How a patient has changed: against their earlier recordings, and between two conditions.
+
+_ABOUT_TRACKING = ("largest_missed", "largest_missed_size", "noise_amplitude")  # these say nothing of the patient
+_OF_THE_FILMING = "step_count"  # it tells how much of a walk was filmed
+_CONDITIONS_COLUMNS = ("exam", "measure", "side", "unit", "first", "second", "percent", "doubtful", "note", "feature")
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """One recording against its baseline.
+
+    Parameters
+    ----------
+    table
+        As from `cohort.against_baseline`, with `percent`, where the `noise` is from, whether the measure is
+        `repeatable`, and `headline`: changed and repeatable, or a sign that came or went.
+    baseline
+        The numbers of the recordings that it was set against.
+    differences
+        A sentence for whatever is not alike.
+    verdict, method
+        What changed; and where the noise is from, which a note of several exams says once. `text` has both.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from neuroviz.clinic.change import Change
+    >>> Change(pd.DataFrame(), [], [], "Nothing is claimed.").baseline
+    []
+    """
+
+    table: pd.DataFrame
+    baseline: list[int]
+    differences: list[str]
+    verdict: str
+    method: str = ""
+
+    @property
+    def text(self) -> str:
+        """What changed, and how that was judged."""
+        return f"{self.verdict} {self.method}".strip()
+
+
+def compare(
+    workspace: Workspace, recording: int, baseline: Iterable[int] | None = None, *, visit: Iterable[int] = ()
+) -> Change:
+    """Judges a recording against the same patient's earlier ones. One earlier recording is enough.
+
+    Parameters
+    ----------
+    workspace, recording
+        Where it is saved, and its number.
+    baseline
+        The recordings to set it against. By default, for each side the first five of the same exam, state and view.
+        Those of another exam, test or patient, and unusable ones, are left out.
+    visit
+        Recordings that must not serve as its baseline, such as the others of that day.
+
+    Returns
+    -------
+    The verdicts, and what they come to in words.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import simulate
+    >>> from neuroviz.clinic.change import compare
+    >>> workspace = nv.Workspace("follow-up")
+    >>> for date, rate in (("2025-01-06", 3), ("2025-03-31", 2)):
+    ...     taps = simulate.tapping(right=simulate.Rhythm(rate=rate)).recording()
+    ...     number = workspace.save(nv.analyze(taps, "finger-tapping"), "P017", date=date, condition="off")
+    >>> compare(workspace, number).table.set_index("feature").loc["tap_rate_right", "verdict"]
+    'lower'
+    """
+    details = workspace.details(recording)
+    table = workspace.table(details["exam"], details["patient"], likeness.SETTINGS)
+    now = _without_untested(table)[table["recording"] == recording]
+    others = table[~table["recording"].isin([recording, *visit])]
+    is_other_test = _chair_tests(others) != _chair_tests(now).iloc[0]
+    has_other_test = (is_other_test & is_usable(others) & (others["date"] <= now["date"].iloc[0])).any()
+    others = others[~is_other_test]
+    if baseline is None:
+        baseline = default_baseline(pd.concat([others, now]), [recording])
+    chosen = others[others["recording"].isin(list(baseline))]
+    earlier = chosen[is_usable(chosen)]
+    numbers = earlier["recording"].tolist()
+    exam = exam_of(table)
+    features = [
+        name
+        for name, (feature, _) in exam.columns.items()
+        if feature.key and name in table and feature.name not in _ABOUT_TRACKING
+    ]
+    verdicts = judge(chosen, now, features, cache(lambda: [workspace.result(number).cycles for number in numbers]))
+    differences = likeness.differences(earlier, now)
+    method = ""
+    if not is_usable(now).all():
+        text = "Nothing is claimed: this recording is unusable."
+    elif earlier.empty and has_other_test:
+        text = "Nothing is claimed: no earlier recording is like this one. An up-and-go and repeated stands differ."
+    elif earlier.empty:
+        text = no_baseline_in_words(others, now)
+    else:
+        text, method = change_in_words(verdicts, exam, earlier, now)
+    return Change(verdicts, numbers, differences, text, method)
+
+
+def methods_in_words(changes: Iterable[Change]) -> str:
+    """How these were judged, with each sentence once."""
+    sentences = (sentence for each in changes for sentence in re.findall(r"\S.*?\.", each.method))
+    return " ".join(dict.fromkeys(sentences))
+
+
+def _without_untested(table: pd.DataFrame) -> pd.DataFrame:
+    """A side that rests in one clip, and moves in another of that day and state, was not tested."""
+    day_and_kind = [table["date"], *(column for _, column in likeness.kinds_of(table).items())]
+    for side in SIDES:
+        moves_that_day = (likeness.movements(table, side) > 0).groupby(day_and_kind).transform("any")
+        table = likeness.without_side(table, side, likeness.is_idle(table, side) & moves_that_day)
+    return table
+
+
+def exam_of(table: pd.DataFrame) -> Exam:
+    """That of a table from `Workspace.table`."""
+    return exam_or_stand_in(table["exam"].iloc[0], numeric_columns(table))
+
+
+def usable_rows(workspace: Workspace, patient: str) -> list[tuple[Exam, pd.DataFrame]]:
+    """Each exam that is repeated over time, with its usable recordings, and without the sides that were not tested."""
+    found = []
+    for name in workspace.recordings(patient)["exam"].unique():
+        table = workspace.table(name, patient, likeness.SETTINGS)
+        exam, table = exam_of(table), table[is_usable(table)]
+        if len(table) and not exam.in_items:
+            found.append((exam, _without_untested(table)))
+    return found
+
+
+def headline_columns(exam: Exam, table: pd.DataFrame) -> list[str]:
+    """The few columns that sum an exam up, of those that were measured."""
+    measured = {name: feature.name for name, (feature, _) in exam.columns.items() if name in table}
+    measured = {name: plain for name, plain in measured.items() if table[name].notna().any()}
+    # Without the patient's height there are no metres, and leg lengths stand in.
+    wanted = [name if name in measured.values() else f"relative_{name}" for name in exam.headline]
+    wanted = [name for name in wanted if name != _OF_THE_FILMING] + list(SIGNS)
+    found = []
+    for each in wanted:
+        of_sides = [name for name, plain in measured.items() if plain == each]
+        found += [each] if each in measured else of_sides  # gait has step length for both feet together too
+    return found
+
+
+def variants_of(table: pd.DataFrame) -> pd.Series:
+    """What must be equal for two rows of one exam to be compared, such as "front view, repeated stands"; or ""."""
+    kinds = likeness.kinds_of(table)
+    variants = []
+    for view, tremor_kind, test in zip(kinds["view"], kinds["tremor_kind"], _chair_tests(table), strict=True):
+        words = [f"{view} view" if view else "", "" if tremor_kind == "any" else tremor_kind, test]
+        variants.append(", ".join(filter(None, words)))
+    return pd.Series(variants, table.index, dtype=str)
+
+
+def variant_of(result: Result) -> str:
+    """As `variants_of`, for one result."""
+    return variants_of(pd.DataFrame([{**result.settings, **result.features}])).iloc[0]
+
+
+def _chair_tests(table: pd.DataFrame) -> pd.Series:
+    measures = table.reindex(columns=["stand_count", "total_time", "five_stands_time"]).astype(float)
+    return pd.Series([_chair_test(*row) for row in measures.to_numpy()], table.index, dtype=str)
+
+
+def _chair_test(stands: float, total_time: float, five_stands_time: float) -> str:
+    """One exam serves several tests, whose totals have nothing in common. An up-and-go needs no name."""
+    if not stands > 1:
+        return ""
+    if math.isfinite(total_time) and math.isnan(five_stands_time):
+        return "several stands and a walk"
+    return "repeated stands"
+
+
+def percent_change(name: str, before: float, after: float) -> float:
+    """Of a column, from one condition to another. NaN where a percentage would mislead."""
+    if name.startswith((*SIGNS, _OF_THE_FILMING)) or not before > 0:
+        return math.nan
+    return 100 * (after - before) / before
+
+
+def conditions_table(
+    workspace: Workspace, patient: str, first: str, second: str, date: str | datetime.date | None = None
+) -> pd.DataFrame:
+    """Sets a patient's headline measures in two conditions side by side, such as off and on medication.
+
+    Only recordings of one view, kind of tremor and test are paired: an up-and-go is not set against five stands.
+    Repeats are averaged, and unusable ones left out.
+
+    Parameters
+    ----------
+    workspace, patient
+        Where the recordings are, and whose.
+    first, second
+        The two conditions.
+    date
+        The day. By default, for each exam and side the last day that has both, or else each condition's last day.
+
+    Returns
+    -------
+    A row per `exam`, `measure` and `side`: its `unit`, the value in the `first` and in the `second` condition, the
+    `percent` from one to the other, whether it is `doubtful`, a `note`, the column's name as `feature`, and
+    `first_date` and `second_date`. What one condition lacks is NaN.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import simulate
+    >>> from neuroviz.clinic.change import conditions_table
+    >>> workspace = nv.Workspace("challenge")
+    >>> for condition, rate in (("off", 2), ("on", 3)):
+    ...     taps = simulate.tapping(right=simulate.Rhythm(rate=rate)).recording()
+    ...     number = workspace.save(nv.analyze(taps, "finger-tapping"), "P017", condition=condition)
+    >>> round(conditions_table(workspace, "P017", "off", "on").set_index("feature").loc["tap_rate_right", "percent"])
+    50
+    """
+    conditions = [first.strip().lower(), second.strip().lower()]
+    if conditions[0] == conditions[1]:
+        raise InputError(f"Both conditions are {first!r}; choose two different ones.")
+    rows = []
+    for exam, table in usable_rows(workspace, patient):
+        table = table[table["condition"].isin(conditions)]
+        if date is not None:
+            table = table[table["date"] == pd.Timestamp(date)]
+        for variant, own in table.groupby(variants_of(table)):
+            title = f"{exam.title}, {variant}" if variant else exam.title
+            for name in headline_columns(exam, own):
+                feature, side = exam.columns[name]
+                labels = {"exam": title, "measure": feature.label, "side": side, "unit": feature.unit, "feature": name}
+                rows.append(labels | _pair(own.dropna(subset=name), name, side, conditions))
+    return pd.DataFrame(rows, columns=[*_CONDITIONS_COLUMNS, "first_date", "second_date"])
+
+
+def _pair(table: pd.DataFrame, name: str, side: str, conditions: list[str]) -> dict[str, object]:
+    """One measure's cells of `conditions_table`."""
+    days = table.groupby("date")["condition"].nunique()
+    if (days > 1).any():
+        table = table[table["date"] == days[days > 1].index.max()]
+    first, second = (table[table["condition"] == condition] for condition in conditions)
+    first, second = (own[own["date"] == own["date"].max()] for own in (first, second))
+    notes = []
+    for condition, own in zip(conditions, (first, second), strict=True):
+        if own.empty:
+            notes.append(f"no value in {condition}")
+        if (own["quality"] == "doubtful").any():
+            notes.append(f"doubtful in {condition}")
+        if side and likeness.is_idle(own, side).any():
+            notes.append(f"did not move in {condition}, or was not tested")
+    both = pd.concat([first, second])
+    for column, label in (
+        ("date", "days"),
+        ("device", "devices"),
+        ("version", "versions"),
+        ("direction", "directions"),
+    ):
+        if len(set(both[column].dropna()) - {""}) > 1:
+            notes.append(f"different {label}")
+    before, after = first[name].mean(), second[name].mean()
+    return {
+        "first": before,
+        "second": after,
+        "percent": percent_change(name, before, after),
+        "doubtful": bool((both["quality"] == "doubtful").any()),
+        "note": "; ".join(notes),
+        "first_date": first["date"].max(),
+        "second_date": second["date"].max(),
+    }

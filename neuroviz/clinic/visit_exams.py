@@ -1,0 +1,500 @@
+"""A visit's recordings as its exams: the sides' clips paired, and no clip or side passed over in silence."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neuroviz.clinic import assessment
+from neuroviz.clinic.change import Change, compare, variant_of
+from neuroviz.core.corrections import checked
+from neuroviz.core.errors import InputError
+from neuroviz.core.notices import SIMULATED, Notice
+from neuroviz.core.options import as_options
+from neuroviz.core.result import Result
+from neuroviz.core.skeleton import OTHER_SIDE, SIDES
+from neuroviz.exams import REGISTRY
+from neuroviz.findings import Context, Finding, findings_of, summary_of
+from neuroviz.findings.summary import doubts_in_words
+from neuroviz.signals.bouts import LEAST_CYCLES
+from neuroviz.signals.summaries import asymmetry
+from neuroviz.suggest import does_exam, may_be_trying
+from neuroviz.workspace import Workspace
+from neuroviz.workspace.details import scale_of, side_of
+
+# --- Joins the left side of one result and the right side of another, as if one clip had shown both.
+
+Sides = Mapping[str, Result]
+_NEEDS_BOTH = "It needs this measure from both sides."
+_NEEDS_ONE_CLIP = "It needs both sides in one clip."
+
+
+def paired(left: Result, right: Result) -> Result:
+    """Each side's times stay on its own file's clock. The keypoints, and whatever has no side, are the right's."""
+    sides = {"left": left, "right": right}
+    features, missing = _features(sides)
+    corrections = _corrections(sides)
+    options = {name: value for name, value in right.options.items() if name != "corrections"}
+    options |= {"side": "both", "start": None, "end": None}
+    decisions = {name: value for name, value in right.decisions.items() if not _side_of(name)}
+    decisions |= _own_entries({side: result.decisions for side, result in sides.items()})
+    tables = {
+        name: {side: each.tables.get(name) for side, each in sides.items()} for name in left.tables | right.tables
+    }
+    return replace(
+        right,
+        features=features,
+        missing=missing,
+        events=_own_entries({side: result.events for side, result in sides.items()}),
+        signals=_signals(sides),
+        cycles=_own_rows({side: result.cycles for side, result in sides.items()}),
+        left_out=_own_rows({side: result.left_out for side, result in sides.items()}),
+        tables={name: _own_rows(parts) for name, parts in tables.items()},
+        warnings=_notices(sides),
+        corrections=checked(corrections),
+        options=as_options(options),
+        decisions=decisions,
+        settings=options | decisions,
+    )
+
+
+def _side_of(name: str) -> str:
+    return next((word for word in name.split("_") if word in SIDES), "")
+
+
+def _own_entries(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    return {name: value for side, own in entries.items() for name, value in own.items() if _side_of(name) == side}
+
+
+def _own_rows(tables: Mapping[str, pd.DataFrame | None]) -> pd.DataFrame:
+    """A row without a side is of its whole clip, and so of the side that this clip gives."""
+    parts = [
+        (table[table["side"].isin((side, ""))] if "side" in table else table).assign(side=side)
+        for side, table in tables.items()
+        if table is not None
+    ]
+    return pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
+
+
+def _features(sides: Sides) -> tuple[dict[str, float], dict[str, str]]:
+    features, missing = {}, {}
+    for name, (_, side) in sides["right"].definition.columns.items():
+        if side:
+            features[name] = sides[side].features.get(name, math.nan)
+            reason = sides[side].missing.get(name, "It was not measured.")
+        elif name.endswith("_asymmetry"):
+            mean = name.removesuffix("_asymmetry") + "_mean"
+            features[name] = asymmetry(*(sides[each].features.get(f"{mean}_{each}", math.nan) for each in SIDES))
+            reason = _NEEDS_BOTH
+        else:
+            features[name] = math.nan
+            reason = _NEEDS_ONE_CLIP
+        if math.isnan(features[name]):
+            missing[name] = reason
+    return features, missing
+
+
+def _signals(sides: Sides) -> pd.DataFrame:
+    """On the finer of the two clocks."""
+    drawn = {side: result.signals for side, result in sides.items() if len(result.signals) > 1}
+    if not drawn:
+        return sides["right"].signals
+    clocks = [signals["time"].to_numpy() for signals in drawn.values()]
+    step = min(np.median(np.diff(clock)) for clock in clocks)
+    time = np.arange(min(clock[0] for clock in clocks), max(clock[-1] for clock in clocks) + step / 2, step)
+    columns = {
+        name: np.interp(time, signals["time"], signals[name], left=np.nan, right=np.nan)
+        for side, signals in drawn.items()
+        for name in signals
+        if _side_of(name) == side
+    }
+    return pd.DataFrame({"time": time, **columns})
+
+
+def _notices(sides: Sides) -> list[Notice]:
+    """What one clip says of itself as a whole casts no doubt on the other."""
+    notices = [SIMULATED()] if any(result.simulated for result in sides.values()) else []
+    for side, result in sides.items():
+        own = [each for each in result.warnings if each.side in (side, "") and each.code != SIMULATED.code]
+        notices += [Notice(str(each), each.code, each.level, side, each.start, each.end, each.fix) for each in own]
+    return notices
+
+
+def _corrections(sides: Sides) -> dict[str, Any]:
+    made: dict[str, Any] = {side: result.corrections for side, result in sides.items()}
+    events = {kind: _own_entries({side: made[side].get(kind, {}) for side in SIDES}) for kind in ("added", "removed")}
+    return events | {
+        kind: [each for side in SIDES for each in made[side].get(kind, []) if _side_of(each[0]) == side]
+        for kind in ("dropped", "moved")
+    }
+
+
+# --- A visit's recordings as its exams: the sides' clips paired, and no clip or side passed over in silence.
+
+_ANY_KIND = "any"
+_OTHER_EXAM = "other-exam"  # a notice's code, as are the next
+_ABOUT_PEOPLE = ("several-people", "accompanied-walk")
+_IN_NO_CLIP = "in no clip that could be measured"
+# Of a side that no clip measured, from the least telling to the most.
+_STATES = (_NOT_FILMED, _POORLY_SEEN, _STILL, _BARELY_MOVED, _NOT_MEASURED) = (
+    "not filmed",
+    "not seen well enough to measure",
+    "seen, did not move (resting, or unable to); not measured",
+    "seen, moved too little to count, and may be the more affected; film it alone",
+    "seen, but not measured",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class VisitExam:
+    """One exam of a visit, in one condition.
+
+    Parameters
+    ----------
+    exam, condition, title
+        The exam's name; the condition, or ""; and what the user reads, with the kind of tremor or the assessed arm.
+    result
+        The sides' clips as one result, with their asymmetries. Each side's times are on its own clip's clock. For an
+        assessment it is the last item's.
+    recordings
+        The numbers of all its clips, repeats and unusable ones included.
+    sides
+        The clip that stands for each side; for an exam without sides, under "".
+    context
+        What its findings are judged against.
+    notes
+        A sentence for each side that no clip measured, and for each clip that is not in `result`.
+    total
+        For an assessment, its total in words.
+    has_doubt
+        Whether the notes tell of a sign, or of a side that barely moves or is unusable.
+    """
+
+    exam: str
+    condition: str
+    title: str
+    result: Result
+    recordings: list[int]
+    sides: dict[str, int]
+    context: Context
+    notes: list[str] = field(default_factory=list)
+    total: str = ""
+    has_doubt: bool = False
+
+    @property
+    def used(self) -> list[int]:
+        """The clips that stand for a side."""
+        return sorted(set(self.sides.values()))
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """The signs in `result`."""
+        return [] if self.total else findings_of(self.result, self.context)
+
+    @cached_property
+    def summary(self) -> str:
+        """The findings as a few sentences, and then the notes."""
+        own = self.total or summary_of(self.result, self.context)
+        if self.has_doubt and not self.findings:  # it must not open as a normal exam
+            return " ".join([*self.notes, "Apart from that:", own])
+        return " ".join([own, *self.notes])
+
+    @property
+    def quality(self) -> str:
+        """In a word; or in one for each side, where they differ."""
+        sides = {side: self.result.quality_of(side) for side in SIDES if side in self.sides}
+        if len(set(sides.values())) > 1:
+            return ", ".join(f"{side} {quality}" for side, quality in sides.items())
+        return next(iter(sides.values()), self.result.quality)
+
+    def change_in_words(self, changes: Mapping[int, Change]) -> list[str]:
+        """A line for each side, or one for both. `changes` are by recording."""
+        if len({changes[number].verdict for number in self.used}) == 1:
+            alone = f", {next(iter(self.sides))}" if len(self.sides) == 1 and "" not in self.sides else ""
+            return [f"Change{alone}: {changes[self.used[0]].verdict}"]
+        return [f"Change, {side}: {changes[number].verdict}" for side, number in self.sides.items()]
+
+    def scores_in_words(self, rows: list[dict[str, Any]]) -> str:
+        """The clinician's, from the details of its clips; or ""."""
+        words = []
+        for row in rows:
+            sides = [side for side in SIDES if self.sides.get(side) == row["id"] and row[f"score_{side}"] is not None]
+            words += [f"{side} {row[f'score_{side}']:g}" for side in sides]
+            if row["score"] is not None and side_of(row) == "both":
+                words.append(f"{row['score']:g}")
+        scale = scale_of(self.exam)
+        return f"Clinician's score{f' ({scale.name})' if scale else ''}: {', '.join(words)}." if words else ""
+
+    def recording_of(self, side: str) -> int:
+        """The number of the clip that shows a side: "left", "right", or "" for any."""
+        return self.sides.get(side, self.used[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class _Clip:
+    row: dict[str, Any]
+    result: Result
+
+    @property
+    def number(self) -> int:
+        return self.row["id"]
+
+    @property
+    def kind(self) -> str:
+        """What keeps two recordings of one exam apart: a tremor's kind, or an assessment's arm."""
+        name = "measured_side" if self.result.definition.in_items else "tremor_kind"
+        return self.result.settings.get(name) or ""
+
+    @property
+    def sides(self) -> list[str]:
+        """Those that it says anything of; [""] where the exam is of the whole body."""
+        result, definition = self.result, self.result.definition
+        if result.exam not in REGISTRY or not definition.takes_side:
+            return [""]
+        if result.options.side in SIDES:
+            return [result.options.side]
+        named = {notice.side for notice in result.warnings if notice.level != "note"}
+        seen = [side for side in SIDES if result.recording.has(*(f"{side}_{name}" for name in definition.needs))]
+        spoilt = seen if result.quality_of("") == "unusable" else []
+        return [side for side in SIDES if self.has_values(side) or side in (*named, *spoilt)] or seen or list(SIDES)
+
+    def has_values(self, side: str) -> bool:
+        columns = self.result.definition.columns
+        return any(side in ("", own) and name not in self.result.missing for name, (_, own) in columns.items())
+
+    def quality_of(self, side: str) -> str:
+        return self.result.quality_of(side) if side else self.result.quality
+
+    def is_usable(self, side: str) -> bool:
+        return self.has_values(side) and (self.quality_of(side) != "unusable" or self.result.options.force)
+
+    def is_bystander(self, side: str) -> bool:
+        """Whether this side was only in the picture, resting or mirroring, while the other was tested."""
+        result = self.result
+        if len(self.sides) == 1 or not result.definition.events:
+            return False
+        if (result.cycles["side"] == side).sum() < LEAST_CYCLES:
+            return (result.cycles["side"] == OTHER_SIDE[side]).sum() >= LEAST_CYCLES
+        return does_exam(result, OTHER_SIDE[side]) and not does_exam(result, side)
+
+
+def visit_exams(workspace: Workspace, numbers: Iterable[int], is_complete: bool = True) -> list[VisitExam]:
+    """Groups recordings into exams. Of several clips of one side, a usable one of that side alone stands for it.
+
+    Among those, a good one goes before a doubtful one, and then the later. The notes name the others.
+
+    Parameters
+    ----------
+    workspace
+        Where they are.
+    numbers
+        The recordings. Those of different patients, days, conditions or kinds of tremor are never paired.
+    is_complete
+        False where a file of the visit could not be measured. No side is then said not to be filmed.
+
+    Returns
+    -------
+    The exams, by condition, and in the order in which they were saved.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import simulate
+    >>> from neuroviz.clinic.visit_exams import visit_exams
+    >>> workspace = nv.Workspace("study")
+    >>> clips = [simulate.tapping(**{side: simulate.Rhythm()}).recording() for side in ("left", "right")]
+    >>> numbers = [workspace.save(nv.analyze(clip, "finger-tapping"), "P017") for clip in clips]
+    >>> [(exam.title, exam.sides) for exam in visit_exams(workspace, numbers)]
+    [('Finger tapping', {'left': 1, 'right': 2})]
+    """
+    states: dict[tuple, dict[tuple, list[_Clip]]] = {}
+    for number in sorted(set(map(int, numbers))):
+        clip = _Clip(workspace.details(number), workspace.result(number))
+        is_item = clip.result.definition.in_items  # an assessment is of a day, whatever its items' conditions
+        state = (clip.row["patient"], clip.row["date"], "" if is_item else clip.row["condition"])
+        alike = (clip.row["exam"], clip.kind, clip.result.simulated and not is_item)
+        states.setdefault(state, {}).setdefault(alike, []).append(clip)
+    exams = [exam for state in states.values() for clips in state.values() for exam in _exams(workspace, clips)]
+    if is_complete:
+        return exams
+    return [replace(exam, notes=[note.replace(_NOT_FILMED, _IN_NO_CLIP) for note in exam.notes]) for exam in exams]
+
+
+def minutes_since_dose(rows: Iterable[dict[str, Any]]) -> str:
+    """Such as "60 and 75 min", from the details of an exam's clips; or ""."""
+    minutes = sorted({row["minutes_since_dose"] for row in rows} - {None})
+    return f"{' and '.join(f'{each:g}' for each in minutes)} min" if minutes else ""
+
+
+def unmeasured_in_words(files: Iterable[str], unrecognised: Iterable[str]) -> str:
+    """Whoever reads a note must see that it is not the whole visit. A broken file says nothing of the patient."""
+    names = ", ".join(files)
+    sentences = [f"Not measured: {names}."] if names else []
+    if unknown := ", ".join(unrecognised):
+        where = "" if unknown == names else f" in {unknown}"
+        sentences.append(f"No exam was recognised{where}, which may be because the movement is very small.")
+    return " ".join(sentences)
+
+
+def about_people(result: Result) -> list[Notice]:
+    """The notes on who was measured. They leave the quality good, but only the reader can tell if it is the patient."""
+    return [notice for notice in result.warnings if notice.code in _ABOUT_PEOPLE]
+
+
+def changes_of(
+    workspace: Workspace, exams: Iterable[VisitExam], baseline: Iterable[int] | None = None
+) -> dict[int, Change]:
+    """Each clip that stands for a side against its baseline. One that is given may hold several exams."""
+    exams = list(exams)
+    visit = [number for exam in exams for number in exam.recordings]
+    chosen = None if baseline is None else list(baseline)
+    used = [number for exam in exams if not exam.total for number in exam.used]
+    return {number: compare(workspace, number, chosen, visit=visit if chosen is None else ()) for number in used}
+
+
+def context_of(workspace: Workspace, recording: int, kind: str) -> Context:
+    """The patient's age and sex, and the usable recordings of this exam, and kind of tremor, of the other controls."""
+    row = workspace.details(recording)
+    facts = workspace.facts(row["patient"])
+    age = int(row["date"][:4]) - facts["birth_year"] if facts["birth_year"] else None
+    codes = [code for code in workspace.controls() if code != row["patient"]]
+    controls = None
+    if codes:
+        table = workspace.table(row["exam"], settings=("tremor_kind",) if kind else ())
+        alike = table["patient"].isin(codes) & (table["simulated"] == bool(row["simulated"]))
+        if kind:
+            alike &= table.pop("tremor_kind") == kind
+        usable = table[alike & (table["quality"] != "unusable")]
+        controls = usable if len(usable) else None
+    return Context(age=age, sex=facts["sex"], controls=controls)
+
+
+def _exams(workspace: Workspace, clips: list[_Clip]) -> list[VisitExam]:
+    first = clips[0]
+    title = first.result.definition.title
+    if first.result.definition.in_items:
+        return [_assessment(workspace, clips)]
+    variants = {clip.number: variant_of(clip.result) for clip in clips if clip.is_usable("")}
+    if len(set(variants.values())) > 1:  # each view or test shows other signs, so neither is a repeat
+        usual = next(iter(variants.values()))
+        by_variant: dict[str, list[_Clip]] = {}
+        for clip in clips:
+            by_variant.setdefault(variants.get(clip.number, usual), []).append(clip)
+        return [_exam(workspace, own, f"{title} ({name})" if name else title) for name, own in by_variant.items()]
+    if first.kind != _ANY_KIND:
+        return [_exam(workspace, clips, f"{title} ({first.kind})" if first.kind else title)]
+    # One may be at rest and the next held out, so a later clip without a tremor must not stand for one with it.
+    if any(sum(side in clip.sides and clip.is_usable(side) for clip in clips) > 1 for side in SIDES):
+        return [_exam(workspace, [clip], f"{title} (recording {clip.number})", is_whole=False) for clip in clips]
+    return [_exam(workspace, clips, title)]
+
+
+def _exam(workspace: Workspace, clips: list[_Clip], title: str, is_whole: bool = True) -> VisitExam:
+    context = context_of(workspace, clips[0].number, clips[0].kind)
+    chosen = {}
+    for side in ("", *SIDES):
+        if candidates := [clip for clip in clips if side in clip.sides]:
+            chosen[side] = _best(candidates, side)
+    usable = {side: clip for side, clip in chosen.items() if clip.is_usable(side)}
+    shown = list(dict.fromkeys((usable or chosen).values()))
+    result = paired(shown[0].result, shown[1].result) if len(shown) == len(SIDES) else shown[0].result
+    notes = []
+    if "" not in chosen and is_whole:
+        notes += [_unmeasured(workspace, clips, side) for side in SIDES if side not in chosen]
+    has_doubt = any(_BARELY_MOVED in note for note in notes) or 0 < len(usable) < len(chosen)
+    for clip in clips:
+        for side in clip.sides:
+            if clip not in shown or (len(shown) > 1 and chosen[side] is not clip):
+                notes.append(_passed_over(clip, side, chosen[side], context))
+                has_doubt = has_doubt or any(
+                    each.side in (side, "") or not side for each in findings_of(clip.result, context)
+                )
+    numbers = [clip.number for clip in clips]
+    sides = {side: clip.number for side, clip in chosen.items()}
+    return VisitExam(
+        result.exam, clips[0].row["condition"], title, result, numbers, sides, context, notes, has_doubt=has_doubt
+    )
+
+
+def _best(clips: list[_Clip], side: str) -> _Clip:
+    if len(clips) == 1:
+        return clips[0]
+
+    def rank(clip: _Clip) -> tuple[int, ...]:
+        is_tested = not clip.is_bystander(side)
+        is_this_exam = all(notice.code != _OTHER_EXAM for notice in clip.result.warnings)
+        is_alone = clip.sides == [side]  # a hand that moves while the other is tested may only mirror it
+        is_good = clip.quality_of(side) == "good"
+        return clip.is_usable(side), is_tested, is_this_exam, is_alone, is_good, clip.number
+
+    return max(clips, key=rank)
+
+
+def _limb(result: Result, side: str) -> str:
+    return f"{side.capitalize()} {result.definition.wording.limb}" if side else result.definition.title
+
+
+def _unmeasured(workspace: Workspace, clips: list[_Clip], side: str) -> str:
+    states = [_state_of(workspace, clip, side) for clip in clips]
+    return f"{_limb(clips[0].result, side)}: {max(states, key=_STATES.index)}."
+
+
+def _state_of(workspace: Workspace, clip: _Clip, side: str) -> str:
+    """What a side did in a clip that was measured for the other."""
+    definition = clip.result.definition
+    if not clip.result.recording.has(*(f"{side}_{name}" for name in definition.needs)):
+        return _NOT_FILMED
+    try:
+        both = workspace.reanalyze(clip.number, side="both")
+    except InputError:
+        return _NOT_MEASURED
+    if not _Clip(clip.row, both).has_values(side):
+        return _POORLY_SEEN
+    if not definition.events or (both.cycles["side"] == side).sum() >= LEAST_CYCLES:
+        return _NOT_MEASURED
+    return _BARELY_MOVED if may_be_trying(both, side) else _STILL
+
+
+def _passed_over(clip: _Clip, side: str, used: _Clip, context: Context) -> str:
+    result = clip.result
+    start = f"{_limb(result, side)}, recording {clip.number}"
+    if not clip.is_usable(side):
+        doubts = [each for each in result.warnings if each.level != "note" and each.side != OTHER_SIDE.get(side)]
+        cause = max(doubts, key=lambda each: each.level == "unusable", default="Too little to measure.")
+        return f"{start}: unusable. {cause}"
+    if clip.is_bystander(side):
+        start += " (while the other side was tested)"
+    signs = [each.sign.replace("-", " ") for each in findings_of(result, context) if not side or each.side == side]
+    shows = "; ".join(filter(None, (_headline(result, side), ", ".join(dict.fromkeys(signs)))))
+    later = "the later " if used.number > clip.number else ""
+    ending = f"It is a repeat, and {later}recording {used.number} is used."
+    if why := doubts_in_words(result, side):  # before its numbers, which may open the note
+        return f"{start}, is doubtful: {why} As measured: {shows or 'no main measure'}. {ending}"
+    return f"{start}: {shows or 'measured'}. {ending}"
+
+
+def _headline(result: Result, side: str) -> str:
+    words = []
+    features = {feature.name: feature for feature in result.definition.features}
+    for feature in (features[name] for name in result.definition.headline if name in features):
+        value = result.features.get(feature.columns.get(side, ""), math.nan)
+        if math.isfinite(value):
+            unit = "" if feature.unit == "count" else f" {feature.unit}"
+            words.append(f"{feature.label.lower()} {value:.3g}{unit}")
+    return ", ".join(words)
+
+
+def _assessment(workspace: Workspace, clips: list[_Clip]) -> VisitExam:
+    last = clips[-1]
+    whole = assessment.Assessment(workspace, last.row["patient"], last.row["date"], last.kind)
+    total = f"Total {assessment.in_words(whole.totals().iloc[-1])}."
+    counted = set(whole.items()["recording"].dropna())
+    doubted = sum(clip.number in counted and clip.result.quality != "good" for clip in clips)
+    notes = [f"Items whose recording is doubtful or unusable: {doubted}."] if doubted else []
+    title = f"Fugl-Meyer assessment, {last.kind} arm"
+    numbers = [clip.number for clip in clips]
+    return VisitExam(last.row["exam"], "", title, last.result, numbers, {"": last.number}, Context(), notes, total)

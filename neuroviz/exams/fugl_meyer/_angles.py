@@ -1,0 +1,316 @@
+"""One arm's joint angles over time, from keypoints or sensors. All are in degrees."""
+
+import numpy as np
+from scipy import ndimage
+
+from neuroviz.core.recording import Recording
+from neuroviz.core.skeleton import FINGERS, OTHER_SIDE, SIDES
+from neuroviz.exams.axes import PICTURE_AXES, typical_direction
+from neuroviz.signals import series
+from neuroviz.signals.geometry import angle_between, distance, perpendicular, turn_about, unit, unwrapped
+from neuroviz.signals.summaries import median
+
+# --- From where a camera sees the patient, and which way they face.
+
+SIDE_VIEW_WIDTH = 0.3  # of the trunk's length; narrower shoulders are seen from the side
+FRONT_VIEW_WIDTH = 0.55  # the same; wider ones are seen from the front, where they span about 0.7
+TRUNK_IN_UPPER_ARMS = 1.6  # an adult's proportions; it stands in where the hips are out of the picture
+FULL_BONE_PERCENTILE = 90  # of a bone's length in the picture; steadier than the longest
+NOSE_AHEAD = 0.2  # upper arms, about 6 cm; the nose leads the shoulders by more
+KNEE_AHEAD = 0.7  # the same; a seated knee leads its hip by over 1, and a standing one may lie a little behind it
+
+
+def full_length(recording: Recording, side: str, start: str, end: str) -> float:
+    """How long a bone looks when it is least foreshortened; NaN if it is never seen."""
+    lengths = distance(recording.point(f"{side}_{start}"), recording.point(f"{side}_{end}"))
+    seen = lengths[np.isfinite(lengths)]
+    return float(np.percentile(seen, FULL_BONE_PERCENTILE)) if len(seen) else np.nan
+
+
+def lacks_depth(recording: Recording) -> bool:
+    """Whether the keypoints are a picture's alone. Some files fill the third coordinate with zeros."""
+    return recording.world is None and not np.nan_to_num(recording.points[..., PICTURE_AXES:]).any()
+
+
+def _shoulder_width(recording: Recording) -> float:
+    """Across the trunk: from the side, a lean or a hike puts one shoulder above the other, which is no width."""
+    line = recording.point("left_shoulder") - recording.point("right_shoulder")
+    down = unit(recording.middle("hip") - recording.middle("shoulder"))
+    if not np.isfinite(down).any():  # with the hips out of the picture, the camera is taken to be level
+        down = np.eye(line.shape[1])[1]
+    along = (line * down).sum(axis=1, keepdims=True)
+    return median(distance(line, along * down))
+
+
+def view_of(recording: Recording) -> str | None:
+    """Front or side, by how wide the shoulders look. None for 3D or a slanting view."""
+    width = _shoulder_width(recording)
+    trunk = median(distance(recording.middle("shoulder"), recording.middle("hip")))
+    if np.isnan(trunk):
+        upper_arm = np.fmax.reduce([full_length(recording, side, "shoulder", "elbow") for side in SIDES])
+        trunk = TRUNK_IN_UPPER_ARMS * upper_arm
+    if recording.is_3d or not trunk > 0:
+        return None
+    if width < SIDE_VIEW_WIDTH * trunk:
+        return "side"
+    if width > FRONT_VIEW_WIDTH * trunk:
+        return "front"
+    return None
+
+
+def facing(nose: float, knee: float) -> float:
+    """1 or -1, as the nose or a seated knee lies along an axis or against it; NaN if neither clearly does.
+
+    Each is given in upper arms along that axis, from the shoulders and from the hip.
+    """
+    if abs(nose) > NOSE_AHEAD:
+        return float(np.sign(nose))
+    if abs(knee) > KNEE_AHEAD:
+        return float(np.sign(knee))
+    return np.nan
+
+
+# --- One arm's joint angles over time, from keypoints or sensors. All are in degrees.
+
+FIST = 230.0  # degrees; the three joints of a closed finger together
+MEDIAN_SECONDS = 0.2  # s of median filter; it takes out a jump of the tracker, and keeps the movement
+LEAST_MEDIAN_FRAMES = 3  # the shortest median that outvotes one frame
+CUTOFF = 4.0  # Hz; the items' movements are slower
+LONGEST_BRIDGE = 0.3  # s; these slow movements hide nothing in a shorter gap
+LEAST_CONFIDENCE = 0.5  # of the network, from 0 to 1; a joint with less is hidden
+LEAST_BEND = 30  # degrees at the elbow; a straighter arm does not show its rotation
+FLIP = 90  # degrees from one frame to the next; no forearm turns so fast, so the network turned the hand over
+OPENING = 0.3  # s; the posture in which a recording opens is the one that the trunk should keep
+TOWARDS_CAMERA = np.array([0, 0, -1.0])
+
+LEAST_BONE_SHARE = 0.85  # of the arm's longer bone, for one that never shows at full length
+IN_PLANE = 0.85  # of its full length; a bone that shows this long is taken to lie in the picture
+DEPTH_RAMP = 0.2  # of its full length below that, over which depth is blended in without a jump
+
+LABELS = {
+    "arm_elevation": "arm elevation",
+    "elbow_flexion": "elbow flexion",
+    "shoulder_rotation": "shoulder rotation",
+    "forearm_rotation": "forearm rotation",
+    "wrist_flexion": "wrist flexion",
+    "wrist_deviation": "sideways wrist movement",
+    "finger_flexion": "finger flexion",
+    "arm_plane": "the arm's direction",
+    "trunk_lean": "trunk lean",
+    "trunk_twist": "trunk twist",
+    "shoulder_hike": "shoulder hiking",
+}
+# From the side, the knuckles line up with the camera, and the hand network turns the hand over at random.
+_NEED_KNUCKLES = ("forearm_rotation", "wrist_deviation")
+_NEED_DEPTH = ("shoulder_rotation", "forearm_rotation", "wrist_flexion", "wrist_deviation")
+
+
+def median_filtered(values: np.ndarray, step: float, seconds: float = MEDIAN_SECONDS) -> np.ndarray:
+    """A running median along the first axis, on each stretch between gaps."""
+    result = values.copy()
+    width = max(LEAST_MEDIAN_FRAMES, round(seconds / step) | 1)
+    for stretch in series.runs(np.isfinite(values.reshape(len(values), -1)).all(axis=1)):
+        result[stretch] = ndimage.median_filter(values[stretch], width, mode="mirror", axes=0)
+    return result
+
+
+class Arm:
+    """3D points on an even clock: from a metric source, or the networks' estimate, or else from the picture alone."""
+
+    def __init__(self, recording: Recording, side: str, time: np.ndarray) -> None:
+        self.side = side
+        self.time = time
+        self.step = float(time[1] - time[0])
+        self._recording = recording
+        self._points: dict[tuple[str, str], np.ndarray] = {}
+        self.is_estimate = recording.world is not None
+        self.is_flat = lacks_depth(recording)
+        self.view = view_of(recording)
+
+    def raw(self, part: str, side: str = "") -> np.ndarray:
+        """A joint's unfiltered path (frames, 3), on this arm's side unless another is given."""
+        side = side or self.side
+        has_arm = self._recording.has(f"{side}_shoulder", f"{side}_elbow", f"{side}_wrist")
+        if (self.is_estimate or self.is_flat) and has_arm and part not in ("shoulder", "hip", "knee"):
+            return self._on_clock(self._along_bones(part, side))
+        return self._on_clock(self._given(f"{side}_{part}"))
+
+    def _on_clock(self, points: np.ndarray) -> np.ndarray:
+        return series.resample(self._recording.time, points, self.time, LONGEST_BRIDGE)
+
+    def _along_bones(self, part: str, side: str) -> np.ndarray:
+        elbow = self._given(f"{side}_shoulder") + self._bone(side, "shoulder", "elbow")
+        if part == "elbow":
+            return elbow
+        return elbow + self._bone(side, "elbow", "wrist") + self._given(f"{side}_{part}") - self._given(f"{side}_wrist")
+
+    def _given(self, name: str) -> np.ndarray:
+        """Without a joint that is hidden: a network lets a hidden arm move like the one that it sees."""
+        recording = self._recording
+        if name not in recording.names:
+            return np.full((len(recording.time), 3), np.nan)
+        index = recording.names.index(name)
+        points = (recording.points if recording.world is None else recording.world)[:, index]
+        in_space = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+        if not (self.is_estimate or name.endswith(("elbow", "wrist"))):
+            return in_space  # other trackers give a trunk or a finger in plain sight a low confidence
+        return np.where(recording.confidence[:, index, None] >= LEAST_CONFIDENCE, in_space, np.nan)
+
+    def _bone(self, side: str, start: str, end: str) -> np.ndarray:
+        """The 3D estimate shrinks angles, so the picture is trusted wherever it shows the bone at full length."""
+        recording = self._recording
+        longer = max(full_length(recording, side, "shoulder", "elbow"), full_length(recording, side, "elbow", "wrist"))
+        full = max(full_length(recording, side, start, end), LEAST_BONE_SHARE * longer)
+        if not full > 0:
+            return np.full((len(recording.time), 3), np.nan)
+        seen = (recording.point(f"{side}_{end}") - recording.point(f"{side}_{start}"))[:, :2] / full
+        estimate = self._given(f"{side}_{end}") - self._given(f"{side}_{start}")
+        shown = np.linalg.norm(seen, axis=1).clip(0, 1)
+        depth = np.sqrt(1 - shown**2) * np.clip((IN_PLANE - shown) / DEPTH_RAMP, 0, 1)
+        if self.is_flat:  # in the views that the items ask for, the body is in the way of the other sense
+            hidden = np.isnan(estimate[:, :1])
+            return np.where(hidden, np.nan, np.column_stack([seen, -depth]) * full)
+        return np.column_stack([seen, np.sign(estimate[:, 2]) * depth]) * median(np.linalg.norm(estimate, axis=1))
+
+    def point(self, part: str, side: str = "") -> np.ndarray:
+        """As `raw`, but filtered."""
+        key = (part, side)
+        if key not in self._points:
+            self._points[key] = self.smoothed(self.raw(part, side))
+        return self._points[key]
+
+    def smoothed(self, path: np.ndarray) -> np.ndarray:
+        """A path on this clock, without the tracker's jumps and jitter."""
+        return series.low_pass(median_filtered(path, self.step), self.step, CUTOFF)
+
+    def sensor(self, name: str) -> np.ndarray | None:
+        """A sensor's readings (frames, channels) on this clock; None if the recording has no such sensor."""
+        table = self._recording.extras.get(name)
+        return None if table is None else series.resample(table[:, 0], table[:, 1:], self.time, LONGEST_BRIDGE)
+
+    def trunk_axes(self) -> np.ndarray:
+        """(frames, 3, 3): outward, down and forward."""
+        own, other = self.point("shoulder"), self.point("shoulder", OTHER_SIDE[self.side])
+        down = unit((self.point("hip") + self.point("hip", OTHER_SIDE[self.side]) - own - other) / 2)
+        if not (np.isfinite(down).any() or self._recording.is_3d):
+            # With the hips out of the picture, the camera is taken to be level.
+            down = np.tile([0.0, 1, 0], (len(own), 1))
+        if self.is_flat and self.view == "side":  # the shoulders overlap, and the arm in sight is the nearer
+            outward = perpendicular(TOWARDS_CAMERA, down)
+            unless_shown = np.nan
+        else:
+            outward = perpendicular(own - other, down)
+            unless_shown = -1 if self._recording.notes.get("sides_swapped") else 1
+        forward = np.cross(down, outward) * (1 if self.side == "left" else -1)
+        # A mirror image, or left-handed axes, would turn forward into backward.
+        sense = self._facing(forward)
+        return np.stack([outward, down, forward * (unless_shown if np.isnan(sense) else sense)], axis=1)
+
+    def _facing(self, forward: np.ndarray) -> float:
+        """1 if the patient faces along these directions, -1 if against them, and NaN if nothing shows which."""
+        neck = (self.point("shoulder") + self.point("shoulder", OTHER_SIDE[self.side])) / 2
+        nose = median(_dot(self._on_clock(self._given("nose")) - neck, forward))
+        knee = median(_dot(self.raw("knee") - self.point("hip"), forward))
+        upper_arm = max(median(distance(self.point("shoulder"), self.point("elbow"))), 1e-9)
+        return facing(nose / upper_arm, knee / upper_arm)
+
+    def _bend(self, upper: np.ndarray, fore: np.ndarray) -> np.ndarray:
+        """The elbow's flexion. From a video, the middle one of three readings, since each has its own fault."""
+        bend = angle_between(upper, fore)
+        if not self.is_estimate:
+            return bend
+        joints = [self._on_clock(self._given(f"{self.side}_{part}")) for part in ("shoulder", "elbow", "wrist")]
+        by_network = angle_between(*np.diff([self.smoothed(joint) for joint in joints], axis=0))
+        in_picture = angle_between(upper[:, :2], fore[:, :2])
+        return np.median([bend, by_network, in_picture], axis=0)
+
+    def _beyond_view(self) -> tuple[str, ...]:
+        """The angles that these keypoints cannot show."""
+        if self.is_flat and self.view is None:  # at a slant, a forward and a sideways lift look alike
+            return (*_NEED_DEPTH, "arm_plane")
+        if self.is_flat:
+            return _NEED_DEPTH
+        if not self.is_estimate:
+            return ()
+        knuckles = median_filtered(self.raw("index_finger_mcp") - self.raw("pinky_mcp"), self.step)
+        if (angle_between(knuckles[:-1], knuckles[1:]) > FLIP).any():
+            return (*_NEED_KNUCKLES, "wrist_flexion")
+        return _NEED_KNUCKLES if self.view == "side" else ()
+
+    def _opening(self, values: np.ndarray) -> np.ndarray:
+        """The first values that are seen."""
+        seen = np.isfinite(values.reshape(len(values), -1)).all(axis=1)
+        return values[seen][: max(1, round(OPENING / self.step))]
+
+    def _trunk_angles(self, down: np.ndarray) -> dict[str, np.ndarray]:
+        """How far the trunk leans, and the shoulder rises above the other, from how they began."""
+        lean = angle_between(down, typical_direction(self._opening(down)))
+        tilt = angle_between(self.point("shoulder") - self.point("shoulder", OTHER_SIDE[self.side]), down)
+        hike = tilt - median(self._opening(tilt))
+        has_hips = np.isfinite(self.point("hip") + self.point("hip", OTHER_SIDE[self.side])).all(axis=1)
+        has_shoulders = self.view != "side"  # from there, the far one is a guess
+        return {"trunk_lean": np.where(has_hips, lean, np.nan), "shoulder_hike": np.where(has_shoulders, hike, np.nan)}
+
+    def _trunk_twist(self, outward: np.ndarray, down: np.ndarray) -> np.ndarray:
+        """How far the shoulders have turned about the trunk since they began. One camera's depth is too rough."""
+        if self.is_flat or not self._recording.is_3d:
+            return np.full(len(self.time), np.nan)
+        at_first = typical_direction(self._opening(outward))
+        return angle_between(outward, perpendicular(at_first, down))
+
+    def forearm_length(self) -> float:
+        """The median distance from elbow to wrist."""
+        return median(distance(self.raw("wrist"), self.raw("elbow")))
+
+    def finger_flexions(self) -> np.ndarray:
+        """(frames, 5), thumb first: the sum of each finger's three joints."""
+        if (glove := self.sensor("glove")) is not None:
+            return FIST * median_filtered(glove, self.step)
+        if self.is_flat:
+            return np.full((len(self.time), len(FINGERS)), np.nan)
+        chains = (np.diff([self.point(joint) for joint in ("wrist", *joints)], axis=0) for joints in FINGERS.values())
+        return np.column_stack([angle_between(bones[:-1], bones[1:]).sum(axis=0) for bones in chains])
+
+    def angles(self) -> dict[str, np.ndarray]:
+        """Each angle of `LABELS`, frame by frame. A sensor, where there is one, overrules the keypoints.
+
+        The rotations rise outward and towards palm up. The arm's direction is 0 sideways, 90 forward and -90 backward.
+        """
+        outward, down, forward = self.trunk_axes().swapaxes(0, 1)
+        shoulder, elbow, wrist = (self.point(part) for part in ("shoulder", "elbow", "wrist"))
+        upper, fore = unit(elbow - shoulder), unit(wrist - elbow)
+        knuckles = unit(self.point("index_finger_mcp") - self.point("pinky_mcp"))
+        hand = unit(self.point("middle_finger_mcp") - wrist)
+        bend = self._bend(upper, fore)
+        outwards = -np.sign(median(_dot(np.cross(down, outward), forward)))  # the sense of a turn, in these axes
+        bent_fore = np.where(bend[:, None] > LEAST_BEND, fore, np.nan)
+        angles = {
+            "arm_elevation": angle_between(upper, down),
+            "arm_plane": np.degrees(np.arctan2(_dot(upper, forward), _dot(upper, outward))),
+            "elbow_flexion": bend,
+            "shoulder_rotation": outwards * turn_about(upper, forward, bent_fore),
+            "forearm_rotation": outwards * turn_about(fore, outward, knuckles),
+            "wrist_flexion": turn_about(knuckles, fore, hand),
+            "wrist_deviation": angle_between(fore, perpendicular(knuckles, hand)) - 90,
+            "finger_flexion": self.finger_flexions()[:, 1:].mean(axis=1),
+            "trunk_twist": self._trunk_twist(outward, down),
+        } | self._trunk_angles(down)
+        angles |= {name: np.full(len(self.time), np.nan) for name in self._beyond_view()}
+        if (gravity := self.sensor("accelerometer")) is not None:  # on the back of the hand: x to the fingers, z out
+            x, y, z = median_filtered(gravity, self.step).T
+            angles["forearm_rotation"] = _towards_palm_up(unwrapped(np.arctan2(y, z)))
+            angles["wrist_flexion"] = np.degrees(np.arctan2(x, np.hypot(y, z)))
+        if (turning := self.sensor("gyroscope")) is not None:
+            yaw = np.nancumsum(turning[:, 2] - median(turning[:, 2])) * self.step
+            drift = np.linspace(0, yaw[-1], len(yaw))
+            angles["wrist_deviation"] = np.where(np.isfinite(turning[:, 2]), yaw - drift, np.nan)
+        return angles
+
+
+def _towards_palm_up(roll: np.ndarray) -> np.ndarray:
+    """A sensor's roll, which is 0 with the palm down, in the sense that rises from there on either hand."""
+    return -roll if np.nansum(np.sin(np.radians(roll))) < 0 else roll
+
+
+def _dot(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return (one * other).sum(axis=1)

@@ -1,0 +1,1 @@
+"""Walking, the up-and-go, ataxic gait and regional gait kinematics."""

@@ -1,0 +1,538 @@
+"""Freezing of gait: the feet all but stop getting ahead, although the patient means to walk.
+
+What shows the intention is walking before and after it, trembling legs, tiny steps, or tries to start.
+Standing has none of them, and lost tracking is no evidence either way.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from neuroviz.core.corrections import SAME_EVENT
+from neuroviz.core.exam import Feature
+from neuroviz.core.notices import Notice, NoticeKind
+from neuroviz.core.skeleton import SIDES
+from neuroviz.exams.gait.kinematics import FORWARD, LEFT, TRAVELLING_SPEED, UP, Walker
+from neuroviz.exams.gait.strides import LEAST_SWING, overlaps
+from neuroviz.exams.sheet import Sheet
+from neuroviz.signals import series
+from neuroviz.signals.cycles import turning_points
+from neuroviz.signals.series import Span, matched, united
+from neuroviz.signals.summaries import median, summarise
+
+# --- What shows that a patient whose feet stay in place means to walk.
+
+LOCOMOTOR_BAND = (0.5, 3.0)  # Hz (Moore 2008)
+FREEZE_BAND = (3.0, 8.0)  # Hz; the freeze index is the acceleration's power here, over that in the other band
+LEAST_INDEX = 2.0  # about Moore's limit
+LEAST_TREMBLING = 0.006  # leg lengths RMS, or 5 mm; the index alone is high for any noise
+OVER_TRUNK = 2.5  # times the same in the trunk, which has the tracker's noise and does not tremble
+TREMBLING_WINDOW = 0.6  # s; three cycles
+
+LEAST_HEEL_LIFT = 0.025  # leg lengths, or 2 cm, of one ankle over the other
+LEAST_KNEE_BEND = 0.04  # leg lengths by which that knee goes forward meanwhile; an ankle's noise does not move it
+LEAST_SHIFT = 0.05  # leg lengths, or 4 cm, of the hips from side to side; quiet standing sways by about 1 cm
+OVER_NOISE = 4  # standard deviations of the tracker's noise, which seldom ranges so far
+LEAST_TURNS = 5  # three tries and the two returns between them; anyone shifts their feet once or twice
+LONGEST_TURN = 1.5  # s from a try to its return, or on to the next; slower is a change of posture
+LEAST_LEAN = 8  # degrees beyond the stance before; a start leans by less, and for under a second
+POSTURE_SECONDS = 0.5  # s of running median, so that a lean is a posture and no jerk
+
+
+def tries_to_start(walker: Walker, standing: slice) -> list[float]:
+    """The times at which the patient, `standing` before a walk, fails to step, rocks, or leans after the feet."""
+    if standing.stop <= standing.start:
+        return []
+    ankles, knees = (
+        walker.joints[f"left_{part}"][standing] - walker.joints[f"right_{part}"][standing] for part in ("ankle", "knee")
+    )
+    lifts = _repeated(walker, ankles[:, UP], standing, LEAST_HEEL_LIFT)
+    bends = _repeated(walker, knees[:, FORWARD], standing, LEAST_KNEE_BEND)
+    failed_steps = lifts if bends else []
+    feet = (walker.joints["left_ankle"][standing] + walker.joints["right_ankle"][standing]) / 2
+    shifts = _repeated(walker, feet[:, LEFT], standing, LEAST_SHIFT)  # the joints are measured from the hips
+    return failed_steps + shifts + _leaning(walker, standing)
+
+
+def _repeated(walker: Walker, values: np.ndarray, standing: slice, least: float) -> list[float]:
+    """The times at which a signal of `standing` turns, where it goes to and fro by `least` several times in a row."""
+    smooth = series.low_pass(values, walker.step, LOCOMOTOR_BAND[1])
+    seen = np.isfinite(smooth)
+    if seen.sum() < LEAST_TURNS:
+        return []
+    least = float(np.fmax(least, OVER_NOISE * _noise(walker, standing)))
+    turns = walker.time[standing][seen][turning_points(smooth[seen], least)[1:-1]]
+    runs = np.split(turns, np.flatnonzero(np.diff(turns) > LONGEST_TURN) + 1)
+    return [float(turn) for run in runs if len(run) >= LEAST_TURNS for turn in run]
+
+
+def _noise(walker: Walker, standing: slice) -> float:
+    """The SD of one joint against another at the pace of steps, from the trunk's sides, whose height no try changes."""
+    sides = [
+        walker.joints[f"{side}_shoulder"][standing, UP] - walker.joints[f"{side}_hip"][standing, UP] for side in SIDES
+    ]
+    low, high = (series.low_pass(np.column_stack(sides), walker.step, limit) for limit in LOCOMOTOR_BAND)
+    return summarise((high - low).ravel(), "std")
+
+
+def _leaning(walker: Walker, standing: slice) -> list[float]:
+    """When the trunk went forward, if it stays there until the walk begins."""
+    time = walker.time[standing]
+    trunk = walker.trunk[standing]
+    lean = np.degrees(np.arctan2(trunk[:, FORWARD], trunk[:, UP]))
+    if np.isfinite(lean).sum() * walker.step < POSTURE_SECONDS:
+        return []
+    lean = series.running_median(time, lean, POSTURE_SECONDS)
+    upright = np.flatnonzero(lean <= lean[-1] - LEAST_LEAN)
+    return [float(time[upright[-1]])] if len(upright) else []
+
+
+def trembling(walker: Walker) -> np.ndarray:
+    """Marks where the knees or the feet have a high freeze index, with more movement than the trunk's noise."""
+
+    def power(values: np.ndarray, band: tuple[float, float]) -> np.ndarray:
+        low, high = (series.low_pass(values, walker.step, limit) for limit in band)
+        return averaged((high - low) ** 2, TREMBLING_WINDOW, walker)
+
+    axis = UP if walker.view == "front" else FORWARD
+    noise = power(walker.trunk[:, axis], FREEZE_BAND)
+    noise = np.nan_to_num(np.fmax(noise, median(noise)))  # a lull in the trunk's noise is no trembling of the legs
+    trembles = np.zeros(len(walker.time), bool)
+    for joint in ("knee", "ankle"):
+        left, right = (walker.joints[f"{side}_{joint}"][:, axis] for side in SIDES)
+        acceleration = series.derivative(series.derivative(left - right, walker.step), walker.step)
+        is_fast = power(acceleration, FREEZE_BAND) > LEAST_INDEX * power(acceleration, LOCOMOTOR_BAND)
+        size = power(left - right, FREEZE_BAND)
+        trembles |= is_fast & (size > LEAST_TREMBLING**2) & (size > OVER_TRUNK**2 * noise)
+    return trembles
+
+
+def averaged(values: np.ndarray, seconds: float, walker: Walker) -> np.ndarray:
+    """A running mean, which is NaN where the values are."""
+    width = max(1, round(seconds / walker.step))
+    seen = np.isfinite(values)
+    total = ndimage.uniform_filter1d(np.where(seen, values, 0), width)
+    share = ndimage.uniform_filter1d(seen.astype(float), width)
+    return np.where(seen, total / share.clip(1 / width), np.nan)
+
+
+# --- Freezing of gait: the feet all but stop getting ahead, although the patient means to walk.
+#
+# What shows the intention is walking before and after it, trembling legs, tiny steps, or tries to start. Standing has
+# none of them, and lost tracking is no evidence either way.
+
+FREEZING = "Freezing"
+STEPPING_CUTOFF = 2.5  # Hz; keeps the strides at a cadence of 240, and drops trembling
+LEAST_WINDOW = 0.7  # s over which the feet's activity is averaged; a whole step, if that is longer
+WALKING_PERCENTILE = 75  # of the activity at the heel strikes, which stands for the walk's own
+ARRESTED = 0.25  # of that activity; our reading of "markedly reduced"
+EDGE = 0.25  # windows by which the averaging shortens an arrest at each end
+LEAST_SECONDS = 1.0  # s; a briefer arrest is a hesitation, which the step times show
+LEAST_BREAK = 1.0  # s of walking; less does not end an episode
+LEAST_ATTEMPTS = 3  # tiny steps; one or two end any walk
+LEAST_TREMBLING_SECONDS = 0.5  # s; less may be one jerk
+LONGEST_GAP = LEAST_BREAK  # s of lost tracking within a freeze; even walking for so long would not end it
+SLOW_WALK = 0.5  # leg lengths a second, or about 0.4 m/s; a walk fit only for indoors
+
+TURNED_HIPS = 0.15  # leg lengths by which one hip leads the other; over 40 degrees, which no stride twists them
+LEAST_ROTATION = 15  # degrees a second; half a turn in 12 s
+FULL_LIFT = 0.6  # of the rate at which the walk lifts the feet; clearly more than half
+LEAST_LIFTING = 0.15  # leg lengths a second, or 4 cm up and down in 0.6 s; less may be noise or failed steps
+BRISK_ROTATION = 30  # degrees a second; half a turn in 6 s, which frozen feet do not allow
+LEAST_TURN = 60  # degrees in one go; neither a stride nor a tracker's noise twists the hips so far
+LOW_LIFTING = 0.075  # leg lengths a second, or 2 cm up and down in 0.6 s; enough for a step while the body comes round
+
+_FROZE = NoticeKind(
+    "freezing",
+    "note",
+    "The walk is interrupted by freezing: {seconds:.1f} s in all, first at {at:.1f} s. The steps around it count in "
+    "every measure.",
+    "Left is compared with right outside it. A video cannot tell a freeze with still legs from a stop on purpose: "
+    "remove its marks if it was one.",
+)
+_MAYBE = NoticeKind(
+    "maybe-freezing",
+    "doubtful",
+    "The feet seem to stop for {seconds:.1f} s at {at:.1f} s. From the front or back, that may be a freeze or a turn.",
+    "Watch that part, and mark the start and the end if it is a freeze.",
+)
+_HIDDEN = NoticeKind(
+    "freeze-may-be-hidden",
+    "doubtful",
+    "The legs are lost for {seconds:.1f} s at {at:.1f} s, where the walk is held up. That may hide a freeze, and the "
+    "walk may read as better than it was.",
+    "Watch that part, and mark the start and the end if it is a freeze.",
+)
+_STOP = NoticeKind(
+    "unexplained-stop",
+    "doubtful",
+    "The feet stop for {seconds:.1f} s at {at:.1f} s, between two steps. That may be a freeze, but is not counted.",
+    "Watch that part, and mark the start and the end if it is a freeze.",
+)
+_THROUGHOUT = NoticeKind(
+    "maybe-frozen-throughout",
+    "doubtful",
+    "The feet hardly get ahead in the {seconds:.1f} s from {at:.1f} s, and there is no better walking to compare with. "
+    "All of it may be a freeze.",
+    "Include the walk before or after it, or mark the start and the end if it is a freeze.",
+)
+_TREMBLING = NoticeKind(
+    "trembling-in-place",
+    "doubtful",
+    "The legs tremble in the {seconds:.1f} s from {at:.1f} s, with hardly a step. The cause may be freezing.",
+    "Watch that part, and mark the start and the end if it is a freeze.",
+)
+_LONE_MARK = NoticeKind(
+    "lone-freeze-mark",
+    "doubtful",
+    "The freeze mark at {at:.1f} s is not counted: a start needs an end after it, and an end a start before it.",
+    "Add its other mark, or remove it.",
+)
+_CUT = NoticeKind(
+    "freeze-outside-recording",
+    "note",
+    "The freeze marked from {first:.1f} to {last:.1f} s is counted only as far as it lies in the measured recording.",
+)
+_NOT_FROM_FRONT = "A front or rear view does not show freezing reliably; film from the side, or mark it by hand."
+EVENTS = {"freeze_starts": "Freeze start", "freeze_ends": "Freeze end"}
+FEATURES = (
+    Feature(
+        "freeze_count",
+        "Freezes",
+        "count",
+        FREEZING,
+        "Episodes of a second or more in which the feet hardly get ahead.",
+        key=True,
+    ),
+    Feature("freeze_time", "Time frozen", "s", FREEZING, "Their length in all.", key=True),
+    Feature(
+        "freeze_share",
+        "Share frozen",
+        "% of the walk",
+        FREEZING,
+        "That time over the walk's, turns included.",
+        key=True,
+    ),
+)
+
+
+class Doubt(NamedTuple):
+    """A stretch that may be a freeze, with the notice that says why."""
+
+    kind: NoticeKind
+    start: float
+    end: float
+
+
+def find_freezes(
+    walker: Walker, strikes: np.ndarray, on_feet: np.ndarray, walking: np.ndarray, aid_steps: list[Span]
+) -> tuple[list[Span], list[Doubt]]:
+    """The freezes, and what may be one.
+
+    `strikes` are those of both feet in order, in turns too. `walking` is `on_feet` without the turns.
+    """
+    if len(strikes) < LEAST_ATTEMPTS:
+        return [], _trembling_in_place(walker, on_feet)
+    window = max(LEAST_WINDOW, median(np.diff(strikes)))
+    activity, usual = _activity(walker, walker.reach["left"] - walker.reach["right"], strikes, window)
+    trembles = trembling(walker)
+    steps_round = _steps_round(walker, strikes, walking, window)
+    is_arrested = (activity < ARRESTED * usual) & on_feet & ~steps_round
+    for step in (walker.span(*each) for each in aid_steps):
+        if trembles[step].sum() * walker.step < LEAST_SECONDS:
+            is_arrested[step] = False
+    is_lost = ~np.isfinite(activity)
+    is_arrested |= _still_gaps(walker, is_lost, is_arrested) & on_feet
+    stepping = np.sort(np.concatenate([strikes, walker.time[steps_round & on_feet]]))
+    full_steps = _full_steps(walker, strikes, is_arrested, window)
+    freezes = []
+    for first, last in _joined(walker, is_arrested, on_feet & ~is_lost):
+        start = max(walker.time[0], first - EDGE * window)
+        end = min(walker.time[-1], last + EDGE * window)
+        walks_before, walks_after = _walks_around(walker, (start, end), stepping, on_feet, window)
+        signs = [start] if walks_before and walks_after else _signs(walker, (start, end), strikes, trembles)
+        if walks_after and not walks_before:
+            signs += tries_to_start(walker, walker.span(first, last))
+        # A lone step is too brief to end an arrest, but shows the intention as a walk does.
+        signs += [float(strike) for strike in full_steps if start < strike < end]
+        if not signs:
+            continue
+        start = start if walks_before else min(signs)
+        end = end if walks_after else max(signs)
+        is_stopped = is_arrested[walker.span(start, end)].any()
+        if is_stopped and end - start >= LEAST_SECONDS:
+            freezes.append((float(start), float(end)))
+    doubts = _hiding_gaps(walker, is_lost & on_feet, is_arrested, walking, strikes)
+    if walker.view != "front":
+        doubts += _stops(walker, strikes, is_arrested, on_feet, freezes)
+    if walker.view != "front" and not (freezes or aid_steps):
+        doubts += _hardly_walking(walker, strikes, np.where(walking, activity, np.nan))
+    return united(freezes), doubts
+
+
+def _trembling_in_place(walker: Walker, on_feet: np.ndarray) -> list[Doubt]:
+    """Without a walk, trembling may be a freeze or a tremor of standing."""
+    times = walker.time[trembling(walker) & on_feet]
+    return [Doubt(_TREMBLING, times[0], times[-1])] if len(times) * walker.step >= LEAST_SECONDS else []
+
+
+def _full_steps(walker: Walker, strikes: np.ndarray, is_arrested: np.ndarray, window: float) -> list[float]:
+    """The strikes of a brisk swing that ends well past the other foot, which closing the feet to stand does not."""
+    apart = walker.reach["left"] - walker.reach["right"]
+    full = []
+    for strike in strikes:
+        before, after = walker.at(np.array([strike - window, strike]), apart)
+        is_brisk = not is_arrested[walker.span(strike - window, strike)].all()
+        if is_brisk and min(abs(after), abs(after - before)) > LEAST_SWING:
+            full.append(float(strike))
+    return full
+
+
+def _stops(
+    walker: Walker, strikes: np.ndarray, is_arrested: np.ndarray, on_feet: np.ndarray, freezes: list[Span]
+) -> list[Doubt]:
+    """The arrests between two steps that are as long as a freeze, and were not taken for one."""
+    doubts = []
+    for start, end in pairwise(strikes):
+        step = walker.span(start, end)
+        is_long = is_arrested[step].sum() * walker.step >= LEAST_SECONDS
+        if is_long and on_feet[step].all() and not overlaps(start, end, freezes):
+            doubts.append(Doubt(_STOP, start, end))
+    return doubts
+
+
+def _hardly_walking(walker: Walker, strikes: np.ndarray, activity: np.ndarray) -> list[Doubt]:
+    """The whole walk, if it would be an arrest even in a slow one. Its own rate is then no measure."""
+    pace = median(activity[walker.span(strikes[0], strikes[-1])]) / 2  # the feet pass each other at twice the pace
+    return [Doubt(_THROUGHOUT, strikes[0], strikes[-1])] if pace < ARRESTED * SLOW_WALK else []
+
+
+def _around(gap: slice, walker: Walker) -> list[int]:
+    """The last sample before a gap, and the first after it."""
+    return [max(gap.start - 1, 0), min(gap.stop, len(walker.time) - 1)]
+
+
+def _crossing(walker: Walker, gap: slice) -> tuple[float, float]:
+    """How long a gap lasts, and how far the hips get in it."""
+    edges = _around(gap, walker)
+    before, after = walker.place[edges]
+    return float(np.ptp(walker.time[edges])), float(np.linalg.norm(after - before))
+
+
+def _still_gaps(walker: Walker, is_lost: np.ndarray, is_arrested: np.ndarray) -> np.ndarray:
+    """Marks the short gaps at an arrest in which the body gets nowhere."""
+    is_still = np.zeros(len(walker.time), bool)
+    for gap in series.runs(is_lost):
+        seconds, way = _crossing(walker, gap)
+        is_at_arrest = is_arrested[_around(gap, walker)].any()
+        is_still[gap] = is_at_arrest and seconds <= LONGEST_GAP and way < TRAVELLING_SPEED * seconds
+    return is_still
+
+
+def _hiding_gaps(
+    walker: Walker, is_lost: np.ndarray, is_arrested: np.ndarray, walking: np.ndarray, strikes: np.ndarray
+) -> list[Doubt]:
+    """The long gaps within the walk that lie at an arrest, or last a freeze longer than their way should take."""
+    speed = np.linalg.norm(series.derivative(walker.place, walker.step), axis=1)
+    pace = np.fmax(median(walker.at(strikes, speed)), TRAVELLING_SPEED)
+    doubts = []
+    for gap in series.runs(is_lost):
+        start, end = walker.time[_around(gap, walker)]
+        seconds, way = _crossing(walker, gap)
+        if seconds <= LONGEST_GAP or end < strikes[0] or start > strikes[-1]:
+            continue
+        is_late = walking[gap].all() and seconds - way / pace >= LEAST_SECONDS
+        if is_late or is_arrested[_around(gap, walker)].any():
+            doubts.append(Doubt(_HIDDEN, start, end))
+    return doubts
+
+
+def _activity(walker: Walker, apart: np.ndarray, strikes: np.ndarray, window: float) -> tuple[np.ndarray, float]:
+    """How fast the feet move against each other, in each frame and in the walk as a whole."""
+    apart = series.low_pass(apart, walker.step, STEPPING_CUTOFF)
+    activity = averaged(np.abs(series.derivative(apart, walker.step)), window, walker)
+    return activity, float(np.percentile(walker.at(strikes, np.nan_to_num(activity)), WALKING_PERCENTILE))
+
+
+def _steps_round(walker: Walker, strikes: np.ndarray, walking: np.ndarray, window: float) -> np.ndarray:
+    """Marks where the walker turns with full steps. Those pass neither foot by the other, but lift them."""
+    hips, ankles = (walker.joints[f"left_{part}"] - walker.joints[f"right_{part}"] for part in ("hip", "ankle"))
+    rotation = np.degrees(np.linalg.norm(series.derivative(walker.heading, walker.step), axis=1))
+    is_turning = ~walking | (rotation > LEAST_ROTATION) | (np.abs(hips[:, FORWARD]) > TURNED_HIPS)
+    lifting, usual = _activity(walker, ankles[:, UP], strikes, window)
+    lifts_fully = is_turning & (lifting > max(FULL_LIFT * usual, LEAST_LIFTING))
+    comes_round = _turns_briskly(walker, window) & (lifting > LOW_LIFTING)
+    return lifts_fully | comes_round
+
+
+def _turns_briskly(walker: Walker, window: float) -> np.ndarray:
+    """Marks where the body keeps coming round. A twist to and fro cancels out."""
+    if not walker.floor:
+        return np.zeros(len(walker.time), bool)
+    across, in_depth = (walker.floor["left_hip"] - walker.floor["right_hip"]).T
+    if walker.view == "side":  # a foot is about as long as the hips are wide, and at right angles to them
+        soles = [walker.floor[f"{side}_foot_index"] - walker.floor[f"{side}_heel"] for side in SIDES]
+        in_depth = np.mean(soles, axis=0)[:, 0]
+    angle = np.arctan2(across, in_depth)
+    seen = np.isfinite(angle)
+    angle[seen] = np.degrees(np.unwrap(angle[seen]))
+    rotation = averaged(series.derivative(angle, walker.step), window, walker)
+    is_brisk = np.abs(rotation) > BRISK_ROTATION
+    for run in series.runs(is_brisk):
+        is_brisk[run] = abs(rotation[run].sum()) * walker.step >= LEAST_TURN
+    return is_brisk
+
+
+def _walks_around(
+    walker: Walker, arrest: Span, stepping: np.ndarray, on_feet: np.ndarray, window: float
+) -> tuple[bool, bool]:
+    """Whether the patient steps just before an arrest, and just after it."""
+    start, end = arrest
+    near = 2 * window
+    before = stepping[(stepping > start - near) & (stepping <= start + window / 2)]
+    after = stepping[(stepping >= end - window / 2) & (stepping < end + near)]
+    walks_before = len(before) > 0 and on_feet[walker.span(before[0], start)].all()
+    walks_after = len(after) > 0 and on_feet[walker.span(end, after[-1])].all()
+    return bool(walks_before), bool(walks_after)
+
+
+def _signs(walker: Walker, arrest: Span, strikes: np.ndarray, trembles: np.ndarray) -> list[float]:
+    """The times in an arrest at which the legs tremble, or make tiny steps."""
+    start, end = arrest
+    inside = walker.span(start, end)
+    signs = walker.time[inside][trembles[inside]].tolist()
+    if len(signs) * walker.step < LEAST_TREMBLING_SECONDS:
+        signs = []
+    attempts = strikes[(strikes > start) & (strikes < end)].tolist()
+    return signs + attempts if len(attempts) >= LEAST_ATTEMPTS else signs
+
+
+def _joined(walker: Walker, is_arrested: np.ndarray, may_join: np.ndarray) -> list[Span]:
+    """A few small steps do not end an episode, but sitting down or a long gap in the tracking does."""
+    spans: list[Span] = []
+    for run in series.runs(is_arrested):
+        start, end = walker.time[[run.start, run.stop - 1]]
+        if spans and start - spans[-1][1] < LEAST_BREAK and may_join[walker.span(spans[-1][1], start)].all():
+            start = spans.pop()[0]
+        spans.append((float(start), float(end)))
+    return spans
+
+
+def enter(detected: list[Span], doubts: list[Doubt], strikes: np.ndarray, view: str, sheet: Sheet) -> list[Span]:
+    """Enters the episodes with their features, and returns them as the user corrected them."""
+    if view == "front":  # a turn, or feet near the picture's edge, look the same from there
+        for start, end in detected:
+            sheet.warn(_notice(Doubt(_MAYBE, start, end), sheet))
+        detected = []
+    freezes = _marked(detected, sheet)
+    seconds = sum(end - start for start, end in freezes)
+    moments = np.concatenate([strikes, np.ravel(freezes)])
+    notices = [_notice(doubt, sheet) for doubt in doubts if not _is_settled(doubt, freezes)]
+    for notice in notices:
+        sheet.warn(notice)
+    unseen = [str(notice) for notice in notices if notice.code in (_HIDDEN.code, _TREMBLING.code)]
+    unseen = [_NOT_FROM_FRONT] if view == "front" else unseen
+    if unseen and not freezes:
+        for feature in FEATURES:
+            sheet.put(feature.name, np.nan, unseen[0])
+    elif len(moments) > 1:
+        sheet.put("freeze_count", len(freezes))
+        sheet.put("freeze_time", seconds)
+        sheet.put("freeze_share", 100 * seconds / np.ptp(moments))
+    if freezes:
+        start, end = freezes[0][0], freezes[-1][1]
+        sheet.warn(_FROZE(start=start, end=end, at=start * sheet.slowdown, seconds=seconds))
+    return freezes
+
+
+def _notice(doubt: Doubt, sheet: Sheet) -> Notice:
+    kind, start, end = doubt
+    return kind(start=start, end=end, at=start * sheet.slowdown, seconds=end - start)
+
+
+def _is_settled(doubt: Doubt, freezes: list[Span]) -> bool:
+    """Whether the freezes leave too little of a doubtful stretch to be another."""
+    covered = sum(max(0, min(doubt.end, end) - max(doubt.start, start)) for start, end in freezes)
+    return overlaps(doubt.start, doubt.end, freezes) and doubt.end - doubt.start - covered < LEAST_SECONDS
+
+
+def _marked(detected: list[Span], sheet: Sheet) -> list[Span]:
+    """Enters the marks, and returns their episodes as far as those lie in the recording."""
+    found_starts = [start for start, _ in detected]
+    found_ends = [end for _, end in detected]
+    first, last = sheet.signals["time"][[0, -1]]
+    spans, lone = matched(sheet.corrected("freeze_starts", found_starts), sheet.corrected("freeze_ends", found_ends))
+    for time in lone:
+        sheet.warn(_LONE_MARK(start=time, end=time, at=time * sheet.slowdown))
+    for start, end in spans:
+        if start < first - SAME_EVENT or end > last + SAME_EVENT:
+            sheet.warn(_CUT(first=start * sheet.slowdown, last=end * sheet.slowdown))
+    sheet.events("freeze_starts", found_starts, [first for start, end in spans if start < first < end])
+    sheet.events("freeze_ends", found_ends, [last for start, end in spans if start < last < end])
+    return united([(max(start, first), min(end, last)) for start, end in spans if start < last and end > first])
+
+
+# --- Finds the pauses in which a walker moves a frame or a stick ahead. They are part of the rhythm, and no freezes.
+#
+# The aid itself is not tracked. It shows in the hands, which go ahead while the feet stand, stride after stride.
+
+CUTOFF = 2.0  # Hz; an aid is moved no faster, and a tremor of the hand is
+UNDER_WAY = 0.25  # of the next step's change in the feet's places; until then the feet stand
+SHORTEST_PAUSE = 0.5  # s; a briefer one is ordinary double support
+LONGEST_PAUSE = 4.0  # s; moving an aid does not explain more
+MOST_OVER_USUAL = 2.0  # times the walker's median pause; nor more than this, which is a halt in the other exams
+LEAST_REACH = 0.06  # leg lengths, or 5 cm, that a wrist gains on its shoulder; leaning forward gains nothing
+HELD_AHEAD = 0.2  # leg lengths before the hips, where that wrist ends up; a hanging arm stays behind this
+LEAST_PAUSES = 3  # fewer are no habit
+MOST_STEPS_BETWEEN = 4  # for each pause; an aid is moved in every stride, and half of those may be missed
+
+AID_MOVED = NoticeKind(
+    "walking-aid",
+    "note",
+    "The feet stop {count} times while a hand moves ahead, as with a frame or a stick. Those pauses count in the "
+    "times of the steps, and not as freezes.",
+    "Mark a freeze's start and end if one of them was more than that.",
+)
+
+
+def find_aid_steps(walker: Walker, strikes: np.ndarray) -> list[Span]:
+    """The steps, from one of the `strikes` to the next, that begin with a pause to move the aid."""
+    if walker.view == "front":  # how far a hand advances is not seen
+        return []
+    apart = series.low_pass(walker.reach["left"] - walker.reach["right"], walker.step, CUTOFF)
+    hands = [_hand(walker, side) for side in SIDES]
+    pauses = {}
+    for start, end in pairwise(strikes.tolist()):
+        standing = _standing(apart, walker.span(start, end))
+        seconds = (standing.stop - standing.start) * walker.step
+        if SHORTEST_PAUSE <= seconds <= LONGEST_PAUSE and any(_goes_ahead(*hand, standing) for hand in hands):
+            pauses[start, end] = seconds
+    if len(pauses) < max(LEAST_PAUSES, len(strikes) / MOST_STEPS_BETWEEN):
+        return []
+    longest = MOST_OVER_USUAL * median(list(pauses.values()))
+    return [step for step, seconds in pauses.items() if seconds <= longest]
+
+
+def _standing(apart: np.ndarray, step: slice) -> slice:
+    """The part of a step before the next foot is under way; empty if the legs are not seen throughout."""
+    to_go = np.abs(apart[step] - apart[step][-1:])
+    if not len(to_go) or np.isnan(to_go).any():
+        return slice(step.start, step.start)
+    waiting = np.flatnonzero(to_go >= (1 - UNDER_WAY) * to_go.max())
+    return slice(step.start, step.start + int(waiting[-1]))
+
+
+def _hand(walker: Walker, side: str) -> tuple[np.ndarray, np.ndarray]:
+    """How far the wrist is ahead of the hips, and of its shoulder."""
+    wrist, shoulder = (
+        series.low_pass(walker.joints[f"{side}_{part}"][:, FORWARD], walker.step, CUTOFF)
+        for part in ("wrist", "shoulder")
+    )
+    return wrist, wrist - shoulder
+
+
+def _goes_ahead(from_hips: np.ndarray, from_shoulder: np.ndarray, standing: slice) -> bool:
+    gained = from_shoulder[standing] - np.fmin.accumulate(from_shoulder[standing])
+    return bool(((gained >= LEAST_REACH) & (from_hips[standing] >= HELD_AHEAD)).any())

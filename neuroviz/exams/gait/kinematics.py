@@ -1,0 +1,369 @@
+"""A body as the exams of walking need it, whatever the view or source: smooth, and along its own axes."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from neuroviz.core.errors import InputError
+from neuroviz.core.notices import Notice
+from neuroviz.core.recording import Recording
+from neuroviz.core.skeleton import SIDES, both_sides
+from neuroviz.exams.axes import upright
+from neuroviz.exams.gait._perspective import SWING_PERCENTILES, gap_across, middle_of, without_slant
+from neuroviz.exams.legs import BONE_SECONDS, FOOT, leg_length, with_legs_repaired
+from neuroviz.exams.sheet import Sheet
+from neuroviz.signals import series
+from neuroviz.signals.cycles import turning_points, without_wavers
+from neuroviz.signals.geometry import along_main_axis, distance, unit
+from neuroviz.signals.summaries import median
+
+# --- The rhythm of the steps from the front or the back, where no foot can be seen to lead.
+#
+# One ankle is lower in the picture when it is nearer, but also when the other is lifted. The lift is the sharper sign,
+# and comes at a known point of the stride, so the heel strike is counted back from it.
+
+HIGHEST_LIFT = 0.4  # steps after one foot's strike, or 70% of the other's stride, when the other's heel is highest
+MID_SWING = 0.5  # steps after that strike; from the strike until then, the other foot leaves the floor
+LEAST_CHANGE = 0.15  # leg lengths of the raised signal; a smaller change is no step
+WAVER_SHARE = 0.3  # of the neighbouring changes; nor is one smaller than that
+
+
+def left_lead(time: np.ndarray, left_lower: np.ndarray, towards: np.ndarray) -> np.ndarray:
+    """A signal that peaks as the left heel strikes, and dips as the right one does.
+
+    Parameters
+    ----------
+    time
+        An even clock, in seconds.
+    left_lower
+        How much lower in the picture the left ankle is than the right.
+    towards
+        In each frame, 1 where the walker faces the camera and -1 where not.
+
+    Returns
+    -------
+    The signal; NaN where the lift that follows is not seen.
+    """
+    seen = np.isfinite(left_lower)
+    changes = without_wavers(left_lower[seen], turning_points(left_lower[seen], LEAST_CHANGE), WAVER_SHARE)
+    step = np.nan_to_num(median(np.diff(time[seen][changes])))
+    if not step:
+        return towards * left_lower
+
+    def later(steps: float) -> np.ndarray:
+        return np.interp(time + steps * step, time, left_lower, right=np.nan)
+
+    # From the front, the trailing foot is both further and lifted, which makes one peak. From behind, it is the
+    # nearer one, so that it is lowest just before it is lifted, and the rise between the two is the sign.
+    lead = np.where(towards > 0, later(HIGHEST_LIFT), later(MID_SWING) - left_lower)
+    return np.where(seen, lead, np.nan)
+
+
+# --- A body as the exams of walking need it, whatever the view or source: smooth, and along its own axes.
+
+JOINTS = both_sides("shoulder", "elbow", "wrist", "hip", "knee", "ankle", "heel", "foot_index")
+FORWARD, UP, LEFT = range(3)
+FINE_RATE = 100  # samples a second or more, to place events between frames
+CUTOFF = 6.0  # Hz; the usual limit for gait kinematics
+LONGEST_BRIDGE = 0.25  # s; as when one leg passes behind the other
+LEAST_SAMPLES = 10  # with hips and ankles in view; a tenth of a second, under which nothing can be measured
+LEAST_FOOT_SEEN = 0.7  # of the ankle's frames; a heel or toe that is seen less would mostly be filled in
+LEAST_CONFIDENCE = 0.5  # of our network, from 0 to 1; a wrist with less is hidden
+LEG_SHARE = 0.491  # of a person's height, from hip to ankle (Drillis and Contini)
+TRUNK_SHARE = 0.288  # the same from shoulder to hip
+
+_FOCAL_LENGTH = 8  # leg lengths from the camera at the typical size; it only scales the path in depth
+SIZE_SECONDS = 1.0  # s of running median; about a stride, over which the size in the picture wobbles
+FIRST_SAMPLES = 10  # for the size when first seen; the running median lags by a quarter of a second's walk
+
+CLEAR_TRAVEL = 2  # leg lengths; a walk this long shows the view by its direction
+MOSTLY_IN_DEPTH = 1.5  # times the travel across; more in depth is a front view
+FEET_PASS = 0.35  # leg lengths; only from the side does each foot lead by this much
+FRONT_HIP_WIDTH = 0.13  # leg lengths; only from the front are the hips further apart
+SLANT_DEPTH = 1.5  # leg lengths; less travel in depth may be noise in the size
+SLANT_SHARE = 0.6  # of the travel across; more in depth is a slant of over 30 degrees
+
+HEADING_SECONDS = 0.4  # s, a Gaussian's SD; it evens out the sway of each step
+LEAST_WEIGHT = 1e-6  # of that Gaussian; with less, no frame nearby has a value
+TRAVELLING_SPEED = 0.2  # leg lengths a second; slower travel shows no direction
+AT_PACE = 0.4  # of the highest speed; a slower walker is starting or turning, and faces off the line
+ON_FEET = 0.7  # shank lengths of the hips over the knees; lower hips travel backwards onto a chair
+ONE_WAY = 0.75  # of a walk; with less of it in one direction, it goes there and back
+
+FRONT_CUTOFF = 3.5  # Hz; keeps the rhythm of the steps in the ankles' small difference in height
+FRONT_SWING = 0.15  # leg lengths, RMS, to which that difference is raised, so that it passes for a swing
+FRONT_SWING_SECONDS = 1.0  # s, a Gaussian's SD; about a stride, over which that RMS is taken
+MOST_FRONT_GAIN = 5  # times; more would make steps of the noise of standing
+
+
+@dataclass(frozen=True)
+class Walker:
+    """Lengths are in leg lengths (thigh plus shank), on an even clock."""
+
+    time: np.ndarray
+    view: str  # "3D", "side" or "front" (which includes the back)
+    joints: dict[str, np.ndarray]  # (frames, 3) from the middle of the hips: FORWARD, UP, LEFT; NaN where not seen
+    reach: dict[str, np.ndarray]  # by side: a signal that rises as that foot goes forward
+    ground: np.ndarray  # (frames, 2): where the hips are on the floor; NaN where that cannot be measured
+    heading: np.ndarray  # (frames, 2): the forward direction on the floor
+    progress: np.ndarray  # (frames,) along the walkway; only rough in a front view
+    seat: np.ndarray  # (frames,) hips above knees, in shank lengths: about 1 standing and 0 seated
+    leg_metres: float
+    withheld: dict[str, str] = field(default_factory=dict)  # the features that this view could falsify, and why
+    mixed: tuple[tuple[float, float, Notice], ...] = ()  # from when to when the legs may be another's, and why
+    # (frames, 2) for each joint: its place on the floor, which holds across a gap. From the side, the depth is 0.
+    floor: dict[str, np.ndarray] = field(default_factory=dict)
+    wrist_hidden: dict[str, np.ndarray] = field(default_factory=dict)  # (frames,) by side, where that is known
+
+    @property
+    def step(self) -> float:
+        """Seconds from one sample to the next."""
+        return float(self.time[1] - self.time[0])
+
+    @cached_property
+    def trunk(self) -> np.ndarray:
+        """From the hips to the middle of the shoulders."""
+        return middle_of(self.joints, "shoulder")
+
+    @cached_property
+    def place(self) -> np.ndarray:
+        """Where the hips are, with the way that they went while unseen. Only rough in a front view."""
+        return middle_of(self.floor, "hip") if self.floor else self.progress[:, None]
+
+    def at(self, times: np.ndarray | float, values: np.ndarray) -> np.ndarray:
+        """A signal on this clock, read at any times."""
+        # np.interp would copy the whole of a column to read one value.
+        times = np.asarray(times)
+        places = self.time.searchsorted(times.ravel()).tolist() or [0]
+        near = slice(max(min(places) - 1, 0), max(places) + 1)
+        return np.interp(times, self.time[near], values[near])
+
+    def span(self, start: float, end: float) -> slice:
+        """The samples from one time up to another."""
+        return slice(*self.time.searchsorted((start, end)))
+
+
+def walker_from(recording: Recording, sheet: Sheet) -> Walker:
+    """Repairs and smooths the body, tells the view, and sets the sheet's clock."""
+    if recording.is_3d:  # before `upright`, which turns every walk the same way
+        sheet.decide("direction", _direction_in_file(recording))
+    turned = upright(recording)
+    picture_middle = recording.image_size[0] / 2 if recording.image_size and turned is recording else None
+    recording = with_legs_repaired(turned, sheet)
+    time = sheet.signals["time"] = series.even_times(recording.time, FINE_RATE)
+    points = {name: smooth(recording.time, recording.point(name), time) for name in JOINTS}
+    hips = middle_of(points, "hip")
+    leg = leg_length(points.__getitem__)
+    in_view = hips[:, 0] + middle_of(points, "ankle")[:, 0]
+    if np.isfinite(in_view).sum() < LEAST_SAMPLES or not median(leg) > 0:
+        raise InputError("Both hips and both ankles are hardly ever seen together; film the whole body.")
+    for start, end in series.gaps(time, in_view):
+        sheet.leave_out("", start, end, "legs out of view")
+    leg = series.running_median(time, leg, BONE_SECONDS)
+    longer_shank = np.fmax(*(_bone(points, side, "knee", "ankle") for side in SIDES))
+    shank = series.running_median(time, longer_shank, BONE_SECONDS)
+    seat = (middle_of(points, "knee") - hips)[:, 1] / shank
+    if recording.is_3d:
+        leg_metres = median(leg)
+        ground = hips[:, [0, 2]] / leg_metres
+        joints, heading = _on_own_axes({n: (p - hips) / leg_metres for n, p in points.items()}, time, ground, seat)
+        floor = {name: path[:, [0, 2]] / leg_metres for name, path in points.items()}
+        progress = along_main_axis(ground)
+        return Walker(time, "3D", joints, _reach(joints), ground, heading, progress, seat, leg_metres, floor=floor)
+
+    flat, across = _in_leg_lengths(points, leg)
+    # The trunk keeps its length in the picture when a seated person's thighs point at the camera.
+    depth, first_depth = _depth(time, np.fmax(shank, distance(hips, middle_of(points, "shoulder"))), leg, hips)
+    travelled = across[np.isfinite(across)]
+    if not _is_side_view(flat, travelled, depth):
+        leg_metres = _leg_metres(points, leg, recording.units, sheet.options["height"])
+        progress = where_seen(depth, across)
+        first_metres = sheet.options["camera_distance"] or np.nan
+        away = progress / first_depth * first_metres / leg_metres
+        joints, heading, reach = _from_the_front(flat, time)
+        ground = np.column_stack([_zero_where_seen(away), away])
+        return Walker(time, "front", joints, reach, ground, heading, progress, seat, leg_metres)
+
+    recedes = np.ptp(depth) > max(SLANT_DEPTH, SLANT_SHARE * np.ptp(travelled))
+    points, withheld = without_slant(points, _direction(time, across, seat), picture_middle, recedes, sheet)
+    leg = series.running_median(time, leg_length(points.__getitem__), BONE_SECONDS)
+    leg_metres = _leg_metres(points, leg, recording.units, sheet.options["height"])
+    flat, across = _in_leg_lengths(points, leg)
+    no_depth = _zero_where_seen(across)
+    ground = np.column_stack([across, no_depth])
+    in_space = {name: np.column_stack([path, no_depth]) for name, path in flat.items()}
+    joints, heading = _on_own_axes(in_space, time, ground, seat)
+    for path in joints.values():
+        path[:, LEFT] = np.nan
+    floor = {name: path[:, :1] * (1, 0) / median(leg) for name, path in points.items()}
+    reach = _reach(joints)
+    hidden = _hidden_wrists(recording, time)
+    return Walker(time, "side", joints, reach, ground, heading, across, seat, leg_metres, withheld, (), floor, hidden)
+
+
+def _hidden_wrists(recording: Recording, time: np.ndarray) -> dict[str, np.ndarray]:
+    """When each wrist is behind the body. Only our own tracker tells: the confidences of others have other scales."""
+    if recording.world is None or not recording.has(*both_sides("wrist")):
+        return {}
+    confidences = {side: recording.confidence[:, recording.names.index(f"{side}_wrist")] for side in SIDES}
+    return {side: np.interp(time, recording.time, own) < LEAST_CONFIDENCE for side, own in confidences.items()}
+
+
+def _direction_in_file(recording: Recording) -> str:
+    """Which way the hips travel along the file's own axes, named as a camera would see x and z."""
+    hips = recording.middle("hip")
+    hips = hips[np.isfinite(hips).all(axis=1)]
+    if not len(hips):
+        return "both ways"
+    axis = int(np.ptp(hips, axis=0).argmax())
+    travel = hips[-1, axis] - hips[0, axis]
+    if abs(travel) <= ONE_WAY * np.ptp(hips[:, axis]):
+        return "both ways"
+    names = (("to the left", "to the right"), ("against y", "along y"), ("toward", "away"))
+    return names[axis][int(travel > 0)]
+
+
+def _in_leg_lengths(points: dict[str, np.ndarray], leg: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The joints from the middle of the hips, and the hips' travel across the picture."""
+    hips = middle_of(points, "hip")
+    flat = {name: (path - hips) / leg[:, None] for name, path in points.items()}
+    travelled = np.nancumsum(series.derivative(hips[:, 0], 1) / leg)
+    return flat, where_seen(travelled, hips[:, 0])
+
+
+def _direction(time: np.ndarray, across: np.ndarray, seat: np.ndarray) -> np.ndarray:
+    """1 while walking to the right, -1 to the left, and 0 while standing, turning or seated."""
+    velocity = np.nan_to_num(_slow(series.derivative(across, time[1] - time[0]), time))
+    speed = np.where(seat < ON_FEET, 0, np.abs(velocity))
+    at_pace = speed > max(TRAVELLING_SPEED, AT_PACE * speed.max())
+    return np.sign(velocity) * at_pace
+
+
+def _zero_where_seen(values: np.ndarray) -> np.ndarray:
+    """0, and NaN where `values` are NaN."""
+    return 0 * values
+
+
+def where_seen(values: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """`values`, with NaN wherever `other` has it."""
+    return values + _zero_where_seen(other)
+
+
+def length_in_view(vectors: np.ndarray, needed_axis: int) -> np.ndarray:
+    """Each vector's length over the axes that the view shows; NaN without `needed_axis`."""
+    return where_seen(np.sqrt(np.nansum(vectors**2, axis=1)), vectors[:, needed_axis])
+
+
+def _depth(time: np.ndarray, sizes: np.ndarray, leg: np.ndarray, hips: np.ndarray) -> tuple[np.ndarray, float]:
+    """The distance from the camera as the size in the picture shows it: in each frame, and when first seen."""
+    steady = series.running_median(time, sizes, SIZE_SECONDS)
+    if not np.isfinite(steady).all():
+        sizes = steady = leg
+    first = median(sizes[np.isfinite(hips[:, 0])][:FIRST_SAMPLES])
+    return _FOCAL_LENGTH * median(steady) / steady, _FOCAL_LENGTH * median(steady) / first
+
+
+def _reach(joints: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {side: _foot(joints, side)[:, FORWARD] for side in SIDES}
+
+
+def smooth(time: np.ndarray, path: np.ndarray, grid: np.ndarray, cutoff: float = CUTOFF) -> np.ndarray:
+    """A path on the even clock `grid`, with its short gaps bridged, low-passed at `cutoff` Hz."""
+    return series.low_pass(series.resample(time, path, grid, LONGEST_BRIDGE), grid[1] - grid[0], cutoff)
+
+
+def _bone(points: dict[str, np.ndarray], side: str, one: str, other: str) -> np.ndarray:
+    return distance(points[f"{side}_{one}"], points[f"{side}_{other}"])
+
+
+def _leg_metres(points: dict[str, np.ndarray], leg: np.ndarray, units: str, height: float | None) -> float:
+    """From leg and trunk together where both are seen, so that it matters little where a network puts the hip."""
+    if units == "m":
+        return median(leg)
+    trunk = median(distance(middle_of(points, "hip"), middle_of(points, "shoulder")) / leg_length(points.__getitem__))
+    share = (LEG_SHARE + TRUNK_SHARE) / (1 + trunk) if np.isfinite(trunk) else LEG_SHARE
+    return (height or np.nan) * share
+
+
+def _foot(joints: dict[str, np.ndarray], side: str) -> np.ndarray:
+    """The mean of the foot's points that are seen nearly as often as the ankle."""
+    ankle, *others = (joints[f"{side}_{part}"] for part in FOOT)
+    least_frames = LEAST_FOOT_SEEN * np.isfinite(ankle[:, 0]).sum()
+    offsets = [part - ankle for part in others if np.isfinite(part[:, 0]).sum() >= least_frames > 0]
+    usual = [np.where(np.isfinite(offset), offset, [median(axis) for axis in offset.T]) for offset in offsets]
+    return ankle + sum(usual) / (1 + len(usual))
+
+
+def _slow(values: np.ndarray, time: np.ndarray, seconds: float = HEADING_SECONDS) -> np.ndarray:
+    """A weighted mean over the nearby frames that have a value."""
+    width = seconds / (time[1] - time[0])
+    seen = np.isfinite(values)
+    total = ndimage.gaussian_filter1d(np.where(seen, values, 0), width, axis=0)
+    weight = ndimage.gaussian_filter1d(seen.astype(float), width, axis=0)
+    return total / np.where(weight > LEAST_WEIGHT, weight, np.nan)
+
+
+def _is_side_view(flat: dict[str, np.ndarray], across: np.ndarray, depth: np.ndarray) -> bool:
+    """From the side, the feet pass each other in the picture; from the front, each stays on its own side."""
+    feet = gap_across(flat, "ankle")
+    low, high = np.nanpercentile(feet, SWING_PERCENTILES)
+    if np.ptp(depth) > CLEAR_TRAVEL and np.ptp(depth) > MOSTLY_IN_DEPTH * np.ptp(across):
+        return False
+    if np.ptp(across) > CLEAR_TRAVEL or min(-low, high) > FEET_PASS:
+        return True
+    return not median(np.abs(gap_across(flat, "hip"))) > FRONT_HIP_WIDTH
+
+
+def _on_own_axes(
+    points: dict[str, np.ndarray], time: np.ndarray, ground: np.ndarray, seat: np.ndarray
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Forward is the way of travel; on the spot, as on a treadmill, the way that the body faces."""
+    floor = {name: path[:, [0, 2]] for name, path in points.items()}
+    # Knees bend forwards and toes point forwards, whichever way round the axes are.
+    bent = middle_of(floor, "knee") - middle_of(floor, "ankle") / 2
+    toes = middle_of(floor, "foot_index") - middle_of(floor, "ankle")
+    hint = _slow(np.nan_to_num(bent) + np.nan_to_num(toes), time)
+    line = floor["left_hip"] - floor["right_hip"]
+    hips_in_depth = np.nanmax(np.abs(points["left_hip"][:, 2] - points["right_hip"][:, 2]))
+    has_depth = hips_in_depth + np.nanmax(np.abs(hint[:, 1])) > 0
+    if has_depth:
+        normal = unit(_slow(line[:, ::-1] * (1, -1), time))
+        facing = normal * np.sign(np.nansum(normal * hint) or _way_of_swing(floor, normal))
+    elif hint.any():
+        facing = np.nan_to_num(unit(hint))
+    else:
+        facing = np.array([[_way_of_swing(floor, np.eye(2)[:1]), 0]])
+    velocity = _slow(series.derivative(ground, time[1] - time[0]), time)
+    seated = _slow(seat, time) < ON_FEET
+    travelling = (np.linalg.norm(velocity, axis=1) > TRAVELLING_SPEED) & ~seated
+    heading = np.where(travelling[:, None], unit(velocity), facing)
+    left = heading[:, ::-1] * (1, -1)
+    left *= np.sign(np.nansum(left * line)) or 1
+    joints = {
+        name: np.column_stack([(floor[name] * heading).sum(axis=1), -path[:, 1], (floor[name] * left).sum(axis=1)])
+        for name, path in points.items()
+    }
+    return joints, heading
+
+
+def _way_of_swing(floor: dict[str, np.ndarray], axis: np.ndarray) -> float:
+    """1 or -1 along `axis`: a foot swings forwards faster than it slides back."""
+    return float(np.sign(np.nansum(np.diff((floor["left_ankle"] * axis).sum(axis=1)) ** 3)) or 1)
+
+
+def _from_the_front(
+    flat: dict[str, np.ndarray], time: np.ndarray
+) -> tuple[dict[str, np.ndarray], np.ndarray, dict[str, np.ndarray]]:
+    """Joints, heading and reach. Nothing forward is known: the network's depth gives a sixth of a step's length."""
+    towards = np.sign(_slow(gap_across(flat, "hip") + np.nan_to_num(gap_across(flat, "shoulder")), time))
+    unknown = np.full(len(time), np.nan)
+    joints = {name: np.column_stack([unknown, -p[:, 1], towards * p[:, 0]]) for name, p in flat.items()}
+    # The ankles differ more in height the closer the walker is.
+    lower = (flat["left_ankle"] - flat["right_ankle"])[:, 1]
+    lower = series.low_pass(lower, time[1] - time[0], FRONT_CUTOFF)
+    swing = np.sqrt(_slow(lower**2, time, FRONT_SWING_SECONDS) + 1e-12)
+    reach = left_lead(time, lower * np.clip(FRONT_SWING / swing, 1, MOST_FRONT_GAIN), towards)
+    heading = np.column_stack([_zero_where_seen(towards), -towards])
+    return joints, heading, {"left": reach, "right": -reach}

@@ -1,0 +1,1 @@
+"""Repetitive movements: tapping, fists, turning, stamping, reaching and rolling."""

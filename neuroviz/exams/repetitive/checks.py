@@ -1,0 +1,287 @@
+"""Settles which cycles are the exam, and says where their count may be wrong."""
+
+from typing import TypedDict
+
+import numpy as np
+import pandas as pd
+
+from neuroviz.core.notices import NoticeKind
+from neuroviz.exams.sheet import Sheet
+from neuroviz.exams.slow_motion import check_partly_slowed
+from neuroviz.signals import series
+from neuroviz.signals.bouts import (
+    LEAST_CYCLES,
+    LONGEST_FREEZE,
+    SPAN_REACH,
+    SPAN_TRAVEL,
+    Candidates,
+    movement_around,
+    opening_of_span,
+    own_cycles,
+)
+from neuroviz.signals.cycles import faded_cycles, find_closures
+from neuroviz.signals.summaries import median
+
+# --- Warns where the cycles of a repeated movement are too few, partly unseen, or too fast for the frame rate.
+
+LEAST_FRAMES_PER_CYCLE = 5  # with fewer, a peak falls between two frames and reads too low
+FRAMES_SLACK = 0.05  # frames, so that a rhythm just at that limit passes
+USABLE_FRAMES_PER_CYCLE = 2.5  # at 2, a rhythm passes for a slower one (Nyquist); uneven cycles get there sooner
+RELIABLE_CYCLES = 8  # the scale rates 10; a trend or a CV of fewer than this is mostly chance
+GAP_MARGIN = 1.5  # intervals before the first cycle and after the last, in which a gap could hide another
+
+_OUT_OF_VIEW = NoticeKind(
+    "out-of-view",
+    "doubtful",
+    "The {side} {limb} was out of view for {seconds:.1f} s during or next to its {noun}s. Any {noun}s in that time "
+    "are not counted.",
+    "Keep it in the picture throughout.",
+)
+_FEW_CYCLES = NoticeKind(
+    "few-cycles",
+    "note",
+    "Too few {noun}s of the {side} {limb} ({count}) for reliable trends and variability.",
+    "Record at least 10.",
+)
+_LOW_RATE = NoticeKind(
+    "low-frame-rate",
+    "doubtful",
+    "The frame rate ({fps:.0f} a second) is too low for the rhythm of the {side} {limb} ({rate:.1f} {noun}s a second): "
+    "amplitudes and speeds may be too small, and {noun}s missed.",
+    "Film at 60 frames a second.",
+)
+_MAY_ALIAS = NoticeKind(
+    "rhythm-may-be-false",
+    "unusable",
+    "At {fps:.0f} frames a second, quick {noun}s of the {side} {limb} would pass for slow ones.",
+    "Film at 60 frames a second.",
+)
+_TOO_FEW_FRAMES = NoticeKind(
+    "too-few-frames",
+    "unusable",
+    "The frame rate ({fps:.0f} a second) is too low to follow the {side} {limb}: a {noun} lasts only about two frames.",
+    "Film at 60 frames a second.",
+)
+
+
+class _Words(TypedDict):
+    side: str
+    limb: str
+    noun: str
+
+
+def check_cycles(
+    time: np.ndarray,
+    smooth: np.ndarray,
+    cycles: pd.DataFrame,
+    sheet: Sheet,
+    place: np.ndarray | None,
+    *,
+    brisk: float,
+    side: str,
+    limb: str,
+    noun: str,
+) -> None:
+    """Enters one side's gaps and notices. `time` and `place` are by frame, and `smooth` is on the sheet's clock."""
+    words = _Words(side=side, limb=limb, noun=noun)
+    gaps = sheet.leave_out_gaps(side, smooth, f"{limb} out of view")
+    check_partly_slowed(smooth, sheet, side)
+    if cycles.empty:
+        return
+    interval = cycles["interval"].median()
+    margin = GAP_MARGIN * np.nan_to_num(interval)
+    first = cycles["end"].iloc[0] - margin
+    last = cycles["end"].iloc[-1] + margin
+    during = [(start, end) for start, end in gaps if end > first and start < last]
+    if place is not None:
+        during = [gap for gap in during if not _comes_or_goes(time, place, *gap)]
+    seconds = sum(end - start for start, end in during)
+    if seconds > series.LONGEST_BRIDGE:
+        sheet.warn(_OUT_OF_VIEW(start=during[0][0], end=during[-1][1], seconds=seconds, **words))
+    if len(cycles) < RELIABLE_CYCLES:
+        sheet.warn(_FEW_CYCLES(count=len(cycles), **words))
+    step = series.frame_step(time)
+    if interval / step < USABLE_FRAMES_PER_CYCLE:
+        sheet.warn(_TOO_FEW_FRAMES(fps=1 / step, **words))
+    elif round(1 / step) < 2 * brisk:  # Nyquist's limit
+        sheet.warn(_MAY_ALIAS(fps=1 / step, **words))
+    elif interval / step < LEAST_FRAMES_PER_CYCLE - FRAMES_SLACK:
+        sheet.warn(_LOW_RATE(fps=1 / step, rate=1 / interval, **words))
+
+
+def _comes_or_goes(time: np.ndarray, place: np.ndarray, start: float, end: float) -> bool:
+    """Whether this gap is the time before the limb was raised into the picture, or after it was lowered out of it."""
+    if start <= time[0]:
+        edge = end + SPAN_REACH / 2
+    elif end >= time[-1]:
+        edge = start - SPAN_REACH / 2
+    else:
+        return False
+    return bool(movement_around(time, place, np.array([edge]))[0] > SPAN_TRAVEL)
+
+
+# --- Warns where a count of cycles may be wrong although the limb is well seen.
+
+MOST_UNCOUNTED = 0.25  # of the count; with more swings than that beside it, it is not to be trusted
+SMALLER_SHARE = 0.7  # of the share that a cycle needs among large ones; these are only just too small to count
+FULL_SIZE = 0.6  # of the usual cycle; more than half, so that the noise on a cycle's flank makes none
+LEAST_LOST = 2  # swings; one may be what the user removed, or lie on the edge of a cycle
+ARREST_SECONDS = 3.0  # s; someone who is done lowers the limb sooner, or the filming stops
+
+TREMOR_FILTERED = NoticeKind(
+    "tremor-in-movement",
+    "doubtful",
+    "The {side} {limb} shakes as it moves. The shaking was smoothed away, and with it any {noun}s faster than "
+    "{cutoff:.1f} a second; sizes and speeds may read too low.",
+    "Check the {noun}s against the video.",
+)
+_UNCERTAIN = NoticeKind(
+    "count-uncertain",
+    "doubtful",
+    "The {side} {limb} also makes movements that are too small or too fast to count: there may be {more} {noun}s, "
+    "not {count}.",
+    "Check them against the video, or film closer and at 60 frames a second.",
+)
+_LOST_IN_NOISE = NoticeKind(
+    "lost-in-noise",
+    "doubtful",
+    "The {side} {limb} is tracked so noisily that some {noun}s seem to be missed: there may be {more}, not {count}.",
+    "Add them in the player, or film closer and in better light.",
+)
+_FADES = NoticeKind(
+    "fades-out",
+    "doubtful",
+    "After {noun} number {count}, the {side} {limb} seems to go on with movements too small to measure. Its decrement "
+    "may be far worse than the numbers show.",
+    "Watch the end of the video, or film closer.",
+)
+_STOPS = NoticeKind(
+    "stops-early",
+    "doubtful",
+    "The {side} {limb} stops after {count} {noun}s, and stays in place for {seconds:.0f} s. If that is a freeze, it is "
+    "not among the interruptions.",
+    "Watch the end of the video; if the exam was over, trim it.",
+)
+_LONG_PAUSE = NoticeKind(
+    "long-pause",
+    "doubtful",
+    "The {side} {limb} pauses for {seconds:.0f} s. That was measured as a halt, but may be a rest between two exams.",
+    "If so, trim to one of them.",
+)
+
+
+def check_within(
+    time: np.ndarray, raw: np.ndarray, least: float, cycles: pd.DataFrame, sheet: Sheet, **words: str
+) -> None:
+    """Smoothing, and the rules against glitches and wavers, drop small or fast cycles. The raw signal has them."""
+    swings, _ = find_closures(time, raw, least, SMALLER_SHARE * sheet.options["least_share"])
+    more = _uncounted(swings, cycles)
+    if len(cycles) >= LEAST_CYCLES and more >= max(LEAST_CYCLES, MOST_UNCOUNTED * len(cycles)):
+        sheet.warn(_UNCERTAIN(count=len(cycles), more=len(cycles) + more, start=None, end=None, **words))
+
+
+def check_noise(smooth: np.ndarray, cycles: pd.DataFrame, sheet: Sheet, **words: str) -> None:
+    """The rules against noise can drop cycles of full size, and the gaps would pass for an irregular rhythm."""
+    usual = median(cycles["amplitude"])
+    if len(cycles) < LEAST_CYCLES or not usual > 0:
+        return
+    swings, _ = find_closures(sheet.signals["time"], smooth, FULL_SIZE * usual, sheet.options["least_share"])
+    more = _uncounted(swings, cycles)
+    if more >= LEAST_LOST:
+        sheet.warn(_LOST_IN_NOISE(count=len(cycles), more=len(cycles) + more, start=None, end=None, **words))
+
+
+def _uncounted(swings: np.ndarray, cycles: pd.DataFrame) -> int:
+    spans = cycles.dropna(subset="interval")[["start", "end"]].to_numpy()
+    return sum(((swings > start) & (swings <= end)).sum() for start, end in spans) - len(spans)
+
+
+def check_pauses(cycles: pd.DataFrame, sheet: Sheet, **words: str) -> None:
+    for start, end in cycles.loc[cycles["interval"] > LONGEST_FREEZE, ["start", "end"]].to_numpy():
+        sheet.warn(_LONG_PAUSE(start=start, end=end, seconds=end - start, **words))
+
+
+def check_end(
+    smooth: np.ndarray, place: np.ndarray, least: float, cycles: pd.DataFrame, until: float, sheet: Sheet, **words: str
+) -> None:
+    """The worst patients' cycles fade or freeze, and what is counted looks normal.
+
+    Both signals are on the sheet's clock. `until` is when the other limb takes its turn, or the recording ends.
+    """
+    time = sheet.signals["time"]
+    interval = median(cycles["interval"].to_numpy()[-LEAST_CYCLES:])
+    if len(cycles) < LEAST_CYCLES or not interval > 0:
+        return
+    last = cycles["end"].iloc[-1]
+    strays = ~(np.linalg.norm(place - place[np.searchsorted(time, last) - 1], axis=1) < SPAN_TRAVEL) | np.isnan(smooth)
+    until = np.min(time[strays & (time > last)], initial=until)
+    in_place = time <= until
+    faded = faded_cycles(time[in_place], smooth[in_place], last, interval, least)
+    if len(faded):
+        sheet.warn(_FADES(start=last, end=faded[-1], count=len(cycles), **words))
+    elif len(cycles) < RELIABLE_CYCLES and until - last > max(ARREST_SECONDS, LEAST_CYCLES * interval):
+        sheet.warn(_STOPS(start=last, end=until, count=len(cycles), seconds=until - last, **words))
+
+
+# --- Settles which of a limb's cycles are the exam, and lists the rest as left out.
+
+_PRACTICE = NoticeKind(
+    "practice-left-out",
+    "doubtful",
+    "{count} slow {noun}s of the {side} {limb} and a pause of {seconds:.1f} s come first. They were left out as "
+    "practice, but may be the patient's own start and a freeze.",
+    "If they were practice, trim the start. If not, add them as a correction.",
+)
+_UNCLEAR = NoticeKind(
+    "unclear-span",
+    "doubtful",
+    "The {side} {limb} pauses for {seconds:.1f} s after its {noun} number {count}. That was measured as a halt, but "
+    "the exam may begin only after it.",
+    "If so, trim the start.",
+)
+
+
+def without_other_movements(
+    time: np.ndarray, active: Candidates, place: np.ndarray | None, posture: np.ndarray | None
+) -> Candidates:
+    """`place` and `posture` are those of a `Limb`, at the frames' `time`."""
+    travel, change = (
+        np.zeros(len(active)) if path is None else movement_around(time, path, active.times)
+        for path in (place, posture)
+    )
+    seen = time if place is None else time[np.isfinite(place).all(axis=1)]
+    edges = np.setdiff1d([*seen[:1], *seen[-1:]], time[[0, -1]])
+    at_edge = (np.abs(active.times[:, None] - edges) < SPAN_REACH).any(axis=1)
+    return active[own_cycles(active.sizes, travel, change, at_edge)]
+
+
+def without_practice(
+    smooth: np.ndarray, active: Candidates, sheet: Sheet, *, side: str, limb: str, noun: str
+) -> Candidates:
+    """Where practice cannot be told from a start and a halt, the cycles stay and a notice says so."""
+    found = opening_of_span(sheet.signals["time"], smooth, active.times, active.sizes)
+    if found is None:
+        return active
+    start, last, end = active.times[[0, found.cycles - 1, found.cycles]]
+    kind = _PRACTICE if found.is_practice else _UNCLEAR
+    sheet.warn(kind(side=side, start=start, end=end, limb=limb, noun=noun, count=found.cycles, seconds=end - last))
+    return active[found.cycles :] if found.is_practice else active
+
+
+def enter_active_span(
+    candidates: np.ndarray, events: np.ndarray, active: np.ndarray, sheet: Sheet, side: str, limb: str
+) -> None:
+    """Notes the span of the `events`, which have the user's corrections, and lists the movements outside it."""
+    if len(events):
+        sheet.decide(f"span_start_{side}", float(events[0] * sheet.slowdown))
+        sheet.decide(f"span_end_{side}", float(events[-1] * sheet.slowdown))
+    strays = np.setdiff1d(candidates, active)
+    neighbours = np.searchsorted(events, strays)
+    first, last = sheet.signals["time"][[0, -1]]
+    for place in np.unique(neighbours):
+        own = strays[neighbours == place]
+        earliest = (events[place - 1] + own[0]) / 2 if place else first
+        latest = (own[-1] + events[place]) / 2 if place < len(events) else last
+        start = max(earliest, own[0] - SPAN_REACH)
+        end = min(latest, own[-1] + SPAN_REACH)
+        sheet.leave_out(side, start, end, f"movement outside the {limb}'s active span")

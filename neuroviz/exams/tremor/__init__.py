@@ -1,0 +1,1 @@
+"""Tremor of the hands."""

@@ -1,0 +1,360 @@
+"""Tremor of the hand at rest, held out or in action: whether and when it is there, its frequency and its size."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from neuroviz.core.exam import Exam, Feature, Trace
+from neuroviz.core.notices import NoticeKind
+from neuroviz.core.options import Setting
+from neuroviz.core.recording import CAMERA, Recording
+from neuroviz.core.skeleton import OTHER_SIDE, SIDES
+from neuroviz.exams import hand
+from neuroviz.exams.sheet import Sheet
+from neuroviz.exams.tremor._paths import (
+    HANDS_MOVE_AS_ONE,
+    OWN_MOVEMENT,
+    SHAKE_NOT_REMOVED,
+    SHAKE_REMOVED,
+    SHAKE_STRONGER,
+    SHAKE_TOO_STRONG,
+    SHAKE_UNCHECKED,
+    SHAKE_WOBBLE,
+    STILL_HAND_SHARE,
+    Paths,
+    paths_of,
+    residual_shake,
+    without_camera_shake,
+    without_jumps,
+)
+from neuroviz.findings import upper_limb
+from neuroviz.signals import series, tremor
+from neuroviz.signals.geometry import along_main_axis
+from neuroviz.signals.tremor import HIGHEST, LOWEST, USUAL_BAND, WINDOW_SECONDS, Search, Spectrogram, Tremor
+
+TREMOR = "Tremor"
+LEAST_AMPLITUDE = 0.015  # palm lengths from peak to peak: about 1.4 mm
+MOST_MISSED = 0.055  # palm lengths, or 5 mm; rating scales call a tremor of up to 1 cm slight, and it is plain to see
+MIN_CLARITY = 3  # the tremor's power over the noise's; below it, noise has over a quarter of the power measured
+GLIMPSE = 1.0  # s; a hand that is seen for less only passes through the picture
+LEAST_COVERED = 0.85  # of the recording; a wild tremor may be just what lost the tracking in the rest
+GAIN_SPREAD = 0.6  # of the largest; the network shows one and the same movement from this to full size at its points
+LEAST_RATE = 2 * USUAL_BAND[1]  # frames a second; with fewer, a fast tremor shows at a false frequency
+DRIFT_CUTOFF = 1.2  # Hz; below this is the hand's slow drift, which the chart leaves out
+PALM_SHARE = 0.053  # of a person's height, roughly
+CHARTED = (1.5, HIGHEST + 1)  # Hz; a margin around the band that is searched
+CHARTED_STEP = 4  # bins; the spectrogram keeps one for each quarter of a Hz
+
+NO_TREMOR = "No tremor: nothing stands out from the tracking noise."
+_MISSED = " At {:g} to {:g} Hz, a lasting one of up to {size} could have been missed."
+_NO_SCALE = "Centimetres need the palm's length, the patient's height or a metric source."
+_NONE_FOUND = NoticeKind(
+    "no-tremor",
+    "note",
+    "No tremor of the {side} hand: nothing stands out from the tracking noise.{missed}",
+)
+_UNCLEAR = NoticeKind(
+    "tremor-unclear",
+    "doubtful",
+    "It cannot be told whether the {side} hand has a tremor: {why}.",
+    "Film it closer and for longer, in good light and with the camera on a stand.",
+)
+_ALIASED = NoticeKind(
+    "low-frame-rate-for-tremor",
+    "doubtful",
+    "At {fps:.0f} frames a second, a tremor over {highest:.0f} Hz shows at a false frequency.",
+    "Film at 30 frames a second or more.",
+)
+
+
+@dataclass(frozen=True)
+class _Hand:
+    """One hand's paths and what was found in them."""
+
+    side: str
+    paths: Paths
+    spectra: Spectrogram
+    shake: np.ndarray  # (windows, frequencies): the power of the camera's movement, which was removed
+    found: Search
+    centimetres: float  # in a palm length; NaN where there is no scale
+
+    def in_words(self, size: float) -> str:
+        if np.isfinite(self.centimetres):
+            return f"{size * self.centimetres:.2g} cm"
+        return f"{size:.2g} palm lengths (about {10 * size * hand.USUAL_PALM:.2g} mm in an adult)"
+
+
+def measure(recording: Recording, sheet: Sheet) -> None:
+    """Looks for a tremor in each hand, once the camera's own movement is taken out."""
+    sheet.signals["time"] = series.even_times(recording.time)
+    recording = without_jumps(recording, sheet)
+    steady = without_camera_shake(recording, sheet)
+    paths = {side: paths_of(recording, steady or recording, side, sheet) for side in SIDES}
+    tables: dict[str, list[pd.DataFrame]] = {}
+    for side in sheet.sides:
+        own = paths[side]
+        searched = own and _searched(recording, side, own, sheet)
+        if not searched:
+            _enter_unsearched(recording, side, sheet)
+            continue
+        if searched.found.tremor:
+            _enter_tremor(searched, searched.found.tremor, recording.fps, sheet)
+            if not recording.is_3d:
+                other = paths[OTHER_SIDE[side]]
+                _check_own_movement(searched, searched.found.tremor, other, recording, steady is not None, sheet)
+        else:
+            _enter_none(searched, recording, sheet)
+        _enter_noise(searched, sheet)
+        hand.check_hand(recording, side, ("index_finger_tip",), sheet)
+        for name, table in _tables(searched).items():
+            tables.setdefault(name, []).append(table.assign(side=side))
+    sheet.tables |= {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
+    if round(recording.fps) < LEAST_RATE:
+        sheet.warn(_ALIASED(fps=recording.fps, highest=recording.fps / 2))
+
+
+def _enter_unsearched(recording: Recording, side: str, sheet: Sheet) -> None:
+    seconds = recording.seen(f"{side}_wrist", f"{side}_index_finger_mcp").sum() / recording.fps
+    if seconds < min(GLIMPSE, recording.duration / 2):
+        sheet.explain(f"The {side} hand was not seen.", side)
+        return
+    why = f"it was never followed for {WINDOW_SECONDS:g} s without a break"
+    if recording.fps < 2 * USUAL_BAND[0]:
+        why = f"{recording.fps:.0f} frames a second are too few to show one"
+    notice = _UNCLEAR(side=side, why=why)
+    sheet.explain(str(notice), side)
+    sheet.warn(notice)
+
+
+def _searched(recording: Recording, side: str, paths: Paths, sheet: Sheet) -> _Hand | None:
+    both = tremor.spectrogram(sheet.signals["time"], np.concatenate([paths.points, paths.camera[None]]))
+    spectra = replace(both, power=both.power[:-1])
+    if not (len(spectra.times) and spectra.band.any()):
+        return None
+    shake = both.power[-1]
+    left_over = residual_shake(spectra.size(shake * spectra.band))
+    # The wobble has harmonics too, so that it raises the bar at every frequency.
+    least = LEAST_AMPLITUDE + min(SHAKE_WOBBLE, float(spectra.size(shake.mean(axis=0) * spectra.band)))
+    found = tremor.search(spectra, least, left_over[:, None] ** 2 * shake)
+    if recording.units == "m":
+        centimetres = 100 * paths.palm
+    else:
+        centimetres = sheet.options["palm_length"] or 100 * PALM_SHARE * (sheet.options["height"] or np.nan)
+    return _Hand(side, paths, spectra, shake, found, centimetres)
+
+
+def _shaking_most(own: _Hand, found: Tremor) -> np.ndarray:
+    """The indices of the fingertips that shake most, from the smallest.
+
+    The largest alone would be the one that the network exaggerates most, by a fifth or so.
+    """
+    sizes = _root_mean_square(found.sizes[: own.paths.tips, found.present])
+    sizes[~tremor.clear_points(found.clarity[: own.paths.tips])] = 0
+    order = np.argsort(sizes)
+    return order[sizes[order] >= GAIN_SPREAD * sizes.max()]
+
+
+def _root_mean_square(sizes: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.mean(sizes**2, axis=-1))
+
+
+def _window_sizes(own: _Hand, found: Tremor) -> np.ndarray:
+    return np.median(found.sizes[_shaking_most(own, found)], axis=0)
+
+
+def _charted_point(own: _Hand) -> int:
+    """A fingertip with the size that is given; without a tremor, the one with the usual noise."""
+    if own.found.tremor:
+        order = _shaking_most(own, own.found.tremor)
+    else:
+        order = np.argsort(own.found.mean_power[: own.paths.tips, own.spectra.band].sum(axis=1))
+    return int(order[len(order) // 2])
+
+
+def _noise(own: _Hand) -> float:
+    """The amplitude of the tracking noise around the tremor's frequency, or around 5 Hz."""
+    frequency = own.found.tremor.frequency if own.found.tremor else USUAL_BAND[0] + tremor.HALF_BAND
+    return float(own.spectra.size(own.found.mean_floor[_charted_point(own)] * own.spectra.near(frequency)))
+
+
+def _enter_tremor(own: _Hand, found: Tremor, fps: float, sheet: Sheet) -> None:
+    side = own.side
+    sizes = _window_sizes(own, found)[found.present]
+    # Weighted by power, so that a faint tremor between strong bursts does not make the patient read milder.
+    amplitude = float(np.sqrt(np.average(sizes**2, weights=sizes**2 + np.finfo(float).eps)))
+    sheet.put(f"tremor_present_{side}", 1)
+    sheet.put(f"tremor_amplitude_{side}", amplitude)
+    sheet.put(f"tremor_amplitude_max_{side}", sizes.max())
+    sheet.put(f"tremor_size_{side}", amplitude * own.centimetres, _NO_SCALE)
+    if found.clarity[: own.paths.tips].max() < MIN_CLARITY:
+        bound = f"It is too near the tracking noise to be measured: at most {own.in_words(amplitude + _noise(own))}."
+        for name in ("tremor_amplitude", "tremor_amplitude_max", "tremor_size"):
+            sheet.withhold(f"{name}_{side}", bound)
+    sheet.put(f"tremor_constancy_{side}", 100 * found.present.mean())
+    alias = fps - found.frequency
+    ambiguous = f"At {fps:.0f} frames a second, {found.frequency:.1f} Hz and {alias:.1f} Hz look the same."
+    sheet.put(f"tremor_frequency_{side}", found.frequency if alias > USUAL_BAND[1] else np.nan, ambiguous)
+    for name in ("largest_missed", "largest_missed_size"):
+        sheet.put(f"{name}_{side}", np.nan, "A tremor was found.")
+    shake = own.spectra.size((own.shake * own.spectra.near(found.peaks))[found.present].mean(axis=0))
+    if shake > amplitude:
+        sheet.warn(SHAKE_STRONGER(side=side))
+
+
+def _enter_none(own: _Hand, recording: Recording, sheet: Sheet) -> None:
+    """No tremor was found. Whether that means that there is none depends on the evidence."""
+    side = own.side
+    missed = own.found.largest_missed
+    sheet.put(f"largest_missed_{side}", missed)
+    sheet.put(f"largest_missed_size_{side}", missed * own.centimetres, _NO_SCALE)
+    covered = own.paths.covered(sheet.signals["time"], own.spectra.times)
+    if np.inf > missed > MOST_MISSED and own.found.doubted > missed / 2:
+        notice = SHAKE_TOO_STRONG(side=side, size=own.in_words(missed))
+    elif not np.isfinite(missed):
+        notice = _UNCLEAR(side=side, why=f"{recording.fps:.0f} frames a second are too few to show one")
+    elif np.isfinite(own.found.hint):
+        notice = _UNCLEAR(side=side, why=f"a weak rhythm at {own.found.hint:.1f} Hz hardly stands out from the noise")
+    elif np.isfinite(own.found.brief):
+        notice = _UNCLEAR(side=side, why=f"it moves at {own.found.brief:.1f} Hz, but too briefly or too slowly for one")
+    elif missed > MOST_MISSED:
+        notice = _UNCLEAR(side=side, why=f"the tracking noise could hide one of {own.in_words(missed)}")
+    elif covered < LEAST_COVERED:
+        notice = _UNCLEAR(side=side, why=f"it could be searched for only {covered:.0%} of the time")
+    else:
+        sheet.put(f"tremor_present_{side}", 0)
+        sheet.explain(NO_TREMOR, side)
+        sheet.warn(_NONE_FOUND(side=side, missed=_MISSED.format(*USUAL_BAND, size=own.in_words(missed))))
+        return
+    sheet.explain(str(notice), side)
+    sheet.warn(notice)
+
+
+def _enter_noise(own: _Hand, sheet: Sheet) -> None:
+    """What is given with or without a tremor: the trace, the noise, and the camera's shake."""
+    time = sheet.signals["time"]
+    point = _charted_point(own)
+    path = own.paths.points[point]
+    drift = series.low_pass(path, time[1] - time[0], DRIFT_CUTOFF)
+    sheet.signals[f"displacement_{own.side}"] = along_main_axis(path - drift)
+    sheet.put(f"noise_amplitude_{own.side}", _noise(own))
+    shake = own.spectra.size(own.shake.mean(axis=0) * own.spectra.band)
+    if shake >= LEAST_AMPLITUDE:
+        sheet.warn(SHAKE_REMOVED(side=own.side, size=shake))
+
+
+def _check_own_movement(
+    own: _Hand, found: Tremor, other: Paths | None, recording: Recording, is_steadied: bool, sheet: Sheet
+) -> None:
+    """A tremor is the hand's own if the other hand is still. Else the background, or its own wrist, must show that."""
+    tips = own.paths.points[_shaking_most(own, found)].mean(axis=0)
+    far = other.points[: other.tips].mean(axis=0) * other.palm / own.paths.palm if other else np.nan * tips
+
+    def share_of(path: np.ndarray) -> float:
+        """Of the tremor's size, at its frequency; NaN if the two are not seen together."""
+        spectra = tremor.spectrogram(sheet.signals["time"], np.stack([tips, path]))
+        if not len(spectra.times):
+            return np.nan
+        size, its_size = spectra.size(spectra.power.mean(axis=1) * spectra.near(found.frequency))
+        return float(its_size / size)
+
+    lacks_background = CAMERA in recording.extras and not is_steadied
+    of_other = share_of(far)
+    is_rigid = np.isnan(of_other) and share_of(tips - own.paths.wrist) < OWN_MOVEMENT
+    if share_of(tips - far) < OWN_MOVEMENT:
+        sheet.warn(SHAKE_NOT_REMOVED() if lacks_background else HANDS_MOVE_AS_ONE())
+    elif lacks_background and (of_other > STILL_HAND_SHARE or is_rigid):
+        sheet.warn(SHAKE_UNCHECKED(side=own.side))
+
+
+def _tables(own: _Hand) -> dict[str, pd.DataFrame]:
+    spectra, found = own.spectra, own.found
+    point = _charted_point(own)
+    shown = np.flatnonzero((spectra.frequencies >= CHARTED[0]) & (spectra.frequencies <= CHARTED[1]))
+    spectrum = {"frequency": spectra.frequencies, "power": found.mean_power[point], "noise": found.mean_floor[point]}
+    coarse = shown[::CHARTED_STEP]
+    cells = {
+        "time": spectra.times.repeat(len(coarse)),
+        "frequency": np.tile(spectra.frequencies[coarse], len(spectra.times)),
+        "size": spectra.sine_size(spectra.power[point][:, coarse]).ravel(),
+    }
+    windows = pd.DataFrame({"time": spectra.times, "present": False, "frequency": np.nan, "amplitude": np.nan})
+    if found.tremor:
+        present = windows["present"] = found.tremor.present
+        windows["frequency"] = np.where(present, found.tremor.peaks, np.nan)
+        windows["amplitude"] = np.where(present, _window_sizes(own, found.tremor), np.nan)
+    return {
+        "spectrum": pd.DataFrame(spectrum).iloc[shown],
+        "spectrogram": pd.DataFrame(cells),
+        "tremor_windows": windows,
+    }
+
+
+_FEATURES = (
+    (
+        "tremor_present",
+        "Tremor found",
+        "1 or 0",
+        f"1 where a rhythm of {LOWEST:g} to {HIGHEST:g} Hz stands out from the noise; missing where it cannot be told.",
+    ),
+    ("tremor_frequency", "Dominant frequency", "Hz", "Its median frequency, in which stronger windows count for more."),
+    (
+        "tremor_amplitude",
+        "Amplitude",
+        "palm lengths",
+        "Peak to peak, at the fingertips that shake most, while it is strong.",
+    ),
+    ("tremor_amplitude_max", "Amplitude (largest)", "palm lengths", "The same in the worst two seconds."),
+    (
+        "tremor_size",
+        "Amplitude in cm",
+        "cm",
+        "The amplitude, by a metric source, the palm's length, or a palm of 5.3% of the height.",
+    ),
+    ("tremor_constancy", "Constancy", "% of time", "The share of 2 s windows in which the tremor is present."),
+    (
+        "largest_missed",
+        "Could have been missed",
+        "palm lengths",
+        "The largest lasting tremor that the noise could hide.",
+    ),
+    ("largest_missed_size", "Could have been missed, in cm", "cm", "The same, where there is a scale."),
+    ("noise_amplitude", "Tracking noise", "palm lengths", "The amplitude of the noise around the tremor, or 5 Hz."),
+)
+_SETTINGS = (
+    Setting(
+        "tremor_kind",
+        "Kind of tremor",
+        "What the hands were asked to do. For rest and posture, stretches in which a hand travels are left out.",
+        "any",
+        choices=("any", "rest", "posture", "action"),
+    ),
+    Setting("palm_length", "Palm length (cm)", "From the wrist's crease to the index knuckle, in cm.", limits=(4, 15)),
+)
+EXAM = Exam(
+    name="hand-tremor",
+    title="Hand tremor",
+    instructions=(
+        "Rest the hands, hold them out, or move a finger slowly between nose and target, for 10 seconds or more. "
+        "Film them close up with the camera on a stand, and some background in view. Movement towards the camera is "
+        "not seen."
+    ),
+    seconds=15,
+    parts="hands",
+    needs=("wrist", "index_finger_mcp"),
+    features=tuple(
+        Feature(name, label, unit, TREMOR, meaning, sided=True, key=True) for name, label, unit, meaning in _FEATURES
+    ),
+    traces=(Trace("displacement", "Displacement", "palm lengths"),),
+    events={},
+    measure=measure,
+    rules=upper_limb.TREMOR_RULES,
+    wording=upper_limb.TREMOR_WORDING,
+    headline=("tremor_frequency", "tremor_amplitude", "tremor_size"),
+    figures=("spectrogram", "spectrum"),
+    settings=_SETTINGS,
+    options=("side", "tremor_kind", "height", "palm_length"),
+    skip_still=False,
+    from_pixels="camera",
+    demos={"Tremor of the right hand": "hand_tremor.mp4"},
+)

@@ -1,0 +1,276 @@
+"""The rules of the repeated movements."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from neuroviz.core.result import Result
+from neuroviz.core.rule import Observed, Rule, Wording
+from neuroviz.core.skeleton import OTHER_SIDE
+from neuroviz.findings._values import counted, has, per_cycle, span_of, value_of
+from neuroviz.findings.summary import STILL
+from neuroviz.signals.cycles import decrement_onset
+
+LEAST_AT_END = 3  # cycles at each end whose median is taken, so that one odd cycle decides nothing
+END_SHARE = 0.25  # of the cycles at each end, where that is more
+LEAST_COMPARED = 3  # cycles; fewer may be the stray movements of a side that was not tested
+_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
+
+
+@dataclass(frozen=True)
+class Movement:
+    """The words and the limits of one repeated movement, from which its rules are made."""
+
+    noun: str
+    limb: str
+    unit: str
+    slow: float  # Hz
+    small: float  # in `unit`
+    why_small: str
+    together: bool = False  # whether both sides are asked to move at once
+    why_slow: str = "Our own: about 60% of a brisk pace. No published range was found for this task on video."
+
+    @property
+    def wording(self) -> Wording:
+        return Wording(self.limb, self._lead)
+
+    def _lead(self, result: Result, side: str) -> str:
+        if not side or not has(result, f"{self.noun}_count", side):
+            return ""
+        if self._count(result, side) == 0:
+            return STILL
+        if has(result, f"{self.noun}_rate", side):
+            return f"{value_of(result, f'{self.noun}_rate', side):.1f} {self.noun}s a second"
+        return counted(self._count(result, side), self.noun)
+
+    def _count(self, result: Result, side: str) -> float:
+        return value_of(result, f"{self.noun}_count", side)
+
+    def pace_and_size(self, least_count: int = 5) -> tuple[Rule, ...]:
+        """The rules that need only the count, the rate and the amplitude."""
+        noun = self.noun
+        count, rate = f"{noun}_count", f"{noun}_rate"
+        return (
+            Rule(
+                "no-movement",
+                (count,),
+                "under",
+                1,
+                "count",
+                STILL,
+                "A still side beside one that moves in its turn was probably not tested: that is said, and is no sign.",
+                topic="movement",
+                observe=self._stillness,
+                measures="the count, where this side had to move",
+            ),
+            Rule(
+                "slowness",
+                (rate,),
+                "under",
+                self.slow,
+                "Hz",
+                f"slow, at {{value:.1f}} {noun}s a second",
+                self.why_slow,
+                topic="speed",
+                joins=True,
+            ),
+            Rule(
+                "asymmetry",
+                (rate,),
+                "over",
+                0.25,
+                "share",
+                "{value:.0%} slower than the {other}",
+                "Our own: well beyond the tenth or so by which a dominant side leads.",
+                observe=partial(self._shortfall, rate),
+                measures="the shortfall against the other side",
+                compares=True,
+                joins=True,
+            ),
+            Rule(
+                "few-movements",
+                (count,),
+                "under",
+                least_count,
+                "count",
+                "only {count} in all",
+                "Our own: half or less of what the exam asks for.",
+                topic="movement",
+                observe=self._few,
+                measures="the count, if not 0",
+            ),
+            Rule(
+                "small-amplitude",
+                ("amplitude_mean",),
+                "under",
+                self.small,
+                self.unit,
+                f"small {noun}s, of {{value:.2g}} {self.unit}",
+                f"Our own: {self.why_small}.",
+                topic="amplitude",
+            ),
+            Rule(
+                "asymmetry",
+                ("amplitude_mean",),
+                "over",
+                0.35,
+                "share",
+                f"{noun}s are {{value:.0%}} smaller than on the {{other}}",
+                "Our own: wider than for the rate, since each side's angle to the camera changes its size.",
+                observe=partial(self._shortfall, "amplitude_mean"),
+                measures="the shortfall against the other side",
+                compares=True,
+            ),
+        )
+
+    def rules(self) -> tuple[Rule, ...]:
+        """All of them, for an exam with the features of `Repetition.features`."""
+        ends = "from the first quarter of the cycles to the last (medians of three or more)"
+        return (
+            *self.pace_and_size(),
+            Rule(
+                "decrement",
+                ("amplitude_slope", "decrement_onset"),
+                "over",
+                0.25,
+                "share",
+                "amplitude falls by {value:.0%}{onset}",
+                "Our own: a quarter is plain to the eye, and more than tiring takes in 15 s.",
+                observe=self._decrement,
+                measures=f"the fall in amplitude {ends}",
+            ),
+            Rule(
+                "slowing",
+                ("interval_slope",),
+                "over",
+                0.25,
+                "share",
+                "the rate falls by {value:.0%} towards the end",
+                "As for the decrement.",
+                observe=_slowing,
+                measures=f"the fall in rate {ends}, without halts",
+            ),
+            Rule(
+                "halts",
+                ("interruption_count", "interval_max"),
+                "over",
+                0,
+                "count",
+                "{halts}{longest}",
+                "Zarrat Ehsan 2025 counts an interval over twice the median as an interruption.",
+                observe=_halts,
+            ),
+            Rule(
+                "irregular-rhythm",
+                ("interval_cv",),
+                "over",
+                0.25,
+                "ratio",
+                "the rhythm is irregular: intervals vary by {value:.0%}",
+                "Our own: about twice what a steady rhythm shows at 30 frames a second.",
+                topic="rhythm",
+                observe=_irregularity,
+                measures="the intervals' CV, where there is no halt",
+            ),
+        )
+
+    def _stillness(self, result: Result, side: str) -> Observed | None:
+        is_alone = not self._count(result, OTHER_SIDE[side]) > 0
+        return Observed(self._count(result, side)) if self.together or is_alone else None
+
+    def _few(self, result: Result, side: str) -> Observed | None:
+        count = self._count(result, side)
+        return Observed(count, words={"count": counted(count, self.noun)}) if count > 0 else None
+
+    def _shortfall(self, name: str, result: Result, side: str) -> Observed | None:
+        other = value_of(result, name, OTHER_SIDE[side])
+        if not (other > 0 and self._count(result, OTHER_SIDE[side]) >= LEAST_COMPARED and has(result, name, side)):
+            return None
+        return Observed(1 - value_of(result, name, side) / other)
+
+    def _decrement(self, result: Result, side: str) -> Observed:
+        cycles = per_cycle(result, "amplitude", side)
+        if cycles.empty:
+            return Observed(self._fall_by_slope(result, side), words={"onset": ""})
+        fall = _fall(cycles["value"].to_numpy())
+        onset = decrement_onset(cycles["value"].to_numpy())
+        if math.isnan(onset):
+            return Observed(fall, words={"onset": " towards the end"})
+        later = cycles.iloc[int(onset) - 1 :]
+        number = value_of(result, "decrement_onset", side)  # it also counts the cycles that have no amplitude
+        number = int(number if math.isfinite(number) else onset)
+        which = f"the {_ORDINALS[number - 1]} {self.noun}" if number <= len(_ORDINALS) else f"{self.noun} {number}"
+        return Observed(fall, span_of(later), {"onset": f" from {which}"})
+
+    def _fall_by_slope(self, result: Result, side: str) -> float:
+        """For a result that was stored without its cycles."""
+        count = self._count(result, side)
+        lost = -value_of(result, "amplitude_slope", side) * count * (1 - END_SHARE)
+        first = value_of(result, "amplitude_mean", side) + lost / 2
+        return min(lost / first, 1) if first > 0 and count >= 2 * LEAST_AT_END else math.nan
+
+
+def _fall(values: np.ndarray) -> float:
+    """The share that is lost between the two ends."""
+    if len(values) < 2 * LEAST_AT_END:
+        return math.nan
+    count = max(LEAST_AT_END, int(END_SHARE * len(values)))
+    return float(1 - np.median(values[-count:]) / np.median(values[:count]))
+
+
+def _slowing(result: Result, side: str) -> Observed:
+    intervals = per_cycle(result, "interval", side)
+    halts = per_cycle(result, "interruption", side).query("value > 0")
+    steady = intervals[~intervals["end"].isin(halts["end"])]
+    return Observed(_fall(1 / steady["value"].to_numpy()))
+
+
+def _halts(result: Result, side: str) -> Observed:
+    count = value_of(result, "interruption_count", side)
+    if not count > 0:
+        return Observed(count)
+    halts = per_cycle(result, "interruption", side).query("value > 0")
+    intervals = per_cycle(result, "interval", side)
+    timed = intervals[intervals["end"].isin(halts["end"])]
+    longest = ""
+    if len(timed) == len(halts):  # a halt that runs into a gap has no known length, and may be the longest
+        seconds = value_of(result, "interval_max", side)
+        longest = f", the longest {seconds:.1f} s" if count > 1 else f" of {seconds:.1f} s"
+        halts = timed.nlargest(1, "value")
+    return Observed(count, span_of(halts), {"halts": counted(count, "halt"), "longest": longest})
+
+
+def _irregularity(result: Result, side: str) -> Observed | None:
+    if value_of(result, "interruption_count", side) > 0:
+        return None
+    is_enough = has(result, "interruption_count", side)
+    return Observed(value_of(result, "interval_cv", side) if is_enough else math.nan)
+
+
+FINGER_TAPS = Movement("tap", "hand", "palm lengths", 2.0, 0.5, "under half of a wide opening")
+FISTS = Movement("movement", "hand", "palm lengths", 1.2, 0.5, "under half of the way from open to a fist")
+TURNS = Movement("movement", "hand", "degrees", 1.0, 70, "under half of a full turn of the forearm")
+TOE_TAPS = Movement("tap", "foot", "shank lengths", 1.5, 0.06, "about 2.5 cm, under half of a full lift of the toes")
+STOMPS = Movement("stomp", "leg", "shank lengths", 1.4, 0.12, "about 5 cm, under half of a brisk lift")
+ROLLS = Movement("roll", "arm", "forearm lengths", 1.1, 0.2, "about 5 cm, less than clears the other arm", True)
+REACHES = replace(
+    Movement("movement", "hand", "forearm lengths", 0.25, 0.5, "the hand is hardly raised", together=True),
+    why_slow="Our own: no speed is asked for, so only 4 s or more to a movement counts.",
+)
+REACH_RULES = (
+    *REACHES.pace_and_size(least_count=3),
+    Rule(
+        "rough-path",
+        ("path_smoothness_mean",),
+        "over",
+        1.15,
+        "ratio",
+        "the finger's path is rough, {value:.2f} times as long as a smooth one",
+        "Our own: tracking noise of 5 mm alone adds up to a tenth.",
+        topic="smoothness",
+    ),
+)

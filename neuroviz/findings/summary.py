@@ -1,0 +1,190 @@
+"""Words a result as a few sentences for a clinical note."""
+
+from __future__ import annotations
+
+import math
+
+from neuroviz.core.notices import SIMULATED, Notice, as_notice
+from neuroviz.core.result import Result
+from neuroviz.core.rule import Context
+from neuroviz.core.skeleton import SIDES
+from neuroviz.findings._values import has, value_of
+from neuroviz.findings.judging import Sign, Verdict, judged, sentence
+from neuroviz.findings.references import is_usable
+
+MOST_CAUSES = 2  # notices that a summary quotes for one side; the result lists them all
+MOST_NUMBERS = 3  # features that lead the summary of an exam without a headline
+# Doubts on whether this is the exam and the patient at all, or on all of its numbers; the gravest first.
+GRAVEST = ("other-exam", "patient-unsure", "assisted-walk", "test-incomplete", "too-few-stands", "front-view")
+STILL = "did not move (not tested, or could not)"
+
+
+def summary_of(result: Result, context: Context = Context()) -> str:
+    """Words a result: its headline numbers, its signs, what was not assessed, and any doubt.
+
+    Parameters
+    ----------
+    result
+        Of any exam, measured now or stored.
+    context
+        As for `findings_of`.
+
+    Returns
+    -------
+    Plain text. It is one sentence for a normal exam, and the cause with its fix for an unusable one.
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> from neuroviz import simulate
+    >>> from neuroviz.findings import summary_of
+    >>> summary_of(nv.analyze(simulate.tapping(right=simulate.Rhythm()).recording(), "finger-tapping"))
+    '(Simulated) No abnormal sign: right hand 3.0 taps a second.'
+    """
+    verdict = judged(result, context)
+    leads = {side: _lead(verdict.result, side) for side in ("", *SIDES) if is_usable(result, side)}
+    leads = {side: lead for side, lead in leads.items() if lead}
+    if _is_normal(verdict, leads):
+        sentences = [_normal(verdict, leads)]
+    else:
+        sentences = [*_described(verdict, leads), *_caveats(verdict, leads), *_doubts(result)]
+    is_simulated = any(notice.code == SIMULATED.code for notice in result.warnings) or result.simulated
+    return " ".join(["(Simulated)", *sentences] if is_simulated else sentences)
+
+
+def _lead(result: Result, side: str) -> str:
+    exam = result.definition
+    if exam.wording.lead:
+        return exam.wording.lead(result, side)
+    own = [feature for feature in exam.features if feature.sided == bool(side) and has(result, feature.name, side)]
+    shown = [feature for feature in own if feature.name in exam.headline] if exam.headline else own[:MOST_NUMBERS]
+    numbers = (f"{each.label.lower()} {value_of(result, each.name, side):.3g} {each.unit}" for each in shown)
+    return ", ".join(number.strip() for number in numbers)
+
+
+def _subject(result: Result, side: str) -> str:
+    return f"{side} {result.definition.wording.limb}" if side else ""
+
+
+def _is_normal(verdict: Verdict, leads: dict[str, str]) -> bool:
+    is_judged = bool(verdict.assessed) and STILL not in leads.values()
+    return is_judged and not verdict.signs and verdict.result.quality == "good"
+
+
+def _normal(verdict: Verdict, leads: dict[str, str]) -> str:
+    numbers = ", ".join(f"{_subject(verdict.result, side)} {lead}".strip() for side, lead in leads.items())
+    if missed := _not_assessed(verdict):
+        opening = "No abnormal sign in what was assessed"
+        return f"{opening}{': ' if numbers else ''}{numbers} (not assessed: {missed})."
+    return f"No abnormal sign: {numbers}." if numbers else "No abnormal sign."
+
+
+def _described(verdict: Verdict, leads: dict[str, str]) -> list[str]:
+    """A passage for the whole person, and then for each limb; those with signs come first."""
+    result = verdict.result
+    passages: dict[str, list[Sign]] = {"": []}
+    for sign in sorted(verdict.signs, key=lambda sign: sign.subject):
+        passages.setdefault(sign.subject, []).append(sign)
+    sides = {_subject(result, side): side for side in leads}
+    sentences = []
+    for subject in dict.fromkeys([*passages, *sides]):
+        lead = leads[sides[subject]] if subject in sides else ""
+        signs = passages.get(subject, [])
+        is_judged = any(side == sides.get(subject) for side, _ in verdict.assessed)
+        is_said = lead == STILL or len(result.definition.rules) == 1  # a single rule's lead is its verdict
+        if subject and is_judged and not signs and not is_said:
+            lead = f"{lead}, no sign found"
+        sentences += _passage(subject, lead, signs)
+    if verdict.assessed and not verdict.signs and not any(side in SIDES for side in leads):
+        sentences.append("No sign was found in what could be measured.")
+    return sentences
+
+
+def _passage(subject: str, lead: str, signs: list[Sign]) -> list[str]:
+    opening = [sign.clause for sign in signs if sign.joins]
+    if lead and not any(lead in sign.clause for sign in signs):
+        opening.insert(0, lead)
+    clauses = [", ".join(opening)] if opening else []
+    clauses += [sign.clause for sign in signs if not sign.joins]
+    return [sentence(subject if index == 0 else "", clause) for index, clause in enumerate(clauses)]
+
+
+def _caveats(verdict: Verdict, leads: dict[str, str]) -> list[str]:
+    result = verdict.result
+    if not (verdict.assessed or leads):
+        reason = next(iter(result.missing.values()), "") if result.quality == "good" else ""
+        return [] if result.quality == "unusable" else [f"Nothing could be assessed. {reason}".strip()]
+    if not result.definition.rules:
+        return ["This exam has no rules, so no sign was looked for."]
+    missed = _not_assessed(verdict)
+    return [f"Not assessed: {missed}."] if missed else []
+
+
+def _not_assessed(verdict: Verdict) -> str:
+    """Each topic once, with its side where the other side's was assessed."""
+    topics = []
+    for side, topic in verdict.missed:
+        if _lead(verdict.result, side) == STILL:
+            continue
+        is_one_sided = side and any(topic == other for _, other in verdict.assessed)
+        topics.append(f"{topic} on the {side}" if is_one_sided else topic)
+    return ", ".join(dict.fromkeys([*topics, *verdict.result.definition.wording.unjudged]))
+
+
+def _doubts(result: Result) -> list[str]:
+    """Why a side is unusable, with the fix; or else why it is doubtful."""
+    sentences = []
+    for side in ("", *SIDES):
+        own = [notice for notice in _gravest_first(result) if notice.side == side]
+        where = f" for the {_subject(result, side)}" if side else ""
+        unusable = [str(notice) for notice in own if notice.level == "unusable"]
+        doubtful = [_cause(notice) for notice in own if notice.level == "doubtful"]
+        if unusable:
+            sentences.append(f"Unusable{where}, so no findings. {_some(unusable)}")
+        elif doubtful and any(is_usable(result, each) for each in ([side] if side else SIDES)):
+            sentences.append(f"Doubtful{where}: {_in_lower_case(_some(doubtful))}")
+    return sentences
+
+
+def doubts_in_words(result: Result, side: str) -> str:
+    """Why a side is doubtful, or with "" the recording; to follow a colon. It is "" where there is no doubt."""
+    own = [notice for notice in _gravest_first(result) if not side or notice.side in (side, "")]
+    return _in_lower_case(_some([_cause(notice) for notice in own if notice.level == "doubtful"]))
+
+
+def _gravest_first(result: Result) -> list[Notice]:
+    """Only a few are quoted: those about the whole recording, and then the longest."""
+
+    def rank(notice: Notice) -> tuple[int, float]:
+        place = GRAVEST.index(notice.code) if notice.code in GRAVEST else len(GRAVEST)
+        return place, -_seconds(result, notice)
+
+    return sorted(result.warnings, key=rank)
+
+
+def _seconds(result: Result, notice: Notice) -> float:
+    """How long a notice holds. One that joins several, as for frozen pictures, does not hold between them."""
+    if notice.start is None or notice.end is None:
+        return math.inf
+    parts = [
+        (part.start, part.end)
+        for part in map(as_notice, result.recording.warnings)
+        if part.code == notice.code and part.start is not None and part.end is not None
+        if notice.start <= part.start and part.end <= notice.end
+    ]
+    return sum(end - start for start, end in parts) or notice.end - notice.start
+
+
+def _cause(notice: Notice) -> str:
+    return notice.removesuffix(notice.fix).strip()
+
+
+def _some(causes: list[str]) -> str:
+    causes = list(dict.fromkeys(causes))
+    more = len(causes) - MOST_CAUSES
+    shown = " ".join(causes[:MOST_CAUSES])
+    return f"{shown} ({more} more in the notices.)" if more > 0 else shown
+
+
+def _in_lower_case(text: str) -> str:
+    return text[:1].lower() + text[1:]

@@ -1,0 +1,1 @@
+"""Reading keypoint, motion-capture and sensor files, ours and other programs'."""

@@ -1,0 +1,94 @@
+"""Pictures of people: portraits to tell who is who, and stick figures."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from neuroviz.core.opencv import cv2
+from neuroviz.core.recording import Recording
+from neuroviz.core.skeleton import BONES, side_of
+from neuroviz.exams.axes import upright
+from neuroviz.io.video.reader import Video
+from neuroviz.plots.style import SIDE_COLOURS
+from neuroviz.tracking.crop import Crop
+
+# --- Small pictures of people, to tell who is who.
+
+SIZE = 160  # pixels
+
+
+def portraits(people: list[Recording], video: Path | None) -> list[np.ndarray]:
+    """An RGB square of each person with their skeleton, from a frame in which they are seen well."""
+    frames = [_good_frame(person) for person in people]
+    times = [person.time[frame] for person, frame in zip(people, frames, strict=True)]
+    wanted = sorted(range(len(people)), key=lambda place: times[place])
+    images = [np.full((SIZE, SIZE, 3), 240, np.uint8) for _ in people]
+    crops = [_crop_around(person.points[frame, :, :2]) for person, frame in zip(people, frames, strict=True)]
+    pictures = Video(video).frames() if video else ()
+    for picture in pictures:
+        while wanted and picture.time >= times[wanted[0]] - 1e-3:
+            place = wanted.pop(0)
+            scale = picture.size[0] / (people[place].image_size or picture.size)[0]
+            matrix = np.diag([scale, scale, 1]) @ crops[place].matrix(SIZE)
+            images[place] = (picture.crop(matrix, (SIZE, SIZE)) * 255).astype(np.uint8)
+        if not wanted:
+            break
+    for image, person, frame, crop in zip(images, people, frames, crops, strict=True):
+        _draw_skeleton(image, person, frame, crop)
+    return images
+
+
+def _draw_skeleton(image: np.ndarray, person: Recording, frame: int, crop: Crop) -> None:
+    for bone in BONES:
+        points = np.array([person.point(name)[frame, :2] for name in bone])
+        ends = (points - crop[:2]) / crop.size * SIZE + SIZE / 2
+        if np.isfinite(ends).all():
+            colour = tuple(bytes.fromhex(SIDE_COLOURS[side_of(bone[0])][1:]))
+            start, end = ends.round().astype(int).tolist()
+            cv2.line(image, start, end, colour, 1, cv2.LINE_AA)
+
+
+def _good_frame(person: Recording) -> int:
+    sureness = person.confidence.sum(axis=1)
+    good = np.flatnonzero(sureness >= 0.9 * sureness.max())
+    return int(good[len(good) // 4])
+
+
+def _crop_around(points: np.ndarray) -> Crop:
+    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+    x, y = (low + high) / 2
+    return Crop(x, y, max(1.3 * (high - low).max(), 1e-6))
+
+
+# --- Keypoints without a video, laid out in a picture of their own.
+
+_DRAWN = {name for bone in BONES for name in bone}
+_SPAN = 1000  # pixels along the figure's longer side
+_MARGIN = 80  # pixels
+
+
+def flattened(recording: Recording) -> Recording:
+    """In 2D, filling a picture. 3D points are seen upright, from where the feet or else the hands show best."""
+    points = recording.points[:, :, :2]
+    has_body = recording.has("left_shoulder", "right_shoulder") or recording.has("left_hip", "left_ankle")
+    if recording.is_3d and has_body:
+        standing = upright(recording)
+        stride = np.nan_to_num(standing.point("left_ankle") - standing.point("right_ankle")).std(axis=0)
+        across = 2 if stride[2] > 0.05 else 0  # a walker is seen from the side
+        points = standing.points[:, :, [across, 1]]
+    corner, scale, size = layout(replace(recording, points=points))
+    return replace(recording, points=(points - corner) * scale, units="px", image_size=size, world=None)
+
+
+def layout(recording: Recording) -> tuple[np.ndarray, float, tuple[int, int]]:
+    """The picture that x and y fill: its top left corner among them, its pixels to one of their units, and its size."""
+    drawn = recording.points[:, [name in _DRAWN for name in recording.names], :2].reshape(-1, 2)
+    drawn = drawn[np.isfinite(drawn).all(axis=1)]
+    if len(drawn):
+        low, high = np.percentile(drawn, (0.2, 99.8), axis=0)
+    else:
+        low, high = np.zeros(2), np.ones(2)
+    scale = _SPAN / max((high - low).max(), 1e-9)
+    width, height = ((high - low) * scale + 2 * _MARGIN).astype(int).tolist()
+    return low - _MARGIN / scale, scale, (width, height)

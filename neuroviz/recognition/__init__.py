@@ -1,0 +1,1 @@
+"""Tells which exam a recording shows, from the movement in it."""
