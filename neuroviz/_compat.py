@@ -57,6 +57,7 @@ MOVED = {
     "io.openpose": "io.keypoints.pose_json",
     "io.people_file": "io.keypoints.people_file",
     "io.sensors": "io.keypoints.sensors",
+    "io.source": "io.files",
     "io.tables": "io.tables.reader",
     "io.video": "io.video.reader",
     "io.video_writer": "io.video.writer",

@@ -62,14 +62,11 @@ class Candidates:
         return large[max(large.bouts(), key=lambda bout: (large.sizes[bout] ** 2).sum())]
 
 
-def active_cycles(own: Candidates, other: Candidates, crosstalk: bool = False) -> np.ndarray:
-    """The times of the cycles that belong to the exercise, given what the other limb did.
-
-    With `crosstalk`, a small movement along with the other limb's is the tracker's, however regular it is.
-    """
+def active_cycles(own: Candidates, other: Candidates) -> np.ndarray:
+    """The times of the cycles that belong to the exercise, given what the other limb did."""
     core, other_core = own.core(), other.core()
     other_is_active = len(other_core) >= LEAST_CYCLES
-    if not len(own) or (other_is_active and _is_fidgeting(core, other_core, crosstalk)):
+    if not len(own) or (other_is_active and _is_fidgeting(core, other_core)):
         return np.array([])
     if other_is_active and _halts_beside(own, core, other_core):
         other_core = other_core[:0]
@@ -108,14 +105,22 @@ def _longest_freeze(intervals: np.ndarray) -> float:
     return max(LONGEST_FREEZE, FREEZE_INTERVALS * median(intervals))
 
 
-def _is_fidgeting(core: Candidates, other: Candidates, crosstalk: bool) -> bool:
+def _is_fidgeting(core: Candidates, other: Candidates) -> bool:
     if len(core) < LEAST_CYCLES:
         return True
     intervals = np.diff(core.times)
     usual = median(intervals)
     irregular = len(core) < LEAST_REGULAR_CYCLES or median(np.abs(intervals - usual)) > IRREGULAR_SPREAD * usual
     small = median(core.sizes) < FIDGET_SIZE * median(other.sizes)
-    return (irregular or crosstalk) and small and not _in_turn(core, other)
+    return irregular and small and not _in_turn(core, other)
+
+
+def may_be_crosstalk(own: Candidates, other: Candidates, least: float) -> bool:
+    """Whether these cycles hardly reach `least`, the bar for a movement, and come with far larger ones of the other."""
+    if min(len(own), len(other)) < LEAST_CYCLES:
+        return False
+    is_small = median(own.sizes) < min(NEAR_THE_BAR * least, FIDGET_SIZE * median(other.sizes))
+    return is_small and not _in_turn(own, other)
 
 
 def _halts_beside(own: Candidates, core: Candidates, other: Candidates) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import ndimage
 
 from neuroviz.signals import series
 from neuroviz.signals.series import derivative, frame_step, runs
@@ -12,6 +13,8 @@ from neuroviz.signals.summaries import median
 NEIGHBOURS = 6  # swings on each side (three cycles) against which a small one is judged
 LEAST_CLOSED = 1 / 3  # of a full swing; a larger one is a movement, even if it stays half open
 MAX_PACE_CHANGE = 3  # times the usual pace, as from 2 Hz to a hastening of 6; only tracking errors are quicker
+HASTENED_PACE = 2  # times the usual pace
+MIN_HASTENING_SWINGS = 3  # quick ones in a row; a jump of the tracking makes two, there and back
 LEAST_TURNING_POINTS = 4  # with fewer, no swing lies between two others
 
 CLOSED_LEVEL = 0.2  # of the swing, above its trough; the closed phase lies below this
@@ -112,7 +115,7 @@ def without_wavers(values: np.ndarray, points: list[int], share: float) -> list[
 
     A run of small taps at the end of a decrement has no large ones after it, so it stays. A swing is short of
     closed if the limb closes further both before and after it. Near the ends one side may have no closure, so
-    for a swing far quicker than the rest, the other side will do.
+    for a lone swing far quicker than the rest, the other side will do.
     """
     points = list(points)
     while len(points) >= LEAST_TURNING_POINTS:
@@ -121,7 +124,9 @@ def without_wavers(values: np.ndarray, points: list[int], share: float) -> list[
         largest = _on_both_sides(swings).min(axis=0)
         bottoms = np.minimum(levels[:-1], levels[1:])
         durations = np.diff(points)
-        is_too_quick = durations < np.median(durations) / MAX_PACE_CHANGE
+        pace = np.median(durations) / durations
+        hastens = ndimage.binary_opening(pace > HASTENED_PACE, np.ones(MIN_HASTENING_SWINGS))
+        is_too_quick = (pace > MAX_PACE_CHANGE) & ~hastens
         is_too_quick[NEIGHBOURS:-NEIGHBOURS] = False
         lowest = -_on_both_sides(-bottoms)
         closed = np.where(is_too_quick, lowest.min(axis=0), lowest.max(axis=0))

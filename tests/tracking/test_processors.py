@@ -92,7 +92,29 @@ def test_only_a_tiny_swing_well_before_the_rhythm_is_a_false_start(first, size, 
 def test_a_still_knee_that_sways_with_the_other_makes_no_stomps():
     both = simulate.leg_agility(left=Rhythm(2, 0.4, 10), right=Rhythm(2, 0.06, 10))
     result = nv.analyze(both.recording(), "leg-agility")
-    assert (result.features["stomp_count_left"], result.features["stomp_count_right"]) == (10, 0)
+    assert result.features["stomp_count_left"] == 10 and "sway" in result.missing["stomp_count_right"]
+    assert not result.events["stomps_right"] and not [each for each in result.findings if each.side == "right"]
+
+
+def test_a_much_worse_leg_that_stamps_beside_the_other_keeps_its_signs():
+    both = simulate.leg_agility(left=Rhythm(1.3, 0.11, 8), right=Rhythm(2, 0.45, 12))
+    result = nv.analyze(both.recording(), "leg-agility")
+    assert result.features["stomp_count_left"] == 8 and ("slowness", "left") in {
+        (f.sign, f.side) for f in result.findings
+    }
+
+
+def test_a_tiny_first_tap_and_a_freeze_are_a_halt():
+    hesitant = simulate.tapping(right=Rhythm(2, 0.14, 12, irregularity=0.1, halts=((1, 1.5),), seed=4))
+    features = nv.analyze(hesitant.recording(), "finger-tapping").features
+    assert (features["tap_count_right"], features["interruption_count_right"]) == (12, 1)
+
+
+def test_hastening_taps_that_stay_open_at_the_end_are_counted():
+    times = np.cumsum([0, *[0.3] * 19, 0.3, *[0.07] * 3, 0.3, 0.5])
+    levels = [*[1, 0] * 10, 0.6, 0.33, 0.6, 0.33, 1, 1]
+    time = np.arange(0, times[-1], 1 / 120)
+    assert len(find_closures(time, np.interp(time, times, levels), least=0.12, share=0.25)[0]) == 12
 
 
 def test_small_stomps_in_their_own_turn_are_counted():

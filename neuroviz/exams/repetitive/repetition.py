@@ -66,6 +66,12 @@ _NO_RHYTHM = NoticeKind(
     "Too few {noun}s were found ({count}) to tell them from stray movements.",
     _CHECK_THE_EXAM,
 )
+_MAY_BE_SWAY = NoticeKind(
+    "may-be-sway",
+    "note",
+    "The {side} {limb} was not measured: its {noun}s, if any, are as small as a still {limb}'s sway beside the other.",
+    "If it was meant to move, film one side after the other.",
+)
 DID_NOT_MOVE = NoticeKind(
     "did-not-move",
     "note",
@@ -250,6 +256,8 @@ class Repetition:
         for side, limb in limbs.items():
             smooth[side], candidates[side] = self._candidates(time, limb, side, sheet)
         active = {side: self._active(time, limbs.get(side), candidates, side) for side in SIDES}
+        swaying = self._swaying(active, sheet)
+        active |= dict.fromkeys(swaying, nothing)
         closures = {side: each.times for side, each in active.items()}
         for side in SIDES:
             if side not in sheet.sides:
@@ -257,8 +265,6 @@ class Repetition:
                 continue
             own = active[side]
             if len(own):
-                if bouts.is_false_start(own.times, own.sizes, self._least(time, limbs[side], sheet)):
-                    own = own[1:]
                 own = without_practice(smooth[side], own, sheet, side=side, limb=self.limb, noun=self.noun)
             closures[side] = sheet.events(f"{self.event}_{side}", own.times)
             enter_active_span(candidates[side].times, closures[side], own.times, sheet, side, self.limb)
@@ -281,6 +287,10 @@ class Repetition:
                 seconds = time[-1] - time[0]
                 seen = f"{seen_share * seconds:.1f} s of {seconds:.1f}"
                 sheet.explain(f"The {side} {self.limb} was seen for only {seen}.", side)
+            elif cycles.empty and side in swaying:
+                notice = _MAY_BE_SWAY(side=side, limb=self.limb, noun=self.noun)
+                sheet.explain(str(notice), side)
+                sheet.warn(notice)
             elif cycles.empty and NOISE_SPAN * limbs[side].noise > MOST_HIDDEN * self.least:
                 sheet.explain(f"The {side} {self.limb} is tracked too noisily to tell whether it moved.", side)
             else:
@@ -353,8 +363,20 @@ class Repetition:
     def _active(self, time: np.ndarray, limb: Limb | None, candidates: dict[str, Candidates], side: str) -> Candidates:
         own = candidates[side]
         other = candidates[OTHER_SIDE[side]] if self.in_turn else own[:0]
-        active = own[np.isin(own.times, active_cycles(own, other, self.crosstalk))]
-        return without_other_movements(time, active, limb.place, limb.posture) if limb else active
+        active = own[np.isin(own.times, active_cycles(own, other))]
+        if limb is None:
+            return active
+        kept = without_other_movements(time, active, limb.place, limb.posture)
+        follows_other_movement = len(kept) and kept.times[0] > active.times[0]
+        if follows_other_movement and bouts.is_false_start(kept.times, kept.sizes, self.least):
+            return kept[1:]
+        return kept
+
+    def _swaying(self, active: dict[str, Candidates], sheet: Sheet) -> list[str]:
+        """The sides whose cycles cannot be told from what the tracker carries over from the other side."""
+        least = sheet.options["least_amplitude"]
+        sides = SIDES if self.crosstalk else ()
+        return [side for side in sides if bouts.may_be_crosstalk(active[side], active[OTHER_SIDE[side]], least)]
 
     def _check_count(
         self, time: np.ndarray, limb: Limb, cycles: pd.DataFrame, others: np.ndarray, side: str, sheet: Sheet

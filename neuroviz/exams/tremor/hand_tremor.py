@@ -82,7 +82,7 @@ class _Hand:
     def in_words(self, size: float) -> str:
         if np.isfinite(self.centimetres):
             return f"{size * self.centimetres:.2g} cm"
-        return f"{size:.2g} palm lengths (about {10 * size * hand.USUAL_PALM:.2g} mm in an adult)"
+        return f"{size:.2g} palm lengths (about {float(f'{10 * size * hand.USUAL_PALM:.2g}'):g} mm in an adult)"
 
 
 def measure(recording: Recording, sheet: Sheet) -> None:
@@ -187,7 +187,8 @@ def _enter_tremor(own: _Hand, found: Tremor, fps: float, sheet: Sheet) -> None:
     sheet.put(f"tremor_amplitude_{side}", amplitude)
     sheet.put(f"tremor_amplitude_max_{side}", sizes.max())
     sheet.put(f"tremor_size_{side}", amplitude * own.centimetres, _NO_SCALE)
-    if found.clarity[: own.paths.tips].max() < MIN_CLARITY:
+    is_slight = amplitude < 2 * MOST_MISSED  # in a larger one, the "noise" is the tremor's own irregularity
+    if is_slight and found.clarity[: own.paths.tips].max() < MIN_CLARITY:
         bound = f"It is too near the tracking noise to be measured: at most {own.in_words(amplitude + _noise(own))}."
         for name in ("tremor_amplitude", "tremor_amplitude_max", "tremor_size"):
             sheet.withhold(f"{name}_{side}", bound)
