@@ -38,6 +38,8 @@ MOVED = {
     "exams.options": "core.options",
     "exams.regional_gait": "exams.gait.regional",
     "exams.repetition": "exams.repetitive.repetition",
+    "exams.repetition:LEAST_FRAMES_PER_CYCLE": "exams.repetitive.checks:MIN_FRAMES_PER_CYCLE",
+    "exams.repetition:RELIABLE_CYCLES": "exams.repetitive.checks:RELIABLE_CYCLES",
     "exams.result": "core.result",
     "exams.stand_up_and_walk": "exams.gait.up_and_go",
     "exams.strides": "exams.gait.strides",

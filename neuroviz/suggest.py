@@ -21,12 +21,12 @@ from neuroviz.io.keypoints.reader import is_keypoint_file, read_keypoints
 from neuroviz.recognition._limbs import RECEDING, RISING, TREMOR, WALKING
 from neuroviz.recognition.movement import OF_HANDS, OF_LEGS, SURE_WINDOWS, WALKS, describe, family, likeliest, showing
 from neuroviz.recognition.windows import Verdict
-from neuroviz.signals.bouts import LEAST_CYCLES
+from neuroviz.signals.bouts import MIN_CYCLES
 
 STRETCHES = (0, 6, 12, 20, 30)  # s; each is tracked only if those before it left doubt
-MOST_FPS = 30  # frames a second; fewer would alias quick taps and tremor, and more only cost time
+MAX_FPS = 30  # frames a second; fewer would alias quick taps and tremor, and more only cost time
 LEAD = 2  # times as many windows as any other exam has; with less, it is not sure
-LONGEST_ON_A_HUNCH = 30  # s of video; in a longer one, a wrong hunch would cost far more than a right one saves
+MAX_ON_A_HUNCH_S = 30  # s of video; in a longer one, a wrong hunch would cost far more than a right one saves
 
 SoFar = Callable[[list[Recording], str | None], None]  # takes the people, and the exam if there is a guess yet
 
@@ -163,7 +163,7 @@ def recognise(
 
     duration = Video(video).duration
     stretches = _stretches(asked, duration)
-    if duration <= LONGEST_ON_A_HUNCH:
+    if duration <= MAX_ON_A_HUNCH_S:
         try:
             return _exam_in_video(video, asked, so_far=watch)
         except _HunchError as error:
@@ -226,7 +226,7 @@ def _is_untested(result: Result, side: str) -> bool:
         has_values = any(own == side and name not in result.missing for name, (_, own) in definition.columns.items())
         return not has_values and result.quality_of(side) == result.quality_of("")
     count, other = ((result.cycles["side"] == each).sum() for each in (side, OTHER_SIDE[side]))
-    if count >= LEAST_CYCLES or other < LEAST_CYCLES:
+    if count >= MIN_CYCLES or other < MIN_CYCLES:
         return not result.recording.has(*(f"{side}_{name}" for name in definition.needs))
     # One or two movements may be strays, or all that the sicker side can do.
     return count == 0 or not may_be_trying(result, side)
@@ -267,7 +267,7 @@ def _exam_in_video(video: PathLike, asked: Options, **tracking: Any) -> str | No
     failure, is_seen = None, False
     for start, end in _stretches(asked, clip.duration):
         try:
-            people = track(clip, "both", start=start, end=end, most_fps=MOST_FPS, **tracking)
+            people = track(clip, "both", start=start, end=end, most_fps=MAX_FPS, **tracking)
         except InputError as error:  # nobody is in view yet
             failure = error
             continue

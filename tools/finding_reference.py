@@ -46,7 +46,7 @@ paper's abstract. The bound of 0.8 m/s was read at neurorehab.wiki. The publishe
 starts at the first movement, and so reads a little shorter. No reference is given for any other measure, tapping
 included.
 
-**A clinic's own controls** replace all of that for each measure that {references.LEAST_CONTROLS} people or more have.
+**A clinic's own controls** replace all of that for each measure that {references.MIN_CONTROLS} people or more have.
 The reference is the {references.COVERAGE:.0%} prediction interval for one more person, on a log scale if all values are
 positive. Each person counts once, unusable recordings are left out, and age and sex are not matched. Its end then
 replaces the limit of each rule that is marked *controls*.

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 import neuroviz as nv
-from neuroviz.exams.hand import USUAL_PALM
+from neuroviz.exams.hand import USUAL_PALM_CM
 
 
 def kiel_hands(reference: Path) -> pd.DataFrame:
@@ -14,7 +14,7 @@ def kiel_hands(reference: Path) -> pd.DataFrame:
     rows = {}
     for truth in pd.read_csv(folder / "truth.csv").to_dict("records"):
         side = truth["side"]
-        result = nv.analyze(folder / truth["file"], "hand-tremor", side=side, palm_length=USUAL_PALM)
+        result = nv.analyze(folder / truth["file"], "hand-tremor", side=side, palm_length=USUAL_PALM_CM)
         rows[truth["file"]] = {
             "score": truth["tetras"],
             "tremor": {1.0: "found", 0.0: "none"}.get(result.features[f"tremor_present_{side}"], "cannot be told"),

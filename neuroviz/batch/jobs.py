@@ -26,7 +26,7 @@ from neuroviz.exams import get_exam
 from neuroviz.io.cells import MISSING_WORDS, column_key, decode
 from neuroviz.io.files import checked_file, first_bytes, is_clutter
 from neuroviz.io.keypoints.pose_json import is_frame_folder
-from neuroviz.io.tables.reader import MOST_MEGABYTES, read_table
+from neuroviz.io.tables.reader import MAX_MEGABYTES, read_table
 from neuroviz.version import __version__
 from neuroviz.workspace.details import DETAILS
 
@@ -50,7 +50,7 @@ _CODE_PAGES = (
 def read_manifest(path: Path, encoding: str | None = None) -> pd.DataFrame:
     """With the columns that a batch knows under their usual names. `attrs["notes"]` has what the user must know."""
     notes = []
-    if encoding is None and (guess := _code_page(checked_file(path, MOST_MEGABYTES, "split it into parts"))):
+    if encoding is None and (guess := _code_page(checked_file(path, MAX_MEGABYTES, "split it into parts"))):
         encoding = guess
         notes.append(
             f"The manifest does not name its encoding, and was read as {guess}. If letters look wrong, give another "

@@ -23,7 +23,7 @@ _PACKAGES = (
     *("numpy", "scipy", "pandas", "streamlit", "plotly", "scikit-learn", "statsmodels", "lightgbm", "shap"),
 )
 _DEMO, _DEMO_TAPS = "tapping_normal.mp4", (16, 17)  # left and right, as they were simulated
-_LEAST_FREE_GIGABYTES = 1  # room for a kept video, its preview and a backup
+_MIN_FREE_GIGABYTES = 1  # room for a kept video, its preview and a backup
 
 
 def examine(workspace: PathLike | None, say: Callable[[str], object]) -> bool:
@@ -105,7 +105,7 @@ def _check_workspace(named: PathLike | None) -> str:
         problems.append("Other users of this computer can open it; move it to a disk that knows file rights.")
     if not os.access(folder, os.W_OK):
         problems.append("It cannot be written to; check its rights.")
-    if free < _LEAST_FREE_GIGABYTES:
+    if free < _MIN_FREE_GIGABYTES:
         problems.append(f"Only {free:.1f} GB are free; make room.")
     if problems:
         raise InputError(" ".join(problems))

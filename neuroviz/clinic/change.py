@@ -22,7 +22,7 @@ from neuroviz.workspace import Workspace
 
 # --- A comparison with the baseline, in plain words.
 
-MOST_NAMED = 3  # measures of one side; the table has the rest
+MAX_NAMED = 3  # measures of one side; the table has the rest
 NOTICEABLE = 20  # %; a reader who sees such a difference must not be told only that nothing changed
 _SIGN_WORDS = {
     ("freeze_count", NEW): "freezing is new",
@@ -112,7 +112,7 @@ def _changes(rows: pd.DataFrame, side: str, visit: pd.DataFrame) -> str:
         return f"the {side} side made no movement, and did before{doubt}"
     is_sign = rows["verdict"].isin((NEW, GONE))
     words = [_SIGN_WORDS[row["name"], row["verdict"]] for row in rows[is_sign].to_dict("records")]
-    words += [_amount(row) for row in rows[~is_sign][:MOST_NAMED].to_dict("records")]
+    words += [_amount(row) for row in rows[~is_sign][:MAX_NAMED].to_dict("records")]
     if side and words:
         return f"on the {side}, {', '.join(words)}"
     return ", ".join(words)

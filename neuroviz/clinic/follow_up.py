@@ -17,8 +17,8 @@ from neuroviz.core.exam import Feature
 #
 # The figures are the tables "change-noise-gait" and "change-noise-tapping" of docs/validation.md.
 
-LEAST_ICC = 0.5  # under this a measure repeats poorly (Koo and Li 2016)
-MOST_TURNED = 3  # times the SD of repeats; a direction that adds more shows a tracker's bias, which no band covers
+MIN_ICC = 0.5  # under this a measure repeats poorly (Koo and Li 2016)
+MAX_TURNED = 3  # times the SD of repeats; a direction that adds more shows a tracker's bias, which no band covers
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,8 @@ class Noise:
 
     def repeats(self, is_turned: bool) -> bool:
         """Whether a change in it may be headlined. An ICC that nobody measured does not forbid that."""
-        depends_on_direction = self.turned_icc < LEAST_ICC or self.turned > MOST_TURNED * self.repeat
-        return not (self.icc < LEAST_ICC or (is_turned and depends_on_direction))
+        depends_on_direction = self.turned_icc < MIN_ICC or self.turned > MAX_TURNED * self.repeat
+        return not (self.icc < MIN_ICC or (is_turned and depends_on_direction))
 
 
 GAIT = {
@@ -108,7 +108,7 @@ def is_repeatable(exam: str, feature: Feature, is_turned: bool = False) -> bool:
 # --- A verdict on each measure of a visit, from the first follow-up on.
 
 REACH = float(stats.norm.ppf(0.975))  # SDs that hold 95%
-LEAST_CHANGE = 0.1  # of the baseline, for a headline; of some twenty measures, one leaves its band by chance
+MIN_CHANGE = 0.1  # of the baseline, for a headline; of some twenty measures, one leaves its band by chance
 SIGNS = ("freeze_count", "tremor_present")  # their coming is a change, whatever the noise
 NEW, GONE, STOPPED = "new", "no longer seen", "made no movement"
 OWN, TYPICAL, BORROWED = "own repeats", "cycles and other people", "cycles and another measure"
@@ -150,7 +150,7 @@ def judge(
         row["verdict"] = _verdict(row)
         row["repeatable"] = is_repeatable(exam, feature, turned > 0)
         row["changed"] = row["verdict"] in ("higher", "lower")
-        row["headline"] = row["changed"] and row["repeatable"] and abs(row["change"]) >= LEAST_CHANGE * row["baseline"]
+        row["headline"] = row["changed"] and row["repeatable"] and abs(row["change"]) >= MIN_CHANGE * row["baseline"]
         if len(baseline) and (sign := _sign(row["feature"], row["value"], earlier, feature, side)):
             row |= {"verdict": sign, "changed": True, "headline": True}
         rows.append(row)

@@ -20,7 +20,7 @@ from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 from neuroviz.exams import REGISTRY
 from neuroviz.findings import Context, Finding, findings_of, summary_of
 from neuroviz.findings.summary import doubts_in_words
-from neuroviz.signals.bouts import LEAST_CYCLES
+from neuroviz.signals.bouts import MIN_CYCLES
 from neuroviz.signals.summaries import asymmetry
 from neuroviz.suggest import does_exam, may_be_trying
 from neuroviz.workspace import Workspace
@@ -277,8 +277,8 @@ class _Clip:
         result = self.result
         if len(self.sides) == 1 or not result.definition.events:
             return False
-        if (result.cycles["side"] == side).sum() < LEAST_CYCLES:
-            return (result.cycles["side"] == OTHER_SIDE[side]).sum() >= LEAST_CYCLES
+        if (result.cycles["side"] == side).sum() < MIN_CYCLES:
+            return (result.cycles["side"] == OTHER_SIDE[side]).sum() >= MIN_CYCLES
         return does_exam(result, OTHER_SIDE[side]) and not does_exam(result, side)
 
 
@@ -454,7 +454,7 @@ def _state_of(workspace: Workspace, clip: _Clip, side: str) -> str:
         return _NOT_MEASURED
     if not _Clip(clip.row, both).has_values(side):
         return _POORLY_SEEN
-    if not definition.events or (both.cycles["side"] == side).sum() >= LEAST_CYCLES:
+    if not definition.events or (both.cycles["side"] == side).sum() >= MIN_CYCLES:
         return _NOT_MEASURED
     return _BARELY_MOVED if may_be_trying(both, side) else _STILL
 

@@ -13,9 +13,9 @@ from neuroviz.core.errors import InputError
 from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 
-LEAST_BASELINE = 3
+MIN_BASELINE = 3
 USUAL_BASELINE = 5
-_LEAST_COUNT_SPREAD = 0.5  # three equal counts do not show that a count never varies
+_MIN_COUNT_SPREAD = 0.5  # three equal counts do not show that a count never varies
 PAIRS = ("N-N", "A-A", "N-A")
 _VISIT_UNUSABLE = NoticeKind(
     "visit-unusable", "unusable", "This visit's recording is unusable, so it is not compared.", "Record it again."
@@ -214,12 +214,12 @@ def against_baseline(baseline: pd.DataFrame, visit: pd.Series, features: Feature
     spread = values.std()
     units = pd.Series([feature.unit for feature, _ in declarations(names, baseline)], names)
     whole = units == "count"
-    spread[whole] = spread[whole].clip(lower=_LEAST_COUNT_SPREAD)
-    judged = (count >= LEAST_BASELINE) & (spread > 1e-9 * mean.abs())
+    spread[whole] = spread[whole].clip(lower=_MIN_COUNT_SPREAD)
+    judged = (count >= MIN_BASELINE) & (spread > 1e-9 * mean.abs())
     reach = (stats.t.ppf(0.975, count.clip(lower=2) - 1) * spread * np.sqrt(1 + 1 / count)).where(judged)
     change = value - mean
     verdict = np.select(
-        [value.isna(), count < LEAST_BASELINE, ~judged, change > reach, change < -reach],
+        [value.isna(), count < MIN_BASELINE, ~judged, change > reach, change < -reach],
         ["not measured", "too few baseline recordings", "no noise estimate", "higher", "lower"],
         "within noise",
     )
@@ -271,7 +271,7 @@ def in_words(comparison: pd.DataFrame) -> str:
     judged = int((comparison["low"].notna() & comparison["value"].notna()).sum())
     if not judged:
         return (
-            f"Nothing is claimed: telling change from noise takes a baseline of {LEAST_BASELINE} recordings that "
+            f"Nothing is claimed: telling change from noise takes a baseline of {MIN_BASELINE} recordings that "
             f"differ a little, and this one has {comparison['recordings'].max()}. Repeats from one day will do."
         )
     return (

@@ -45,8 +45,8 @@ _QUANTITY = re.compile(
     r"score|rating|updrs|sara|moca|mmse|severity|grade|label|class|group|arm|sex|gender|diagnosis|site|cent(er|re)|"
     r"device|rater|exam|note|condition)\d*(_|$)"
 )
-LEAST_COUNTED = 10  # rows; fewer whole numbers may run 1, 2, 3 by chance
-LEAST_CODES = 6  # a clinical item has up to five grades
+MIN_COUNTED = 10  # rows; fewer whole numbers may run 1, 2, 3 by chance
+MIN_CODES = 6  # a clinical item has up to five grades
 _DENSE = 0.8  # share of the numbers in their range that serial codes use; some people drop out
 _LARGEST_QUANTITY = 250  # above any age, height in cm or total of a rating scale
 _LONG_CODE = 1_000_000  # no measure is a whole number so large in every row
@@ -61,7 +61,7 @@ def is_date(column: pd.Series) -> bool:
     if _DATE.fullmatch(name_words(column.name)):
         return not re.search("since|days|years|months|weeks", name_words(column.name))
     if _is_whole(column) and column.dropna().between(*_DAY_NUMBERS).all():
-        return column.count() >= LEAST_COUNTED and not _QUANTITY.search(name_words(column.name))
+        return column.count() >= MIN_COUNTED and not _QUANTITY.search(name_words(column.name))
     if not _is_whole(column) or not column.dropna().between(19000101, 21001231).all():
         return False
     return bool(pd.to_datetime(column.dropna().astype(int).astype(str), format="%Y%m%d", errors="coerce").notna().all())
@@ -132,12 +132,12 @@ def _is_named_counter(column: pd.Series) -> bool:
 
 def _counts_rows(column: pd.Series) -> bool:
     """Each row has a whole number of its own, and they leave few gaps, rise down the table, or are very long."""
-    if not _is_whole(column) or column.count() < LEAST_COUNTED or _repeats(column):
+    if not _is_whole(column) or column.count() < MIN_COUNTED or _repeats(column):
         return False
     if _QUANTITY.search(name_words(column.name)):
         return False
     density = _density(column)
-    is_long = column.count() >= 2 * LEAST_COUNTED
+    is_long = column.count() >= 2 * MIN_COUNTED
     rises = column.dropna().is_monotonic_increasing
     is_code = column.min() >= _LONG_CODE
     return density == 1 or (is_long and (density >= _DENSE or rises or is_code))
@@ -149,7 +149,7 @@ def _holds_codes(table: pd.DataFrame, name: str) -> bool:
         return False
     codes = table[name].dropna()
     key = name_words(name)
-    if codes.nunique() < LEAST_CODES or not _repeats(codes) or is_date(codes):
+    if codes.nunique() < MIN_CODES or not _repeats(codes) or is_date(codes):
         return False
     if _QUANTITY.search(key) or re.search(rf"(^|_)({OCCASIONS}|event)(_|$)", key):
         return False
@@ -200,7 +200,7 @@ _CONTROL_WORD = re.compile(
 )
 _CONTROL_LABEL = re.compile(r"no|none|false|negative|neg|absent|nc|cn|con|co|reference|(non|not|no|without)_.+|nonpd")
 _NOT_CONTROL = re.compile(r"(^|_)(non|not|no|poor|impaired|impulse)_(control|healthy|normal)|normal_pressure")
-_MOST_LISTED = 12  # columns, in a message
+_MAX_LISTED = 12  # columns, in a message
 _RATING = re.compile(r"(^|_)(score|rating|rater|updrs|sara|severity|label|diagnos[a-z]+)\d*(_|$)")
 _NOT_MEASURED = NoticeKind(
     "sides-left-out", "note", "{count} of {total} sides have no score and no measure but a 0, and were left out."
@@ -278,8 +278,8 @@ def column(table: pd.DataFrame, name: str) -> str:
     alike = [each for each in table if column_key(each) == column_key(name)]
     if len(alike) == 1:
         return alike[0]
-    some = ", ".join(map(str, table.columns[:_MOST_LISTED]))
-    if table.shape[1] > _MOST_LISTED:
+    some = ", ".join(map(str, table.columns[:_MAX_LISTED]))
+    if table.shape[1] > _MAX_LISTED:
         some += ", ..."
     raise InputError(f"The table has no column {name!r}; choose among {some}.")
 

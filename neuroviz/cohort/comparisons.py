@@ -40,7 +40,7 @@ _UNLIKE_REPEATS = 1.2  # ratio of the noise variances that two sets of means hav
 _UNLIKE_SIZE = 1.5  # ratio of two groups' sizes; beyond it, any more spread in the smaller one misleads that test
 _FAR_OUT = 3  # interquartile ranges beyond a quartile: Tukey's outer fence
 _FEW = 15  # people in a group; the ranks of fewer hide how widely they are spread
-_MOST_PERMUTED = 7  # people; Fisher's z is too hopeful for so few, and they have only 5,040 orders
+_MAX_PERMUTED = 7  # people; Fisher's z is too hopeful for so few, and they have only 5,040 orders
 _LARGEST_RHO = 0.999999  # Fisher's z of 1 is infinite
 _SHARED_PEOPLE = NoticeKind(
     "people-in-several-groups",
@@ -262,7 +262,7 @@ def trends(
     if study.covariates or study.people.max() + 1 < len(scores):
         method += f", with each person weighing the same. Tests of Fisher's z used {ROBUST}."
         return study.finished(rows, effect, "robust test of Fisher's z", method)
-    method += f", and tested by Fisher's z, or by permutation for up to {_MOST_PERMUTED} people."
+    method += f", and tested by Fisher's z, or by permutation for up to {_MAX_PERMUTED} people."
     return study.finished(rows, effect, "Fisher's z test", method)
 
 
@@ -286,7 +286,7 @@ def _trend(values: np.ndarray, x: np.ndarray, people: np.ndarray) -> dict[str, f
     else:
         return {}
     p = found.p
-    if is_plain and count <= _MOST_PERMUTED:
+    if is_plain and count <= _MAX_PERMUTED:
         p = np.mean(np.abs(np.array(list(permutations(feature))) @ score) >= abs(rho) - 1e-9)
     return {"effect": rho, "low": np.tanh(z - found.reach), "high": np.tanh(z + found.reach), "p": p}
 

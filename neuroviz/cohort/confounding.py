@@ -8,7 +8,7 @@ from scipy import stats
 
 from neuroviz.cohort.columns import OCCASIONS, person_columns, require
 from neuroviz.cohort.comparable import is_usable
-from neuroviz.cohort.distributions import MOST_GROUPS
+from neuroviz.cohort.distributions import MAX_GROUPS
 from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.io.cells import name_words
 
@@ -18,7 +18,7 @@ _CIRCUMSTANCE = re.compile(
     r"zentrum|centro|institution|lab|scanner|rater|examiner|operator)"
     r"(_?(id|name|code|no|number|type|model))?|redcap_data_access_group"
 )
-_LEAST_STRENGTH = 0.2  # Cramér's V or eta; between Cohen's small (0.1) and medium (0.3)
+_MIN_STRENGTH = 0.2  # Cramér's V or eta; between Cohen's small (0.1) and medium (0.3)
 _LEVEL = 0.05
 _CONFOUNDED = NoticeKind(
     "confounded",
@@ -63,7 +63,7 @@ def confounding(table: pd.DataFrame, label: str, person: str | None = None) -> l
         if person:
             rows = rows.drop_duplicates()
         strength, p = _association(rows[label], rows[name])
-        if strength >= _LEAST_STRENGTH and p < _LEVEL:
+        if strength >= _MIN_STRENGTH and p < _LEVEL:
             found.append(_CONFOUNDED(column=repr(name), label=repr(label), strength=f"{strength:.2f}"))
     return found
 
@@ -78,7 +78,7 @@ def _association(labels: pd.Series, circumstances: pd.Series) -> tuple[float, fl
     if labels.nunique() < 2 or circumstances.nunique() < 2:
         return 0.0, 1.0
     for numbers, kinds in ((labels, circumstances), (circumstances, labels)):
-        if pd.api.types.is_numeric_dtype(numbers) and numbers.nunique() > MOST_GROUPS:
+        if pd.api.types.is_numeric_dtype(numbers) and numbers.nunique() > MAX_GROUPS:
             test = stats.kruskal(*(own.to_numpy(float) for _, own in numbers.groupby(kinds.to_numpy())))
             return float(np.sqrt(test.statistic / (len(numbers) - 1))), float(test.pvalue)
     counts = pd.crosstab(labels.to_numpy(), circumstances.to_numpy()).to_numpy()
@@ -91,8 +91,8 @@ _OCCASION = re.compile(rf"({OCCASIONS}|side|hand|(redcap_)?event)(_?(id|no|nr|nu
 _TRAIT = re.compile(r"(^|_)(age|sex|gender|height|weight|bmi|dob|birth|birthdate|onset)(_|$)")
 _SITE = re.compile(r"(^|_)(site|cent(re|er)|zentrum|clinic|hospital|institution|data_access_group)(_|$)")
 _LASTING = re.compile(r"(^|_)(age|sex|gender|dob|birth|birthdate)(_|$)")
-_MOST_DRIFT = 5  # years of age, by which one person's rows may differ
-_LEAST_LIKENESS = 0.2  # correlation of neighbouring rows; pairs of rows with an ICC of 0.4 give this
+_MAX_DRIFT = 5  # years of age, by which one person's rows may differ
+_MIN_LIKENESS = 0.2  # correlation of neighbouring rows; pairs of rows with an ICC of 0.4 give this
 _SURE = 3  # standard errors
 _ROWS_AS_PEOPLE = NoticeKind("rows-count-as-people", "note", "No person is given, so each row counts as a person.")
 _REPEATED = NoticeKind(
@@ -130,7 +130,7 @@ def _shared_codes(table: pd.DataFrame, person: str) -> list[Notice]:
         moved = by_person[site].nunique() > 1
         for trait in (name for name in table if _LASTING.search(name_words(name)) and name != site):
             if pd.api.types.is_numeric_dtype(table[trait]) and table[trait].nunique() > 2:
-                differs = by_person[trait].max() - by_person[trait].min() > _MOST_DRIFT
+                differs = by_person[trait].max() - by_person[trait].min() > _MAX_DRIFT
             else:
                 differs = by_person[trait].nunique() > 1
             if (count := (moved & differs).sum()) > 1:
@@ -176,4 +176,4 @@ def _like_neighbours(table: pd.DataFrame, label: str, features: list[str]) -> st
     if likeness.empty:
         return ""
     by_chance = _SURE / np.sqrt(products.count().max())
-    return "neighbouring rows are much alike" if likeness.median() > max(_LEAST_LIKENESS, by_chance) else ""
+    return "neighbouring rows are much alike" if likeness.median() > max(_MIN_LIKENESS, by_chance) else ""

@@ -26,7 +26,7 @@ from neuroviz.io.cells import column_key
 
 # --- How each feature is spread.
 
-MOST_GROUPS = 12
+MAX_GROUPS = 12
 _POINTS = 96
 
 
@@ -36,11 +36,11 @@ def groups_of(table: pd.DataFrame, group: str | None) -> pd.Series:
     if group is None:
         return pd.Series("all", table.index)
     labels = table[group]
-    if labels.nunique() <= MOST_GROUPS:
+    if labels.nunique() <= MAX_GROUPS:
         return labels.mask(labels == "")
     if not pd.api.types.is_numeric_dtype(labels):
         raise InputError(
-            f"The column {group!r} has {labels.nunique()} different values; group by one with at most {MOST_GROUPS}."
+            f"The column {group!r} has {labels.nunique()} different values; group by one with at most {MAX_GROUPS}."
         )
     quartiles = pd.qcut(labels, 4, duplicates="drop")
     names = {each: f"Q{n}: to {each.right:.3g}" for n, each in enumerate(quartiles.cat.categories, 1)}
@@ -175,9 +175,9 @@ def place_in_cohort(table: pd.DataFrame, recording: pd.Series | dict, features: 
 
 # --- A paper's first table: who is in each group.
 
-_MOST_SKEW = 1.0  # beyond it a distribution is commonly called highly skewed, and its mean describes few people
-_MOST_GRADES = 5  # whole numbers with no more values than a 0-4 rating has are counted, not averaged
-_LEAST_PER_GRADE = 2  # people, on average; with fewer, the values are few only because the people are
+_MAX_SKEW = 1.0  # beyond it a distribution is commonly called highly skewed, and its mean describes few people
+_MAX_GRADES = 5  # whole numbers with no more values than a 0-4 rating has are counted, not averaged
+_MIN_PER_GRADE = 2  # people, on average; with fewer, the values are few only because the people are
 _QUANTITY = re.compile(r"(^|_)(age|years?|months?|duration|height|weight|bmi|dose|ledd|total)(_|$)")
 _BOOKKEEPING = (
     *("file", "file_name", "recording", "exam", "quality", "warnings", "notices", "error", "note"),
@@ -319,7 +319,7 @@ def _characteristics(table: pd.DataFrame, taken: list[str | None]) -> list[str]:
     names = [name for name in table if name not in passed and not is_blank(table[name]).all()]
     names = [name for name in names if not ("exam" in table and name in _BOOKKEEPING)]
     names = [name for name in names if table[name].dtype.kind not in "mM"]
-    return [name for name in names if table[name].dtype.kind in "iuf" or table[name].nunique() <= MOST_GROUPS]
+    return [name for name in names if table[name].dtype.kind in "iuf" or table[name].nunique() <= MAX_GROUPS]
 
 
 def _levels(values: pd.Series) -> list:
@@ -332,7 +332,7 @@ def _is_graded(values: pd.Series, people: pd.Series) -> bool:
     known = values.dropna()
     if known.empty or (known % 1 != 0).any() or _QUANTITY.search(column_key(values.name)):
         return False
-    return bool(known.nunique() <= min(_MOST_GRADES, people.nunique() / _LEAST_PER_GRADE))
+    return bool(known.nunique() <= min(_MAX_GRADES, people.nunique() / _MIN_PER_GRADE))
 
 
 def _category_of_each(values: pd.Series, people: pd.Series) -> pd.Series:
@@ -344,7 +344,7 @@ def _numbers(title: str, samples: list[pd.Series], as_median: bool | None) -> tu
     """The line of a quantity, and its standardised difference. The last sample is everyone."""
     everyone = samples[-1]
     if as_median is None:  # within the groups, since a real difference between them skews the whole
-        as_median = bool(abs(pd.concat([each - each.mean() for each in samples[:-1]]).skew()) > _MOST_SKEW)
+        as_median = bool(abs(pd.concat([each - each.mean() for each in samples[:-1]]).skew()) > _MAX_SKEW)
     spread = next((size for size in (everyone.std(), everyone.abs().max()) if 0 < size < np.inf), 1)
     decimals = int(np.clip(1 - np.floor(np.log10(spread)), 1, 8))  # two figures of the SD
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from neuroviz.cohort.columns import Features, column, require
-from neuroviz.cohort.distributions import MOST_GROUPS, groups_of
+from neuroviz.cohort.distributions import MAX_GROUPS, groups_of
 from neuroviz.cohort.study import (
     LEAST,
     ROBUST,
@@ -26,7 +26,7 @@ from neuroviz.io.cells import name_words
 
 _BASELINE = re.compile(r"(^|_)(baseline|base|bl|pre|pretest|preop|before|start|initial|[a-z]*_?0+$)(_|$)")
 _GROUPS = re.compile(r"(^|_)(group|gruppe|arm|diagnosis|dx|cohort|condition|treatment|site|type|subtype)(_|$)")
-_LEAST_SPAN = 0.25  # of the usual follow-up; a slope over less is mostly noise, and would drown the others
+_MIN_SPAN = 0.25  # of the usual follow-up; a slope over less is mostly noise, and would drown the others
 _YEAR = pd.Timedelta(days=365.25)
 _NO_CHANGE = NoticeKind("no-follow-up", "note", "People who lack the baseline or a follow-up were left out: {counts}.")
 
@@ -232,7 +232,7 @@ def _changes(
     times = study.table[time]
     values = study.values()
     is_date = times.dtype.kind == "M"
-    if baseline is None and (is_date or (pd.api.types.is_numeric_dtype(times) and times.nunique() > MOST_GROUPS)):
+    if baseline is None and (is_date or (pd.api.types.is_numeric_dtype(times) and times.nunique() > MAX_GROUPS)):
         elapsed = (times - times.min()) / _YEAR if is_date else times.astype(float)
         unit = "per year" if is_date else f"per unit of {time}"
         starts = elapsed.groupby(courses).idxmin().to_numpy()
@@ -268,4 +268,4 @@ def _slopes(values: pd.DataFrame, elapsed: pd.Series, courses: np.ndarray) -> pd
     deviations = values - _means(values, courses).to_numpy()[courses]
     slopes = (centred * deviations).groupby(courses).sum() / (centred**2).groupby(courses).sum()
     spans = grouped.max() - grouped.min()
-    return slopes.where((spans > 0) & (spans >= _LEAST_SPAN * spans[spans > 0].median()))
+    return slopes.where((spans > 0) & (spans >= _MIN_SPAN * spans[spans > 0].median()))

@@ -11,7 +11,7 @@ from neuroviz.cohort.comparable import comparable
 from neuroviz.core.errors import InputError
 from neuroviz.core.notices import Notice, NoticeKind
 
-MOST_MISSING = 0.3
+MAX_MISSING = 0.3
 _DRAWS = 20
 _ZERO = 1e-9  # an eigenvalue or a loading under this is rounding error
 _FEATURES_OUT = NoticeKind("features-left-out", "note", "Features left out as constant or over 30% missing: {count}.")
@@ -132,7 +132,7 @@ def _varimax(loadings: np.ndarray) -> np.ndarray:
 
 def _complete(values: pd.DataFrame) -> tuple[pd.DataFrame, list[Notice]]:
     rows = values.dropna(how="all")
-    kept = rows.loc[:, (rows.isna().mean() <= MOST_MISSING) & (rows.std() > 1e-12 * rows.abs().max())]
+    kept = rows.loc[:, (rows.isna().mean() <= MAX_MISSING) & (rows.std() > 1e-12 * rows.abs().max())]
     kept = kept[kept.isna().mean(axis=1) <= 0.5]
     kept = kept.loc[:, kept.std() > 0]
     if kept.shape[1] < 2 or len(kept) < 3:

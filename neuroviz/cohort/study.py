@@ -148,8 +148,8 @@ def renumbered(people: np.ndarray) -> np.ndarray:
 Covariates = Iterable[str] | None
 LEAST = 3  # people
 ROBUST = "cluster-robust (CR2) errors and Satterthwaite's degrees of freedom, or ordinary errors where those were wider"
-_MOST_EXPLAINED = 0.8  # of the predictor's variance, by the covariates: the usual limit of 5 for variance inflation
-_MOST_CODES = 9  # whole numbers with more values are a quantity
+_MAX_EXPLAINED = 0.8  # of the predictor's variance, by the covariates: the usual limit of 5 for variance inflation
+_MAX_CODES = 9  # whole numbers with more values are a quantity
 _PEOPLE_PER_CODE = 4  # with fewer, the values are few only because the people are
 _ALL_EXPLAINED = 1 - 1e-9
 _SMALL_GROUPS = NoticeKind("small-groups", "note", "Groups of under {least} people cannot be tested: {groups}.")
@@ -251,7 +251,7 @@ class Study:
         values = self.table[name]
         if values.dtype.kind not in "iuf" or values.nunique() <= 2:
             return False
-        most = min(_MOST_CODES, (self.people.max() + 1) / _PEOPLE_PER_CODE)
+        most = min(_MAX_CODES, (self.people.max() + 1) / _PEOPLE_PER_CODE)
         return is_circumstance(name) or bool(values.nunique() <= most and (values % 1 == 0).all())
 
     def values(self) -> pd.DataFrame:
@@ -271,7 +271,7 @@ class Study:
                 f"The column {self.label!r} is collinear with {', '.join(map(repr, alone or parts))}: one follows "
                 "from the other, so no analysis can tell their effects apart. Leave that out of the covariates."
             )
-        if share > _MOST_EXPLAINED:
+        if share > _MAX_EXPLAINED:
             self.notes.append(_ENTANGLED(names=", ".join(map(str, parts)), share=share, label=repr(self.label)))
         return design
 

@@ -4,8 +4,8 @@ from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.options import Options, slowdown
 from neuroviz.core.recording import CAPTURE_FPS, Recording
 
-LEAST_CAPTURE_FPS = 100  # slow motion is filmed at 120 or more; at 30 or 60, a camera in dim light just drops frames
-LEAST_SLOWDOWN = 1.5  # under this, the file plays at the rate at which it was filmed
+MIN_CAPTURE_FPS = 100  # slow motion is filmed at 120 or more; at 30 or 60, a camera in dim light just drops frames
+MIN_SLOWDOWN = 1.5  # under this, the file plays at the rate at which it was filmed
 
 _TAGGED = NoticeKind(
     "slow-motion-tag",
@@ -34,6 +34,6 @@ def settled(recording: Recording, asked: Options) -> tuple[float, list[Notice]]:
     if isinstance(filmed, str):  # Apple's tag gives no rate
         return 1.0, [_NO_FACTOR()]
     factor = round(filmed / recording.fps, 2)
-    if filmed < LEAST_CAPTURE_FPS or factor < LEAST_SLOWDOWN:
+    if filmed < MIN_CAPTURE_FPS or factor < MIN_SLOWDOWN:
         return 1.0, []
     return factor, [_TAGGED(filmed=filmed, played=recording.fps, factor=factor)]

@@ -13,8 +13,8 @@ import numpy as np
 
 from neuroviz.core.errors import InputError
 
-SAME_EVENT = 0.06  # s by which a changed setting may move an event that was removed
-_SAME_TIME = 1e-4  # s; the player sends times with less precision than they have here
+SAME_EVENT_S = 0.06  # s by which a changed setting may move an event that was removed
+_SAME_TIME_S = 1e-4  # s; the player sends times with less precision than they have here
 _EVENT_KINDS: tuple[Literal["added", "removed"], ...] = ("added", "removed")
 _SHAPE = (
     "Corrections hold 'added' and 'removed' (event name to times), 'dropped' (side, time pairs) and 'moved' "
@@ -74,7 +74,7 @@ def corrected_events(corrections: Corrections) -> list[str]:
 def corrected_times(corrections: Corrections, name: str, detected: np.ndarray) -> np.ndarray:
     added, removed = (corrections.get(kind, {}).get(name, []) for kind in _EVENT_KINDS)
     for time in (*removed, *added):  # an added event stands in for one that is later detected at the same moment
-        if len(detected) and np.abs(detected - time).min() <= SAME_EVENT:
+        if len(detected) and np.abs(detected - time).min() <= SAME_EVENT_S:
             detected = np.delete(detected, np.abs(detected - time).argmin())
     return np.unique([*detected, *added])
 
@@ -88,7 +88,7 @@ def with_event(corrections: Corrections, name: str, time: float) -> Corrections:
 def without_event(corrections: Corrections, name: str, time: float) -> Corrections:
     changed = deepcopy(corrections)
     added = changed.get("added", {}).get(name, [])
-    if own := [each for each in added if abs(each - time) < _SAME_TIME]:
+    if own := [each for each in added if abs(each - time) < _SAME_TIME_S]:
         added.remove(own[0])
     else:
         changed.setdefault("removed", {}).setdefault(name, []).append(time)

@@ -12,13 +12,13 @@ from neuroviz.core.lazy import higher_layer
 
 # --- The option that gives a picture's width and height.
 
-LEAST_SIDE = 32  # pixels; less is a ratio such as 16:10
+MIN_SIDE_PX = 32  # pixels; less is a ratio such as 16:10
 
 
 def checked_size(given: Any) -> str:
     """As "1920x1080", from that or from a pair of numbers."""
     match = re.fullmatch(r"\W*(\d{2,5})\s*[x×*,;: ]\s*(\d{2,5})\s*(?:px)?\W*", str(given).lower())
-    if not match or min(int(match[1]), int(match[2])) < LEAST_SIDE:
+    if not match or min(int(match[1]), int(match[2])) < MIN_SIDE_PX:
         raise InputError(
             f"The option size cannot be {given!r}; give the picture's width and height, such as 1920x1080."
         )

@@ -16,9 +16,11 @@ from neuroviz.core.skeleton import opposite
 CAPTURE_FPS = "capture_fps"  # the note of the frame rate at which a phone says that it filmed
 EVERY_FRAME = "every_frame"  # the note that the full networks saw every frame of the video
 # What a hand needs of its picture. The recorder checks it before a take, and the exams afterwards.
-LEAST_LIGHT = 0.3  # of white, in the lighter parts around the hand; below it, brightening must smooth the fingers
-MOST_BLUR = 0.045  # palm lengths; a quarter of a finger's width, beyond which fingers that nearly touch run together
-LEAST_PALM_PIXELS = 25  # on a smaller palm, the smallest tap is under two pixels
+MIN_LIGHT = 0.3  # of white, in the lighter parts around the hand; below it, brightening must smooth the fingers
+MAX_BLUR_PALMS = (
+    0.045  # palm lengths; a quarter of a finger's width, beyond which fingers that nearly touch run together
+)
+MIN_PALM_PIXELS = 25  # on a smaller palm, the smallest tap is under two pixels
 
 # Extras that tracking leaves. Their times are on the file's own clock.
 CAMERA = "camera"  # a row per frame: its time, and the 2 x 3 matrix that undoes the camera's movement; NaN if unknown

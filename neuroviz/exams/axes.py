@@ -9,9 +9,9 @@ from neuroviz.core.recording import Recording
 from neuroviz.signals.geometry import unit
 
 PICTURE_AXES = 2  # coordinates of a point that has no depth
-LEAST_TRAVEL = 1.5  # m; over less, the lifting of the feet passes for a slope
-LEAST_TILT, MOST_TILT = np.sin(np.radians([2, 30]))
-_FARTHEST = 1e6  # m
+MIN_TRAVEL_M = 1.5  # m; over less, the lifting of the feet passes for a slope
+MIN_TILT, MAX_TILT = np.sin(np.radians([2, 30]))
+_FARTHEST_M = 1e6  # m
 _SNAP = np.cos(np.radians(25))  # a body within 25 degrees of an axis stands along it: a stoop does not tilt the room
 # A lower and an upper joint whose line shows which way is down, the surest first.
 _SPANS = (("ankle", "shoulder"), ("hip", "shoulder"), ("ankle", "hip"), ("elbow", "shoulder"), ("wrist", "shoulder"))
@@ -84,12 +84,12 @@ def _upright_in_space(recording: Recording, down: np.ndarray) -> Recording:
 def _level_with_the_walk(recording: Recording, down: np.ndarray) -> np.ndarray:
     """A depth camera is often tilted, and its axes with it. The floor that the feet cross is level."""
     feet = recording.middle("ankle")
-    feet = feet[(np.abs(feet) < _FARTHEST).all(axis=1)]
+    feet = feet[(np.abs(feet) < _FARTHEST_M).all(axis=1)]
     if len(feet) < len(down):
         return down
     feet = feet - feet.mean(axis=0)
     along = np.linalg.eigh(feet.T @ feet)[1][:, -1]
     tilt = float(along @ down)
-    if np.ptp(feet @ along) < LEAST_TRAVEL or not LEAST_TILT < abs(tilt) < MOST_TILT:
+    if np.ptp(feet @ along) < MIN_TRAVEL_M or not MIN_TILT < abs(tilt) < MAX_TILT:
         return down
     return unit(down - tilt * along)

@@ -19,9 +19,9 @@ from neuroviz.io.keypoints.scale import READ_IN, fitting_unit, is_centred, runs_
 from neuroviz.signals.geometry import distance
 from neuroviz.signals.summaries import median
 
-MOST_STRETCH = 1.25  # of width against height; 4:3 taken for 16:9 is 1.33
+MAX_STRETCH = 1.25  # of width against height; 4:3 taken for 16:9 is 1.33
 SAME_DISTANCE = 0.05  # a share, by which the trunk's length in the picture may change
-MOST_LISTED = 12  # names in a message
+MAX_LISTED = 12  # names in a message
 _ASK_SIZE = "Give the picture's size with the option size, such as 1920x1080."
 _NO_UNIT = NoticeKind(
     "depth-without-unit",
@@ -105,9 +105,9 @@ def _distortion(recording: Recording) -> str:
     """Legs also look narrow at a slant, but then the walker comes nearer or goes away."""
     shanks = np.concatenate([recording.point(f"{side}_ankle") - recording.point(f"{side}_knee") for side in SIDES])
     stretch = stretch_of(shanks)
-    if stretch > MOST_STRETCH:
+    if stretch > MAX_STRETCH:
         return "wide"
-    if not stretch < 1 / MOST_STRETCH:
+    if not stretch < 1 / MAX_STRETCH:
         return ""
     trunk = distance(recording.middle("hip"), recording.middle("shoulder"))
     early, _, late = (median(third) for third in np.array_split(trunk[np.isfinite(trunk)], 3))
@@ -138,8 +138,8 @@ def way_to_get(recording: Recording) -> str:
     unknown = unknown_names(recording)
     if not unknown:
         return "use a file that has them, or another exam"
-    listed = ", ".join(unknown[:MOST_LISTED])
-    more = f" and {len(unknown) - MOST_LISTED} more" if len(unknown) > MOST_LISTED else ""
+    listed = ", ".join(unknown[:MAX_LISTED])
+    more = f" and {len(unknown) - MAX_LISTED} more" if len(unknown) > MAX_LISTED else ""
     return (
         f"if they are among the names that were not understood ({listed}{more}), say which is which with the option "
         "names, or else use a file that has them"

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sized
 import numpy as np
 
 from neuroviz.core.notices import NoticeKind
-from neuroviz.core.recording import HAND_PICTURE, LEAST_LIGHT, LEAST_PALM_PIXELS, MOST_BLUR, Recording
+from neuroviz.core.recording import HAND_PICTURE, MAX_BLUR_PALMS, MIN_LIGHT, MIN_PALM_PIXELS, Recording
 from neuroviz.exams.axes import PICTURE_AXES
 from neuroviz.exams.sheet import Sheet
 from neuroviz.signals import series
-from neuroviz.signals.bouts import LEAST_CYCLES
+from neuroviz.signals.bouts import MIN_CYCLES
 from neuroviz.signals.cycles import Limb
 from neuroviz.signals.geometry import distance
 from neuroviz.signals.summaries import median
@@ -17,7 +17,9 @@ from neuroviz.signals.summaries import median
 # --- Judges a hand's tracking by evidence other than its movement: light, blur, confidence and the palm's bones.
 
 UNSURE = 0.8  # the network's confidence; it gives over 0.95 to a hand that it sees well
-MISSHAPEN = 0.15  # palm lengths by which the palm's bones are off on average; good tracking is off by a fifth of that
+MISSHAPEN_PALMS = (
+    0.15  # palm lengths by which the palm's bones are off on average; good tracking is off by a fifth of that
+)
 OFTEN = 0.2  # of the frames; a few bad ones are bridged or filtered out
 MOSTLY = 0.5  # of the frames
 
@@ -58,9 +60,9 @@ def check_picture_quality(recording: Recording, side: str, palm: np.ndarray, she
         confidence = recording.confidence[during, recording.names.index(f"{side}_index_finger_mcp")]
         shares["the network is unsure that it sees a hand"] = (confidence < UNSURE).mean()
         light, blur = (np.interp(time[during], picture[:, 0], column) for column in picture[:, 1:].T)
-        if median(light) < LEAST_LIGHT:
+        if median(light) < MIN_LIGHT:
             sheet.warn(_TOO_DARK(side=side))
-        elif median(blur / palm[during]) > MOST_BLUR:
+        elif median(blur / palm[during]) > MAX_BLUR_PALMS:
             sheet.warn(_BLURRED(side=side))
     why = max(shares, key=shares.__getitem__)
     if shares[why] > MOSTLY:
@@ -75,18 +77,18 @@ def _misshapen(recording: Recording, side: str, palm: np.ndarray) -> np.ndarray:
     lengths = [distance(*bone) / palm for bone in ends]
     off = [np.abs(length - median(length)) for length in lengths if np.isfinite(length).any()]
     has_depth = recording.points.shape[2] > PICTURE_AXES  # without it, any turn of the hand changes these lengths
-    return (np.mean(off, axis=0) > MISSHAPEN) & has_depth
+    return (np.mean(off, axis=0) > MISSHAPEN_PALMS) & has_depth
 
 
 # --- The scale and the quality checks that exams of the hand share.
 
-PALM_SECONDS = 2.0  # s of running median; the length in each single frame would add noise
-USUAL_PALM = 9.2  # cm from the wrist to the index knuckle, in an adult
+PALM_S = 2.0  # s of running median; the length in each single frame would add noise
+USUAL_PALM_CM = 9.2  # cm from the wrist to the index knuckle, in an adult
 # The index and the little finger's knuckles of a flat hand, from its wrist, in palm lengths.
 _KNUCKLES = np.array([[0.28, 0.96], [-0.37, 0.83]])
 PALM_SHAPES = 0.9  # palms differ in shape by about a tenth, so only a larger shortening shows a tilt
 NOT_PIXELS = 2  # a palm no longer than this is in fractions of the picture or in metres
-MOST_OUTSIDE = 0.05  # of the frames with the hand; a fingertip may touch the edge now and then
+MAX_OUTSIDE = 0.05  # of the frames with the hand; a fingertip may touch the edge now and then
 
 _TOO_SMALL = NoticeKind(
     "hand-too-small",
@@ -136,9 +138,9 @@ def joints(recording: Recording, side: str, *names: str) -> list[np.ndarray]:
 def palm_length(recording: Recording, side: str) -> tuple[np.ndarray, float]:
     """Wrist to index knuckle, varying slowly; and tracking noise in palm lengths, seen on this rigid span."""
     raw = distance(*joints(recording, side, "wrist", "index_finger_mcp"))
-    slow = series.running_median(recording.time, np.where(raw > 0, raw, np.nan), PALM_SECONDS)
+    slow = series.running_median(recording.time, np.where(raw > 0, raw, np.nan), PALM_S)
     if recording.points.shape[2] == PICTURE_AXES:
-        untilted = series.running_median(recording.time, _untilted_palm(recording, side), PALM_SECONDS)
+        untilted = series.running_median(recording.time, _untilted_palm(recording, side), PALM_S)
         slow = np.fmax(slow, PALM_SHAPES * untilted)
     return slow, series.jitter(raw / slow)
 
@@ -216,19 +218,19 @@ def check_hand(recording: Recording, side: str, tips: tuple[str, ...], sheet: Sh
     lengths = palm_length(recording, side)[0]
     check_picture_quality(recording, side, lengths, sheet)
     palm = median(lengths)
-    if recording.units == "px" and NOT_PIXELS < palm < LEAST_PALM_PIXELS:
+    if recording.units == "px" and NOT_PIXELS < palm < MIN_PALM_PIXELS:
         sheet.warn(_TOO_SMALL(side=side, pixels=palm))
     if recording.image_size:
         points = np.stack([recording.point(f"{side}_{tip}") for tip in tips], axis=1)
         outside = ((points < 0) | (points > recording.image_size)).any(axis=(1, 2))
-        if outside.sum() > MOST_OUTSIDE * recording.seen(f"{side}_{tips[0]}").sum():
+        if outside.sum() > MAX_OUTSIDE * recording.seen(f"{side}_{tips[0]}").sum():
             first, last = recording.time[outside][[0, -1]]
             sheet.warn(_PARTLY_OUTSIDE(side=side, start=first, end=last))
 
 
 def check_hands(recording: Recording, cycles: Mapping[str, Sized], tips: tuple[str, ...], sheet: Sheet) -> None:
     """Checks the hands that made cycles. Where none has a rhythm, it checks all that were seen, to give the cause."""
-    has_rhythm = any(len(own) >= LEAST_CYCLES for own in cycles.values())
+    has_rhythm = any(len(own) >= MIN_CYCLES for own in cycles.values())
     for side in sheet.sides:
         if len(cycles.get(side, ())) or (not has_rhythm and recording.has(*(f"{side}_{tip}" for tip in tips))):
             check_hand(recording, side, tips, sheet)

@@ -16,21 +16,21 @@ from neuroviz.signals.series import frame_step
 
 # --- Finds the frames in which a pose network took the left leg for the right.
 
-COLLAPSE_SECONDS = 0.12  # s; only a dip in the joints' distance that is briefer counts as sudden
+COLLAPSE_S = 0.12  # s; only a dip in the joints' distance that is briefer counts as sudden
 COLLAPSE_FRAMES = 3  # the narrowest window in which a dip has a frame on each side
-COLLAPSE_DEPTH = 0.35  # leg lengths; a shallower dip may be the legs crossing
-CROSSING_SPEED = 8  # leg lengths/s; at a low frame rate, crossing legs dip by up to a frame of this
+COLLAPSE_DEPTH_LEGS = 0.35  # leg lengths; a shallower dip may be the legs crossing
+CROSSING_SPEED_LEGS_PER_S = 8  # leg lengths/s; at a low frame rate, crossing legs dip by up to a frame of this
 
-LEAST_FRAMES = 5  # fewer show no course to keep to
+MIN_FRAMES = 5  # fewer show no course to keep to
 SWAP_PRICE = 6.0  # per second of flipped frames, so that the network's labels stand when in doubt
 BOUNCE_PRICE = 1.5  # the same at the coarser steps; lower, as a bounce shows less than a jump
 JUMP_WEIGHT = 2  # per leg length, on a jump's square: one large jump is worse than many small ones
-LONGEST_GAP = 0.25  # s; continuity says nothing across a longer one
-_COARSE_RATES = (15, 8)  # Hz at which bounces are looked for
+MAX_GAP_S = 0.25  # s; continuity says nothing across a longer one
+_COARSE_RATES_HZ = (15, 8)  # Hz at which bounces are looked for
 SAMPLES_PER_STEP = 3.2  # with fewer, each quick step looks like a bounce
-STEP_RATES = (0.5, 4.5)  # Hz; cadences of 30 to 270
-STEP_WINDOW = 2.0  # s over which a rhythm shows
-LEAST_STEPPING = 0.05  # of the strongest window's power; a weaker one has only noise
+STEP_RATES_HZ = (0.5, 4.5)  # Hz; cadences of 30 to 270
+STEP_WINDOW_S = 2.0  # s over which a rhythm shows
+MIN_STEPPING = 0.05  # of the strongest window's power; a weaker one has only noise
 _SPECTRUM_PADDING = 4  # times the window's length, for finer rates
 _BEND_FRAMES = 3  # frames that one acceleration takes
 
@@ -39,9 +39,9 @@ def find_collapses(time: np.ndarray, apart: np.ndarray) -> np.ndarray:
     """Frames in which both joints were put on one leg: they meet far more suddenly than legs can cross."""
     gap = np.nan_to_num(np.linalg.norm(apart, axis=1))
     step = frame_step(time)
-    width = max(COLLAPSE_FRAMES, round(COLLAPSE_SECONDS / step) | 1)
+    width = max(COLLAPSE_FRAMES, round(COLLAPSE_S / step) | 1)
     dip = ndimage.grey_closing(gap, width) - gap
-    return dip > max(COLLAPSE_DEPTH, CROSSING_SPEED * step)
+    return dip > max(COLLAPSE_DEPTH_LEGS, CROSSING_SPEED_LEGS_PER_S * step)
 
 
 def find_swaps(time: np.ndarray, apart: np.ndarray) -> np.ndarray:
@@ -51,12 +51,12 @@ def find_swaps(time: np.ndarray, apart: np.ndarray) -> np.ndarray:
     """
     swapped = np.zeros(len(time), bool)
     seen = np.flatnonzero(np.isfinite(apart).all(axis=1))
-    if len(seen) < LEAST_FRAMES:
+    if len(seen) < MIN_FRAMES:
         return swapped
     time, apart = time[seen], apart[seen]
     signs = _smoothest_signs(time, apart, SWAP_PRICE)
     quickest = _quickest_steps(time, apart)
-    for rate in (rate for rate in _COARSE_RATES if rate > SAMPLES_PER_STEP * quickest):
+    for rate in (rate for rate in _COARSE_RATES_HZ if rate > SAMPLES_PER_STEP * quickest):
         signs = signs * _bounces(time, apart * signs[:, None], rate)
     swapped[seen] = signs < 0
     return swapped
@@ -66,14 +66,14 @@ def _quickest_steps(time: np.ndarray, apart: np.ndarray) -> float:
     """Steps a second where they are quickest, from the distance between the feet, which no swap changes."""
     step = frame_step(time)
     gap = np.interp(np.arange(time[0], time[-1], step), time, np.linalg.norm(apart, axis=1))
-    length = min(len(gap), round(STEP_WINDOW / step))
+    length = min(len(gap), round(STEP_WINDOW_S / step))
     windows = np.lib.stride_tricks.sliding_window_view(gap, length)[:: length - length // 2]
     tapered = (windows - windows.mean(axis=1, keepdims=True)) * np.hanning(length + 1)[:-1]
     rates = np.fft.rfftfreq(_SPECTRUM_PADDING * length, step)
     power = np.abs(np.fft.rfft(tapered, _SPECTRUM_PADDING * length).T) ** 2
     power[-1] /= 2  # the highest rate alone has no mirror image
-    power = power * ((rates >= STEP_RATES[0]) & (rates <= STEP_RATES[1]))[:, None]
-    stepping = power.max(axis=0) >= LEAST_STEPPING * power.max()
+    power = power * ((rates >= STEP_RATES_HZ[0]) & (rates <= STEP_RATES_HZ[1]))[:, None]
+    stepping = power.max(axis=0) >= MIN_STEPPING * power.max()
     return float(rates[power.argmax(axis=0)[stepping]].max())
 
 
@@ -110,7 +110,7 @@ def _smoothest_signs(time: np.ndarray, values: np.ndarray, price: float) -> np.n
     share = ((time[1:-1] - time[:-2]) / span)[:, None, None, None, None]
     costs = 2 * np.linalg.norm((1 - share) * a * before + share * c * after - b * middle, axis=-1)
     costs += JUMP_WEIGHT * costs**2
-    costs[span > 2 * step + LONGEST_GAP] = 0
+    costs[span > 2 * step + MAX_GAP_S] = 0
     prices = np.array([0, price * step])
     total = np.add.outer(prices, prices)
     choices = []
@@ -126,13 +126,13 @@ def _smoothest_signs(time: np.ndarray, values: np.ndarray, price: float) -> np.n
 
 # --- Repairs what pose networks do to legs: swap them, put both on one, or let a joint jump away.
 
-BONE_SECONDS = 1.5  # s of running median; over a stride, so that a bone's length does not follow the steps
-MOST_SWAPPED = 0.2  # of the frames; with more, the repair may have kept the wrong labelling
-KNEE_SWAP_GAIN = 0.2  # shank lengths by which swapped knees must fit better, so that noise swaps none
-STRAY_SECONDS = 0.18  # s of running median, against which a joint's jump shows
-LEAST_STRAY_FRAMES = 3  # the shortest median that outvotes one frame
-STRAY_DISTANCE = 0.12  # leg lengths from that median; further than a true swing departs from it
-STRAY_RATE = 30  # frames a second; below this a joint moves further in a frame, and the distance grows to match
+BONE_S = 1.5  # s of running median; over a stride, so that a bone's length does not follow the steps
+MAX_SWAPPED = 0.2  # of the frames; with more, the repair may have kept the wrong labelling
+KNEE_SWAP_GAIN_SHANKS = 0.2  # shank lengths by which swapped knees must fit better, so that noise swaps none
+STRAY_S = 0.18  # s of running median, against which a joint's jump shows
+MIN_STRAY_FRAMES = 3  # the shortest median that outvotes one frame
+STRAY_DISTANCE_LEGS = 0.12  # leg lengths from that median; further than a true swing departs from it
+STRAY_FPS = 30  # frames a second; below this a joint moves further in a frame, and the distance grows to match
 
 FOOT = ("ankle", "heel", "foot_index")
 _OFTEN_SWAPPED = NoticeKind(
@@ -154,7 +154,7 @@ def with_legs_repaired(recording: Recording, sheet: Sheet) -> Recording:
     """A copy with swaps undone, and without the frames of a joint that strays or lies on the other leg."""
     time = recording.time
     points = recording.points.copy()
-    leg = series.running_median(time, leg_length(recording.point), BONE_SECONDS)
+    leg = series.running_median(time, leg_length(recording.point), BONE_S)
     leg = np.where(leg > 0, leg, np.nan)[:, None]
     pairs = {
         part: [recording.names.index(name) for name in both_sides(part)]
@@ -184,7 +184,7 @@ def with_legs_repaired(recording: Recording, sheet: Sheet) -> Recording:
         points[placed, joint] = recording.points[placed, joint]
     count = len(series.runs(swapped))
     sheet.decide("leg_swaps_repaired", count)
-    if swapped.sum() > MOST_SWAPPED * recording.seen("left_ankle").sum():
+    if swapped.sum() > MAX_SWAPPED * recording.seen("left_ankle").sum():
         sheet.warn(_OFTEN_SWAPPED(count=count))
     return repaired
 
@@ -192,14 +192,14 @@ def with_legs_repaired(recording: Recording, sheet: Sheet) -> Recording:
 def _knees_fit_better_swapped(recording: Recording) -> np.ndarray:
     """Sometimes only the feet were swapped. Then the shanks have the wrong length, and cross."""
     knees, ankles = (np.stack([recording.point(f"{side}_{part}") for side in SIDES]) for part in ("knee", "ankle"))
-    shank = series.running_median(recording.time, distance(knees, ankles).mean(axis=0), BONE_SECONDS)
+    shank = series.running_median(recording.time, distance(knees, ankles).mean(axis=0), BONE_S)
     kept, swapped = (np.abs(distance(each, ankles) - shank).sum(axis=0) for each in (knees, knees[::-1]))
-    return swapped < kept - KNEE_SWAP_GAIN * shank
+    return swapped < kept - KNEE_SWAP_GAIN_SHANKS * shank
 
 
 def _stray_limits(fps: float) -> tuple[int, float]:
     """The frames within which a joint's departure is a jump, and the leg lengths from which it is one."""
-    return max(LEAST_STRAY_FRAMES, round(STRAY_SECONDS * fps) | 1), STRAY_DISTANCE * max(1, STRAY_RATE / fps)
+    return max(MIN_STRAY_FRAMES, round(STRAY_S * fps) | 1), STRAY_DISTANCE_LEGS * max(1, STRAY_FPS / fps)
 
 
 def _drawn_together(lead: np.ndarray, fps: float) -> np.ndarray:

@@ -22,7 +22,7 @@ from neuroviz.signals import series
 from neuroviz.signals.summaries import STATISTICS, asymmetry, summarise
 
 _CLOCK_COLUMNS = ["time", "start", "end", "peak_time"]
-SPAN_MARGIN = 1.0  # s before the first cycle and after the last, in which there could have been another
+SPAN_MARGIN_S = 1.0  # s before the first cycle and after the last, in which there could have been another
 
 
 class Sheet:
@@ -332,7 +332,7 @@ class Sheet:
         """
         stalls = self._spans_of(FROZEN_FRAMES)
         joins = self._spans_of(CLOCK_BREAK)
-        slack = series.LONGEST_BRIDGE
+        slack = series.MAX_BRIDGE_S
         gaps = []
         for start, end in series.gaps(self.signals["time"], values):
             frozen = sum(max(0, min(end, last) - max(start, first)) for first, last in stalls)
@@ -410,7 +410,7 @@ class Sheet:
         """With one notice for all frozen pictures, but for those well before or after the exam's own span."""
         notices = [as_notice(each) for each in recording.warnings]
         times = [self.options[name] for name in self._decisions if name.startswith(("span_start_", "span_end_"))]
-        margin = SPAN_MARGIN * self.slowdown
+        margin = SPAN_MARGIN_S * self.slowdown
         span = (min(times, default=-np.inf) - margin, max(times, default=np.inf) + margin)
         frozen = [each for each in notices if each.code == FROZEN_FRAMES.code]
         spans = [(each.start or 0, each.end or 0) for each in frozen if each.concerns(*span)]

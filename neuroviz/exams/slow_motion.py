@@ -27,16 +27,16 @@ SAME_SIZE = 1.25  # times, either way, where the case is clear
 PAUSE = 1.5  # slow intervals; a longer one where the tempo changes is a pause, which slow motion does not make
 RAMP_CYCLES = 2  # at most, between the two tempos; a phone's ramp is short
 COMPARED_CYCLES = 8  # on each side of a change; with more, the patient's own drift would count
-LEAST_CYCLES = 2  # in a slow span; one long cycle is a hesitation
+MIN_CYCLES = 2  # in a slow span; one long cycle is a hesitation
 SURE_CYCLES = 3  # slow ones, and as many fast; with fewer, a median is at the mercy of one
-LEAST_OPENING_CYCLES = 5  # slow ones that nothing fast precedes; fewer may be practice
+MIN_OPENING_CYCLES = 5  # slow ones that nothing fast precedes; fewer may be practice
 MOSTLY = 0.75  # of a part's cycles must keep its tempo; the rest may be the patient's halts and hurries
 STEADY = 1.4  # times the median, either way, for a steady tempo; at a factor of 4, two tempos then stay 2 apart
 SLOPE = 0.75  # rank correlation with time; where both parts trend so, the tempo glides and does not step
 FASTEST_RATE = 9.0  # cycles a second; the fastest tappers reach about 7
 RACING_CYCLES = 4  # in a row, at a steady tempo, which flickering keypoints do not keep
-LEAST_SIZE = 0.5  # of the usual size; smaller ones may be a tremor or jitter
-LEAST_SWING = 0.2  # of the signal's range; a smaller swing is too noisy to time
+MIN_SIZE = 0.5  # of the usual size; smaller ones may be a tremor or jitter
+MIN_SWING = 0.2  # of the signal's range; a smaller swing is too noisy to time
 RANGE_PERCENTILES = (5, 95)
 STROKE_LEVELS = (0.2, 0.5, 0.8)  # of a swing; the time between the outer two leaves out any rest at its ends
 
@@ -82,7 +82,7 @@ def beats_of(time: np.ndarray, values: np.ndarray, least: float, share: float) -
     seen = np.isfinite(values)
     rows = []
     if seen.any():
-        least = max(least, LEAST_SWING * float(np.ptp(np.percentile(values[seen], RANGE_PERCENTILES))))
+        least = max(least, MIN_SWING * float(np.ptp(np.percentile(values[seen], RANGE_PERCENTILES))))
     for stretch in runs(seen):
         times, part = time[stretch], values[stretch]
         points = without_wavers(part, turning_points(part, least), share)
@@ -141,7 +141,7 @@ def racing_spans(beats: Beats, slowdown: float) -> Beats | None:
     if not len(beats):
         return None
     is_fast = slowdown / beats.interval > FASTEST_RATE
-    is_large = beats.size > LEAST_SIZE * np.median(beats.size)
+    is_large = beats.size > MIN_SIZE * np.median(beats.size)
     found = (beats[run] for run in runs(is_fast & is_large))
     return max((run for run in found if len(run) >= RACING_CYCLES and _is_steady(run)), key=len, default=None)
 
@@ -160,7 +160,7 @@ def gainsays(other: Beats, own: Beats, span: Slowed) -> bool:
     inside, outside = other.within(span), other.outside(span)
     if min(len(inside), len(outside)) < SURE_CYCLES or inside.interval.sum() < MOSTLY * (span.end - span.start):
         return False
-    is_exercise = _is_steady(inside) and _ratio(inside.size, own.within(span).size) > LEAST_SIZE
+    is_exercise = _is_steady(inside) and _ratio(inside.size, own.within(span).size) > MIN_SIZE
     return is_exercise and _ratio(inside.interval, outside.interval) < np.sqrt(span.factor)
 
 
@@ -176,7 +176,7 @@ def _slow_runs(beats: Beats) -> list[slice]:
     firsts = [first for first in drops if _change(beats[first:], beats[:first][::-1])]
     stops = [stop for stop in returns if _change(beats[:stop][::-1], beats[stop:])]
     long = [slice(first, stop) for first in (0, *firsts) for stop in (*stops, count)]
-    return [run for run in (*short, *long) if run.stop - run.start >= LEAST_CYCLES]
+    return [run for run in (*short, *long) if run.stop - run.start >= MIN_CYCLES]
 
 
 def _is_sudden(outward: np.ndarray) -> bool:
@@ -193,7 +193,7 @@ def _judged(beats: Beats, run: slice) -> Slowed | None:
         change = _change(inward, beyond)
         if change is not None:
             changes.append(change)
-        elif len(beyond) >= RAMP_CYCLES + LEAST_CYCLES:
+        elif len(beyond) >= RAMP_CYCLES + MIN_CYCLES:
             return None
     if not changes or not all(change.holds_for(slow) for change in changes):
         return None
@@ -202,10 +202,10 @@ def _judged(beats: Beats, run: slice) -> Slowed | None:
     is_sure = min(len(slow), fast_count) >= SURE_CYCLES
     is_exact = all(change.is_exact() for change in changes)
     if is_enclosed:
-        is_likely = is_sure or (is_exact and len(slow) + fast_count > 2 * LEAST_CYCLES)
+        is_likely = is_sure or (is_exact and len(slow) + fast_count > 2 * MIN_CYCLES)
     else:
         opens = changes[0].fast.start[0] > slow.start[0]
-        may_be_practice = opens and len(slow) < LEAST_OPENING_CYCLES
+        may_be_practice = opens and len(slow) < MIN_OPENING_CYCLES
         is_likely = is_sure and not may_be_practice and not changes[0].has_pause()
     if not is_likely:
         return None
@@ -284,7 +284,7 @@ def _is_steady(beats: Beats) -> bool:
 
 def _rises(seconds: np.ndarray) -> bool:
     """Whether they grow, and by more than a steady tempo's do."""
-    if len(seconds) < LEAST_CYCLES:
+    if len(seconds) < MIN_CYCLES:
         return False
     ranks = np.argsort(np.argsort(seconds))
     is_in_order = np.corrcoef(ranks, np.arange(len(ranks)))[0, 1] > SLOPE

@@ -8,23 +8,23 @@ from functools import partial
 
 import numpy as np
 
-from neuroviz.core.corrections import SAME_EVENT
+from neuroviz.core.corrections import SAME_EVENT_S
 from neuroviz.core.result import Result
 from neuroviz.core.rule import Context, Observed, Rule, Wording
 from neuroviz.core.skeleton import OTHER_SIDE
 from neuroviz.findings import references
 from neuroviz.findings._values import counted, has, per_cycle, span_of, value_of
-from neuroviz.findings.references import FIVE_STANDS, SPEED, UP_AND_GO, age_group
+from neuroviz.findings.references import FIVE_STANDS, SPEED, UP_AND_GO_S, age_group
 from neuroviz.signals.series import paired
 
 # --- The rules of walking.
 
-SLOW_SPEED = 0.8  # m/s; the usual bound of walking well enough to get about out of doors
+SLOW_SPEED_M_PER_S = 0.8  # m/s; the usual bound of walking well enough to get about out of doors
 SLOW_SHARE = 2 / 3  # of the published mean speed; the same pace as 1.5 times the mean time
-USUAL_LEG = 0.85  # m from hip to ankle
-USUAL_HEIGHT = 1.7  # m
-LEAST_STRIDES = 5  # the variability of fewer is mostly chance
-LEAST_EACH_SIDE = 2  # steps of each foot, without which a difference has no error
+USUAL_LEG_M = 0.85  # m from hip to ankle
+USUAL_HEIGHT_M = 1.7  # m
+MIN_STRIDES = 5  # the variability of fewer is mostly chance
+MIN_EACH_SIDE = 2  # steps of each foot, without which a difference has no error
 CLEAR_ERRORS = 2  # standard errors by which the sides must differ, or an irregular walk would pass for a limp
 CLEAR_TREND_ERRORS = 3  # standard errors that a quickening must reach, or an ataxic walk would pass for festination
 MAD_TO_SD = 1.4826  # for a normal distribution
@@ -60,25 +60,25 @@ def _festination(result: Result, _: str) -> Observed:
 def _trend_error(result: Result) -> float:
     """The standard error of the step times' trend, in percent a step. A limp or the trend itself does not raise it."""
     steps = per_cycle(result, "step_time").sort_values("end")
-    if len(steps) < LEAST_STRIDES:
+    if len(steps) < MIN_STRIDES:
         return math.nan
     changes = (100 * np.log(steps["value"])).diff(len(OTHER_SIDE))  # from the same foot's step before
     scatter = MAD_TO_SD * (changes - changes.median()).abs().median() / math.sqrt(2)
-    begins_pass = steps["start"] > steps["end"].shift() + SAME_EVENT
+    begins_pass = steps["start"] > steps["end"].shift() + SAME_EVENT_S
     counts = steps.groupby(begins_pass.cumsum()).size()
     return scatter / math.sqrt(((counts**3 - counts) / 12).sum() or math.nan)
 
 
 def _irregularity(result: Result, _: str) -> Observed:
     strides = len(per_cycle(result, "stride_time")) or value_of(result, "step_count") - 2
-    return Observed(value_of(result, "stride_time_cv") if strides >= LEAST_STRIDES else math.nan)
+    return Observed(value_of(result, "stride_time_cv") if strides >= MIN_STRIDES else math.nan)
 
 
 def _excess(name: str, result: Result, side: str) -> float:
     """The share by which this side's mean is the larger; 0 where the steps scatter too much to tell."""
     own, other = (value_of(result, f"{name}_mean", each) for each in (side, OTHER_SIDE[side]))
     steps = [per_cycle(result, name, each)["value"] for each in (side, OTHER_SIDE[side])]
-    if not (other > 0 and math.isfinite(own)) or 0 < min(map(len, steps)) < LEAST_EACH_SIDE:
+    if not (other > 0 and math.isfinite(own)) or 0 < min(map(len, steps)) < MIN_EACH_SIDE:
         return math.nan
     error = math.hypot(*(each.sem() for each in steps))
     return 0 if abs(own - other) < CLEAR_ERRORS * error else own / other - 1
@@ -107,7 +107,7 @@ _SLOW = Rule(
     "slow-gait",
     ("speed",),
     "under",
-    SLOW_SPEED,
+    SLOW_SPEED_M_PER_S,
     "m/s",
     "the walk is slow, at {value:.2f} m/s",
     "The usual bound of walking out of doors. With an age, our own: two thirds of the mean for that age and sex in "
@@ -125,7 +125,7 @@ IRREGULAR = Rule(
     "Our own: twice the 3% or so of a steady walk on video.",
     topic="rhythm",
     observe=_irregularity,
-    measures=f"the CV of {LEAST_STRIDES} strides or more",
+    measures=f"the CV of {MIN_STRIDES} strides or more",
 )
 GAIT_RULES = (
     Rule(
@@ -142,12 +142,12 @@ GAIT_RULES = (
     replace(
         _SLOW,
         features=("relative_speed",),
-        limit=round(SLOW_SPEED / USUAL_LEG, 2),
+        limit=round(SLOW_SPEED_M_PER_S / USUAL_LEG_M, 2),
         unit="leg lengths/s",
         text="the walk is slow, at {value:.2f} leg lengths a second",
-        reason=f"Without metres: the same limits, for a leg of {USUAL_LEG} m.",
+        reason=f"Without metres: the same limits, for a leg of {USUAL_LEG_M} m.",
         applies=lambda result: not has(result, "speed"),
-        limit_for=partial(_slow_speed, metres=USUAL_LEG),
+        limit_for=partial(_slow_speed, metres=USUAL_LEG_M),
     ),
     Rule(
         "short-steps",
@@ -300,12 +300,12 @@ REGIONAL_RULES = (
         "slow-gait",
         ("travel_speed",),
         "under",
-        round(SLOW_SPEED / USUAL_HEIGHT, 2),
+        round(SLOW_SPEED_M_PER_S / USUAL_HEIGHT_M, 2),
         "heights/s",
         "the walk is slow",
-        f"The gait exam's limits, for a height of {USUAL_HEIGHT} m.",
+        f"The gait exam's limits, for a height of {USUAL_HEIGHT_M} m.",
         topic="speed",
-        limit_for=partial(_slow_speed, metres=USUAL_HEIGHT),
+        limit_for=partial(_slow_speed, metres=USUAL_HEIGHT_M),
     ),
     Rule(
         "reduced-arm-swing",
@@ -342,7 +342,7 @@ def _nearest_group(table: dict, age: float) -> tuple[int, int]:
 
 
 def _slow_up_and_go(context: Context) -> float | None:
-    return None if context.age is None else UP_AND_GO[_nearest_group(UP_AND_GO, context.age)][0] / SLOW_SHARE
+    return None if context.age is None else UP_AND_GO_S[_nearest_group(UP_AND_GO_S, context.age)][0] / SLOW_SHARE
 
 
 def _slow_five_stands(context: Context) -> float | None:
@@ -439,7 +439,7 @@ RISE_RULES = (
         "slow-up-and-go",
         ("total_time",),
         "over",
-        round(UP_AND_GO[MIDDLE_AGES][0] / SLOW_SHARE, 1),
+        round(UP_AND_GO_S[MIDDLE_AGES][0] / SLOW_SHARE, 1),
         "s",
         "the whole test is slow, at {value:.1f} s",
         "Our own: 1.5 times the mean of Bohannon 2006 for the nearest age (70 to 79 if unknown). Not for a course "

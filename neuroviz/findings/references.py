@@ -13,9 +13,9 @@ from neuroviz.core.result import Result
 from neuroviz.core.rule import Context
 from neuroviz.findings._values import has, per_cycle, value_of
 
-LEAST_CONTROLS = 10  # people; with fewer, the interval is too wide to show anything
+MIN_CONTROLS = 10  # people; with fewer, the interval is too wide to show anything
 COVERAGE = 0.99  # of healthy people; an exam has several limits, and 95% each would give one in ten a sign
-LONGEST_UP_AND_GO = 10  # leg lengths walked; 3 m there and back is about 7, so more is a longer course
+LONGEST_UP_AND_GO_LEGS = 10  # leg lengths walked; 3 m there and back is about 7, so more is a longer course
 
 UP_AND_GO_SOURCE = "Bohannon 2006 (J Geriatr Phys Ther 29:64): 21 studies of apparently healthy people aged 60 to 99"
 SPEED_SOURCE = "Bohannon and Andrews 2011 (Physiotherapy 97:182): healthy adults aged 20 to 99, at their usual pace"
@@ -23,7 +23,11 @@ FIVE_STANDS_SOURCE = "Bohannon 2006 (Percept Mot Skills 103:215): 14 studies of 
 YOUNGER_STANDS_SOURCE = "Klukowska 2021 (Neurospine 18, issue 4): 172 healthy adults with a mean age of 39"
 
 # Each is by the first and the last year of an age group.
-UP_AND_GO = {(60, 69): (8.1, 7.1, 9.0), (70, 79): (9.2, 8.2, 10.2), (80, 99): (11.3, 10.0, 12.7)}  # s: mean, its 95% CI
+UP_AND_GO_S = {
+    (60, 69): (8.1, 7.1, 9.0),
+    (70, 79): (9.2, 8.2, 10.2),
+    (80, 99): (11.3, 10.0, 12.7),
+}  # s: mean, its 95% CI
 FIVE_STANDS = {(60, 69): 11.4, (70, 79): 12.6, (80, 89): 14.8}  # s, over which a time is worse than average
 YOUNGER_STANDS = 12.39  # s; the authors' upper limit of normal
 SPEED = {  # mean m/s
@@ -117,7 +121,7 @@ def reference_for(result: Result, column: str, context: Context = Context()) -> 
 def controls_interval(result: Result, column: str, context: Context) -> Interval | None:
     """The prediction interval. Positive measures are taken as log-normal, so that no lower limit falls under 0."""
     values = _control_values(result, column, context)
-    if len(values) < LEAST_CONTROLS or np.ptp(values) == 0:
+    if len(values) < MIN_CONTROLS or np.ptp(values) == 0:
         return None
     is_positive = bool((values > 0).all())
     scaled = np.log(values) if is_positive else values
@@ -164,7 +168,7 @@ def is_up_and_go(result: Result) -> bool:
     """Whether the total is that of one test over the usual 3 m, as far as the result tells."""
     if has(result, "five_stands_time") or value_of(result, "stand_count") > 1:
         return False
-    return not per_cycle(result, "relative_step_length")["value"].sum() > LONGEST_UP_AND_GO
+    return not per_cycle(result, "relative_step_length")["value"].sum() > LONGEST_UP_AND_GO_LEGS
 
 
 def age_group(table: dict, age: float | None) -> tuple[int, int] | None:
@@ -190,10 +194,10 @@ def _of_speed(context: Context) -> Reference:
 
 
 def _of_up_and_go(context: Context) -> Reference:
-    ages = age_group(UP_AND_GO, context.age)
+    ages = age_group(UP_AND_GO_S, context.age)
     if not ages:
-        return _without_group(UP_AND_GO, context, UP_AND_GO_SOURCE)
-    mean, low, high = UP_AND_GO[ages]
+        return _without_group(UP_AND_GO_S, context, UP_AND_GO_SOURCE)
+    mean, low, high = UP_AND_GO_S[ages]
     interval = f"95% confidence interval of the mean {low} to {high} s, not a normal range"
     return Reference(f"Mean over 3 m at {ages[0]} to {ages[1]} years: {mean} s ({interval}).", UP_AND_GO_SOURCE)
 

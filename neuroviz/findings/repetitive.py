@@ -15,9 +15,9 @@ from neuroviz.findings._values import counted, has, per_cycle, span_of, value_of
 from neuroviz.findings.summary import STILL
 from neuroviz.signals.cycles import decrement_onset
 
-LEAST_AT_END = 3  # cycles at each end whose median is taken, so that one odd cycle decides nothing
+MIN_AT_END = 3  # cycles at each end whose median is taken, so that one odd cycle decides nothing
 END_SHARE = 0.25  # of the cycles at each end, where that is more
-LEAST_COMPARED = 3  # cycles; fewer may be the stray movements of a side that was not tested
+MIN_COMPARED = 3  # cycles; fewer may be the stray movements of a side that was not tested
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
 
 
@@ -188,7 +188,7 @@ class Movement:
 
     def _shortfall(self, name: str, result: Result, side: str) -> Observed | None:
         other = value_of(result, name, OTHER_SIDE[side])
-        if not (other > 0 and self._count(result, OTHER_SIDE[side]) >= LEAST_COMPARED and has(result, name, side)):
+        if not (other > 0 and self._count(result, OTHER_SIDE[side]) >= MIN_COMPARED and has(result, name, side)):
             return None
         return Observed(1 - value_of(result, name, side) / other)
 
@@ -211,14 +211,14 @@ class Movement:
         count = self._count(result, side)
         lost = -value_of(result, "amplitude_slope", side) * count * (1 - END_SHARE)
         first = value_of(result, "amplitude_mean", side) + lost / 2
-        return min(lost / first, 1) if first > 0 and count >= 2 * LEAST_AT_END else math.nan
+        return min(lost / first, 1) if first > 0 and count >= 2 * MIN_AT_END else math.nan
 
 
 def _fall(values: np.ndarray) -> float:
     """The share that is lost between the two ends."""
-    if len(values) < 2 * LEAST_AT_END:
+    if len(values) < 2 * MIN_AT_END:
         return math.nan
-    count = max(LEAST_AT_END, int(END_SHARE * len(values)))
+    count = max(MIN_AT_END, int(END_SHARE * len(values)))
     return float(1 - np.median(values[-count:]) / np.median(values[:count]))
 
 

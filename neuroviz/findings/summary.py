@@ -12,8 +12,8 @@ from neuroviz.findings._values import has, value_of
 from neuroviz.findings.judging import Sign, Verdict, judged, sentence
 from neuroviz.findings.references import is_usable
 
-MOST_CAUSES = 2  # notices that a summary quotes for one side; the result lists them all
-MOST_NUMBERS = 3  # features that lead the summary of an exam without a headline
+MAX_CAUSES = 2  # notices that a summary quotes for one side; the result lists them all
+MAX_NUMBERS = 3  # features that lead the summary of an exam without a headline
 # Doubts on whether this is the exam and the patient at all, or on all of its numbers; the gravest first.
 GRAVEST = ("other-exam", "patient-unsure", "assisted-walk", "test-incomplete", "too-few-stands", "front-view")
 STILL = "did not move (not tested, or could not)"
@@ -57,7 +57,7 @@ def _lead(result: Result, side: str) -> str:
     if exam.wording.lead:
         return exam.wording.lead(result, side)
     own = [feature for feature in exam.features if feature.sided == bool(side) and has(result, feature.name, side)]
-    shown = [feature for feature in own if feature.name in exam.headline] if exam.headline else own[:MOST_NUMBERS]
+    shown = [feature for feature in own if feature.name in exam.headline] if exam.headline else own[:MAX_NUMBERS]
     numbers = (f"{each.label.lower()} {value_of(result, each.name, side):.3g} {each.unit}" for each in shown)
     return ", ".join(number.strip() for number in numbers)
 
@@ -181,8 +181,8 @@ def _cause(notice: Notice) -> str:
 
 def _some(causes: list[str]) -> str:
     causes = list(dict.fromkeys(causes))
-    more = len(causes) - MOST_CAUSES
-    shown = " ".join(causes[:MOST_CAUSES])
+    more = len(causes) - MAX_CAUSES
+    shown = " ".join(causes[:MAX_CAUSES])
     return f"{shown} ({more} more in the notices.)" if more > 0 else shown
 
 

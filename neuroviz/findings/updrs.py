@@ -5,13 +5,13 @@ import pandas as pd
 
 from neuroviz.core.result import Result
 from neuroviz.core.skeleton import SIDES
-from neuroviz.signals.cycles import DECREMENT_LEAST_CYCLES, LEAST_INTERVALS, decrement_onset
+from neuroviz.signals.cycles import DECREMENT_LEAST_CYCLES, MIN_INTERVALS, decrement_onset
 
 RATED_CYCLES = 10  # the scale asks for ten movements
-LEAST_CYCLES = 5  # half of those; fewer are not set against the scale
-FREEZE_SECONDS = 2.0  # s; the scale does not say how long "a longer arrest" is
-MOST_HALTS_SLIGHT = 2  # interruptions that fit the scale's level 1
-MOST_HALTS_MILD = 5  # and its level 2
+MIN_CYCLES = 5  # half of those; fewer are not set against the scale
+FREEZE_S = 2.0  # s; the scale does not say how long "a longer arrest" is
+MAX_HALTS_SLIGHT = 2  # interruptions that fit the scale's level 1
+MAX_HALTS_MILD = 5  # and its level 2
 SLOWING_INTERVALS = 3  # averaged at each end, so that one odd interval decides little
 LAST_EARLY_CYCLE = 3  # a decrement from here or before is our reading of the scale's level 3
 LAST_MIDWAY_CYCLE = 7  # and of its level 2
@@ -23,7 +23,7 @@ def criteria(result: Result) -> pd.DataFrame:
     for side in SIDES:
         own = result.cycles[result.cycles["side"] == side]
         cycles = own[:RATED_CYCLES]
-        if len(cycles) >= LEAST_CYCLES and cycles["interval"].count() >= LEAST_INTERVALS:
+        if len(cycles) >= MIN_CYCLES and cycles["interval"].count() >= MIN_INTERVALS:
             findings = {
                 "Interruptions": _interruptions(cycles, later=own["interruption"][RATED_CYCLES:].sum()),
                 "Slowing": _slowing(cycles),
@@ -38,10 +38,10 @@ def _interruptions(cycles: pd.DataFrame, later: int) -> tuple[str, str]:
     unrated = f" (and {later} after the first {RATED_CYCLES}, which the scale does not rate)" if later else ""
     if halts.empty:
         return f"none{unrated}", "0"
-    has_frozen = halts.max() - cycles["interval"].median() >= FREEZE_SECONDS
-    if has_frozen or len(halts) > MOST_HALTS_MILD:
+    has_frozen = halts.max() - cycles["interval"].median() >= FREEZE_S
+    if has_frozen or len(halts) > MAX_HALTS_MILD:
         level = "3"
-    elif len(halts) > MOST_HALTS_SLIGHT:
+    elif len(halts) > MAX_HALTS_SLIGHT:
         level = "2"
     else:
         level = "1"

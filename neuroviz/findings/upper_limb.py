@@ -5,7 +5,7 @@ from __future__ import annotations
 from neuroviz.core.result import Result
 from neuroviz.core.rule import Observed, Rule, Wording
 from neuroviz.findings._values import has, value_of
-from neuroviz.signals.tremor import WINDOW_SECONDS
+from neuroviz.signals.tremor import WINDOW_S
 
 FULL_SCORE = 2  # of a Fugl-Meyer item
 
@@ -30,7 +30,7 @@ def _tremor_span(result: Result, side: str) -> tuple[float, float] | None:
     if own.empty:
         return None
     middle = float(own["time"].to_numpy()[own["amplitude"].argmax()])
-    return max(middle - WINDOW_SECONDS / 2, 0), middle + WINDOW_SECONDS / 2
+    return max(middle - WINDOW_S / 2, 0), middle + WINDOW_S / 2
 
 
 def _tremor_lead(result: Result, side: str) -> str:

@@ -13,8 +13,8 @@ import pandas as pd
 from neuroviz.core.errors import InputError
 from neuroviz.io.files import whole_file
 
-MOST_CELLS = 30_000_000
-MOST_COLUMNS = 5_000
+MAX_CELLS = 30_000_000
+MAX_COLUMNS = 5_000
 MISSING_WORDS = (
     *("", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "missing", "<na>", "nat", "\\n"),
     *("-", "--", "–", "—", ".", "?", "#n/a", "#nv", "#div/0!", "#value!", "#num!", "#null!", "#ref!"),
@@ -56,7 +56,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
     raise InputError(f"'{name}' cannot be read as {marked} text; save it again as CSV in UTF-8.")
 
 
-def read_cells(path: Path, encoding: str | None = None, most_cells: int = MOST_CELLS) -> pd.DataFrame:
+def read_cells(path: Path, encoding: str | None = None, most_cells: int = MAX_CELLS) -> pd.DataFrame:
     """Every cell as trimmed text, without empty rows. The index is the line number; `attrs` says how it was read."""
     text, encoding = decode(path.read_bytes(), path.name, encoding)
     if stated := re.match(r'"?sep=(.)"?\n', text):
@@ -82,9 +82,9 @@ def read_cells(path: Path, encoding: str | None = None, most_cells: int = MOST_C
 def as_cells(rows: dict[int, list[str]], name: str) -> pd.DataFrame:
     """The rows as a grid. A cell that a short row lacks is missing (NaN), where an empty one is ''."""
     width = max(map(len, rows.values()), default=0)
-    if width > MOST_COLUMNS or width * len(rows) > MOST_CELLS:
+    if width > MAX_COLUMNS or width * len(rows) > MAX_CELLS:
         raise InputError(
-            f"'{name}' is over the limit of {MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells; split it into parts."
+            f"'{name}' is over the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells; split it into parts."
         )
     trimmed = {line: [cell.strip() for cell in row] for line, row in rows.items()}
     padded = {line: [*row, *[None] * (width - len(row))] for line, row in trimmed.items() if any(row)}

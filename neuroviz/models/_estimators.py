@@ -23,7 +23,7 @@ from neuroviz.models.names import MODELS
 FOLDS = 5
 # The SD of the log odds stays at least this, about 0.025 in probability. Otherwise noise would turn the SVM's order
 # upside down, or leave the order to each fold's share of patients.
-_LEAST_SPREAD = 0.1
+_MIN_SPREAD = 0.1
 
 
 def margins(machine: Any, rows: np.ndarray) -> np.ndarray:
@@ -50,7 +50,7 @@ def platt_scaling(
         return -(weights * targets * logs).sum(), np.array([(excess * held_out).sum(), *excess.sum(axis=0)])
 
     spread = np.std(held_out[:, 1:] - held_out[:, :1], axis=0).mean()
-    least_slope = _LEAST_SPREAD / max(spread, _LEAST_SPREAD)
+    least_slope = _MIN_SPREAD / max(spread, _MIN_SPREAD)
     bounds = [(least_slope, None), *[(None, None)] * count]
     line = optimize.minimize(loss, [1.0, *np.zeros(count)], jac=True, bounds=bounds).x
     return lambda rows: special.softmax(line[0] * _for_each_class(margins(machine, rows)) + line[1:], axis=1)

@@ -77,14 +77,14 @@ TAIL = 0.025
 # effect is clear, it adds little. This lies midway, and validation/intervals.py measures what it covers.
 TRAINING_VARIANCE = 1.5
 _SHUFFLES = 20  # of the predictions, whose mean score is chance's
-_MOST_PARTS = 200  # with more people than this, the jackknife leaves out several at a time
+_MAX_PARTS = 200  # with more people than this, the jackknife leaves out several at a time
 
 
 def intervals(study: Study, tested: np.ndarray, output: np.ndarray, split: str) -> pd.DataFrame:
     """A row per metric: its `value`, `low` and `high`."""
     y = study.y[tested]
     people = pd.factorize(study.people[tested])[0]
-    parts = people % _MOST_PARTS
+    parts = people % _MAX_PARTS
     count = parts.max() + 1
     values = scores(study, y, output, np.ones(len(y)))
     without = pd.DataFrame([scores(study, y, output, (parts != part).astype(float)) for part in range(count)])

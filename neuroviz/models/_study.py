@@ -14,8 +14,8 @@ from neuroviz.core.errors import InputError
 from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.models.names import SPLITS, TASKS
 
-MOST_CLASSES = 20
-MOST_STEPS = 10  # of a rating scale, from its lowest score to its highest; over more, rounding changes little
+MAX_CLASSES = 20
+MAX_STEPS = 10  # of a rating scale, from its lowest score to its highest; over more, rounding changes little
 Split = tuple[np.ndarray, np.ndarray]
 _GUESSED = NoticeKind(
     "positive-class-guessed",
@@ -103,7 +103,7 @@ class Study:
 
 def scale_of(labels: np.ndarray) -> tuple[float, float] | None:
     """The lowest and the highest, where the labels are the whole scores of a short rating scale."""
-    if (labels % 1 == 0).all() and np.ptp(labels) <= MOST_STEPS:
+    if (labels % 1 == 0).all() and np.ptp(labels) <= MAX_STEPS:
         return float(labels.min()), float(labels.max())
     return None
 
@@ -141,7 +141,7 @@ def _classes(labels: pd.Series, task: str, positive: Any) -> list[Any]:
     if task == "regression":
         return []
     classes = labels.drop_duplicates().sort_values().tolist()
-    if len(classes) > (2 if task == "binary" else MOST_CLASSES):
+    if len(classes) > (2 if task == "binary" else MAX_CLASSES):
         raise InputError(
             f"The label {labels.name!r} has {len(classes)} values, too many for the {task} task; choose another task."
         )

@@ -11,7 +11,7 @@ from neuroviz.models._metrics import critical_t, effective_people, error_interva
 from neuroviz.models.evaluation import Evaluation
 
 _SUREST = 0.001  # a probability is kept this far from 0 and 1, whose log odds are infinite
-_MOST_BINS = 10
+_MAX_BINS = 10
 _PEOPLE_IN_A_BIN = 10
 
 
@@ -68,7 +68,7 @@ def calibration(evaluation: Evaluation) -> pd.DataFrame:
 def calibration_curve(evaluation: Evaluation) -> pd.DataFrame:
     """A row for each bin of like predictions: its `class`, mean `predicted` and `observed`, and `low` and `high`."""
     people = pd.factorize(evaluation.predictions["person"])[0]
-    count = int(np.clip((people.max() + 1) // _PEOPLE_IN_A_BIN, 2, _MOST_BINS))
+    count = int(np.clip((people.max() + 1) // _PEOPLE_IN_A_BIN, 2, _MAX_BINS))
     rows = []
     for label, (predicted, observed) in _pairs(evaluation).items():
         bins = np.searchsorted(np.quantile(predicted, np.arange(1, count) / count), predicted)

@@ -30,7 +30,7 @@ _SPLITS = {
     "site": "leaving one of {folds} sites out at a time",
     "video": "{folds}-fold cross-validation over recordings, with the same people in training and testing",
 }
-_MOST_NAMED = 12  # features; more belong in a table
+_MAX_NAMED = 12  # features; more belong in a table
 _TRAINING = f" (variance multiplied by {TRAINING_VARIANCE} to allow for training; extended for a result under chance)"
 
 
@@ -40,7 +40,7 @@ def method_of(settings: Mapping[str, Any]) -> str:
     if task == "binary":
         task += f", with {settings['classes'][1]} as the positive class"
     features = f" from {_counted(len(settings['features']), 'feature')}" if "features" in settings else ""
-    if 0 < len(settings.get("features", ())) <= _MOST_NAMED:
+    if 0 < len(settings.get("features", ())) <= _MAX_NAMED:
         features += f" ({', '.join(map(str, settings['features']))})"
     predicted = (
         f"A model ({_model(settings)}) predicted {settings['target']} ({task}){features} in {settings['rows']} rows of "

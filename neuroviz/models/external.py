@@ -17,13 +17,13 @@ from neuroviz.io.tables.column_types import listed
 from neuroviz.models._study import Study, scale_of
 from neuroviz.models.evaluation import Evaluation, ModelSettings, judged
 from neuroviz.models.tabular import as_matrix
-from neuroviz.models.trained import MOST_MISSING, Model, interval_columns, model_cautions
+from neuroviz.models.trained import MAX_MISSING, Model, interval_columns, model_cautions
 
 _LEVEL = 0.05  # the chance that a table like the training one has any feature called out of range
-_LEAST_SHARE = 0.1  # of the rows, for a feature to be called out of range
+_MIN_SHARE = 0.1  # of the rows, for a feature to be called out of range
 _EXACT = 1e-6
 _SAME = 0.01  # SDs in every feature; a table may have been rounded since
-_LEAST_DISTINCT = 0.95  # of the training rows; with fewer, equal rows say nothing about who they belong to
+_MIN_DISTINCT = 0.95  # of the training rows; with fewer, equal rows say nothing about who they belong to
 _ABSENT = NoticeKind(
     "features-absent",
     "doubtful",
@@ -94,13 +94,13 @@ def validate(model: Model, table: pd.DataFrame, group: str | None = None, target
         table = table.assign(**{group: np.arange(len(table))})
     values = _features(model, table)
     absent = [name for name in model.features if values[name].isna().all()]
-    if len(absent) > MOST_MISSING * len(model.features):
+    if len(absent) > MAX_MISSING * len(model.features):
         raise InputError(
             f"The table lacks {len(absent)} of the model's {len(model.features)} features ({listed(absent)}); give "
             "its columns those names, or choose another model."
         )
     x = as_matrix(values, model.features)
-    study = _study(model, table, target, group, np.isnan(x).mean(axis=1) <= MOST_MISSING)
+    study = _study(model, table, target, group, np.isnan(x).mean(axis=1) <= MAX_MISSING)
     x = x[study.rows]
     output = model.output(x)
     outside = _outside(model, x, study.people)
@@ -195,7 +195,7 @@ def _outside(model: Model, x: np.ndarray, people: np.ndarray) -> dict[str, float
     # The range of n people leaves out a share of others that follows Beta(2, n - 1).
     tested = len(set(people))
     p = stats.betabinom.sf(np.ceil(shares * tested) - 1, tested, 2, trained - 1)
-    shifted = np.flatnonzero((p < _LEVEL / len(shares)) & (shares >= _LEAST_SHARE))
+    shifted = np.flatnonzero((p < _LEVEL / len(shares)) & (shares >= _MIN_SHARE))
     return {model.features[place]: float(shares[place]) for place in sorted(shifted, key=lambda each: -shares[each])}
 
 
@@ -218,8 +218,8 @@ def _seen_rows(training: np.ndarray, x: np.ndarray) -> int:
     spread = np.where(known.std(axis=0) > 0, known.std(axis=0), 1)
     tree = KDTree(known / spread)
     nearest_other = tree.query(known / spread, 2, p=np.inf)[0][:, 1]
-    if (nearest_other > _SAME).mean() < _LEAST_DISTINCT:
+    if (nearest_other > _SAME).mean() < _MIN_DISTINCT:
         return 0
     apart = tree.query(new / spread, p=np.inf)[0]
-    is_copy = (apart <= _SAME).mean() > 1 - _LEAST_DISTINCT  # far more rows are near than chance allows
+    is_copy = (apart <= _SAME).mean() > 1 - _MIN_DISTINCT  # far more rows are near than chance allows
     return int((apart <= (_SAME if is_copy else _EXACT)).sum())

@@ -20,7 +20,7 @@ from neuroviz.models.names import ENCODINGS, SPLITS
 from neuroviz.signals.dartboards import KINEMATICS, Dartboard
 
 CENTROIDS = 5  # of 36 bins each: about the paper's 200 numbers
-_MOST_SAMPLED = 3000
+_MAX_SAMPLED = 3000
 _BEST_OF_MANY = NoticeKind(
     "best-of-many",
     "note",
@@ -169,7 +169,7 @@ class _Encoder:
 
     def _learn(self, regions: tuple[str, ...], train: tuple[int, ...]) -> np.ndarray:
         sample = np.concatenate([self._descriptors[region][row] for region in regions for row in train])
-        sample = np.random.default_rng(0).permutation(sample)[:_MOST_SAMPLED]
+        sample = np.random.default_rng(0).permutation(sample)[:_MAX_SAMPLED]
         return _k_means(sample, self._words) if len(sample) else np.zeros((1, sample.shape[1]))
 
     def _own_centroids(self, region: str) -> np.ndarray:

@@ -14,16 +14,16 @@ from neuroviz.models._study import Study
 from neuroviz.models.evaluation import Evaluation, cross_validate
 from neuroviz.models.tabular import as_matrix, evaluate
 
-LEAST_PEOPLE = 3  # for each score
+MIN_PEOPLE = 3  # for each score
 _CURVE_SIZES = (1, 2, 3, 5, 8, 13, 21)  # training examples of each score
 
 
 def shortfall(examples: pd.DataFrame) -> str:
     """What the examples of one item lack before a model can take over; empty where they suffice."""
     people = examples.groupby("score")["patient"].nunique().reindex([0, 1, 2], fill_value=0)
-    if people.min() >= LEAST_PEOPLE:
+    if people.min() >= MIN_PEOPLE:
         return ""
-    return f"It needs {LEAST_PEOPLE} people for each score; there are {', '.join(map(str, people))} for 0, 1 and 2."
+    return f"It needs {MIN_PEOPLE} people for each score; there are {', '.join(map(str, people))} for 0, 1 and 2."
 
 
 def _features(examples: pd.DataFrame, item: str) -> list[str]:

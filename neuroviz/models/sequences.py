@@ -13,8 +13,8 @@ from neuroviz.models.evaluation import Evaluation, cross_validate
 from neuroviz.models.names import SEQUENCE_MODELS
 from neuroviz.signals.series import resample
 
-RATE = 20  # samples a second
-MOST_SECONDS = 15
+RATE_HZ = 20  # samples a second
+MAX_SECONDS = 15
 WIDTH = 32  # units in a hidden layer
 
 
@@ -104,10 +104,10 @@ def evaluate_sequences(
 def _sequences(recordings: list[Recording], keypoints: Sequence[str] | None) -> np.ndarray:
     """(recordings, times, coordinates), centred and scaled. Short ones repeat, to keep their tempo."""
     names = list(keypoints or sorted({name for recording in recordings for name in recording.names}))
-    length = round(RATE * min(MOST_SECONDS, float(np.median([recording.duration for recording in recordings]))))
+    length = round(RATE_HZ * min(MAX_SECONDS, float(np.median([recording.duration for recording in recordings]))))
     sequences = []
     for recording in recordings:
-        grid = np.arange(recording.time[0], recording.time[-1], 1 / RATE)
+        grid = np.arange(recording.time[0], recording.time[-1], 1 / RATE_HZ)
         points = [resample(recording.time, recording.point(name)[:, :2], grid) for name in names]
         paths = pd.DataFrame(np.hstack(points))
         for axis in (0, 1):

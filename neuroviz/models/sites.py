@@ -15,7 +15,7 @@ from neuroviz.models.tabular import evaluate
 
 HIGHEST_SARA_GAIT = 8  # the top of the scale's gait item
 HIGHEST_SEVERITY = 3  # Rahman 2023 joins the scores from here up
-LEAST_PEOPLE = 3  # for an interval; fewer say nothing about how people differ
+MIN_PEOPLE = 3  # for an interval; fewer say nothing about how people differ
 
 
 def sara_labels(table: pd.DataFrame, score: str, kind: str = "risk", *, mild_only: bool = False) -> pd.DataFrame:
@@ -210,7 +210,7 @@ def _judged(study: Study, output: np.ndarray, repeats: list[np.ndarray], split: 
     if has_one_class:  # nothing can be told apart there, so the other metrics have no meaning
         table = table[table.index.isin(["accuracy", "within_one_accuracy", "mae"])]
         study = replace(study, task="multiclass")
-    if people >= LEAST_PEOPLE:
+    if people >= MIN_PEOPLE:
         tested = np.concatenate(repeats)
         ends = intervals(study, tested, output[tested], split)
         if study.task == "binary":

@@ -29,9 +29,9 @@ from neuroviz.signals.summaries import correlation, median, summarise
 
 # --- One hand's taps, as each of the methods that Zarrat Ehsan compares describes them.
 
-LEAST_CYCLES = 3  # whole ones; fewer have no slope and no variability
-RATE = 30  # samples a second, for the paths of the joints
-STILL_SPEED = 50  # degrees a second; below it the fingers count as still in Islam's published code
+MIN_CYCLES = 3  # whole ones; fewer have no slope and no variability
+RATE_HZ = 30  # samples a second, for the paths of the joints
+STILL_SPEED_DEG_PER_S = 50  # degrees a second; below it the fingers count as still in Islam's published code
 STILL_SECONDS = {"interruption": 0.2, "freeze": 0.3}  # the least of each, in the same code
 ZARRAT_EHSAN = (
     *("amplitude_mean", "interval_mean", "speed_mean", "peak_speed_mean"),
@@ -57,7 +57,7 @@ class Taps:
         if result.cycles.empty or result.quality_of(side) == "unusable":
             return None
         own = result.cycles.query("side == @side and not dropped").dropna(subset="interval")
-        if len(own) < LEAST_CYCLES:
+        if len(own) < MIN_CYCLES:
             return None
         slowdown = median((own["end"] - own["start"]) / own["interval"])
         time = result.signals["time"].to_numpy() / slowdown
@@ -69,7 +69,7 @@ class Taps:
     def joints(self) -> list[np.ndarray]:
         """The two tips, the wrist and the index knuckle in the picture, in palm lengths, at `RATE`."""
         recording = self.result.recording
-        clock = np.arange(self.time[0], self.time[-1], 1 / RATE)
+        clock = np.arange(self.time[0], self.time[-1], 1 / RATE_HZ)
         palm = median(hand.palm_length(recording, self.side)[0])
         paths = hand.joints(recording, self.side, *NEEDS)
         return [series.resample(recording.time / self.slowdown, path / palm, clock) for path in paths]
@@ -95,7 +95,7 @@ def islam_features(taps: Taps) -> dict[str, float]:
     step = series.frame_step(taps.time)
     velocity = series.derivative(taps.angle, step)
     wrist = taps.joints()[NEEDS.index("wrist")]
-    wrist_velocity = np.diff(wrist[:, :2], axis=0) * RATE
+    wrist_velocity = np.diff(wrist[:, :2], axis=0) * RATE_HZ
     measures = {
         "speed": np.abs(velocity),
         "acceleration": np.abs(series.derivative(velocity, step)),
@@ -117,7 +117,7 @@ def islam_features(taps: Taps) -> dict[str, float]:
         found[f"{name}_fit"] = correlation(np.arange(len(values)), values) ** 2
         found[f"{name}_late_loss"] = early - late
         found[f"{name}_last_loss"] = found[f"{name}_mean"] - values[-1]
-    stills = np.array([len(velocity[run]) * step for run in series.runs(np.abs(velocity) <= STILL_SPEED)])
+    stills = np.array([len(velocity[run]) * step for run in series.runs(np.abs(velocity) <= STILL_SPEED_DEG_PER_S)])
     for name, seconds in STILL_SECONDS.items():
         found[f"{name}_count"] = float((stills >= seconds).sum())
         found[f"{name}_share"] = found[f"{name}_count"] / len(taps.cycles)
@@ -138,7 +138,7 @@ def _halves(values: np.ndarray | pd.Series) -> tuple[float, float]:
 # --- Zarrat Ehsan's method of scoring taps, and the three that the paper compares it with, on the same folds.
 
 METHODS = ("zarrat-ehsan", "islam", "guarin", "guarin-ordinal", "lu")
-MOST_CORRELATION = 0.85  # Pearson's r between two of Islam's features; our choice, since Zarrat Ehsan gives none
+MAX_CORRELATION = 0.85  # Pearson's r between two of Islam's features; our choice, since Zarrat Ehsan gives none
 _PLAIN = {
     "zarrat-ehsan": (zarrat_ehsan_features, "ordinal", "random-forest"),
     "guarin": (guarin_features, "multiclass", "logistic"),
@@ -270,7 +270,7 @@ def _pruned_boosting(study: Study, features: pd.DataFrame, tune: int, **scheme: 
 
 def uncorrelated(x: np.ndarray) -> list[int]:
     """The places of the columns that remain when each is dropped that closely follows one already kept."""
-    alike = pd.DataFrame(x).corr().abs().to_numpy() > MOST_CORRELATION
+    alike = pd.DataFrame(x).corr().abs().to_numpy() > MAX_CORRELATION
     kept: list[int] = []
     for place in range(x.shape[1]):
         if not alike[place, kept].any():

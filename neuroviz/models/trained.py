@@ -23,7 +23,7 @@ from neuroviz.core.result import Result
 from neuroviz.io.files import PathLike, checked_file, first_bytes, whole_file
 from neuroviz.models._estimators import Output, Recipe
 from neuroviz.models._metrics import TAIL, critical_t, nearest_score
-from neuroviz.models._study import MOST_CLASSES, Study, scale_of
+from neuroviz.models._study import MAX_CLASSES, Study, scale_of
 from neuroviz.models.evaluation import Evaluation, EvaluationRecord, as_columns
 from neuroviz.models.names import METRICS, TASKS
 from neuroviz.models.tabular import as_matrix, choose
@@ -129,9 +129,9 @@ def interval_columns(margins: list[Margin], classes: list[Any], output: np.ndarr
 # it runs no code, and outlives the versions of the libraries. Earlier files lack `people` and `margins`.
 
 FORMAT = 1
-MOST_MISSING = 0.5  # of a row's features, for it to get an estimate
+MAX_MISSING = 0.5  # of a row's features, for it to get an estimate
 _CHECKED_ROWS = 20
-_MOST_DRIFT = 0.02  # in probability, or in SDs of the label
+_MAX_DRIFT = 0.02  # in probability, or in SDs of the label
 _NO_ESTIMATE = NoticeKind(
     "too-few-features",
     "unusable",
@@ -296,7 +296,7 @@ class Model:
 
     def _notices(self, values: np.ndarray, is_real: bool, rows: pd.DataFrame) -> list[Notice]:
         missing = np.isnan(values)
-        if missing.mean() > MOST_MISSING:
+        if missing.mean() > MAX_MISSING:
             return [_NO_ESTIMATE()]
         outside = (values < np.fmin.reduce(self.x)) | (values > np.fmax.reduce(self.x))
         names = labels_of(np.array(self.features)[outside][:4].tolist(), rows)
@@ -312,7 +312,7 @@ class Model:
         if self.check is None:
             return False
         scale = 1 if self.recipe.classes else self.y.std()
-        return not np.allclose(self.output(self.x[:_CHECKED_ROWS]), self.check, atol=_MOST_DRIFT * scale)
+        return not np.allclose(self.output(self.x[:_CHECKED_ROWS]), self.check, atol=_MAX_DRIFT * scale)
 
     def to_json(self) -> str:
         """Gives what `save` writes.
@@ -458,7 +458,7 @@ def load_model(path: PathLike) -> Model:
         fits = (
             x.shape == (len(y), len(features)) and len(y) > 2 and np.isfinite(y).all() and not np.isinf(x).any(),
             recipe.task in TASKS and (recipe.task == "regression") == (not recipe.classes) and 0 <= recipe.seed < 2**31,
-            len(about["classes"]) == recipe.classes <= MOST_CLASSES,
+            len(about["classes"]) == recipe.classes <= MAX_CLASSES,
             not recipe.classes or (y.min() >= 0 and y.max() < recipe.classes),
             _are_whole(margins, recipe),
             {"target", "exam", "simulated"} <= about.keys(),

@@ -12,7 +12,7 @@ from neuroviz.core.errors import InputError
 from neuroviz.core.recording import Recording
 from neuroviz.core.result import Result
 from neuroviz.exams.axes import typical_direction, upright
-from neuroviz.exams.gait.kinematics import SIZE_SECONDS, walker_from
+from neuroviz.exams.gait.kinematics import SIZE_S, walker_from
 from neuroviz.exams.legs import leg_length
 from neuroviz.exams.sheet import Sheet
 from neuroviz.io.keypoints.mocap import MarkerNote
@@ -20,9 +20,9 @@ from neuroviz.signals import series
 from neuroviz.version import __version__
 
 MILLIMETRES = 1000  # in a metre
-EVEN = 0.02  # frames; times this near to an even clock differ from it only by rounding
-MOST_SIZE_CHANGE = 0.1  # of the leg's length in the picture; with more, no one scale holds for the whole walk
-MOST_SLANT = 15  # degrees; the picture shortens such a walk by 3%
+EVEN_FRAMES = 0.02  # frames; times this near to an even clock differ from it only by rounding
+MAX_SIZE_CHANGE = 0.1  # of the leg's length in the picture; with more, no one scale holds for the whole walk
+MAX_SLANT_DEG = 15  # degrees; the picture shortens such a walk by 3%
 FLOOR_PERCENTILE = 95  # of the lowest point's depth in the picture; steadier than its extreme
 _FORWARD_UP_RIGHT = np.array([[0, 0, -1], [0, -1, 0], [-1, 0, 0]])  # from the axes that `upright` gives
 
@@ -149,9 +149,9 @@ def _metres_per_pixel(recording: Recording, result: Result) -> tuple[float | Non
     if not result.options.height:
         return None, "For lengths, give the patient's height."
     leg = leg_length(recording.point)
-    sizes = series.running_median(recording.time, leg, 2 * SIZE_SECONDS)[np.isfinite(leg)]
-    is_steady = len(sizes) > 0 and np.ptp(sizes) <= MOST_SIZE_CHANGE * np.median(sizes)
-    if not is_steady or abs(result.settings.get("slant") or 0) > MOST_SLANT:
+    sizes = series.running_median(recording.time, leg, 2 * SIZE_S)[np.isfinite(leg)]
+    is_steady = len(sizes) > 0 and np.ptp(sizes) <= MAX_SIZE_CHANGE * np.median(sizes)
+    if not is_steady or abs(result.settings.get("slant") or 0) > MAX_SLANT_DEG:
         return None, "The distance from the camera changes, so no one scale holds; film square on to the path."
     leg_in_metres, leg_in_pixels = (
         walker_from(each, Sheet(result.definition, result.options)).leg_metres
@@ -163,7 +163,7 @@ def _metres_per_pixel(recording: Recording, result: Result) -> tuple[float | Non
 def _evenly(time: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The very arrays, where the frames are even already. A point that was missing is not made up."""
     step = (time[-1] - time[0]) / (len(time) - 1)
-    if np.abs(time - np.linspace(time[0], time[-1], len(time))).max() <= EVEN * step:
+    if np.abs(time - np.linspace(time[0], time[-1], len(time))).max() <= EVEN_FRAMES * step:
         return time, points
     grid = series.even_times(time)
     paths = []
@@ -177,8 +177,8 @@ def _evenly(time: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 # --- Markers as TRC and C3D.
 
-MOST_C3D_EVENTS = 255  # a parameter's dimension is one byte
-MOST_C3D_FRAMES = 65_534  # the header counts them in 16 bits, and the last value means "more"
+MAX_C3D_EVENTS = 255  # a parameter's dimension is one byte
+MAX_C3D_FRAMES = 65_534  # the header counts them in 16 bits, and the last value means "more"
 _TRC_KEYS = "DataRate CameraRate NumFrames NumMarkers Units OrigDataRate OrigDataStartFrame OrigNumFrames"
 _GAIT_EVENTS = {"heel_strikes": ("Foot Strike", 1), "toe_offs": ("Foot Off", 2)}  # the usual labels and icons
 
@@ -210,16 +210,16 @@ def as_c3d(markers: Markers, events: pd.DataFrame) -> tuple[bytes, list[str]]:
     except ImportError as error:
         raise InputError("Writing C3D needs one more package; install it with: pip install ezc3d") from error
     frames = len(markers.time)
-    if frames > MOST_C3D_FRAMES:
-        raise InputError(f"C3D holds {MOST_C3D_FRAMES:,} frames, not {frames:,}; set start and end, or use .trc.")
+    if frames > MAX_C3D_FRAMES:
+        raise InputError(f"C3D holds {MAX_C3D_FRAMES:,} frames, not {frames:,}; set start and end, or use .trc.")
     cautions = []
     first_frame = round(markers.time[0] * markers.rate)
-    if not 0 <= first_frame <= MOST_C3D_FRAMES - frames:
+    if not 0 <= first_frame <= MAX_C3D_FRAMES - frames:
         first_frame = 0
         cautions.append(f"C3D cannot count from {markers.time[0]:.3f} s, so its frames and events count from 0.")
     shift = first_frame / markers.rate - markers.time[0]  # events keep their place among the frames
-    if len(events) > MOST_C3D_EVENTS:
-        cautions.append(f"C3D holds only the first {MOST_C3D_EVENTS} of the {len(events)} events; a table has all.")
+    if len(events) > MAX_C3D_EVENTS:
+        cautions.append(f"C3D holds only the first {MAX_C3D_EVENTS} of the {len(events)} events; a table has all.")
 
     file = ezc3d.c3d()
     file["header"]["points"]["first_frame"] = first_frame
@@ -233,7 +233,7 @@ def as_c3d(markers: Markers, events: pd.DataFrame) -> tuple[bytes, list[str]]:
     file["data"]["points"] = markers.points.transpose(2, 1, 0)
     is_missing = np.isnan(markers.points).any(axis=2)
     file["data"]["meta_points"]["residuals"] = np.where(is_missing.T[None], -1.0, 0.0)
-    for event in events[:MOST_C3D_EVENTS].to_dict("records"):
+    for event in events[:MAX_C3D_EVENTS].to_dict("records"):
         label, icon = _GAIT_EVENTS.get(event["event"], (event["label"], 0))
         minutes, seconds = divmod(max(0.0, event["real_time"] + shift), 60)
         file.add_event([minutes, seconds], event["side"].capitalize() or "General", label, event["label"], icon_id=icon)

@@ -19,7 +19,7 @@ from neuroviz.io.files import DAMAGED_ZIP, MEGABYTE, PathLike, Source, first_byt
 from neuroviz.io.keypoints.mocap import NOTE_START
 from neuroviz.io.video.reader import Video
 from neuroviz.output import tables
-from neuroviz.output._markers import MOST_C3D_EVENTS, as_c3d, as_trc, markers_of, slowdown_of
+from neuroviz.output._markers import MAX_C3D_EVENTS, as_c3d, as_trc, markers_of, slowdown_of
 from neuroviz.output.tables import DICTIONARY_COLUMNS
 from neuroviz.signals.series import frame_step
 from neuroviz.tracking.scene import track
@@ -157,7 +157,7 @@ def _motion_capture(result: Result, ending: str) -> Contents:
     events = tables.tidy_table(result, "events")
     content, cautions = as_c3d(markers, events) if ending == ".c3d" else (as_trc(markers), [])
     files = {"": content}
-    if ending == ".trc" or len(events) > MOST_C3D_EVENTS:
+    if ending == ".trc" or len(events) > MAX_C3D_EVENTS:
         files["_events.csv"] = to_csv(events)
     return Contents(files, [*markers.cautions, *cautions])
 
@@ -187,7 +187,7 @@ def _is_export(path: Path) -> bool:
 # --- Finds the video that a result was measured in, and makes sure that it is the one.
 
 MOMENTS = (0.25, 0.5, 0.75)  # of the time in view, at which the clip is tracked again
-GLANCE = 0.3  # s tracked at each
+GLANCE_S = 0.3  # s tracked at each
 SAME_POSE = 0.05  # of the skeleton's extent, at the median keypoint; two trackers differ by about half of that
 
 
@@ -216,13 +216,13 @@ def _difference(video: Video, result: Result) -> str:
     if recording.image_size and tuple(recording.image_size) != size:
         return "it is {}x{}, not {}x{}".format(*size, *recording.image_size)
     in_view = recording.time[np.isfinite(recording.points).any(axis=(1, 2))]
-    if in_view[-1] > video.duration + GLANCE and next(video.frames(in_view[-1] - GLANCE), None) is None:
+    if in_view[-1] > video.duration + GLANCE_S and next(video.frames(in_view[-1] - GLANCE_S), None) is None:
         return f"it ends before {in_view[-1]:.1f} s"
     parts = "hands" if result.definition.parts == "hands" else "body"
     verdicts = []
     for start in np.quantile(in_view, MOMENTS, method="nearest"):
         try:
-            people = track(video, parts, start=start, end=start + max(GLANCE, 3 / recording.fps))
+            people = track(video, parts, start=start, end=start + max(GLANCE_S, 3 / recording.fps))
         except InputError:  # so short a glance may find nobody
             continue
         people += [person.with_sides_swapped() for person in people]

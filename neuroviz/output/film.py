@@ -25,7 +25,7 @@ from neuroviz.tracking.heads import FACE, NEXT_LOOK, Head, Look, find_heads, hea
 
 # --- Decides what to blur in each frame, and blurs it beyond recovery.
 
-HELD = 0.8  # s for which the place of a head stays blurred after it is lost, and before it is found
+HELD_S = 0.8  # s for which the place of a head stays blurred after it is lost, and before it is found
 GROWTH = 1.8  # times its radius, by then
 HEAD_CELLS = 3  # colours each way that are left of a head's disc; faces can be told apart from about 7
 PICTURE_CELLS = 8  # the same along the longer side of a picture that is blurred whole
@@ -54,8 +54,8 @@ class Cover:
             before = looks[place - 1] if place else None
             after = looks[place + 1] if place + 1 < len(looks) else None
             for head in look.heads:
-                self._sweeps += self._onward(head, look, after, before, HELD * slowdown)
-                self._sweeps += self._onward(head, look, before, after, -HELD * slowdown)
+                self._sweeps += self._onward(head, look, after, before, HELD_S * slowdown)
+                self._sweeps += self._onward(head, look, before, after, -HELD_S * slowdown)
         self._spans = np.sort(np.reshape([sweep[:2] for sweep in self._sweeps], (-1, 2)), axis=1)
 
     def discs(self, time: float, only_sure: bool = False) -> list[np.ndarray]:
@@ -127,12 +127,12 @@ def _coarse(picture: np.ndarray, cell: float) -> np.ndarray:
 # --- Draws a skeleton, and the signal that moves under it.
 
 BACKGROUND = (24, 26, 31)
-PANEL_HEIGHT = 190  # pixels
+PANEL_HEIGHT_PX = 190  # pixels
 WINDOW = 6.0  # real seconds of the signal in view
 _TEXT, _FAINT = "#e8e8e8", "#70757d"
 _LEFT, _RIGHT, _TOP, _BOTTOM = 56, 14, 36, 52  # pixels around the chart
 _FONT, _FONT_SIZE = cv2.FONT_HERSHEY_SIMPLEX, 0.5
-_FAR = 10_000  # pixels; a point further out is drawn as if it were there
+_FAR_PX = 10_000  # pixels; a point further out is drawn as if it were there
 
 
 def bones_of(names: tuple[str, ...]) -> list[tuple[int, int]]:
@@ -162,8 +162,8 @@ class Panel:
         self._window = WINDOW * slowdown
         self._time = result.signals["time"].to_numpy(float) if "time" in result.signals else np.array([])
         self._lines: dict[str, np.ndarray] = {}
-        self._blank = np.full((PANEL_HEIGHT, width, 3), BACKGROUND, np.uint8)
-        _write(self._blank, " | ".join(_marks(result, slowdown)), (10, PANEL_HEIGHT - 30), AMBER)
+        self._blank = np.full((PANEL_HEIGHT_PX, width, 3), BACKGROUND, np.uint8)
+        _write(self._blank, " | ".join(_marks(result, slowdown)), (10, PANEL_HEIGHT_PX - 30), AMBER)
         self._draw_axis()
 
     def _draw_axis(self) -> None:
@@ -180,7 +180,7 @@ class Panel:
             _write(self._blank, result.definition.title, (10, 22))
             return
         low, high = np.nanmin([*lines.values()]), np.nanmax([*lines.values()])
-        bottom = PANEL_HEIGHT - _BOTTOM
+        bottom = PANEL_HEIGHT_PX - _BOTTOM
         self._lines = {side: np.interp(values, (low, high + 1e-9), (bottom, _TOP)) for side, values in lines.items()}
         _write(self._blank, number(high), (6, _TOP + 8), _FAINT)
         _write(self._blank, number(low), (6, bottom), _FAINT)
@@ -192,7 +192,7 @@ class Panel:
 
     def at(self, time: float, remark: str) -> np.ndarray:
         panel = self._blank.copy()
-        _write(panel, f"{time:.1f} s   {remark}", (10, PANEL_HEIGHT - 10))
+        _write(panel, f"{time:.1f} s   {remark}", (10, PANEL_HEIGHT_PX - 10))
         if not self._lines:
             return panel
         first = max(self._time[0], min(time - self._window / 2, self._time[-1] - self._window))
@@ -209,7 +209,7 @@ class Panel:
                 if np.isfinite(place).all():
                     cv2.circle(panel, _pixels(place).tolist(), 3, _rgb(_TEXT), -1, cv2.LINE_AA)
         x = round(np.interp(time, span, edges))
-        cv2.line(panel, (x, _TOP - 4), (x, PANEL_HEIGHT - _BOTTOM + 4), _rgb(_TEXT), 1)
+        cv2.line(panel, (x, _TOP - 4), (x, PANEL_HEIGHT_PX - _BOTTOM + 4), _rgb(_TEXT), 1)
         return panel
 
     def _events(self, side: str, span: tuple[float, float]) -> list[float]:
@@ -236,7 +236,7 @@ def _write(picture: np.ndarray, text: str, corner: tuple[int, int], colour: str 
 
 
 def _pixels(points: np.ndarray) -> np.ndarray:
-    return np.clip(np.nan_to_num(points), -_FAR, _FAR).round().astype(np.int32)
+    return np.clip(np.nan_to_num(points), -_FAR_PX, _FAR_PX).round().astype(np.int32)
 
 
 def _rgb(colour: str) -> tuple[int, ...]:
@@ -245,13 +245,13 @@ def _rgb(colour: str) -> tuple[int, ...]:
 
 # --- A video to show: the picture with its faces blurred, or the skeleton alone, over the moving signal.
 
-LONGEST_SIDE = 1280  # pixels; enough for a projector
-LEAST_WIDTH = 640  # pixels, which the panel's text needs
-SKELETON_SIZE = (960, 540)  # pixels
+LONGEST_SIDE_PX = 1280  # pixels; enough for a projector
+MIN_WIDTH_PX = 640  # pixels, which the panel's text needs
+SKELETON_SIZE_PX = (960, 540)  # pixels
 SKELETON_SHARE = 0.9  # of that, which the skeleton's whole path takes
-MOST_FPS = 60
+MAX_FPS = 60
 LOOKS_A_SECOND = 7  # for heads, in real time
-FINGER_WIDTH = 0.22  # palm lengths; 2 cm of 9
+FINGER_WIDTH_PALMS = 0.22  # palm lengths; 2 cm of 9
 _SEARCH_SHARE = 0.7  # of the work, for the progress bar
 _ALL_BLURRED = "No face found: more is blurred"
 
@@ -290,7 +290,7 @@ def write_film(
     with VideoWriter(path, tag=tag, is_own=is_own, preset="veryfast", crf=21) as writer:
         for time, picture, points, remark in shots:
             draw_skeleton(picture, recording.names, points)
-            margin = max(0, LEAST_WIDTH - picture.shape[1]) // 2
+            margin = max(0, MIN_WIDTH_PX - picture.shape[1]) // 2
             picture = cv2.copyMakeBorder(picture, 0, 0, margin, margin, cv2.BORDER_CONSTANT, value=BACKGROUND)
             if not remarks:
                 first, panel = time, Panel(result, picture.shape[1], slowdown)
@@ -332,8 +332,8 @@ def _cover(recording: Recording, video: Video, slowdown: float, report: Progress
 
 
 def _filmed(recording: Recording, video: Video, blur: str, cover: Cover | None) -> Iterator[_Shot]:
-    for frame in video.frames(*_span(recording), most_fps=MOST_FPS):
-        scale = min(1.0, LONGEST_SIDE / max(frame.size))
+    for frame in video.frames(*_span(recording), most_fps=MAX_FPS):
+        scale = min(1.0, LONGEST_SIDE_PX / max(frame.size))
         width, height = (max(2, round(side * scale / 2) * 2) for side in frame.size)
         picture = frame.rgb((width, height))
         points = _points_at(recording, frame.time) * scale
@@ -386,7 +386,7 @@ def _hands_mask(hands: list[np.ndarray], faces: list[np.ndarray], shape: tuple[i
     for fingers in hands:
         palm = np.linalg.norm(fingers[:, 1] - fingers[:, 0], axis=1).max()
         cv2.fillConvexPoly(mask, cv2.convexHull(fingers[:, :2].reshape(-1, 2)), (1,))
-        cv2.polylines(mask, list(fingers), False, (1,), max(1, round(FINGER_WIDTH * palm)))
+        cv2.polylines(mask, list(fingers), False, (1,), max(1, round(FINGER_WIDTH_PALMS * palm)))
     for x, y, radius in faces:
         cv2.circle(mask, (round(x), round(y)), round(radius), (0,), -1)
     return mask
@@ -404,11 +404,11 @@ def _drawn(result: Result) -> Iterator[_Shot]:
         time = markers.time * slowdown_of(result)
         recording = replace(recording, time=time, points=flat, confidence=np.ones(flat.shape[:2]), world=None)
     low, high = np.nanpercentile(recording.points[..., :2], (0.1, 99.9), axis=(0, 1))  # without stray points
-    scale = SKELETON_SHARE * np.min(SKELETON_SIZE / np.maximum(high - low, 1e-9))
-    step = max(frame_step(recording.time), 1 / MOST_FPS)
+    scale = SKELETON_SHARE * np.min(SKELETON_SIZE_PX / np.maximum(high - low, 1e-9))
+    step = max(frame_step(recording.time), 1 / MAX_FPS)
     for time in np.arange(recording.time[0], recording.time[-1] + step / 2, step):
-        picture = np.full((*SKELETON_SIZE[::-1], 3), BACKGROUND, np.uint8)
-        points = (_points_at(recording, time) - (low + high) / 2) * scale + np.divide(SKELETON_SIZE, 2)
+        picture = np.full((*SKELETON_SIZE_PX[::-1], 3), BACKGROUND, np.uint8)
+        points = (_points_at(recording, time) - (low + high) / 2) * scale + np.divide(SKELETON_SIZE_PX, 2)
         yield _Shot(float(time), picture, points)
 
 
@@ -428,6 +428,6 @@ def _cautions(cover: Cover, remarks: dict[float, str], slowdown: float) -> list[
 
 def _stretches(times: list[float], slowdown: float) -> str:
     ordered = np.sort(times)
-    groups = np.split(ordered, np.flatnonzero(np.diff(ordered) > HELD * slowdown) + 1)
+    groups = np.split(ordered, np.flatnonzero(np.diff(ordered) > HELD_S * slowdown) + 1)
     ends = (dict.fromkeys(f"{time:.1f}" for time in group[[0, -1]]) for group in groups)
     return f"{', '.join(' to '.join(pair) for pair in ends)} s"

@@ -187,8 +187,8 @@ def _heatmap(axes: Axes, trace: Any, _: str) -> None:
 
 # --- Our figures as SVG and PDF, at the size that they are printed in.
 
-FULL_WIDTH = 180  # mm; two columns of most journals, where one is about 88
-_PIXEL = 0.18  # mm of height in print, for each on the screen
+FULL_WIDTH_MM = 180  # mm; two columns of most journals, where one is about 88
+_PIXEL_MM = 0.18  # mm of height in print, for each on the screen
 _INCH = 25.4
 _KINDS = ("svg", "pdf", "png")
 _STYLE: Any = {
@@ -204,7 +204,9 @@ _STYLE: Any = {
 _drawing = threading.Lock()  # Matplotlib's style is shared by all threads
 
 
-def save_figure(figure: go.Figure, path: PathLike, *, width: float = FULL_WIDTH, height: float | None = None) -> None:
+def save_figure(
+    figure: go.Figure, path: PathLike, *, width: float = FULL_WIDTH_MM, height: float | None = None
+) -> None:
     """Saves one of the figures of `plots` for print, with type of 7 points.
 
     Parameters
@@ -231,10 +233,10 @@ def save_figure(figure: go.Figure, path: PathLike, *, width: float = FULL_WIDTH,
         partial.write_bytes(content)
 
 
-def printed(figure: go.Figure, kind: str, width: float = FULL_WIDTH, height: float | None = None) -> bytes:
+def printed(figure: go.Figure, kind: str, width: float = FULL_WIDTH_MM, height: float | None = None) -> bytes:
     if kind not in _KINDS:
         raise InputError(f"A figure cannot be saved as {kind!r}; let its name end in .svg, .pdf or .png.")
-    height = height or _PIXEL * (figure.layout.height or 400)
+    height = height or _PIXEL_MM * (figure.layout.height or 400)
     if not (20 <= width <= 1000 and 20 <= height <= 1000):
         raise InputError(f"A figure cannot be {width:g} by {height:g}; give its size in millimetres, such as 88 by 60.")
     content = io.BytesIO()

@@ -43,12 +43,12 @@ from neuroviz.workspace.details import facts_in_words
 
 # --- An exam's main signal as a small drawing that reads in black and white: a lane for each side and state.
 
-SPARKLINE_WIDTH = 240  # pixels, as are the others
+SPARKLINE_WIDTH_PX = 240  # pixels, as are the others
 _LABEL_WIDTH = 46
 _LANE = 27
 _FOOT = 12
-_MOST_POINTS = 1500  # of a lane; six to a pixel keep the peaks
-_MARGIN = 0.3  # s before the first cycle and after the last
+_MAX_POINTS = 1500  # of a lane; six to a pixel keep the peaks
+_MARGIN_S = 0.3  # s before the first cycle and after the last
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def sparklines(clips: Mapping[tuple[str, str], Result]) -> str:
         return ""
     seconds = max(lane.time[-1] for lane in lanes)
     span = max(np.nanmax(lane.values) - np.nanmin(lane.values) for lane in lanes) or 1.0
-    per_second = (SPARKLINE_WIDTH - _LABEL_WIDTH) / seconds
+    per_second = (SPARKLINE_WIDTH_PX - _LABEL_WIDTH) / seconds
     parts = [_drawn(lane, place * _LANE, per_second, (_LANE - 4) / span) for place, lane in enumerate(lanes)]
     trace = next(iter(clips.values())).traces[0]
     caption = f"{trace.label}, {seconds:.0f} s"
@@ -74,8 +74,9 @@ def sparklines(clips: Mapping[tuple[str, str], Result]) -> str:
         caption += "; grey: halt or freeze"
     height = len(lanes) * _LANE + _FOOT
     return (
-        f'<svg role="img" aria-label="{escape(caption)}" width="{SPARKLINE_WIDTH}" height="{height}" font-size="9">'
-        f'{"".join(parts)}<text x="{SPARKLINE_WIDTH}" y="{height - 2}" text-anchor="end">{escape(caption)}</text></svg>'
+        f'<svg role="img" aria-label="{escape(caption)}" width="{SPARKLINE_WIDTH_PX}" height="{height}" font-size="9">'
+        f'{"".join(parts)}<text x="{SPARKLINE_WIDTH_PX}" y="{height - 2}" text-anchor="end">'
+        f"{escape(caption)}</text></svg>"
     )
 
 
@@ -87,8 +88,8 @@ def _lane(result: Result, state: str, side: str) -> _Lane | None:
     signals = result.signals[["time", column]]
     cycles = result.cycles[result.cycles["side"] == side]
     if len(cycles):
-        signals = signals[signals["time"].between(cycles["start"].min() - _MARGIN, cycles["end"].max() + _MARGIN)]
-    time, values = signals.iloc[:: 1 + len(signals) // _MOST_POINTS].to_numpy(float).T
+        signals = signals[signals["time"].between(cycles["start"].min() - _MARGIN_S, cycles["end"].max() + _MARGIN_S)]
+    time, values = signals.iloc[:: 1 + len(signals) // _MAX_POINTS].to_numpy(float).T
     if np.isfinite(values).sum() < 2:
         return None
     arrests = [(start, end) for start, end, label, _ in shaded_spans(result) if label == "freeze"]
@@ -114,7 +115,7 @@ def _drawn(lane: _Lane, top: int, per_second: float, per_unit: float) -> str:
 
 # --- The report's first page: for each exam its findings, its headline measures by side and state, and a small chart.
 
-MOST_MEASURES = 4  # of an exam's headline; the others are in the details
+MAX_MEASURES = 4  # of an exam's headline; the others are in the details
 _DOUBTFUL = "?"
 _KEY = (
     "L and R are the patient's sides, and Diff. is from the first state to the second. "
@@ -217,7 +218,7 @@ def _headline(exams: list[VisitExam]) -> list[Feature]:
         for feature in features
         if any(math.isfinite(_value(exam, name)) for exam in exams for name in feature.columns.values())
     ]
-    return measured[:MOST_MEASURES]
+    return measured[:MAX_MEASURES]
 
 
 def _value(exam: VisitExam, column: str) -> float:
@@ -307,7 +308,7 @@ def _by_person_and_day(workspace: Workspace, recording: int) -> list[tuple[tuple
 # --- The report's later pages: each recording with its notices, its charts, its measures and its settings.
 
 _FACTS = ("condition", "minutes_since_dose", "device", "site", "score", "score_left", "score_right", "note")
-WIDTH = 700  # pixels; fits between the margins of A4 and of Letter
+WIDTH_PX = 700  # pixels; fits between the margins of A4 and of Letter
 
 
 def details_pages(
@@ -398,7 +399,7 @@ def _list(title: str, lines: list[str]) -> str:
 def _figure(figure: go.Figure) -> str:
     """The right side is dotted, so that the two can be told apart in black and white."""
     figure.update_traces(line_dash="dot", selector={"type": "scatter", "line.color": SIDE_COLOURS["right"]})
-    figure.update_layout(width=WIDTH, height=min(figure.layout.height, 230), font_size=10, margin={"t": 30, "b": 35})
+    figure.update_layout(width=WIDTH_PX, height=min(figure.layout.height, 230), font_size=10, margin={"t": 30, "b": 35})
     return figure.to_html(full_html=False, include_plotlyjs=False, config={"staticPlot": True})
 
 
@@ -429,7 +430,7 @@ _HEAD = f"""<!doctype html><html lang="en"><meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="default-src 'unsafe-inline' 'unsafe-eval' data: blob:">
 <style>
 @page {{ margin: 11mm 12mm; }}
-body {{ font: 12px/1.35 system-ui, sans-serif; color: #222; background: #fff; width: {WIDTH}px; margin: 1em auto; }}
+body {{ font: 12px/1.35 system-ui, sans-serif; color: #222; background: #fff; width: {WIDTH_PX}px; margin: 1em auto; }}
 h1 {{ font-size: 20px; margin: 0; }} h2 {{ font-size: 15px; margin: 1em 0 0.2em; border-bottom: 2px solid #1f6fae; }}
 h3 {{ font-size: 12px; margin: 0.8em 0 0.2em; }} h2, h3 {{ break-after: avoid; }} p, ul {{ margin: 0.3em 0; }}
 tr, .plotly-graph-div {{ break-inside: avoid; }} .small {{ color: #555; font-size: 10px; }}

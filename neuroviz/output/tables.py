@@ -203,7 +203,7 @@ def _angle(result: Result, name: str) -> str:
 # --- A result as tidy tables.
 
 MAKER = "neuroviz"  # a workbook's last editor and a zip's comment, by which we know our own
-MOST_SHEET_ROWS = 1_048_575  # Excel's, under the header
+MAX_SHEET_ROWS = 1_048_575  # Excel's, under the header
 
 
 def _events(result: Result) -> pd.DataFrame:
@@ -293,7 +293,7 @@ def as_zip(tables: dict[str, pd.DataFrame]) -> bytes:
 
 
 def as_workbook(tables: dict[str, pd.DataFrame]) -> bytes:
-    if max(map(len, tables.values())) > MOST_SHEET_ROWS:
+    if max(map(len, tables.values())) > MAX_SHEET_ROWS:
         raise InputError("These tables have more rows than a sheet holds; export them as .zip or .csv.")
     content = io.BytesIO()
     with pd.ExcelWriter(content, engine="openpyxl") as workbook:

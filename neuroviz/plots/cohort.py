@@ -29,8 +29,8 @@ from neuroviz.plots.style import (
     with_unit,
 )
 
-MOST_ROWS = 25  # of a figure with a row for each feature
-MOST_POINTS = 2000  # of a scatter plot; more are thinned
+MAX_ROWS = 25  # of a figure with a row for each feature
+MAX_POINTS = 2000  # of a scatter plot; more are thinned
 
 
 def safe_labels(names: Features, table: pd.DataFrame | None) -> list[str]:
@@ -205,7 +205,7 @@ def rows_figure(figure: go.Figure, labels: list[str], table: pd.DataFrame | None
 
 def _some_of(shown: pd.DataFrame, whole: pd.DataFrame) -> str:
     """A line for the axis title, where rows were cut off."""
-    if len(shown) == MOST_ROWS and len(whole) > MOST_ROWS:
+    if len(shown) == MAX_ROWS and len(whole) > MAX_ROWS:
         return f"\nThe top {len(shown)} of {len(whole)}"
     return ""
 
@@ -235,7 +235,7 @@ def effects_figure(result: pd.DataFrame, table: pd.DataFrame | None = None) -> g
     "Spearman's rho, with 95% interval"
     """
     value = "effect" if "effect" in result else "icc"
-    shown = result.dropna(subset=value)[:MOST_ROWS].reset_index(drop=True)
+    shown = result.dropna(subset=value)[:MAX_ROWS].reset_index(drop=True)
     labels = safe_labels(shown["feature"], table)
     if "group" in shown and result["group"].nunique() > 1:
         labels = [f"{label}: group {named(group)}" for label, group in zip(labels, shown["group"], strict=True)]
@@ -284,7 +284,7 @@ def placement_figure(placed: pd.DataFrame, table: pd.DataFrame | None = None) ->
     8
     """
     known = placed.dropna(subset="percentile")
-    shown = known.sort_values("percentile", key=lambda percentile: -(percentile - 50).abs())[:MOST_ROWS]
+    shown = known.sort_values("percentile", key=lambda percentile: -(percentile - 50).abs())[:MAX_ROWS]
     figure = go.Figure()
     marker = {"color": AMBER, "size": 10}
     figure.add_scatter(x=shown["percentile"], y=list(range(len(shown))), mode="markers", marker=marker)
@@ -437,7 +437,7 @@ def scores_figure(components: Components, table: pd.DataFrame, label: str | None
     """
     figure = go.Figure()
     labels = groups_of(table, label).loc[components.scores.index]
-    every = math.ceil(len(labels) / MOST_POINTS)
+    every = math.ceil(len(labels) / MAX_POINTS)
     for name, colour in group_colours(labels).items():
         own = components.scores[labels == name][::every]
         marker = {"color": colour, "size": 6 if len(labels) < 1000 else 3}

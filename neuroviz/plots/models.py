@@ -33,8 +33,8 @@ from neuroviz.plots.style import (
     sentence,
 )
 
-MOST_FEATURES = 15
-MOST_STEPS = 9  # of a waterfall; the other features share one more
+MAX_FEATURES = 15
+MAX_STEPS = 9  # of a waterfall; the other features share one more
 
 
 def predictions_figure(evaluation: Evaluation, table: pd.DataFrame | None = None) -> go.Figure:
@@ -204,7 +204,7 @@ def importance_figure(explanation: pd.DataFrame, table: pd.DataFrame | None = No
     >>> plots.importance_figure(explanation).data[0].x.tolist()
     [0.5, 0.2]
     """
-    top = importance(explanation)[:MOST_FEATURES]
+    top = importance(explanation)[:MAX_FEATURES]
     figure = go.Figure(go.Bar(x=top["importance"], y=top.index, orientation="h", marker_color=GREEN))
     return rows_figure(figure, safe_labels(top["feature"], table), table, f"Mean absolute {_effect(explanation)}")
 
@@ -234,7 +234,7 @@ def beeswarm_figure(explanation: pd.DataFrame, table: pd.DataFrame | None = None
     >>> plots.beeswarm_figure(explanation).layout.yaxis.ticktext
     ('weight', 'age')
     """
-    top = importance(explanation)["feature"][:MOST_FEATURES].tolist()
+    top = importance(explanation)["feature"][:MAX_FEATURES].tolist()
     rows = explanation[explanation["feature"].isin(top)]
     # Points that would cover each other are stacked, above and below their row by turns.
     bin_width = np.ptp(rows["shap"]) / 60 or 1
@@ -325,7 +325,7 @@ def waterfall_figure(explanation: pd.DataFrame, row: Any = None, table: pd.DataF
         row = explanation["row"].iloc[0]
     own = explanation[explanation["row"] == row]
     own = own.sort_values("shap", key=lambda values: -values.abs())
-    top, rest = own[:MOST_STEPS], own[MOST_STEPS:]
+    top, rest = own[:MAX_STEPS], own[MAX_STEPS:]
     base = own["base"].iloc[0]
     names = safe_labels(top["feature"], table)
     labels = [

@@ -32,7 +32,7 @@ from neuroviz.plots.style import (
 _SIDE_SHAPES = {"left": "square", "right": "circle", "": "diamond"}
 _STATE_LOOKS = {"off": ("", "solid"), "on": ("-open", "dash")}  # a marker's fill, and a line's dashes
 _OTHER_LOOKS = (("-open-dot", "dot"), ("-x-open", "dashdot"), ("-cross-open", "longdash"))
-_VARIANT_SIZES = (8, 12, 5, 15)  # pixels
+_VARIANT_SIZES_PX = (8, 12, 5, 15)  # pixels
 
 
 def timeline_figure(
@@ -98,7 +98,7 @@ def overview_figure(table: pd.DataFrame, feature: Feature, conditions: Iterable[
     looks = _condition_looks({*conditions, *kinds["condition"]})
     telling = [name for name in ("view", "tremor_kind") if kinds[name].nunique() > 1]
     variants = pd.Series([" ".join(words) for words in kinds[telling].to_numpy()], table.index)
-    sizes = dict(zip(sorted(variants.unique()), cycle(_VARIANT_SIZES)))
+    sizes = dict(zip(sorted(variants.unique()), cycle(_VARIANT_SIZES_PX)))
     for side, column in feature.columns.items():
         for (condition, variant), alike in table.groupby([kinds["condition"], variants]):
             own = alike.dropna(subset=column)

@@ -15,7 +15,7 @@ from neuroviz.tracking.crop import Crop
 
 # --- Small pictures of people, to tell who is who.
 
-SIZE = 160  # pixels
+SIZE_PX = 160  # pixels
 
 
 def portraits(people: list[Recording], video: Path | None) -> list[np.ndarray]:
@@ -23,15 +23,15 @@ def portraits(people: list[Recording], video: Path | None) -> list[np.ndarray]:
     frames = [_good_frame(person) for person in people]
     times = [person.time[frame] for person, frame in zip(people, frames, strict=True)]
     wanted = sorted(range(len(people)), key=lambda place: times[place])
-    images = [np.full((SIZE, SIZE, 3), 240, np.uint8) for _ in people]
+    images = [np.full((SIZE_PX, SIZE_PX, 3), 240, np.uint8) for _ in people]
     crops = [_crop_around(person.points[frame, :, :2]) for person, frame in zip(people, frames, strict=True)]
     pictures = Video(video).frames() if video else ()
     for picture in pictures:
         while wanted and picture.time >= times[wanted[0]] - 1e-3:
             place = wanted.pop(0)
             scale = picture.size[0] / (people[place].image_size or picture.size)[0]
-            matrix = np.diag([scale, scale, 1]) @ crops[place].matrix(SIZE)
-            images[place] = (picture.crop(matrix, (SIZE, SIZE)) * 255).astype(np.uint8)
+            matrix = np.diag([scale, scale, 1]) @ crops[place].matrix(SIZE_PX)
+            images[place] = (picture.crop(matrix, (SIZE_PX, SIZE_PX)) * 255).astype(np.uint8)
         if not wanted:
             break
     for image, person, frame, crop in zip(images, people, frames, crops, strict=True):
@@ -42,7 +42,7 @@ def portraits(people: list[Recording], video: Path | None) -> list[np.ndarray]:
 def _draw_skeleton(image: np.ndarray, person: Recording, frame: int, crop: Crop) -> None:
     for bone in BONES:
         points = np.array([person.point(name)[frame, :2] for name in bone])
-        ends = (points - crop[:2]) / crop.size * SIZE + SIZE / 2
+        ends = (points - crop[:2]) / crop.size * SIZE_PX + SIZE_PX / 2
         if np.isfinite(ends).all():
             colour = tuple(bytes.fromhex(SIDE_COLOURS[side_of(bone[0])][1:]))
             start, end = ends.round().astype(int).tolist()
@@ -64,8 +64,8 @@ def _crop_around(points: np.ndarray) -> Crop:
 # --- Keypoints without a video, laid out in a picture of their own.
 
 _DRAWN = {name for bone in BONES for name in bone}
-_SPAN = 1000  # pixels along the figure's longer side
-_MARGIN = 80  # pixels
+_SPAN_PX = 1000  # pixels along the figure's longer side
+_MARGIN_PX = 80  # pixels
 
 
 def flattened(recording: Recording) -> Recording:
@@ -89,6 +89,6 @@ def layout(recording: Recording) -> tuple[np.ndarray, float, tuple[int, int]]:
         low, high = np.percentile(drawn, (0.2, 99.8), axis=0)
     else:
         low, high = np.zeros(2), np.ones(2)
-    scale = _SPAN / max((high - low).max(), 1e-9)
-    width, height = ((high - low) * scale + 2 * _MARGIN).astype(int).tolist()
-    return low - _MARGIN / scale, scale, (width, height)
+    scale = _SPAN_PX / max((high - low).max(), 1e-9)
+    width, height = ((high - low) * scale + 2 * _MARGIN_PX).astype(int).tolist()
+    return low - _MARGIN_PX / scale, scale, (width, height)

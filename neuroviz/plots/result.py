@@ -18,12 +18,12 @@ from neuroviz.recognition._limbs import FISTS, MEETING, RISING, ROLLING, STAMPIN
 from neuroviz.recognition.movement import WALKS
 from neuroviz.signals.dartboards import UNITS, Dartboard
 from neuroviz.signals.geometry import distance
-from neuroviz.signals.series import LONGEST_BRIDGE, paired
+from neuroviz.signals.series import MAX_BRIDGE_S, paired
 
 # --- The charts that suit any exam: its signals with their events, and its measures cycle by cycle.
 
 _EVENT_SYMBOLS = ("triangle-up", "triangle-down", "diamond", "square", "triangle-right", "triangle-left")
-MOST_POINTS = 20_000
+MAX_POINTS = 20_000
 
 
 def trace_columns(result: Result, trace: Trace) -> dict[str, str]:
@@ -76,7 +76,7 @@ def signal_figure(result: Result, trace: str | None = None) -> go.Figure:
     shown = next((each for each in result.traces if trace in (None, each.name)), None)
     if shown is None:
         raise InputError(f"There is no signal {trace!r}; choose one of {', '.join(t.name for t in exam.traces)}.")
-    signals = result.signals.iloc[:: 1 + len(result.signals) // MOST_POINTS]
+    signals = result.signals.iloc[:: 1 + len(result.signals) // MAX_POINTS]
     figure = go.Figure()
     for side, column in trace_columns(result, shown).items():
         colour = SIDE_COLOURS[side]
@@ -162,8 +162,8 @@ def cycles_figure(result: Result) -> go.Figure:
 # --- The charts that belong to one exam. Each draws the table of its own name in `Result.tables`.
 
 _PHASE_COLOURS = {"stand": GREEN, "walk": SKY, "turn": AMBER, "sit": PINK}
-_MOST_WINDOWS = 600  # of a spectrogram; a screen shows no more
-_LEAST_FULL_COLOUR = 0.1  # palm lengths, about 1 cm; else a still hand's noise would look like a strong tremor
+_MAX_WINDOWS = 600  # of a spectrogram; a screen shows no more
+_MIN_FULL_COLOUR_PALMS = 0.1  # palm lengths, about 1 cm; else a still hand's noise would look like a strong tremor
 
 
 def exam_figures(result: Result) -> dict[str, go.Figure]:
@@ -326,7 +326,7 @@ def _spectrogram(table: pd.DataFrame, result: Result) -> go.Figure:
         after = sizes.columns[:-1][np.diff(sizes.columns) > 2 * step] + step
         before = sizes.columns[1:][np.diff(sizes.columns) > 2 * step] - step
         sizes = sizes.reindex(columns=sizes.columns.union(after).union(before))
-        sizes = sizes.iloc[:, :: 1 + sizes.shape[1] // _MOST_WINDOWS]
+        sizes = sizes.iloc[:, :: 1 + sizes.shape[1] // _MAX_WINDOWS]
         cells = {"x": sizes.columns, "y": sizes.index, "z": sizes.to_numpy(), "coloraxis": "coloraxis"}
         hover = "%{x:.1f} s, %{y:.1f} Hz: %{z:.3f} palm lengths<extra></extra>"
         figure.add_heatmap(**cells, hovertemplate=hover, hoverongaps=False, row=row, col=1)
@@ -339,7 +339,7 @@ def _spectrogram(table: pd.DataFrame, result: Result) -> go.Figure:
     colours = {
         "colorscale": [[0, "#eef2f5"], [0.25, SKY], [1, "#08306b"]],
         "cmin": 0,
-        "cmax": max(table["size"].quantile(0.995), _LEAST_FULL_COLOUR),
+        "cmax": max(table["size"].quantile(0.995), _MIN_FULL_COLOUR_PALMS),
         "colorbar": {"title": {"text": "palm lengths", "side": "right"}, "thickness": 10},
     }
     return finished(figure, 90 + 170 * len(sides), result.simulated, coloraxis=colours)
@@ -359,9 +359,9 @@ _FIGURES: dict[str, tuple[str, Callable[[pd.DataFrame, Result], go.Figure]]] = {
 
 # --- A raw signal of a video that is still being tracked. It has no scale: nothing in it is checked yet.
 
-SHOWN_SECONDS = 10  # s; the usual exam fits, and a longer one scrolls
-UNFINISHED = 0.5  # s at the end in which only some frames are measured yet; quick taps would look smaller there
-LEAST_RANGE = 0.05  # of the picture's shorter side; so that the jitter of a limb at rest does not fill the drawing
+SHOWN_S = 10  # s; the usual exam fits, and a longer one scrolls
+UNFINISHED_S = 0.5  # s at the end in which only some frames are measured yet; quick taps would look smaller there
+MIN_RANGE = 0.05  # of the picture's shorter side; so that the jitter of a limb at rest does not fill the drawing
 WIDTH, HEIGHT = 1000, 120  # of the drawing, in its own units
 _MARGIN = 4  # the same; keeps the line's width inside
 
@@ -408,8 +408,8 @@ def provisional_signal(people: Sequence[Recording], exam: str | None) -> tuple[s
     if not found:
         return None
     signal, person, lines = max(found, key=lambda each: max(np.ptp(values) for _, values in each[2]))
-    start = max(0.0, person.time[-1] - SHOWN_SECONDS)
-    span = max(LEAST_RANGE * min(person.image_size or (1,)), *(np.ptp(values) for _, values in lines))
+    start = max(0.0, person.time[-1] - SHOWN_S)
+    span = max(MIN_RANGE * min(person.image_size or (1,)), *(np.ptp(values) for _, values in lines))
     path = "".join(_path(time - start, (values - values.min()) / span) for time, values in lines)
     return signal.label, (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {HEIGHT}" preserveAspectRatio="none">'
@@ -420,8 +420,8 @@ def provisional_signal(people: Sequence[Recording], exam: str | None) -> tuple[s
 def _lines(signal: _Signal, person: Recording) -> list[tuple[np.ndarray, np.ndarray]]:
     """Each side's times and values, where it is seen in the last seconds."""
     first, last = person.time[[0, -1]]
-    until = max(last - UNFINISHED, first + UNFINISHED)
-    is_recent = (person.time >= last - SHOWN_SECONDS) & (person.time <= until)
+    until = max(last - UNFINISHED_S, first + UNFINISHED_S)
+    is_recent = (person.time >= last - SHOWN_S) & (person.time <= until)
     lines = []
     for side in SIDES:
         values = signal.of(person, side)
@@ -433,7 +433,7 @@ def _lines(signal: _Signal, person: Recording) -> list[tuple[np.ndarray, np.ndar
 
 def _path(seconds: np.ndarray, shares: np.ndarray) -> str:
     """The pen is lifted over a long gap. A short one is a frame whose turn has not come yet."""
-    across = seconds * WIDTH / SHOWN_SECONDS
+    across = seconds * WIDTH / SHOWN_S
     down = HEIGHT - _MARGIN - shares * (HEIGHT - 2 * _MARGIN)
-    moves = np.where(np.diff(seconds, prepend=-np.inf) > LONGEST_BRIDGE, "M", "L")
+    moves = np.where(np.diff(seconds, prepend=-np.inf) > MAX_BRIDGE_S, "M", "L")
     return "".join(f"{move}{x:.0f} {y:.0f}" for move, x, y in zip(moves, across, down, strict=True))

@@ -7,11 +7,11 @@ import numpy as np
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES
 from neuroviz.exams.arms import forearm_length
-from neuroviz.exams.hand import PALM_SECONDS, joints
+from neuroviz.exams.hand import PALM_S, joints
 from neuroviz.recognition.windows import (
-    GRID_RATE,
-    SLOW_CUTOFF,
-    SLOWEST_TREMOR,
+    GRID_RATE_HZ,
+    SLOW_CUTOFF_HZ,
+    SLOWEST_TREMOR_HZ,
     Clock,
     Swing,
     Verdict,
@@ -29,7 +29,7 @@ from neuroviz.signals.summaries import median
 TAPPING, FISTS, TURNING, TREMOR = "finger-tapping", "hand-movements", "pronation-supination", "hand-tremor"
 
 # Lengths are in palm lengths, of about 9 cm.
-LEAST_FINGERS = 0.06  # 5 mm; a little under the smallest tap that is counted
+MIN_FINGERS = 0.06  # 5 mm; a little under the smallest tap that is counted
 SURE_FINGERS = 0.12  # 1 cm; a resting hand's fingertips jitter and drift by less
 CLEAR_FINGERS = 0.25  # over 2 cm; no tracking noise moves a fingertip so far, time after time
 BEYOND_TREMOR = 0.5  # a pill-rolling thumb and finger seldom part by more
@@ -43,17 +43,17 @@ CLEAR_FIST = 0.4  # a third of the way from a fist to an open hand
 FULL_FIST = 0.9  # three quarters of that way
 AS_FAR = 0.75  # a share; in a fist, the outer fingers move about as far as thumb and index part
 ALONG = 0.5  # a share; a part that moves less than this of another is only taken along by it
-LEAST_PALM_PIXELS = 20  # on a smaller hand, the network guesses at the fingers
+MIN_PALM_PIXELS = 20  # on a smaller hand, the network guesses at the fingers
 STAYING = 3.0  # a wrist that ranges further is carried about by the arm, which no exam of the hand asks for
 
 # A turn is the way that the knuckles' line moves, in its own length: 1 is 60 degrees, and 2 is 180.
-NARROWEST_KNUCKLES = 0.55  # palm lengths; a line that always looks shorter is seen end on
-LEAST_TURN = 0.2  # 12 degrees; a little under the smallest turn that is counted
+NARROWEST_KNUCKLES_PALMS = 0.55  # palm lengths; a line that always looks shorter is seen end on
+MIN_TURN = 0.2  # 12 degrees; a little under the smallest turn that is counted
 CLEAR_TURN = 0.75  # 45 degrees; moving the fingers rocks the hand by less
 TURN_BEYOND_TREMOR = 1.6  # over 100 degrees; a tremor turns the wrist by less
 
-LEAST_TREMOR = 0.02  # palm lengths from peak to peak: 2 mm
-TREMOR_BAND = 1.0  # Hz on each side of its peak, within which a tremor wanders
+MIN_TREMOR_PALMS = 0.02  # palm lengths from peak to peak: 2 mm
+TREMOR_BAND_HZ = 1.0  # Hz on each side of its peak, within which a tremor wanders
 TREMOR_SHARE = 0.6  # of the power above slow movement that lies in that band; noise has under half of this there
 PEAK_TO_PEAK = 2 * np.sqrt(2)  # of a sine, in its standard deviations
 
@@ -86,7 +86,7 @@ def usual_palm(recording: Recording, side: str) -> float:
 
 def hand_verdicts(recording: Recording, side: str, clock: Clock) -> list[Verdict]:
     """What one hand does in each window."""
-    if not usual_palm(recording, side) > (LEAST_PALM_PIXELS if recording.image_size else 0):
+    if not usual_palm(recording, side) > (MIN_PALM_PIXELS if recording.image_size else 0):
         return [Verdict() for _ in clock.windows]
     hand = _signals(recording, side, clock)
     return [_hand_verdict(hand.during(window)) for window in clock.windows]
@@ -97,25 +97,25 @@ def _signals(recording: Recording, side: str, clock: Clock) -> _Hand:
         return recording.point(f"{side}_{name}", depth=True)
 
     lengths = distance(point("wrist"), point("index_finger_mcp"))
-    palm = series.running_median(recording.time, np.where(lengths > 0, lengths, np.nan), PALM_SECONDS)
+    palm = series.running_median(recording.time, np.where(lengths > 0, lengths, np.nan), PALM_S)
     pinch = distance(point("thumb_tip"), point("index_finger_tip")) / palm
     index = distance(point("wrist"), point("index_finger_tip")) / palm
     tips = [tip for tip in _OUTER_TIPS if recording.has(f"{side}_{tip}")] or _OUTER_TIPS
     outer = np.mean([distance(point("wrist"), point(tip)) for tip in tips], axis=0) / palm
     knuckles = (point("index_finger_mcp") - point("pinky_mcp")) / palm[:, None]
-    knuckles /= np.fmax(extremes(clock.smooth(np.linalg.norm(knuckles, axis=1)))[1], NARROWEST_KNUCKLES)
+    knuckles /= np.fmax(extremes(clock.smooth(np.linalg.norm(knuckles, axis=1)))[1], NARROWEST_KNUCKLES_PALMS)
     wrist, knuckle, fingertip = (
         clock.smooth(recording.point(f"{side}_{name}") / median(palm))
         for name in ("wrist", "index_finger_mcp", "index_finger_tip")
     )
     return _Hand(
         pinch=clock.smooth(pinch),
-        slow_pinch=clock.smooth(pinch, SLOW_CUTOFF),
+        slow_pinch=clock.smooth(pinch, SLOW_CUTOFF_HZ),
         index=clock.smooth(index),
         outer=clock.smooth(outer),
-        slow_outer=clock.smooth(outer, SLOW_CUTOFF),
+        slow_outer=clock.smooth(outer, SLOW_CUTOFF_HZ),
         knuckles=clock.smooth(knuckles),
-        slow_knuckles=clock.smooth(knuckles, SLOW_CUTOFF),
+        slow_knuckles=clock.smooth(knuckles, SLOW_CUTOFF_HZ),
         wrist=wrist,
         knuckle=knuckle,
         fingertip=fingertip,
@@ -125,9 +125,9 @@ def _signals(recording: Recording, side: str, clock: Clock) -> _Hand:
 def _hand_verdict(hand: _Hand) -> Verdict:
     if not is_seen(hand.wrist):
         return Verdict()
-    turn = swing(hand.knuckles, LEAST_TURN)
-    pinch = swing(hand.pinch, LEAST_FINGERS)
-    outer = swing(hand.outer, LEAST_FINGERS)
+    turn = swing(hand.knuckles, MIN_TURN)
+    pinch = swing(hand.pinch, MIN_FINGERS)
+    outer = swing(hand.outer, MIN_FINGERS)
     found = _large(hand, turn, pinch, outer) or _small(hand, turn, pinch, outer)
     return Verdict(possible=found.possible) if spread(hand.wrist) > STAYING else found
 
@@ -164,14 +164,14 @@ def _makes_fists(hand: _Hand, pinch: Swing, outer: Swing) -> bool:
 
 def _may_be_tremor(found: Swing, widest: float) -> bool:
     """Whether a rare tremor could look so: a very wide one, or a slow one such as Holmes's."""
-    return found.rate >= SLOW_CUTOFF and found.size <= widest
+    return found.rate >= SLOW_CUTOFF_HZ and found.size <= widest
 
 
 def _small(hand: _Hand, turn: Swing, pinch: Swing, outer: Swing) -> Verdict:
     """A tremor moves every signal a little. One that moves most, or has a rhythm, may still be an exam."""
     shaking = max(_tremor_size(hand.knuckle), _tremor_size(hand.fingertip))
-    slow_pinch = swing(hand.slow_pinch, LEAST_FINGERS)
-    slow_outer = swing(hand.slow_outer, LEAST_FINGERS)
+    slow_pinch = swing(hand.slow_pinch, MIN_FINGERS)
+    slow_outer = swing(hand.slow_outer, MIN_FINGERS)
     is_near = extremes(hand.pinch)[0] < NEAR
     is_bent = extremes(hand.outer)[0] < BENT
     fingers_lead = outer.size > ALONG * pinch.size or slow_outer.size > ALONG * slow_pinch.size
@@ -183,10 +183,10 @@ def _small(hand: _Hand, turn: Swing, pinch: Swing, outer: Swing) -> Verdict:
     has_own_rhythm = {
         TAPPING: (is_near and pinch.is_rhythmic) or _may_be_meant(slow_pinch, is_near),
         FISTS: fingers_lead and ((is_bent and outer.is_rhythmic) or _may_be_meant(slow_outer, is_bent)),
-        TURNING: turn.is_rhythmic or swing(hand.slow_knuckles, LEAST_TURN).size > 0,
+        TURNING: turn.is_rhythmic or swing(hand.slow_knuckles, MIN_TURN).size > 0,
     }
     possible = {exam: moves_most[exam] or has_own_rhythm[exam] for exam in moves_most}
-    shakes = shaking >= LEAST_TREMOR
+    shakes = shaking >= MIN_TREMOR_PALMS
     return Verdict.of({TREMOR: shakes and not any(moves_most.values())}, possible | {TREMOR: shakes})
 
 
@@ -207,12 +207,12 @@ def _tremor_size(path: np.ndarray) -> float:
     path = path[np.isfinite(path[:, 0])]
     taper = np.hanning(len(path))
     spectrum = np.fft.rfft((path - path.mean(axis=0)) * taper[:, None], axis=0)
-    frequencies = np.fft.rfftfreq(len(path), 1 / GRID_RATE)
+    frequencies = np.fft.rfftfreq(len(path), 1 / GRID_RATE_HZ)
     variances = 2 * (np.abs(spectrum) ** 2).sum(axis=1) / (len(path) * (taper**2).sum())
-    variances[frequencies < SLOW_CUTOFF] = 0
+    variances[frequencies < SLOW_CUTOFF_HZ] = 0
     peak = frequencies[variances.argmax()]
-    in_band = variances[np.abs(frequencies - peak) <= TREMOR_BAND].sum()
-    if peak < SLOWEST_TREMOR or in_band < TREMOR_SHARE * variances.sum():
+    in_band = variances[np.abs(frequencies - peak) <= TREMOR_BAND_HZ].sum()
+    if peak < SLOWEST_TREMOR_HZ or in_band < TREMOR_SHARE * variances.sum():
         return 0.0
     return float(PEAK_TO_PEAK * np.sqrt(in_band))
 
@@ -222,11 +222,11 @@ def _tremor_size(path: np.ndarray) -> float:
 MEETING, ROLLING = "finger-to-finger", "forearm-roll"
 
 # Lengths are in forearm lengths, of about 26 cm.
-LEAST_REACH = 0.15  # the smallest reach that is counted
+MIN_REACH = 0.15  # the smallest reach that is counted
 CLEAR_REACH = 0.5  # each wrist moves a quarter of a forearm; hands that are held up drift by less
 REACH_STROKES = 3  # in a window; the exam is slow, with a touch every two seconds or so
 MET = 2.0  # between the wrists as the fingertips touch: two hands, and room for a miss
-LEAST_ROLL = 0.06  # the smallest roll that is counted
+MIN_ROLL = 0.06  # the smallest roll that is counted
 CLEAR_ROLL = 0.3  # forearms that pass over each other change places by their own thickness at least
 ROLL_BEYOND_TREMOR = 0.8  # 20 cm; a tremor of hands that lie together in the lap is smaller
 OVERLAPPING = 1.0  # between the wrists, sideways; forearms that are further apart cannot circle each other
@@ -242,7 +242,7 @@ def arm_verdicts(body: Recording, clock: Clock) -> list[Verdict]:
     elbows = (body.point("left_elbow") - body.point("right_elbow")) / forearm
     drops = [(body.point(f"{side}_wrist") - body.point(f"{side}_elbow"))[:, 1] / forearm for side in SIDES]
     leftwards = np.sign(median(elbows[:, 0]))  # so that a mirror image reads the same
-    gap = clock.smooth(leftwards * wrists[:, 0], SLOW_CUTOFF)
+    gap = clock.smooth(leftwards * wrists[:, 0], SLOW_CUTOFF_HZ)
     over = clock.smooth(wrists[:, 1])
     drop = clock.smooth(np.maximum(*drops))
     width = clock.smooth(leftwards * elbows[:, 0])
@@ -253,10 +253,10 @@ def _arms_verdict(gap: np.ndarray, over: np.ndarray, drop: np.ndarray, width: np
     """From the wrists' sideways gap, one's height over the other, the lower one's drop, and the elbows' gap."""
     if not is_seen(gap):
         return Verdict()
-    reach = swing(gap, LEAST_REACH)
-    roll = swing(over, LEAST_ROLL)
+    reach = swing(gap, MIN_REACH)
+    roll = swing(over, MIN_ROLL)
     closest = extremes(gap)[0]
-    together = gap < closest + LEAST_REACH
+    together = gap < closest + MIN_REACH
     # The forearms point at each other when the hands are nearest, unlike arms that are raised and let down.
     before_chest = median(drop[together]) < HANGING and median((width - gap)[together]) > CLEAR_REACH
     reaches = reach.strokes >= REACH_STROKES and reach.size > CLEAR_REACH and closest < MET
@@ -268,7 +268,7 @@ def _arms_verdict(gap: np.ndarray, over: np.ndarray, drop: np.ndarray, width: np
     possible = {
         MEETING: reach.size > ALONG * roll.size,
         ROLLING: roll.size > ALONG * reach.size,
-        TREMOR: clear[ROLLING] and roll.rate >= SLOW_CUTOFF,  # as in the wing-beating posture
+        TREMOR: clear[ROLLING] and roll.rate >= SLOW_CUTOFF_HZ,  # as in the wing-beating posture
     }
     return Verdict.of(clear, possible)
 
@@ -279,17 +279,17 @@ WALKING, RECEDING, RISING = "gait", "ataxia-gait", "stand-up-and-walk"
 STAMPING, TOE_TAPPING = "leg-agility", "toe-tapping"
 
 # Lengths are in shank lengths, of about 43 cm.
-SHANK_SECONDS = 1.0  # s of running median: a stride, over which a shank's foreshortening evens out
+SHANK_S = 1.0  # s of running median: a stride, over which a shank's foreshortening evens out
 SEATED = 0.5  # of the hips over the knees; the thighs are then within 30 degrees of level
 STANDING = 0.75  # the same; the gap keeps a wobble from being a rise
 RISE = 0.4  # by which the hips go up from the feet; a chair takes about 1, and lifting the knees none
-HELD = 0.3  # s for which each of the two postures must be seen; a stumble or a tracking fault is briefer
+HELD_S = 0.3  # s for which each of the two postures must be seen; a stumble or a tracking fault is briefer
 TRAVEL = 1.0  # of the hips in a window; more than anyone sways or leans
 NEARING = 0.12  # a share by which the body's size changes: half a metre at 4 m from the camera
-LEAST_STEP = 0.08  # of one foot against the other; a moving camera moves both alike
+MIN_STEP = 0.08  # of one foot against the other; a moving camera moves both alike
 SURE_STEP = 0.2  # the same; this is no tracking noise, even without a rhythm
 STRIDE = 0.8  # the same along the floor; this is walking even where the camera follows, or on a treadmill
-LEAST_LIFT = 0.03  # 13 mm; a little under the smallest lift of a knee or of toes that is counted
+MIN_LIFT = 0.03  # 13 mm; a little under the smallest lift of a knee or of toes that is counted
 CLEAR_STAMP = 0.1  # 4 cm; tapping the toes rocks the knee by less
 STAMP_BEYOND_TREMOR = 0.2  # a trembling leg bounces on its toes by less
 CLEAR_TOE_TAP = 0.06  # about 20 degrees of the ankle
@@ -305,30 +305,30 @@ def walk_verdicts(body: Recording, clock: Clock) -> list[Verdict]:
     hips = body.middle("hip")
     trunk = distance(hips, body.middle("shoulder"))
     legs = np.fmax(*(distance(hips, body.point(f"{side}_ankle")) for side in SIDES))
-    seat = clock.smooth((body.middle("knee") - hips)[:, 1] / shank, SLOW_CUTOFF)
-    height = clock.smooth((body.middle("ankle") - hips)[:, 1] / shank, SLOW_CUTOFF)
-    place = clock.smooth(np.delete(hips, 1, axis=1) / median(shank), SLOW_CUTOFF)
-    size = clock.smooth(legs + trunk if np.isfinite(trunk).any() else legs, SLOW_CUTOFF)
-    feet = clock.smooth((body.point("left_ankle") - body.point("right_ankle")) / shank[:, None], SLOW_CUTOFF)
+    seat = clock.smooth((body.middle("knee") - hips)[:, 1] / shank, SLOW_CUTOFF_HZ)
+    height = clock.smooth((body.middle("ankle") - hips)[:, 1] / shank, SLOW_CUTOFF_HZ)
+    place = clock.smooth(np.delete(hips, 1, axis=1) / median(shank), SLOW_CUTOFF_HZ)
+    size = clock.smooth(legs + trunk if np.isfinite(trunk).any() else legs, SLOW_CUTOFF_HZ)
+    feet = clock.smooth((body.point("left_ankle") - body.point("right_ankle")) / shank[:, None], SLOW_CUTOFF_HZ)
     return [_walk(*(values[window] for values in (seat, height, place, size, feet))) for window in clock.windows]
 
 
 def _shank(body: Recording) -> np.ndarray:
     """The less foreshortened shank's length, which changes slowly with the distance from the camera."""
     lengths = np.fmax(*(distance(body.point(f"{side}_knee"), body.point(f"{side}_ankle")) for side in SIDES))
-    return series.running_median(body.time, np.where(lengths > 0, lengths, np.nan), SHANK_SECONDS)
+    return series.running_median(body.time, np.where(lengths > 0, lengths, np.nan), SHANK_S)
 
 
 def _walk(seat: np.ndarray, height: np.ndarray, place: np.ndarray, size: np.ndarray, feet: np.ndarray) -> Verdict:
     if not is_seen(seat):
         return Verdict()
-    if (seat < SEATED).sum() >= HELD * GRID_RATE:
-        rises_or_sits = (seat > STANDING).sum() >= HELD * GRID_RATE and spread(height) > RISE
+    if (seat < SEATED).sum() >= HELD_S * GRID_RATE_HZ:
+        rises_or_sits = (seat > STANDING).sum() >= HELD_S * GRID_RATE_HZ and spread(height) > RISE
         return Verdict.of({RISING: rises_or_sits}, {}) | Verdict(seated=True)
     smallest, largest = extremes(size)
     crosses = spread(place) > TRAVEL
     nears = smallest < (1 - NEARING) * largest
-    step = swing(feet, LEAST_STEP)
+    step = swing(feet, MIN_STEP)
     steps = step.is_rhythmic or step.size > SURE_STEP
     strides = swing(np.delete(feet, 1, axis=1), STRIDE).is_rhythmic
     walks = strides or (steps and (crosses or nears))
@@ -351,8 +351,8 @@ def leg_verdicts(body: Recording, side: str, clock: Clock) -> list[Verdict]:
 def _leg(hip: np.ndarray, knee: np.ndarray, ankle: np.ndarray, toes: np.ndarray) -> Verdict:
     """Each joint's height is taken against the next one's, so that a shaking camera cancels out."""
     thigh = (knee - hip)[:, 1]
-    stamp = swing(thigh if is_seen(thigh) else knee[:, 1], LEAST_LIFT)
-    tap = swing((toes - ankle)[:, 1], LEAST_LIFT)
+    stamp = swing(thigh if is_seen(thigh) else knee[:, 1], MIN_LIFT)
+    tap = swing((toes - ankle)[:, 1], MIN_LIFT)
     in_chair = not median(thigh) > STANDING and spread(np.delete(ankle, 1, axis=1)) < PLANTED
     lifts_foot = stamp.shared_by(ankle[:, 1]) > ALONG * stamp.size  # in a failed rise, it is the hip that moves
     stamps = stamp.exceeds(CLEAR_STAMP, STAMP_BEYOND_TREMOR) and lifts_foot

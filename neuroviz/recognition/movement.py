@@ -32,7 +32,7 @@ from neuroviz.recognition._limbs import (
     usual_palm,
     walk_verdicts,
 )
-from neuroviz.recognition.windows import LEAST_SECONDS, Clock, Verdict
+from neuroviz.recognition.windows import MIN_SECONDS, Clock, Verdict
 from neuroviz.signals.geometry import distance
 from neuroviz.signals.summaries import median
 
@@ -42,17 +42,17 @@ OF_LEGS = frozenset({STAMPING, TOE_TAPPING})
 KNOWN = WALKS | OF_HANDS | OF_LEGS | {MEETING, ROLLING}
 
 SURE_WINDOWS = 2  # that show an exam; one alone may be a lead-in, or a hand that is put down
-LEAST_FPS = 5  # frames a second; fewer do not show even a slow exam's cycles
-LONGEST_GAP = 1.0  # s; stays a gap, and leaves a window enough to judge
-LEAST_CONFIDENCE = 0.5  # of a joint, in its best-seen side; a pose network invents the limbs that it cannot see
-LEAST_SHANK = 1.5  # palm lengths, of a true 4.7; a smaller body is one that the network saw in a hand's close-up
+MIN_FPS = 5  # frames a second; fewer do not show even a slow exam's cycles
+MAX_GAP_S = 1.0  # s; stays a gap, and leaves a window enough to judge
+MIN_CONFIDENCE = 0.5  # of a joint, in its best-seen side; a pose network invents the limbs that it cannot see
+MIN_SHANK_PALMS = 1.5  # palm lengths, of a true 4.7; a smaller body is one that the network saw in a hand's close-up
 _JOINTS = ("shoulder", "elbow", "wrist", "hip", "knee", "ankle", "foot_index")
 
 
 def describe(recording: Recording, sides: Sequence[str] = SIDES) -> list[Verdict]:
     """What each window of a recording shows, in real seconds. A hand or a leg counts only if it is of these sides."""
     present = np.isfinite(recording.points[:, :, 0]).any(axis=1)
-    if recording.fps < LEAST_FPS or present.sum() < LEAST_SECONDS * recording.fps:
+    if recording.fps < MIN_FPS or present.sum() < MIN_SECONDS * recording.fps:
         return []
     recording = _while_present(recording, present)
     with np.errstate(all="ignore"):  # a length of 0 makes a signal that is not seen
@@ -85,7 +85,7 @@ def likeliest(verdicts: Sequence[Verdict]) -> str:
 def _while_present(recording: Recording, present: np.ndarray) -> Recording:
     """Without the frames in which nobody is seen, and with long gaps cut short: they are no evidence either way."""
     time = recording.time[present]
-    steps = np.diff(time, prepend=time[0]).clip(max=LONGEST_GAP)
+    steps = np.diff(time, prepend=time[0]).clip(max=MAX_GAP_S)
     return Recording(
         np.cumsum(steps),
         recording.names,
@@ -102,12 +102,12 @@ def _body(recording: Recording) -> Recording:
     for joint in _JOINTS:
         names = both_sides(joint)
         columns = [recording.names.index(name) for name in names if name in recording.names]
-        is_seen = recording.confidence[:, columns].max(axis=1, initial=0) >= LEAST_CONFIDENCE
+        is_seen = recording.confidence[:, columns].max(axis=1, initial=0) >= MIN_CONFIDENCE
         points |= {name: np.where(is_seen[:, None], recording.point(name), np.nan) for name in names}
     body = Recording.from_points(recording.time, points, units=recording.units)
     unseen = replace(body, points=np.full_like(body.points, np.nan))
     shank = median(distance(body.middle("knee"), body.middle("ankle")))
-    if any(shank < LEAST_SHANK * usual_palm(recording, side) for side in SIDES):
+    if any(shank < MIN_SHANK_PALMS * usual_palm(recording, side) for side in SIDES):
         return unseen
     try:
         return upright(body)
@@ -138,7 +138,7 @@ def _together(walk: Verdict, arms: Verdict, hands: Verdict, legs: Verdict) -> Ve
 # --- Checks that the movement in a recording is the exam's own.
 
 OUTWEIGHS = 2  # times as many windows as could be the exam's own must clearly be another's
-LEAST_SHARE = 0.3  # of all windows; less may be a lead-in before a patient who can hardly move
+MIN_SHARE = 0.3  # of all windows; less may be a lead-in before a patient who can hardly move
 
 _OTHER_EXAM = NoticeKind(
     "other-exam",
@@ -166,7 +166,7 @@ def check_is_this_exam(
     if exam not in OF_HANDS:  # a hand may shake during any other exam
         against = [verdict for verdict in against if verdict.clear != {TREMOR}]
     in_favour = sum(bool(verdict.possible & own) for verdict in verdicts)
-    enough = max(min(SURE_WINDOWS, len(verdicts)), LEAST_SHARE * len(verdicts), OUTWEIGHS * in_favour)
+    enough = max(min(SURE_WINDOWS, len(verdicts)), MIN_SHARE * len(verdicts), OUTWEIGHS * in_favour)
     if not against or len(against) < enough:
         return []
     other = likeliest(against)

@@ -9,15 +9,15 @@ from neuroviz.signals import series
 from neuroviz.signals.cycles import turning_points
 from neuroviz.signals.geometry import along_main_axis
 
-WINDOW_SECONDS = 4.0  # s; holds two cycles of a slow patient, and is shorter than ten quick ones with their lead-in
-HOP_SECONDS = 2.0  # s between the starts of windows
-MOST_WINDOWS = 30  # a minute's worth; a longer recording is sampled evenly, which bounds the cost
-LEAST_SECONDS = 1.0  # s for which a signal must be seen in a window; less shows no repetition
-GRID_RATE = 30  # samples a second, so that the rules and their cost do not depend on the camera
+WINDOW_S = 4.0  # s; holds two cycles of a slow patient, and is shorter than ten quick ones with their lead-in
+HOP_S = 2.0  # s between the starts of windows
+MAX_WINDOWS = 30  # a minute's worth; a longer recording is sampled evenly, which bounds the cost
+MIN_SECONDS = 1.0  # s for which a signal must be seen in a window; less shows no repetition
+GRID_RATE_HZ = 30  # samples a second, so that the rules and their cost do not depend on the camera
 IMPOSSIBLE = 1e9  # in any signal's unit; a larger value is a file's mark for a missing one
-NOISE_CUTOFF = 9.0  # Hz; no limb is moved faster, at will or by a tremor that a camera shows well
-SLOWEST_TREMOR = 3.3  # Hz; parkinsonian and essential tremor are faster, and a patient's exam is mostly slower
-SLOW_CUTOFF = 2.5  # Hz; leaves under 5% of a tremor at 4 Hz
+NOISE_CUTOFF_HZ = 9.0  # Hz; no limb is moved faster, at will or by a tremor that a camera shows well
+SLOWEST_TREMOR_HZ = 3.3  # Hz; parkinsonian and essential tremor are faster, and a patient's exam is mostly slower
+SLOW_CUTOFF_HZ = 2.5  # Hz; leaves under 5% of a tremor at 4 Hz
 WAVER = 0.3  # of a signal's range in the window; a smaller turn is a waver within one stroke
 RANGE_PERCENTILES = (5, 95)  # the range without a glitch or two
 ONE_CYCLE = 2  # strokes: there and back
@@ -74,7 +74,7 @@ class Swing:
 
     def exceeds(self, clear: float, beyond_tremor: float) -> bool:
         """Whether it repeats with over the first size; or, at a tremor's rate, with over the second."""
-        return self.repeats and self.size > (clear if self.rate < SLOWEST_TREMOR else beyond_tremor)
+        return self.repeats and self.size > (clear if self.rate < SLOWEST_TREMOR_HZ else beyond_tremor)
 
     def shared_by(self, other: np.ndarray) -> float:
         """How far another signal moves in step with the usual stroke. Its noise and its own rhythm cancel out."""
@@ -88,14 +88,14 @@ class Clock:
 
     def __init__(self, time: np.ndarray) -> None:
         self._time = time
-        self.grid = np.arange(time[0], time[-1], 1 / GRID_RATE)
-        length = round(WINDOW_SECONDS * GRID_RATE)
+        self.grid = np.arange(time[0], time[-1], 1 / GRID_RATE_HZ)
+        length = round(WINDOW_S * GRID_RATE_HZ)
         spare = max(len(self.grid) - length, 0)
-        count = min(round(spare / GRID_RATE / HOP_SECONDS) + 1, MOST_WINDOWS)
+        count = min(round(spare / GRID_RATE_HZ / HOP_S) + 1, MAX_WINDOWS)
         starts = np.linspace(0, spare, count).round().astype(int)
         self.windows = [slice(start, start + length) for start in starts]
 
-    def smooth(self, values: np.ndarray, cutoff: float = NOISE_CUTOFF) -> np.ndarray:
+    def smooth(self, values: np.ndarray, cutoff: float = NOISE_CUTOFF_HZ) -> np.ndarray:
         """A signal (frames,) or a path (frames, axes) on the grid, low-passed, and NaN in its longer gaps."""
         columns = values.reshape(len(values), -1)
         seen = (np.abs(columns) < IMPOSSIBLE).all(axis=1)
@@ -104,15 +104,15 @@ class Clock:
         time = self._time[seen]
         # Filtering across the gaps, and opening them again, is far quicker than filtering each stretch.
         bridged = np.column_stack([np.interp(self.grid, time, column) for column in columns[seen].T])
-        smooth = series.low_pass(bridged, 1 / GRID_RATE, cutoff)
+        smooth = series.low_pass(bridged, 1 / GRID_RATE_HZ, cutoff)
         gap_at = np.diff(time, prepend=-np.inf, append=np.inf)[np.searchsorted(time, self.grid, side="right")]
-        smooth[gap_at > series.LONGEST_BRIDGE + series.frame_step(self._time)] = np.nan
+        smooth[gap_at > series.MAX_BRIDGE_S + series.frame_step(self._time)] = np.nan
         return smooth.reshape(len(self.grid), *values.shape[1:])
 
 
 def is_seen(values: np.ndarray) -> bool:
     """Whether a window has enough of a signal or a path to judge it."""
-    return bool(np.isfinite(values.reshape(len(values), -1)[:, 0]).sum() >= LEAST_SECONDS * GRID_RATE)
+    return bool(np.isfinite(values.reshape(len(values), -1)[:, 0]).sum() >= MIN_SECONDS * GRID_RATE_HZ)
 
 
 def extremes(values: np.ndarray) -> tuple[float, float]:
@@ -146,7 +146,7 @@ def swing(values: np.ndarray, least: float) -> Swing:
     fills = (in_time.sum() + 1) * period / ONE_CYCLE >= FILLED * len(seen)
     is_rhythmic = len(turns) > REPEATED and in_time.mean() >= IN_TIME and fills
     troughs = turns[int(values[turns[0]] > values[turns[1]]) :: ONE_CYCLE]
-    return Swing(turns, troughs, float(size), float(GRID_RATE / period), bool(is_rhythmic))
+    return Swing(turns, troughs, float(size), float(GRID_RATE_HZ / period), bool(is_rhythmic))
 
 
 def _as_signal(values: np.ndarray) -> np.ndarray:

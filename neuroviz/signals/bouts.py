@@ -8,18 +8,18 @@ from scipy import ndimage
 from neuroviz.signals.series import frame_step
 from neuroviz.signals.summaries import median
 
-LEAST_CYCLES = 3  # fewer make no rhythm
-LONGEST_FREEZE = 10.0  # s; a longer pause may be a rest between two sequences
+MIN_CYCLES = 3  # fewer make no rhythm
+MAX_FREEZE_S = 10.0  # s; a longer pause may be a rest between two sequences
 FREEZE_INTERVALS = 5  # median intervals; the same limit, for a rhythm so slow that this is longer
-LONG_PAUSE = 2.0  # s; a longer pause ends a bout, and leaves time for the other limb's turn
+LONG_PAUSE_S = 2.0  # s; a longer pause ends a bout, and leaves time for the other limb's turn
 LONG_PAUSE_INTERVALS = 3  # median intervals; a slow rhythm's own intervals must not end its bout
 LARGE_CYCLE = 0.5  # of the third largest cycle, so that two outliers cannot set the bar
 
 AT_ONCE = 0.5  # of the cycles; with the other limb closing in more of them, both move together
 TURN_OVERLAP = 0.3  # of the shorter core's duration; limbs that overlap less take turns
-TURN_REACH = 1.5  # s before and after a cycle, over which the two limbs' sizes are compared
+TURN_REACH_S = 1.5  # s before and after a cycle, over which the two limbs' sizes are compared
 
-LEAST_REGULAR_CYCLES = 6  # fewer cannot show that a rhythm is regular
+MIN_REGULAR_CYCLES = 6  # fewer cannot show that a rhythm is regular
 IRREGULAR_SPREAD = 0.25  # of the median interval; a larger median deviation is no steady rhythm
 FIDGET_SIZE = 0.3  # of the other limb's cycles; smaller, irregular ones beside them are fidgeting
 
@@ -51,21 +51,21 @@ class Candidates:
     def bouts(self) -> list[np.ndarray]:
         """The indices of each run without a long pause."""
         pauses = np.diff(self.times)
-        longest = max(LONG_PAUSE, LONG_PAUSE_INTERVALS * median(pauses))
+        longest = max(LONG_PAUSE_S, LONG_PAUSE_INTERVALS * median(pauses))
         return np.split(np.arange(len(self)), np.flatnonzero(pauses > longest) + 1)
 
     def core(self) -> "Candidates":
         """The strongest run of large cycles, which is surely part of the exercise."""
-        if len(self) < LEAST_CYCLES:
+        if len(self) < MIN_CYCLES:
             return self
-        large = self[self.sizes >= LARGE_CYCLE * np.sort(self.sizes)[-LEAST_CYCLES]]
+        large = self[self.sizes >= LARGE_CYCLE * np.sort(self.sizes)[-MIN_CYCLES]]
         return large[max(large.bouts(), key=lambda bout: (large.sizes[bout] ** 2).sum())]
 
 
 def active_cycles(own: Candidates, other: Candidates) -> np.ndarray:
     """The times of the cycles that belong to the exercise, given what the other limb did."""
     core, other_core = own.core(), other.core()
-    other_is_active = len(other_core) >= LEAST_CYCLES
+    other_is_active = len(other_core) >= MIN_CYCLES
     if not len(own) or (other_is_active and _is_fidgeting(core, other_core)):
         return np.array([])
     if other_is_active and _halts_beside(own, core, other_core):
@@ -79,12 +79,12 @@ def active_cycles(own: Candidates, other: Candidates) -> np.ndarray:
     main = max(range(len(bouts)), key=lambda index: np.isin(own.times[bouts[index]], core.times).sum())
     kept = [bouts[main]]
     for outward, towards_main in ((bouts[main + 1 :], 1), (bouts[:main][::-1], -1)):
-        edge = bouts[main][::towards_main][-LEAST_CYCLES:]
+        edge = bouts[main][::towards_main][-MIN_CYCLES:]
         for bout in outward:
             nearest = bout[::towards_main][0]
             if _belongs(own[bout], own[edge], own.times[nearest], other_core, core):
                 kept.append(bout)
-                edge = bout[::towards_main][-LEAST_CYCLES:]
+                edge = bout[::towards_main][-MIN_CYCLES:]
     return own.times[np.sort(np.concatenate(kept))]
 
 
@@ -95,29 +95,29 @@ def cycle_starts(closures: np.ndarray, other_closures: np.ndarray) -> np.ndarray
     others = np.searchsorted(other_closures, closures) - np.searchsorted(other_closures, starts)
     # Only while the other limb is at work: it may have finished long before this one.
     meanwhile = (starts > np.min(other_closures, initial=np.inf)) & (closures < np.max(other_closures, initial=-np.inf))
-    together = others[meanwhile & (pauses <= LONG_PAUSE)] > 0
+    together = others[meanwhile & (pauses <= LONG_PAUSE_S)] > 0
     at_once = len(together) > 1 and together.mean() > AT_ONCE
-    rests = (others >= LEAST_CYCLES) & (pauses > LONG_PAUSE) & (not at_once)
+    rests = (others >= MIN_CYCLES) & (pauses > LONG_PAUSE_S) & (not at_once)
     return np.where(rests, np.nan, starts)
 
 
 def _longest_freeze(intervals: np.ndarray) -> float:
-    return max(LONGEST_FREEZE, FREEZE_INTERVALS * median(intervals))
+    return max(MAX_FREEZE_S, FREEZE_INTERVALS * median(intervals))
 
 
 def _is_fidgeting(core: Candidates, other: Candidates) -> bool:
-    if len(core) < LEAST_CYCLES:
+    if len(core) < MIN_CYCLES:
         return True
     intervals = np.diff(core.times)
     usual = median(intervals)
-    irregular = len(core) < LEAST_REGULAR_CYCLES or median(np.abs(intervals - usual)) > IRREGULAR_SPREAD * usual
+    irregular = len(core) < MIN_REGULAR_CYCLES or median(np.abs(intervals - usual)) > IRREGULAR_SPREAD * usual
     small = median(core.sizes) < FIDGET_SIZE * median(other.sizes)
     return irregular and small and not _in_turn(core, other)
 
 
 def may_be_crosstalk(own: Candidates, other: Candidates, least: float) -> bool:
     """Whether these cycles hardly reach `least`, the bar for a movement, and come with far larger ones of the other."""
-    if min(len(own), len(other)) < LEAST_CYCLES:
+    if min(len(own), len(other)) < MIN_CYCLES:
         return False
     is_small = median(own.sizes) < min(NEAR_THE_BAR * least, FIDGET_SIZE * median(other.sizes))
     return is_small and not _in_turn(own, other)
@@ -126,9 +126,9 @@ def may_be_crosstalk(own: Candidates, other: Candidates, least: float) -> bool:
 def _halts_beside(own: Candidates, core: Candidates, other: Candidates) -> bool:
     """Whether this limb moved in full along with the other, and stopped while that went on. Mirroring does neither."""
     along = own[(own.times > other.times[0]) & (own.times < min(core.times[0], other.times[-1]))]
-    if len(along) < LEAST_CYCLES - 1 or median(along.sizes) < SHORT_BOUT_LIKENESS * median(core.sizes):
+    if len(along) < MIN_CYCLES - 1 or median(along.sizes) < SHORT_BOUT_LIKENESS * median(core.sizes):
         return False
-    return bool(((other.times > along.times[-1]) & (other.times < core.times[0])).sum() >= LEAST_CYCLES)
+    return bool(((other.times > along.times[-1]) & (other.times < core.times[0])).sum() >= MIN_CYCLES)
 
 
 def _in_turn(core: Candidates, other: Candidates) -> bool:
@@ -141,16 +141,16 @@ def _turn_of(limb: Candidates, core: Candidates, other: Candidates, other_core: 
     _, start, end, _ = sorted([*core.times[[0, -1]], *other_core.times[[0, -1]]])
     times = [*core.times]
     for time in other.times[(other.times > start) & (other.times < end)]:
-        ours, theirs = (each[np.abs(each.times - time) <= TURN_REACH] for each in (limb, other))
+        ours, theirs = (each[np.abs(each.times - time) <= TURN_REACH_S] for each in (limb, other))
         before, after = median(ours.sizes[ours.times < time]), median(ours.sizes[ours.times > time])
-        if len(ours) >= 2 * LEAST_CYCLES and np.minimum(before, after) > median(theirs.sizes):
+        if len(ours) >= 2 * MIN_CYCLES and np.minimum(before, after) > median(theirs.sizes):
             times.append(time)
     return min(times), max(times)
 
 
 def _without_travel(own: Candidates, core: Candidates) -> Candidates:
     """Drops what the limb does before and after its core while it rests elsewhere, or is raised or lowered."""
-    if len(own) <= LEAST_CYCLES:
+    if len(own) <= MIN_CYCLES:
         return own
     away = np.linalg.norm(own.places - np.median(core.places, axis=0), axis=1) > AWAY_DISTANCE
     away &= own.sizes < AWAY_SIZE * median(core.sizes)
@@ -158,16 +158,16 @@ def _without_travel(own: Candidates, core: Candidates) -> Candidates:
     moves = np.linalg.norm(np.diff(own.places, axis=0), axis=1) > TRAVEL_STEP
     first = int(np.argmin(np.append(moves, False)))
     last = len(own) - int(np.argmin(np.append(False, moves)[::-1]))
-    return own[first:last] if last - first >= LEAST_CYCLES else own
+    return own[first:last] if last - first >= MIN_CYCLES else own
 
 
 def _belongs(bout: Candidates, edge: Candidates, nearest: float, other: Candidates, core: Candidates) -> bool:
     """Whether a bout beyond a pause is more of the exercise, judged by the cycles at the near side of the pause."""
     start, end = sorted((nearest, edge.times[-1]))
-    others_turn = len(other) >= LEAST_CYCLES and _in_turn(core, other) and start < median(other.times) < end
+    others_turn = len(other) >= MIN_CYCLES and _in_turn(core, other) and start < median(other.times) < end
     if others_turn or end - start > _longest_freeze(np.diff(core.times)):
         return len(bout) >= REPEAT_CYCLES and median(bout.sizes) >= REPEAT_SIZE * median(core.sizes)
-    needed = BOUT_LIKENESS if len(bout) >= LEAST_CYCLES else SHORT_BOUT_LIKENESS
+    needed = BOUT_LIKENESS if len(bout) >= MIN_CYCLES else SHORT_BOUT_LIKENESS
     return median(bout.sizes) / median(edge.sizes) >= needed
 
 
@@ -175,17 +175,17 @@ def _belongs(bout: Candidates, edge: Candidates, nearest: float, other: Candidat
 #
 # A cycle goes only on evidence beside its size or pace, since a patient's own start may be slow and the end tiny.
 
-SPAN_REACH = 0.35  # s on each side of a closure, in which the rest of the limb is looked at
-STEADYING = 0.2  # s of running mean, against a tremor of the limb or the camera
+SPAN_REACH_S = 0.35  # s on each side of a closure, in which the rest of the limb is looked at
+STEADYING_S = 0.2  # s of running mean, against a tremor of the limb or the camera
 OVER_USUAL = 3  # times what the rest of the limb does in the usual cycle; some people tap with the whole hand
 OTHER_POSTURE = 0.4  # in the signal's unit; the other fingers go a palm length into a fist, and a tap moves them little
 SPAN_TRAVEL = 0.5  # in the signal's unit; a limb that moves further around one closure is being raised or lowered
 SMALL_CYCLE = 0.5  # of the usual size; a larger one counts even while the limb travels
 NEAR_THE_BAR = 2  # times the smallest movement that counts; noise reaches that bar now and then, but not twice it
 
-MOST_PRACTICE = 5  # cycles; more are an exercise of their own
-LEAST_EXERCISE = 5  # cycles after the pause
-WAIT_SECONDS = 1.5  # s beyond the usual interval; time for an examiner to say "now"
+MAX_PRACTICE = 5  # cycles; more are an exercise of their own
+MIN_EXERCISE = 5  # cycles after the pause
+WAIT_S = 1.5  # s beyond the usual interval; time for an examiner to say "now"
 WAIT_INTERVALS = 3  # usual intervals, for a rhythm so slow that this is longer
 PRACTICE_PACE = 1.8  # times the exercise's interval; a patient who starts slowly gathers pace without a pause
 HALT = 2  # usual intervals; a patient who halts later on may have halted at the start too
@@ -203,10 +203,10 @@ class Opening:
 def movement_around(time: np.ndarray, path: np.ndarray, moments: np.ndarray) -> np.ndarray:
     """How far a path (frames, dimensions) ranges around each moment; 0 where it is not seen."""
     seen = np.isfinite(path).all(axis=1)
-    width = max(1, round(STEADYING / frame_step(time)))
+    width = max(1, round(STEADYING_S / frame_step(time)))
     time = time[seen]
     path = ndimage.uniform_filter1d(path[seen], width, axis=0, mode="nearest")
-    spans = np.searchsorted(time, np.add.outer(moments, (-SPAN_REACH, SPAN_REACH)))
+    spans = np.searchsorted(time, np.add.outer(moments, (-SPAN_REACH_S, SPAN_REACH_S)))
     return np.array([np.linalg.norm(np.ptp(path[a:b], axis=0)) if b > a else 0.0 for a, b in spans])
 
 
@@ -219,12 +219,12 @@ def own_cycles(sizes: np.ndarray, travel: np.ndarray, posture: np.ndarray, at_ed
     travels = travel > max(SPAN_TRAVEL, OVER_USUAL * median(travel))
     is_other |= (travels | at_edge) & (sizes < SMALL_CYCLE * median(sizes))
     own = np.flatnonzero(~is_other)
-    return slice(own[0], own[-1] + 1) if len(own) >= LEAST_CYCLES else slice(None)
+    return slice(own[0], own[-1] + 1) if len(own) >= MIN_CYCLES else slice(None)
 
 
 def is_false_start(closures: np.ndarray, sizes: np.ndarray, least: float) -> bool:
     """Whether the first cycle hardly reaches `least`, the bar for a movement, and stands apart from the rhythm."""
-    if len(closures) <= LEAST_EXERCISE:
+    if len(closures) <= MIN_EXERCISE:
         return False
     first, *later = np.diff(closures)
     return bool(sizes[0] < min(NEAR_THE_BAR * least, median(sizes)) and first > HALT * median(later))
@@ -233,9 +233,9 @@ def is_false_start(closures: np.ndarray, sizes: np.ndarray, least: float) -> boo
 def opening_of_span(time: np.ndarray, values: np.ndarray, closures: np.ndarray, sizes: np.ndarray) -> Opening | None:
     """The cycles before the last early pause in which the limb waits, or before which it is much slower."""
     intervals = np.diff(closures)
-    for count in range(min(MOST_PRACTICE, len(closures) - LEAST_EXERCISE), 0, -1):
+    for count in range(min(MAX_PRACTICE, len(closures) - MIN_EXERCISE), 0, -1):
         usual = median(intervals[count:])
-        if intervals[count - 1] < max(usual + WAIT_SECONDS, WAIT_INTERVALS * usual):
+        if intervals[count - 1] < max(usual + WAIT_S, WAIT_INTERVALS * usual):
             continue
         pause = values[(time > closures[count - 1]) & (time < closures[count])]
         closed = median(np.interp(closures, time, values))

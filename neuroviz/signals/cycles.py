@@ -11,28 +11,28 @@ from neuroviz.signals.series import derivative, frame_step, runs
 from neuroviz.signals.summaries import median
 
 NEIGHBOURS = 6  # swings on each side (three cycles) against which a small one is judged
-LEAST_CLOSED = 1 / 3  # of a full swing; a larger one is a movement, even if it stays half open
+MIN_CLOSED = 1 / 3  # of a full swing; a larger one is a movement, even if it stays half open
 MAX_PACE_CHANGE = 3  # times the usual pace, as from 2 Hz to a hastening of 6; only tracking errors are quicker
 HASTENED_PACE = 2  # times the usual pace
 MIN_HASTENING_SWINGS = 3  # quick ones in a row; a jump of the tracking makes two, there and back
-LEAST_TURNING_POINTS = 4  # with fewer, no swing lies between two others
+MIN_TURNING_POINTS = 4  # with fewer, no swing lies between two others
 
 CLOSED_LEVEL = 0.2  # of the swing, above its trough; the closed phase lies below this
 DWELL_CYCLES = 9  # closures whose running median is the usual closed phase
 HALTED_DWELL = 2  # times the usual closed phase; a longer one is a halt
 MOSTLY_HALTED = 4  # times the briefest closed phases; where the usual one is longer, most taps there end in a halt
-LEAST_DWELL = 0.04  # s; half a brisk closed phase, below which only the frame rate tells them apart
+MIN_DWELL_S = 0.04  # s; half a brisk closed phase, below which only the frame rate tells them apart
 LAST_TROUGH_SLACK = 0.4  # of the last opening; a last closing that stays further open was not completed
 CUT_TROUGH_SLACK = 0.1  # the same where the signal stops at the trough, so that it may still have been closing
 
-FALLBACK_INTERVAL = 1.0  # s to look back for a closure's peak, where no interval was measured
+FALLBACK_INTERVAL_S = 1.0  # s to look back for a closure's peak, where no interval was measured
 TROUGH_REACH = 0.1  # of the cycle on each side of a closure, since its lowest point need not be its middle
 PEAK_SPEED_PERCENTILE = 95  # steadier than the maximum, which one sample sets
 
 QUICK_SHARE = 0.2  # of the intervals; at least so many are taken to be no halts
 MEDIAN_OVER_QUICK = 1.5  # times those; the median of a rhythm without halts lies nearer, however irregular it is
 
-LEAST_INTERVALS = 3  # with fewer, a halt does not stand out from their median
+MIN_INTERVALS = 3  # with fewer, a halt does not stand out from their median
 ON_A_SAMPLE = 0.01  # samples; a closure this near to one is on it, so that rounding does not decide a cycle's ends
 DECREMENT_LEAST_CYCLES = 5  # fewer show no trend
 DECREMENT_SMOOTHING = 3  # cycles in a running median, so that one odd cycle decides nothing
@@ -118,7 +118,7 @@ def without_wavers(values: np.ndarray, points: list[int], share: float) -> list[
     for a lone swing far quicker than the rest, the other side will do.
     """
     points = list(points)
-    while len(points) >= LEAST_TURNING_POINTS:
+    while len(points) >= MIN_TURNING_POINTS:
         levels = values[points]
         swings = np.abs(np.diff(levels))
         largest = _on_both_sides(swings).min(axis=0)
@@ -131,7 +131,7 @@ def without_wavers(values: np.ndarray, points: list[int], share: float) -> list[
         lowest = -_on_both_sides(-bottoms)
         closed = np.where(is_too_quick, lowest.min(axis=0), lowest.max(axis=0))
         opened = _on_both_sides(bottoms + swings).min(axis=0)
-        turns_back = (swings < bottoms - closed) & (swings < LEAST_CLOSED * (opened - closed))
+        turns_back = (swings < bottoms - closed) & (swings < MIN_CLOSED * (opened - closed))
         waver = (swings < share * largest) | turns_back
         waver[1:-1] &= swings[1:-1] <= np.minimum(swings[:-2], swings[2:])
         waver[[0, -1]] = False
@@ -182,7 +182,7 @@ def find_closures(time: np.ndarray, values: np.ndarray, least: float, share: flo
     # The middle of the closed phase; but a halt with closed fingers belongs to the interval after the tap.
     usual = pd.Series(half_dwells).rolling(DWELL_CYCLES, center=True, min_periods=1).median().to_numpy()
     brief = np.quantile(half_dwells, QUICK_SHARE, method="lower")
-    usual = np.where(usual > MOSTLY_HALTED * max(brief, LEAST_DWELL), brief, usual)
+    usual = np.where(usual > MOSTLY_HALTED * max(brief, MIN_DWELL_S), brief, usual)
     return arrivals + np.where(half_dwells > HALTED_DWELL * usual, usual, half_dwells), sizes
 
 
@@ -194,7 +194,7 @@ def _crossing(time: np.ndarray, values: np.ndarray, level: float, below: int, ab
 def _ends_closed(values: np.ndarray, points: list[int]) -> bool:
     """Whether the last closing was completed before the signal stopped."""
     cut_off = points[-1] == len(values) - 1
-    if len(points) < LEAST_TURNING_POINTS:
+    if len(points) < MIN_TURNING_POINTS:
         return not cut_off
     previous, peak, trough = values[points[-3:]]
     slack = CUT_TROUGH_SLACK if cut_off else LAST_TROUGH_SLACK
@@ -211,7 +211,7 @@ def measure_cycles(time: np.ndarray, values: np.ndarray, closures: np.ndarray, s
     acceleration = np.abs(derivative(velocity, step))
     usual = median(closures - starts)
     if not np.isfinite(usual):
-        usual = FALLBACK_INTERVAL
+        usual = FALLBACK_INTERVAL_S
     rows = []
     for start, end in zip(starts, closures, strict=True):
         since = end - usual if np.isnan(start) else start
@@ -280,43 +280,43 @@ def _drops_after_first(sizes: np.ndarray, share: float) -> bool:
 
 # --- Tells a tremor that rides on slow cycles, and cycles that go on below the bar for counting them.
 
-SLOWEST_TREMOR = 3.5  # Hz
+SLOWEST_TREMOR_HZ = 3.5  # Hz
 UNDER_TREMOR = 0.55  # of a tremor's frequency; a filter there leaves a hundredth of it
-LEAST_WOBBLES = 4  # fewer are no tremor
+MIN_WOBBLES = 4  # fewer are no tremor
 WOBBLE_SHARE = 0.15  # of the closures; a few that stay open are the patient's own
 SLOW_OVER_WOBBLE = 1.5  # times their size; else the quick cycles are the exam, and the slow ones their drift
 CLOSED_PERCENTILE = 5  # of the signal; steadier than its lowest
-LEAST_SLOW_CYCLES = 3
+MIN_SLOW_CYCLES = 3
 
 FADED_SHARE = 0.4  # of the bar for a cycle; noise reaches that now and then, but does not keep the exam's time
 FADED_CUTOFF = 1.5  # times the exam's rate
 SAME_PACE = (0.6, 1.6)  # times its last intervals
-LEAST_FADED = 4  # cycles on end
+MIN_FADED = 4  # cycles on end
 
 
 def cutoff_under_tremor(time: np.ndarray, smooth: np.ndarray, least: float, share: float) -> float:
     """The filter's limit in Hz that leaves the slow cycles, where quick ones that stay open ride on them; or NaN."""
     closures, sizes = find_closures(time, smooth, least, share)
-    if len(closures) <= LEAST_WOBBLES:
+    if len(closures) <= MIN_WOBBLES:
         return np.nan
     intervals = np.diff(closures, prepend=-np.inf)
     still_open = np.interp(closures, time, smooth) - np.nanpercentile(smooth, CLOSED_PERCENTILE)
-    wobbles = (intervals < 1 / SLOWEST_TREMOR) & (still_open > sizes)
-    if wobbles.sum() < max(LEAST_WOBBLES, WOBBLE_SHARE * len(closures)):
+    wobbles = (intervals < 1 / SLOWEST_TREMOR_HZ) & (still_open > sizes)
+    if wobbles.sum() < max(MIN_WOBBLES, WOBBLE_SHARE * len(closures)):
         return np.nan
     cutoff = UNDER_TREMOR / median(intervals[wobbles])
     slow = series.low_pass(smooth, time[1] - time[0], cutoff)
     _, slow_sizes = find_closures(time, slow, max(least, SLOW_OVER_WOBBLE * median(sizes[wobbles])), share)
     # Quick cycles that are as large as the slow ones are the exam itself, which the filter would wipe out.
     quick_and_large = (intervals < 1 / cutoff) & (sizes > median(slow_sizes) / SLOW_OVER_WOBBLE)
-    is_slow_exam = len(slow_sizes) >= LEAST_SLOW_CYCLES and quick_and_large.sum() < wobbles.sum() + len(slow_sizes)
+    is_slow_exam = len(slow_sizes) >= MIN_SLOW_CYCLES and quick_and_large.sum() < wobbles.sum() + len(slow_sizes)
     return cutoff if is_slow_exam else np.nan
 
 
 def faded_cycles(time: np.ndarray, smooth: np.ndarray, after: float, interval: float, least: float) -> np.ndarray:
     """The closures that keep the exam's pace right after its last, though they are under `least`."""
     later = time > after
-    if later.sum() * (time[1] - time[0]) < LEAST_FADED * interval:
+    if later.sum() * (time[1] - time[0]) < MIN_FADED * interval:
         return np.array([])
     slow = series.low_pass(smooth[later], time[1] - time[0], FADED_CUTOFF / interval)
     closures, _ = find_closures(time[later], slow, FADED_SHARE * least, share=0)
@@ -325,4 +325,4 @@ def faded_cycles(time: np.ndarray, smooth: np.ndarray, after: float, interval: f
     keeps_pace = (paces > SAME_PACE[0]) & (paces < SAME_PACE[1])
     keeps_pace[:1] = paces[:1] < 2 * SAME_PACE[1]  # the first may be lost in the last full one
     faded = closures[: np.argmin([*keeps_pace, False])]
-    return faded if len(faded) >= LEAST_FADED else faded[:0]
+    return faded if len(faded) >= MIN_FADED else faded[:0]

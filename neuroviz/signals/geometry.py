@@ -100,11 +100,11 @@ def along_main_axis(path: np.ndarray) -> np.ndarray:
 
 # --- A person's box in the picture, from keypoints that every body format has.
 
-HEAD_ROOM = 0.6  # trunk lengths from the shoulders to the top of the head
-MARGIN = 0.15  # trunk lengths of flesh and feet beyond the outermost joints
-TRUNK_SMOOTHING = 0.5  # s; keeps the keypoints' jitter out of the margins
-HEIGHT_SMOOTHING = 0.2  # s; keeps one bad frame from setting the first height
-LEAST_FRAMES = 2  # a reduction needs a first height and a later one
+HEAD_ROOM_TRUNKS = 0.6  # trunk lengths from the shoulders to the top of the head
+MARGIN_TRUNKS = 0.15  # trunk lengths of flesh and feet beyond the outermost joints
+TRUNK_SMOOTHING_S = 0.5  # s; keeps the keypoints' jitter out of the margins
+HEIGHT_SMOOTHING_S = 0.2  # s; keeps one bad frame from setting the first height
+MIN_FRAMES = 2  # a reduction needs a first height and a later one
 
 _LIMBS = both_sides("shoulder", "elbow", "wrist", "hip", "knee", "ankle")
 _SHOULDERS = [_LIMBS.index(name) for name in both_sides("shoulder")]
@@ -117,11 +117,11 @@ def person_box(time: np.ndarray, point: Callable[[str], np.ndarray]) -> np.ndarr
     limbs = np.stack([point(name)[:, :2] for name in _LIMBS], axis=1)
     shoulders = limbs[:, _SHOULDERS].mean(axis=1)
     hips = limbs[:, _HIPS].mean(axis=1)
-    trunk = running_median(time, distance(shoulders, hips), TRUNK_SMOOTHING)
-    left = np.fmin.reduce(limbs[:, :, 0], axis=1) - MARGIN * trunk
-    right = np.fmax.reduce(limbs[:, :, 0], axis=1) + MARGIN * trunk
-    top = shoulders[:, 1] - HEAD_ROOM * trunk
-    bottom = limbs[:, _ANKLES, 1].max(axis=1) + MARGIN * trunk
+    trunk = running_median(time, distance(shoulders, hips), TRUNK_SMOOTHING_S)
+    left = np.fmin.reduce(limbs[:, :, 0], axis=1) - MARGIN_TRUNKS * trunk
+    right = np.fmax.reduce(limbs[:, :, 0], axis=1) + MARGIN_TRUNKS * trunk
+    top = shoulders[:, 1] - HEAD_ROOM_TRUNKS * trunk
+    bottom = limbs[:, _ANKLES, 1].max(axis=1) + MARGIN_TRUNKS * trunk
     return np.column_stack([left, top, right, bottom])
 
 
@@ -129,7 +129,7 @@ def height_reduction(time: np.ndarray, box: np.ndarray) -> np.ndarray:
     """Rahman's Eq. 1 up to each frame, as a share of the first height."""
     height = box[:, 3] - box[:, 1]
     seen = height > 0
-    if seen.sum() < LEAST_FRAMES:
+    if seen.sum() < MIN_FRAMES:
         return np.full(len(time), np.nan)
-    steady = running_median(time, np.where(seen, height, np.nan), HEIGHT_SMOOTHING)
+    steady = running_median(time, np.where(seen, height, np.nan), HEIGHT_SMOOTHING_S)
     return np.where(seen, 1 - steady / steady[seen][0], np.nan)

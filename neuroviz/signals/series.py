@@ -85,9 +85,9 @@ def _basis(knots: np.ndarray, times: np.ndarray, degree: int) -> tuple[np.ndarra
 
 # --- Turns samples with gaps and glitches into smooth, evenly spaced signals.
 
-LONGEST_BRIDGE = 0.12  # s; a longer gap could hide a whole tap
+MAX_BRIDGE_S = 0.12  # s; a longer gap could hide a whole tap
 RATE_SLACK = 0.01  # frame rates; a multiple that misses the wanted rate by less will do, as 4 x 29.97 for 120
-TIME_SLACK = 1e-6  # s; times that differ by less differ only by rounding
+TIME_SLACK_S = 1e-6  # s; times that differ by less differ only by rounding
 
 # A high-order spline swings wildly across uneven steps.
 EVEN_STEPS = 1.5  # longest step over shortest; below this no frame is missing, and any degree is safe
@@ -97,7 +97,7 @@ CUBIC = 3  # a spline's degree
 FILTER_ORDER = 4  # of the Butterworth filter, which runs once each way
 HIGHEST_CUTOFF = 0.95  # of the Nyquist frequency; above this there is nothing left to filter out
 CUTOFF_DIGITS = 6  # decimals; cutoffs that differ only by rounding give the same filter
-LEAST_FILTERED = 4  # samples; a shorter stretch stays as it is
+MIN_FILTERED = 4  # samples; a shorter stretch stays as it is
 FILTER_PADDING = 3  # periods of the cutoff at each end, for the filter to settle in
 
 GLITCH_FRAMES = 5  # the frame itself and two on each side
@@ -106,7 +106,7 @@ USUAL_JUMP_FRAMES = 11  # frames around a jump that show what is usual there
 USUAL_JUMP_PERCENTILE = 60  # of their jumps; low enough that the glitch's own two do not count
 GLITCH_OVER_USUAL = 1.5  # times the usual jump
 SLOW_GLITCH_OVER_USUAL = 3  # the same at a low frame rate, where true peaks jump too
-SLOW_FRAME_STEP = 1 / 28  # s; 25 frames a second is a low rate, and 30 is not
+SLOW_FRAME_STEP_S = 1 / 28  # s; 25 frames a second is a low rate, and 30 is not
 
 _FIRST_LOOK = 128  # samples, about a second; it changes only how long a search takes
 
@@ -150,7 +150,7 @@ def even_times(time: np.ndarray, least_rate: float = 0.0) -> np.ndarray:
 
 
 def resample(
-    time: np.ndarray, values: np.ndarray, grid: np.ndarray, bridge: float = LONGEST_BRIDGE, degree: int = 1
+    time: np.ndarray, values: np.ndarray, grid: np.ndarray, bridge: float = MAX_BRIDGE_S, degree: int = 1
 ) -> np.ndarray:
     """Interpolates a signal at other times, across its short gaps only.
 
@@ -186,7 +186,7 @@ def resample(
     for stretch in np.split(seen, breaks):
         if len(stretch) > 1:
             times = time[stretch]
-            inside = slice(*np.searchsorted(grid, (times[0] - TIME_SLACK, times[-1] + TIME_SLACK)))
+            inside = slice(*np.searchsorted(grid, (times[0] - TIME_SLACK_S, times[-1] + TIME_SLACK_S)))
             result[inside] = interpolate_spline(times, values[stretch], grid[inside], _safe_degree(times, degree))
     return result
 
@@ -237,7 +237,7 @@ def low_pass(values: np.ndarray, step: float, cutoff: float) -> np.ndarray:
     relative_cutoff = round(relative_cutoff, CUTOFF_DIGITS)
     for stretch in runs(np.isfinite(values.reshape(len(values), -1)).all(axis=1)):
         length = stretch.stop - stretch.start
-        if length >= LEAST_FILTERED:
+        if length >= MIN_FILTERED:
             padding = min(length - 1, round(FILTER_PADDING / (cutoff * step)))
             result[stretch] = zero_phase_butterworth(values[stretch], FILTER_ORDER, relative_cutoff, padding)
     return result
@@ -294,7 +294,7 @@ def find_glitches(values: np.ndarray, step: float, least: float) -> np.ndarray:
     # With few frames to a cycle a true peak looks just so, but then the frames around it jump as well.
     jumps = np.nan_to_num(np.abs(np.diff(values)))
     usual = ndimage.percentile_filter(jumps, USUAL_JUMP_PERCENTILE, size=USUAL_JUMP_FRAMES, mode="reflect")
-    ratio = SLOW_GLITCH_OVER_USUAL if step > SLOW_FRAME_STEP else GLITCH_OVER_USUAL
+    ratio = SLOW_GLITCH_OVER_USUAL if step > SLOW_FRAME_STEP_S else GLITCH_OVER_USUAL
     glitches[2:-2] &= jump > ratio * usual[1:-2]
     return glitches
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-LEAST_PAIRS = 3  # two points always lie on a line
+MIN_PAIRS = 3  # two points always lie on a line
 _FLAT = 1e-12  # a range this small is rounding, and correlates with nothing
 
 # name: (values needed, function of the values and their positions)
@@ -42,6 +42,6 @@ def asymmetry(left: float, right: float) -> float:
 def correlation(one: np.ndarray, other: np.ndarray) -> float:
     """Pearson's r where both are seen; NaN if that is too seldom, or either is constant."""
     both = np.isfinite(one) & np.isfinite(other)
-    if both.sum() < LEAST_PAIRS or np.ptp(one[both]) < _FLAT or np.ptp(other[both]) < _FLAT:
+    if both.sum() < MIN_PAIRS or np.ptp(one[both]) < _FLAT or np.ptp(other[both]) < _FLAT:
         return np.nan
     return float(np.corrcoef(one[both], other[both])[0, 1])

@@ -10,34 +10,34 @@ from scipy import ndimage
 from neuroviz.signals.series import runs
 from neuroviz.signals.summaries import median
 
-LOWEST = 2.5  # Hz; a slower movement is taken to be voluntary
-HIGHEST = 14.0  # Hz; about the fastest that 30 frames a second can show
+LOWEST_HZ = 2.5  # Hz; a slower movement is taken to be voluntary
+HIGHEST_HZ = 14.0  # Hz; about the fastest that 30 frames a second can show
 HIGHEST_OF_RATE = 0.47  # of the frame rate; just under the Nyquist frequency
-USUAL_BAND = (4.0, 12.0)  # Hz; where the tremors of the hand lie, and so where none must have been missed
+USUAL_BAND_HZ = (4.0, 12.0)  # Hz; where the tremors of the hand lie, and so where none must have been missed
 
-WINDOW_SECONDS = 2.0  # s; holds five cycles of the slowest tremor
+WINDOW_S = 2.0  # s; holds five cycles of the slowest tremor
 HOPS = 4  # windows that begin within one window's length
-LEAST_SEEN = 0.8  # of a window; a longer gap smears its peak
+MIN_SEEN = 0.8  # of a window; a longer gap smears its peak
 PADDING = 8  # times the window's length, to place the peak between its bins
 HANN_WIDTH = 1.5  # bins without padding; the width of a block as high as a sine wave's peak, with all its power
-HALF_BAND = 1.0  # Hz on each side of a peak, over which a window spreads its power
-FLOOR_WIDTH = 6.0  # Hz of running median; far wider than a peak, which then does not lift the floor
+HALF_BAND_HZ = 1.0  # Hz on each side of a peak, over which a window spreads its power
+FLOOR_WIDTH_HZ = 6.0  # Hz of running median; far wider than a peak, which then does not lift the floor
 
 CLEAR_OVER_FLOOR = 8  # times the floor; noise gets there in about one window of ten, but not again and again
-LEAST_RUN = HOPS + 1  # windows; the first and the last then share no frame, so one jerk cannot make a run
-MOST_WANDER = 1.0  # Hz from one window to the next
-WANDER_RANGE = 2.0  # Hz from its usual frequency, within which a single clear peak is the same tremor
+MIN_RUN = HOPS + 1  # windows; the first and the last then share no frame, so one jerk cannot make a run
+MAX_WANDER_HZ = 1.0  # Hz from one window to the next
+WANDER_RANGE_HZ = 2.0  # Hz from its usual frequency, within which a single clear peak is the same tremor
 STEADY_OVER_FLOOR = 2.5  # times the floor, in the mean of all windows; tracking noise has lower humps of its own
 FALSE_PEAK_CHANCE = 1e-5  # that a bin of mere noise passes for a peak; it raises that bar in a short recording
-SWAY = 3.5  # Hz; below this a body sways, so that only a clear peak counts
+SWAY_HZ = 3.5  # Hz; below this a body sways, so that only a clear peak counts
 HINT_OVER_FLOOR = 1.8  # times the floor; a hump this high is no tremor yet, but "no tremor" would say too much
 HINT_CHANCE = 1e-3  # as FALSE_PEAK_CHANCE, for such a hump
 
 BRIEF_OVER_FLOOR = 40  # times the floor; no noise or jerk makes such a peak, even in a single window
-SLOWEST_RHYTHM = 1.5  # Hz; three cycles in a window
+SLOWEST_RHYTHM_HZ = 1.5  # Hz; three cycles in a window
 
 PRESENT_OVER_FLOOR = 1.5  # times the floor, for a window to have a tremor that is known from the others
-LEAST_CLARITY = 0.1  # of the clearest point's; one with less is badly tracked, or takes no part
+MIN_CLARITY = 0.1  # of the clearest point's; one with less is badly tracked, or takes no part
 EDGE_SHARE = 0.6  # of the size a second away; a window with less only overlaps a burst that lies beside it
 HARMONICS = 3  # the tremor's own frequency and two multiples; higher ones hardly move a hand
 FUNDAMENTAL_SHARE = 0.1  # of a peak's power; a clear peak at half its frequency with more is the true rhythm
@@ -51,17 +51,17 @@ class Spectrogram:
     times: np.ndarray  # (windows,) their middles
     frequencies: np.ndarray
     power: np.ndarray  # (points, windows, frequencies), in the paths' unit squared per Hz
-    lowest: float = LOWEST
+    lowest: float = LOWEST_HZ
 
     @property
     def band(self) -> np.ndarray:
         """Marks the frequencies that are searched."""
-        highest = min(HIGHEST, 2 * HIGHEST_OF_RATE * self.frequencies[-1])
+        highest = min(HIGHEST_HZ, 2 * HIGHEST_OF_RATE * self.frequencies[-1])
         return (self.frequencies >= self.lowest) & (self.frequencies <= highest)
 
     def near(self, frequency: ArrayLike) -> np.ndarray:
         """Marks the frequencies over which a peak spreads; with a row for each, if there are several."""
-        return np.abs(self.frequencies - np.asarray(frequency)[..., None]) <= HALF_BAND
+        return np.abs(self.frequencies - np.asarray(frequency)[..., None]) <= HALF_BAND_HZ
 
     def size(self, power: np.ndarray) -> np.ndarray:
         """From peak to peak, of the sine wave that has this power over the last axis."""
@@ -69,12 +69,12 @@ class Spectrogram:
 
     def sine_size(self, power: np.ndarray) -> np.ndarray:
         """From peak to peak, of the sine wave whose own peak has this power."""
-        return 2 * np.sqrt(2 * power * HANN_WIDTH / WINDOW_SECONDS)
+        return 2 * np.sqrt(2 * power * HANN_WIDTH / WINDOW_S)
 
     def floor(self, power: np.ndarray) -> np.ndarray:
         """The noise under the peaks. A running median follows any noise that falls steadily with the frequency."""
         stride = PADDING // 2  # the padded bins hold nothing new
-        width = round(FLOOR_WIDTH / self.frequencies[stride]) | 1
+        width = round(FLOOR_WIDTH_HZ / self.frequencies[stride]) | 1
         coarse = power[..., ::stride].copy()
         coarse[..., 0] = coarse.max(axis=-1)  # what is slower than a window counts as the largest
         ends = [(0, 0)] * (power.ndim - 1)
@@ -111,7 +111,7 @@ class Search:
 def spectrogram(time: np.ndarray, paths: np.ndarray) -> Spectrogram:
     """`paths` is (points, samples, axes) at even times, with NaN in the gaps."""
     rate = 1 / (time[1] - time[0])
-    length = max(2, round(WINDOW_SECONDS * rate))
+    length = max(2, round(WINDOW_S * rate))
     frequencies = np.fft.rfftfreq(PADDING * length, 1 / rate)
     # The spectrum of the steps, scaled back afterwards: a large slow movement then leaks far less into the band.
     steps = np.diff(paths, axis=1)
@@ -136,7 +136,7 @@ def _window_starts(seen: np.ndarray, length: int) -> list[int]:
         return []
     first, last = np.flatnonzero(seen)[[0, -1]]
     starts = range(first, last + 2 - length, max(1, round(length / HOPS)))
-    return [start for start in starts if seen[start : start + length].mean() >= LEAST_SEEN]
+    return [start for start in starts if seen[start : start + length].mean() >= MIN_SEEN]
 
 
 def search(spectra: Spectrogram, least: float, doubt: np.ndarray) -> Search:
@@ -157,14 +157,14 @@ def search(spectra: Spectrogram, least: float, doubt: np.ndarray) -> Search:
     usual = median(lasting) if np.isfinite(lasting).any() else _peak(spectra, mean_power, mean_floor, bar, least)
     tremor = None
     if np.isfinite(usual):
-        belongs = np.isfinite(lasting) | (np.abs(clear - usual) <= WANDER_RANGE)
+        belongs = np.isfinite(lasting) | (np.abs(clear - usual) <= WANDER_RANGE_HZ)
         tremor = _followed(spectra, floor, np.where(belongs, clear, usual), least)
     low_bar = _bar(spectra, HINT_OVER_FLOOR, HINT_CHANCE)
     # Under a low hump, what counts as the floor may be tremor too.
     hint = float(_peak(spectra, mean_power, mean_floor, low_bar, least, with_noise=True))
     too_brief = _peak(spectra, power, floor, BRIEF_OVER_FLOOR, 2 * least)
     slow = _lasting(
-        spectra.times, _peak(replace(spectra, lowest=SLOWEST_RHYTHM), power, floor, CLEAR_OVER_FLOOR, 2 * least)
+        spectra.times, _peak(replace(spectra, lowest=SLOWEST_RHYTHM_HZ), power, floor, CLEAR_OVER_FLOOR, 2 * least)
     )
     brief = median(np.concatenate([too_brief, slow]))
     # A wandering tremor whose peak just reaches the bar fills about half of the band around that peak.
@@ -176,7 +176,7 @@ def search(spectra: Spectrogram, least: float, doubt: np.ndarray) -> Search:
 
 def clear_points(clarity: np.ndarray) -> np.ndarray:
     """Marks the points that show the tremor well enough to give its size."""
-    return clarity >= LEAST_CLARITY * clarity.max()
+    return clarity >= MIN_CLARITY * clarity.max()
 
 
 def _sloping_floor(spectra: Spectrogram, power: np.ndarray) -> np.ndarray:
@@ -192,21 +192,21 @@ def _bar(spectra: Spectrogram, lowest: float, chance: float) -> np.ndarray:
     """How many times its floor the mean power must be at each frequency, for noise to get there only by this chance."""
     freedom = len(spectra.times) + 1  # two for every other window, since those are nearly independent
     by_chance = scipy.stats.chi2.isf(chance, freedom) / scipy.stats.chi2.median(freedom)
-    return np.maximum(by_chance, np.where(spectra.frequencies < SWAY, CLEAR_OVER_FLOOR, lowest))
+    return np.maximum(by_chance, np.where(spectra.frequencies < SWAY_HZ, CLEAR_OVER_FLOOR, lowest))
 
 
 def _peak(
     spectra: Spectrogram, power: np.ndarray, floor: np.ndarray, bar: ArrayLike, least: float, with_noise: bool = False
 ) -> np.ndarray:
     """The frequency of the strongest peak of any point that passes the bar, or NaN; by window, if there are any."""
-    width = 2 * round(HALF_BAND / spectra.frequencies[1]) + 1
+    width = 2 * round(HALF_BAND_HZ / spectra.frequencies[1]) + 1
     of_steps = power * spectra.frequencies**2  # where a sine wave's peak lies exactly
     is_top = of_steps >= ndimage.maximum_filter1d(of_steps, width // 2 | 1, axis=-1)
     around = width * ndimage.uniform_filter1d(power if with_noise else power - floor, width, axis=-1)
     passes = spectra.band & is_top & (power / floor > bar) & (spectra.size(around[..., None]) >= least)
     strength = np.where(passes, power - floor, 0).max(axis=0)
     best = spectra.frequencies[strength.argmax(axis=-1)]
-    at_half = np.where(np.abs(spectra.frequencies - best[..., None] / 2) <= HALF_BAND / 3, strength, 0)
+    at_half = np.where(np.abs(spectra.frequencies - best[..., None] / 2) <= HALF_BAND_HZ / 3, strength, 0)
     is_harmonic = at_half.max(axis=-1) > FUNDAMENTAL_SHARE * strength.max(axis=-1)
     best = np.where(is_harmonic, spectra.frequencies[at_half.argmax(axis=-1)], best)
     return np.where(strength.any(axis=-1), best, np.nan)
@@ -214,11 +214,11 @@ def _peak(
 
 def _lasting(times: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     """The peaks that belong to a run of windows, and NaN for the rest."""
-    goes_on = (np.abs(np.diff(peaks)) <= MOST_WANDER) & (np.diff(times) < WINDOW_SECONDS)
+    goes_on = (np.abs(np.diff(peaks)) <= MAX_WANDER_HZ) & (np.diff(times) < WINDOW_S)
     kept = np.full(len(peaks), np.nan)
     for run in runs(goes_on):
         windows = slice(run.start, run.stop + 1)
-        if len(peaks[windows]) >= LEAST_RUN:
+        if len(peaks[windows]) >= MIN_RUN:
             kept[windows] = peaks[windows]
     return kept
 
@@ -245,7 +245,7 @@ def _followed(spectra: Spectrogram, floor: np.ndarray, peaks: np.ndarray, least:
 
 def _worst_size(spectra: Spectrogram, power: np.ndarray) -> float:
     """The largest size that this spectrum has around any usual frequency of a tremor."""
-    low, high = USUAL_BAND
+    low, high = USUAL_BAND_HZ
     usual = spectra.frequencies[spectra.band & (spectra.frequencies >= low) & (spectra.frequencies <= high)]
     if not len(usual):
         return np.inf

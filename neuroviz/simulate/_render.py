@@ -10,7 +10,7 @@ from neuroviz.core.skeleton import FINGERS, SIDES
 from neuroviz.io.files import PathLike
 from neuroviz.io.video.writer import VideoWriter
 from neuroviz.signals.geometry import unit
-from neuroviz.simulate.scene import TRUNK, Camera, Scene
+from neuroviz.simulate.scene import TRUNK_M, Camera, Scene
 
 SKIN = (222, 168, 138)
 HAIR = (62, 42, 30)
@@ -61,7 +61,7 @@ def _capsules(pose: dict[str, np.ndarray], shirt: Colour, trousers: Colour) -> I
 
 def _body(pose: dict[str, np.ndarray], shirt: Colour, trousers: Colour) -> Iterator[Capsule]:
     neck, hips, head, eyes = ((pose[f"left_{n}"] + pose[f"right_{n}"]) / 2 for n in ("shoulder", "hip", "ear", "eye"))
-    size = float(np.linalg.norm(neck - hips)) / TRUNK
+    size = float(np.linalg.norm(neck - hips)) / TRUNK_M
     up = (neck - hips) / np.linalg.norm(neck - hips) * size
     forward = unit(eyes - head - up * ((eyes - head) @ up) / size**2) * size
     across = unit(pose["left_ear"] - head) * size

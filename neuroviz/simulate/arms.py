@@ -112,11 +112,11 @@ def forearm_roll(
 
 # Joint angles in degrees, and the curl of the fingers from 0 to 1.
 _REST = {"flexion": 0.0, "rotation": 0.0, "supination": 0.0, "wrist": 0.0, "abduction": 7, "elbow": 5, "curl": 0.15}
-_STILL = 0.8  # seconds before and after
+_STILL_S = 0.8  # seconds before and after
 
 # The ranges from which an example that scores 0, 1 or 2 is drawn.
 _EXTENTS = ((0, 0.06), (0.35, 0.62), (0.92, 1.0))  # shares of the full movement
-_TREMORS = ((7, 10), (2.5, 4), (0, 0.5))  # degrees
+_TREMORS_DEG = ((7, 10), (2.5, 4), (0, 0.5))  # degrees
 _DURATIONS = ((2.5, 3), (1.6, 2), (1, 1.25))  # seconds for each repeat
 
 
@@ -167,8 +167,8 @@ def upper_limb(
     """
     declared = ITEMS[item]
     moving = seconds * declared.repeats
-    time = frame_times(moving + 2 * _STILL, fps)
-    phase = np.clip((time - _STILL) / seconds, 0, declared.repeats)
+    time = frame_times(moving + 2 * _STILL_S, fps)
+    phase = np.clip((time - _STILL_S) / seconds, 0, declared.repeats)
     progress = np.sin(np.pi * phase / (2 if declared.repeats == 1 else 1)) ** 2
     angles = {}
     for name, value in (_REST | dict(declared.posture)).items():
@@ -244,7 +244,7 @@ def scored_example(item: str, score: int, random: np.random.Generator, side: str
     tremor = 0.0
     if item == "tremor":
         extent = 1
-        tremor = random.uniform(*_TREMORS[score])
+        tremor = random.uniform(*_TREMORS_DEG[score])
     elif item == "speed":
         extent = 1
         seconds = random.uniform(*_DURATIONS[score])

@@ -8,7 +8,7 @@ from neuroviz.core.skeleton import FINGERS, SIDES
 from neuroviz.signals.geometry import perpendicular, unit
 from neuroviz.simulate.hand import hand_pose
 from neuroviz.simulate.motion import turned
-from neuroviz.simulate.scene import TRUNK, Pose
+from neuroviz.simulate.scene import TRUNK_M, Pose
 
 HEIGHT = 1.75  # the lengths below are for this height, in metres
 THIGH = 0.43
@@ -43,16 +43,16 @@ class Trunk:
         return self.hips + self.direction(np.array([x, y, z]))
 
     def shoulder(self, side: str) -> np.ndarray:
-        return self.point(OUT[side] * SHOULDER_WIDTH / 2, -TRUNK)
+        return self.point(OUT[side] * SHOULDER_WIDTH / 2, -TRUNK_M)
 
     def hip(self, side: str) -> np.ndarray:
         return self.hips + turned(np.array([OUT[side] * HIP_WIDTH / 2, 0, 0]), "y", self.heading)
 
     def pose(self) -> Pose:
-        pose = {"nose": self.point(0, -TRUNK - 0.17, -0.115)}
+        pose = {"nose": self.point(0, -TRUNK_M - 0.17, -0.115)}
         for side, out in OUT.items():
-            pose[f"{side}_eye"] = self.point(0.034 * out, -TRUNK - 0.205, -0.092)
-            pose[f"{side}_ear"] = self.point(0.082 * out, -TRUNK - 0.19, -0.005)
+            pose[f"{side}_eye"] = self.point(0.034 * out, -TRUNK_M - 0.205, -0.092)
+            pose[f"{side}_ear"] = self.point(0.082 * out, -TRUNK_M - 0.19, -0.005)
             pose[f"{side}_shoulder"] = self.shoulder(side)
             pose[f"{side}_hip"] = self.hip(side)
         return pose

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-TRUNK = 0.504  # metres from the hips to the shoulders at a height of 1.75 m; a drawn person is sized by it
+TRUNK_M = 0.504  # metres from the hips to the shoulders at a height of 1.75 m; a drawn person is sized by it
 
 Pose = dict[str, np.ndarray]  # keypoint to (frames, 3) in metres: x to the right, y down, z away from the camera
 

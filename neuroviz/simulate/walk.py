@@ -18,9 +18,9 @@ from neuroviz.simulate.scene import Camera, Pose
 TOE_OFF = 0.62  # of the stride
 _STANCE = ((0, -16), (0.1, 0), (0.34, 0), (0.5, 18), (TOE_OFF, 55))  # share of the stride, and the foot's pitch
 _SWING = ((0.73, 0.33, 0.15, 50), (0.87, 0.8, 0.055, 5))  # share of the stride and of the way, lift, and pitch
-STIFF_BEND = 20  # degrees; a stiff knee bends no further
+STIFF_BEND_DEG = 20  # degrees; a stiff knee bends no further
 _STIFF_ROLL = 0.35  # of the usual lift and pitch; a foot under a stiff knee cannot be drawn up behind
-_CIRCUMDUCTION = 0.1  # m by which that foot swings outwards, to clear the floor
+_CIRCUMDUCTION_M = 0.1  # m by which that foot swings outwards, to clear the floor
 
 Course = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # times to the hips' place on the floor, and heading
 
@@ -243,7 +243,7 @@ def _walk(
 
 def _hike(hip: np.ndarray, ankle: np.ndarray, sitting: body.Angle) -> np.ndarray:
     """(frames, 3): the move upwards that keeps a hip far enough from its ankle for a stiff knee. Sitting bends it."""
-    least = (THIGH + SHANK) * np.cos(np.radians(STIFF_BEND / 2)) * (1 - sitting**0.3)
+    least = (THIGH + SHANK) * np.cos(np.radians(STIFF_BEND_DEG / 2)) * (1 - sitting**0.3)
     across, down, along = (ankle - hip).T
     needed = np.sqrt(np.maximum(least**2 - across**2 - along**2, 0))
     return np.outer(np.maximum(needed - down, 0), (0, -1, 0))
@@ -264,7 +264,7 @@ def _foot(
     stride_size = min(1.0, gait.step_length / 0.6)
     is_stiff = side == gait.stiff_knee
     size = stride_size * _STIFF_ROLL if is_stiff else stride_size
-    outwards = np.array([OUT[side] * _CIRCUMDUCTION * stride_size if is_stiff else 0, 0, 0])
+    outwards = np.array([OUT[side] * _CIRCUMDUCTION_M * stride_size if is_stiff else 0, 0, 0])
 
     def key(index: int, pitch: float) -> np.ndarray:
         pivot = body.TOE if pitch > 0 else body.HEEL
@@ -293,8 +293,8 @@ def _foot(
 # --- A simulated walk at another pace, or held up.
 
 TREMBLING_HZ = 5.0  # the legs of a frozen walker tremble at 3 to 8 Hz
-FREEZE_TREMBLING = 0.02  # m by which their knees go to and fro
-_FEET_DOWN = 0.05  # s after a heel strike, when both feet are on the floor
+FREEZE_TREMBLING_M = 0.02  # m by which their knees go to and fro
+_FEET_DOWN_S = 0.05  # s after a heel strike, when both feet are on the floor
 
 
 def strikes(simulation: Simulation) -> np.ndarray:
@@ -328,7 +328,7 @@ def halted(simulation: Simulation, at: float, seconds: float, trembling: float =
     start = at
     if at not in (0, simulation.time[-1]):
         times = strikes(simulation)
-        start = times[np.abs(times - at).argmin()] + _FEET_DOWN
+        start = times[np.abs(times - at).argmin()] + _FEET_DOWN_S
     stopped, _ = paused(simulation, np.array([start]), seconds)
     is_stopped = np.abs(stopped.time - start - seconds / 2) < seconds / 2
     wave = trembling * np.sin(2 * np.pi * TREMBLING_HZ * stopped.time) * is_stopped

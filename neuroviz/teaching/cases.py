@@ -19,7 +19,7 @@ from neuroviz.simulate.hand import tapping
 from neuroviz.simulate.motion import Simulation, turned
 from neuroviz.simulate.repetitive import hand_tremor
 from neuroviz.simulate.rhythm import Rhythm
-from neuroviz.simulate.walk import FREEZE_TREMBLING, Gait, halted, up_and_go, walking
+from neuroviz.simulate.walk import FREEZE_TREMBLING_M, Gait, halted, up_and_go, walking
 
 # --- A simulated case, and its measurement by the code that measures a patient.
 
@@ -70,7 +70,7 @@ def shown(case: Case, person: Person = ANYONE) -> Shown:
 
 # --- Cases of tapping and of tremor.
 
-_HANGING = 160  # degrees by which a hand that is held up tips over, to hang from an armrest
+_HANGING_DEG = 160  # degrees by which a hand that is held up tips over, to hang from an armrest
 
 
 def _tap(rhythm: Rhythm, person: Person) -> Simulation:
@@ -94,7 +94,7 @@ def _shake_at_rest(frequency: float, size: float, person: Person) -> Simulation:
     hanging = {}
     for name, path in pose.items():
         wrist = pose[f"{side_of(name)}_wrist"].mean(axis=0)
-        hanging[name] = wrist + turned(path - wrist, "x", _HANGING) - np.array([0, 0.14, 0])
+        hanging[name] = wrist + turned(path - wrist, "x", _HANGING_DEG) - np.array([0, 0.14, 0])
     return replace(held_up, people=[hanging])
 
 
@@ -112,7 +112,7 @@ POSTURAL_TREMOR = Case("hand-tremor", partial(_shake, 7.5, 0.12, 0.1), "posture"
 # --- Cases of walking, and of the up-and-go.
 
 SECONDS = 8
-WAY = 3.0  # m from the chair to the turn
+WAY_M = 3.0  # m from the chair to the turn
 
 _NORMAL = Gait(110, 0.64, irregularity=0.01)
 _SHUFFLING = Gait(104, 0.3, arm_swing=(7, 7), lean=20, irregularity=0.02)
@@ -161,12 +161,12 @@ def _freeze(trembling: float, person: Person) -> Simulation:
 
 
 def _rise(gait: Gait, rise: float, turn: float, person: Person) -> Simulation:
-    return up_and_go(_own(gait, person), rise=rise, turn=turn, way=WAY, fps=FPS)
+    return up_and_go(_own(gait, person), rise=rise, turn=turn, way=WAY_M, fps=FPS)
 
 
 def _freeze_before_the_turn(person: Person) -> Simulation:
     test = _rise(_NORMAL, 1.1, 1.2, person)
-    frozen, _ = halted(test, test.truth["turns"][0] - 1.1, 5.5, FREEZE_TREMBLING)
+    frozen, _ = halted(test, test.truth["turns"][0] - 1.1, 5.5, FREEZE_TREMBLING_M)
     return frozen
 
 
@@ -179,7 +179,7 @@ ATAXIC_FROM_SIDE = Case("gait", partial(_walk, _ATAXIC, "side"))
 ATAXIC_FROM_BEHIND = Case("ataxia-gait", partial(_walk, _ATAXIC, "away"))
 HEMIPARETIC_FROM_SIDE = Case("gait", partial(_walk_hemiparetic, "side"))
 HEMIPARETIC_FROM_BEHIND = Case("ataxia-gait", partial(_walk_hemiparetic, "away"))
-TREMBLING_FREEZE = Case("gait", partial(_freeze, FREEZE_TREMBLING))
+TREMBLING_FREEZE = Case("gait", partial(_freeze, FREEZE_TREMBLING_M))
 STILL_FREEZE = Case("gait", partial(_freeze, 0))
 
 NORMAL_UP_AND_GO = Case("stand-up-and-walk", partial(_rise, _NORMAL, 1.1, 1.2))

@@ -88,7 +88,7 @@ def questions(seed: int) -> tuple[Question, ...]:
 
 OWN_CLIP = "own-clip"
 OWN_CLIP_TITLE = "Your clip"  # never the file's name, which may be a patient's
-MOST_SEED = 999_999
+MAX_SEED = 999_999
 
 
 @dataclass(frozen=True)
@@ -146,8 +146,8 @@ class Place:
         if part not in parts:
             raise InputError(f"The link names no part of the lesson {lesson}; use one of {', '.join(parts)}.")
         seed = query.get("seed", str(cls.seed)).strip()
-        if not seed.isdecimal() or len(seed) > len(str(MOST_SEED)):
-            raise InputError(f"The link's seed must be a whole number from 0 to {MOST_SEED}.")
+        if not seed.isdecimal() or len(seed) > len(str(MAX_SEED)):
+            raise InputError(f"The link's seed must be a whole number from 0 to {MAX_SEED}.")
         return cls(lesson, part, int(seed), query.get("projector", "").lower() in ("1", "true", "yes", "on"))
 
     @property

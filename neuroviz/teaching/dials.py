@@ -14,12 +14,12 @@ from neuroviz.simulate.hand import tapping
 from neuroviz.simulate.motion import Simulation
 from neuroviz.simulate.repetitive import hand_tremor
 from neuroviz.simulate.rhythm import Rhythm
-from neuroviz.simulate.walk import FREEZE_TREMBLING, Gait, halted, walking
+from neuroviz.simulate.walk import FREEZE_TREMBLING_M, Gait, halted, walking
 
 TREMOR_HZ = 5.0
 SECONDS = 8  # of a walk, without its freezes
 FREEZE_SECONDS = 2.0
-_FREEZES_AT = (4.0, 2.0, 6.0)  # s into the walk
+_FREEZES_AT_S = (4.0, 2.0, 6.0)  # s into the walk
 _FOLLOWING_SECONDS = 0.5  # over which a camera evens out the walker's place, so that sway still shows
 _LEVEL_SEEDS = (71, 147)  # their scatter has no trend, which would pass for a decrement
 
@@ -94,8 +94,8 @@ def _walking(view: str, signs: Signs, fps: float) -> Simulation:
     way = gait.speed * SECONDS
     for path in pose.values():
         path[:, axis] -= 0.25 * signs.decrement * (path[:, axis] + way / 2) ** 2 / way
-    for at in sorted(_FREEZES_AT[: signs.halts], reverse=True):  # the last first, so that none delays another
-        walk, _ = halted(walk, at, FREEZE_SECONDS, FREEZE_TREMBLING)
+    for at in sorted(_FREEZES_AT_S[: signs.halts], reverse=True):  # the last first, so that none delays another
+        walk, _ = halted(walk, at, FREEZE_SECONDS, FREEZE_TREMBLING_M)
     return _shake(replace(walk, truth={}), 0.02 * signs.tremor, "wrist")
 
 

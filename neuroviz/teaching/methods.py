@@ -27,7 +27,7 @@ from neuroviz.teaching.cases import FPS, Shown, measured
 # --- Experiments on one healthy movement: what the frame rate, the view and noise do to its measures.
 
 _TAPS = Rhythm(4.1, 1.1, 24, irregularity=0.04)
-_USUAL_NOISE = 0.003  # m; without any, even a few frames would give the whole of a smooth movement
+_USUAL_NOISE_M = 0.003  # m; without any, even a few frames would give the whole of a smooth movement
 _SPECTRUM_POINTS = 8192
 _HIGHEST_PERCENT = 250  # a line that goes on beyond this would flatten the others
 _PLAIN_LINE = {"color": VERMILION, "dash": "dash"}
@@ -50,7 +50,7 @@ class Experiment:
 
 @cache
 def _at_frame_rate(fps: int) -> Shown:
-    return measured(tapping(right=_TAPS, fps=fps), "finger-tapping", _USUAL_NOISE)
+    return measured(tapping(right=_TAPS, fps=fps), "finger-tapping", _USUAL_NOISE_M)
 
 
 @cache

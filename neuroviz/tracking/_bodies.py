@@ -24,11 +24,11 @@ _ABOVE_HEAD = len(BODY) + 1
 _LANDMARK_COUNT = 39  # with those, and four that are not used
 _VISIBILITY = 3  # a landmark's column, after x, y and depth
 
-LEAST_SCORE = 0.5  # probability; below it a body is more likely absent than there
-LEAST_HEAT = 0.5  # probability; a weaker heat map does not move its point
+MIN_SCORE = 0.5  # probability; below it a body is more likely absent than there
+MIN_HEAT = 0.5  # probability; a weaker heat map does not move its point
 _WINDOW = np.arange(-3, 4)  # cells of the heat map around a point that may draw it
 CROP_SIZE = 2.5  # distances from the hips to above the head: the whole body, and a quarter more
-HEAD_REACH = 1.9  # trunk lengths from the hips to above the head, for a crop made from keypoints
+HEAD_REACH_TRUNKS = 1.9  # trunk lengths from the hips to above the head, for a crop made from keypoints
 
 HALF_TILE = 0.57  # of the picture's longer side; two overlap to cover it
 SMALL_TILE = 0.3  # of the picture's longer side, for people far away
@@ -38,15 +38,15 @@ CLOSE_LOOK = 0.6  # of a body's crop; in a wider look, a helper's face merges wi
 _QUARTER_TURNS = (1, 3, 2)  # sideways is likelier than upside down
 
 NEW_FACE = 0.7  # face sizes; a face nearer than this to a known nose is that person's
-SAME_TRUNK = 0.06  # crop sizes; two people's trunks cannot be closer
-SAME_HEAD = 0.03  # crop sizes; nor can their noses
-LEAST_GROWTH = 0.6  # of the crop between two looks; a body that shrinks more is another one
-MOST_GROWTH = 1.67  # the same, the other way
+SAME_TRUNK_CROPS = 0.06  # crop sizes; two people's trunks cannot be closer
+SAME_HEAD_CROPS = 0.03  # crop sizes; nor can their noses
+MIN_GROWTH = 0.6  # of the crop between two looks; a body that shrinks more is another one
+MAX_GROWTH = 1.67  # the same, the other way
 
 SEATED_BEND = math.radians(60)  # of both knees; a stooped stance bends them by up to 40 degrees
 
 OTHER_CLOTHES = 0.2  # a difference in colour (RGB from 0 to 1) that light alone does not make between two anchors
-PATCH_SIZE = 0.3  # trunk lengths; small enough to lie within the clothes
+PATCH_SIZE_TRUNKS = 0.3  # trunk lengths; small enough to lie within the clothes
 PATCH_PIXELS = 8  # along its side; only the mean colour is kept
 LEG_PATCH = 0.2  # of the way from the hips to the knees, which is below the shirt
 
@@ -66,7 +66,7 @@ class Bodies:
     def look(self, frame: Frame, crop: Crop, quickly: bool = False) -> Sighting | None:
         """The body in this crop, if there is one. There is no quicker way: in 8 bits, this network strays."""
         landmarks, (score,), heat, world = LANDMARKS(frame, crop)
-        if score < LEAST_SCORE:
+        if score < MIN_SCORE:
             return None
         landmarks = landmarks.reshape(_LANDMARK_COUNT, 5)
         points = crop.to_picture(_refined(landmarks[:, :2], heat), LANDMARKS.pixels)
@@ -125,11 +125,11 @@ class Bodies:
         apart = np.linalg.norm(one.points[TRUNK] - other.points[TRUNK], axis=1).mean()
         heads = np.linalg.norm(one.points[NOSE] - other.points[NOSE])
         size = max(one.crop.size, other.crop.size)
-        return bool(apart < SAME_TRUNK * size or heads < SAME_HEAD * size)
+        return bool(apart < SAME_TRUNK_CROPS * size or heads < SAME_HEAD_CROPS * size)
 
     def continues(self, before: Sighting, after: Sighting) -> bool:
         """Whether size and, if thorough, clothes stay enough alike for one person."""
-        if not LEAST_GROWTH < after.crop.size / before.crop.size < MOST_GROWTH:
+        if not MIN_GROWTH < after.crop.size / before.crop.size < MAX_GROWTH:
             return False
         return not self._thorough or clothes_difference(before.traits, after.traits) < OTHER_CLOTHES
 
@@ -166,7 +166,7 @@ def _refined(points: np.ndarray, heat: np.ndarray) -> np.ndarray:
     weights = sigmoid(heat[ys % cells, xs % cells, np.arange(len(points))[:, None, None]]) * inside
     centres = np.stack([(weights * axis).sum(axis=(1, 2)) for axis in (xs, ys)], axis=1)
     centres *= LANDMARKS.pixels / cells / np.maximum(weights.sum(axis=(1, 2)), 1e-9)[:, None]
-    return np.where(weights.max(axis=(1, 2))[:, None] >= LEAST_HEAT, centres, points)
+    return np.where(weights.max(axis=(1, 2))[:, None] >= MIN_HEAT, centres, points)
 
 
 def _clothes(frame: Frame, points: np.ndarray) -> np.ndarray:
@@ -174,7 +174,7 @@ def _clothes(frame: Frame, points: np.ndarray) -> np.ndarray:
     shoulders = points[TRUNK[:2]].mean(axis=0)
     hips = points[TRUNK[2:]].mean(axis=0)
     knees = points[_KNEES].mean(axis=0)
-    size = PATCH_SIZE * float(np.linalg.norm(shoulders - hips))
+    size = PATCH_SIZE_TRUNKS * float(np.linalg.norm(shoulders - hips))
     chest = (shoulders + hips) / 2
     legs = (1 - LEG_PATCH) * hips + LEG_PATCH * knees
     colours = []
@@ -191,7 +191,7 @@ def person_mask(
 
     Masks are made when asked for: keeping one for each frame would make memory grow with a video's length.
     """
-    crop = crop_around(hips, hips + HEAD_REACH * (shoulders - hips))
+    crop = crop_around(hips, hips + HEAD_REACH_TRUNKS * (shoulders - hips))
     mask = sigmoid(MASK(frame, crop)[0][:, :, 0])
     to_mask = np.linalg.inv(crop.matrix(LANDMARKS.pixels)) @ to_picture
     return cv2.warpAffine(mask, to_mask[:2], size, flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP)

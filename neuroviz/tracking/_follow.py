@@ -25,8 +25,8 @@ from neuroviz.tracking.crop import Crop, FrameWithout, Sighting, neighbours_of
 # With the anchors, two looks between them make thirty a second. Fewer change the measures of real clips.
 THIRDS = (1 / 3, 2 / 3)
 LOOKS = len(THIRDS) + 2  # in a stretch, with its anchors
-LEAST_FRAMES = LOOKS + 2  # in a stretch that is carried; an uneven 30 a second now and then has one fewer
-MOST_BEND = 0.01  # of the crop, about the networks' jitter; a path that bends more may hide a corner
+MIN_FRAMES = LOOKS + 2  # in a stretch that is carried; an uneven 30 a second now and then has one fewer
+MAX_BEND = 0.01  # of the crop, about the networks' jitter; a path that bends more may hide a corner
 SURE = 0.5  # confidence; keypoints that are less sure wander whatever the limb does
 WELL_SEEN = 0.9  # a network's score; it gives over 0.95 to what it sees well
 
@@ -123,7 +123,7 @@ class Stretch:
         curved = self._carried(looked_at, number)
         straight = self._carried(looked_at[after - 1 : after + 1], number)
         apart = np.linalg.norm(curved.points - straight.points, axis=1)
-        return bool((apart[curved.confidence > SURE] < MOST_BEND * curved.crop.size).all())
+        return bool((apart[curved.confidence > SURE] < MAX_BEND * curved.crop.size).all())
 
     def _carried(self, looked_at: list[int], number: int) -> Sighting:
         seen = [self.track[each] for each in looked_at]
@@ -204,13 +204,13 @@ def _is_still(frames: list[Frame], seen: Sighting, may_drift: bool) -> bool:
 # Only a block's anchors, about ten frames a second, depend on one another. The frames between two anchors take their
 # crops from both, so any core can measure them in any order, and the result does not depend on the number of cores.
 
-ANCHOR_SECONDS = 0.1  # s; short enough for a crop to keep up with a limb
+ANCHOR_S = 0.1  # s; short enough for a crop to keep up with a limb
 ANCHOR_SLACK = 0.95  # of that; a frame that comes a little early still counts
 BLOCK_ANCHORS = 5  # anchors from one regular search to the next: half a second
-MOST_FRAMES_PER_ANCHOR = 8  # bounds the frames that a block holds, at a high frame rate
+MAX_FRAMES_PER_ANCHOR = 8  # bounds the frames that a block holds, at a high frame rate
 SEARCHES_WHEN_LOST = 2  # in a block, besides the one at its end, since searching is costly
-MOST_LOOKS = 3  # at one frame, for the crop to settle
-LONGEST_HALT = 2.0  # s; so soon after a movement, stillness is part of it: a halt, or a slow tap
+MAX_LOOKS = 3  # at one frame, for the crop to settle
+MAX_HALT_S = 2.0  # s; so soon after a movement, stillness is part of it: a halt, or a slow tap
 MOMENTUM = 0.7  # of the crop's last move, by which it is expected to move on
 
 
@@ -256,8 +256,8 @@ def blocks(frames: Iterable[Frame]) -> Iterator[Block]:
         held[number] = frame
         if (
             not anchors
-            or frame.time - held[anchors[-1]].time >= ANCHOR_SLACK * ANCHOR_SECONDS
-            or number - anchors[-1] >= MOST_FRAMES_PER_ANCHOR
+            or frame.time - held[anchors[-1]].time >= ANCHOR_SLACK * ANCHOR_S
+            or number - anchors[-1] >= MAX_FRAMES_PER_ANCHOR
         ):
             anchors.append(number)
         if len(anchors) > BLOCK_ANCHORS:
@@ -314,7 +314,7 @@ class Follower:
                 if last - first <= 1 or known not in track:
                     continue
                 frames = {number: block.frames[number] for number in range(first, last + 1)}
-                carries = may_carry and len(frames) >= LEAST_FRAMES
+                carries = may_carry and len(frames) >= MIN_FRAMES
                 look = self._looker(track[known].crop, known, quickly=carries)
                 stretch = Stretch(track, frames, look)
                 if first not in track or last not in track:
@@ -334,7 +334,7 @@ class Follower:
         if not rests(anchors):
             self._moved_at[id(track)] = now
         may_carry = all(map(self.subject.may_skip, anchors)) and not quivers(anchors)
-        return may_carry, may_carry and now - self._moved_at.get(id(track), -math.inf) > LONGEST_HALT
+        return may_carry, may_carry and now - self._moved_at.get(id(track), -math.inf) > MAX_HALT_S
 
     def _looker(self, own: Crop, number: int, quickly: bool = False) -> Look:
         """How to look at the thing that is in this crop, in this frame and those around it."""
@@ -389,7 +389,7 @@ class Follower:
 
 def _settle(look: Look, frame: Frame, crop: Crop) -> Sighting | None:
     """Looks, and looks again while the crop turns out to have been a poor fit."""
-    for _ in range(MOST_LOOKS):
+    for _ in range(MAX_LOOKS):
         sighting = look(frame, crop)
         if sighting is None or crop.misfit(sighting.crop) < 1:
             break

@@ -6,20 +6,20 @@ from itertools import product
 import numpy as np
 
 from neuroviz.core.opencv import cv2
-from neuroviz.tracking._foot_crops import PIXELS, SHANK, SIZE, TOES_RADIUS, Foot, squares
+from neuroviz.tracking._foot_crops import PIXELS, SHANK_PX, SIZE_PX, TOES_RADIUS, Foot, squares
 
 # --- Matches the picture of a resting foot with a crop. A pose is the 2 x 3 matrix from that picture into the crop.
 
-LIFTS = np.arange(round(-0.4 * SHANK), round(0.55 * SHANK))  # of the toes; an ankle bends no further
-PIVOTS = tuple(product((-0.25, -0.1, 0.05), (0.05, 0.2, 0.35)))  # shank lengths ahead of the ankle, and below it
+LIFTS = np.arange(round(-0.4 * SHANK_PX), round(0.55 * SHANK_PX))  # of the toes; an ankle bends no further
+PIVOTS_SHANKS = tuple(product((-0.25, -0.1, 0.05), (0.05, 0.2, 0.35)))  # shank lengths ahead of the ankle, and below it
 SQUEEZES = (1.0, 0.7)  # of the foot's length: seen from the side, and half from the front
-FAR_PIVOT = 100 * SHANK  # about which a turn is a plain rise, as toes make when seen from the front
+FAR_PIVOT = 100 * SHANK_PX  # about which a turn is a plain rise, as toes make when seen from the front
 
 NOISE = 3 * 4.0**2  # squared grey levels over three colours; what a camera and compression change by themselves
 OUTLIER = 3 * 30.0**2  # the same; a larger difference counts little more, as where something covers the foot
-MOST_PIXELS = 700  # that are matched, which bounds the time
-MISS = 0.05 * SHANK  # a mismatch of 1 is as bad as the resting picture this far off
-MOST_NEWS = 0.5  # of a mismatch; what a pose gains for lying where the picture has changed
+MAX_PIXELS = 700  # that are matched, which bounds the time
+MISS = 0.05 * SHANK_PX  # a mismatch of 1 is as bad as the resting picture this far off
+MAX_NEWS = 0.5  # of a mismatch; what a pose gains for lying where the picture has changed
 STEPS = 4  # of Gauss-Newton, from a start that is within a pixel or two
 STIFFNESS = 0.05  # of the picture's own hold on the pose; keeps to the hinge what the picture leaves open
 
@@ -31,7 +31,9 @@ def hinges(foot: Foot, from_front: bool) -> list[np.ndarray]:
     """The ways in which the foot may turn, each as a pose for each of `LIFTS`. The keypoints place no pivot surely."""
     if from_front:
         return [_hinge(foot.ankle - (FAR_PIVOT, 0), foot.toes, 1)]
-    return [_hinge(foot.ankle + SHANK * np.array(at), foot.toes, squeeze) for at in PIVOTS for squeeze in SQUEEZES]
+    return [
+        _hinge(foot.ankle + SHANK_PX * np.array(at), foot.toes, squeeze) for at in PIVOTS_SHANKS for squeeze in SQUEEZES
+    ]
 
 
 def _hinge(pivot: np.ndarray, toes: np.ndarray, squeeze: float) -> np.ndarray:
@@ -55,7 +57,7 @@ def sampled(image: np.ndarray, poses: np.ndarray, points: np.ndarray) -> np.ndar
 def turned_back(crop: np.ndarray, pose: np.ndarray) -> np.ndarray:
     """The crop, with a foot in this pose brought to rest."""
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-    return cv2.warpAffine(crop, pose, SIZE, flags=flags, borderMode=cv2.BORDER_REPLICATE)
+    return cv2.warpAffine(crop, pose, SIZE_PX, flags=flags, borderMode=cv2.BORDER_REPLICATE)
 
 
 class Template:
@@ -64,7 +66,7 @@ class Template:
     def __init__(self, rest: np.ndarray, weights: np.ndarray) -> None:
         down, ahead = np.gradient(rest, axis=(0, 1))
         telling = weights * (blurred(squares(down) + squares(ahead)) + NOISE)
-        chosen = np.unravel_index(np.argsort(-telling, axis=None)[:MOST_PIXELS], weights.shape)
+        chosen = np.unravel_index(np.argsort(-telling, axis=None)[:MAX_PIXELS], weights.shape)
         self._rest = rest
         self._points = PIXELS[chosen]
         self._colours = rest[chosen]
@@ -84,7 +86,7 @@ class Template:
         found = sampled(crop, poses, self._points)
         mismatch = self._cost(found - self._colours) / self._missed
         news = self._cost(found - sampled(self._rest, poses, self._points)) / self._missed
-        return mismatch - np.minimum(news, MOST_NEWS)
+        return mismatch - np.minimum(news, MAX_NEWS)
 
     def match(self, crop: np.ndarray, hinge: np.ndarray) -> tuple[np.ndarray, float]:
         """The best pose near the hinge, and its mismatch. No foot is quite a hinge, so the pose may leave it."""
@@ -109,17 +111,17 @@ class Template:
 
 # --- Learns from a few crops which pixels are a foot and how it turns: by how they move, and not by their colour.
 
-FOOT_RADIUS = 0.2 * SHANK  # around the line from the heel to the toes; half a shoe, and the keypoints' error
-CORE_RADIUS = 0.1 * SHANK  # around that line, which is mostly foot
+FOOT_RADIUS = 0.2 * SHANK_PX  # around the line from the heel to the toes; half a shoe, and the keypoints' error
+CORE_RADIUS = 0.1 * SHANK_PX  # around that line, which is mostly foot
 ROUNDS = 2  # of finding the foot's pixels from its poses, and its poses from its pixels
 SHARPNESS = 4  # the power that turns "moves more with the foot than not" into a weight near 0 or 1
 SURE = 0.3  # a weight; such a pixel changes three times as much when left as when taken along
 FAINT_CHANGE = 0.1  # of a crop's largest change; a pixel with this much has half a vote
-CLEARANCE = 0.1 * SHANK  # above the resting toes, from where all that changes should be the raised foot
+CLEARANCE = 0.1 * SHANK_PX  # above the resting toes, from where all that changes should be the raised foot
 
-TIP_SEARCH = 0.3 * SHANK  # on either side of the toes' keypoint
+TIP_SEARCH = 0.3 * SHANK_PX  # on either side of the toes' keypoint
 TIP_CHANGE = 0.25  # of the largest change there; the foremost pixel with as much is the shoe's tip
-SHOE_TIP = 0.06 * SHANK  # beyond the toes
+SHOE_TIP = 0.06 * SHANK_PX  # beyond the toes
 
 
 @dataclass(frozen=True)
@@ -219,7 +221,7 @@ def _uncovered(rest: np.ndarray, examples: np.ndarray, poses: np.ndarray, above:
 # --- Follows one foot through steadied crops, and judges how well. All are matched with one picture, so nothing drifts.
 
 EXAMPLES = 20  # crops from which the foot is learnt
-LEAST_PERCENTILE = 10  # of the changes at the toes, which is what noise alone makes
+MIN_PERCENTILE = 10  # of the changes at the toes, which is what noise alone makes
 LARGEST_PERCENTILE = 98  # of them; steadier than the largest, which one spoilt frame sets
 MOVED_SHARE = 0.15  # of the way between those two; a crop with less teaches little
 REST_CROPS = 5  # averaged for the resting picture, against noise
@@ -233,10 +235,10 @@ CHANGED = 0.5  # toes that change by more are raised, or covered
 CLOSE = 0.5  # a mismatch under this places the toes well enough for their height
 LOST = 1.0  # over this, the foot was not found in that crop
 
-LEAST_SUPPORT = 30  # pixels, or a shoe's edge; with fewer, what changed at the toes was not seen to be the foot
-MOST_ROUGH = 0.1  # of the crops with changed toes; more that are not close would cut the tops off the taps
-MOST_LOST = 0.3  # of those crops; with more, whole taps may be missed
-MOST_UNCOVERED = 0.3  # of the change above the foot; where more is left, the toes went higher than they were followed
+MIN_SUPPORT_PX = 30  # pixels, or a shoe's edge; with fewer, what changed at the toes was not seen to be the foot
+MAX_ROUGH = 0.1  # of the crops with changed toes; more that are not close would cut the tops off the taps
+MAX_LOST = 0.3  # of those crops; with more, whole taps may be missed
+MAX_UNCOVERED = 0.3  # of the change above the foot; where more is left, the toes went higher than they were followed
 
 
 @dataclass(frozen=True)
@@ -275,7 +277,7 @@ def fit_foot(crops: np.ndarray, foot: Foot, free: np.ndarray, from_front: bool) 
         foot = Foot(foot.ankle, model.toes)
     numbers = _examples(crops, rest, at_toes, around)
     model = learn(rest, crops[numbers].astype(np.float32), foot, free, hinges(foot, from_front))
-    if model.support < LEAST_SUPPORT:
+    if model.support < MIN_SUPPORT_PX:
         return None
     if not from_front:
         foot = _with_ankle_placed(Foot(foot.ankle, model.toes), model.poses)
@@ -309,9 +311,9 @@ def _judged(crops: np.ndarray, rest: np.ndarray, model: Model, foot: Foot, at_to
         poses[number], of_template = model.template.match(crop.astype(np.float32), model.hinge)
         mismatch[number] = max(of_template, _unexplained(crop, rest, poses[number], at_toes) / contrast)
     changed = (_changes(crops, rest, at_toes) > CHANGED * contrast).sum()
-    if (mismatch > LOST).sum() > MOST_LOST * changed:
+    if (mismatch > LOST).sum() > MAX_LOST * changed:
         return None
-    is_close = (mismatch > CLOSE).sum() <= MOST_ROUGH * changed and model.uncovered < MOST_UNCOVERED
+    is_close = (mismatch > CLOSE).sum() <= MAX_ROUGH * changed and model.uncovered < MAX_UNCOVERED
     is_close &= _ankle_share(foot, model.poses) <= WHOLE_FOOT
     poses[mismatch > LOST] = np.nan
     return Fit(foot, poses, bool(is_close))
@@ -349,7 +351,7 @@ def _average_like(crops: np.ndarray, crop: np.ndarray, at_toes: np.ndarray) -> n
 def _examples(crops: np.ndarray, rest: np.ndarray, at_toes: np.ndarray, around: np.ndarray) -> np.ndarray:
     """The numbers of crops in which the toes have changed, evenly from a little change around them to the most."""
     of_toes = np.sqrt(_changes(crops, rest, at_toes))
-    noise, largest = np.percentile(of_toes, (LEAST_PERCENTILE, LARGEST_PERCENTILE))
+    noise, largest = np.percentile(of_toes, (MIN_PERCENTILE, LARGEST_PERCENTILE))
     moved = np.flatnonzero(of_toes >= noise + MOVED_SHARE * (largest - noise))
     changes = _changes(crops, rest, around)
     order = moved[np.argsort(changes[moved])]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from neuroviz.core.opencv import cv2
-from neuroviz.core.recording import LEAST_LIGHT, LEAST_PALM_PIXELS, MOST_BLUR
+from neuroviz.core.recording import MAX_BLUR_PALMS, MIN_LIGHT, MIN_PALM_PIXELS
 from neuroviz.core.skeleton import BODY, HAND, SIDES
 from neuroviz.io.video.frame import Frame
 from neuroviz.tracking._follow import WELL_SEEN
@@ -17,7 +17,7 @@ from neuroviz.tracking.networks import Detector, Network, tiles
 PIXELS = 64  # along the side of the square around the hand, on which a finger is about four wide
 FINER = 2  # times as large it is cut out, and averaged down against noise
 INNER = 0.6  # of the network's crop; the hand lies within that
-MORE_BLUR = 2.0  # pixels; a blurred edge is flattened less by this than a sharp one
+MORE_BLUR_PX = 2.0  # pixels; a blurred edge is flattened less by this than a sharp one
 EDGES = 0.97  # the quantile of the gradient that stands for the hand's edges
 
 
@@ -27,8 +27,8 @@ def light_and_blur(frame: Frame, crop: Crop) -> tuple[float, float]:
     large = frame.brightness(inner.matrix(FINER * PIXELS), (FINER * PIXELS, FINER * PIXELS))
     grey = cv2.resize(large, (PIXELS, PIXELS), interpolation=cv2.INTER_AREA)
     sharp = grey.astype(np.float32)
-    ratio = _steepness(sharp) / max(_steepness(cv2.GaussianBlur(sharp, (0, 0), MORE_BLUR)), 1e-6)
-    width = MORE_BLUR / np.sqrt(max(ratio**2 - 1, 1 / PIXELS))
+    ratio = _steepness(sharp) / max(_steepness(cv2.GaussianBlur(sharp, (0, 0), MORE_BLUR_PX)), 1e-6)
+    width = MORE_BLUR_PX / np.sqrt(max(ratio**2 - 1, 1 / PIXELS))
     return frame.light(grey), float(width * inner.size / PIXELS)
 
 
@@ -54,17 +54,17 @@ _PALM = [WRIST, _INDEX_KNUCKLE, HAND.index("pinky_mcp")]
 # Without the fingertips, the crop holds still in tapping.
 _STEADY_JOINTS = [index for index, joint in enumerate(HAND) if not joint.endswith(("_dip", "_tip"))]
 
-LEAST_SCORE = 0.5  # probability; below it a hand is more likely absent than there
+MIN_SCORE = 0.5  # probability; below it a hand is more likely absent than there
 RIGHT_HANDED = 0.5  # probability; above it a hand is more likely a right one
-SAME_HAND = 0.17  # crop sizes; sightings whose points are closer on average show one hand
-MOST_GROWTH = 2  # of the crop between two looks, either way; beyond it the track has jumped to something else
+SAME_HAND_CROPS = 0.17  # crop sizes; sightings whose points are closer on average show one hand
+MAX_GROWTH = 2  # of the crop between two looks, either way; beyond it the track has jumped to something else
 
 OWN_HANDS = 2  # with fewer known, the whole picture is searched
 SMALL_TILE = 0.4  # of the picture's longer side, for hands too small to find in the whole
 TILES_PER_SEARCH = 3  # after the first search, which looks at all; a search then stays cheap
-LEAST_WRIST_CONFIDENCE = 0.3  # a body's wrist that is less sure says nothing of where its hand is
-LEAST_FOREARM = 0.14  # of the body's crop, since a forearm that points at the camera looks short
-WRIST_AREA = 2.5  # forearm lengths; the side of the square that is searched at a body's hand
+MIN_WRIST_CONFIDENCE = 0.3  # a body's wrist that is less sure says nothing of where its hand is
+MIN_FOREARM = 0.14  # of the body's crop, since a forearm that points at the camera looks short
+WRIST_AREA_FOREARMS = 2.5  # forearm lengths; the side of the square that is searched at a body's hand
 WRIST_TAKEN = 0.25  # of the hand's crop or the forearm, the smaller; a known hand this near is that wrist's
 NEW_PALM = 0.5  # palm sizes; a palm nearer than this to a known one is that hand's
 
@@ -89,7 +89,7 @@ class Hands:
         """The hand in this crop, if there is one."""
         network = QUICK_LANDMARKS if quickly else LANDMARKS
         landmarks, (score,), right_handed, world = network(frame, crop)
-        if score < LEAST_SCORE:
+        if score < MIN_SCORE:
             return None
         points = crop.to_picture(landmarks.reshape(len(HAND), 3), LANDMARKS.pixels)
         depth = landmarks[2::3] * crop.size / LANDMARKS.pixels / _DEPTH_SCALE
@@ -123,27 +123,27 @@ class Hands:
         """Only in a picture that the exams would not doubt. In a poor one, any frame may differ from the next."""
         light, blur = sighting.light_and_blur
         palm = sighting.crop.size / PALMS_IN_CROP
-        is_clear = light >= LEAST_LIGHT and blur <= MOST_BLUR * palm and palm >= LEAST_PALM_PIXELS
+        is_clear = light >= MIN_LIGHT and blur <= MAX_BLUR_PALMS * palm and palm >= MIN_PALM_PIXELS
         return is_clear and sighting.score >= WELL_SEEN
 
     def same(self, one: Sighting, other: Sighting) -> bool:
         """Whether two sightings in one frame show the same hand."""
         apart = np.linalg.norm(one.points - other.points, axis=1).mean()
-        return bool(apart < SAME_HAND * max(one.crop.size, other.crop.size))
+        return bool(apart < SAME_HAND_CROPS * max(one.crop.size, other.crop.size))
 
     def continues(self, before: Sighting, after: Sighting) -> bool:
         """Whether the size stays enough alike for one hand."""
-        return 1 / MOST_GROWTH < after.crop.size / before.crop.size < MOST_GROWTH
+        return 1 / MAX_GROWTH < after.crop.size / before.crop.size < MAX_GROWTH
 
     def _near_wrist(self, frame: Frame, body: Sighting, side: str, known: list[Sighting]) -> Iterator[Crop]:
-        if body.confidence[BODY.index(f"{side}_wrist")] < LEAST_WRIST_CONFIDENCE:
+        if body.confidence[BODY.index(f"{side}_wrist")] < MIN_WRIST_CONFIDENCE:
             return
         elbow, wrist, knuckle = (body.points[BODY.index(f"{side}_{joint}")] for joint in ("elbow", "wrist", "index"))
-        reach = max(float(np.linalg.norm(wrist - elbow)), LEAST_FOREARM * body.crop.size)
+        reach = max(float(np.linalg.norm(wrist - elbow)), MIN_FOREARM * body.crop.size)
         for hand in known:
             if np.linalg.norm(hand.points[WRIST] - wrist) < WRIST_TAKEN * min(hand.crop.size, reach):
                 return
-        yield from _palms(frame, Crop(knuckle[0], knuckle[1], WRIST_AREA * reach).snapped(), known)
+        yield from _palms(frame, Crop(knuckle[0], knuckle[1], WRIST_AREA_FOREARMS * reach).snapped(), known)
 
 
 def _palms(frame: Frame, area: Crop, known: list[Sighting]) -> Iterator[Crop]:

@@ -9,20 +9,20 @@ import scipy  # loads optimize when it is first used, which takes 0.15 s
 from neuroviz.core.recording import HAND_PICTURE, Recording
 from neuroviz.core.skeleton import BODY, OTHER_SIDE, SIDES, hand_names
 from neuroviz.tracking._bodies import NOSE, OTHER_CLOTHES, clothes_difference
-from neuroviz.tracking._follow import ANCHOR_SECONDS, BLOCK_ANCHORS, WELL_SEEN, Track
-from neuroviz.tracking._hands import LEAST_WRIST_CONFIDENCE, RIGHT_HANDED, WRIST
-from neuroviz.tracking.crop import IN_CROP, Crop, Sighting
+from neuroviz.tracking._follow import ANCHOR_S, BLOCK_ANCHORS, WELL_SEEN, Track
+from neuroviz.tracking._hands import MIN_WRIST_CONFIDENCE, RIGHT_HANDED, WRIST
+from neuroviz.tracking.crop import IN_CROP_CROPS, Crop, Sighting
 
 # --- Decides over a whole clip which tracks of bodies are one person, and which are no person at all.
 
-LONGEST_OCCLUSION = 3.0  # s; after a longer absence anyone may have come
-WEIGHED_SECONDS = 1.0  # s; a track that lasts this long counts in full when they are joined
-LEAST_WEIGHT = 0.05  # of a track that lasts a frame
-LONGEST_OVERLAP = 2.5 * ANCHOR_SECONDS  # s; tracks that are seen together for longer are two people
-COURSE_SECONDS = 0.6  # s at a track's end that give its course
-LEAST_COURSE_SECONDS = 0.2  # s; less gives no speed to go by
-LONGEST_FORECAST = 1.0  # s for which a hidden person is taken to keep their course
-PLACE_SLACK = 0.3  # crop sizes off course, with no gap
+MAX_OCCLUSION_S = 3.0  # s; after a longer absence anyone may have come
+WEIGHED_S = 1.0  # s; a track that lasts this long counts in full when they are joined
+MIN_WEIGHT = 0.05  # of a track that lasts a frame
+MAX_OVERLAP_S = 2.5 * ANCHOR_S  # s; tracks that are seen together for longer are two people
+COURSE_S = 0.6  # s at a track's end that give its course
+MIN_COURSE_S = 0.2  # s; less gives no speed to go by
+MAX_FORECAST_S = 1.0  # s for which a hidden person is taken to keep their course
+PLACE_SLACK_CROPS = 0.3  # crop sizes off course, with no gap
 PLACE_DRIFT = 0.5  # crop sizes more for each second hidden
 SIZE_SLACK = 0.5  # the logarithm of the sizes' ratio, with no gap
 SIZE_DRIFT = 0.2  # more for each second hidden
@@ -41,7 +41,9 @@ COURSE_WEIGHT = 0.1  # of the cost: or going on before turning back, as where tw
 GAP_WEIGHT = 0.1  # of the cost: and then the shorter gap
 
 SURE_SCORE = 0.98  # the network's median probability; it is all but certain of a real body, and not of a chair
-FURNITURE_RANGE = 0.15  # crop sizes from its usual place, as a median; a skeleton that is drawn on a thing wanders less
+FURNITURE_RANGE_CROPS = (
+    0.15  # crop sizes from its usual place, as a median; a skeleton that is drawn on a thing wanders less
+)
 CARRIED_SIZE = 0.4  # of a body's size; a skeleton that small, within its crop, is on a part of it
 SMALL_OR_BRIEF = 0.6  # of the surest body's size or time; a covered patient is as unsure, but neither
 MAX_GLIMPSE_SHARE = 1 / 3  # of a person's frames; a skeleton that lies on them for longer may be a helper behind them
@@ -66,7 +68,7 @@ def _chained(time: np.ndarray, tracks: list[Track]) -> list[Track]:
     costs = np.array([[_cost_of_joining(time, before, after) for after in tracks] for before in tracks])
     # A false find of a moment must not take the place of a track that lasts.
     weights = np.array([time[max(each)] - time[min(each)] for each in tracks])
-    weights = (weights / WEIGHED_SECONDS).clip(LEAST_WEIGHT, 1)
+    weights = (weights / WEIGHED_S).clip(MIN_WEIGHT, 1)
     gains = (1 - costs.reshape(len(tracks), len(tracks))).clip(0) * np.outer(weights, weights)
     fits = gains > 0
     has_rivals = (fits.sum(axis=0) > 1).any() or (fits.sum(axis=1) > 1).any()
@@ -89,7 +91,7 @@ def _best_fit_into_gap(time: np.ndarray, people: list[Track]) -> tuple[int, int]
     costs = {}
     for (whole, person), (part, track) in permutations(enumerate(people), 2):
         shared = len(person.keys() & track.keys()) * (time[-1] - time[0]) / len(time)
-        if shared > LONGEST_OVERLAP or not min(person) < min(track) <= max(track) < max(person):
+        if shared > MAX_OVERLAP_S or not min(person) < min(track) <= max(track) < max(person):
             continue
         before = {number: sighting for number, sighting in person.items() if number < min(track)}
         after = {number: sighting for number, sighting in person.items() if number > max(track)}
@@ -101,24 +103,24 @@ def _cost_of_joining(time: np.ndarray, before: Track, after: Track) -> float:
     """Under 1 where `after` may be the same person as `before`, and the lower the likelier."""
     end, start = max(before), min(after)
     gap = time[start] - time[end]
-    if gap < -LONGEST_OVERLAP or min(before) >= start or max(after) <= end:
+    if gap < -MAX_OVERLAP_S or min(before) >= start or max(after) <= end:
         return np.inf
     briefest = min(time[end] - time[min(before)], time[max(after)] - time[start])
-    if briefest < LEAST_COURSE_SECONDS and gap > LONGEST_FORECAST:  # a false find of a moment could be anywhere
+    if briefest < MIN_COURSE_S and gap > MAX_FORECAST_S:  # a false find of a moment could be anywhere
         return np.inf
     last = _steady_crop(before, sorted(before)[-EDGE_FRAMES:])
     found = _steady_crop(after, sorted(after)[:EDGE_FRAMES])
     hidden = max(gap, 0)
     from_course = _expected(time, before, gap).distance(found)
     apart = min(from_course, last.distance(found))  # people stop and turn too
-    off_course = apart / (PLACE_SLACK + PLACE_DRIFT * hidden)
+    off_course = apart / (PLACE_SLACK_CROPS + PLACE_DRIFT * hidden)
     resized = abs(np.log(found.size / last.size)) / (SIZE_SLACK + SIZE_DRIFT * hidden)
-    strictness = np.interp(apart, *(CLOTHES_AFTER_ABSENCE if gap > LONGEST_OCCLUSION else CLOTHES_AFTER_GAP))
+    strictness = np.interp(apart, *(CLOTHES_AFTER_ABSENCE if gap > MAX_OCCLUSION_S else CLOTHES_AFTER_GAP))
     other_clothes = strictness * _clothes_apart(before, after) / OTHER_CLOTHES
     worst = max(off_course, resized, other_clothes)
-    absence = min(1.0, gap / LONGEST_OCCLUSION)
+    absence = min(1.0, gap / MAX_OCCLUSION_S)
     cost = WORST_WEIGHT * worst + CLOTHES_WEIGHT * other_clothes + GAP_WEIGHT * absence
-    cost += COURSE_WEIGHT * min(1.0, from_course / PLACE_SLACK)
+    cost += COURSE_WEIGHT * min(1.0, from_course / PLACE_SLACK_CROPS)
     return float(cost) if worst < 1 else np.inf
 
 
@@ -129,11 +131,11 @@ def _steady_crop(body: Track, numbers: list[int]) -> Crop:
 def _expected(time: np.ndarray, body: Track, seconds: float) -> Crop:
     """Where a body is so long after its track's end, if it keeps its course."""
     end = max(body)
-    earlier = min(number for number in body if time[end] - time[number] <= COURSE_SECONDS)
+    earlier = min(number for number in body if time[end] - time[number] <= COURSE_S)
     course = time[end] - time[earlier]
-    if course <= LEAST_COURSE_SECONDS:
+    if course <= MIN_COURSE_S:
         return body[end].crop
-    return body[earlier].crop.towards(body[end].crop, 1 + min(seconds, LONGEST_FORECAST) / course)
+    return body[earlier].crop.towards(body[end].crop, 1 + min(seconds, MAX_FORECAST_S) / course)
 
 
 def _clothes_apart(before: Track, after: Track) -> float:
@@ -170,17 +172,17 @@ def _is_glimpse_on(body: Track, person: Track) -> bool:
 
 def _is_furniture(body: Track, surest: Track) -> bool:
     places = np.array([(sighting.crop.x, sighting.crop.y) for sighting in body.values()])
-    stays = np.median(np.linalg.norm(places - np.median(places, axis=0), axis=1)) < FURNITURE_RANGE * _size(body)
+    stays = np.median(np.linalg.norm(places - np.median(places, axis=0), axis=1)) < FURNITURE_RANGE_CROPS * _size(body)
     # A skeleton may also be drawn on a shoe or a bag, and go along.
     apart = [sighting.crop.distance(surest[number].crop) for number, sighting in body.items() if number in surest]
-    is_carried = _size(body) < CARRIED_SIZE * _size(surest) and max(apart, default=np.inf) < IN_CROP
+    is_carried = _size(body) < CARRIED_SIZE * _size(surest) and max(apart, default=np.inf) < IN_CROP_CROPS
     is_minor = min(_size(body) / _size(surest), len(body) / len(surest)) < SMALL_OR_BRIEF
     return bool((is_carried or (stays and is_minor)) and _sureness(body) < SURE_SCORE)
 
 
 # --- Gives each hand its owner and its side, and makes a recording of each person.
 
-LEAST_SECONDS = 0.4  # s; a person or a lone hand seen for less is a false find
+MIN_SECONDS = 0.4  # s; a person or a lone hand seen for less is a false find
 
 # A hand that the pose network took for a person.
 FALSE_BODY_HAND_SIZE = 0.4  # of the body's crop; no real body has a larger hand
@@ -188,7 +190,7 @@ FALSE_BODY_NOSE = 0.45  # hand crops from the hand's centre, which puts the nose
 FALSE_BODY_FRAMES = 0.6  # of the body's frames, since a real hand passes the face now and then
 
 # Whose hand it is, and which.
-MOST_SHARED_FRAMES = 0.2  # of a track; one that overlaps a known hand more is another hand
+MAX_SHARED_FRAMES = 0.2  # of a track; one that overlaps a known hand more is another hand
 AT_WRIST = 0.5  # hand crops; a hand this near a body's wrist is that wrist's
 OFF_WRIST = 1  # hand crops; one further away is not
 SURELY_LEFT = 0.2  # probability of a right hand; between these two, the other hand can overrule the shape
@@ -197,9 +199,9 @@ SAME_PLACE = 0.4  # hand crops; a track that starts this near the end of another
 SAME_SIDE_FRAMES = 8  # across a gap this short, continuing a hand outweighs the shape
 SAME_OWNER_FRAMES = 60  # across a gap this short, it saves a track too brief to stand alone
 
-LEAST_HAND_EXAM_CONFIDENCE = 0.5  # a point that is less sure is missing
-LEAST_BODY_CONFIDENCE = 0.02  # a hidden joint, as the far knee, is still placed well; one outside the picture is not
-LONGEST_BODY_GAP = 2 * BLOCK_ANCHORS * ANCHOR_SECONDS  # s; in a hand exam, twice the time between looks at the body
+MIN_HAND_EXAM_CONFIDENCE = 0.5  # a point that is less sure is missing
+MIN_BODY_CONFIDENCE = 0.02  # a hidden joint, as the far knee, is still placed well; one outside the picture is not
+MAX_BODY_GAP_S = 2 * BLOCK_ANCHORS * ANCHOR_S  # s; in a hand exam, twice the time between looks at the body
 
 _WRISTS = {side: BODY.index(f"{side}_wrist") for side in SIDES}
 # The columns of a keypoint's values.
@@ -218,7 +220,7 @@ class _Person:
 
     def has_room(self, side: str, hand: Track) -> bool:
         """Whether this side is free for nearly all of the hand's frames."""
-        return len(hand.keys() & self.hands[side].keys()) <= MOST_SHARED_FRAMES * len(hand)
+        return len(hand.keys() & self.hands[side].keys()) <= MAX_SHARED_FRAMES * len(hand)
 
     def take(self, side: str, hand: Track, evidence: str) -> None:
         """Adds the hand's frames to this side, where it has none yet."""
@@ -230,7 +232,7 @@ def assemble(
     time: np.ndarray, size: tuple[int, int], bodies: list[Track], hands: list[Track], parts: str
 ) -> list[Recording]:
     """People with a body first, in order of appearance and then from the left of the picture."""
-    least = min(LEAST_SECONDS, (time[-1] - time[0]) / 2)
+    least = min(MIN_SECONDS, (time[-1] - time[0]) / 2)
     joined = [body for body in people_of(time, bodies) if time[max(body)] - time[min(body)] >= least]
     joined.sort(key=lambda body: (round(time[min(body)]), body[min(body)].crop.x))
     people = [_Person(body) for body in joined if not _is_really_a_hand(body, hands)]
@@ -310,7 +312,7 @@ def _claim(person: _Person, side: str, hand: Track) -> float:
     distances = [
         np.linalg.norm(body.points[_WRISTS[side]] - hand[number].points[WRIST]) / hand[number].crop.size
         for number, body in person.body.items()
-        if number in hand and body.confidence[_WRISTS[side]] > LEAST_WRIST_CONFIDENCE
+        if number in hand and body.confidence[_WRISTS[side]] > MIN_WRIST_CONFIDENCE
     ]
     return float(np.median(distances)) if distances else np.inf
 
@@ -337,7 +339,7 @@ def _to_recording(person: _Person, time: np.ndarray, size: tuple[int, int], part
     confidence = np.nan_to_num(values[:, :, _CONFIDENCE])
     coordinates = _XY if parts == "body" else _XY_DEPTH
     points = values[:, :, coordinates].copy()
-    least_confidence = LEAST_HAND_EXAM_CONFIDENCE if parts == "hands" else LEAST_BODY_CONFIDENCE
+    least_confidence = MIN_HAND_EXAM_CONFIDENCE if parts == "hands" else MIN_BODY_CONFIDENCE
     points[confidence < least_confidence] = np.nan
     world = None if parts == "hands" else values[:, :, _WORLD]
     notes = {f"{side}_hand_told_by": evidence for side, evidence in person.sides_from.items()}
@@ -360,5 +362,5 @@ def _between_samples(time: np.ndarray, numbers: np.ndarray, seen: np.ndarray) ->
     position = np.interp(time[every], time[numbers], np.arange(len(numbers)))
     before, after = np.floor(position).astype(int), np.ceil(position).astype(int)
     filled = seen[before] + (position - before)[:, None, None] * (seen[after] - seen[before])
-    close = time[numbers[after]] - time[numbers[before]] <= LONGEST_BODY_GAP
+    close = time[numbers[after]] - time[numbers[before]] <= MAX_BODY_GAP_S
     return every[close], filled[close]

@@ -11,15 +11,15 @@ from neuroviz.core.opencv import cv2
 from neuroviz.io.video.frame import Frame
 
 # How far a crop may be off before the networks measure poorly in it.
-TOLERATED_SHIFT = 0.1  # crop sizes
+TOLERATED_SHIFT_CROPS = 0.1  # crop sizes
 TOLERATED_ZOOM = 0.25  # the logarithm of the sizes' ratio
-TOLERATED_TURN = 0.5  # radians
+TOLERATED_TURN_RAD = 0.5  # radians
 
 # Each crop comes from the last keypoints, so a difference in the networks' last digits would grow from frame to frame.
 # On a grid, it changes no crop. Half a step is far within the tolerances above.
-SHIFT_STEP = 1 / 64  # crop sizes
+SHIFT_STEP_CROPS = 1 / 64  # crop sizes
 ZOOM_STEP = 1 / 32  # the logarithm of the sizes' ratio
-TURN_STEP = math.tau / 128  # radians
+TURN_STEP_RAD = math.tau / 128  # radians
 MIN_MOVE_STEPS = 1.5  # more than to the next place on the grid
 
 
@@ -57,18 +57,18 @@ class Crop(NamedTuple):
     def snapped(self) -> "Crop":
         """The nearest crop on the grid."""
         size = math.exp(_to_step(math.log(self.size), ZOOM_STEP))
-        x = _to_step(self.x, SHIFT_STEP * size)
-        y = _to_step(self.y, SHIFT_STEP * size)
-        return Crop(x, y, size, _to_step(self.angle, TURN_STEP), self.flip)
+        x = _to_step(self.x, SHIFT_STEP_CROPS * size)
+        y = _to_step(self.y, SHIFT_STEP_CROPS * size)
+        return Crop(x, y, size, _to_step(self.angle, TURN_STEP_RAD), self.flip)
 
     def held(self, wanted: "Crop") -> "Crop":
         """`wanted`, unless it is only next to this crop on the grid.
 
         A crop that went back and forth between neighbours would shake the keypoints, and pass for a tremor.
         """
-        shift = max(abs(wanted.x - self.x), abs(wanted.y - self.y)) / self.size / SHIFT_STEP
+        shift = max(abs(wanted.x - self.x), abs(wanted.y - self.y)) / self.size / SHIFT_STEP_CROPS
         zoom = abs(math.log(wanted.size / self.size)) / ZOOM_STEP
-        turn = abs(self._turn_to(wanted)) / TURN_STEP
+        turn = abs(self._turn_to(wanted)) / TURN_STEP_RAD
         return self if max(shift, zoom, turn) < MIN_MOVE_STEPS else wanted
 
     def towards(self, other: "Crop", share: float) -> "Crop":
@@ -82,9 +82,9 @@ class Crop(NamedTuple):
 
     def misfit(self, other: "Crop") -> float:
         """About 1 where the two differ, in place, size or angle, by as much as the networks put up with."""
-        shift = self.distance(other) / TOLERATED_SHIFT
+        shift = self.distance(other) / TOLERATED_SHIFT_CROPS
         zoom = abs(math.log(other.size / self.size)) / TOLERATED_ZOOM
-        turn = abs(self._turn_to(other)) / TOLERATED_TURN
+        turn = abs(self._turn_to(other)) / TOLERATED_TURN_RAD
         return max(shift, zoom, turn)
 
     def _turn_to(self, other: "Crop") -> float:
@@ -117,12 +117,12 @@ class Sighting:
 # --- Hides the people beside a body. The pose network sees one person, and makes one skeleton of two who are close.
 
 # In a body's crop, which has the hips at its centre and is about 2.2 m wide.
-IN_CROP = 0.5  # crop sizes between the centres; someone further away is not in the network's picture
+IN_CROP_CROPS = 0.5  # crop sizes between the centres; someone further away is not in the network's picture
 LIKE_SIZE = 1.5  # times; with a far larger body hidden, the network takes what is left of an arm for a person
-HEAD_ABOVE_HIPS = 0.33  # crop sizes
-HIDDEN_RADIUS = 0.09  # crop sizes around a neighbour's spine: head, trunk and upper arms
+HEAD_ABOVE_HIPS_CROPS = 0.33  # crop sizes
+HIDDEN_RADIUS_CROPS = 0.09  # crop sizes around a neighbour's spine: head, trunk and upper arms
 OWN_RADIUS = 0.06  # the same around the body's own, which is never hidden
-_SAMPLE_STRIDE = 8  # pixels; the background's colour needs few
+_SAMPLE_STRIDE_PX = 8  # pixels; the background's colour needs few
 
 Neighbours = tuple[Crop, ...]  # their crops, with x and y from the body's own centre, so that they move with it
 
@@ -130,7 +130,7 @@ Neighbours = tuple[Crop, ...]  # their crops, with x and y from the body's own c
 def neighbours_of(crop: Crop, others: Iterable[Crop]) -> Neighbours:
     """Those of the other bodies that stand in this one's crop, to its side, and are of like size."""
     alike = [other for other in others if 1 / LIKE_SIZE < other.size / crop.size < LIKE_SIZE]
-    near = [other for other in alike if crop.distance(other) < IN_CROP and _aside(crop, other) > OWN_RADIUS]
+    near = [other for other in alike if crop.distance(other) < IN_CROP_CROPS and _aside(crop, other) > OWN_RADIUS]
     return tuple(other._replace(x=other.x - crop.x, y=other.y - crop.y) for other in near)
 
 
@@ -153,15 +153,15 @@ class FrameWithout(Frame):
         hidden = np.zeros(picture.shape[:2], np.uint8)
         to_cut_out = np.linalg.inv(to_picture)
         for other in self._others:
-            _draw_spine(hidden, to_cut_out, other, HIDDEN_RADIUS, 1)
+            _draw_spine(hidden, to_cut_out, other, HIDDEN_RADIUS_CROPS, 1)
         _draw_spine(hidden, to_cut_out, self._own, OWN_RADIUS, 0)
-        samples = picture[::_SAMPLE_STRIDE, ::_SAMPLE_STRIDE]
+        samples = picture[::_SAMPLE_STRIDE_PX, ::_SAMPLE_STRIDE_PX]
         picture[hidden > 0] = np.median(samples, axis=(0, 1))
         return picture
 
 
 def _draw_spine(mask: np.ndarray, to_cut_out: np.ndarray, body: Crop, radius: float, value: int) -> None:
-    hips_and_head = body.to_picture(np.array([[0.5, 0.5], [0.5, 0.5 - HEAD_ABOVE_HIPS]]), 1)
+    hips_and_head = body.to_picture(np.array([[0.5, 0.5], [0.5, 0.5 - HEAD_ABOVE_HIPS_CROPS]]), 1)
     start, end = (hips_and_head @ to_cut_out[:2, :2].T + to_cut_out[:2, 2]).round().astype(int).tolist()
     width = 2 * radius * body.size * np.linalg.norm(to_cut_out[:2, 0])
     cv2.line(mask, start, end, value, int(np.clip(round(width), 1, 4 * len(mask))))

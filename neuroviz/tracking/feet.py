@@ -14,10 +14,10 @@ from neuroviz.signals import series
 from neuroviz.signals.geometry import distance
 from neuroviz.signals.summaries import median
 from neuroviz.tracking._foot_crops import (
-    ANKLES,
+    ANKLES_PX,
     OVERLAP,
     PIXELS,
-    SHANK,
+    SHANK_PX,
     TOES_RADIUS,
     Foot,
     in_picture,
@@ -29,23 +29,23 @@ from neuroviz.tracking._foot_crops import (
 from neuroviz.tracking._foot_fit import Fit, fit_foot
 
 # A stretch in which the feet keep their place has one resting picture of each.
-PLACE_SMOOTHING = 1.5  # s; long enough that neither taps nor the network's slips move the place
-PLACE_STEP = 0.5  # s before and after a frame, between which the place is compared
-MOVED_PLACE = 0.15  # shank lengths, of the ankles' middle against the hips: one foot put 13 cm away
-SHORTEST_STRETCH = 1.0  # s; less holds no rhythm
-MOST_FRAMES = 3600  # in a stretch, whose crops then take 150 MB
-STRETCH_GAP = 2 * series.LONGEST_BRIDGE  # s left out between two, so that no tap spans their resting pictures
-LEAST_SHANK = 30  # pixels of the picture; a small tap of a smaller leg is under a pixel
+PLACE_SMOOTHING_S = 1.5  # s; long enough that neither taps nor the network's slips move the place
+PLACE_STEP_S = 0.5  # s before and after a frame, between which the place is compared
+MOVED_PLACE_SHANKS = 0.15  # shank lengths, of the ankles' middle against the hips: one foot put 13 cm away
+MIN_STRETCH_S = 1.0  # s; less holds no rhythm
+MAX_FRAMES = 3600  # in a stretch, whose crops then take 150 MB
+STRETCH_GAP_S = 2 * series.MAX_BRIDGE_S  # s left out between two, so that no tap spans their resting pictures
+MIN_SHANK_PX = 30  # pixels of the picture; a small tap of a smaller leg is under a pixel
 
 # The view is told by how far the knees are to one side of the hips, in shank lengths: about its angle's sine.
 FRONT_VIEW = 0.4  # under this, the toes turn towards the camera and their rise is not seen in full
 SIDE_VIEW = 0.75  # over this, the network may take the near leg for the far one
-LOWER_FOOT = 0.04 * SHANK  # an ankle this much lower in the picture is the nearer one
-LEAST_REACH = 0.15 * SHANK  # from the ankle forward to the toes; with less, the foot points at the camera
-LONGEST_FOOT = 0.75 * SHANK  # from the ankle to the toes; keypoints further apart are not on one foot
-SHOE_RADIUS = 0.15 * SHANK  # around the near foot's line, where it hides the far one
-OWN_RISE = 0.1 * SHANK  # of the toes; the other foot's heel, which stays on the floor, cannot feign as much
-LEAST_FREE_TOES = 0.6  # of the pixels around the toes, which the other foot must never cover
+LOWER_FOOT = 0.04 * SHANK_PX  # an ankle this much lower in the picture is the nearer one
+MIN_REACH = 0.15 * SHANK_PX  # from the ankle forward to the toes; with less, the foot points at the camera
+LONGEST_FOOT = 0.75 * SHANK_PX  # from the ankle to the toes; keypoints further apart are not on one foot
+SHOE_RADIUS = 0.15 * SHANK_PX  # around the near foot's line, where it hides the far one
+OWN_RISE = 0.1 * SHANK_PX  # of the toes; the other foot's heel, which stays on the floor, cannot feign as much
+MIN_FREE_TOES = 0.6  # of the pixels around the toes, which the other foot must never cover
 
 # How a foot was followed. The exam reads these words in the notes.
 SIZED, FROM_FRONT, ROUGH, HIDDEN, LOST = "in full", "from the front", "roughly", "hidden", "lost"
@@ -109,15 +109,15 @@ def _stretches(person: Recording) -> list[slice]:
     """The runs of frames in which the feet keep their place. Against the hips, an unsteady camera does not move it."""
     time = person.time
     place = (_middle(person, "ankle") - _middle(person, "hip")) / _shank(person)
-    slow = [series.running_median(time, axis, PLACE_SMOOTHING) for axis in place.T]
-    moves = [np.interp(time + PLACE_STEP, time, axis) - np.interp(time - PLACE_STEP, time, axis) for axis in slow]
-    stays = np.hypot(*moves) < MOVED_PLACE
+    slow = [series.running_median(time, axis, PLACE_SMOOTHING_S) for axis in place.T]
+    moves = [np.interp(time + PLACE_STEP_S, time, axis) - np.interp(time - PLACE_STEP_S, time, axis) for axis in slow]
+    stays = np.hypot(*moves) < MOVED_PLACE_SHANKS
     stretches = []
     for run in series.runs(stays):
-        for start in range(run.start, run.stop, MOST_FRAMES):
-            first = int(np.searchsorted(time, time[start] + STRETCH_GAP)) if start else 0
-            stop = min(start + MOST_FRAMES, run.stop)
-            if first < stop and time[stop - 1] - time[first] >= SHORTEST_STRETCH:
+        for start in range(run.start, run.stop, MAX_FRAMES):
+            first = int(np.searchsorted(time, time[start] + STRETCH_GAP_S)) if start else 0
+            stop = min(start + MAX_FRAMES, run.stop)
+            if first < stop and time[stop - 1] - time[first] >= MIN_STRETCH_S:
                 stretches.append(slice(first, stop))
     return stretches
 
@@ -125,7 +125,7 @@ def _stretches(person: Recording) -> list[slice]:
 def _follow_stretch(frames: Iterator[Frame], person: Recording) -> dict[str, tuple[str, dict[str, np.ndarray]]]:
     """For each side, how well it was followed, and its keypoints in the picture."""
     shank = _shank(person)
-    if not shank >= LEAST_SHANK:
+    if not shank >= MIN_SHANK_PX:
         return {}
     to_picture, turn = _first_crop(person, shank)
     crops, matrices = steady_crops(frames, person.time, to_picture)
@@ -156,9 +156,9 @@ def _first_crop(person: Recording, shank: float) -> tuple[np.ndarray, float]:
     right = np.array([down[1], -down[0]])
     thigh = np.nan_to_num(median((knees - _middle(person, "hip")) @ right) / shank)
     axes = np.eye(3)
-    axes[:2, :2] = np.column_stack([-right if thigh < 0 else right, down]) * shank / SHANK
-    start = ankles[np.isfinite(ankles).all(axis=1)][: round(SHORTEST_STRETCH * person.fps) + 1]
-    return shifted(np.median(start, axis=0)) @ axes @ shifted(-ANKLES), abs(thigh)
+    axes[:2, :2] = np.column_stack([-right if thigh < 0 else right, down]) * shank / SHANK_PX
+    start = ankles[np.isfinite(ankles).all(axis=1)][: round(MIN_STRETCH_S * person.fps) + 1]
+    return shifted(np.median(start, axis=0)) @ axes @ shifted(-ANKLES_PX), abs(thigh)
 
 
 def _moved(matrices: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -217,9 +217,9 @@ def _covered(foot: Foot, fit: Fit | None) -> np.ndarray:
 def _follow(crops: np.ndarray, foot: Foot | None, free: np.ndarray, turn: float) -> _Followed:
     if foot is None:
         return _Followed(LOST)
-    if (foot.at_toes() & free).sum() < LEAST_FREE_TOES * np.pi * TOES_RADIUS**2:
+    if (foot.at_toes() & free).sum() < MIN_FREE_TOES * np.pi * TOES_RADIUS**2:
         return _Followed(HIDDEN)
-    from_front = turn < FRONT_VIEW or foot.toes[0] - foot.ankle[0] < LEAST_REACH
+    from_front = turn < FRONT_VIEW or foot.toes[0] - foot.ankle[0] < MIN_REACH
     fit = fit_foot(crops, foot, free, from_front)
     if fit is None:
         return _Followed(LOST)

@@ -19,33 +19,33 @@ from neuroviz.signals.geometry import person_box
 from neuroviz.tracking._bodies import person_mask
 
 HEIGHT = 200  # of the person in the crop, in pixels: about as in the paper's 520 x 520 pictures
-SIZE = (192, 240)  # pixels; the crop, with room around the person for a full stride
+SIZE_PX = (192, 240)  # pixels; the crop, with room around the person for a full stride
 HIPS_LEVEL = 0.47  # of the crop's height, from its top, so that both head and feet fit
-HEIGHT_SMOOTHING = 2.0  # s; the crop must not zoom with each step
-CENTRE_SMOOTHING = 0.3  # s; nor shake with the hips' jitter
-MOST_OVERSAMPLING = 3  # times the crop's size at which it is cut out, which bounds the cost for a large video
+HEIGHT_SMOOTHING_S = 2.0  # s; the crop must not zoom with each step
+CENTRE_SMOOTHING_S = 0.3  # s; nor shake with the hips' jitter
+MAX_OVERSAMPLING = 3  # times the crop's size at which it is cut out, which bounds the cost for a large video
 MASK_LEVEL = 0.5  # probability; above it a pixel is more likely the person's
-GRID = 5  # pixels between new points (Guayacan 2022)
+GRID_PX = 5  # pixels between new points (Guayacan 2022)
 SCALES = (1, 2**-0.5, 0.5)  # the paper's smaller ones would leave a person under 70 pixels tall
 FLOW_RATE = 2 * RATE  # feet move too far between the paper's frames for the flow to follow them
 SEED_EVERY = 4  # flow frames between new points, which is also how often the mask is made
-LEAST_SPREAD = 3**0.5  # pixels; a track that spreads less is static (Wang 2013)
+MIN_SPREAD_PX = 3**0.5  # pixels; a track that spreads less is static (Wang 2013)
 JUMP_SHARE = 0.7  # of a track's length; one that covers more in a single step has jumped
 JUMP_HEIGHTS = 0.3  # body heights in one step, which is faster than a limb moves
-LONGEST_GAP = 3 / RATE  # s; the flow cannot carry points across a longer loss of the person
-DURATION_SLACK = 1e-3  # s; frame times are rounded
-MASK_WIDENING = 5  # pixels across the square that widens the mask, whose edge is rough
-MOST_STRAYS = 1  # masks that a track may be outside of, since one can be wrong
-JOBS_PER_CORE = 4  # frames in waiting: enough to keep the cores busy, and a bound on memory
+MAX_GAP_S = 3 / RATE  # s; the flow cannot carry points across a longer loss of the person
+DURATION_SLACK_S = 1e-3  # s; frame times are rounded
+MASK_WIDENING_PX = 5  # pixels across the square that widens the mask, whose edge is rough
+MAX_STRAYS = 1  # masks that a track may be outside of, since one can be wrong
+JOBS_PER_CORE_FRAMES = 4  # frames in waiting: enough to keep the cores busy, and a bound on memory
 
-FLOW_MEDIAN = 3  # pixels across the median filter, which drops single wrong vectors
+FLOW_MEDIAN_PX = 3  # pixels across the median filter, which drops single wrong vectors
 DIS_ITERATIONS = 8  # of gradient descent for each patch
 FARNEBACK_PYRAMID_SCALE = 0.5  # each level is half the one before
 FARNEBACK_LEVELS = 3  # of the pyramid, to follow the fast feet
-FARNEBACK_WINDOW = 9  # pixels; small, as limbs are narrow
+FARNEBACK_WINDOW_PX = 9  # pixels; small, as limbs are narrow
 FARNEBACK_ITERATIONS = 3  # at each level
-FARNEBACK_NEIGHBOURHOOD = 5  # pixels to which each polynomial is fitted
-FARNEBACK_SIGMA = 1.1  # pixels; the Gaussian that weights that neighbourhood
+FARNEBACK_NEIGHBOURHOOD_PX = 5  # pixels to which each polynomial is fitted
+FARNEBACK_SIGMA_PX = 1.1  # pixels; the Gaussian that weights that neighbourhood
 
 
 @dataclass(frozen=True)
@@ -66,16 +66,18 @@ def with_trajectories(
     box = person_box(person.time, person.point)
     height = box[:, 3] - box[:, 1]
     seen = (height > 0) & person.seen("left_hip", "right_hip")
-    height = series.running_median(person.time, np.where(seen, height, np.nan), HEIGHT_SMOOTHING * slowdown)
+    height = series.running_median(person.time, np.where(seen, height, np.nan), HEIGHT_SMOOTHING_S * slowdown)
     hips, shoulders = person.middle("hip"), person.middle("shoulder")
-    centre = np.column_stack([series.running_median(person.time, axis, CENTRE_SMOOTHING * slowdown) for axis in hips.T])
+    centre = np.column_stack(
+        [series.running_median(person.time, axis, CENTRE_SMOOTHING_S * slowdown) for axis in hips.T]
+    )
     # In whole pixels, so that the networks' last digits do not change what is cut out.
     centre = centre.round()
     scale = height.round() / HEIGHT
 
     def cutouts() -> Iterator[Cutout]:
         for frame in video.frames(person.time[0], person.time[-1], 1, FLOW_RATE / slowdown):
-            index = min(int(np.searchsorted(person.time, frame.time - series.TIME_SLACK)), len(seen) - 1)
+            index = min(int(np.searchsorted(person.time, frame.time - series.TIME_SLACK_S)), len(seen) - 1)
             if seen[index]:
                 yield _cutout(frame, slowdown, centre[index], scale[index], hips[index], shoulders[index])
 
@@ -93,15 +95,15 @@ def with_trajectories(
 def _cutout(
     frame: Frame, slowdown: float, centre: np.ndarray, scale: float, hips: np.ndarray, shoulders: np.ndarray
 ) -> Cutout:
-    left, top = centre - scale * np.array([SIZE[0] / 2, HIPS_LEVEL * SIZE[1]])
+    left, top = centre - scale * np.array([SIZE_PX[0] / 2, HIPS_LEVEL * SIZE_PX[1]])
     to_picture = np.array([[scale, 0, left], [0, scale, top], [0, 0, 1]])
     # Cut out larger and averaged down, since skipping pixels would alias into false motion.
-    finer = int(np.clip(round(scale), 1, MOST_OVERSAMPLING))
-    large = frame.brightness(to_picture @ np.diag([1 / finer, 1 / finer, 1]), (finer * SIZE[0], finer * SIZE[1]))
-    grey = cv2.resize(large, SIZE, interpolation=cv2.INTER_AREA)
+    finer = int(np.clip(round(scale), 1, MAX_OVERSAMPLING))
+    large = frame.brightness(to_picture @ np.diag([1 / finer, 1 / finer, 1]), (finer * SIZE_PX[0], finer * SIZE_PX[1]))
+    grey = cv2.resize(large, SIZE_PX, interpolation=cv2.INTER_AREA)
 
     def mask() -> np.ndarray:
-        return person_mask(frame, hips, shoulders, to_picture, SIZE) > MASK_LEVEL
+        return person_mask(frame, hips, shoulders, to_picture, SIZE_PX) > MASK_LEVEL
 
     return Cutout(frame.time / slowdown, grey, to_picture, mask)
 
@@ -117,10 +119,10 @@ def dense_flow(before: np.ndarray, after: np.ndarray, method: str, scale: float 
             nothing,
             pyr_scale=FARNEBACK_PYRAMID_SCALE,
             levels=FARNEBACK_LEVELS,
-            winsize=FARNEBACK_WINDOW,
+            winsize=FARNEBACK_WINDOW_PX,
             iterations=FARNEBACK_ITERATIONS,
-            poly_n=FARNEBACK_NEIGHBOURHOOD,
-            poly_sigma=FARNEBACK_SIGMA,
+            poly_n=FARNEBACK_NEIGHBOURHOOD_PX,
+            poly_sigma=FARNEBACK_SIGMA_PX,
             flags=0,
         )
     else:
@@ -128,7 +130,7 @@ def dense_flow(before: np.ndarray, after: np.ndarray, method: str, scale: float 
         dis.setFinestScale(0)  # limbs are only a few pixels wide
         dis.setGradientDescentIterations(DIS_ITERATIONS)
         flow = dis.calc(pair[0], pair[1], nothing)
-    return cv2.medianBlur(flow, FLOW_MEDIAN)
+    return cv2.medianBlur(flow, FLOW_MEDIAN_PX)
 
 
 def trajectories(cutouts: Iterable[Cutout], method: str, cores: int | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -136,7 +138,7 @@ def trajectories(cutouts: Iterable[Cutout], method: str, cores: int | None = Non
     live: list[_Sheaf] = []
     done = [(np.zeros(0), np.zeros((0, LENGTH, 2)))]
     for cutout, flows, mask in _with_flow(cutouts, method, cores):
-        live = [sheaf for sheaf in live if cutout.time - sheaf.times[-1] < LONGEST_GAP]
+        live = [sheaf for sheaf in live if cutout.time - sheaf.times[-1] < MAX_GAP_S]
         for sheaf in live:
             sheaf.advance(cutout, flows[sheaf.level], mask)
         done += [sheaf.finish() for sheaf in live if sheaf.is_complete]
@@ -161,7 +163,7 @@ def _with_flow(
         for number, cutout in enumerate(cutouts):
             waiting.append(workers.submit(work, number, previous, cutout))
             previous = cutout
-            if len(waiting) > JOBS_PER_CORE * cores:
+            if len(waiting) > JOBS_PER_CORE_FRAMES * cores:
                 yield waiting.popleft().result()
         yield from (job.result() for job in waiting)
 
@@ -172,7 +174,7 @@ class _Sheaf:
     def __init__(self, cutout: Cutout, mask: np.ndarray, level: int) -> None:
         self.level = level
         self._scale = SCALES[level]
-        xs, ys = (np.arange(GRID / 2, side * self._scale - 1, GRID) / self._scale for side in mask.shape[::-1])
+        xs, ys = (np.arange(GRID_PX / 2, side * self._scale - 1, GRID_PX) / self._scale for side in mask.shape[::-1])
         grid = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
         self._points = grid[_at(mask, grid)].astype(np.float32)
         self._strayed = np.zeros(len(self._points))
@@ -184,7 +186,7 @@ class _Sheaf:
     @property
     def is_complete(self) -> bool:
         """Whether the points have been followed for a whole trajectory."""
-        return self.times[-1] - self.times[0] >= (LENGTH - 1) / RATE - DURATION_SLACK
+        return self.times[-1] - self.times[0] >= (LENGTH - 1) / RATE - DURATION_SLACK_S
 
     def advance(self, cutout: Cutout, flow: np.ndarray, mask: np.ndarray | None) -> None:
         """Carries the points along the flow and, given a mask, notes which have left the person."""
@@ -193,7 +195,7 @@ class _Sheaf:
             moves = cv2.remap(flow, places[..., 0], places[..., 1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
             self._points = self._points + moves[0] / self._scale
         if mask is not None:
-            widened = cv2.dilate(mask.astype(np.uint8), np.ones((MASK_WIDENING, MASK_WIDENING), np.uint8)) > 0
+            widened = cv2.dilate(mask.astype(np.uint8), np.ones((MASK_WIDENING_PX, MASK_WIDENING_PX), np.uint8)) > 0
             self._outside = ~_at(widened, self._points)
             self._strayed += self._outside
         self.times.append(cutout.time)
@@ -207,9 +209,9 @@ class _Sheaf:
         share = (place % 1)[:, None]
         paths = (1 - share) * stacked[:, place.astype(int)] + share * stacked[:, np.ceil(place).astype(int)]
         steps = np.linalg.norm(np.diff(paths, axis=1), axis=2) / self._pixel
-        static = paths.std(axis=1).max(axis=1) / self._pixel < LEAST_SPREAD
+        static = paths.std(axis=1).max(axis=1) / self._pixel < MIN_SPREAD_PX
         jumps = steps.max(axis=1) > np.minimum(JUMP_SHARE * steps.sum(axis=1), JUMP_HEIGHTS * HEIGHT)
-        kept = paths[~static & ~jumps & (self._strayed <= MOST_STRAYS) & ~self._outside]
+        kept = paths[~static & ~jumps & (self._strayed <= MAX_STRAYS) & ~self._outside]
         return np.full(len(kept), times[0]), kept
 
     def _in_picture(self, cutout: Cutout) -> np.ndarray:

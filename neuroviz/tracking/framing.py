@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neuroviz.core.recording import LEAST_LIGHT, LEAST_PALM_PIXELS
+from neuroviz.core.recording import MIN_LIGHT, MIN_PALM_PIXELS
 from neuroviz.core.skeleton import BODY, HAND, both_sides
 from neuroviz.io.video.frame import Frame
 from neuroviz.tracking._bodies import LANDMARKS, Bodies
@@ -13,9 +13,9 @@ from neuroviz.tracking._hands import OWN_HANDS, Hands, light_and_blur
 from neuroviz.tracking.crop import Crop, Sighting
 
 # The side of the body's crop, for a person about 100 pixels tall. A smaller one is enlarged over twice for the network.
-LEAST_BODY_PIXELS = LANDMARKS.pixels / 2
+MIN_BODY_PIXELS = LANDMARKS.pixels / 2
 LARGEST_HAND = 0.5  # of a body's crop; a "body" with a larger hand is that hand, which the pose network mistook
-LEAST_CONFIDENCE = 0.5  # of a joint, on its better side; a pose network invents the limbs that it cannot see
+MIN_CONFIDENCE = 0.5  # of a joint, on its better side; a pose network invents the limbs that it cannot see
 
 _WHOLE_BODY = ("shoulder", "hip", "knee", "ankle")
 _ARMS = ("shoulder", "elbow", "wrist")
@@ -91,7 +91,7 @@ def _of_hands(frame: Frame, found: list[Sighting]) -> Framing:
     else:
         in_view = Check(True, "One hand is seen." if len(found) == 1 else "One hand is seen whole; another is cut off.")
     nearest = max(whole or found, key=_palm_pixels)
-    large = _check(_palm_pixels(nearest) >= LEAST_PALM_PIXELS, "Bring the hand closer to the camera.")
+    large = _check(_palm_pixels(nearest) >= MIN_PALM_PIXELS, "Bring the hand closer to the camera.")
     return Framing(in_view, large, _light(nearest.light_and_blur[0], "hand"))
 
 
@@ -113,7 +113,7 @@ def _of_body(frame: Frame, people: list[Sighting], needs: Sequence[str]) -> Fram
         in_view = Check(False, f"Not seen: {', '.join(lacking)}. Move the camera back, or turn it towards them.")
     else:
         in_view = Check(True, f"Seen: {', '.join(dict.fromkeys(map(_plural, joints))) or 'a person'}.")
-    large = _check(body.crop.size >= LEAST_BODY_PIXELS, "Bring the camera closer to the patient.")
+    large = _check(body.crop.size >= MIN_BODY_PIXELS, "Bring the camera closer to the patient.")
     light, _ = light_and_blur(frame, body.crop)
     return Framing(in_view, large, _light(light, "patient"))
 
@@ -121,7 +121,7 @@ def _of_body(frame: Frame, people: list[Sighting], needs: Sequence[str]) -> Fram
 def _shows(frame: Frame, body: Sighting, joint: str) -> bool:
     """From the side, one limb hides the other; but both must lie within the picture."""
     pair = [BODY.index(name) for name in both_sides(joint)]
-    return _is_inside(frame, body.points[pair]) and bool(body.confidence[pair].max() >= LEAST_CONFIDENCE)
+    return _is_inside(frame, body.points[pair]) and bool(body.confidence[pair].max() >= MIN_CONFIDENCE)
 
 
 def _plural(joint: str) -> str:
@@ -135,12 +135,12 @@ def _is_inside(frame: Frame, points: np.ndarray) -> bool:
 def _of_nothing(frame: Frame, advice: str) -> Framing:
     """Darkness may be why nothing is seen. A bright room says nothing about the light on the patient."""
     unknown = Check(None, "")
-    is_dark = frame.light(frame.thumbnail()) < LEAST_LIGHT
+    is_dark = frame.light(frame.thumbnail()) < MIN_LIGHT
     return Framing(Check(False, advice), unknown, Check(False, "Switch on more light.") if is_dark else unknown)
 
 
 def _light(light: float, what: str) -> Check:
-    return _check(light >= LEAST_LIGHT, f"Put more light on the {what}, from the front.")
+    return _check(light >= MIN_LIGHT, f"Put more light on the {what}, from the front.")
 
 
 def _check(passed: bool, advice: str) -> Check:

@@ -18,7 +18,7 @@ FACES = Detector(network_files.FACES, 192, {4: 1}, signed_input=True)
 FACE = BODY[: BODY.index("left_shoulder")]
 _SHOULDERS = [BODY.index(name) for name in both_sides("shoulder")]
 
-LEAST_FACE = 0.4  # probability; under MediaPipe's 0.6, since profiles and half faces score low
+MIN_FACE = 0.4  # probability; under MediaPipe's 0.6, since profiles and half faces score low
 SURE_FACE = 0.6  # probability, in a close look; MediaPipe's own limit for this network
 CLOSE_LOOK = 5  # head radii along the side of a close look
 # A head's disc reaches about 0.18 m from its middle, which takes in the hair and the chin.
@@ -97,7 +97,7 @@ def _areas(frame: Frame, number: int) -> list[Crop]:
 
 def _search(frame: Frame, area: Crop, look: Look) -> Iterator[Head]:
     """Faces; and the heads of bodies, which are found from the side and from behind too."""
-    for head in _faces(frame, area, LEAST_FACE):
+    for head in _faces(frame, area, MIN_FACE):
         is_known = any(known.body is None and known.is_within(SAME_HEAD, head) for known in look.heads)
         if not is_known and (closer := _face_near(frame, head, area.angle)):
             yield closer
@@ -126,7 +126,7 @@ def _faces(frame: Frame, area: Crop, least_score: float) -> list[Head]:
 
 def _face_near(frame: Frame, head: Head, angle: float) -> Head | None:
     area = Crop(head.x, head.y, CLOSE_LOOK * head.radius, angle)
-    for least_score in (SURE_FACE, LEAST_FACE):
+    for least_score in (SURE_FACE, MIN_FACE):
         near = [face for face in _faces(frame, area, least_score) if face.is_within(NEXT_LOOK, head)]
         if near:
             return min(near, key=lambda face: np.hypot(face.x - head.x, face.y - head.y))

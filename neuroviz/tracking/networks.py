@@ -20,7 +20,7 @@ from neuroviz.tracking.crop import Crop
 
 # --- Makes a network quicker by editing its file in memory.
 
-LEAST_CHANNELS = 32  # into a layer; with fewer, rounding its input costs more time than 8 bits save
+MIN_CHANNELS = 32  # into a layer; with fewer, rounding its input costs more time than 8 bits save
 _LARGEST_WEIGHT = 127  # of a signed byte
 
 
@@ -50,7 +50,7 @@ def in_8_bits(content: bytes) -> bytes:
     for convolution in _operators(model, schema.BuiltinOperator.CONV_2D):
         _, weights, bias = convolution.inputs
         count, width, _, channels = graph.tensors[weights].shape
-        if width > 1 or channels < LEAST_CHANNELS:
+        if width > 1 or channels < MIN_CHANNELS:
             continue
         values = _take_values(model, widening[weights]).reshape(count, channels)
         scale = np.maximum(np.abs(values).max(axis=1), np.finfo(np.float16).tiny) / _LARGEST_WEIGHT

@@ -20,9 +20,9 @@ SIZE_SECONDS = 1.5  # of smoothing: over a stride, since bending changes the tru
 RISE_WEIGHT = 0.5  # movement up and down the picture is mostly rising from a chair, which is less than a walk
 TRUNKS_FROM_CAMERA = 6  # a usual distance; it turns a change in size into a way in depth
 JITTER_SECONDS = 0.1  # of smoothing: shorter than any step
-STEPPING = 0.04  # trunk lengths, the SD of the feet's separation; steps of 5 cm give 0.07
-CREEPING = (0.1, 1.0)  # trunk lengths a second, 5 to 50 cm: more than swaying, and less than a usual pan
-SEATED = 0.6  # shank lengths of the hips over the knees; standing is about 1
+STEPPING_TRUNKS = 0.04  # trunk lengths, the SD of the feet's separation; steps of 5 cm give 0.07
+CREEPING_TRUNKS_PER_S = (0.1, 1.0)  # trunk lengths a second, 5 to 50 cm: more than swaying, and less than a usual pan
+SEATED_SHANKS = 0.6  # shank lengths of the hips over the knees; standing is about 1
 UPRIGHT = 0.8
 
 
@@ -60,7 +60,7 @@ def seconds_stepping(person: Recording) -> float:
     smooth = pd.DataFrame(apart).rolling(max(1, round(JITTER_SECONDS / step)), center=True).mean()
     frames = max(2, round(SIZE_SECONDS / step))
     spread = np.sqrt(smooth.rolling(frames, center=True, min_periods=frames // 2).var().sum(axis=1))
-    is_stepping = (spread > STEPPING).to_numpy() | _creeps(person)
+    is_stepping = (spread > STEPPING_TRUNKS).to_numpy() | _creeps(person)
     return float((is_stepping & np.isfinite(apart[:, 0])).sum() * step)
 
 
@@ -68,7 +68,7 @@ def _creeps(person: Recording) -> np.ndarray:
     """Steps that carry the hips so slowly may be too short for a picture to show the feet apart."""
     across = running_median(person.time, person.middle("hip")[:, 0], SIZE_SECONDS) / median(trunk_length(person))
     speed = np.abs(np.gradient(across, person.time))
-    return (speed > CREEPING[0]) & (speed < CREEPING[1])
+    return (speed > CREEPING_TRUNKS_PER_S[0]) & (speed < CREEPING_TRUNKS_PER_S[1])
 
 
 def stands_up(person: Recording) -> bool:
@@ -78,17 +78,17 @@ def stands_up(person: Recording) -> bool:
     if not np.isfinite(over_knees + shank).any():
         return False
     seat = running_median(person.time, over_knees / running_median(person.time, shank, SIZE_SECONDS), PATH_SECONDS)
-    was_seated = np.logical_or.accumulate(seat < SEATED)
+    was_seated = np.logical_or.accumulate(seat < SEATED_SHANKS)
     return bool((was_seated & (seat > UPRIGHT)).any())
 
 
 # --- Finds who walks with the patient, and when their legs cover each other in the picture.
 
-WITHIN_REACH = 2.5  # trunk lengths between the hips, about 1.2 m; a helper stays near enough to catch
+WITHIN_REACH_TRUNKS = 2.5  # trunk lengths between the hips, about 1.2 m; a helper stays near enough to catch
 LIKE_SIZE = 1.5  # times as large or as small; beyond that, the other is far nearer the camera or further
-SHARED_WAY = 0.7  # trunk lengths gone while so near: a short step, or a few of a shuffle
+SHARED_WAY_TRUNKS = 0.7  # trunk lengths gone while so near: a short step, or a few of a shuffle
 LIKE_PACE = 1.7  # times as fast or as slow; beyond that, one overtakes the other
-LEAST_SECONDS = 0.8  # s together; less is passing
+MIN_SECONDS = 0.8  # s together; less is passing
 REACH_PERCENTILES = (5, 95)  # of the feet's places beside the hips; steadier than their extremes
 
 
@@ -103,12 +103,12 @@ def _go_together(one: Recording, other: Recording) -> bool:
         return False
     apart = np.linalg.norm(other.middle("hip") - one.middle("hip"), axis=1) / trunk
     sizes = np.abs(np.log(trunk_length(other) / trunk))
-    near = (apart < WITHIN_REACH) & (sizes < np.log(LIKE_SIZE))
-    if near.sum() * frame_step(one.time) < LEAST_SECONDS:
+    near = (apart < WITHIN_REACH_TRUNKS) & (sizes < np.log(LIKE_SIZE))
+    if near.sum() * frame_step(one.time) < MIN_SECONDS:
         return False
     ways = [_way(person, near) for person in (one, other)]
     own, others = (way - way.mean(axis=0) for way in ways)
-    if np.linalg.norm(np.ptp(own, axis=0)) < SHARED_WAY:
+    if np.linalg.norm(np.ptp(own, axis=0)) < SHARED_WAY_TRUNKS:
         return False
     # How far the other goes along for each length that the one does: 0 standing, and under 0 coming the other way.
     follows = (own * others).sum() / (own**2).sum()
@@ -153,10 +153,12 @@ def _reach(person: Recording) -> tuple[float, float]:
 NEARLY = 0.9  # of the longest time in view; patient and examiner are often both there throughout
 CLOSE = {"present": 0.85, "travels": 0.6, "rises": 0.6, "recedes": 0.6}  # of the best score; from there, ask
 FILMED_MORE = 2  # times as large, long and central in the picture as the one who does the exam
-FULL_WALK = 3  # trunk lengths of travel, about 1.5 m; going further makes nobody likelier, or the fitter would win
+FULL_WALK_TRUNKS = (
+    3  # trunk lengths of travel, about 1.5 m; going further makes nobody likelier, or the fitter would win
+)
 ON_THE_SPOT = 0.1  # of a full walk: the worth of stepping without travel, as on a treadmill or to a camera that pans
 MAX_ABSENCE_S = 0.5  # about a step; the path is bridged across a shorter one
-LEAST_STEPPING = 0.2  # s; with that, travel decides where nobody is seen to step
+MIN_STEPPING_S = 0.2  # s; with that, travel decides where nobody is seen to step
 
 _PATIENT = re.compile(r"patient|participant", re.IGNORECASE)
 _HELPER = re.compile(r"assist|helper|therap|physio|examiner|carer|nurse", re.IGNORECASE)
@@ -271,8 +273,8 @@ def _walking(person: Recording) -> float:
     """By its time and not its length: a patient who shuffles walks for longer than a nurse who passes."""
     score = 0.0
     for part in _appearances(person):
-        way = np.clip(travel(part) / FULL_WALK, 0, 1)
-        score += (ON_THE_SPOT + way) * (LEAST_STEPPING + seconds_stepping(part))
+        way = np.clip(travel(part) / FULL_WALK_TRUNKS, 0, 1)
+        score += (ON_THE_SPOT + way) * (MIN_STEPPING_S + seconds_stepping(part))
     return score
 
 

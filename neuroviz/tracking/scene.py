@@ -25,7 +25,7 @@ from neuroviz.tracking._people import assemble
 
 CLOSE_UP = 0.8  # of the picture's shorter side: the pose network mistakes a hand this large for a person
 SHOWN_GROWTH = 1.15  # of the frames, from one call of `so_far` to the next; all calls cost 8 times the last
-LEAST_FRAMES = 2  # one frame shows no movement
+MIN_FRAMES = 2  # one frame shows no movement
 
 
 def track(
@@ -83,7 +83,7 @@ def track(
             if progress:
                 progress(min(1.0, (frames[-1].time - first) / max(last - first, 1e-9)))
         spare.finish()
-        if len(times) < LEAST_FRAMES:
+        if len(times) < MIN_FRAMES:
             raise InputError(
                 f"Nothing lies between start and end: '{video.path.name}' lasts {video.duration:.2f} s; "
                 "choose times within that."

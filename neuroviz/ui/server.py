@@ -109,16 +109,16 @@ def _host_name(host: str) -> str | None:
 
 # --- Answers the recorder's snapshots. They come as plain requests, so no page runs again, and none is kept.
 
-MOST_BYTES = 2_000_000  # ten times a noisy snapshot
-MOST_SIDE = 8192  # pixels, of a camera's picture
-MOST_PIXELS = 2048**2  # of a snapshot; the recorder's have at most 960 a side
+MAX_BYTES = 2_000_000  # ten times a noisy snapshot
+MAX_SIDE_PX = 8192  # pixels, of a camera's picture
+MAX_PIXELS = 2048**2  # of a snapshot; the recorder's have at most 960 a side
 
 
 async def _answer(request: Request) -> Response:
     """The body is a JPEG. The query has the exam's `parts` and `needs`, and the camera's `width` and `height`."""
     query = request.query_params
     try:
-        content = await body_of(request, MOST_BYTES)
+        content = await body_of(request, MAX_BYTES)
         size = int(query.get("width", "")), int(query.get("height", ""))
         frame = await run_in_threadpool(_frame, content, size)
     except (ValueError, av.FFmpegError):
@@ -133,9 +133,9 @@ async def _answer(request: Request) -> Response:
 def _frame(jpeg: bytes, size: tuple[int, int]) -> Frame:
     """In the camera's own pixels, since the take will have those."""
     decoder = av.CodecContext.create("mjpeg", "r")
-    decoder.options = {"max_pixels": str(MOST_PIXELS)}
+    decoder.options = {"max_pixels": str(MAX_PIXELS)}
     pictures = decoder.decode(av.Packet(jpeg))
-    if not pictures or min(size) < 1 or max(size) > MOST_SIDE:
+    if not pictures or min(size) < 1 or max(size) > MAX_SIDE_PX:
         raise ValueError("no picture of that size")
     return Frame(pictures[0], 0.0, np.diag([*size, 1.0]), size)
 
@@ -152,7 +152,7 @@ SNAPSHOT_ROUTE = Route("/framing", _answer, methods=["POST"])
 # --- Serves the app.
 
 FIRST_PORT = 8501
-PASSWORD_VARIABLE, LEAST_PASSWORD = "NEUROVIZ_PASSWORD", 12
+PASSWORD_VARIABLE, MIN_PASSWORD_LENGTH = "NEUROVIZ_PASSWORD", 12
 _serving = False
 
 
@@ -161,10 +161,10 @@ def serve(
 ) -> None:
     global _serving
     password = os.environ.get(PASSWORD_VARIABLE) or None
-    if (password or host not in LOOPBACK_NAMES) and len(password or "") < LEAST_PASSWORD:
+    if (password or host not in LOOPBACK_NAMES) and len(password or "") < MIN_PASSWORD_LENGTH:
         raise InputError(
             f"Serving beyond this computer needs a login; set {PASSWORD_VARIABLE} to a password of at least "
-            f"{LEAST_PASSWORD} characters."
+            f"{MIN_PASSWORD_LENGTH} characters."
         )
     try:
         Workspace()  # a folder that cannot be used is reported now, in the terminal

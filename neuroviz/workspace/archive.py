@@ -144,8 +144,8 @@ def _named(row: Row) -> str:
 # --- Zip files: one patient, to move between workspaces; and a whole workspace, as a backup.
 
 _INDEX = "patient.json"
-_MOST_MEGABYTES = 2048
-_MOST_INDEX_MEGABYTES = 256
+_MAX_MEGABYTES = 2048
+_MAX_INDEX_MEGABYTES = 256
 _VIDEO_NOTE = "HOLDS VIDEO.txt"
 
 
@@ -279,7 +279,7 @@ def _is_part_of(earlier: Path, patient: str, names: set[str], count: int) -> boo
 def _index(archive: zipfile.ZipFile) -> dict[str, Any]:
     if db.DATABASE in archive.namelist():
         raise InputError("This is the backup of a whole workspace, not one patient; unpack it, and open that folder.")
-    with _member(archive, _INDEX, _MOST_INDEX_MEGABYTES) as member:
+    with _member(archive, _INDEX, _MAX_INDEX_MEGABYTES) as member:
         index = json.load(member)
     db.check_format(index["format"], "the archive")
     return index
@@ -295,7 +295,7 @@ def _member(archive: zipfile.ZipFile, name: str, most_megabytes: int) -> IO[byte
 
 
 def _extract(archive: zipfile.ZipFile, name: str, target: Path) -> None:
-    with _member(archive, name, _MOST_MEGABYTES) as member, target.open("wb") as file:
+    with _member(archive, name, _MAX_MEGABYTES) as member, target.open("wb") as file:
         shutil.copyfileobj(member, file)
     if not is_file_usable(target):
         raise ValueError("damaged keypoints")

@@ -65,7 +65,7 @@ def test_keypoints_give_the_skeleton_alone(tmp_path):
 @pytest.mark.slow
 def test_a_result_finds_its_video_stores_no_path_and_refuses_another(tmp_path, monkeypatch):
     monkeypatch.setattr("neuroviz.output.exports.MOMENTS", (0.5,))
-    monkeypatch.setattr("neuroviz.output.exports.GLANCE", 0.1)
+    monkeypatch.setattr("neuroviz.output.exports.GLANCE_S", 0.1)
     clip = shutil.copy(nv.demo("gait_normal.mp4"), tmp_path / "clip.mp4")
     result = nv.analyze(clip, "gait", start=2, end=2.14)
     assert tmp_path.name not in json.dumps(result.to_dict())

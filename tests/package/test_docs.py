@@ -1,7 +1,7 @@
 import re
 
 import pytest
-from browser import ROOT
+from browser import FIXTURES, ROOT
 
 import neuroviz as nv
 from neuroviz.core import notices
@@ -9,12 +9,15 @@ from neuroviz.exams import REGISTRY
 from tools import filming_guide
 
 
-def test_the_example_of_a_new_exam_runs_and_can_be_saved_and_reported(tmp_path, monkeypatch):
+@pytest.mark.parametrize("version", ["today's", "0.7"])
+def test_the_example_of_a_new_exam_runs_and_can_be_saved_and_reported(version, tmp_path, monkeypatch):
+    """The example of version 0.7 stays as it was, to show that an exam written for that release still runs."""
     monkeypatch.setitem(REGISTRY, "arm-drift", "")
     for code in ("arm-not-raised", "arm-lost"):
         monkeypatch.setitem(notices.DECLARED, code, None)
     names = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs/new-exam.md").read_text(), re.DOTALL):
+    todays = re.findall(r"```python\n(.*?)```", (ROOT / "docs/new-exam.md").read_text(), re.DOTALL)
+    for block in [(FIXTURES / "exam_of_version_0_7.txt").read_text()] if version == "0.7" else todays:
         exec(block, names)
     workspace = nv.Workspace(tmp_path / "w")
     assert "Unusable: The left arm was not held out." in nv.visit_report(

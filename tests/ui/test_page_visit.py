@@ -9,7 +9,7 @@ from neuroviz.simulate import Gait, Rhythm, tapping, walking
 from neuroviz.workspace import drafts
 
 pytestmark = pytest.mark.browser
-MOST_ACTIONS = 8
+MAX_ACTIONS = 8
 # Counted by the browser itself: each click, each field that is confirmed, and each drop. It outlasts a reload.
 COUNT_ACTIONS = """
 const count = () => sessionStorage.actions = Number(sessionStorage.actions ?? 0) + 1;
@@ -61,7 +61,7 @@ def test_three_clips_from_the_open_app_to_a_saved_visit_and_its_report(browser, 
     page.get_by_role("button", name="Finish the visit").click()
     expect(page.get_by_text("This visit is saved.")).to_be_visible()
     report = download(page, "Download the report").read_text()
-    assert int(page.evaluate("sessionStorage.actions")) <= MOST_ACTIONS
+    assert int(page.evaluate("sessionStorage.actions")) <= MAX_ACTIONS
 
     visit = nv.Visit(nv.Workspace(server.folder / "workspace"), "P17 **x**")
     assert visit.recordings()[["exam", "condition"]].to_numpy().tolist() == [

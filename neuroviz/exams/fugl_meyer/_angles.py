@@ -72,18 +72,18 @@ def facing(nose: float, knee: float) -> float:
 
 # --- One arm's joint angles over time, from keypoints or sensors. All are in degrees.
 
-FIST = 230.0  # degrees; the three joints of a closed finger together
-MEDIAN_SECONDS = 0.2  # s of median filter; it takes out a jump of the tracker, and keeps the movement
-LEAST_MEDIAN_FRAMES = 3  # the shortest median that outvotes one frame
-CUTOFF = 4.0  # Hz; the items' movements are slower
-LONGEST_BRIDGE = 0.3  # s; these slow movements hide nothing in a shorter gap
-LEAST_CONFIDENCE = 0.5  # of the network, from 0 to 1; a joint with less is hidden
-LEAST_BEND = 30  # degrees at the elbow; a straighter arm does not show its rotation
-FLIP = 90  # degrees from one frame to the next; no forearm turns so fast, so the network turned the hand over
-OPENING = 0.3  # s; the posture in which a recording opens is the one that the trunk should keep
+FIST_DEG = 230.0  # degrees; the three joints of a closed finger together
+MEDIAN_S = 0.2  # s of median filter; it takes out a jump of the tracker, and keeps the movement
+MIN_MEDIAN_FRAMES = 3  # the shortest median that outvotes one frame
+CUTOFF_HZ = 4.0  # Hz; the items' movements are slower
+MAX_BRIDGE_S = 0.3  # s; these slow movements hide nothing in a shorter gap
+MIN_CONFIDENCE = 0.5  # of the network, from 0 to 1; a joint with less is hidden
+MIN_BEND_DEG = 30  # degrees at the elbow; a straighter arm does not show its rotation
+FLIP_DEG = 90  # degrees from one frame to the next; no forearm turns so fast, so the network turned the hand over
+OPENING_S = 0.3  # s; the posture in which a recording opens is the one that the trunk should keep
 TOWARDS_CAMERA = np.array([0, 0, -1.0])
 
-LEAST_BONE_SHARE = 0.85  # of the arm's longer bone, for one that never shows at full length
+MIN_BONE_SHARE = 0.85  # of the arm's longer bone, for one that never shows at full length
 IN_PLANE = 0.85  # of its full length; a bone that shows this long is taken to lie in the picture
 DEPTH_RAMP = 0.2  # of its full length below that, over which depth is blended in without a jump
 
@@ -105,10 +105,10 @@ _NEED_KNUCKLES = ("forearm_rotation", "wrist_deviation")
 _NEED_DEPTH = ("shoulder_rotation", "forearm_rotation", "wrist_flexion", "wrist_deviation")
 
 
-def median_filtered(values: np.ndarray, step: float, seconds: float = MEDIAN_SECONDS) -> np.ndarray:
+def median_filtered(values: np.ndarray, step: float, seconds: float = MEDIAN_S) -> np.ndarray:
     """A running median along the first axis, on each stretch between gaps."""
     result = values.copy()
-    width = max(LEAST_MEDIAN_FRAMES, round(seconds / step) | 1)
+    width = max(MIN_MEDIAN_FRAMES, round(seconds / step) | 1)
     for stretch in series.runs(np.isfinite(values.reshape(len(values), -1)).all(axis=1)):
         result[stretch] = ndimage.median_filter(values[stretch], width, mode="mirror", axes=0)
     return result
@@ -136,7 +136,7 @@ class Arm:
         return self._on_clock(self._given(f"{side}_{part}"))
 
     def _on_clock(self, points: np.ndarray) -> np.ndarray:
-        return series.resample(self._recording.time, points, self.time, LONGEST_BRIDGE)
+        return series.resample(self._recording.time, points, self.time, MAX_BRIDGE_S)
 
     def _along_bones(self, part: str, side: str) -> np.ndarray:
         elbow = self._given(f"{side}_shoulder") + self._bone(side, "shoulder", "elbow")
@@ -154,13 +154,13 @@ class Arm:
         in_space = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
         if not (self.is_estimate or name.endswith(("elbow", "wrist"))):
             return in_space  # other trackers give a trunk or a finger in plain sight a low confidence
-        return np.where(recording.confidence[:, index, None] >= LEAST_CONFIDENCE, in_space, np.nan)
+        return np.where(recording.confidence[:, index, None] >= MIN_CONFIDENCE, in_space, np.nan)
 
     def _bone(self, side: str, start: str, end: str) -> np.ndarray:
         """The 3D estimate shrinks angles, so the picture is trusted wherever it shows the bone at full length."""
         recording = self._recording
         longer = max(full_length(recording, side, "shoulder", "elbow"), full_length(recording, side, "elbow", "wrist"))
-        full = max(full_length(recording, side, start, end), LEAST_BONE_SHARE * longer)
+        full = max(full_length(recording, side, start, end), MIN_BONE_SHARE * longer)
         if not full > 0:
             return np.full((len(recording.time), 3), np.nan)
         seen = (recording.point(f"{side}_{end}") - recording.point(f"{side}_{start}"))[:, :2] / full
@@ -181,12 +181,12 @@ class Arm:
 
     def smoothed(self, path: np.ndarray) -> np.ndarray:
         """A path on this clock, without the tracker's jumps and jitter."""
-        return series.low_pass(median_filtered(path, self.step), self.step, CUTOFF)
+        return series.low_pass(median_filtered(path, self.step), self.step, CUTOFF_HZ)
 
     def sensor(self, name: str) -> np.ndarray | None:
         """A sensor's readings (frames, channels) on this clock; None if the recording has no such sensor."""
         table = self._recording.extras.get(name)
-        return None if table is None else series.resample(table[:, 0], table[:, 1:], self.time, LONGEST_BRIDGE)
+        return None if table is None else series.resample(table[:, 0], table[:, 1:], self.time, MAX_BRIDGE_S)
 
     def trunk_axes(self) -> np.ndarray:
         """(frames, 3, 3): outward, down and forward."""
@@ -233,14 +233,14 @@ class Arm:
         if not self.is_estimate:
             return ()
         knuckles = median_filtered(self.raw("index_finger_mcp") - self.raw("pinky_mcp"), self.step)
-        if (angle_between(knuckles[:-1], knuckles[1:]) > FLIP).any():
+        if (angle_between(knuckles[:-1], knuckles[1:]) > FLIP_DEG).any():
             return (*_NEED_KNUCKLES, "wrist_flexion")
         return _NEED_KNUCKLES if self.view == "side" else ()
 
     def _opening(self, values: np.ndarray) -> np.ndarray:
         """The first values that are seen."""
         seen = np.isfinite(values.reshape(len(values), -1)).all(axis=1)
-        return values[seen][: max(1, round(OPENING / self.step))]
+        return values[seen][: max(1, round(OPENING_S / self.step))]
 
     def _trunk_angles(self, down: np.ndarray) -> dict[str, np.ndarray]:
         """How far the trunk leans, and the shoulder rises above the other, from how they began."""
@@ -265,7 +265,7 @@ class Arm:
     def finger_flexions(self) -> np.ndarray:
         """(frames, 5), thumb first: the sum of each finger's three joints."""
         if (glove := self.sensor("glove")) is not None:
-            return FIST * median_filtered(glove, self.step)
+            return FIST_DEG * median_filtered(glove, self.step)
         if self.is_flat:
             return np.full((len(self.time), len(FINGERS)), np.nan)
         chains = (np.diff([self.point(joint) for joint in ("wrist", *joints)], axis=0) for joints in FINGERS.values())
@@ -283,7 +283,7 @@ class Arm:
         hand = unit(self.point("middle_finger_mcp") - wrist)
         bend = self._bend(upper, fore)
         outwards = -np.sign(median(_dot(np.cross(down, outward), forward)))  # the sense of a turn, in these axes
-        bent_fore = np.where(bend[:, None] > LEAST_BEND, fore, np.nan)
+        bent_fore = np.where(bend[:, None] > MIN_BEND_DEG, fore, np.nan)
         angles = {
             "arm_elevation": angle_between(upper, down),
             "arm_plane": np.degrees(np.arctan2(_dot(upper, forward), _dot(upper, outward))),

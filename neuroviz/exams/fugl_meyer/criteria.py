@@ -13,7 +13,7 @@ from neuroviz.signals.summaries import median
 
 Verdict = tuple[float, str]  # NaN where the criterion cannot be judged
 
-LEAST_SEEN = 0.6  # of the frames; an angle that is seen less may have had its extreme unseen
+MIN_SEEN = 0.6  # of the frames; an angle that is seen less may have had its extreme unseen
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Movement:
     def seen(self, name: str) -> np.ndarray | None:
         """An angle without its gaps; None if it is seen too seldom to judge."""
         values = self.angles[name]
-        return values[np.isfinite(values)] if np.isfinite(values).mean() >= LEAST_SEEN else None
+        return values[np.isfinite(values)] if np.isfinite(values).mean() >= MIN_SEEN else None
 
     def stage(self, first: float, last: float) -> np.ndarray:
         """Marks the frames between two shares of the way: of its time, where it has no one direction."""
@@ -59,12 +59,12 @@ class Movement:
 
 # These limits are our own, and provisional.
 STAGES = ((0.1, 0.4), (0.4, 0.8), (0.8, 1.1))  # shares of the way: its outset, its middle, and about its end
-PICTURE_SLACK = 5  # degrees; a joint that is 2 cm off in a picture turns a bone by this much
-PICTURE_DOUBT = 15  # degrees; up to this far past a limit, one camera cannot tell a fault from its own error
-OFF_PLANE = 30  # degrees; here begins the plane of the shoulder blade, which is neither sideways nor forward
-OTHER_PLANE = 60  # degrees; this far off, the arm is within OFF_PLANE of the plane at right angles
-LEVEL = 90  # degrees of elevation, at which an arm shows its direction best
-UPRIGHT = 150  # degrees of elevation; a higher arm points nowhere
+PICTURE_SLACK_DEG = 5  # degrees; a joint that is 2 cm off in a picture turns a bone by this much
+PICTURE_DOUBT_DEG = 15  # degrees; up to this far past a limit, one camera cannot tell a fault from its own error
+OFF_PLANE_DEG = 30  # degrees; here begins the plane of the shoulder blade, which is neither sideways nor forward
+OTHER_PLANE_DEG = 60  # degrees; this far off, the arm is within OFF_PLANE_DEG of the plane at right angles
+LEVEL_DEG = 90  # degrees of elevation, at which an arm shows its direction best
+UPRIGHT_DEG = 150  # degrees of elevation; a higher arm points nowhere
 RISING = (0.35, 0.65)  # of the arm's lift up to level; it has left the side, and has not had time to drift
 LIFTED = 0.75  # the same; from here on, its direction is the one that it ends in
 DRIFT_PERCENTILE = 75  # of the lifted frames; a drift counts if it lasts for a quarter of them
@@ -115,7 +115,7 @@ class Keep:
         return ""
 
     def _is_seen(self, movement: Movement) -> bool:
-        return bool(np.isfinite(movement.angles[self.angle][movement.during]).mean() >= LEAST_SEEN)
+        return bool(np.isfinite(movement.angles[self.angle][movement.during]).mean() >= MIN_SEEN)
 
     def __call__(self, movement: Movement) -> Verdict:
         values = movement.angles[self.angle]
@@ -128,7 +128,7 @@ class Keep:
         typical = np.array([median(values[frames]) for frames in stages])
         excess = np.nan_to_num(np.maximum(self.low - typical, typical - self.high))
         is_rough = movement.from_picture and self.angle not in _OF_TRUNK
-        slack, doubt = (PICTURE_SLACK, PICTURE_DOUBT) if is_rough else (0, 0)
+        slack, doubt = (PICTURE_SLACK_DEG, PICTURE_DOUBT_DEG) if is_rough else (0, 0)
         if self.in_depth and movement.from_picture and excess.max() > slack:
             return np.nan, f"{label} could not be judged, since the arm points at the camera"
         if self.required and excess[0] > doubt:
@@ -150,7 +150,9 @@ class Plane:
     @property
     def statement(self) -> str:
         """The criterion in words."""
-        return f"lifted {self.direction} within {OFF_PLANE}° (0 if off from the outset and by over {OTHER_PLANE}°)"
+        return (
+            f"lifted {self.direction} within {OFF_PLANE_DEG}° (0 if off from the outset and by over {OTHER_PLANE_DEG}°)"
+        )
 
     def unchecked(self, movement: Movement, view: str) -> str:
         """What it has to take on trust, from either view, and why; '' for nothing."""
@@ -163,14 +165,14 @@ class Plane:
         early, late = self._strays(movement.angles, on_the_way)
         if np.isnan(late):
             return np.nan, "the arm's direction could not be seen"
-        if late > OTHER_PLANE and not early <= OFF_PLANE:
+        if late > OTHER_PLANE_DEG and not early <= OFF_PLANE_DEG:
             return 0, f"the arm was not lifted {self.direction}, but {late:.0f} degrees off that"
-        slack, doubt = (PICTURE_SLACK, PICTURE_DOUBT) if movement.from_picture else (0, 0)
-        if late > OFF_PLANE + doubt:
+        slack, doubt = (PICTURE_SLACK_DEG, PICTURE_DOUBT_DEG) if movement.from_picture else (0, 0)
+        if late > OFF_PLANE_DEG + doubt:
             return 1, f"the arm strayed {late:.0f} degrees from {self.direction}"
         if movement.estimated:  # an arm that strays towards the camera hardly looks shorter
             late = np.fmax(late, self._strays(movement.estimated, on_the_way)[1])
-        if late > OFF_PLANE + slack:
+        if late > OFF_PLANE_DEG + slack:
             return np.nan, f"the arm may have strayed from {self.direction}, which one camera cannot settle"
         return 2, ""
 
@@ -178,13 +180,13 @@ class Plane:
         """Degrees off the direction, while the arm rises and once it is lifted."""
         elevation = angles["arm_elevation"]
         off = np.abs((angles["arm_plane"] - DIRECTIONS[self.direction] + 180) % 360 - 180)
-        usable = on_the_way & np.isfinite(off) & (elevation < UPRIGHT)
+        usable = on_the_way & np.isfinite(off) & (elevation < UPRIGHT_DEG)
         if not usable.any():
             return np.nan, np.nan
         # Above level, a small step aside is a large change of direction: take the angle to the plane itself.
-        aside = np.sin(np.radians(elevation)) * np.sin(np.radians(np.minimum(off, LEVEL)))
-        off = np.where(elevation > LEVEL, np.degrees(np.arcsin(aside)), off)
-        lift = elevation / np.clip(elevation[usable].max(), 1, LEVEL)
+        aside = np.sin(np.radians(elevation)) * np.sin(np.radians(np.minimum(off, LEVEL_DEG)))
+        off = np.where(elevation > LEVEL_DEG, np.degrees(np.arcsin(aside)), off)
+        lift = elevation / np.clip(elevation[usable].max(), 1, LEVEL_DEG)
         rising = usable & (lift > RISING[0]) & (lift < RISING[1])
         lifted = usable & (lift >= LIFTED)
         if not lifted.any():
@@ -195,21 +197,23 @@ class Plane:
 # --- The stated criteria that propose a score without any training. Each gives a score and says why.
 
 # These limits are our own, and provisional.
-LEAST_MOVEMENT = 20  # degrees; a smaller change may be tracking noise
-HALF_TURN = 180  # degrees
+MIN_MOVEMENT_DEG = 20  # degrees; a smaller change may be tracking noise
+HALF_TURN_DEG = 180  # degrees
 IMPOSSIBLE_RANGE = 1.3  # times the target, or a half turn if that is more; no joint moves so far
 LATEST_START = 0.5  # of the way to the target; a movement that begins further on does not show the whole range
 ARRIVED = 0.95  # of the way; from here on, the end position is being held
 WELL_PAST = 1.25  # of the way; a limb that goes on beyond this makes another movement, with another posture
 TOUCHES = 5  # of the nose, as the item asks; fewer take less time
-NEAR_NOSE = 1.25  # forearm lengths; a hand with its finger out is under 1, so a wrist further off did not touch
-LEAST_TRAVEL = 1  # forearm lengths; a wrist that travels less did not go from knee to nose
-SLIGHT_SHAKING = 0.02  # forearm lengths, RMS; more scores 1
+NEAR_NOSE_FOREARMS = (
+    1.25  # forearm lengths; a hand with its finger out is under 1, so a wrist further off did not touch
+)
+MIN_TRAVEL_FOREARMS = 1  # forearm lengths; a wrist that travels less did not go from knee to nose
+SLIGHT_SHAKING_FOREARMS = 0.02  # forearm lengths, RMS; more scores 1
 MARKED_SHAKING = 0.06  # the same; more scores 0
 CLEAR_OF_JITTER = 2.5  # times the jitter along the forearm; as much on all three axes gives 1.7, and it is uneven
-LEAST_LASTING = 0.6  # of the shaking, without its wildest moments; a steady wave keeps over 0.9
-QUICKEST_STROKE = 0.3  # s; a quicker one holds little more than one wave of a tremor, and its fit absorbs that
-SLIGHTLY_SLOWER = 2  # s behind the unaffected arm; this much scores 1
+MIN_LASTING = 0.6  # of the shaking, without its wildest moments; a steady wave keeps over 0.9
+QUICKEST_STROKE_S = 0.3  # s; a quicker one holds little more than one wave of a tremor, and its fit absorbs that
+SLIGHTLY_SLOWER_S = 2  # s behind the unaffected arm; this much scores 1
 MARKEDLY_SLOWER = 6  # the same; this much scores 0
 FULL_GRIP = 0.7  # of the unaffected hand's force; this much scores 2
 WEAK_GRIP = 0.15  # the same; this much scores 1
@@ -234,7 +238,7 @@ class Reach:
     way: str
     target: float
     slack: float  # what tracking may lose of a full movement
-    least: float = LEAST_MOVEMENT  # less movement than this is none
+    least: float = MIN_MOVEMENT_DEG  # less movement than this is none
     words: str = ""
     start: float | None = None
     sense: int = 0
@@ -311,7 +315,7 @@ class Reach:
         words = self.words or LABELS[self.angle]
         if seen is None:
             return np.nan, f"{words} could not be seen"
-        if np.ptp(seen) > IMPOSSIBLE_RANGE * max(self.target, HALF_TURN):
+        if np.ptp(seen) > IMPOSSIBLE_RANGE * max(self.target, HALF_TURN_DEG):
             return np.nan, f"{words} was not tracked steadily"
         if np.ptp(seen) < self.least:
             return 0, f"{words} changed by only {np.ptp(seen):.0f} degrees"
@@ -342,48 +346,50 @@ class Reach:
 class Steadiness:
     """The wrist should not shake on its way."""
 
-    statement = f"shaking under {SLIGHT_SHAKING:.0%} of a forearm's length for 2, and under {MARKED_SHAKING:.0%} for 1"
+    statement = (
+        f"shaking under {SLIGHT_SHAKING_FOREARMS:.0%} of a forearm's length for 2, and under {MARKED_SHAKING:.0%} for 1"
+    )
     features = ("shakiness", "imu_shakiness")
 
     def __call__(self, movement: Movement) -> Verdict:
         shaking = movement.features["shakiness"]
-        if not movement.features["wrist_travel"] > LEAST_TRAVEL:
+        if not movement.features["wrist_travel"] > MIN_TRAVEL_FOREARMS:
             return np.nan, "the wrist was not seen to travel"
         if np.isnan(shaking):
             return np.nan, "the wrist was not seen for long enough, or in too few frames a second"
         how = f"the wrist shook by {shaking:.1%} of a forearm's length"
         wrist = movement.wrist
-        if shaking <= SLIGHT_SHAKING and wrist.seconds_per_stroke < QUICKEST_STROKE:
+        if shaking <= SLIGHT_SHAKING_FOREARMS and wrist.seconds_per_stroke < QUICKEST_STROKE_S:
             return np.nan, "the movement was so quick that a tremor could hide in it"
-        if SLIGHT_SHAKING < shaking < CLEAR_OF_JITTER * wrist.jitter:
+        if SLIGHT_SHAKING_FOREARMS < shaking < CLEAR_OF_JITTER * wrist.jitter:
             return np.nan, f"{how}, which the tracker's own jitter of {wrist.jitter:.1%} could explain"
-        if shaking > SLIGHT_SHAKING and wrist.lasting < LEAST_LASTING * shaking:
+        if shaking > SLIGHT_SHAKING_FOREARMS and wrist.lasting < MIN_LASTING * shaking:
             return np.nan, f"{how}, but in a few jumps, which may be the tracker's"
-        return 2 - sum(shaking > limit for limit in (SLIGHT_SHAKING, MARKED_SHAKING)), how
+        return 2 - sum(shaking > limit for limit in (SLIGHT_SHAKING_FOREARMS, MARKED_SHAKING)), how
 
 
 @dataclass(frozen=True)
 class Quickness:
     """The movement should take little longer than with the unaffected arm."""
 
-    statement = f"under {SLIGHTLY_SLOWER} s slower than the unaffected arm for 2, and under {MARKEDLY_SLOWER} s for 1"
+    statement = f"under {SLIGHTLY_SLOWER_S} s slower than the unaffected arm for 2, and under {MARKEDLY_SLOWER} s for 1"
     features = ("movement_time",)
 
     def __call__(self, movement: Movement) -> Verdict:
         own = movement.features["movement_time"]
         other = movement.options["other_seconds"]
-        if not movement.features["wrist_travel"] > LEAST_TRAVEL:
+        if not movement.features["wrist_travel"] > MIN_TRAVEL_FOREARMS:
             return np.nan, "the wrist was not seen to travel"
         if np.isnan(own):
             return np.nan, "the movement's start and end were not found"
         touches = movement.wrist.touches
         if abs(touches - TOUCHES) > 0:
             return np.nan, f"the hand was seen to go up {touches:.0f} times, and the time is for {TOUCHES}"
-        if movement.wrist.nose_distance > NEAR_NOSE:
+        if movement.wrist.nose_distance > NEAR_NOSE_FOREARMS:
             return np.nan, "the hand did not get to the nose"
         if other is None:
             return np.nan, f"it took {own:.1f} s; enter the unaffected arm's time to compare with"
-        faults = sum(own - other >= limit for limit in (SLIGHTLY_SLOWER, MARKEDLY_SLOWER))
+        faults = sum(own - other >= limit for limit in (SLIGHTLY_SLOWER_S, MARKEDLY_SLOWER))
         return 2 - faults, f"it took {own:.1f} s against {other:.1f} s for the unaffected arm"
 
 

@@ -11,11 +11,11 @@ from neuroviz.core.notices import NoticeKind
 from neuroviz.core.options import Setting
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import FINGERS, OTHER_SIDE, SIDES
-from neuroviz.exams.fugl_meyer._angles import LABELS, LONGEST_BRIDGE, Arm, full_length, median_filtered
+from neuroviz.exams.fugl_meyer._angles import LABELS, MAX_BRIDGE_S, Arm, full_length, median_filtered
 from neuroviz.exams.fugl_meyer.criteria import (
-    HALF_TURN,
+    HALF_TURN_DEG,
     IMPOSSIBLE_RANGE,
-    LEAST_MOVEMENT,
+    MIN_MOVEMENT_DEG,
     Keep,
     Movement,
     Plane,
@@ -31,13 +31,13 @@ from neuroviz.signals.summaries import median, summarise
 
 # --- The wrist's path as smooth strokes to and fro, and the shaking that is left beside them.
 
-SHAKING_BAND = (3, 8)  # Hz; above the movement itself, and below most tracking jitter
-LEAST_FPS = 14  # frames a second; fewer miss the upper part of that band
-LEAST_STROKE = 0.5  # forearm lengths; a smaller swing may itself be the shaking
+SHAKING_BAND_HZ = (3, 8)  # Hz; above the movement itself, and below most tracking jitter
+MIN_FPS = 14  # frames a second; fewer miss the upper part of that band
+MIN_STROKE_FOREARMS = 0.5  # forearm lengths; a smaller swing may itself be the shaking
 ENDS = (0.35, 0.65)  # of the path's extent; a stroke goes from under the one to over the other, or back
 CROSSING_SHARE = 0.16  # of a minimum-jerk stroke's time, spent between those ends
 CURVE_DEGREE = 3  # of the polynomial that bends a straight stroke into the arm's arc
-MOST_FITTED = 30  # strokes; three times what an item asks for, and a longer fit is slow
+MAX_FITTED = 30  # strokes; three times what an item asks for, and a longer fit is slow
 FIT_TOLERANCE = 0.01  # of the squared error; a step that gains less ends the fit
 
 
@@ -48,7 +48,7 @@ def strokes(wrist: np.ndarray) -> list[tuple[int, int]]:
         return []
     along = along_main_axis(wrist)
     extent = np.ptp(along[seen])
-    if not extent > LEAST_STROKE:
+    if not extent > MIN_STROKE_FOREARMS:
         return []
     share = (along - along[seen].min()) / extent
     at_an_end = np.flatnonzero((share < ENDS[0]) | (share > ENDS[1]))
@@ -57,15 +57,15 @@ def strokes(wrist: np.ndarray) -> list[tuple[int, int]]:
 
 
 def shaking(wrist: np.ndarray, found: list[tuple[int, int]], step: float) -> np.ndarray:
-    """The path within `SHAKING_BAND`, without its strokes: quick ones reach into that band, however smooth."""
-    if round(1 / step) < LEAST_FPS or len(found) > MOST_FITTED:
+    """The path within `SHAKING_BAND_HZ`, without its strokes: quick ones reach into that band, however smooth."""
+    if round(1 / step) < MIN_FPS or len(found) > MAX_FITTED:
         return np.full_like(wrist, np.nan)
     return in_band(wrist - _smooth_path(wrist, found) if found else wrist, step)
 
 
 def in_band(values: np.ndarray, step: float) -> np.ndarray:
-    """The part of a signal within `SHAKING_BAND`."""
-    low, high = SHAKING_BAND
+    """The part of a signal within `SHAKING_BAND_HZ`."""
+    low, high = SHAKING_BAND_HZ
     return series.low_pass(values, step, high) - series.low_pass(values, step, low)
 
 
@@ -105,7 +105,7 @@ def wrist_path(recording: Recording, arm: Arm, during: np.ndarray) -> WristPath:
     hidden = np.isnan(arm.raw("wrist")[:, :1])
 
     def path(name: str) -> np.ndarray:
-        points = series.resample(recording.time, recording.point(name), arm.time, LONGEST_BRIDGE)
+        points = series.resample(recording.time, recording.point(name), arm.time, MAX_BRIDGE_S)
         return np.where(hidden, np.nan, points / forearm)
 
     wrist = path(f"{arm.side}_wrist")
@@ -135,10 +135,10 @@ def _rms(values: np.ndarray) -> float:
 OTTEN = "Otten 2015"
 
 FRAMES = 50  # even steps along the wrist's path, so that a slow and a quick movement compare
-LEAST_SEEN_FRAMES = 5  # fewer show no movement
-LEAST_SPAN_FRAMES = 3  # a shorter span has no middle, so the whole recording serves
+MIN_SEEN_FRAMES = 5  # fewer show no movement
+MIN_SPAN_FRAMES = 3  # a shorter span has no middle, so the whole recording serves
 RESTING = 0.06  # of the signal's range; this near its first or last level, the arm is at rest
-LEAST_ARM_SEEN = 0.5  # of the movement's frames; with fewer, the wrist's path is not known
+MIN_ARM_SEEN = 0.5  # of the movement's frames; with fewer, the wrist's path is not known
 RESTING_PERCENTILE = 10  # of the gyroscope's rate; what it reads while the hand is still
 
 SCORE, ANGLES, POSE, SENSORS = "Score", "Joint angles", "At the extreme frame", "Smoothness and sensors"
@@ -231,14 +231,14 @@ def _lead(item: Item | None, arm: Arm, angles: dict[str, np.ndarray]) -> tuple[n
         return angles[item.reach.angle], item.reach.least
     if (pressure := arm.sensor("pressure")) is not None:
         return median_filtered(pressure, arm.step)[:, 0], 0
-    return angles["elbow_flexion"], LEAST_MOVEMENT
+    return angles["elbow_flexion"], MIN_MOVEMENT_DEG
 
 
 def _span(time: np.ndarray, values: np.ndarray, least: float) -> list[float]:
     """From first leaving the starting level to last coming to the final one. Empty where nothing moves."""
     seen = np.isfinite(values)
     time, values = time[seen], values[seen]
-    if len(values) < LEAST_SEEN_FRAMES or not np.ptp(values) > least:
+    if len(values) < MIN_SEEN_FRAMES or not np.ptp(values) > least:
         return []
     slack = RESTING * np.ptp(values)
     first = np.flatnonzero(np.abs(values - values[0]) > slack)[0]
@@ -252,7 +252,7 @@ def _from_keypoints(arm: Arm, angles: dict[str, np.ndarray], during: np.ndarray)
     found = {"wrist_travel": np.nan}
     seen = np.isfinite(wrist + elbow + shoulder).all(axis=1)
     forearm = arm.forearm_length()
-    if not (seen.mean() > LEAST_ARM_SEEN and forearm > 0):
+    if not (seen.mean() > MIN_ARM_SEEN and forearm > 0):
         return found
     wrist_path = (wrist - shoulder)[seen]
     even = np.flatnonzero(seen)[speed_normalised(wrist_path)]
@@ -312,7 +312,7 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     span = _span(time, *leads[side])
     starts, ends = sheet.events("movement_starts", span[:1]), sheet.events("movement_ends", span[1:])
     during = (time >= min(starts, default=time[0])) & (time <= max(ends, default=time[-1]))
-    if during.sum() < LEAST_SPAN_FRAMES:
+    if during.sum() < MIN_SPAN_FRAMES:
         during = np.ones(len(time), bool)
     features = _from_keypoints(arm, angles, during) | _from_sensors(arm, during)
     features["movement_time"] = np.ptp(time[during]) if len(starts) and len(ends) else np.nan
@@ -329,7 +329,7 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     for key, value in features.items():
         sheet.put(key, value, "No movement was found." if key == "movement_time" else "")
     for key, values in angles.items():
-        if key in _TURNS and summarise(values, "range") > IMPOSSIBLE_RANGE * HALF_TURN:
+        if key in _TURNS and summarise(values, "range") > IMPOSSIBLE_RANGE * HALF_TURN_DEG:
             sheet.put(f"{key}_range", np.nan, "It was not tracked steadily: no joint turns so far.")
         else:
             sheet.summarise(key, values)

@@ -18,17 +18,20 @@ from neuroviz.signals.summaries import median
 
 Points = dict[str, np.ndarray]  # (frames, 2) in the picture, by keypoint
 
-LEAST_TRAVEL = 2  # leg lengths, or three steps; over less, the body's rise and fall hides its change of size
-MOST_SIZE_SCATTER = 0.05  # of the size, RMS about the line; steps cause up to 0.03, so more is a bend or a pan
-LEAST_SCALE = 0.2  # of the size in mid-walk; a point where the line is smaller is too near its vanishing point
+MIN_TRAVEL_LEGS = 2  # leg lengths, or three steps; over less, the body's rise and fall hides its change of size
+MAX_SIZE_SCATTER = 0.05  # of the size, RMS about the line; steps cause up to 0.03, so more is a bend or a pan
+MIN_SCALE = 0.2  # of the size in mid-walk; a point where the line is smaller is too near its vanishing point
 WIDTHS = {"hip": 0.22, "shoulder": 0.43}  # leg lengths from joint to joint; 19 and 37 cm in a person of 1.75 m
-DISTANCES = (2, 15)  # leg lengths from the camera to the line; nearer, the body does not fit, and rooms end by 13 m
-MOST_DISAGREEMENT = 2  # times; hips that differ more from the angle by size are twisted, and count only this far
-MOST_SLANT = np.radians(45)  # beyond this the view is more frontal than lateral, and errors grow fast
-USUAL_STEP_WIDTH = 0.14  # leg lengths, or 12 cm, between the lines of the two ankles
-STEP_WIDTH_SPREAD = 0.1  # leg lengths, an SD among patients; from feet in line to a wide base of 30 cm
-STEP_SCATTER = 0.03  # leg lengths, the SD of one foot's lead over a stride; 4% of a usual step
-LEAST_PASSING = 0.15  # leg lengths by which the feet change places in a step; less may be noise
+DISTANCES_LEGS = (
+    2,
+    15,
+)  # leg lengths from the camera to the line; nearer, the body does not fit, and rooms end by 13 m
+MAX_DISAGREEMENT = 2  # times; hips that differ more from the angle by size are twisted, and count only this far
+MAX_SLANT = np.radians(45)  # beyond this the view is more frontal than lateral, and errors grow fast
+USUAL_STEP_WIDTH_LEGS = 0.14  # leg lengths, or 12 cm, between the lines of the two ankles
+STEP_WIDTH_SPREAD_LEGS = 0.1  # leg lengths, an SD among patients; from feet in line to a wide base of 30 cm
+STEP_SCATTER_LEGS = 0.03  # leg lengths, the SD of one foot's lead over a stride; 4% of a usual step
+MIN_PASSING_LEGS = 0.15  # leg lengths by which the feet change places in a step; less may be noise
 _STRIDE = (0.25, 0.5, 0.25)  # weights of three steps in a row, which cancel their length even as it changes
 
 
@@ -62,12 +65,12 @@ def square_on(points: Points, direction: np.ndarray, picture_middle: float | Non
     direction = np.where(np.isfinite(hips[:, 0] + size), direction, 0)
     walking = direction != 0
     leg = median(leg_length(points.__getitem__)[walking])
-    if not walking.any() or not np.ptp(hips[walking, 0]) > LEAST_TRAVEL * leg:
+    if not walking.any() or not np.ptp(hips[walking, 0]) > MIN_TRAVEL_LEGS * leg:
         return None
     size_slope, size_at_0, scatter = _line(hips[:, 0], size, direction)
     ends = np.array([hips[walking, 0].min(), hips[walking, 0].max()])
     end_sizes = size_at_0 + size_slope * ends
-    if not scatter < MOST_SIZE_SCATTER * end_sizes.min():
+    if not scatter < MAX_SIZE_SCATTER * end_sizes.min():
         return None
     middle = np.average(ends, weights=1 / end_sizes)  # on the floor; the near half takes more of the picture
     growth = size_slope / (size_at_0 + size_slope * middle)
@@ -137,7 +140,7 @@ def _in_plane(path: np.ndarray, growth: float, rise: float) -> np.ndarray:
     """The homography that gives the upright plane of the walk one scale throughout, and levels the hips' line."""
     x, y = path.T
     scale = 1 + growth * x
-    scale = np.where(scale > LEAST_SCALE, scale, np.nan)
+    scale = np.where(scale > MIN_SCALE, scale, np.nan)
     return np.column_stack([x, y - rise * x]) / scale[:, None]
 
 
@@ -146,7 +149,7 @@ def _parallax(plane: Points, along: np.ndarray, direction: np.ndarray, leg: floa
     lines = {part: _line(along, -direction * gap_across(plane, part) / leg, direction) for part in WIDTHS}
     seen = [part for part in WIDTHS if np.isfinite(lines[part][0])]
     nearness = sum(lines[part][0] for part in seen) / sum(WIDTHS[part] for part in seen)
-    distance = 1 / np.clip(abs(nearness), 1 / DISTANCES[1], 1 / DISTANCES[0])
+    distance = 1 / np.clip(abs(nearness), 1 / DISTANCES_LEGS[1], 1 / DISTANCES_LEGS[0])
     handedness = -1 if nearness < 0 else 1
     return distance, handedness * lines["hip"][1] / WIDTHS["hip"], handedness
 
@@ -154,8 +157,8 @@ def _parallax(plane: Points, along: np.ndarray, direction: np.ndarray, leg: floa
 def _with_hips(slant: float, hips_sine: float) -> float:
     """A broad body makes `slant` too small and the hips' too large by one factor, so their geometric mean is right."""
     sine = np.sin(np.clip(slant, -np.pi / 2, np.pi / 2))
-    ratio = np.clip(hips_sine / sine, 1 / MOST_DISAGREEMENT, MOST_DISAGREEMENT) if sine else 1
-    return np.clip(np.arcsin(np.clip(sine * np.sqrt(ratio), -1, 1)), -MOST_SLANT, MOST_SLANT)
+    ratio = np.clip(hips_sine / sine, 1 / MAX_DISAGREEMENT, MAX_DISAGREEMENT) if sine else 1
+    return np.clip(np.arcsin(np.clip(sine * np.sqrt(ratio), -1, 1)), -MAX_SLANT, MAX_SLANT)
 
 
 def _step_width(gap: np.ndarray, along: np.ndarray, direction: np.ndarray, distance: float) -> float:
@@ -163,16 +166,16 @@ def _step_width(gap: np.ndarray, along: np.ndarray, direction: np.ndarray, dista
 
     How much higher the far foot stands in the picture will not do: OpenPose makes that several times too large.
     """
-    weight = 1 / STEP_WIDTH_SPREAD**2
-    total = USUAL_STEP_WIDTH * weight
+    weight = 1 / STEP_WIDTH_SPREAD_LEGS**2
+    total = USUAL_STEP_WIDTH_LEGS * weight
     for run in series.runs((direction != 0) & np.isfinite(gap)):
-        widest = run.start + turning_points(gap[run], LEAST_PASSING)[1:-1]
+        widest = run.start + turning_points(gap[run], MIN_PASSING_LEGS)[1:-1]
         if len(widest) < len(_STRIDE):
             continue
         lead = np.convolve(-direction[widest] * gap[widest], _STRIDE, "valid")
         tangent = (along[widest[1:-1]] - along[widest[1:-1]].mean()) / distance
-        total += tangent @ lead / STEP_SCATTER**2
-        weight += tangent @ tangent / STEP_SCATTER**2
+        total += tangent @ lead / STEP_SCATTER_LEGS**2
+        weight += tangent @ tangent / STEP_SCATTER_LEGS**2
     return max(float(total / weight), 0.0)
 
 
@@ -183,7 +186,7 @@ COSTLY_SLANT = np.radians(15)  # where it cannot be corrected; more shortens a l
 STEEP_SLANT = np.radians(27)  # from here on, half of any sideways sway looks like travel
 PELVIS_TWIST = np.radians(10)  # by this much a pelvis may be turned from the line of the walk, or be tracked so
 LEFT_OVER = 0.5  # of the limp that a slant invents; it goes with the square of a distance known to a quarter
-MOST_FALSE_LIMP = 0.03  # as an asymmetry; about that of a healthy walk
+MAX_FALSE_LIMP = 0.03  # as an asymmetry; about that of a healthy walk
 SWING_PERCENTILES = (5, 95)  # of the gap between the feet, which spans two steps; steadier than its extremes
 
 LEFT_AGAINST_RIGHT = (
@@ -249,16 +252,16 @@ def without_slant(
         slant = max(by_hips, STEEP_SLANT) if recedes else by_hips
         if slant > COSTLY_SLANT:
             sheet.warn(_UNCORRECTED())
-        return points, _withheld(slant, _may_limp(points, slant, USUAL_STEP_WIDTH))
+        return points, _withheld(slant, _may_limp(points, slant, USUAL_STEP_WIDTH_LEGS))
     slant = abs(view.slant)
     degrees = round(np.degrees(slant))
     sheet.decide("slant", degrees)
-    if slant >= MOST_SLANT:
+    if slant >= MAX_SLANT:
         sheet.warn(_UNCORRECTED())
     elif slant > CLEAR_SLANT:
         sheet.warn(_CORRECTED(degrees=degrees))
     # Without the picture's size, only the hips show a walk that lies off to one side of the camera.
-    may_limp = _may_limp(view.points, max(slant, by_hips - PELVIS_TWIST), max(view.step_width, USUAL_STEP_WIDTH))
+    may_limp = _may_limp(view.points, max(slant, by_hips - PELVIS_TWIST), max(view.step_width, USUAL_STEP_WIDTH_LEGS))
     return view.points, _withheld(slant, may_limp)
 
 
@@ -271,7 +274,7 @@ def _withheld(slant: float, may_limp: bool) -> dict[str, str]:
         reasons |= dict.fromkeys(_ANKLE, _TURNED_FOOT)
     if slant >= STEEP_SLANT:
         reasons |= dict.fromkeys(_UNEVEN_TIMES, _SWAY)
-    if slant >= MOST_SLANT:
+    if slant >= MAX_SLANT:
         reasons |= dict.fromkeys(_LENGTHS + _SWINGS, _TOO_STEEP)
     return reasons
 
@@ -281,4 +284,4 @@ def _may_limp(points: Points, slant: float, step_width: float) -> bool:
     gap = gap_across(points, "ankle") / leg_length(points.__getitem__)
     two_steps = np.ptp(np.nanpercentile(gap, SWING_PERCENTILES))
     difference = 2 * step_width * np.tan(slant)
-    return bool(LEFT_OVER * difference > MOST_FALSE_LIMP * two_steps / 2)
+    return bool(LEFT_OVER * difference > MAX_FALSE_LIMP * two_steps / 2)

@@ -7,7 +7,7 @@ import numpy as np
 
 from neuroviz.core.skeleton import SIDES
 from neuroviz.exams.gait.kinematics import FORWARD, LEFT, UP, Walker, length_in_view, where_seen
-from neuroviz.exams.legs import BONE_SECONDS
+from neuroviz.exams.legs import BONE_S
 from neuroviz.signals import series
 from neuroviz.signals.cycles import turning_points
 from neuroviz.signals.geometry import unit
@@ -17,13 +17,13 @@ from neuroviz.signals.summaries import median
 SEATED = 0.55  # of the hips' height over the knees when upright; lower is surely seated
 STANDING = 0.75  # the same; higher is surely off the seat, and the gap keeps a wobble from counting
 FULL_STAND = 0.85  # the same; lower, the thighs still slope by over 30 degrees
-LEAST_LIFT = 0.15  # the same, about 6 cm; shifting on the seat lifts the hips by less
+MIN_LIFT = 0.15  # the same, about 6 cm; shifting on the seat lifts the hips by less
 ABOVE_SEAT = 0.25  # the same, about 10 cm; perching on the edge of the seat leaves the hips higher by less
 UPRIGHT_PERCENTILE = 95  # of that height, and of the trunk's length; steadier than the maximum
-LEAST_UPRIGHT = 0.9  # shank lengths, a short thigh; someone who never stands is not scaled up to standing
-TRANSFER_CUTOFF = 2.0  # Hz; standing up and sitting down are slower
+MIN_UPRIGHT_SHANKS = 0.9  # shank lengths, a short thigh; someone who never stands is not scaled up to standing
+TRANSFER_CUTOFF_HZ = 2.0  # Hz; standing up and sitting down are slower
 START_SAMPLES = 50  # about half a second, whose median is where the walk starts from
-CHAIR_REACH = 1.5  # leg lengths from where the patient sat at first; standing up moves the hips by half of one
+CHAIR_REACH_LEGS = 1.5  # leg lengths from where the patient sat at first; standing up moves the hips by half of one
 
 # A movement is timed by shares of its way, and not by its speed, so that noise and halts do not cut a slow one short.
 RESTING = 0.25  # of the way; the median of what lies this near one end is the level of rest there
@@ -32,10 +32,10 @@ UNDER_WAY = 0.3  # of the way; the time from BEGUN to here gives the movement's 
 RUN_UP = 1.5  # times that time; a half cosine starts 1.25 of them before BEGUN, and a minimum-jerk movement 1.7
 STILL = 0.01  # of the way; this near rest, the movement has not begun
 
-LEAST_BOW = 0.05  # trunk lengths, 2.5 cm at the shoulders; breathing moves them less
+MIN_BOW_TRUNKS = 0.05  # trunk lengths, 2.5 cm at the shoulders; breathing moves them less
 ROCKING = 0.5  # of the bow that led to standing; an earlier one this deep may be an effort too
-LONGEST_REST = 2.0  # s upright between two bows; after longer, the earlier was no run-up to the later
-FIRST_STEP = 0.2  # leg lengths of change in the feet's separation; the walk has begun, however bowed the trunk
+MAX_REST_S = 2.0  # s upright between two bows; after longer, the earlier was no run-up to the later
+FIRST_STEP_LEGS = 0.2  # leg lengths of change in the feet's separation; the walk has begun, however bowed the trunk
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class Transfers:
         end = min(int(np.searchsorted(time, stand)), len(time) - 1)
         sat = self._sat[self._sat < stand].max(initial=time[0])
         seated = int(np.searchsorted(time, sat))  # sitting down has a bow of its own
-        lifts = _climbs(self.height[seated : end + 1], LEAST_LIFT)
+        lifts = _climbs(self.height[seated : end + 1], MIN_LIFT)
         if not lifts:
             return Rise(stand, stand, stand, 0, False, None)
         lift = seated + lifts[0][0]
@@ -101,13 +101,13 @@ class Transfers:
     def lifts(self) -> list[Span]:
         """Every time that the hips go up, whether from the seat and to upright or not."""
         time = self._walker.time
-        return [(time[start], time[peak]) for start, peak in _climbs(self.height, LEAST_LIFT)]
+        return [(time[start], time[peak]) for start, peak in _climbs(self.height, MIN_LIFT)]
 
     def has_failed(self, start: float, peak: float) -> bool:
         """Whether a lift left the seat, and fell back without coming to upright."""
         low, high = self._walker.at(np.array([start, peak]), self.height)
         afterwards = self.height[self._walker.time > peak]
-        return bool(low < SEATED and high <= FULL_STAND and (afterwards < high - LEAST_LIFT).any())
+        return bool(low < SEATED and high <= FULL_STAND and (afterwards < high - MIN_LIFT).any())
 
     def _is_stand(self, run: slice) -> bool:
         """Someone who walks off has stood up, however bent the knees."""
@@ -137,11 +137,11 @@ class Transfers:
         lowest = seated + int(self.height[seated : run.start].argmin())
         risen = lowest + _arrival(self.height[lowest:last])
         apart = self._walker.reach["left"][run.start : last] - self._walker.reach["right"][run.start : last]
-        stepping = run.start + _before_first(np.abs(apart - apart[0]) > FIRST_STEP)
+        stepping = run.start + _before_first(np.abs(apart - apart[0]) > FIRST_STEP_LEGS)
         lift = lowest + _departure(self.height[lowest : risen + 1])
         bow = self._bow(seated, lift, risen, until=max(risen, stepping))
         deepest = lift + int(bow[lift : risen + 1].argmax())
-        if stepping <= risen or bow[deepest] - bow[deepest:stepping].min() < LEAST_BOW:
+        if stepping <= risen or bow[deepest] - bow[deepest:stepping].min() < MIN_BOW_TRUNKS:
             return risen
         straightest = deepest + int(bow[deepest:stepping].argmin())
         return max(risen, deepest + _arrival(-bow[deepest : straightest + 1]))
@@ -173,9 +173,9 @@ def _bridged(walker: Walker, values: np.ndarray) -> np.ndarray:
 def _hip_height(walker: Walker, away: np.ndarray) -> np.ndarray:
     bridged = _bridged(walker, walker.seat)
     # Knees that leave the picture, or point at a camera nearby, look seated. Nobody sits far from the chair.
-    bridged[away] = np.fmax(median(bridged[away]), LEAST_UPRIGHT)
-    height = series.low_pass(bridged, walker.step, TRANSFER_CUTOFF)
-    return height / max(float(np.percentile(height, UPRIGHT_PERCENTILE)), LEAST_UPRIGHT)
+    bridged[away] = np.fmax(median(bridged[away]), MIN_UPRIGHT_SHANKS)
+    height = series.low_pass(bridged, walker.step, TRANSFER_CUTOFF_HZ)
+    return height / max(float(np.percentile(height, UPRIGHT_PERCENTILE)), MIN_UPRIGHT_SHANKS)
 
 
 def _trunk(walker: Walker) -> np.ndarray:
@@ -188,9 +188,9 @@ def _trunk(walker: Walker) -> np.ndarray:
     floor = forward * walker.heading + left * walker.heading[:, ::-1] * (1, -1)
     axes = (where_seen(floor[:, 0], up), up, where_seen(floor[:, 1], up))
     shanks = [length_in_view(walker.joints[f"{side}_knee"] - walker.joints[f"{side}_ankle"], UP) for side in SIDES]
-    shank = series.running_median(walker.time, np.fmax(*shanks), BONE_SECONDS)
+    shank = series.running_median(walker.time, np.fmax(*shanks), BONE_S)
     trunk = np.column_stack([_bridged(walker, axis / shank) for axis in axes])
-    return series.low_pass(trunk, walker.step, TRANSFER_CUTOFF)
+    return series.low_pass(trunk, walker.step, TRANSFER_CUTOFF_HZ)
 
 
 def _away_from_chair(walker: Walker) -> np.ndarray:
@@ -205,7 +205,7 @@ def _away_from_chair(walker: Walker) -> np.ndarray:
     way_upright = np.where(is_upright, way, 0)
     along = way * np.sign(way_upright[np.abs(way_upright).argmax()])
     away = np.zeros(len(way), bool)
-    for run in series.runs(along > CHAIR_REACH):
+    for run in series.runs(along > CHAIR_REACH_LEGS):
         away[run] = np.logical_or.accumulate(is_upright[run])
     return away
 
@@ -230,7 +230,7 @@ def _after_last(marked: np.ndarray) -> int:
 
 def _first_trough(height: np.ndarray) -> int:
     """The lowest sample before the hips lift again."""
-    has_lifted = height - np.minimum.accumulate(height) > LEAST_LIFT
+    has_lifted = height - np.minimum.accumulate(height) > MIN_LIFT
     return int(height[: _before_first(has_lifted)].argmin())
 
 
@@ -262,7 +262,7 @@ def _climbs(values: np.ndarray, least: float) -> list[tuple[int, int]]:
 
 def _first_bow(bow: np.ndarray, lift: int, step: float) -> tuple[int | None, tuple[int, int] | None]:
     """Where the bows begin that lead to the lift without a rest, and the last bow before those."""
-    bows = [(start, peak) for start, peak in _climbs(bow, LEAST_BOW) if start < lift]
+    bows = [(start, peak) for start, peak in _climbs(bow, MIN_BOW_TRUNKS) if start < lift]
     if not bows:
         return None, None
     depths = [bow[peak] - bow[start] for start, peak in bows]
@@ -271,7 +271,7 @@ def _first_bow(bow: np.ndarray, lift: int, step: float) -> tuple[int | None, tup
     following = lift
     for start, peak in reversed(deep):
         is_upright = bow[peak:following] < bow[peak] - ROCKING * (bow[peak] - bow[start])
-        if is_upright.sum() * step > LONGEST_REST:
+        if is_upright.sum() * step > MAX_REST_S:
             return first, (start, peak)
         first = following = start
     return first, None

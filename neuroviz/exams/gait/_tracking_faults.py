@@ -10,7 +10,7 @@ from scipy import ndimage
 from neuroviz.core.notices import LEGS_MINGLE, Notice, NoticeKind, as_notice
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES, both_sides
-from neuroviz.exams.gait.kinematics import FORWARD, ON_FEET, Walker
+from neuroviz.exams.gait.kinematics import FORWARD, ON_FEET_SHANKS, Walker
 from neuroviz.exams.legs import FOOT, find_collapses, leg_length
 from neuroviz.exams.sheet import Sheet
 from neuroviz.signals import series
@@ -20,17 +20,17 @@ from neuroviz.signals.summaries import median
 #
 # That place, and the knees', still moves in steps: ahead while a foot swings, and not at all while both are down.
 
-WINDOW = 2.5  # s; holds a stride at a cadence of 48
-SHORT = 0.075  # leg lengths, the SD of a foot about the middle of both; steps of 25 cm give more
+WINDOW_S = 2.5  # s; holds a stride at a cadence of 48
+SHORT_LEGS = 0.075  # leg lengths, the SD of a foot about the middle of both; steps of 25 cm give more
 MERGED = 0.45  # of that SD; feet that are told apart move against each other, and far less than this together
-LEAST_SPEED = 0.02  # leg lengths a second; half that of 5 cm steps at a cadence of 40
-SWAY_CUTOFF = 0.3  # Hz; slower changes are the trunk leaning, and no step
+MIN_SPEED_LEGS_PER_S = 0.02  # leg lengths a second; half that of 5 cm steps at a cadence of 40
+SWAY_CUTOFF_HZ = 0.3  # Hz; slower changes are the trunk leaning, and no step
 RATES = np.geomspace(0.5, 4.2, 150)  # steps a second: cadences of 30 to 250
 BAND = (0.7, 1.4)  # of the usual rate; lets the pace change, and stops the stride's rhythm and the step's overtone
-LEAST_SURGE = 0.002  # leg lengths by which the feet gain on the hips in that band; less is noise
-LEAST_ADVANCE = 0.025  # leg lengths, about 2 cm, from one landing to the next; less is trembling on the spot
+MIN_SURGE_LEGS = 0.002  # leg lengths by which the feet gain on the hips in that band; less is noise
+MIN_ADVANCE_LEGS = 0.025  # leg lengths, about 2 cm, from one landing to the next; less is trembling on the spot
 HIDDEN_LEAD = 1.25  # times as far apart as the feet were drawn, the steps must put them; else nothing was hidden
-LEAST_STEPS = 4  # fewer may be the shifting of the feet in a turn
+MIN_STEPS = 4  # fewer may be the shifting of the feet in a turn
 
 MERGED_FEET_KEPT = (  # the features that do not need each foot by itself
     *("speed", "relative_speed", "step_count", "cadence", "step_length_trend", "cadence_trend", "trunk_lean_mean"),
@@ -55,13 +55,13 @@ def with_feet_separated(walker: Walker) -> tuple[Walker, list[tuple[float, float
     feet = {side: walker.reach[side].copy() for side in SIDES}
     spans = []
     for run in series.runs(_is_merged(walker, middle, lead)):
-        if (run.stop - run.start) * walker.step < WINDOW:
+        if (run.stop - run.start) * walker.step < WINDOW_S:
             continue
         moves = np.diff(walker.ground[run], axis=0, prepend=walker.ground[run][:1]) * walker.heading[run]
         place = np.maximum.accumulate(np.nancumsum(moves.sum(axis=1)))
         rate = _step_rate(middle[run], np.nan_to_num(knees[run]), lead[run], walker.step)
         landings = _landings(middle[run], place, rate, walker.step)
-        if len(landings) < LEAST_STEPS:
+        if len(landings) < MIN_STEPS:
             continue
         ahead = _alternating(place, landings)
         if ahead.std() < HIDDEN_LEAD * lead[run].std():
@@ -78,13 +78,13 @@ def with_feet_separated(walker: Walker) -> tuple[Walker, list[tuple[float, float
 
 
 def _is_merged(walker: Walker, middle: np.ndarray, lead: np.ndarray) -> np.ndarray:
-    width = round(WINDOW / walker.step)
-    surge = middle - series.low_pass(middle, walker.step, SWAY_CUTOFF)
-    speed = np.abs(series.derivative(series.low_pass(walker.progress, walker.step, SWAY_CUTOFF), walker.step))
+    width = round(WINDOW_S / walker.step)
+    surge = middle - series.low_pass(middle, walker.step, SWAY_CUTOFF_HZ)
+    speed = np.abs(series.derivative(series.low_pass(walker.progress, walker.step, SWAY_CUTOFF_HZ), walker.step))
     windows = pd.DataFrame({"surge": surge, "lead": lead}).rolling(width, center=True, min_periods=width // 2)
     together, against = windows.std().to_numpy().T
-    is_walking = (speed > LEAST_SPEED) & ~(walker.seat < ON_FEET)
-    return (against < SHORT) & (together > MERGED * against) & is_walking & np.isfinite(lead)
+    is_walking = (speed > MIN_SPEED_LEGS_PER_S) & ~(walker.seat < ON_FEET_SHANKS)
+    return (against < SHORT_LEGS) & (together > MERGED * against) & is_walking & np.isfinite(lead)
 
 
 def _step_rate(feet: np.ndarray, knees: np.ndarray, lead: np.ndarray, step: float) -> float:
@@ -105,8 +105,8 @@ def _landings(middle: np.ndarray, place: np.ndarray, rate: float, step: float) -
     """A foot lands about where the middle of the two is furthest ahead of the hips."""
     low, high = (series.low_pass(middle, step, share * rate) for share in BAND)
     landings: list[int] = []
-    for peak in scipy.signal.find_peaks(high - low, prominence=LEAST_SURGE)[0]:
-        if not landings or place[peak] - place[landings[-1]] >= LEAST_ADVANCE:
+    for peak in scipy.signal.find_peaks(high - low, prominence=MIN_SURGE_LEGS)[0]:
+        if not landings or place[peak] - place[landings[-1]] >= MIN_ADVANCE_LEGS:
             landings.append(int(peak))
     return landings
 
@@ -121,12 +121,12 @@ def _alternating(place: np.ndarray, landings: list[int]) -> np.ndarray:
 
 # --- Finds when the legs in a video's skeleton are partly another person's.
 
-PATH_SECONDS = 1.0  # s of running median; about a stride
-WALKING = 0.15  # leg lengths a second across the picture
-LEAST_SECONDS = 1.5  # s of such walking; less holds too few steps to judge
+PATH_S = 1.0  # s of running median; about a stride
+WALKING_LEGS_PER_S = 0.15  # leg lengths a second across the picture
+MIN_SECONDS = 1.5  # s of such walking; less holds too few steps to judge
 DRIFT_FRAMES = 5  # whose median move is a foot's steady drift, as before a camera that follows
-JUMP = 0.06  # leg lengths, about 5 cm, back in one frame; no foot of a walker does that, even in a freeze
-MOST_JUMPS = 2.7  # a second; rendered pairs give over 3, and single walkers up to 2.2
+JUMP_LEGS = 0.06  # leg lengths, about 5 cm, back in one frame; no foot of a walker does that, even in a freeze
+MAX_JUMPS = 2.7  # a second; rendered pairs give over 3, and single walkers up to 2.2
 USUAL_FPS = 30  # more frames give the network more chances to slip
 
 FEET_JUMP = NoticeKind(
@@ -143,7 +143,7 @@ def find_mixed_legs(recording: Recording, walker: Walker, sheet: Sheet) -> tuple
     notices = [each for each in map(as_notice, recording.warnings) if each.code == LEGS_MINGLE.code]
     found = [((each.start or 0) / sheet.slowdown, (each.end or 0) / sheet.slowdown, each) for each in notices]
     is_own_tracking = recording.world is not None
-    if not found and is_own_tracking and walker.view == "side" and _jumps_a_second(recording) > MOST_JUMPS:
+    if not found and is_own_tracking and walker.view == "side" and _jumps_a_second(recording) > MAX_JUMPS:
         sheet.warn(FEET_JUMP())
         found = [(float(walker.time[0]), float(walker.time[-1]), FEET_JUMP())]
     return tuple(found)
@@ -156,12 +156,12 @@ def _jumps_a_second(recording: Recording) -> float:
     left, right = (recording.point(name) / leg for name in both_sides("ankle"))
     feet = np.sort([left[:, 0], right[:, 0]], axis=0)
     feet[:, find_collapses(time, left - right)] = np.nan
-    velocity = np.gradient(series.running_median(time, recording.middle("hip")[:, 0] / leg, PATH_SECONDS), time)
-    walking = np.abs(velocity[1:]) > WALKING
+    velocity = np.gradient(series.running_median(time, recording.middle("hip")[:, 0] / leg, PATH_S), time)
+    walking = np.abs(velocity[1:]) > WALKING_LEGS_PER_S
     seconds = walking.sum() * series.frame_step(time)
-    if seconds < LEAST_SECONDS:
+    if seconds < MIN_SECONDS:
         return 0.0
     forward = np.nan_to_num(np.diff(feet) * np.sign(velocity[1:]))
     drift = np.minimum(ndimage.median_filter(forward, (1, DRIFT_FRAMES)), 0)
-    jumps = (forward - drift < -JUMP).any(axis=0) & walking
+    jumps = (forward - drift < -JUMP_LEGS).any(axis=0) & walking
     return float(jumps.sum() / seconds * min(1, USUAL_FPS / recording.fps))

@@ -22,9 +22,9 @@ from neuroviz.signals.summaries import median
 
 RAHMAN = "Rahman 2023"
 SECONDS = 6.0  # s of the walk that are measured, as in Rahman 2023
-RATE = 30  # frames a second; the paper's, on which entropy and stance depend
-BOX = np.array([400, 800])  # pixels across and down; the paper scales the person's box to this
-CUTOFF = 10  # Hz; takes out tracking jitter, and keeps a lurch
+RATE_FPS = 30  # frames a second; the paper's, on which entropy and stance depend
+BOX_PX = np.array([400, 800])  # pixels across and down; the paper scales the person's box to this
+CUTOFF_HZ = 10  # Hz; takes out tracking jitter, and keeps a lurch
 SAVGOL_FRAMES = 21  # 0.7 s; the window in the code that Rahman's authors published
 SAVGOL_DEGREE = 3  # the same code's
 _SMOOTHING = Setting(
@@ -35,17 +35,17 @@ _SMOOTHING = Setting(
     choices=("low-pass", "savitzky-golay"),
 )
 
-LEAST_ENTROPY_FRAMES = 16  # fewer give too coarse a spectrum
-LEAST_ENTROPY_SEEN = 0.8  # of the frames; with fewer, the bridged gaps shape the spectrum
+MIN_ENTROPY_FRAMES = 16  # fewer give too coarse a spectrum
+MIN_ENTROPY_SEEN = 0.8  # of the frames; with fewer, the bridged gaps shape the spectrum
 CONSTANT_RANGE = 1e-9  # in the signal's unit; a signal that changes by less has no spectrum
 
-LEAST_BOX_FRAMES = 5  # fewer show no trend in the box's height
-BOX_SMOOTHING = 0.3  # s of running median, so that one odd box neither starts nor ends the walk
-LEAST_SHRINKING = 0.05  # log of the box's height, so about 5%; less is no walk away
+MIN_BOX_FRAMES = 5  # fewer show no trend in the box's height
+BOX_SMOOTHING_S = 0.3  # s of running median, so that one odd box neither starts nor ends the walk
+MIN_SHRINKING = 0.05  # log of the box's height, so about 5%; less is no walk away
 START_SLACK = 0.01  # the same, so about 1%; this near its largest, the box has not begun to shrink
-LEAST_SHOULDER_WIDTH = 0.09  # of the box's height; narrower shoulders are seen from the side
-LEAST_LEFT_OUT = 0.1  # s; a shorter stretch is not worth listing
-SHORT_WALK_SLACK = 0.25  # s that a walk may lack and still count as full
+MIN_SHOULDER_WIDTH = 0.09  # of the box's height; narrower shoulders are seen from the side
+MIN_LEFT_OUT_S = 0.1  # s; a shorter stretch is not worth listing
+SHORT_WALK_SLACK_S = 0.25  # s that a walk may lack and still count as full
 
 STEPS, STABILITY = "Steps", "Stability"
 _PX = "box pixels"
@@ -102,7 +102,7 @@ def _features() -> list[Feature]:
 def spectral_entropy(values: np.ndarray) -> float:
     """0 for one pure rhythm and 1 for noise; NaN for a signal that is constant or too seldom seen."""
     seen = np.isfinite(values)
-    if seen.sum() < max(LEAST_ENTROPY_FRAMES, LEAST_ENTROPY_SEEN * len(values)):
+    if seen.sum() < max(MIN_ENTROPY_FRAMES, MIN_ENTROPY_SEEN * len(values)):
         return np.nan
     if np.ptp(values[seen]) < CONSTANT_RANGE:
         return np.nan
@@ -123,13 +123,13 @@ def savitzky_golay(values: np.ndarray) -> np.ndarray:
 def _walk_away(time: np.ndarray, reduction: np.ndarray) -> tuple[float, float] | None:
     """From when the box starts to shrink until it is smallest, or for six seconds. None if it never shrinks."""
     seen = np.isfinite(reduction)
-    if seen.sum() < LEAST_BOX_FRAMES:
+    if seen.sum() < MIN_BOX_FRAMES:
         return None
     time = time[seen]
-    away = -np.log(1 - series.running_median(time, reduction[seen], BOX_SMOOTHING))
+    away = -np.log(1 - series.running_median(time, reduction[seen], BOX_SMOOTHING_S))
     end = int(np.argmax(away - np.minimum.accumulate(away)))
     nearest = away[: end + 1].min()
-    if away[end] - nearest < LEAST_SHRINKING:
+    if away[end] - nearest < MIN_SHRINKING:
         return None
     start = np.flatnonzero(away[: end + 1] <= nearest + START_SLACK)[-1]
     return time[start], min(time[end], time[start] + SECONDS)
@@ -163,11 +163,11 @@ def _shrinking(number: int, person: Recording) -> pd.DataFrame:
 def measure(recording: Recording, sheet: Sheet) -> None:
     """Fills the sheet from the first seconds of the walk away, measured within the person's box."""
     recording = with_legs_repaired(upright(recording), sheet)
-    time = sheet.signals["time"] = np.arange(recording.time[0], recording.time[-1] + 1 / RATE, 1 / RATE)
+    time = sheet.signals["time"] = np.arange(recording.time[0], recording.time[-1] + 1 / RATE_FPS, 1 / RATE_FPS)
     behind = (-1, 1) if recording.is_3d else (1, 1)  # 3D points are looked at from behind, without perspective
 
     def point(name: str) -> np.ndarray:
-        return smooth(recording.time, recording.point(name)[:, :2] * behind, time, cutoff=CUTOFF)
+        return smooth(recording.time, recording.point(name)[:, :2] * behind, time, cutoff=CUTOFF_HZ)
 
     box = person_box(time, point)
     walk: tuple[float, float] | None
@@ -177,18 +177,18 @@ def measure(recording: Recording, sheet: Sheet) -> None:
         walk = _walk_away(time, height_reduction(time, box))
         sheet.tables["height_reduction"] = pd.concat(_shrinking(*each) for each in sheet.people.items())
     shoulder_width = median(np.abs(point("left_shoulder") - point("right_shoulder"))[:, 0] / (box[:, 3] - box[:, 1]))
-    if walk is None or shoulder_width < LEAST_SHOULDER_WIDTH:
+    if walk is None or shoulder_width < MIN_SHOULDER_WIDTH:
         sheet.explain(_NOT_AWAY.cause)
         sheet.warn(_NOT_AWAY())
         return
     during = (time >= walk[0]) & (time <= walk[1])
     for start, end in ((time[0], walk[0]), (walk[1], time[-1])):
-        if end - start > LEAST_LEFT_OUT:
+        if end - start > MIN_LEFT_OUT_S:
             sheet.leave_out("", start, end, "outside the first 6 s of walking away")
-    if walk[1] - walk[0] < SECONDS - SHORT_WALK_SLACK:
+    if walk[1] - walk[0] < SECONDS - SHORT_WALK_SLACK_S:
         sheet.warn(_SHORT_WALK(start=walk[0], end=walk[1], seconds=walk[1] - walk[0]))
     size = np.where(box[:, 2:] > box[:, :2], box[:, 2:] - box[:, :2], np.nan)
-    signals = _signals(lambda name: (point(name) - box[:, :2]) / size * BOX)
+    signals = _signals(lambda name: (point(name) - box[:, :2]) / size * BOX_PX)
     if sheet.options["smoothing"] == "savitzky-golay":
         signals = {name: savitzky_golay(values) for name, values in signals.items()}
     sheet.signals |= signals

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from neuroviz.core.corrections import SAME_EVENT
+from neuroviz.core.corrections import SAME_EVENT_S
 from neuroviz.core.exam import Feature
 from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.skeleton import SIDES
-from neuroviz.exams.gait.kinematics import FORWARD, LEFT, TRAVELLING_SPEED, UP, Walker
-from neuroviz.exams.gait.strides import LEAST_SWING, overlaps
+from neuroviz.exams.gait.kinematics import FORWARD, LEFT, TRAVELLING_SPEED_LEGS_PER_S, UP, Walker
+from neuroviz.exams.gait.strides import MIN_SWING_LEGS, overlaps
 from neuroviz.exams.sheet import Sheet
 from neuroviz.signals import series
 from neuroviz.signals.cycles import turning_points
@@ -24,21 +24,21 @@ from neuroviz.signals.summaries import median, summarise
 
 # --- What shows that a patient whose feet stay in place means to walk.
 
-LOCOMOTOR_BAND = (0.5, 3.0)  # Hz (Moore 2008)
-FREEZE_BAND = (3.0, 8.0)  # Hz; the freeze index is the acceleration's power here, over that in the other band
-LEAST_INDEX = 2.0  # about Moore's limit
-LEAST_TREMBLING = 0.006  # leg lengths RMS, or 5 mm; the index alone is high for any noise
+LOCOMOTOR_BAND_HZ = (0.5, 3.0)  # Hz (Moore 2008)
+FREEZE_BAND_HZ = (3.0, 8.0)  # Hz; the freeze index is the acceleration's power here, over that in the other band
+MIN_INDEX = 2.0  # about Moore's limit
+MIN_TREMBLING_LEGS = 0.006  # leg lengths RMS, or 5 mm; the index alone is high for any noise
 OVER_TRUNK = 2.5  # times the same in the trunk, which has the tracker's noise and does not tremble
-TREMBLING_WINDOW = 0.6  # s; three cycles
+TREMBLING_WINDOW_S = 0.6  # s; three cycles
 
-LEAST_HEEL_LIFT = 0.025  # leg lengths, or 2 cm, of one ankle over the other
-LEAST_KNEE_BEND = 0.04  # leg lengths by which that knee goes forward meanwhile; an ankle's noise does not move it
-LEAST_SHIFT = 0.05  # leg lengths, or 4 cm, of the hips from side to side; quiet standing sways by about 1 cm
+MIN_HEEL_LIFT_LEGS = 0.025  # leg lengths, or 2 cm, of one ankle over the other
+MIN_KNEE_BEND_LEGS = 0.04  # leg lengths by which that knee goes forward meanwhile; an ankle's noise does not move it
+MIN_SHIFT_LEGS = 0.05  # leg lengths, or 4 cm, of the hips from side to side; quiet standing sways by about 1 cm
 OVER_NOISE = 4  # standard deviations of the tracker's noise, which seldom ranges so far
-LEAST_TURNS = 5  # three tries and the two returns between them; anyone shifts their feet once or twice
-LONGEST_TURN = 1.5  # s from a try to its return, or on to the next; slower is a change of posture
-LEAST_LEAN = 8  # degrees beyond the stance before; a start leans by less, and for under a second
-POSTURE_SECONDS = 0.5  # s of running median, so that a lean is a posture and no jerk
+MIN_TURNS = 5  # three tries and the two returns between them; anyone shifts their feet once or twice
+MAX_TURN_S = 1.5  # s from a try to its return, or on to the next; slower is a change of posture
+MIN_LEAN_DEG = 8  # degrees beyond the stance before; a start leans by less, and for under a second
+POSTURE_S = 0.5  # s of running median, so that a lean is a posture and no jerk
 
 
 def tries_to_start(walker: Walker, standing: slice) -> list[float]:
@@ -48,24 +48,24 @@ def tries_to_start(walker: Walker, standing: slice) -> list[float]:
     ankles, knees = (
         walker.joints[f"left_{part}"][standing] - walker.joints[f"right_{part}"][standing] for part in ("ankle", "knee")
     )
-    lifts = _repeated(walker, ankles[:, UP], standing, LEAST_HEEL_LIFT)
-    bends = _repeated(walker, knees[:, FORWARD], standing, LEAST_KNEE_BEND)
+    lifts = _repeated(walker, ankles[:, UP], standing, MIN_HEEL_LIFT_LEGS)
+    bends = _repeated(walker, knees[:, FORWARD], standing, MIN_KNEE_BEND_LEGS)
     failed_steps = lifts if bends else []
     feet = (walker.joints["left_ankle"][standing] + walker.joints["right_ankle"][standing]) / 2
-    shifts = _repeated(walker, feet[:, LEFT], standing, LEAST_SHIFT)  # the joints are measured from the hips
+    shifts = _repeated(walker, feet[:, LEFT], standing, MIN_SHIFT_LEGS)  # the joints are measured from the hips
     return failed_steps + shifts + _leaning(walker, standing)
 
 
 def _repeated(walker: Walker, values: np.ndarray, standing: slice, least: float) -> list[float]:
     """The times at which a signal of `standing` turns, where it goes to and fro by `least` several times in a row."""
-    smooth = series.low_pass(values, walker.step, LOCOMOTOR_BAND[1])
+    smooth = series.low_pass(values, walker.step, LOCOMOTOR_BAND_HZ[1])
     seen = np.isfinite(smooth)
-    if seen.sum() < LEAST_TURNS:
+    if seen.sum() < MIN_TURNS:
         return []
     least = float(np.fmax(least, OVER_NOISE * _noise(walker, standing)))
     turns = walker.time[standing][seen][turning_points(smooth[seen], least)[1:-1]]
-    runs = np.split(turns, np.flatnonzero(np.diff(turns) > LONGEST_TURN) + 1)
-    return [float(turn) for run in runs if len(run) >= LEAST_TURNS for turn in run]
+    runs = np.split(turns, np.flatnonzero(np.diff(turns) > MAX_TURN_S) + 1)
+    return [float(turn) for run in runs if len(run) >= MIN_TURNS for turn in run]
 
 
 def _noise(walker: Walker, standing: slice) -> float:
@@ -73,7 +73,7 @@ def _noise(walker: Walker, standing: slice) -> float:
     sides = [
         walker.joints[f"{side}_shoulder"][standing, UP] - walker.joints[f"{side}_hip"][standing, UP] for side in SIDES
     ]
-    low, high = (series.low_pass(np.column_stack(sides), walker.step, limit) for limit in LOCOMOTOR_BAND)
+    low, high = (series.low_pass(np.column_stack(sides), walker.step, limit) for limit in LOCOMOTOR_BAND_HZ)
     return summarise((high - low).ravel(), "std")
 
 
@@ -82,10 +82,10 @@ def _leaning(walker: Walker, standing: slice) -> list[float]:
     time = walker.time[standing]
     trunk = walker.trunk[standing]
     lean = np.degrees(np.arctan2(trunk[:, FORWARD], trunk[:, UP]))
-    if np.isfinite(lean).sum() * walker.step < POSTURE_SECONDS:
+    if np.isfinite(lean).sum() * walker.step < POSTURE_S:
         return []
-    lean = series.running_median(time, lean, POSTURE_SECONDS)
-    upright = np.flatnonzero(lean <= lean[-1] - LEAST_LEAN)
+    lean = series.running_median(time, lean, POSTURE_S)
+    upright = np.flatnonzero(lean <= lean[-1] - MIN_LEAN_DEG)
     return [float(time[upright[-1]])] if len(upright) else []
 
 
@@ -94,18 +94,18 @@ def trembling(walker: Walker) -> np.ndarray:
 
     def power(values: np.ndarray, band: tuple[float, float]) -> np.ndarray:
         low, high = (series.low_pass(values, walker.step, limit) for limit in band)
-        return averaged((high - low) ** 2, TREMBLING_WINDOW, walker)
+        return averaged((high - low) ** 2, TREMBLING_WINDOW_S, walker)
 
     axis = UP if walker.view == "front" else FORWARD
-    noise = power(walker.trunk[:, axis], FREEZE_BAND)
+    noise = power(walker.trunk[:, axis], FREEZE_BAND_HZ)
     noise = np.nan_to_num(np.fmax(noise, median(noise)))  # a lull in the trunk's noise is no trembling of the legs
     trembles = np.zeros(len(walker.time), bool)
     for joint in ("knee", "ankle"):
         left, right = (walker.joints[f"{side}_{joint}"][:, axis] for side in SIDES)
         acceleration = series.derivative(series.derivative(left - right, walker.step), walker.step)
-        is_fast = power(acceleration, FREEZE_BAND) > LEAST_INDEX * power(acceleration, LOCOMOTOR_BAND)
-        size = power(left - right, FREEZE_BAND)
-        trembles |= is_fast & (size > LEAST_TREMBLING**2) & (size > OVER_TRUNK**2 * noise)
+        is_fast = power(acceleration, FREEZE_BAND_HZ) > MIN_INDEX * power(acceleration, LOCOMOTOR_BAND_HZ)
+        size = power(left - right, FREEZE_BAND_HZ)
+        trembles |= is_fast & (size > MIN_TREMBLING_LEGS**2) & (size > OVER_TRUNK**2 * noise)
     return trembles
 
 
@@ -124,25 +124,27 @@ def averaged(values: np.ndarray, seconds: float, walker: Walker) -> np.ndarray:
 # none of them, and lost tracking is no evidence either way.
 
 FREEZING = "Freezing"
-STEPPING_CUTOFF = 2.5  # Hz; keeps the strides at a cadence of 240, and drops trembling
-LEAST_WINDOW = 0.7  # s over which the feet's activity is averaged; a whole step, if that is longer
+STEPPING_CUTOFF_HZ = 2.5  # Hz; keeps the strides at a cadence of 240, and drops trembling
+MIN_WINDOW_S = 0.7  # s over which the feet's activity is averaged; a whole step, if that is longer
 WALKING_PERCENTILE = 75  # of the activity at the heel strikes, which stands for the walk's own
 ARRESTED = 0.25  # of that activity; our reading of "markedly reduced"
 EDGE = 0.25  # windows by which the averaging shortens an arrest at each end
-LEAST_SECONDS = 1.0  # s; a briefer arrest is a hesitation, which the step times show
-LEAST_BREAK = 1.0  # s of walking; less does not end an episode
-LEAST_ATTEMPTS = 3  # tiny steps; one or two end any walk
-LEAST_TREMBLING_SECONDS = 0.5  # s; less may be one jerk
-LONGEST_GAP = LEAST_BREAK  # s of lost tracking within a freeze; even walking for so long would not end it
-SLOW_WALK = 0.5  # leg lengths a second, or about 0.4 m/s; a walk fit only for indoors
+MIN_SECONDS = 1.0  # s; a briefer arrest is a hesitation, which the step times show
+MIN_BREAK_S = 1.0  # s of walking; less does not end an episode
+MIN_ATTEMPTS = 3  # tiny steps; one or two end any walk
+MIN_TREMBLING_S = 0.5  # s; less may be one jerk
+LONGEST_GAP = MIN_BREAK_S  # s of lost tracking within a freeze; even walking for so long would not end it
+SLOW_WALK_LEGS_PER_S = 0.5  # leg lengths a second, or about 0.4 m/s; a walk fit only for indoors
 
-TURNED_HIPS = 0.15  # leg lengths by which one hip leads the other; over 40 degrees, which no stride twists them
-LEAST_ROTATION = 15  # degrees a second; half a turn in 12 s
+TURNED_HIPS_LEGS = 0.15  # leg lengths by which one hip leads the other; over 40 degrees, which no stride twists them
+MIN_ROTATION_DEG_PER_S = 15  # degrees a second; half a turn in 12 s
 FULL_LIFT = 0.6  # of the rate at which the walk lifts the feet; clearly more than half
-LEAST_LIFTING = 0.15  # leg lengths a second, or 4 cm up and down in 0.6 s; less may be noise or failed steps
-BRISK_ROTATION = 30  # degrees a second; half a turn in 6 s, which frozen feet do not allow
-LEAST_TURN = 60  # degrees in one go; neither a stride nor a tracker's noise twists the hips so far
-LOW_LIFTING = 0.075  # leg lengths a second, or 2 cm up and down in 0.6 s; enough for a step while the body comes round
+MIN_LIFTING_LEGS_PER_S = 0.15  # leg lengths a second, or 4 cm up and down in 0.6 s; less may be noise or failed steps
+BRISK_ROTATION_DEG_PER_S = 30  # degrees a second; half a turn in 6 s, which frozen feet do not allow
+MIN_TURN_DEG = 60  # degrees in one go; neither a stride nor a tracker's noise twists the hips so far
+LOW_LIFTING_LEGS_PER_S = (
+    0.075  # leg lengths a second, or 2 cm up and down in 0.6 s; enough for a step while the body comes round
+)
 
 _FROZE = NoticeKind(
     "freezing",
@@ -233,15 +235,15 @@ def find_freezes(
 
     `strikes` are those of both feet in order, in turns too. `walking` is `on_feet` without the turns.
     """
-    if len(strikes) < LEAST_ATTEMPTS:
+    if len(strikes) < MIN_ATTEMPTS:
         return [], _trembling_in_place(walker, on_feet)
-    window = max(LEAST_WINDOW, median(np.diff(strikes)))
+    window = max(MIN_WINDOW_S, median(np.diff(strikes)))
     activity, usual = _activity(walker, walker.reach["left"] - walker.reach["right"], strikes, window)
     trembles = trembling(walker)
     steps_round = _steps_round(walker, strikes, walking, window)
     is_arrested = (activity < ARRESTED * usual) & on_feet & ~steps_round
     for step in (walker.span(*each) for each in aid_steps):
-        if trembles[step].sum() * walker.step < LEAST_SECONDS:
+        if trembles[step].sum() * walker.step < MIN_SECONDS:
             is_arrested[step] = False
     is_lost = ~np.isfinite(activity)
     is_arrested |= _still_gaps(walker, is_lost, is_arrested) & on_feet
@@ -262,7 +264,7 @@ def find_freezes(
         start = start if walks_before else min(signs)
         end = end if walks_after else max(signs)
         is_stopped = is_arrested[walker.span(start, end)].any()
-        if is_stopped and end - start >= LEAST_SECONDS:
+        if is_stopped and end - start >= MIN_SECONDS:
             freezes.append((float(start), float(end)))
     doubts = _hiding_gaps(walker, is_lost & on_feet, is_arrested, walking, strikes)
     if walker.view != "front":
@@ -275,7 +277,7 @@ def find_freezes(
 def _trembling_in_place(walker: Walker, on_feet: np.ndarray) -> list[Doubt]:
     """Without a walk, trembling may be a freeze or a tremor of standing."""
     times = walker.time[trembling(walker) & on_feet]
-    return [Doubt(_TREMBLING, times[0], times[-1])] if len(times) * walker.step >= LEAST_SECONDS else []
+    return [Doubt(_TREMBLING, times[0], times[-1])] if len(times) * walker.step >= MIN_SECONDS else []
 
 
 def _full_steps(walker: Walker, strikes: np.ndarray, is_arrested: np.ndarray, window: float) -> list[float]:
@@ -285,7 +287,7 @@ def _full_steps(walker: Walker, strikes: np.ndarray, is_arrested: np.ndarray, wi
     for strike in strikes:
         before, after = walker.at(np.array([strike - window, strike]), apart)
         is_brisk = not is_arrested[walker.span(strike - window, strike)].all()
-        if is_brisk and min(abs(after), abs(after - before)) > LEAST_SWING:
+        if is_brisk and min(abs(after), abs(after - before)) > MIN_SWING_LEGS:
             full.append(float(strike))
     return full
 
@@ -297,7 +299,7 @@ def _stops(
     doubts = []
     for start, end in pairwise(strikes):
         step = walker.span(start, end)
-        is_long = is_arrested[step].sum() * walker.step >= LEAST_SECONDS
+        is_long = is_arrested[step].sum() * walker.step >= MIN_SECONDS
         if is_long and on_feet[step].all() and not overlaps(start, end, freezes):
             doubts.append(Doubt(_STOP, start, end))
     return doubts
@@ -306,7 +308,7 @@ def _stops(
 def _hardly_walking(walker: Walker, strikes: np.ndarray, activity: np.ndarray) -> list[Doubt]:
     """The whole walk, if it would be an arrest even in a slow one. Its own rate is then no measure."""
     pace = median(activity[walker.span(strikes[0], strikes[-1])]) / 2  # the feet pass each other at twice the pace
-    return [Doubt(_THROUGHOUT, strikes[0], strikes[-1])] if pace < ARRESTED * SLOW_WALK else []
+    return [Doubt(_THROUGHOUT, strikes[0], strikes[-1])] if pace < ARRESTED * SLOW_WALK_LEGS_PER_S else []
 
 
 def _around(gap: slice, walker: Walker) -> list[int]:
@@ -327,7 +329,7 @@ def _still_gaps(walker: Walker, is_lost: np.ndarray, is_arrested: np.ndarray) ->
     for gap in series.runs(is_lost):
         seconds, way = _crossing(walker, gap)
         is_at_arrest = is_arrested[_around(gap, walker)].any()
-        is_still[gap] = is_at_arrest and seconds <= LONGEST_GAP and way < TRAVELLING_SPEED * seconds
+        is_still[gap] = is_at_arrest and seconds <= LONGEST_GAP and way < TRAVELLING_SPEED_LEGS_PER_S * seconds
     return is_still
 
 
@@ -336,14 +338,14 @@ def _hiding_gaps(
 ) -> list[Doubt]:
     """The long gaps within the walk that lie at an arrest, or last a freeze longer than their way should take."""
     speed = np.linalg.norm(series.derivative(walker.place, walker.step), axis=1)
-    pace = np.fmax(median(walker.at(strikes, speed)), TRAVELLING_SPEED)
+    pace = np.fmax(median(walker.at(strikes, speed)), TRAVELLING_SPEED_LEGS_PER_S)
     doubts = []
     for gap in series.runs(is_lost):
         start, end = walker.time[_around(gap, walker)]
         seconds, way = _crossing(walker, gap)
         if seconds <= LONGEST_GAP or end < strikes[0] or start > strikes[-1]:
             continue
-        is_late = walking[gap].all() and seconds - way / pace >= LEAST_SECONDS
+        is_late = walking[gap].all() and seconds - way / pace >= MIN_SECONDS
         if is_late or is_arrested[_around(gap, walker)].any():
             doubts.append(Doubt(_HIDDEN, start, end))
     return doubts
@@ -351,7 +353,7 @@ def _hiding_gaps(
 
 def _activity(walker: Walker, apart: np.ndarray, strikes: np.ndarray, window: float) -> tuple[np.ndarray, float]:
     """How fast the feet move against each other, in each frame and in the walk as a whole."""
-    apart = series.low_pass(apart, walker.step, STEPPING_CUTOFF)
+    apart = series.low_pass(apart, walker.step, STEPPING_CUTOFF_HZ)
     activity = averaged(np.abs(series.derivative(apart, walker.step)), window, walker)
     return activity, float(np.percentile(walker.at(strikes, np.nan_to_num(activity)), WALKING_PERCENTILE))
 
@@ -360,10 +362,10 @@ def _steps_round(walker: Walker, strikes: np.ndarray, walking: np.ndarray, windo
     """Marks where the walker turns with full steps. Those pass neither foot by the other, but lift them."""
     hips, ankles = (walker.joints[f"left_{part}"] - walker.joints[f"right_{part}"] for part in ("hip", "ankle"))
     rotation = np.degrees(np.linalg.norm(series.derivative(walker.heading, walker.step), axis=1))
-    is_turning = ~walking | (rotation > LEAST_ROTATION) | (np.abs(hips[:, FORWARD]) > TURNED_HIPS)
+    is_turning = ~walking | (rotation > MIN_ROTATION_DEG_PER_S) | (np.abs(hips[:, FORWARD]) > TURNED_HIPS_LEGS)
     lifting, usual = _activity(walker, ankles[:, UP], strikes, window)
-    lifts_fully = is_turning & (lifting > max(FULL_LIFT * usual, LEAST_LIFTING))
-    comes_round = _turns_briskly(walker, window) & (lifting > LOW_LIFTING)
+    lifts_fully = is_turning & (lifting > max(FULL_LIFT * usual, MIN_LIFTING_LEGS_PER_S))
+    comes_round = _turns_briskly(walker, window) & (lifting > LOW_LIFTING_LEGS_PER_S)
     return lifts_fully | comes_round
 
 
@@ -379,9 +381,9 @@ def _turns_briskly(walker: Walker, window: float) -> np.ndarray:
     seen = np.isfinite(angle)
     angle[seen] = np.degrees(np.unwrap(angle[seen]))
     rotation = averaged(series.derivative(angle, walker.step), window, walker)
-    is_brisk = np.abs(rotation) > BRISK_ROTATION
+    is_brisk = np.abs(rotation) > BRISK_ROTATION_DEG_PER_S
     for run in series.runs(is_brisk):
-        is_brisk[run] = abs(rotation[run].sum()) * walker.step >= LEAST_TURN
+        is_brisk[run] = abs(rotation[run].sum()) * walker.step >= MIN_TURN_DEG
     return is_brisk
 
 
@@ -403,10 +405,10 @@ def _signs(walker: Walker, arrest: Span, strikes: np.ndarray, trembles: np.ndarr
     start, end = arrest
     inside = walker.span(start, end)
     signs = walker.time[inside][trembles[inside]].tolist()
-    if len(signs) * walker.step < LEAST_TREMBLING_SECONDS:
+    if len(signs) * walker.step < MIN_TREMBLING_S:
         signs = []
     attempts = strikes[(strikes > start) & (strikes < end)].tolist()
-    return signs + attempts if len(attempts) >= LEAST_ATTEMPTS else signs
+    return signs + attempts if len(attempts) >= MIN_ATTEMPTS else signs
 
 
 def _joined(walker: Walker, is_arrested: np.ndarray, may_join: np.ndarray) -> list[Span]:
@@ -414,7 +416,7 @@ def _joined(walker: Walker, is_arrested: np.ndarray, may_join: np.ndarray) -> li
     spans: list[Span] = []
     for run in series.runs(is_arrested):
         start, end = walker.time[[run.start, run.stop - 1]]
-        if spans and start - spans[-1][1] < LEAST_BREAK and may_join[walker.span(spans[-1][1], start)].all():
+        if spans and start - spans[-1][1] < MIN_BREAK_S and may_join[walker.span(spans[-1][1], start)].all():
             start = spans.pop()[0]
         spans.append((float(start), float(end)))
     return spans
@@ -455,7 +457,7 @@ def _notice(doubt: Doubt, sheet: Sheet) -> Notice:
 def _is_settled(doubt: Doubt, freezes: list[Span]) -> bool:
     """Whether the freezes leave too little of a doubtful stretch to be another."""
     covered = sum(max(0, min(doubt.end, end) - max(doubt.start, start)) for start, end in freezes)
-    return overlaps(doubt.start, doubt.end, freezes) and doubt.end - doubt.start - covered < LEAST_SECONDS
+    return overlaps(doubt.start, doubt.end, freezes) and doubt.end - doubt.start - covered < MIN_SECONDS
 
 
 def _marked(detected: list[Span], sheet: Sheet) -> list[Span]:
@@ -467,7 +469,7 @@ def _marked(detected: list[Span], sheet: Sheet) -> list[Span]:
     for time in lone:
         sheet.warn(_LONE_MARK(start=time, end=time, at=time * sheet.slowdown))
     for start, end in spans:
-        if start < first - SAME_EVENT or end > last + SAME_EVENT:
+        if start < first - SAME_EVENT_S or end > last + SAME_EVENT_S:
             sheet.warn(_CUT(first=start * sheet.slowdown, last=end * sheet.slowdown))
     sheet.events("freeze_starts", found_starts, [first for start, end in spans if start < first < end])
     sheet.events("freeze_ends", found_ends, [last for start, end in spans if start < last < end])
@@ -478,15 +480,15 @@ def _marked(detected: list[Span], sheet: Sheet) -> list[Span]:
 #
 # The aid itself is not tracked. It shows in the hands, which go ahead while the feet stand, stride after stride.
 
-CUTOFF = 2.0  # Hz; an aid is moved no faster, and a tremor of the hand is
+CUTOFF_HZ = 2.0  # Hz; an aid is moved no faster, and a tremor of the hand is
 UNDER_WAY = 0.25  # of the next step's change in the feet's places; until then the feet stand
-SHORTEST_PAUSE = 0.5  # s; a briefer one is ordinary double support
-LONGEST_PAUSE = 4.0  # s; moving an aid does not explain more
-MOST_OVER_USUAL = 2.0  # times the walker's median pause; nor more than this, which is a halt in the other exams
-LEAST_REACH = 0.06  # leg lengths, or 5 cm, that a wrist gains on its shoulder; leaning forward gains nothing
-HELD_AHEAD = 0.2  # leg lengths before the hips, where that wrist ends up; a hanging arm stays behind this
-LEAST_PAUSES = 3  # fewer are no habit
-MOST_STEPS_BETWEEN = 4  # for each pause; an aid is moved in every stride, and half of those may be missed
+MIN_PAUSE_S = 0.5  # s; a briefer one is ordinary double support
+MAX_PAUSE_S = 4.0  # s; moving an aid does not explain more
+MAX_OVER_USUAL = 2.0  # times the walker's median pause; nor more than this, which is a halt in the other exams
+MIN_REACH_LEGS = 0.06  # leg lengths, or 5 cm, that a wrist gains on its shoulder; leaning forward gains nothing
+HELD_AHEAD_LEGS = 0.2  # leg lengths before the hips, where that wrist ends up; a hanging arm stays behind this
+MIN_PAUSES = 3  # fewer are no habit
+MAX_STEPS_BETWEEN = 4  # for each pause; an aid is moved in every stride, and half of those may be missed
 
 AID_MOVED = NoticeKind(
     "walking-aid",
@@ -501,17 +503,17 @@ def find_aid_steps(walker: Walker, strikes: np.ndarray) -> list[Span]:
     """The steps, from one of the `strikes` to the next, that begin with a pause to move the aid."""
     if walker.view == "front":  # how far a hand advances is not seen
         return []
-    apart = series.low_pass(walker.reach["left"] - walker.reach["right"], walker.step, CUTOFF)
+    apart = series.low_pass(walker.reach["left"] - walker.reach["right"], walker.step, CUTOFF_HZ)
     hands = [_hand(walker, side) for side in SIDES]
     pauses = {}
     for start, end in pairwise(strikes.tolist()):
         standing = _standing(apart, walker.span(start, end))
         seconds = (standing.stop - standing.start) * walker.step
-        if SHORTEST_PAUSE <= seconds <= LONGEST_PAUSE and any(_goes_ahead(*hand, standing) for hand in hands):
+        if MIN_PAUSE_S <= seconds <= MAX_PAUSE_S and any(_goes_ahead(*hand, standing) for hand in hands):
             pauses[start, end] = seconds
-    if len(pauses) < max(LEAST_PAUSES, len(strikes) / MOST_STEPS_BETWEEN):
+    if len(pauses) < max(MIN_PAUSES, len(strikes) / MAX_STEPS_BETWEEN):
         return []
-    longest = MOST_OVER_USUAL * median(list(pauses.values()))
+    longest = MAX_OVER_USUAL * median(list(pauses.values()))
     return [step for step, seconds in pauses.items() if seconds <= longest]
 
 
@@ -527,7 +529,7 @@ def _standing(apart: np.ndarray, step: slice) -> slice:
 def _hand(walker: Walker, side: str) -> tuple[np.ndarray, np.ndarray]:
     """How far the wrist is ahead of the hips, and of its shoulder."""
     wrist, shoulder = (
-        series.low_pass(walker.joints[f"{side}_{part}"][:, FORWARD], walker.step, CUTOFF)
+        series.low_pass(walker.joints[f"{side}_{part}"][:, FORWARD], walker.step, CUTOFF_HZ)
         for part in ("wrist", "shoulder")
     )
     return wrist, wrist - shoulder
@@ -535,4 +537,4 @@ def _hand(walker: Walker, side: str) -> tuple[np.ndarray, np.ndarray]:
 
 def _goes_ahead(from_hips: np.ndarray, from_shoulder: np.ndarray, standing: slice) -> bool:
     gained = from_shoulder[standing] - np.fmin.accumulate(from_shoulder[standing])
-    return bool(((gained >= LEAST_REACH) & (from_hips[standing] >= HELD_AHEAD)).any())
+    return bool(((gained >= MIN_REACH_LEGS) & (from_hips[standing] >= HELD_AHEAD_LEGS)).any())

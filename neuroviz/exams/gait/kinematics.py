@@ -12,7 +12,7 @@ from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES, both_sides
 from neuroviz.exams.axes import upright
 from neuroviz.exams.gait._perspective import SWING_PERCENTILES, gap_across, middle_of, without_slant
-from neuroviz.exams.legs import BONE_SECONDS, FOOT, leg_length, with_legs_repaired
+from neuroviz.exams.legs import BONE_S, FOOT, leg_length, with_legs_repaired
 from neuroviz.exams.sheet import Sheet
 from neuroviz.signals import series
 from neuroviz.signals.cycles import turning_points, without_wavers
@@ -26,7 +26,7 @@ from neuroviz.signals.summaries import median
 
 HIGHEST_LIFT = 0.4  # steps after one foot's strike, or 70% of the other's stride, when the other's heel is highest
 MID_SWING = 0.5  # steps after that strike; from the strike until then, the other foot leaves the floor
-LEAST_CHANGE = 0.15  # leg lengths of the raised signal; a smaller change is no step
+MIN_CHANGE_LEGS = 0.15  # leg lengths of the raised signal; a smaller change is no step
 WAVER_SHARE = 0.3  # of the neighbouring changes; nor is one smaller than that
 
 
@@ -47,7 +47,7 @@ def left_lead(time: np.ndarray, left_lower: np.ndarray, towards: np.ndarray) -> 
     The signal; NaN where the lift that follows is not seen.
     """
     seen = np.isfinite(left_lower)
-    changes = without_wavers(left_lower[seen], turning_points(left_lower[seen], LEAST_CHANGE), WAVER_SHARE)
+    changes = without_wavers(left_lower[seen], turning_points(left_lower[seen], MIN_CHANGE_LEGS), WAVER_SHARE)
     step = np.nan_to_num(median(np.diff(time[seen][changes])))
     if not step:
         return towards * left_lower
@@ -65,37 +65,37 @@ def left_lead(time: np.ndarray, left_lower: np.ndarray, towards: np.ndarray) -> 
 
 JOINTS = both_sides("shoulder", "elbow", "wrist", "hip", "knee", "ankle", "heel", "foot_index")
 FORWARD, UP, LEFT = range(3)
-FINE_RATE = 100  # samples a second or more, to place events between frames
-CUTOFF = 6.0  # Hz; the usual limit for gait kinematics
-LONGEST_BRIDGE = 0.25  # s; as when one leg passes behind the other
-LEAST_SAMPLES = 10  # with hips and ankles in view; a tenth of a second, under which nothing can be measured
-LEAST_FOOT_SEEN = 0.7  # of the ankle's frames; a heel or toe that is seen less would mostly be filled in
-LEAST_CONFIDENCE = 0.5  # of our network, from 0 to 1; a wrist with less is hidden
+FINE_RATE_HZ = 100  # samples a second or more, to place events between frames
+CUTOFF_HZ = 6.0  # Hz; the usual limit for gait kinematics
+MAX_BRIDGE_S = 0.25  # s; as when one leg passes behind the other
+MIN_SAMPLES = 10  # with hips and ankles in view; a tenth of a second, under which nothing can be measured
+MIN_FOOT_SEEN = 0.7  # of the ankle's frames; a heel or toe that is seen less would mostly be filled in
+MIN_CONFIDENCE = 0.5  # of our network, from 0 to 1; a wrist with less is hidden
 LEG_SHARE = 0.491  # of a person's height, from hip to ankle (Drillis and Contini)
 TRUNK_SHARE = 0.288  # the same from shoulder to hip
 
-_FOCAL_LENGTH = 8  # leg lengths from the camera at the typical size; it only scales the path in depth
-SIZE_SECONDS = 1.0  # s of running median; about a stride, over which the size in the picture wobbles
+_FOCAL_LENGTH_LEGS = 8  # leg lengths from the camera at the typical size; it only scales the path in depth
+SIZE_S = 1.0  # s of running median; about a stride, over which the size in the picture wobbles
 FIRST_SAMPLES = 10  # for the size when first seen; the running median lags by a quarter of a second's walk
 
-CLEAR_TRAVEL = 2  # leg lengths; a walk this long shows the view by its direction
+CLEAR_TRAVEL_LEGS = 2  # leg lengths; a walk this long shows the view by its direction
 MOSTLY_IN_DEPTH = 1.5  # times the travel across; more in depth is a front view
-FEET_PASS = 0.35  # leg lengths; only from the side does each foot lead by this much
-FRONT_HIP_WIDTH = 0.13  # leg lengths; only from the front are the hips further apart
-SLANT_DEPTH = 1.5  # leg lengths; less travel in depth may be noise in the size
+FEET_PASS_LEGS = 0.35  # leg lengths; only from the side does each foot lead by this much
+FRONT_HIP_WIDTH_LEGS = 0.13  # leg lengths; only from the front are the hips further apart
+SLANT_DEPTH_LEGS = 1.5  # leg lengths; less travel in depth may be noise in the size
 SLANT_SHARE = 0.6  # of the travel across; more in depth is a slant of over 30 degrees
 
-HEADING_SECONDS = 0.4  # s, a Gaussian's SD; it evens out the sway of each step
-LEAST_WEIGHT = 1e-6  # of that Gaussian; with less, no frame nearby has a value
-TRAVELLING_SPEED = 0.2  # leg lengths a second; slower travel shows no direction
+HEADING_S = 0.4  # s, a Gaussian's SD; it evens out the sway of each step
+MIN_WEIGHT = 1e-6  # of that Gaussian; with less, no frame nearby has a value
+TRAVELLING_SPEED_LEGS_PER_S = 0.2  # leg lengths a second; slower travel shows no direction
 AT_PACE = 0.4  # of the highest speed; a slower walker is starting or turning, and faces off the line
-ON_FEET = 0.7  # shank lengths of the hips over the knees; lower hips travel backwards onto a chair
+ON_FEET_SHANKS = 0.7  # shank lengths of the hips over the knees; lower hips travel backwards onto a chair
 ONE_WAY = 0.75  # of a walk; with less of it in one direction, it goes there and back
 
-FRONT_CUTOFF = 3.5  # Hz; keeps the rhythm of the steps in the ankles' small difference in height
-FRONT_SWING = 0.15  # leg lengths, RMS, to which that difference is raised, so that it passes for a swing
-FRONT_SWING_SECONDS = 1.0  # s, a Gaussian's SD; about a stride, over which that RMS is taken
-MOST_FRONT_GAIN = 5  # times; more would make steps of the noise of standing
+FRONT_CUTOFF_HZ = 3.5  # Hz; keeps the rhythm of the steps in the ankles' small difference in height
+FRONT_SWING_LEGS = 0.15  # leg lengths, RMS, to which that difference is raised, so that it passes for a swing
+FRONT_SWING_S = 1.0  # s, a Gaussian's SD; about a stride, over which that RMS is taken
+MAX_FRONT_GAIN = 5  # times; more would make steps of the noise of standing
 
 
 @dataclass(frozen=True)
@@ -152,18 +152,18 @@ def walker_from(recording: Recording, sheet: Sheet) -> Walker:
     turned = upright(recording)
     picture_middle = recording.image_size[0] / 2 if recording.image_size and turned is recording else None
     recording = with_legs_repaired(turned, sheet)
-    time = sheet.signals["time"] = series.even_times(recording.time, FINE_RATE)
+    time = sheet.signals["time"] = series.even_times(recording.time, FINE_RATE_HZ)
     points = {name: smooth(recording.time, recording.point(name), time) for name in JOINTS}
     hips = middle_of(points, "hip")
     leg = leg_length(points.__getitem__)
     in_view = hips[:, 0] + middle_of(points, "ankle")[:, 0]
-    if np.isfinite(in_view).sum() < LEAST_SAMPLES or not median(leg) > 0:
+    if np.isfinite(in_view).sum() < MIN_SAMPLES or not median(leg) > 0:
         raise InputError("Both hips and both ankles are hardly ever seen together; film the whole body.")
     for start, end in series.gaps(time, in_view):
         sheet.leave_out("", start, end, "legs out of view")
-    leg = series.running_median(time, leg, BONE_SECONDS)
+    leg = series.running_median(time, leg, BONE_S)
     longer_shank = np.fmax(*(_bone(points, side, "knee", "ankle") for side in SIDES))
-    shank = series.running_median(time, longer_shank, BONE_SECONDS)
+    shank = series.running_median(time, longer_shank, BONE_S)
     seat = (middle_of(points, "knee") - hips)[:, 1] / shank
     if recording.is_3d:
         leg_metres = median(leg)
@@ -186,9 +186,9 @@ def walker_from(recording: Recording, sheet: Sheet) -> Walker:
         ground = np.column_stack([_zero_where_seen(away), away])
         return Walker(time, "front", joints, reach, ground, heading, progress, seat, leg_metres)
 
-    recedes = np.ptp(depth) > max(SLANT_DEPTH, SLANT_SHARE * np.ptp(travelled))
+    recedes = np.ptp(depth) > max(SLANT_DEPTH_LEGS, SLANT_SHARE * np.ptp(travelled))
     points, withheld = without_slant(points, _direction(time, across, seat), picture_middle, recedes, sheet)
-    leg = series.running_median(time, leg_length(points.__getitem__), BONE_SECONDS)
+    leg = series.running_median(time, leg_length(points.__getitem__), BONE_S)
     leg_metres = _leg_metres(points, leg, recording.units, sheet.options["height"])
     flat, across = _in_leg_lengths(points, leg)
     no_depth = _zero_where_seen(across)
@@ -208,7 +208,7 @@ def _hidden_wrists(recording: Recording, time: np.ndarray) -> dict[str, np.ndarr
     if recording.world is None or not recording.has(*both_sides("wrist")):
         return {}
     confidences = {side: recording.confidence[:, recording.names.index(f"{side}_wrist")] for side in SIDES}
-    return {side: np.interp(time, recording.time, own) < LEAST_CONFIDENCE for side, own in confidences.items()}
+    return {side: np.interp(time, recording.time, own) < MIN_CONFIDENCE for side, own in confidences.items()}
 
 
 def _direction_in_file(recording: Recording) -> str:
@@ -236,8 +236,8 @@ def _in_leg_lengths(points: dict[str, np.ndarray], leg: np.ndarray) -> tuple[dic
 def _direction(time: np.ndarray, across: np.ndarray, seat: np.ndarray) -> np.ndarray:
     """1 while walking to the right, -1 to the left, and 0 while standing, turning or seated."""
     velocity = np.nan_to_num(_slow(series.derivative(across, time[1] - time[0]), time))
-    speed = np.where(seat < ON_FEET, 0, np.abs(velocity))
-    at_pace = speed > max(TRAVELLING_SPEED, AT_PACE * speed.max())
+    speed = np.where(seat < ON_FEET_SHANKS, 0, np.abs(velocity))
+    at_pace = speed > max(TRAVELLING_SPEED_LEGS_PER_S, AT_PACE * speed.max())
     return np.sign(velocity) * at_pace
 
 
@@ -258,20 +258,20 @@ def length_in_view(vectors: np.ndarray, needed_axis: int) -> np.ndarray:
 
 def _depth(time: np.ndarray, sizes: np.ndarray, leg: np.ndarray, hips: np.ndarray) -> tuple[np.ndarray, float]:
     """The distance from the camera as the size in the picture shows it: in each frame, and when first seen."""
-    steady = series.running_median(time, sizes, SIZE_SECONDS)
+    steady = series.running_median(time, sizes, SIZE_S)
     if not np.isfinite(steady).all():
         sizes = steady = leg
     first = median(sizes[np.isfinite(hips[:, 0])][:FIRST_SAMPLES])
-    return _FOCAL_LENGTH * median(steady) / steady, _FOCAL_LENGTH * median(steady) / first
+    return _FOCAL_LENGTH_LEGS * median(steady) / steady, _FOCAL_LENGTH_LEGS * median(steady) / first
 
 
 def _reach(joints: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return {side: _foot(joints, side)[:, FORWARD] for side in SIDES}
 
 
-def smooth(time: np.ndarray, path: np.ndarray, grid: np.ndarray, cutoff: float = CUTOFF) -> np.ndarray:
+def smooth(time: np.ndarray, path: np.ndarray, grid: np.ndarray, cutoff: float = CUTOFF_HZ) -> np.ndarray:
     """A path on the even clock `grid`, with its short gaps bridged, low-passed at `cutoff` Hz."""
-    return series.low_pass(series.resample(time, path, grid, LONGEST_BRIDGE), grid[1] - grid[0], cutoff)
+    return series.low_pass(series.resample(time, path, grid, MAX_BRIDGE_S), grid[1] - grid[0], cutoff)
 
 
 def _bone(points: dict[str, np.ndarray], side: str, one: str, other: str) -> np.ndarray:
@@ -290,30 +290,30 @@ def _leg_metres(points: dict[str, np.ndarray], leg: np.ndarray, units: str, heig
 def _foot(joints: dict[str, np.ndarray], side: str) -> np.ndarray:
     """The mean of the foot's points that are seen nearly as often as the ankle."""
     ankle, *others = (joints[f"{side}_{part}"] for part in FOOT)
-    least_frames = LEAST_FOOT_SEEN * np.isfinite(ankle[:, 0]).sum()
+    least_frames = MIN_FOOT_SEEN * np.isfinite(ankle[:, 0]).sum()
     offsets = [part - ankle for part in others if np.isfinite(part[:, 0]).sum() >= least_frames > 0]
     usual = [np.where(np.isfinite(offset), offset, [median(axis) for axis in offset.T]) for offset in offsets]
     return ankle + sum(usual) / (1 + len(usual))
 
 
-def _slow(values: np.ndarray, time: np.ndarray, seconds: float = HEADING_SECONDS) -> np.ndarray:
+def _slow(values: np.ndarray, time: np.ndarray, seconds: float = HEADING_S) -> np.ndarray:
     """A weighted mean over the nearby frames that have a value."""
     width = seconds / (time[1] - time[0])
     seen = np.isfinite(values)
     total = ndimage.gaussian_filter1d(np.where(seen, values, 0), width, axis=0)
     weight = ndimage.gaussian_filter1d(seen.astype(float), width, axis=0)
-    return total / np.where(weight > LEAST_WEIGHT, weight, np.nan)
+    return total / np.where(weight > MIN_WEIGHT, weight, np.nan)
 
 
 def _is_side_view(flat: dict[str, np.ndarray], across: np.ndarray, depth: np.ndarray) -> bool:
     """From the side, the feet pass each other in the picture; from the front, each stays on its own side."""
     feet = gap_across(flat, "ankle")
     low, high = np.nanpercentile(feet, SWING_PERCENTILES)
-    if np.ptp(depth) > CLEAR_TRAVEL and np.ptp(depth) > MOSTLY_IN_DEPTH * np.ptp(across):
+    if np.ptp(depth) > CLEAR_TRAVEL_LEGS and np.ptp(depth) > MOSTLY_IN_DEPTH * np.ptp(across):
         return False
-    if np.ptp(across) > CLEAR_TRAVEL or min(-low, high) > FEET_PASS:
+    if np.ptp(across) > CLEAR_TRAVEL_LEGS or min(-low, high) > FEET_PASS_LEGS:
         return True
-    return not median(np.abs(gap_across(flat, "hip"))) > FRONT_HIP_WIDTH
+    return not median(np.abs(gap_across(flat, "hip"))) > FRONT_HIP_WIDTH_LEGS
 
 
 def _on_own_axes(
@@ -336,8 +336,8 @@ def _on_own_axes(
     else:
         facing = np.array([[_way_of_swing(floor, np.eye(2)[:1]), 0]])
     velocity = _slow(series.derivative(ground, time[1] - time[0]), time)
-    seated = _slow(seat, time) < ON_FEET
-    travelling = (np.linalg.norm(velocity, axis=1) > TRAVELLING_SPEED) & ~seated
+    seated = _slow(seat, time) < ON_FEET_SHANKS
+    travelling = (np.linalg.norm(velocity, axis=1) > TRAVELLING_SPEED_LEGS_PER_S) & ~seated
     heading = np.where(travelling[:, None], unit(velocity), facing)
     left = heading[:, ::-1] * (1, -1)
     left *= np.sign(np.nansum(left * line)) or 1
@@ -362,8 +362,8 @@ def _from_the_front(
     joints = {name: np.column_stack([unknown, -p[:, 1], towards * p[:, 0]]) for name, p in flat.items()}
     # The ankles differ more in height the closer the walker is.
     lower = (flat["left_ankle"] - flat["right_ankle"])[:, 1]
-    lower = series.low_pass(lower, time[1] - time[0], FRONT_CUTOFF)
-    swing = np.sqrt(_slow(lower**2, time, FRONT_SWING_SECONDS) + 1e-12)
-    reach = left_lead(time, lower * np.clip(FRONT_SWING / swing, 1, MOST_FRONT_GAIN), towards)
+    lower = series.low_pass(lower, time[1] - time[0], FRONT_CUTOFF_HZ)
+    swing = np.sqrt(_slow(lower**2, time, FRONT_SWING_S) + 1e-12)
+    reach = left_lead(time, lower * np.clip(FRONT_SWING_LEGS / swing, 1, MAX_FRONT_GAIN), towards)
     heading = np.column_stack([_zero_where_seen(towards), -towards])
     return joints, heading, {"left": reach, "right": -reach}

@@ -29,17 +29,17 @@ REGIONS = {
     "lower_legs": "Lower legs and feet",
 }
 GROUPINGS = ("regions", "k-means", "whole body")
-LEAST_TRAJECTORIES = 10  # in a group; the statistics of fewer are mostly chance
-LONGEST_BRIDGE = 0.5  # s; about a step, for which a far limb is hidden
-TIME_SLACK = 1e-3  # s by which rounding may put a trajectory's end after the last frame
-LEAST_TRAVEL = 0.15  # body heights in a trajectory's second; less is no walk across the picture
+MIN_TRAJECTORIES = 10  # in a group; the statistics of fewer are mostly chance
+MAX_BRIDGE_S = 0.5  # s; about a step, for which a far limb is hidden
+TIME_SLACK_S = 1e-3  # s by which rounding may put a trajectory's end after the last frame
+MIN_TRAVEL = 0.15  # body heights in a trajectory's second; less is no walk across the picture
 CLEAR_SIDE = 0.6  # of the distance to the other side's bone; a trajectory any further gets no side
-LEAST_SIDE_SHARE = 1 / 3  # of the other side's trajectories; a limb with fewer is followed only where it sticks out
+MIN_SIDE_SHARE = 1 / 3  # of the other side's trajectories; a limb with fewer is followed only where it sticks out
 UNSEEN_COST = 1e9  # half widths; a bone that is not seen is never the nearest
 
-PAPER_HEIGHT = 200  # pixels of a person's height, in which the two limits below are given
-AFFINITY_REACH = 120  # pixels; trajectories that get further apart have no affinity (Guayacan's Eq. 1)
-AFFINITY_SCALE = 1000  # pixels times pixels a frame, over which that affinity falls by a factor of e
+PAPER_HEIGHT_PX = 200  # pixels of a person's height, in which the two limits below are given
+AFFINITY_REACH_PX = 120  # pixels; trajectories that get further apart have no affinity (Guayacan's Eq. 1)
+AFFINITY_SCALE_PX = 1000  # pixels times pixels a frame, over which that affinity falls by a factor of e
 LANDMARKS = 100  # trajectories that all are compared with, since every pair would be too many
 
 
@@ -150,15 +150,15 @@ def _regions(paths: np.ndarray, heights: np.ndarray, joints: dict[str, np.ndarra
 def _clusters(paths: np.ndarray) -> np.ndarray:
     """The paper's Eq. 1 and k-means on the affinities, against some of the trajectories; numbered from the top."""
     count = len(REGIONS)
-    if len(paths) < LEAST_TRAJECTORIES * count:
+    if len(paths) < MIN_TRAJECTORIES * count:
         return np.zeros(len(paths), int)
-    places = (PAPER_HEIGHT * (paths[..., 0] + 1j * paths[..., 1])).astype(np.complex64)
+    places = (PAPER_HEIGHT_PX * (paths[..., 0] + 1j * paths[..., 1])).astype(np.complex64)
     velocity = np.diff(places, axis=1)
     affinity = []
     for mark in np.linspace(0, len(paths) - 1, LANDMARKS).astype(int):
         spatial = np.abs(places - places[mark]).max(axis=1)
         unlike = np.abs(velocity - velocity[mark]).mean(axis=1)
-        affinity.append(np.exp(-spatial * unlike / AFFINITY_SCALE) * (spatial < AFFINITY_REACH))
+        affinity.append(np.exp(-spatial * unlike / AFFINITY_SCALE_PX) * (spatial < AFFINITY_REACH_PX))
     rows = np.array(affinity).T
     height = paths[:, :, 1].mean(axis=1)
     seeds = np.array([rows[part].mean(axis=0) for part in np.array_split(np.argsort(-height), count)])
@@ -175,11 +175,11 @@ def measure(recording: Recording, sheet: Sheet) -> None:
         )
     sheet.signals["time"] = np.arange(recording.time[0], recording.time[-1] + 1 / RATE, 1 / RATE)
     starts = recording.extras["trajectory_starts"] / sheet.slowdown
-    inside = (starts >= recording.time[0]) & (starts + (LENGTH - 1) / RATE <= recording.time[-1] + TIME_SLACK)
+    inside = (starts >= recording.time[0]) & (starts + (LENGTH - 1) / RATE <= recording.time[-1] + TIME_SLACK_S)
     starts = starts[inside]
     paths = recording.extras["trajectories"][inside]
     heights = recording.extras["trajectory_heights"][inside]
-    if len(starts) < LEAST_TRAJECTORIES:
+    if len(starts) < MIN_TRAJECTORIES:
         sheet.explain(_NOT_MOVING.cause)
         sheet.warn(_NOT_MOVING())
         return
@@ -187,7 +187,7 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     repaired = with_legs_repaired(recording, sheet)
     joints = {}
     for name in (f"{side}_{part}" for side in SIDES for part in ("shoulder", "elbow", "wrist", "hip", "knee", "ankle")):
-        path = series.resample(recording.time, repaired.point(name), recording.time, bridge=LONGEST_BRIDGE)
+        path = series.resample(recording.time, repaired.point(name), recording.time, bridge=MAX_BRIDGE_S)
         joints[name] = np.stack([np.interp(times, recording.time, axis) for axis in path.T], axis=2)
     hips = (joints["left_hip"] + joints["right_hip"]) / 2
     travel = np.nan_to_num(hips[:, -1, 0] - hips[:, 0, 0]) / heights
@@ -202,7 +202,7 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     _enter(table, scaled, relative, times, sheet)
     _enter_dartboards(sheet)
     usual_travel = median(np.abs(travel))
-    if usual_travel < LEAST_TRAVEL:
+    if usual_travel < MIN_TRAVEL:
         sheet.warn(_NOT_ACROSS())
         sheet.withhold("travel_speed", _NOT_ACROSS.cause)
     else:
@@ -224,7 +224,7 @@ def _enter(table: pd.DataFrame, scaled: np.ndarray, relative: np.ndarray, times:
         sheet.signals[f"{region}_speed"] = (
             pd.Series(sizes["velocity"][own].ravel()).groupby(slots).mean().reindex(range(len(clock))).to_numpy()
         )
-        if own.sum() >= LEAST_TRAJECTORIES:
+        if own.sum() >= MIN_TRAJECTORIES:
             for name in _MEASURES:
                 sheet.summarise(f"{region}_{name}", sizes[name][own].ravel())
         if region in _LIMBS:
@@ -235,8 +235,8 @@ def _enter_sides(region: str, swings: dict[str, np.ndarray], sheet: Sheet) -> No
     """The few trajectories that last on a far limb are no sample of it, and would make an even walk uneven."""
     means = dict.fromkeys(SIDES, np.nan)
     for side, own in swings.items():
-        is_hidden = len(own) < LEAST_SIDE_SHARE * len(swings[OTHER_SIDE[side]])
-        if len(own) >= LEAST_TRAJECTORIES and not is_hidden:
+        is_hidden = len(own) < MIN_SIDE_SHARE * len(swings[OTHER_SIDE[side]])
+        if len(own) >= MIN_TRAJECTORIES and not is_hidden:
             means[side] = summarise(own.ravel(), "mean")
         sheet.put(f"{region}_swing_mean_{side}", means[side], _FAR_LIMB if is_hidden else "")
     sheet.put(f"{region}_swing_asymmetry", asymmetry(**means), "It needs this measure from both sides.")
@@ -246,7 +246,7 @@ def _enter_dartboards(sheet: Sheet) -> None:
     board = Dartboard(sheet.options["kinematic"], sheet.options["rings"], sheet.options["degrees"])
     rows = []
     for label, own in grouped(sheet.tables["trajectories"], sheet.options["grouping"]).items():
-        if len(own) >= LEAST_TRAJECTORIES:
+        if len(own) >= MIN_TRAJECTORIES:
             counts = board.counts(in_heights(own)).sum(axis=0)
             ring, sector = np.indices(counts.shape).reshape(2, -1)
             cells = {"group": label, "inner": ring * board.ring_width, "angle": board.angles[sector]}

@@ -21,18 +21,18 @@ from neuroviz.signals.summaries import correlation, median, summarise
 #
 # They are the size of a pose network's noise, so they count only where the body gets ahead by them.
 
-SWING_CUTOFF = 4.0  # Hz; keeps the swing of a step at a cadence of 240
-LEAST_SPEED = 0.04  # leg lengths a second of one foot against the other; slower is drift
-LEAST_ADVANCE = 0.02  # leg lengths, under 2 cm, by which one foot gains on the other
+SWING_CUTOFF_HZ = 4.0  # Hz; keeps the swing of a step at a cadence of 240
+MIN_SPEED_LEGS_PER_S = 0.04  # leg lengths a second of one foot against the other; slower is drift
+MIN_ADVANCE_LEGS = 0.02  # leg lengths, under 2 cm, by which one foot gains on the other
 OVER_NOISE = 5  # standard deviations of what the filter removes, which is about what it leaves
-SMALL_SWING = 0.3  # leg lengths; where the feet range further, a small movement is a waver within a step
-AROUND = 0.3  # s on each side of it, in which that range is taken
+SMALL_SWING_LEGS = 0.3  # leg lengths; where the feet range further, a small movement is a waver within a step
+AROUND_S = 0.3  # s on each side of it, in which that range is taken
 LANDED = 0.1  # of its peak speed; the foot is down once it is slower
-SAME_STEP = (0.15, 0.4)  # s before and after its swing, in which a known strike is this step's; no stride is as brief
-LEAST_STANCE = 0.25  # s, a step at a cadence of 240; a foot that goes on sooner has only hesitated in the air
-LONGEST_PAUSE = 6.5  # s between two small steps of one run; the slowest step, and the longest pause to move a frame
-LEAST_RUN = 3  # fewer are a shifting of the feet
-LEAST_PROGRESS = 0.5  # of the way that those steps should carry the hips
+SAME_STEP_S = (0.15, 0.4)  # s before and after its swing, in which a known strike is this step's; no stride is as brief
+MIN_STANCE_S = 0.25  # s, a step at a cadence of 240; a foot that goes on sooner has only hesitated in the air
+MAX_PAUSE_S = 6.5  # s between two small steps of one run; the slowest step, and the longest pause to move a frame
+MIN_RUN = 3  # fewer are a shifting of the feet
+MIN_PROGRESS = 0.5  # of the way that those steps should carry the hips
 CLEAR_OF_NOISE = 5  # times the least advance that the noise allows; jitter ranges over half that, more at an edge
 STANDS = 0.5  # s before and after a swing, over which the foot's place is taken; enough frames to even out jitter
 
@@ -62,13 +62,13 @@ def find_small_steps(
     known = {side: sorted(strikes) for side, strikes in known.items()}
     swings = [swing for swing in swings if allowed[swing.landing]]
     pauses = np.diff([walker.time[swing.landing] for swing in swings])
-    for indices in np.split(np.arange(len(swings)), np.flatnonzero(pauses > LONGEST_PAUSE) + 1):
+    for indices in np.split(np.arange(len(swings)), np.flatnonzero(pauses > MAX_PAUSE_S) + 1):
         run = _without_jitter(walker, [swings[index] for index in indices])
-        if len(run) < LEAST_RUN or not _gets_ahead(walker, run):
+        if len(run) < MIN_RUN or not _gets_ahead(walker, run):
             continue
         for start, landing, side, *_ in run:
-            first = walker.time[start] - SAME_STEP[0]
-            last = walker.time[landing] + SAME_STEP[1]
+            first = walker.time[start] - SAME_STEP_S[0]
+            last = walker.time[landing] + SAME_STEP_S[1]
             if bisect_left(known[side], first) == bisect_right(known[side], last):
                 found[side].append(float(walker.time[landing]))
     return found
@@ -76,17 +76,17 @@ def find_small_steps(
 
 def _swings(walker: Walker, side: str) -> list[Swing]:
     apart = (walker.reach["left"] - walker.reach["right"]) * (1 if side == "left" else -1)
-    smooth = series.low_pass(apart, walker.step, SWING_CUTOFF)
+    smooth = series.low_pass(apart, walker.step, SWING_CUTOFF_HZ)
     rough = np.abs(apart - smooth)
     noise = OVER_NOISE * float(np.nanmedian(rough)) if np.isfinite(rough).any() else np.inf
-    least = max(LEAST_ADVANCE, noise)
+    least = max(MIN_ADVANCE_LEGS, noise)
     speed = series.derivative(smooth, walker.step)
-    reach = round(AROUND / walker.step)
+    reach = round(AROUND_S / walker.step)
     swings = []
-    for run in series.runs(speed > LEAST_SPEED):
+    for run in series.runs(speed > MIN_SPEED_LEGS_PER_S):
         advance = smooth[run.stop - 1] - smooth[run.start]
         around = smooth[max(0, run.start - reach) : run.stop + reach]
-        if advance >= least and np.ptp(around) < SMALL_SWING:
+        if advance >= least and np.ptp(around) < SMALL_SWING_LEGS:
             landing = run.start + np.flatnonzero(speed[run] > LANDED * speed[run].max())[-1]
             if landing < len(speed) - 1:
                 is_faint = advance < CLEAR_OF_NOISE * noise
@@ -99,7 +99,7 @@ def _joined(walker: Walker, swings: list[Swing]) -> list[Swing]:
     joined: list[Swing] = []
     for swing in swings:
         last = joined[-1] if joined else None
-        if last and last.side == swing.side and (swing.start - last.landing) * walker.step < LEAST_STANCE:
+        if last and last.side == swing.side and (swing.start - last.landing) * walker.step < MIN_STANCE_S:
             joined[-1] = last._replace(landing=swing.landing, advance=last.advance + swing.advance)
         else:
             joined.append(swing)
@@ -121,47 +121,47 @@ def _moves_foot(walker: Walker, swing: Swing) -> bool:
     middle = (swing.start + swing.landing) // 2
     before = median(ankle[first : middle + 1] @ heading)
     after = median(ankle[swing.landing : swing.landing + samples] @ heading)
-    return after - before >= LEAST_ADVANCE
+    return after - before >= MIN_ADVANCE_LEGS
 
 
 def _gets_ahead(walker: Walker, run: list[Swing]) -> bool:
     """Each foot's gain on the other moves the hips by half as much. Noise and trembling move them nowhere."""
     span = slice(run[0].start, run[-1].landing)
     moves = np.diff(walker.ground[span], axis=0) * walker.heading[span][1:]
-    return bool(np.nansum(moves) >= LEAST_PROGRESS * sum(swing.advance for swing in run) / 2)
+    return bool(np.nansum(moves) >= MIN_PROGRESS * sum(swing.advance for swing in run) / 2)
 
 
 # --- Heel strikes, toe-offs and turns, and the table of strides that follows from them.
 
-LEAST_SWING = 0.15  # leg lengths by which the feet must change places; smaller steps need more evidence
-LONGEST_STEP = 2.5  # s, a little over that of a cadence of 30; a longer one is a stop, or holds a freeze
-LEAST_STEP_SAMPLES = 3  # fewer have no middle
+MIN_SWING_LEGS = 0.15  # leg lengths by which the feet must change places; smaller steps need more evidence
+MAX_STEP_S = 2.5  # s, a little over that of a cadence of 30; a longer one is a stop, or holds a freeze
+MIN_STEP_SAMPLES = 3  # fewer have no middle
 CYCLE_POINTS = 51  # one every 2% of a stride
 
-LEAST_PASS = 1.0  # leg lengths of travel; a reversal after less is a sway, and no turn
+MIN_PASS_LEGS = 1.0  # leg lengths of travel; a reversal after less is a sway, and no turn
 FRONT_PASS_FACTOR = 2  # times that from the front, where travel is only rough
-PATH_CUTOFF = 1.0  # Hz; below the rhythm of the steps
-FRONT_PATH_CUTOFF = 0.5  # Hz; lower still for that rough travel
-AROUND_TURN = 4  # s on each side of a turn, in which to find the walk's speed
+PATH_CUTOFF_HZ = 1.0  # Hz; below the rhythm of the steps
+FRONT_PATH_CUTOFF_HZ = 0.5  # Hz; lower still for that rough travel
+AROUND_TURN_S = 4  # s on each side of a turn, in which to find the walk's speed
 WALKING_PERCENTILE = 80  # of the speed there; high, since the turn itself is among it
 TURNING_SPEED = 0.6  # of the walk's; a turn lasts while the walker is slower
-SWINGING_SPEED = 0.15  # leg lengths a second by which a swinging foot outruns the other; 5 cm in 0.4 s
-LEAST_TURN_STEP = 0.04  # leg lengths, or 3 cm, over the floor; an ankle moves by less as its foot rolls or trembles
+SWINGING_SPEED_LEGS_PER_S = 0.15  # leg lengths a second by which a swinging foot outruns the other; 5 cm in 0.4 s
+MIN_TURN_STEP_LEGS = 0.04  # leg lengths, or 3 cm, over the floor; an ankle moves by less as its foot rolls or trembles
 
 WAVER_SHARE = 0.3  # of the neighbouring swings; a smaller one is no step
-LEAST_SWINGS = 2  # one for each foot, to know the usual step
+MIN_SWINGS = 2  # one for each foot, to know the usual step
 FEET_TOGETHER = 0.3  # of the swing; a first or last extreme this near the middle is standing
 PLATEAU = 0.03  # of the swing; feet that stay this near their widest are standing
 AT_REST = 0.15  # of the swing; wide enough to hold the noise of feet that stand
-LEAST_REST = 1.2  # s; at a cadence of 30, the feet are that near their widest for about a second
+MIN_REST_S = 1.2  # s; at a cadence of 30, the feet are that near their widest for about a second
 STRIKE_REACH = 0.35  # steps on each side of the feet's widest, in which the heel strikes
 TOE_OFF_REACH = 0.55  # steps after the other foot's strike, by which double support is over
 PEAK_CAP = 0.15  # of the range; the centre of this cap is steadier than the highest sample
-MOST_OVERSTRETCH = 25  # degrees past straight; a knee beyond that is the tracker's error
-MOST_ANKLE_ANGLE = 70  # degrees from square; an ankle bends by 50 at most, so the tracker has turned the foot round
+MAX_OVERSTRETCH_DEG = 25  # degrees past straight; a knee beyond that is the tracker's error
+MAX_ANKLE_ANGLE_DEG = 70  # degrees from square; an ankle bends by 50 at most, so the tracker has turned the foot round
 
 FOOT_FLAT = (0.25, 0.7)  # of a step; between these the foot that landed stands still on the floor
-LEAST_SLIDE = 0.1  # of the speed at which the hips pass that foot; a slower floor is noise
+MIN_SLIDE = 0.1  # of the speed at which the hips pass that foot; a slower floor is noise
 DOUBLE_SUPPORT = 0.1  # of a step after the heel strike, when both feet are on the floor
 
 STRIDE_COLUMNS = (
@@ -171,7 +171,7 @@ STRIDE_COLUMNS = (
 )
 
 
-def find_turns(walker: Walker, least: float = LEAST_PASS) -> np.ndarray:
+def find_turns(walker: Walker, least: float = MIN_PASS_LEGS) -> np.ndarray:
     """The times at which travel reverses after `least` leg lengths or more."""
     if walker.view == "front":
         least = least * FRONT_PASS_FACTOR
@@ -188,7 +188,7 @@ def turn_spans(walker: Walker, turns: Iterable[float]) -> list[Span]:
     speed = np.abs(series.derivative(_steady_path(walker), walker.step))
     spans = []
     for turn in turns:
-        usual = np.percentile(speed[walker.span(turn - AROUND_TURN, turn + AROUND_TURN)], WALKING_PERCENTILE)
+        usual = np.percentile(speed[walker.span(turn - AROUND_TURN_S, turn + AROUND_TURN_S)], WALKING_PERCENTILE)
         middle = min(int(np.searchsorted(walker.time, turn)), len(speed) - 1)
         slow = series.run_around(speed, middle, 0, TURNING_SPEED * usual)
         spans.append((walker.time[max(slow.start - 1, 0)], walker.time[min(slow.stop, len(speed) - 1)]))
@@ -197,12 +197,12 @@ def turn_spans(walker: Walker, turns: Iterable[float]) -> list[Span]:
 
 def steps_in_turns(walker: Walker, turns: list[Span]) -> list[float]:
     """The swings of either foot over the floor that land in each turn. NaN if a foot is lost, or none swings."""
-    paths = {side: series.low_pass(walker.floor[f"{side}_ankle"], walker.step, SWING_CUTOFF) for side in SIDES}
+    paths = {side: series.low_pass(walker.floor[f"{side}_ankle"], walker.step, SWING_CUTOFF_HZ) for side in SIDES}
     speeds = {side: np.linalg.norm(series.derivative(path, walker.step), axis=1) for side, path in paths.items()}
     lands = np.zeros(len(walker.time), int)
     for side, path in paths.items():
-        for swing in series.runs(speeds[side] - speeds[OTHER_SIDE[side]] > SWINGING_SPEED):
-            lands[swing.stop - 1] += np.linalg.norm(path[swing.stop - 1] - path[swing.start]) >= LEAST_TURN_STEP
+        for swing in series.runs(speeds[side] - speeds[OTHER_SIDE[side]] > SWINGING_SPEED_LEGS_PER_S):
+            lands[swing.stop - 1] += np.linalg.norm(path[swing.stop - 1] - path[swing.start]) >= MIN_TURN_STEP_LEGS
     counts = []
     for turn in turns:
         inside = walker.span(*turn)
@@ -214,7 +214,7 @@ def steps_in_turns(walker: Walker, turns: list[Span]) -> list[float]:
 def _steady_path(walker: Walker) -> np.ndarray:
     seen = np.isfinite(walker.progress)
     path = np.interp(walker.time, walker.time[seen], walker.progress[seen])
-    return series.low_pass(path, walker.step, FRONT_PATH_CUTOFF if walker.view == "front" else PATH_CUTOFF)
+    return series.low_pass(path, walker.step, FRONT_PATH_CUTOFF_HZ if walker.view == "front" else PATH_CUTOFF_HZ)
 
 
 def find_events(walker: Walker, allowed: np.ndarray) -> dict[str, list[float]]:
@@ -243,11 +243,11 @@ def _event_samples(walker: Walker) -> dict[str, list[int]]:
     apart = walker.reach["left"] - walker.reach["right"]
     for stretch in series.runs(np.isfinite(apart)):
         part = apart[stretch]
-        points = without_wavers(part, turning_points(part, LEAST_SWING), WAVER_SHARE)
+        points = without_wavers(part, turning_points(part, MIN_SWING_LEGS), WAVER_SHARE)
         swings = np.diff(points)
-        if len(swings) < LEAST_SWINGS:
+        if len(swings) < MIN_SWINGS:
             continue
-        step = min(median(swings), LONGEST_STEP / walker.step)  # in samples
+        step = min(median(swings), MAX_STEP_S / walker.step)  # in samples
         middle = (median(part[points[::2]]) + median(part[points[1::2]])) / 2
         points = _arrivals(part, points, step)
         for place, point in enumerate(points):
@@ -283,7 +283,7 @@ def _arrivals(apart: np.ndarray, points: list[int], step: float) -> list[int]:
 def _stop(apart: np.ndarray, point: int, swing: float, sample_seconds: float) -> int | None:
     """Where the feet came to rest, if they rest at `point`. A foot that waits there has no peak to be timed by."""
     rest = series.run_around(apart, point, apart[point], AT_REST * swing)
-    if (rest.stop - rest.start) * sample_seconds < LEAST_REST:
+    if (rest.stop - rest.start) * sample_seconds < MIN_REST_S:
         return None
     to_go = np.abs(apart[rest] - median(apart[rest]))
     return rest.start + int(np.argmax(to_go <= PLATEAU * swing)) if rest.start else 0
@@ -346,10 +346,10 @@ def joint_angles(walker: Walker) -> dict[str, np.ndarray]:
         )
         angles[f"hip_angle_{side}"] = forward_of_down(knee - hip)
         flexion = forward_of_down(knee - hip) - forward_of_down(ankle - knee)
-        angles[f"knee_angle_{side}"] = np.where(flexion > -MOST_OVERSTRETCH, flexion, np.nan)
+        angles[f"knee_angle_{side}"] = np.where(flexion > -MAX_OVERSTRETCH_DEG, flexion, np.nan)
         sole = joints[f"{side}_foot_index"] - joints[f"{side}_heel"]
         lift = forward_of_down(sole) - forward_of_down(ankle - knee) - 90
-        angles[f"ankle_angle_{side}"] = np.where(np.abs(lift) < MOST_ANKLE_ANGLE, lift, np.nan)
+        angles[f"ankle_angle_{side}"] = np.where(np.abs(lift) < MAX_ANKLE_ANGLE_DEG, lift, np.nan)
         angles[f"arm_angle_{side}"] = forward_of_down(wrist - shoulder)
     angles["trunk_sway"] = 90 - angle_between(walker.trunk[:, [LEFT, UP]], np.array([1.0, 0]))
     return angles
@@ -387,8 +387,8 @@ def stride_table(
         for (start, other), (end, side) in pairwise(inside):
             span = walker.span(start, end)
             # At a stop one foot may step twice, and a step may take any time: leaving those out would hide it.
-            is_usual = other != side and end - start <= LONGEST_STEP
-            is_step = (is_usual or overlaps(start, end, stops)) and span.stop - span.start >= LEAST_STEP_SAMPLES
+            is_usual = other != side and end - start <= MAX_STEP_S
+            is_step = (is_usual or overlaps(start, end, stops)) and span.stop - span.start >= MIN_STEP_SAMPLES
             if not (is_step and visible[span].all()):
                 previous = None
                 continue
@@ -423,12 +423,12 @@ def _floor_speed(walker: Walker, strikes: list[tuple[float, str]]) -> float:
     slides = []
     passes = []
     for (start, side), (end, other) in pairwise(strikes):
-        if other != side and 0 < end - start < LONGEST_STEP:
+        if other != side and 0 < end - start < MAX_STEP_S:
             early, late = (start + share * (end - start) for share in FOOT_FLAT)
             passed = -np.diff(walker.at(np.array([early, late]), walker.joints[f"{side}_ankle"][:, FORWARD]))[0]
             passes.append(passed / (late - early))
             slides.append((passed - _travel(walker, early, late)) / (late - early))
-    return median(slides) if median(slides) > LEAST_SLIDE * median(passes) else 0.0
+    return median(slides) if median(slides) > MIN_SLIDE * median(passes) else 0.0
 
 
 def _step_geometry(walker: Walker, side: str, start: float, end: float, floor_speed: float) -> dict[str, float]:

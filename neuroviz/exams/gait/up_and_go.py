@@ -33,16 +33,16 @@ from neuroviz.signals.summaries import median, summarise
 TRANSFERS = "Standing, turning and sitting"
 
 REPETITIONS = 5  # stands in the timed chair test
-AT_REST = 0.1  # s in view before or after a movement, which show that all of it was filmed
-LONGEST_BOW = 1.0  # s; a healthy bow leads the lift by less, so a clip that starts later than this may have missed it
-LONG_EFFORT = 3.0  # s from the first bow to the lift; longer may be a wait for the word to go
+AT_REST_S = 0.1  # s in view before or after a movement, which show that all of it was filmed
+MAX_BOW_S = 1.0  # s; a healthy bow leads the lift by less, so a clip that starts later than this may have missed it
+LONG_EFFORT_S = 3.0  # s from the first bow to the lift; longer may be a wait for the word to go
 
-LEAST_WALK = 0.7  # leg lengths, about one step; less travel may be only shifting the feet
-LEAST_STEPPING = 0.2  # leg lengths, the SD of the feet's separation; more is walking even without travel
-ADJOINING = 0.1  # s; phases this near follow on one another
-FIRST_STEP = 0.5  # s, about one step; a walk from standing still starts this long before its first strike
-TURN_MARGIN = 1.0  # s before and after a turn, in which the legs must be in view too
-CLEAR_END = 1.5  # s in view without a step, which show that the walk was over
+MIN_WALK_LEGS = 0.7  # leg lengths, about one step; less travel may be only shifting the feet
+MIN_STEPPING_LEGS = 0.2  # leg lengths, the SD of the feet's separation; more is walking even without travel
+ADJOINING_S = 0.1  # s; phases this near follow on one another
+FIRST_STEP_S = 0.5  # s, about one step; a walk from standing still starts this long before its first strike
+TURN_MARGIN_S = 1.0  # s before and after a turn, in which the legs must be in view too
+CLEAR_END_S = 1.5  # s in view without a step, which show that the walk was over
 
 _ORDER = (("walk", "walk"), ("turn", "turn"), ("walk", "walk back"), ("sit", "sit down"))
 _NO_STAND = "The patient was not seen to stand up."
@@ -161,8 +161,8 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     for run in series.runs(walking):  # shifting the feet before a chair is no walk
         apart = walker.reach["left"][run] - walker.reach["right"][run]
         travel = np.fmax.reduce(walker.progress[run]) - np.fmin.reduce(walker.progress[run])
-        if not travel > LEAST_WALK:
-            walking[run] = np.isfinite(apart).any() and np.nanstd(apart) > LEAST_STEPPING
+        if not travel > MIN_WALK_LEGS:
+            walking[run] = np.isfinite(apart).any() and np.nanstd(apart) > MIN_STEPPING_LEGS
     steps = measure_walking(walker, walking, sheet, on_feet)
     walks = _walks(walker, walking, sheet, [end for _, end in rises + turns], [start for start, _ in turns + sits])
     phases = {"stand": rises, "walk": walks, "turn": turns, "sit": sits}
@@ -191,8 +191,8 @@ def _not_seen_to(part: str) -> Notice:
 def _is_seen(walker: Walker, turn: Span) -> bool:
     """A turn made outside the picture seems to happen at its edge, and to take no time."""
     start, end = turn
-    unseen = np.isnan(walker.seat[walker.span(start - TURN_MARGIN, end + TURN_MARGIN)])
-    return bool(unseen.sum() * walker.step < TURN_MARGIN / 2)
+    unseen = np.isnan(walker.seat[walker.span(start - TURN_MARGIN_S, end + TURN_MARGIN_S)])
+    return bool(unseen.sum() * walker.step < TURN_MARGIN_S / 2)
 
 
 def _walks(walker: Walker, walking: np.ndarray, sheet: Sheet, ends: list[float], starts: list[float]) -> list[Span]:
@@ -206,9 +206,9 @@ def _walks(walker: Walker, walking: np.ndarray, sheet: Sheet, ends: list[float],
             own = np.array([first, last])  # the hips show the walk, where the steps are not known
         if not len(own):
             continue
-        if not any(abs(first - end) < ADJOINING for end in ends):
-            first = max(first, own.min() - FIRST_STEP)
-        if not any(abs(last - start) < ADJOINING for start in starts):
+        if not any(abs(first - end) < ADJOINING_S for end in ends):
+            first = max(first, own.min() - FIRST_STEP_S)
+        if not any(abs(last - start) < ADJOINING_S for start in starts):
             last = own.max()
         walks.append((first, last))
     return walks
@@ -228,11 +228,11 @@ def _out_of_view(walker: Walker, start: float, end: float) -> list[Span]:
 
 
 def _shows_start(walker: Walker, rise: Rise) -> bool:
-    return rise.lift < rise.end and _in_view(walker, rise.lift - AT_REST, rise.lift + AT_REST)
+    return rise.lift < rise.end and _in_view(walker, rise.lift - AT_REST_S, rise.lift + AT_REST_S)
 
 
 def _shows_end(walker: Walker, end: float) -> bool:
-    return _in_view(walker, end - AT_REST, end + AT_REST)
+    return _in_view(walker, end - AT_REST_S, end + AT_REST_S)
 
 
 def _enter_transfers(rises: list[Rise], sits: list[Span], walker: Walker, sheet: Sheet) -> None:
@@ -246,16 +246,16 @@ def _enter_transfers(rises: list[Rise], sits: list[Span], walker: Walker, sheet:
     for rise in whole:
         if rise.failures:
             sheet.warn(_LABOURED(what="failed attempts", start=rise.start, end=rise.end))
-        elif rise.lift - rise.start > LONG_EFFORT:
+        elif rise.lift - rise.start > LONG_EFFORT_S:
             sheet.warn(_LABOURED(what="a long lean or rocking before the hips lift", start=rise.start, end=rise.lift))
         if rise.earlier_bow:
             sheet.warn(_EARLIER_BOW(start=rise.earlier_bow[0], end=rise.earlier_bow[1]))
     if not rises:
         return
     first = rises[0]
-    if not _in_view(walker, first.start - (AT_REST if first.has_bow else LONGEST_BOW), first.lift):
+    if not _in_view(walker, first.start - (AT_REST_S if first.has_bow else MAX_BOW_S), first.lift):
         sheet.warn(_ALREADY_MOVING(start=first.start, end=first.end))
-    if np.isnan(walker.trunk[walker.span(first.start, first.lift + AT_REST), UP]).all():
+    if np.isnan(walker.trunk[walker.span(first.start, first.lift + AT_REST_S), UP]).all():
         sheet.warn(_NO_TRUNK())
     elif whole and walker.view == "front":
         sheet.warn(_FROM_FRONT())
@@ -332,7 +332,7 @@ def _enter_total(
         sheet.warn(_SEVERAL_STANDS(count=len(rises)))
     if not phases["walk"]:
         sheet.put("total_time", np.nan, "The test is incomplete: the patient stands up once, and is not seen to walk.")
-    elif unseen and not ends_seated and last_seen - last < CLEAR_END:
+    elif unseen and not ends_seated and last_seen - last < CLEAR_END_S:
         sheet.put("total_time", np.nan, "The test is incomplete: the patient is last seen in the middle of it.")
     else:
         sheet.put("total_time", last - rises[0].start)

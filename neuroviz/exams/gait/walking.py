@@ -13,7 +13,7 @@ from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES
 from neuroviz.exams import slow_motion
 from neuroviz.exams.gait import freezing
-from neuroviz.exams.gait._perspective import LEFT_AGAINST_RIGHT, LEFT_OVER, MOST_FALSE_LIMP, USUAL_STEP_WIDTH
+from neuroviz.exams.gait._perspective import LEFT_AGAINST_RIGHT, LEFT_OVER, MAX_FALSE_LIMP, USUAL_STEP_WIDTH_LEGS
 from neuroviz.exams.gait._tracking_faults import FEET_MERGED, MERGED_FEET_KEPT, find_mixed_legs, with_feet_separated
 from neuroviz.exams.gait.freezing import AID_MOVED, find_aid_steps
 from neuroviz.exams.gait.kinematics import ONE_WAY, Walker, walker_from
@@ -121,7 +121,7 @@ FEATURES = tuple(_features())
 # The plain means of each side then differ by which foot happened to take the long steps, which is no limp.
 
 PACE_CHANGE = 0.25  # of a stride, between two steps of one foot; several times a healthy walk's scatter
-USUAL_DISTANCE = 5  # leg lengths, or about 4 m, from a camera that has a whole walk in view
+USUAL_DISTANCE_LEGS = 5  # leg lengths, or about 4 m, from a camera that has a whole walk in view
 _COMPARED = ("step_length", "step_time", "stance_time", "swing_time")
 _BY_STRIDE = ("stance_time", "swing_time")
 _TOO_FEW = "Too few steps lie outside the freezes and changes of pace to compare the sides."
@@ -169,22 +169,22 @@ def _may_seem_to_limp(steps: pd.DataFrame, walker: Walker) -> bool:
     """Perspective cancels out over steps that are spread evenly about the walk's middle, and not over others."""
     places = walker.at(steps["end"].to_numpy(), walker.progress)
     middle = (summarise(places, "min") + summarise(places, "max")) / 2
-    tangent = abs(summarise(places, "mean") - middle) / USUAL_DISTANCE
-    difference = 2 * USUAL_STEP_WIDTH * tangent
-    return LEFT_OVER * difference > MOST_FALSE_LIMP * summarise(steps["step_length"], "mean")
+    tangent = abs(summarise(places, "mean") - middle) / USUAL_DISTANCE_LEGS
+    difference = 2 * USUAL_STEP_WIDTH_LEGS * tangent
+    return LEFT_OVER * difference > MAX_FALSE_LIMP * summarise(steps["step_length"], "mean")
 
 
 # --- Gait from the side, the front or the back, or in 3D.
 
-LEAST_STEPS = 2  # one for each foot
-LEAST_STRIDES = 2  # likewise; with fewer, the cadence comes from the steps
+MIN_STEPS = 2  # one for each foot
+MIN_STRIDES = 2  # likewise; with fewer, the cadence comes from the steps
 RELIABLE_STEPS = 8  # the variability of fewer is mostly chance
 IN_RHYTHM = (0.5, 1.7)  # of that side's median step time; beyond these a heel strike was likely added or missed
-SEATED_BELOW = 0.5  # shank lengths of the hips over the knees; halfway from seated to standing
+SEATED_BELOW_SHANKS = 0.5  # shank lengths of the hips over the knees; halfway from seated to standing
 UPRIGHT = 0.9  # of that height on the feet; walking lowers the hips by less
 
 EDGE_STEPS = 2  # at each end of a pass, in which the walker may be starting or stopping
-LEAST_TRIMMED_PASS = 6  # steps; a shorter pass has no middle to judge its ends by
+MIN_TRIMMED_PASS = 6  # steps; a shorter pass has no middle to judge its ends by
 SHORT_STEP = 0.8  # of that side's median length; a shorter step at an end is not yet at pace
 
 _NO_LENGTH = (
@@ -317,7 +317,7 @@ def measure_walking(
     sheet.put("step_count", count)
     if walker.mixed:
         _withhold_for_mixed_legs(walker, steps, sheet)
-    if steps["step_time"].count() < LEAST_STEPS:
+    if steps["step_time"].count() < MIN_STEPS:
         sheet.explain(walker.mixed[0][2] if walker.mixed else "Too few steps were seen.")
         return steps[:0]
     steady = _steady(steps, sheet)
@@ -383,7 +383,7 @@ def _steady(steps: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
     """Without the short steps at each end of a pass. An odd time alone shows no start: it may be the finding."""
     keep = steps["step_time"].notna()
     for _, bout in steps.groupby("bout"):
-        if len(bout) < LEAST_TRIMMED_PASS or bout["frozen"].any():  # its odd steps are the finding
+        if len(bout) < MIN_TRIMMED_PASS or bout["frozen"].any():  # its odd steps are the finding
             continue
         is_short = bout["step_length"] < SHORT_STEP * bout.groupby("side")["step_length"].transform("median")
         for edge in (bout.index[:EDGE_STEPS], bout.index[::-1][:EDGE_STEPS]):
@@ -400,7 +400,7 @@ def _steady(steps: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
 
 def cadence(steps: pd.DataFrame) -> float:
     """From strides where there are enough: both feet then weigh the same, and the walk's ends count for less."""
-    if steps["stride_time"].count() >= LEAST_STRIDES:
+    if steps["stride_time"].count() >= MIN_STRIDES:
         return 2 * 60 / steps["stride_time"].mean()  # two steps to a stride
     return 60 / steps.groupby("side")["step_time"].mean().mean()
 
@@ -442,7 +442,7 @@ def _enter_steps(steps: pd.DataFrame, steady: pd.DataFrame, walker: Walker, shee
 
 def _trend(steps: pd.DataFrame, values: pd.Series) -> float:
     """Per cent a step. Means of two steps are used, since a limp alternates and would tilt the line."""
-    passes = [own for _, own in values.groupby(steps["bout"]) if own.count() >= LEAST_TRIMMED_PASS]
+    passes = [own for _, own in values.groupby(steps["bout"]) if own.count() >= MIN_TRIMMED_PASS]
     trends = [100 * summarise(own.rolling(len(SIDES)).mean(), "slope") / own.mean() for own in passes]
     return summarise(trends, "mean")
 
@@ -478,7 +478,7 @@ def enter_turns(walker: Walker, turns: list[Span], sheet: Sheet) -> None:
 
 def _off_feet(walker: Walker) -> np.ndarray:
     """Marks sitting, with the way down and up, where the hips pass the feet as they do in a step."""
-    is_seated = walker.seat < SEATED_BELOW
+    is_seated = walker.seat < SEATED_BELOW_SHANKS
     standing = summarise(walker.seat[~is_seated], "median")
     for run in series.runs(walker.seat < UPRIGHT * standing):
         is_seated[run] = is_seated[run].any()

@@ -10,9 +10,9 @@ from neuroviz.exams.sheet import Sheet
 from neuroviz.exams.slow_motion import check_partly_slowed
 from neuroviz.signals import series
 from neuroviz.signals.bouts import (
-    LEAST_CYCLES,
-    LONGEST_FREEZE,
-    SPAN_REACH,
+    MAX_FREEZE_S,
+    MIN_CYCLES,
+    SPAN_REACH_S,
     SPAN_TRAVEL,
     Candidates,
     movement_around,
@@ -24,7 +24,7 @@ from neuroviz.signals.summaries import median
 
 # --- Warns where the cycles of a repeated movement are too few, partly unseen, or too fast for the frame rate.
 
-LEAST_FRAMES_PER_CYCLE = 5  # with fewer, a peak falls between two frames and reads too low
+MIN_FRAMES_PER_CYCLE = 5  # with fewer, a peak falls between two frames and reads too low
 FRAMES_SLACK = 0.05  # frames, so that a rhythm just at that limit passes
 USABLE_FRAMES_PER_CYCLE = 2.5  # at 2, a rhythm passes for a slower one (Nyquist); uneven cycles get there sooner
 RELIABLE_CYCLES = 8  # the scale rates 10; a trend or a CV of fewer than this is mostly chance
@@ -96,7 +96,7 @@ def check_cycles(
     if place is not None:
         during = [gap for gap in during if not _comes_or_goes(time, place, *gap)]
     seconds = sum(end - start for start, end in during)
-    if seconds > series.LONGEST_BRIDGE:
+    if seconds > series.MAX_BRIDGE_S:
         sheet.warn(_OUT_OF_VIEW(start=during[0][0], end=during[-1][1], seconds=seconds, **words))
     if len(cycles) < RELIABLE_CYCLES:
         sheet.warn(_FEW_CYCLES(count=len(cycles), **words))
@@ -105,16 +105,16 @@ def check_cycles(
         sheet.warn(_TOO_FEW_FRAMES(fps=1 / step, **words))
     elif round(1 / step) < 2 * brisk:  # Nyquist's limit
         sheet.warn(_MAY_ALIAS(fps=1 / step, **words))
-    elif interval / step < LEAST_FRAMES_PER_CYCLE - FRAMES_SLACK:
+    elif interval / step < MIN_FRAMES_PER_CYCLE - FRAMES_SLACK:
         sheet.warn(_LOW_RATE(fps=1 / step, rate=1 / interval, **words))
 
 
 def _comes_or_goes(time: np.ndarray, place: np.ndarray, start: float, end: float) -> bool:
     """Whether this gap is the time before the limb was raised into the picture, or after it was lowered out of it."""
     if start <= time[0]:
-        edge = end + SPAN_REACH / 2
+        edge = end + SPAN_REACH_S / 2
     elif end >= time[-1]:
-        edge = start - SPAN_REACH / 2
+        edge = start - SPAN_REACH_S / 2
     else:
         return False
     return bool(movement_around(time, place, np.array([edge]))[0] > SPAN_TRAVEL)
@@ -122,11 +122,11 @@ def _comes_or_goes(time: np.ndarray, place: np.ndarray, start: float, end: float
 
 # --- Warns where a count of cycles may be wrong although the limb is well seen.
 
-MOST_UNCOUNTED = 0.25  # of the count; with more swings than that beside it, it is not to be trusted
+MAX_UNCOUNTED = 0.25  # of the count; with more swings than that beside it, it is not to be trusted
 SMALLER_SHARE = 0.7  # of the share that a cycle needs among large ones; these are only just too small to count
 FULL_SIZE = 0.6  # of the usual cycle; more than half, so that the noise on a cycle's flank makes none
-LEAST_LOST = 2  # swings; one may be what the user removed, or lie on the edge of a cycle
-ARREST_SECONDS = 3.0  # s; someone who is done lowers the limb sooner, or the filming stops
+MIN_LOST = 2  # swings; one may be what the user removed, or lie on the edge of a cycle
+ARREST_S = 3.0  # s; someone who is done lowers the limb sooner, or the filming stops
 
 TREMOR_FILTERED = NoticeKind(
     "tremor-in-movement",
@@ -176,18 +176,18 @@ def check_within(
     """Smoothing, and the rules against glitches and wavers, drop small or fast cycles. The raw signal has them."""
     swings, _ = find_closures(time, raw, least, SMALLER_SHARE * sheet.options["least_share"])
     more = _uncounted(swings, cycles)
-    if len(cycles) >= LEAST_CYCLES and more >= max(LEAST_CYCLES, MOST_UNCOUNTED * len(cycles)):
+    if len(cycles) >= MIN_CYCLES and more >= max(MIN_CYCLES, MAX_UNCOUNTED * len(cycles)):
         sheet.warn(_UNCERTAIN(count=len(cycles), more=len(cycles) + more, start=None, end=None, **words))
 
 
 def check_noise(smooth: np.ndarray, cycles: pd.DataFrame, sheet: Sheet, **words: str) -> None:
     """The rules against noise can drop cycles of full size, and the gaps would pass for an irregular rhythm."""
     usual = median(cycles["amplitude"])
-    if len(cycles) < LEAST_CYCLES or not usual > 0:
+    if len(cycles) < MIN_CYCLES or not usual > 0:
         return
     swings, _ = find_closures(sheet.signals["time"], smooth, FULL_SIZE * usual, sheet.options["least_share"])
     more = _uncounted(swings, cycles)
-    if more >= LEAST_LOST:
+    if more >= MIN_LOST:
         sheet.warn(_LOST_IN_NOISE(count=len(cycles), more=len(cycles) + more, start=None, end=None, **words))
 
 
@@ -197,7 +197,7 @@ def _uncounted(swings: np.ndarray, cycles: pd.DataFrame) -> int:
 
 
 def check_pauses(cycles: pd.DataFrame, sheet: Sheet, **words: str) -> None:
-    for start, end in cycles.loc[cycles["interval"] > LONGEST_FREEZE, ["start", "end"]].to_numpy():
+    for start, end in cycles.loc[cycles["interval"] > MAX_FREEZE_S, ["start", "end"]].to_numpy():
         sheet.warn(_LONG_PAUSE(start=start, end=end, seconds=end - start, **words))
 
 
@@ -209,8 +209,8 @@ def check_end(
     Both signals are on the sheet's clock. `until` is when the other limb takes its turn, or the recording ends.
     """
     time = sheet.signals["time"]
-    interval = median(cycles["interval"].to_numpy()[-LEAST_CYCLES:])
-    if len(cycles) < LEAST_CYCLES or not interval > 0:
+    interval = median(cycles["interval"].to_numpy()[-MIN_CYCLES:])
+    if len(cycles) < MIN_CYCLES or not interval > 0:
         return
     last = cycles["end"].iloc[-1]
     strays = ~(np.linalg.norm(place - place[np.searchsorted(time, last) - 1], axis=1) < SPAN_TRAVEL) | np.isnan(smooth)
@@ -219,7 +219,7 @@ def check_end(
     faded = faded_cycles(time[in_place], smooth[in_place], last, interval, least)
     if len(faded):
         sheet.warn(_FADES(start=last, end=faded[-1], count=len(cycles), **words))
-    elif len(cycles) < RELIABLE_CYCLES and until - last > max(ARREST_SECONDS, LEAST_CYCLES * interval):
+    elif len(cycles) < RELIABLE_CYCLES and until - last > max(ARREST_S, MIN_CYCLES * interval):
         sheet.warn(_STOPS(start=last, end=until, count=len(cycles), seconds=until - last, **words))
 
 
@@ -251,7 +251,7 @@ def without_other_movements(
     )
     seen = time if place is None else time[np.isfinite(place).all(axis=1)]
     edges = np.setdiff1d([*seen[:1], *seen[-1:]], time[[0, -1]])
-    at_edge = (np.abs(active.times[:, None] - edges) < SPAN_REACH).any(axis=1)
+    at_edge = (np.abs(active.times[:, None] - edges) < SPAN_REACH_S).any(axis=1)
     return active[own_cycles(active.sizes, travel, change, at_edge)]
 
 
@@ -282,6 +282,6 @@ def enter_active_span(
         own = strays[neighbours == place]
         earliest = (events[place - 1] + own[0]) / 2 if place else first
         latest = (own[-1] + events[place]) / 2 if place < len(events) else last
-        start = max(earliest, own[0] - SPAN_REACH)
-        end = min(latest, own[-1] + SPAN_REACH)
+        start = max(earliest, own[0] - SPAN_REACH_S)
+        end = min(latest, own[-1] + SPAN_REACH_S)
         sheet.leave_out(side, start, end, f"movement outside the {limb}'s active span")

@@ -15,16 +15,18 @@ from neuroviz.exams.sheet import Sheet
 from neuroviz.findings import repetitive
 from neuroviz.signals.cycles import Limb, measure_cycles
 from neuroviz.signals.geometry import angle_at, distance
-from neuroviz.signals.summaries import LEAST_PAIRS, median
+from neuroviz.signals.summaries import MIN_PAIRS, median
 
 # --- The gap between thumb and index in palm lengths, without two errors that a hand network makes in every tap.
 
 TIPS = ("thumb_tip", "index_finger_tip")
 CLOSED_SHARE = 0.1  # of the frames; those with the smallest gap show the fingers closed, if any do
-TOUCHING = 0.25  # palm lengths in the picture; tips that are nearer overlap there
-FINGER = 0.12  # palm lengths between the middles of two tips that touch
-LEAST_OPENING = 0.1  # palm lengths, as a standard deviation; a gap that varies less cannot show how the palm follows it
-MOST_STRETCH = 0.25  # of the palm, for each palm length of opening; more is the hand's own turning
+TOUCHING_PALMS = 0.25  # palm lengths in the picture; tips that are nearer overlap there
+FINGER_PALMS = 0.12  # palm lengths between the middles of two tips that touch
+MIN_OPENING_PALMS = (
+    0.1  # palm lengths, as a standard deviation; a gap that varies less cannot show how the palm follows it
+)
+MAX_STRETCH = 0.25  # of the palm, for each palm length of opening; more is the hand's own turning
 
 _OTHER_TIPS = ("middle_finger_tip", "ring_finger_tip", "pinky_tip")
 
@@ -49,10 +51,10 @@ def _false_depth(between: np.ndarray) -> float:
         return 0.0
     gaps = np.linalg.norm(between, axis=1)
     closed = between[gaps <= np.quantile(gaps, CLOSED_SHARE)]
-    if median(np.linalg.norm(closed[:, :PICTURE_AXES], axis=1)) > TOUCHING:
+    if median(np.linalg.norm(closed[:, :PICTURE_AXES], axis=1)) > TOUCHING_PALMS:
         return 0.0
     depth = median(closed[:, PICTURE_AXES])
-    return float(np.sign(depth) * max(0, abs(depth) - FINGER))
+    return float(np.sign(depth) * max(0, abs(depth) - FINGER_PALMS))
 
 
 def _stretch(gap: np.ndarray, bone: np.ndarray) -> np.ndarray:
@@ -61,10 +63,10 @@ def _stretch(gap: np.ndarray, bone: np.ndarray) -> np.ndarray:
     The palm of each frame would undo that, but add its noise; a straight line through all frames adds none.
     """
     seen = np.isfinite(gap) & np.isfinite(bone)
-    if seen.sum() < LEAST_PAIRS or gap[seen].std() < LEAST_OPENING:
+    if seen.sum() < MIN_PAIRS or gap[seen].std() < MIN_OPENING_PALMS:
         return np.ones(len(gap))
     slope = np.polyfit(gap[seen], bone[seen] / median(bone), 1)[0]
-    return (1 + np.clip(slope, -MOST_STRETCH, MOST_STRETCH) * (gap - median(gap))).clip(1 / 2, 2)
+    return (1 + np.clip(slope, -MAX_STRETCH, MAX_STRETCH) * (gap - median(gap))).clip(1 / 2, 2)
 
 
 def _reach(recording: Recording, side: str) -> np.ndarray | None:
@@ -79,7 +81,7 @@ def _reach(recording: Recording, side: str) -> np.ndarray | None:
 # --- Finger tapping (MDS-UPDRS 3.4), after Zarrat Ehsan 2025 and Hoang 2022.
 
 NEEDS = (*TIPS, "wrist", "index_finger_mcp")
-ANGLE_GLITCH = 5.0  # degrees; about what the smallest tap spans at the wrist
+ANGLE_GLITCH_DEG = 5.0  # degrees; about what the smallest tap spans at the wrist
 TAPS = Repetition(
     "distance",
     "tap",
@@ -136,7 +138,7 @@ def measure(recording: Recording, sheet: Sheet) -> None:
 def _measure_by_angle(recording: Recording, side: str, cycles: pd.DataFrame, sheet: Sheet) -> None:
     """The same taps, measured on the second signal."""
     angle = angle_at(*hand.joints(recording, side, "wrist", *TIPS))
-    smooth = _BY_ANGLE.smoothed(recording.time, angle, sheet, glitch=ANGLE_GLITCH, side=side)
+    smooth = _BY_ANGLE.smoothed(recording.time, angle, sheet, glitch=ANGLE_GLITCH_DEG, side=side)
     sheet.signals[f"angle_{side}"] = smooth
     starts = cycles["start"].where(cycles["interval"].notna()).to_numpy()
     by_angle = measure_cycles(sheet.signals["time"], smooth, cycles["end"].to_numpy(), starts)

@@ -28,13 +28,13 @@ REACHES = Repetition(
     in_turn=False,
     brisk=2.0,  # Hz; no speed is asked for, and the whole arm travels
 )
-_CYCLE_CUTOFF = 2.5  # Hz; below any tremor, so that one adds no cycles
-_PATH_CUTOFF = 12.0  # Hz; above any tremor, so that the path keeps it
+_CYCLE_CUTOFF_HZ = 2.5  # Hz; below any tremor, so that one adds no cycles
+_PATH_CUTOFF_HZ = 12.0  # Hz; above any tremor, so that the path keeps it
 _NEARLY_THROUGHOUT = 0.95  # of the frames of the joint that is seen most; a gap costs a whole cycle
-_LEAST_HALF_FRAMES = 4  # in a half cycle; a parabola fits any three exactly
+_MIN_HALF_FRAMES = 4  # in a half cycle; a parabola fits any three exactly
 _CURVE_POINTS = 50  # along a fitted parabola; enough to measure its length
 _CYCLE_POINTS = 100  # to which each cycle is resampled, so that any two compare
-_MOST_COMPARED = 60  # cycles; the pairs grow with the square of their number
+_MAX_COMPARED = 60  # cycles; the pairs grow with the square of their number
 _FINGERS = ("index_finger_pip", "index_finger_tip", "index", "wrist")  # the paper's joint first
 _SPEED = Measure("path_speed", "Average speed", "forearm lengths/s", "the path's length over its time, per half cycle")
 _SMOOTHNESS = Measure(
@@ -99,14 +99,14 @@ def _measure_paths(
     tables: dict[str, list[pd.DataFrame]] = {"paths": [], "velocity_angles": []}
     for number, (start, top, end) in enumerate(cycles[["start", "peak_time", "end"]].to_numpy(), 1):
         halves = [path[(time >= a) & (time <= b)] for a, b in ((start, top), (top, end))]
-        if min(map(len, halves)) < _LEAST_HALF_FRAMES or not all(np.isfinite(half).all() for half in halves):
+        if min(map(len, halves)) < _MIN_HALF_FRAMES or not all(np.isfinite(half).all() for half in halves):
             continue
         curves = [fitted_curve(half) for half in halves]
         speeds += [_length(half) / ((len(half) - 1) * (time[1] - time[0])) for half in halves]
         smoothness.append(sum(map(_length, halves)) / max(sum(map(_length, curves)), 1e-9))
         for kind, points in (("path", np.concatenate(halves)), ("fitted", curves[1])):
             tables["paths"].append(pd.DataFrame(points, columns=["x", "y"]).assign(side=side, cycle=number, kind=kind))
-    angles = _velocity_angles(time, path, cycles)[:_MOST_COMPARED]
+    angles = _velocity_angles(time, path, cycles)[:_MAX_COMPARED]
     for number, curve in enumerate(angles, 1):
         table = {"side": side, "cycle": number, "percent": np.linspace(0, 100, _CYCLE_POINTS), "angle": curve}
         tables["velocity_angles"].append(pd.DataFrame(table))
@@ -131,7 +131,7 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     paths = {}
     for side, path in raw.items():
         fine = series.resample(recording.time, path, time, degree=series.CUBIC)
-        paths[side] = series.low_pass(fine, time[1] - time[0], _PATH_CUTOFF)
+        paths[side] = series.low_pass(fine, time[1] - time[0], _PATH_CUTOFF_HZ)
     whole = {side: cycles.dropna(subset=["interval", "peak_time"]) for side, cycles in measured.items()}
     tables: dict[str, list[pd.DataFrame]] = {}
     for side, cycles in whole.items():
@@ -176,7 +176,7 @@ EXAM = Exam(
     headline=("movement_count", "path_smoothness_mean", "horizontal_symmetry_mean"),
     per_cycle=REACHES.per_cycle[:2],
     settings=tuple(
-        replace(each, default=_CYCLE_CUTOFF) if each.name == "cutoff" else each for each in REACHES.settings
+        replace(each, default=_CYCLE_CUTOFF_HZ) if each.name == "cutoff" else each for each in REACHES.settings
     ),
     figures=("paths", "velocity_angles"),
     demos={"Normal": "reach_normal.mp4", "Tremor": "reach_tremor.mp4"},

@@ -27,10 +27,12 @@ from neuroviz.signals.summaries import median
 
 # `least` is our own, since no paper defines this signal. It suits a pose network's toes.
 TOE_TAPS = Repetition("height", "tap", "foot", "shank lengths", "the toes' fall to the floor", least=0.05)
-LEAST_IN_PIXELS = 0.015  # shank lengths, or 6 mm: one pixel of the crop in which a foot is followed
+MIN_IN_PIXELS_SHANKS = 0.015  # shank lengths, or 6 mm: one pixel of the crop in which a foot is followed
 NEAR_LEAST = 1.5  # times the smallest tap that counts; the next after such a tap may well be under it
-LONGEST_UNSEEN = 2.0  # s; in a longer time, a foot could make most of its taps unseen
-SIDE_VIEW = 0.6  # shank lengths of the knees to one side of the hips; from there a network mixes up the feet's taps
+MAX_UNSEEN_S = 2.0  # s; in a longer time, a foot could make most of its taps unseen
+SIDE_VIEW_SHANKS = (
+    0.6  # shank lengths of the knees to one side of the hips; from there a network mixes up the feet's taps
+)
 
 _TIMING = ("interval", "frequency")
 _SIZES = tuple(name for name in CYCLE_MEASURES if name not in _TIMING)
@@ -131,7 +133,7 @@ def measure_toe_taps(recording: Recording, heights: dict[str, Limb], sheet: Shee
 def _lower_the_least(sheet: Sheet) -> None:
     """The default would drop a severe patient's taps, which the pixels show. Another value that was asked for stays."""
     if sheet.options["least_amplitude"] == TOE_TAPS.least:
-        sheet.options = ChainMap({"least_amplitude": LEAST_IN_PIXELS}, sheet.options)
+        sheet.options = ChainMap({"least_amplitude": MIN_IN_PIXELS_SHANKS}, sheet.options)
     sheet.decide("smallest_tap", sheet.options["least_amplitude"])
 
 
@@ -153,7 +155,7 @@ def _doubt_of_pixels(recording: Recording, side: str) -> _Doubt:
     why = "points at the camera" if from_front else "was followed only roughly"
     unseen = (~recording.seen(f"{side}_foot_index")).mean() * recording.duration
     unseen_taps = ""
-    if unseen > LONGEST_UNSEEN:
+    if unseen > MAX_UNSEEN_S:
         unseen_taps = f"it could not be followed for {unseen:.1f} s"
     elif len(times) and not from_front:
         unseen_taps = f"it {why}"
@@ -171,7 +173,7 @@ def _explain_unfollowed(recording: Recording, sheet: Sheet) -> None:
 def _is_from_the_side(recording: Recording) -> bool:
     middle = upright(recording).middle
     thigh = (middle("knee") - middle("hip"))[:, 0] / distance(middle("knee"), middle("ankle"))
-    return abs(median(thigh)) > SIDE_VIEW
+    return abs(median(thigh)) > SIDE_VIEW_SHANKS
 
 
 # --- The other repeated movements of MDS-UPDRS part III. Each is one signal on the machinery of finger tapping.

@@ -22,11 +22,11 @@ from neuroviz.exams.repetitive.checks import (
 )
 from neuroviz.exams.sheet import Sheet
 from neuroviz.signals import bouts, series
-from neuroviz.signals.bouts import LEAST_CYCLES, Candidates, active_cycles, cycle_starts
+from neuroviz.signals.bouts import MIN_CYCLES, Candidates, active_cycles, cycle_starts
 from neuroviz.signals.cycles import (
     CYCLE_MEASURES,
     DECREMENT_LEAST_CYCLES,
-    LEAST_INTERVALS,
+    MIN_INTERVALS,
     Limb,
     cutoff_under_tremor,
     decrement_onset,
@@ -39,19 +39,15 @@ from neuroviz.signals.summaries import median
 HYPOKINESIA, BRADYKINESIA, COMBINED = "Hypokinesia", "Bradykinesia", "Hypokinesia and bradykinesia"
 SEQUENCE, HALTS, ASYMMETRY = "Sequence effect", "Hesitations and halts", "Asymmetry"
 
-FINE_RATE = 120  # samples a second or more, to place peaks between frames
-COARSE_STEP = 1 / 24  # s between frames; with more, a fast rhythm has only three or four frames to a cycle
+FINE_RATE_HZ = 120  # samples a second or more, to place peaks between frames
+COARSE_STEP_S = 1 / 24  # s between frames; with more, a fast rhythm has only three or four frames to a cycle
 COARSE_DEGREE = 5  # of the spline there, which keeps the peaks that a cubic would cut
 GLITCH_NOISES = 5  # standard deviations of noise; a smaller jump is no glitch
 NOISE_SPAN = 7  # standard deviations that noise spans over a recording
-JITTER_REACH = 0.4  # s on each side of a closure, in which the tracking is judged
-MOST_JITTER = 0.15  # of a closing; where the raw signal is typically further off the smooth one, jitter made it
-LEAST_SEEN_SHARE = 0.5  # of the recording; a limb that was mostly unseen may have moved then, so its count is not 0
-MOST_HIDDEN = 10  # smallest movements, about a full one; noise that spans more could hide a whole exam
-
-# Exams may import these from here too.
-LEAST_FRAMES_PER_CYCLE = checks.LEAST_FRAMES_PER_CYCLE
-RELIABLE_CYCLES = checks.RELIABLE_CYCLES
+JITTER_REACH_S = 0.4  # s on each side of a closure, in which the tracking is judged
+MAX_JITTER = 0.15  # of a closing; where the raw signal is typically further off the smooth one, jitter made it
+MIN_SEEN_SHARE = 0.5  # of the recording; a limb that was mostly unseen may have moved then, so its count is not 0
+MAX_HIDDEN = 10  # smallest movements, about a full one; noise that spans more could hide a whole exam
 
 _CHECK_THE_EXAM = "Check the exam, the side and the trimming, and that the limb which moves is in the picture."
 _NONE_FOUND = NoticeKind(
@@ -249,7 +245,7 @@ class Repetition:
         -------
         Each measured side's table, with a row per cycle.
         """
-        grid = sheet.signals["time"] = series.even_times(time, FINE_RATE)
+        grid = sheet.signals["time"] = series.even_times(time, FINE_RATE_HZ)
         nothing = Candidates(np.array([]), np.array([]), np.zeros((0, 1)))
         candidates = dict.fromkeys(SIDES, nothing)
         smooth = {}
@@ -283,7 +279,7 @@ class Repetition:
             cycles["seen"] = np.interp(closures[side], grid, seen_by) - np.interp(starts, grid, seen_by)
             cycles = sheet.without_dropped(cycles, side)
             seen_share = np.isfinite(smooth[side]).mean()
-            if len(cycles) < LEAST_CYCLES and seen_share < LEAST_SEEN_SHARE:
+            if len(cycles) < MIN_CYCLES and seen_share < MIN_SEEN_SHARE:
                 seconds = time[-1] - time[0]
                 seen = f"{seen_share * seconds:.1f} s of {seconds:.1f}"
                 sheet.explain(f"The {side} {self.limb} was seen for only {seen}.", side)
@@ -291,7 +287,7 @@ class Repetition:
                 notice = _MAY_BE_SWAY(side=side, limb=self.limb, noun=self.noun)
                 sheet.explain(str(notice), side)
                 sheet.warn(notice)
-            elif cycles.empty and NOISE_SPAN * limbs[side].noise > MOST_HIDDEN * self.least:
+            elif cycles.empty and NOISE_SPAN * limbs[side].noise > MAX_HIDDEN * self.least:
                 sheet.explain(f"The {side} {self.limb} is tracked too noisily to tell whether it moved.", side)
             else:
                 measured[side] = self._enter(cycles, side, sheet)
@@ -301,7 +297,7 @@ class Repetition:
             )
             self._check_count(time, limbs[side], cycles, closures[OTHER_SIDE[side]], side, sheet)
         most = max(map(len, measured.values()), default=0)
-        if most < LEAST_CYCLES:
+        if most < MIN_CYCLES:
             sheet.warn(_NO_RHYTHM(noun=self.noun, count=most) if most else _NONE_FOUND(noun=self.noun))
         for side, cycles in measured.items():
             if cycles.empty and sheet.has(f"{self.noun}_count_{side}"):
@@ -329,7 +325,7 @@ class Repetition:
         grid = sheet.signals["time"]
         step = series.frame_step(time)
         values = np.where(_glitches(time, values, glitch, side, sheet), np.nan, values)
-        fine = series.resample(time, values, grid, degree=COARSE_DEGREE if step > COARSE_STEP else series.CUBIC)
+        fine = series.resample(time, values, grid, degree=COARSE_DEGREE if step > COARSE_STEP_S else series.CUBIC)
         return series.low_pass(fine, grid[1] - grid[0], sheet.options["cutoff"])
 
     def _candidates(self, time: np.ndarray, limb: Limb, side: str, sheet: Sheet) -> tuple[np.ndarray, Candidates]:
@@ -348,8 +344,8 @@ class Repetition:
             sheet.decide(f"cutoff_{side}", cutoff)
             sheet.warn(TREMOR_FILTERED(side=side, limb=self.limb, noun=self.noun, cutoff=cutoff))
         times, sizes = find_closures(grid, smooth, least, options["least_share"])
-        nearby = np.searchsorted(time, np.add.outer(times, (-JITTER_REACH, JITTER_REACH)))
-        is_jitter = np.array([median(rough[a:b]) for a, b in nearby]) > MOST_JITTER * sizes
+        nearby = np.searchsorted(time, np.add.outer(times, (-JITTER_REACH_S, JITTER_REACH_S)))
+        is_jitter = np.array([median(rough[a:b]) for a, b in nearby]) > MAX_JITTER * sizes
         place = np.zeros((len(time), 1)) if limb.place is None else limb.place
         seen = np.isfinite(place).all(axis=1)
         places = np.column_stack([np.interp(times, time[seen], axis) for axis in place[seen].T])
@@ -410,7 +406,7 @@ class Repetition:
         sheet.put(f"{self.noun}_rate_{side}", 1 / intervals.mean())
         for name in CYCLE_MEASURES:
             sheet.summarise(name, cycles[name], side)
-        if f"decrement_onset_{side}" in sheet.exam.columns and len(intervals) >= LEAST_INTERVALS:
+        if f"decrement_onset_{side}" in sheet.exam.columns and len(intervals) >= MIN_INTERVALS:
             sheet.put(f"interruption_count_{side}", cycles["interruption"].sum())
             if cycles["amplitude"].count() >= DECREMENT_LEAST_CYCLES:
                 onset = decrement_onset(cycles["amplitude"].to_numpy())

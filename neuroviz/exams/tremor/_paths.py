@@ -14,15 +14,15 @@ from neuroviz.exams.sheet import Sheet
 from neuroviz.signals import series
 from neuroviz.signals.geometry import distance
 from neuroviz.signals.summaries import median
-from neuroviz.signals.tremor import WINDOW_SECONDS
+from neuroviz.signals.tremor import WINDOW_S
 
 # --- The paths of a hand in which a tremor is looked for, and the stretches that belong to the kind that was asked for.
 
 TIPS = ("thumb_tip", "index_finger_tip", "middle_finger_tip", "ring_finger_tip", "pinky_tip")
 PALM_POINTS = ("index_finger_mcp", "wrist")
 MOSTLY_SEEN = 0.9  # of the frames with the palm; a fingertip that is missed more often would cut too many gaps
-TRAVEL_CUTOFF = 1.0  # Hz; what is slower is the hand's voluntary movement
-TRAVEL_SPEED = 1.5  # palm lengths a second, or 14 cm/s; a hand that is held out sways far less
+TRAVEL_CUTOFF_HZ = 1.0  # Hz; what is slower is the hand's voluntary movement
+TRAVEL_SPEED_PALMS_PER_S = 1.5  # palm lengths a second, or 14 cm/s; a hand that is held out sways far less
 MOSTLY = 0.5  # of the time seen
 SOMETIMES = 0.1  # of the time seen; a hand that travels for less does not act
 
@@ -51,8 +51,8 @@ class Paths:
 
     def covered(self, time: np.ndarray, window_times: np.ndarray) -> float:
         """The share of the time that lies in a window, apart from that in which the hand travels."""
-        starts = np.searchsorted(window_times - WINDOW_SECONDS / 2, time, side="right")
-        ends = np.searchsorted(window_times + WINDOW_SECONDS / 2, time)
+        starts = np.searchsorted(window_times - WINDOW_S / 2, time, side="right")
+        ends = np.searchsorted(window_times + WINDOW_S / 2, time)
         return float((starts > ends)[~self.travels].mean())
 
 
@@ -84,8 +84,8 @@ def _travel_to_leave_out(wrist: np.ndarray, side: str, sheet: Sheet) -> np.ndarr
     step = time[1] - time[0]
     kind = sheet.options["tremor_kind"]
     sheet.leave_out_gaps(side, wrist[:, 0], "hand not tracked")
-    speed = np.linalg.norm(series.derivative(series.low_pass(wrist, step, TRAVEL_CUTOFF), step), axis=1)
-    travels = speed > TRAVEL_SPEED
+    speed = np.linalg.norm(series.derivative(series.low_pass(wrist, step, TRAVEL_CUTOFF_HZ), step), axis=1)
+    travels = speed > TRAVEL_SPEED_PALMS_PER_S
     share = travels.sum() / max(1, np.isfinite(speed).sum())
     if kind == "action" and share < SOMETIMES:
         sheet.warn(_OTHER_KIND(side=side, does="stays in its place", kind="an action"))
@@ -100,10 +100,10 @@ def _travel_to_leave_out(wrist: np.ndarray, side: str, sheet: Sheet) -> np.ndarr
 
 # --- Finds where a hand's points jump, as when a tracker takes one hand for the other.
 
-FASTEST_WRIST = 80  # palm lengths a second, or 7 m/s; a tremor of 30 cm at 5 Hz reaches 4.7
+FASTEST_WRIST_PALMS_PER_S = 80  # palm lengths a second, or 7 m/s; a tremor of 30 cm at 5 Hz reaches 4.7
 OUT_OF_NOWHERE = 6  # times the steps on both sides; a true movement gathers speed, even a wild one
-LEAST_CALM = 0.5  # s between two jumps; with less, the tracker has not found the hand again
-LEAST_JUMP = 1.5  # palm lengths; less does not reach the other hand
+MIN_CALM_S = 0.5  # s between two jumps; with less, the tracker has not found the hand again
+MIN_JUMP_PALMS = 1.5  # palm lengths; less does not reach the other hand
 
 
 def without_jumps(recording: Recording, sheet: Sheet) -> Recording:
@@ -132,8 +132,8 @@ def _astray(recording: Recording, side: str) -> np.ndarray:
     steps = distance(wrist[1:], wrist[:-1])
     seconds = np.diff(recording.time[seen])
     padded = np.pad(steps, 1)
-    is_sudden = (steps > OUT_OF_NOWHERE * np.maximum(padded[:-2], padded[2:])) & (seconds < series.LONGEST_BRIDGE)
-    jumps = np.flatnonzero((steps > LEAST_JUMP) & (is_sudden | (steps > FASTEST_WRIST * seconds))) + 1
+    is_sudden = (steps > OUT_OF_NOWHERE * np.maximum(padded[:-2], padded[2:])) & (seconds < series.MAX_BRIDGE_S)
+    jumps = np.flatnonzero((steps > MIN_JUMP_PALMS) & (is_sudden | (steps > FASTEST_WRIST_PALMS_PER_S * seconds))) + 1
     if not len(jumps):
         return astray
     home = np.median(wrist, axis=0)
@@ -141,9 +141,9 @@ def _astray(recording: Recording, side: str) -> np.ndarray:
     other_home = np.array([median(axis) for axis in other.T])
     for start, stop in pairwise([0, *jumps, len(seen)]):
         place = np.median(wrist[start:stop], axis=0)
-        is_brief = recording.time[seen[stop - 1]] - recording.time[seen[start]] < series.LONGEST_BRIDGE
+        is_brief = recording.time[seen[stop - 1]] - recording.time[seen[start]] < series.MAX_BRIDGE_S
         away = distance(place, home)
-        astray[seen[start:stop]] = away > LEAST_JUMP and (is_brief or distance(place, other_home) < away)
+        astray[seen[start:stop]] = away > MIN_JUMP_PALMS and (is_brief or distance(place, other_home) < away)
     return astray
 
 
@@ -151,16 +151,18 @@ def _joined(time: np.ndarray, astray: np.ndarray) -> list[tuple[float, float]]:
     """Start and end of each stretch, with those that lie close together as one."""
     spans: list[tuple[float, float]] = []
     for run in series.runs(astray):
-        start = spans.pop()[0] if spans and time[run.start] - spans[-1][1] < LEAST_CALM else time[run.start]
+        start = spans.pop()[0] if spans and time[run.start] - spans[-1][1] < MIN_CALM_S else time[run.start]
         spans.append((start, time[run.stop - 1]))
     return spans
 
 
 # --- Keeps a shaking camera from being measured as tremor.
 
-LEAST_KNOWN = 0.8  # of the frames; with the background followed in fewer, too much of a shake would stay in
+MIN_KNOWN = 0.8  # of the frames; with the background followed in fewer, too much of a shake would stay in
 LEFT_OVER = 1 / 3  # of a shake may stay in a hand, which is nearer than the background and tracked less exactly
-SHAKE_WOBBLE = 0.02  # palm lengths more, by which the network's points wobble in step with any shift of the picture
+SHAKE_WOBBLE_PALMS = (
+    0.02  # palm lengths more, by which the network's points wobble in step with any shift of the picture
+)
 OWN_MOVEMENT = 0.5  # of a tremor's size; a hand that moves less against its wrist or the other hand moves as one
 STILL_HAND_SHARE = 0.15  # of a tremor's size; another hand that moves less shows that the camera adds little to it
 
@@ -211,7 +213,7 @@ def without_camera_shake(recording: Recording, sheet: Sheet) -> Recording | None
         return None
     nearest = np.interp(recording.time * sheet.slowdown, rows[:, 0], np.arange(len(rows))).round().astype(int)
     is_known = np.isfinite(rows).all(axis=1)
-    if is_known[nearest].mean() < LEAST_KNOWN:
+    if is_known[nearest].mean() < MIN_KNOWN:
         return None
     last_known = np.maximum.accumulate(np.where(is_known, np.arange(len(rows)), 0))
     matrices = rows[last_known[nearest], 1:].reshape(-1, 2, 3)
@@ -225,4 +227,4 @@ def without_camera_shake(recording: Recording, sheet: Sheet) -> Recording | None
 
 def residual_shake(sizes: np.ndarray) -> np.ndarray:
     """The share of a shake of each size, in palm lengths, that may stay in the hand's points after its removal."""
-    return np.minimum(1, LEFT_OVER + SHAKE_WOBBLE / sizes.clip(SHAKE_WOBBLE))
+    return np.minimum(1, LEFT_OVER + SHAKE_WOBBLE_PALMS / sizes.clip(SHAKE_WOBBLE_PALMS))

@@ -20,7 +20,7 @@ from neuroviz.exams.tremor._paths import (
     SHAKE_STRONGER,
     SHAKE_TOO_STRONG,
     SHAKE_UNCHECKED,
-    SHAKE_WOBBLE,
+    SHAKE_WOBBLE_PALMS,
     STILL_HAND_SHARE,
     Paths,
     paths_of,
@@ -31,19 +31,21 @@ from neuroviz.exams.tremor._paths import (
 from neuroviz.findings import upper_limb
 from neuroviz.signals import series, tremor
 from neuroviz.signals.geometry import along_main_axis
-from neuroviz.signals.tremor import HIGHEST, LOWEST, USUAL_BAND, WINDOW_SECONDS, Search, Spectrogram, Tremor
+from neuroviz.signals.tremor import HIGHEST_HZ, LOWEST_HZ, USUAL_BAND_HZ, WINDOW_S, Search, Spectrogram, Tremor
 
 TREMOR = "Tremor"
-LEAST_AMPLITUDE = 0.015  # palm lengths from peak to peak: about 1.4 mm
-MOST_MISSED = 0.055  # palm lengths, or 5 mm; rating scales call a tremor of up to 1 cm slight, and it is plain to see
+MIN_AMPLITUDE_PALMS = 0.015  # palm lengths from peak to peak: about 1.4 mm
+MAX_MISSED_PALMS = (
+    0.055  # palm lengths, or 5 mm; rating scales call a tremor of up to 1 cm slight, and it is plain to see
+)
 MIN_CLARITY = 3  # the tremor's power over the noise's; below it, noise has over a quarter of the power measured
-GLIMPSE = 1.0  # s; a hand that is seen for less only passes through the picture
-LEAST_COVERED = 0.85  # of the recording; a wild tremor may be just what lost the tracking in the rest
+GLIMPSE_S = 1.0  # s; a hand that is seen for less only passes through the picture
+MIN_COVERED = 0.85  # of the recording; a wild tremor may be just what lost the tracking in the rest
 GAIN_SPREAD = 0.6  # of the largest; the network shows one and the same movement from this to full size at its points
-LEAST_RATE = 2 * USUAL_BAND[1]  # frames a second; with fewer, a fast tremor shows at a false frequency
-DRIFT_CUTOFF = 1.2  # Hz; below this is the hand's slow drift, which the chart leaves out
+MIN_FPS = 2 * USUAL_BAND_HZ[1]  # frames a second; with fewer, a fast tremor shows at a false frequency
+DRIFT_CUTOFF_HZ = 1.2  # Hz; below this is the hand's slow drift, which the chart leaves out
 PALM_SHARE = 0.053  # of a person's height, roughly
-CHARTED = (1.5, HIGHEST + 1)  # Hz; a margin around the band that is searched
+CHARTED_HZ = (1.5, HIGHEST_HZ + 1)  # Hz; a margin around the band that is searched
 CHARTED_STEP = 4  # bins; the spectrogram keeps one for each quarter of a Hz
 
 NO_TREMOR = "No tremor: nothing stands out from the tracking noise."
@@ -82,7 +84,7 @@ class _Hand:
     def in_words(self, size: float) -> str:
         if np.isfinite(self.centimetres):
             return f"{size * self.centimetres:.2g} cm"
-        return f"{size:.2g} palm lengths (about {float(f'{10 * size * hand.USUAL_PALM:.2g}'):g} mm in an adult)"
+        return f"{size:.2g} palm lengths (about {float(f'{10 * size * hand.USUAL_PALM_CM:.2g}'):g} mm in an adult)"
 
 
 def measure(recording: Recording, sheet: Sheet) -> None:
@@ -110,17 +112,17 @@ def measure(recording: Recording, sheet: Sheet) -> None:
         for name, table in _tables(searched).items():
             tables.setdefault(name, []).append(table.assign(side=side))
     sheet.tables |= {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
-    if round(recording.fps) < LEAST_RATE:
+    if round(recording.fps) < MIN_FPS:
         sheet.warn(_ALIASED(fps=recording.fps, highest=recording.fps / 2))
 
 
 def _enter_unsearched(recording: Recording, side: str, sheet: Sheet) -> None:
     seconds = recording.seen(f"{side}_wrist", f"{side}_index_finger_mcp").sum() / recording.fps
-    if seconds < min(GLIMPSE, recording.duration / 2):
+    if seconds < min(GLIMPSE_S, recording.duration / 2):
         sheet.explain(f"The {side} hand was not seen.", side)
         return
-    why = f"it was never followed for {WINDOW_SECONDS:g} s without a break"
-    if recording.fps < 2 * USUAL_BAND[0]:
+    why = f"it was never followed for {WINDOW_S:g} s without a break"
+    if recording.fps < 2 * USUAL_BAND_HZ[0]:
         why = f"{recording.fps:.0f} frames a second are too few to show one"
     notice = _UNCLEAR(side=side, why=why)
     sheet.explain(str(notice), side)
@@ -135,7 +137,7 @@ def _searched(recording: Recording, side: str, paths: Paths, sheet: Sheet) -> _H
     shake = both.power[-1]
     left_over = residual_shake(spectra.size(shake * spectra.band))
     # The wobble has harmonics too, so that it raises the bar at every frequency.
-    least = LEAST_AMPLITUDE + min(SHAKE_WOBBLE, float(spectra.size(shake.mean(axis=0) * spectra.band)))
+    least = MIN_AMPLITUDE_PALMS + min(SHAKE_WOBBLE_PALMS, float(spectra.size(shake.mean(axis=0) * spectra.band)))
     found = tremor.search(spectra, least, left_over[:, None] ** 2 * shake)
     if recording.units == "m":
         centimetres = 100 * paths.palm
@@ -174,7 +176,7 @@ def _charted_point(own: _Hand) -> int:
 
 def _noise(own: _Hand) -> float:
     """The amplitude of the tracking noise around the tremor's frequency, or around 5 Hz."""
-    frequency = own.found.tremor.frequency if own.found.tremor else USUAL_BAND[0] + tremor.HALF_BAND
+    frequency = own.found.tremor.frequency if own.found.tremor else USUAL_BAND_HZ[0] + tremor.HALF_BAND_HZ
     return float(own.spectra.size(own.found.mean_floor[_charted_point(own)] * own.spectra.near(frequency)))
 
 
@@ -187,7 +189,7 @@ def _enter_tremor(own: _Hand, found: Tremor, fps: float, sheet: Sheet) -> None:
     sheet.put(f"tremor_amplitude_{side}", amplitude)
     sheet.put(f"tremor_amplitude_max_{side}", sizes.max())
     sheet.put(f"tremor_size_{side}", amplitude * own.centimetres, _NO_SCALE)
-    is_slight = amplitude < 2 * MOST_MISSED  # in a larger one, the "noise" is the tremor's own irregularity
+    is_slight = amplitude < 2 * MAX_MISSED_PALMS  # in a larger one, the "noise" is the tremor's own irregularity
     if is_slight and found.clarity[: own.paths.tips].max() < MIN_CLARITY:
         bound = f"It is too near the tracking noise to be measured: at most {own.in_words(amplitude + _noise(own))}."
         for name in ("tremor_amplitude", "tremor_amplitude_max", "tremor_size"):
@@ -195,7 +197,7 @@ def _enter_tremor(own: _Hand, found: Tremor, fps: float, sheet: Sheet) -> None:
     sheet.put(f"tremor_constancy_{side}", 100 * found.present.mean())
     alias = fps - found.frequency
     ambiguous = f"At {fps:.0f} frames a second, {found.frequency:.1f} Hz and {alias:.1f} Hz look the same."
-    sheet.put(f"tremor_frequency_{side}", found.frequency if alias > USUAL_BAND[1] else np.nan, ambiguous)
+    sheet.put(f"tremor_frequency_{side}", found.frequency if alias > USUAL_BAND_HZ[1] else np.nan, ambiguous)
     for name in ("largest_missed", "largest_missed_size"):
         sheet.put(f"{name}_{side}", np.nan, "A tremor was found.")
     shake = own.spectra.size((own.shake * own.spectra.near(found.peaks))[found.present].mean(axis=0))
@@ -210,7 +212,7 @@ def _enter_none(own: _Hand, recording: Recording, sheet: Sheet) -> None:
     sheet.put(f"largest_missed_{side}", missed)
     sheet.put(f"largest_missed_size_{side}", missed * own.centimetres, _NO_SCALE)
     covered = own.paths.covered(sheet.signals["time"], own.spectra.times)
-    if np.inf > missed > MOST_MISSED and own.found.doubted > missed / 2:
+    if np.inf > missed > MAX_MISSED_PALMS and own.found.doubted > missed / 2:
         notice = SHAKE_TOO_STRONG(side=side, size=own.in_words(missed))
     elif not np.isfinite(missed):
         notice = _UNCLEAR(side=side, why=f"{recording.fps:.0f} frames a second are too few to show one")
@@ -218,14 +220,14 @@ def _enter_none(own: _Hand, recording: Recording, sheet: Sheet) -> None:
         notice = _UNCLEAR(side=side, why=f"a weak rhythm at {own.found.hint:.1f} Hz hardly stands out from the noise")
     elif np.isfinite(own.found.brief):
         notice = _UNCLEAR(side=side, why=f"it moves at {own.found.brief:.1f} Hz, but too briefly or too slowly for one")
-    elif missed > MOST_MISSED:
+    elif missed > MAX_MISSED_PALMS:
         notice = _UNCLEAR(side=side, why=f"the tracking noise could hide one of {own.in_words(missed)}")
-    elif covered < LEAST_COVERED:
+    elif covered < MIN_COVERED:
         notice = _UNCLEAR(side=side, why=f"it could be searched for only {covered:.0%} of the time")
     else:
         sheet.put(f"tremor_present_{side}", 0)
         sheet.explain(NO_TREMOR, side)
-        sheet.warn(_NONE_FOUND(side=side, missed=_MISSED.format(*USUAL_BAND, size=own.in_words(missed))))
+        sheet.warn(_NONE_FOUND(side=side, missed=_MISSED.format(*USUAL_BAND_HZ, size=own.in_words(missed))))
         return
     sheet.explain(str(notice), side)
     sheet.warn(notice)
@@ -236,11 +238,11 @@ def _enter_noise(own: _Hand, sheet: Sheet) -> None:
     time = sheet.signals["time"]
     point = _charted_point(own)
     path = own.paths.points[point]
-    drift = series.low_pass(path, time[1] - time[0], DRIFT_CUTOFF)
+    drift = series.low_pass(path, time[1] - time[0], DRIFT_CUTOFF_HZ)
     sheet.signals[f"displacement_{own.side}"] = along_main_axis(path - drift)
     sheet.put(f"noise_amplitude_{own.side}", _noise(own))
     shake = own.spectra.size(own.shake.mean(axis=0) * own.spectra.band)
-    if shake >= LEAST_AMPLITUDE:
+    if shake >= MIN_AMPLITUDE_PALMS:
         sheet.warn(SHAKE_REMOVED(side=own.side, size=shake))
 
 
@@ -271,7 +273,7 @@ def _check_own_movement(
 def _tables(own: _Hand) -> dict[str, pd.DataFrame]:
     spectra, found = own.spectra, own.found
     point = _charted_point(own)
-    shown = np.flatnonzero((spectra.frequencies >= CHARTED[0]) & (spectra.frequencies <= CHARTED[1]))
+    shown = np.flatnonzero((spectra.frequencies >= CHARTED_HZ[0]) & (spectra.frequencies <= CHARTED_HZ[1]))
     spectrum = {"frequency": spectra.frequencies, "power": found.mean_power[point], "noise": found.mean_floor[point]}
     coarse = shown[::CHARTED_STEP]
     cells = {
@@ -296,7 +298,8 @@ _FEATURES = (
         "tremor_present",
         "Tremor found",
         "1 or 0",
-        f"1 where a rhythm of {LOWEST:g} to {HIGHEST:g} Hz stands out from the noise; missing where it cannot be told.",
+        f"1 where a rhythm of {LOWEST_HZ:g} to {HIGHEST_HZ:g} Hz stands out from the noise; "
+        "missing where it cannot be told.",
     ),
     ("tremor_frequency", "Dominant frequency", "Hz", "Its median frequency, in which stronger windows count for more."),
     (

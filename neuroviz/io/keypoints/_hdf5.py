@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from neuroviz.core.errors import InputError
-from neuroviz.io.cells import MOST_COLUMNS, column_key
+from neuroviz.io.cells import MAX_COLUMNS, column_key
 from neuroviz.io.files import MEGABYTE
 from neuroviz.io.keypoints._layouts import check_amount, check_crowd, parsed
 from neuroviz.io.keypoints.detections import Detections
@@ -24,13 +24,13 @@ from neuroviz.io.keypoints.table import from_columns
 # --- Reads arrays from an HDF5 file that may come from anyone: within limits, from that file alone, running nothing.
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-MOST_BYTES = 256 * MEGABYTE  # of one array, unpacked
-MOST_CHUNKS = 100_000  # of one array; the library takes some kilobytes for each
-MOST_NAMES = 5000
+MAX_BYTES = 256 * MEGABYTE  # of one array, unpacked
+MAX_CHUNKS = 100_000  # of one array; the library takes some kilobytes for each
+MAX_NAMES = 5000
 LONGEST_NAME = 1000  # bytes
 _DEFLATE, _SHUFFLE, _CHECKSUM = 1, 2, 3  # HDF5's own filters; for another it would look for a plug-in
 _CHECKSUM_BYTES = 4
-_MOST_MEMO = 100_000  # pickle allocates up to the highest place that is named
+_MAX_MEMO = 100_000  # pickle allocates up to the highest place that is named
 # Lists, tuples, text and whole numbers. None of these imports or calls anything.
 _PLAIN_PICKLE = {
     *("PROTO", "FRAME", "STOP", "MARK", "NONE", "INT", "BININT", "BININT1", "BININT2"),
@@ -81,8 +81,8 @@ def read_array(group: Any, name: str) -> np.ndarray:
 
 def read_texts(group: Any, name: str) -> list[str]:
     dataset = _checked(read_member(group, name))
-    if dataset.size > MOST_NAMES:
-        raise RefusedError(f"has over {MOST_NAMES:,} names")
+    if dataset.size > MAX_NAMES:
+        raise RefusedError(f"has over {MAX_NAMES:,} names")
     found = []
     for place in range(len(dataset)):  # singly, since all could point to one long text
         found.append(read_text(dataset[place]))
@@ -98,7 +98,7 @@ def read_text(value: object) -> str:
 def plain_pickle(content: bytes) -> Any:
     """pandas pickles a table's column names. A pickle can run any code, so each of its steps is checked first."""
     for step, argument, _ in pickletools.genops(bytes(content)):
-        if step.name not in _PLAIN_PICKLE or (step.name.endswith("PUT") and int(argument or 0) > _MOST_MEMO):
+        if step.name not in _PLAIN_PICKLE or (step.name.endswith("PUT") and int(argument or 0) > _MAX_MEMO):
             raise RefusedError("has pickled Python objects, which could run code")
     return pickle.loads(content)
 
@@ -107,8 +107,8 @@ def _checked(dataset: Any) -> Any:
     if dataset.is_virtual or dataset.external:
         raise RefusedError("links to data elsewhere")
     for shape in (dataset.shape, dataset.chunks or ()):
-        if math.prod(shape) * max(dataset.dtype.itemsize, 8) > MOST_BYTES:  # smaller numbers are widened later
-            raise RefusedError(f"has an array that unpacks to over {MOST_BYTES // MEGABYTE} MB")
+        if math.prod(shape) * max(dataset.dtype.itemsize, 8) > MAX_BYTES:  # smaller numbers are widened later
+            raise RefusedError(f"has an array that unpacks to over {MAX_BYTES // MEGABYTE} MB")
     if dataset.chunks:
         _check_chunks(dataset)
     return dataset
@@ -118,7 +118,7 @@ def _check_chunks(dataset: Any) -> None:
     """The library unpacks a chunk to its end, whatever size the file states for it."""
     counts = [math.ceil(length / chunk) for length, chunk in zip(dataset.shape, dataset.chunks, strict=True)]
     size = math.prod(dataset.chunks) * dataset.dtype.itemsize
-    if math.prod(counts) > MOST_CHUNKS or math.prod(counts) * size > 4 * MOST_BYTES:
+    if math.prod(counts) > MAX_CHUNKS or math.prod(counts) * size > 4 * MAX_BYTES:
         raise RefusedError("is stored in too many pieces")
     plan = dataset.id.get_create_plist()
     filters = [plan.get_filter(place)[0] for place in range(plan.get_nfilters())]
@@ -141,8 +141,8 @@ def _check_chunks(dataset: Any) -> None:
 
 # --- DeepLabCut's tables, as CSV and as HDF5. A column is named by scorer, perhaps individual, body part and axis.
 
-_LEAST_LIKELIHOOD = 0.1  # DeepLabCut places every point in every frame, seen or not
-_MOST_GROUPS = 20  # that are searched for the table; DeepLabCut writes one
+_MIN_LIKELIHOOD = 0.1  # DeepLabCut places every point in every frame, seen or not
+_MAX_GROUPS = 20  # that are searched for the table; DeepLabCut writes one
 
 Block = tuple[list[Any], np.ndarray]  # pandas stores the columns of each type together: their names, and their values
 
@@ -167,7 +167,7 @@ def deeplabcut_from_cells(cells: pd.DataFrame, first: list[str], source: str) ->
 
 def pandas_group(root: Any) -> Any | None:
     """The first table that pandas stored in an HDF5 file."""
-    groups = (read_member(root, name) for name in list(root)[:_MOST_GROUPS])
+    groups = (read_member(root, name) for name in list(root)[:_MAX_GROUPS])
     return next((group for group in groups if "pandas_type" in group.attrs), None)
 
 
@@ -204,10 +204,10 @@ def _fixed_layout(group: Any) -> tuple[np.ndarray | None, list[Block]]:
         levels = []
         for level in range(int(group.attrs.get(f"{items}_nlevels", 0))):
             words = read_texts(group, f"{items}_level{level}")
-            levels.append([words[code] for code in read_array(group, f"{items}_label{level}")[: MOST_COLUMNS + 1]])
+            levels.append([words[code] for code in read_array(group, f"{items}_label{level}")[: MAX_COLUMNS + 1]])
         values = read_array(group, f"block{number}_values")
         blocks.append((list(zip(*levels, strict=True)) or [None] * values.shape[1], values))
-        if sum(each.size for _, each in blocks) * 8 > MOST_BYTES:
+        if sum(each.size for _, each in blocks) * 8 > MAX_BYTES:
             raise RefusedError("has too many frames")
     return read_array(group, "axis1"), blocks
 
@@ -227,7 +227,7 @@ def _together(tables: list[Detections], source: str) -> Detections:
     return replace(
         tables[0],
         points=np.concatenate([table.points for table in tables]),
-        confidence=np.where(confidence < _LEAST_LIKELIHOOD, 0, confidence),
+        confidence=np.where(confidence < _MIN_LIKELIHOOD, 0, confidence),
         frame=np.concatenate([table.frame for table in tables if table.frame is not None]),
         person=np.repeat(np.arange(1, len(tables) + 1), len(tables[0].points)),
     )
@@ -293,7 +293,7 @@ def _node_names(root: Any, skeleton: int, source: str) -> list[str]:
     described = parsed(read_text(read_member(root, "metadata").attrs["json"]).encode(), source)
     graph = described["skeletons"][skeleton]
     nodes = graph.get("nx_graph", graph)["nodes"]
-    return [str(described["nodes"][node["id"]]["name"])[:LONGEST_NAME] for node in nodes[:MOST_NAMES]]
+    return [str(described["nodes"][node["id"]]["name"])[:LONGEST_NAME] for node in nodes[:MAX_NAMES]]
 
 
 def _without_corrected(instances: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from neuroviz.core.errors import InputError
 from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.skeleton import BODY, FINGERS, HAND, SIDES, both_sides, hand_names
 from neuroviz.io.cells import decode
-from neuroviz.io.keypoints.detections import MOST_IN_CROWDS, MOST_IN_FRAME, MOST_PEOPLE, Detections
+from neuroviz.io.keypoints.detections import MAX_IN_CROWDS, MAX_IN_FRAME, MAX_PEOPLE, Detections
 from neuroviz.io.keypoints.scale import ADULT_LIMBS, fits_a_body
 
 # --- The orders in which other programs list keypoints, and which of them a file without names follows.
@@ -22,7 +22,7 @@ SURE = 0.3  # the score from which a point counts towards a limb's length; MMPos
 FEWEST_LIMBS = 4  # fewer fit any order by chance
 CLEARLY_BETTER = 0.5  # of the other order's misfit
 NO_BODY = 0.7  # misfit; the limbs are then typically twice or half as long as they should be
-_MOST_SAMPLES = 2000  # rows; enough for a median
+_MAX_SAMPLES = 2000  # rows; enough for a median
 
 _OTHER_ORDER = NoticeKind(
     "keypoint-order-found",
@@ -96,7 +96,7 @@ def names_by_count(points: np.ndarray, scores: np.ndarray) -> tuple[list[str], t
     usual = orders[0]
     if len(orders) == 1:
         return list(LAYOUTS[usual]), ()
-    stride = 1 + len(points) // _MOST_SAMPLES
+    stride = 1 + len(points) // _MAX_SAMPLES
     sure = np.where(scores[::stride, :, None] >= SURE, points[::stride], np.nan)
     other = orders[1]
     usual_misfit, other_misfit = (_misfit(LAYOUTS[order], sure) for order in (usual, other))
@@ -210,13 +210,13 @@ def _other_skeletons(group: str, numbers: list[int], points: np.ndarray) -> list
 
 # --- Gathers the people that a JSON file lists frame by frame, within limits on their number and on memory.
 
-MOST_ROWS = 250_000  # people in all frames together; one person for 2 hours at 30 frames a second is 216,000
-MOST_POINTS = 8_000_000  # in all frames together; about what 200 MB of JSON hold
-MOST_KEYPOINTS = 1000  # of one person; MediaPipe's body, face and hands are 553
-MOST_PARSED = 900e6  # bytes that a JSON text may take once it is parsed
-LEAST_SCORE = 0.05  # these networks place every point, and OpenPose a hand, even where there is none
+MAX_ROWS = 250_000  # people in all frames together; one person for 2 hours at 30 frames a second is 216,000
+MAX_POINTS = 8_000_000  # in all frames together; about what 200 MB of JSON hold
+MAX_KEYPOINTS = 1000  # of one person; MediaPipe's body, face and hands are 553
+MAX_PARSED = 900e6  # bytes that a JSON text may take once it is parsed
+MIN_SCORE = 0.05  # these networks place every point, and OpenPose a hand, even where there is none
 _HIGH_SCORES = 0.9  # the quantile that stands for a clearly seen point
-_MOST_PROBABILITY = 1.5  # a heat map's peak passes 1 a little; RTMW's scores run to about 10, and percentages to 100
+_MAX_PROBABILITY = 1.5  # a heat map's peak passes 1 a little; RTMW's scores run to about 10, and percentages to 100
 _OCCLUDED = 0.5  # the confidence of a point that an annotator placed without seeing it
 _PARSED_BYTES = {"{": 200, "[": 80, ",": 40, ":": 80}  # what Python takes for the thing that each mark begins
 MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError)
@@ -225,7 +225,7 @@ MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError,
 def parsed(content: bytes, name: str) -> Any:
     """JSON in any Unicode encoding. Megabytes of empty brackets would take gigabytes, so they are counted first."""
     text, _ = decode(content, name)
-    if sum(text.count(mark) * size for mark, size in _PARSED_BYTES.items()) > MOST_PARSED:
+    if sum(text.count(mark) * size for mark, size in _PARSED_BYTES.items()) > MAX_PARSED:
         raise InputError(f"'{name}' lists too many people or frames to read; keep only the exam's frames.")
     return json.loads(text)
 
@@ -238,15 +238,15 @@ def number_in(name: str) -> int | None:
 
 
 def check_crowd(count: int, frame: object, source: str) -> None:
-    if count > MOST_IN_FRAME:
+    if count > MAX_IN_FRAME:
         raise InputError(
-            f"Frame {frame} of '{source}' has too many people: {count:,}, over the limit of {MOST_IN_FRAME}; "
+            f"Frame {frame} of '{source}' has too many people: {count:,}, over the limit of {MAX_IN_FRAME}; "
             "export only those nearest to the camera."
         )
 
 
 def check_amount(rows: int, keypoints: int, source: str) -> None:
-    if rows > MOST_ROWS or keypoints > MOST_KEYPOINTS or rows * keypoints > MOST_POINTS:
+    if rows > MAX_ROWS or keypoints > MAX_KEYPOINTS or rows * keypoints > MAX_POINTS:
         raise InputError(f"'{source}' has too many people, frames or keypoints to read; keep only the exam's frames.")
 
 
@@ -267,7 +267,7 @@ def as_confidence(scores: np.ndarray) -> np.ndarray:
     if given.max() == 2 and np.isin(given, (1, 2)).all():
         return np.select([scores == 2, scores == 1], [1.0, _OCCLUDED])
     high = np.quantile(given, _HIGH_SCORES)
-    return np.clip(scores / high if high > _MOST_PROBABILITY else scores, 0, 1)
+    return np.clip(scores / high if high > _MAX_PROBABILITY else scores, 0, 1)
 
 
 class Poses:
@@ -288,10 +288,10 @@ class Poses:
             raise ValueError("a frame's number is whole")
         self._in_frame[frame] += 1
         check_crowd(self._in_frame[frame], frame, self.source)
-        self._in_crowds += self._in_frame[frame] > MOST_PEOPLE
-        if self._in_crowds > MOST_IN_CROWDS:
+        self._in_crowds += self._in_frame[frame] > MAX_PEOPLE
+        if self._in_crowds > MAX_IN_CROWDS:
             raise InputError(
-                f"'{self.source}' has too many people, over {MOST_PEOPLE} in frame after frame; export only those "
+                f"'{self.source}' has too many people, over {MAX_PEOPLE} in frame after frame; export only those "
                 "nearest to the camera, or only the exam's frames."
             )
         for part, values in parts.items():
@@ -322,7 +322,7 @@ class Poses:
         columns = [block[:, place] for block in blocks for place in range(block.shape[1])]
         joints: dict[str, np.ndarray] = {}
         for label, column in zip(labels, columns, strict=True):
-            sure = column[:, -1:] > LEAST_SCORE
+            sure = column[:, -1:] > MIN_SCORE
             if label != UNUSED and sure.any():  # a hand's own wrist comes after the body's, and is the better one
                 joints[label] = np.where(sure, column, joints.get(label, 0))
         if not joints:

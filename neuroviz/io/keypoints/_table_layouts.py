@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from neuroviz.core.errors import InputError
-from neuroviz.io.cells import MOST_CELLS, column_key, is_missing
+from neuroviz.io.cells import MAX_CELLS, column_key, is_missing
 from neuroviz.io.keypoints.timestamps import Table, frame_column, time_column
 
-LEAST_VISIBILITY = 0.02  # as in our own tracking: MediaPipe also places the joints that lie outside the picture
-LEAST_PACKED = 4  # columns of whole points; fewer may be boxes or notes
+MIN_VISIBILITY = 0.02  # as in our own tracking: MediaPipe also places the joints that lie outside the picture
+MIN_PACKED = 4  # columns of whole points; fewer may be boxes or notes
 LIKELY_CONFIDENCE = 0.3  # a third number that stays between 0 and 1, mostly above this, is no depth
-MOST_TITLE_ROWS = 30
+MAX_TITLE_ROWS = 30
 PERSON = (
     *("person", "person_idx", "person_id", "person_index", "track_id", "individual", "track", "track_name"),
     *("pose_id", "pose_index", "pose_idx", "body_id", "tracking_id"),
@@ -69,7 +69,7 @@ class _Column:
 
 def header_place(cells: pd.DataFrame) -> int | None:
     """Which row names the keypoints, if any does."""
-    top = cells.iloc[:MOST_TITLE_ROWS]
+    top = cells.iloc[:MAX_TITLE_ROWS]
     for place in range(len(top)):
         header = [column_key(cell) for cell in top.iloc[place]]
         if _long_columns(header) or _wide_columns(header):
@@ -168,7 +168,7 @@ def _as_confidence(values: np.ndarray, axis: str) -> np.ndarray:
         return values
     if not np.nan_to_num(values).any():  # MediaPipe gives each point of a hand a visibility of 0
         return np.ones(len(values))
-    return np.where(values < LEAST_VISIBILITY, 0, values)
+    return np.where(values < MIN_VISIBILITY, 0, values)
 
 
 def _from_long(table: Table, columns: list[_Column]) -> Landmarks:
@@ -185,7 +185,7 @@ def _from_long(table: Table, columns: list[_Column]) -> Landmarks:
         raise InputError(f"'{table.source}' has no landmark in any row; export it again.")
     codes, names = pd.factorize(labels.iloc[has_label])
     first_rows = np.unique(owner, return_index=True)[1]
-    if len(first_rows) * len(names) * len(columns) > MOST_CELLS:
+    if len(first_rows) * len(names) * len(columns) > MAX_CELLS:
         raise InputError(f"'{table.source}' names {len(names):,} different landmarks; check its column {named_by}.")
     rows = others.without([named_by, part or named_by]).rows(first_rows)
     wide, cells = [], []
@@ -236,7 +236,7 @@ def _packed_places(rows: pd.DataFrame) -> list[int]:
         cells = cells[~is_missing(cells)].str.replace("\n", " ")
         if len(cells) and cells.str.fullmatch(_PACKED).mean() > 0.5:
             places.append(place)
-    return places if len(places) >= LEAST_PACKED else []
+    return places if len(places) >= MIN_PACKED else []
 
 
 def _unpacked(table: Table) -> Table:

@@ -13,8 +13,8 @@ from neuroviz.core.recording import Recording
 from neuroviz.io.keypoints.joint_names import renamed, standardised, subjects, with_subjects_marked
 from neuroviz.io.keypoints.scale import FILE_UNITS, METRES, overlong_bone, scaled
 from neuroviz.io.keypoints.scale import READ_IN as READ_IN
-from neuroviz.io.keypoints.timestamps import MOST_FPS as MOST_FPS
-from neuroviz.io.keypoints.timestamps import MOST_HOURS as MOST_HOURS
+from neuroviz.io.keypoints.timestamps import MAX_FPS as MAX_FPS
+from neuroviz.io.keypoints.timestamps import MAX_HOURS as MAX_HOURS
 from neuroviz.io.keypoints.timestamps import READ_AT as READ_AT
 from neuroviz.io.keypoints.timestamps import checked_clock as checked_clock
 from neuroviz.io.keypoints.timestamps import retimed, timed
@@ -22,7 +22,7 @@ from neuroviz.io.keypoints.timestamps import retimed, timed
 # --- Checks that what was read from a keypoint file is one human body, moving from frame to frame.
 
 JUMP = 0.15  # of the body's extent from one row to the next; a walk at 5 frames a second moves a joint by less
-LEAST_ROWS = 10
+MIN_ROWS = 10
 
 _NO_BODY = NoticeKind(
     "not-a-body",
@@ -51,7 +51,7 @@ def doubts(recording: Recording) -> list[str]:
 def _jumps_throughout(points: np.ndarray) -> bool:
     """In a movement, however wild, a pose is more like the next than like one at any other time."""
     points = points[np.isfinite(points[:, :, 0]).sum(axis=1) > 2][:2000]
-    if len(points) < LEAST_ROWS:
+    if len(points) < MIN_ROWS:
         return False
     extent = np.median((np.nanmax(points, axis=1) - np.nanmin(points, axis=1)).max(axis=1))
 
@@ -65,7 +65,7 @@ def _jumps_throughout(points: np.ndarray) -> bool:
 # --- Finds the points that a program marked as missing with a number.
 
 LARGEST = 1e9  # no coordinate is larger, in any unit
-LEAST_REPEATS = 3  # of one exact place, before it counts as a mark of its own kind
+MIN_REPEATS = 3  # of one exact place, before it counts as a mark of its own kind
 _FOR_BOTH = (-1, -9, -99, -100, -999, -1000, 999, 65535, 32767, -32768)  # where x and y are both this
 _FOR_ONE = (-9999, 9999, -99999, 99999, -999999, 999999)  # on any axis
 
@@ -93,7 +93,7 @@ def _is_repeated_outsider(places: np.ndarray, known: np.ndarray) -> np.ndarray:
     mark = values[counts.argmax()]
     found = (places == mark).all(axis=2)
     others = places[~known & ~found]
-    if counts.max() < LEAST_REPEATS or not len(others):
+    if counts.max() < MIN_REPEATS or not len(others):
         return np.zeros(known.shape, bool)
     is_outside = ((mark < others.min(axis=0)) | (mark > others.max(axis=0))).all()
     return found & is_outside
@@ -108,11 +108,11 @@ def _zero_means_missing(points: np.ndarray) -> np.ndarray:
 
 # --- Tells who is who in a keypoint file with several people. OpenPose's own numbers change from frame to frame.
 
-LONGEST_ABSENCE = 1.5  # seconds
-LEAST_SECONDS = 0.5
-MOST_PEOPLE = 12
-MOST_IN_FRAME = 200  # people; OpenPose finds at most 127, and COCO's detectors keep 100
-MOST_IN_CROWDS = 10_000  # people in all frames, beyond those that are followed in each; telling them apart is slow
+MAX_ABSENCE_S = 1.5  # seconds
+MIN_SECONDS = 0.5
+MAX_PEOPLE = 12
+MAX_IN_FRAME = 200  # people; OpenPose finds at most 127, and COCO's detectors keep 100
+MAX_IN_CROWDS = 10_000  # people in all frames, beyond those that are followed in each; telling them apart is slow
 
 
 def group_rows(time: np.ndarray, points: np.ndarray, stated: np.ndarray | None) -> dict[int, np.ndarray]:
@@ -125,9 +125,9 @@ def group_rows(time: np.ndarray, points: np.ndarray, stated: np.ndarray | None) 
         codes, labels = pd.factorize(stated[seen])
         whole = all(str(label).isdecimal() and len(str(label)) < 9 for label in labels)
         groups = {int(label) if whole else code + 1: seen[codes == code] for code, label in enumerate(labels)}
-        return dict(sorted(groups.items(), key=lambda item: -len(item[1]))[:MOST_PEOPLE])
-    tracks = sorted((seen[linked == label] for label in np.unique(linked)), key=len, reverse=True)[:MOST_PEOPLE]
-    lasting = [rows for rows in tracks if len(rows) * np.median(np.diff(np.unique(time))) >= LEAST_SECONDS]
+        return dict(sorted(groups.items(), key=lambda item: -len(item[1]))[:MAX_PEOPLE])
+    tracks = sorted((seen[linked == label] for label in np.unique(linked)), key=len, reverse=True)[:MAX_PEOPLE]
+    lasting = [rows for rows in tracks if len(rows) * np.median(np.diff(np.unique(time))) >= MIN_SECONDS]
     return dict(enumerate(sorted(lasting or tracks[:1], key=lambda rows: time[rows].min()), 1))
 
 
@@ -163,7 +163,7 @@ def linked_rows(time: np.ndarray, points: np.ndarray) -> np.ndarray:
     order = np.argsort(time, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(time[order])) + 1):
         now = time[rows[0]]
-        tracks = [track for track in tracks if now - track.time <= LONGEST_ABSENCE][-4 * MOST_PEOPLE :]
+        tracks = [track for track in tracks if now - track.time <= MAX_ABSENCE_S][-4 * MAX_PEOPLE :]
         costs = np.zeros((len(tracks), len(rows)))
         for place, track in enumerate(tracks):
             gap = now - track.time
@@ -184,8 +184,8 @@ def linked_rows(time: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 # --- What every keypoint reader produces, and how that becomes one Recording per person.
 
-MOST_MEGABYTES = 200
-MOST_POINTS = 12_000_000  # of all people in all frames; each takes 32 bytes
+MAX_MEGABYTES = 200
+MAX_POINTS = 12_000_000  # of all people in all frames; each takes 32 bytes
 READ_NAMES = "read_names"  # the note of the user's names under which a file was read
 FLAT = 0.005  # of a body's extent; a depth that varies less is constant, or on another scale than the pixels
 
@@ -250,7 +250,7 @@ def _by_subjects(found: Detections, source: str, fps: float | None) -> list[Reco
     if not seen:
         return _by_rows(found, source, fps)
     people = []
-    for number, (name, places) in enumerate(list(seen.items())[:MOST_PEOPLE], start=1):
+    for number, (name, places) in enumerate(list(seen.items())[:MAX_PEOPLE], start=1):
         person = _by_rows(_only(found, places), source, fps)[0]
         people.append(replace(person, notes={**person.notes, "person": number, "subject": name}))
     return people
@@ -275,8 +275,8 @@ def _by_rows(found: Detections, source: str, fps: float | None) -> list[Recordin
     clock, frames = checked_clock(time, source, found.lines)
     _check_rows_per_frame(time, frames, has_people=person is not None, source=source)
     groups = group_rows(time, points, person)
-    if len(groups) * len(clock) * len(names) > MOST_POINTS:
-        raise InputError(f"'{source}' has over {MOST_POINTS:,} points; keep only the exam's frames and its people.")
+    if len(groups) * len(clock) * len(names) > MAX_POINTS:
+        raise InputError(f"'{source}' has over {MAX_POINTS:,} points; keep only the exam's frames and its people.")
 
     def placed(values: np.ndarray, rows: np.ndarray, otherwise: float = np.nan) -> np.ndarray:
         on_clock = np.full((len(clock), *values.shape[1:]), otherwise)
@@ -324,7 +324,7 @@ def _check_rows_per_frame(time: np.ndarray, frames: np.ndarray, has_people: bool
         raise InputError(
             f"'{source}' has two rows for the time {repeated:g} s; give each frame one row, or add a person column."
         )
-    if counts.max() > MOST_IN_FRAME or np.maximum(counts - MOST_PEOPLE, 0).sum() > MOST_IN_CROWDS:
+    if counts.max() > MAX_IN_FRAME or np.maximum(counts - MAX_PEOPLE, 0).sum() > MAX_IN_CROWDS:
         raise InputError(
             f"'{source}' has too many people, up to {counts.max():,} in one frame; check its time or frame column, or "
             "export only those near the patient."

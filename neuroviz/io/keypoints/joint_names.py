@@ -16,8 +16,8 @@ from neuroviz.io.cells import column_key, decode, read_cells
 from neuroviz.io.files import checked_file
 from neuroviz.signals.geometry import distance, unit
 
-LEAST_SEEN = 0.1  # of the frames; medial markers are often taken off after the standing trial
-LEAST_WITH_PREFIX = 3  # known joints, before what they begin with is taken for a subject's name
+MIN_SEEN = 0.1  # of the frames; medial markers are often taken off after the standing trial
+MIN_WITH_PREFIX = 3  # known joints, before what they begin with is taken for a subject's name
 
 _FINGER_WORDS = {
     "thumb": ("thumb",),
@@ -99,7 +99,7 @@ def _readings(key: str) -> list[tuple[str, str]]:
 
 def with_subjects_marked(labels: list[str]) -> list[str]:
     """Puts a colon after a prefix that keeps known names from being read, such as the S01_ of S01_LHJC."""
-    if sum(standard_name(label) in _JOINTS for label in labels) >= LEAST_WITH_PREFIX:
+    if sum(standard_name(label) in _JOINTS for label in labels) >= MIN_WITH_PREFIX:
         return labels
     shared = os.path.commonprefix(labels)  # noqa: RUF071 (letter by letter is meant)
 
@@ -108,7 +108,7 @@ def with_subjects_marked(labels: list[str]) -> list[str]:
         return next((label[:end] for end in ends if _is_known(label[end:])), "")
 
     counts = Counter(map(prefix_of, labels))
-    prefixes = sorted((each for each in counts if each and counts[each] >= LEAST_WITH_PREFIX), key=len, reverse=True)
+    prefixes = sorted((each for each in counts if each and counts[each] >= MIN_WITH_PREFIX), key=len, reverse=True)
     marked = []
     for label in labels:
         prefix = next((each for each in prefixes if label.startswith(each)), None)
@@ -159,7 +159,7 @@ def subjects(labels: list[str]) -> dict[str, list[int]]:
 
 
 def _amid_markers(markers: dict[tuple[str, str], np.ndarray]) -> dict[str, np.ndarray]:
-    seen = {key for key, path in markers.items() if np.isfinite(path[:, 0]).mean() > LEAST_SEEN}
+    seen = {key for key, path in markers.items() if np.isfinite(path[:, 0]).mean() > MIN_SEEN}
     found = {}
     for side in SIDES:
         for joint, groups in _STAND_INS.items():
@@ -187,7 +187,7 @@ def _hips_from_pelvis(joints: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 # --- The user's own list of which keypoint in a file is which of ours.
 
-MOST_MEGABYTES = 1
+MAX_MEGABYTES = 1
 _EXAMPLE = 'such as {"Marker 7": "left_hip"}'
 
 
@@ -227,7 +227,7 @@ def _from_json(text: str, source: str) -> Any:
 
 
 def _from_file(path: str | os.PathLike[str]) -> Any:
-    file = checked_file(path, MOST_MEGABYTES, "give a list of names")
+    file = checked_file(path, MAX_MEGABYTES, "give a list of names")
     text = decode(file.read_bytes(), file.name)[0]
     if text.lstrip().startswith("{"):
         return _from_json(text, f"'{file.name}'")

@@ -17,9 +17,9 @@ from neuroviz.io.keypoints.detections import Detections
 
 # --- Sports2D writes one camera's 2D keypoints as TRC and C3D. They claim to be 3D and in metres, even those in pixels.
 
-MOST_METRES = 10  # across a body; it covers more pixels than this, and fewer metres
+MAX_METRES = 10  # across a body; it covers more pixels than this, and fewer metres
 SAME_PLACE = 1e-6  # of the body's size; far under any network's jitter
-LONGEST_INTERPOLATED = 10  # frames; by default Sports2D fills a longer gap with the last position
+LONGEST_INTERPOLATED_FRAMES = 10  # frames; by default Sports2D fills a longer gap with the last position
 _OWN_MARKERS = {"RBigToe", "LBigToe", "RSmallToe", "LSmallToe", "Neck"}
 
 _IN_PIXELS = NoticeKind(
@@ -55,7 +55,7 @@ def flattened(found: Detections) -> Detections:
     if not size > 0 or (depth_moved > SAME_PLACE * size).any():
         return found
     flat = points[:, :, :2]
-    if found.units == "m" and size > MOST_METRES and not np.nan_to_num(placed).any():
+    if found.units == "m" and size > MAX_METRES and not np.nan_to_num(placed).any():
         notices = (_IN_PIXELS(size=size), *_held(found, size))
         return replace(found, points=flat, units="px", notices=notices)
     if set(found.names) >= _OWN_MARKERS:  # each has a depth from a table, which says nothing of this person
@@ -68,7 +68,7 @@ def _held(found: Detections, size: float) -> list[Notice]:
     moved = np.fmax.reduce(np.abs(np.diff(found.points[:, :, :2], axis=0)), axis=(1, 2))
     still = (moved < SAME_PLACE * size) & np.nan_to_num(found.points[1:, :, :2]).any(axis=(1, 2))
     edges = np.flatnonzero(np.diff(still, prepend=False, append=False)).reshape(-1, 2)
-    stretches = time[edges[edges[:, 1] - edges[:, 0] >= LONGEST_INTERPOLATED]]
+    stretches = time[edges[edges[:, 1] - edges[:, 0] >= LONGEST_INTERPOLATED_FRAMES]]
     if not len(stretches):
         return []
     first, last = stretches[0, 0], stretches[-1, 1]

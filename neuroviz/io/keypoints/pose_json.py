@@ -26,7 +26,7 @@ from neuroviz.io.keypoints._layouts import (
     parsed,
     triples,
 )
-from neuroviz.io.keypoints.detections import MOST_MEGABYTES, Detections
+from neuroviz.io.keypoints.detections import MAX_MEGABYTES, Detections
 
 # --- The JSON that VisionMD saves for one task: MediaPipe's hand or body in pixels, beside its own signal.
 
@@ -69,7 +69,7 @@ def _clock(document: dict, count: int) -> tuple[float | None, int]:
 # --- Keypoints as JSON: AlphaPose, MMPose, COCO and VisionMD, and the one frame that OpenPose puts in a file.
 
 _WHOLE_BODY = ("foot_kpts", "face_kpts", "lefthand_kpts", "righthand_kpts")  # COCO-WholeBody's, after `keypoints`
-_MOST_METRES = 100  # a lifted pose lies within a few metres of its origin; pixels and millimetres run to hundreds
+_MAX_METRES = 100  # a lifted pose lies within a few metres of its origin; pixels and millimetres run to hundreds
 
 _LIFTED = NoticeKind(
     "lifted-to-3d",
@@ -182,7 +182,7 @@ def _from_mmpose(frames: list, meta: dict, source: str) -> Detections:
     found = poses.detections(from_mmpose_names([named[key] for key in sorted(filter(str.isdecimal, named), key=int)]))
     if found.points.shape[2] == 2:
         return found
-    if np.abs(found.points).max() > _MOST_METRES:
+    if np.abs(found.points).max() > _MAX_METRES:
         raise InputError(
             f"'{source}' has 3D keypoints from MMPose that are not in metres, and whose axes may differ in unit; "
             "export its 2D keypoints."
@@ -316,8 +316,8 @@ def _json_files(path: Path) -> Iterator[tuple[str, bytes, int]]:
         return name.lower().endswith(".json") and not is_clutter(name)
 
     def check_sizes(sizes: list[int]) -> None:
-        if sum(sizes) > MOST_MEGABYTES * MEGABYTE:
-            raise InputError(f"'{path.name}' holds over {MOST_MEGABYTES} MB of JSON; keep only the exam's frames.")
+        if sum(sizes) > MAX_MEGABYTES * MEGABYTE:
+            raise InputError(f"'{path.name}' holds over {MAX_MEGABYTES} MB of JSON; keep only the exam's frames.")
         check_amount(len(sizes), 1, path.name)
 
     try:

@@ -21,7 +21,7 @@ from neuroviz.io.keypoints._hdf5 import (
     sleap_from_analysis,
     sleap_from_project,
 )
-from neuroviz.io.keypoints.detections import MOST_MEGABYTES, Detections, to_people
+from neuroviz.io.keypoints.detections import MAX_MEGABYTES, Detections, to_people
 from neuroviz.io.keypoints.joint_names import checked_names
 from neuroviz.io.keypoints.mocap import is_c3d, lab_export_from_cells, read_c3d, read_trc
 from neuroviz.io.keypoints.pose_json import is_json, read_json, read_openpose
@@ -83,7 +83,7 @@ def read_keypoints(
 
 
 def _read_file(path: Path, fps: float | None) -> Detections | Recording:
-    checked_file(path, MOST_MEGABYTES, "keep only the exam's frames")
+    checked_file(path, MAX_MEGABYTES, "keep only the exam's frames")
     try:
         return _read_by_content(path, fps)
     except InputError:

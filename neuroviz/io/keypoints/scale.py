@@ -27,13 +27,13 @@ _SHORT_SPANS = {("ankle", "heel"): 0.08, ("heel", "foot_index"): 0.22, ("eye", "
 _SHORT_SPANS |= {(joints[n], joints[n + 1]): 0.035 for joints in FINGERS.values() for n in range(3)}
 LONGEST_BONE = 3.0  # times what the others lead to expect; a bone may look short from its end, but never long
 ON_AN_ELLIPSE = 0.9  # correlation of the squares; below it, noise or a change of distance has the larger part
-LEAST_SWING_ROWS = 30
-MOST_ROWS = 500  # that are looked at
+MIN_SWING_ROWS = 30
+MAX_ROWS = 500  # that are looked at
 
 
 def bone_sizes(names: Sequence[str], points: np.ndarray, bones: dict[tuple[str, str], float]) -> dict[str, float]:
     """Each bone's usual length, as a multiple of an adult's in metres."""
-    points = points[:: max(1, len(points) // MOST_ROWS)]
+    points = points[:: max(1, len(points) // MAX_ROWS)]
     places = {name: place for place, name in enumerate(names)}
     sizes = {}
     for (one, other), adult in bones.items():
@@ -76,7 +76,7 @@ def stretch_of(thigh_or_shank: np.ndarray) -> float:
     A bone keeps its length as it swings, so its end follows a circle, which a stretched picture makes an ellipse.
     """
     across, down = (thigh_or_shank[np.isfinite(thigh_or_shank).all(axis=1)] ** 2).T
-    if len(across) < LEAST_SWING_ROWS or not (across.std() > 0 and down.std() > 0):
+    if len(across) < MIN_SWING_ROWS or not (across.std() > 0 and down.std() > 0):
         return np.nan
     if np.corrcoef(across, down)[0, 1] > -ON_AN_ELLIPSE:
         return np.nan
@@ -91,7 +91,7 @@ METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 POSSIBLE_SIZES = (0.28, 1.6)  # times an adult of 1.70 m: from an infant to the tallest
 USUAL_SIZES = (0.55, 1.35)  # from three years on; a unit is only inferred from such a size, so inches pass for none
 EDGE = 0.15  # of the picture; a network places points this far beyond it
-MOST_SHARE = 3.0  # no body lies so near the corner in pixels, or so far off in shares of the picture
+MAX_SHARE = 3.0  # no body lies so near the corner in pixels, or so far off in shares of the picture
 AT_ORIGIN = 0.08  # of the body's size; MediaPipe counts depth, and world landmarks, from the hips or the hand
 
 _WORDS = {"m": "metres", "cm": "centimetres", "mm": "millimetres"}
@@ -169,7 +169,7 @@ def _is_from_root(recording: Recording) -> bool:
 def _is_tiny(recording: Recording) -> bool:
     """Whether its numbers are too small for pixels, and not counted from the body itself."""
     places = np.abs(recording.points[:, :, :2])
-    return median(places.max(axis=2).ravel()) < MOST_SHARE and not is_centred(recording)
+    return median(places.max(axis=2).ravel()) < MAX_SHARE and not is_centred(recording)
 
 
 def is_centred(recording: Recording) -> bool:

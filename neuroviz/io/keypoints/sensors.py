@@ -9,7 +9,7 @@ from neuroviz.core.errors import InputError
 from neuroviz.core.recording import Recording
 from neuroviz.io.cells import column_key, read_cells
 from neuroviz.io.files import PathLike, checked_file
-from neuroviz.io.keypoints.detections import MOST_MEGABYTES
+from neuroviz.io.keypoints.detections import MAX_MEGABYTES
 from neuroviz.io.keypoints.timestamps import Table, check_rows, checked_clock, clock_of, timed
 
 SENSORS = {
@@ -48,7 +48,7 @@ def read_sensors(path: PathLike, fps: float | None = None) -> Recording:
     >>> nv.read_sensors("grip.csv", fps=10).extras["pressure"][2].tolist()
     [0.2, 9.0]
     """
-    file = checked_file(path, MOST_MEGABYTES, "keep only the movement's rows")
+    file = checked_file(path, MAX_MEGABYTES, "keep only the movement's rows")
     return from_cells(read_cells(file), file.name, fps)
 
 

@@ -16,15 +16,15 @@ from neuroviz.io.cells import column_key
 from neuroviz.io.files import PathLike, first_bytes, whole_file
 from neuroviz.io.keypoints._layouts import named
 from neuroviz.io.keypoints._table_layouts import HAND_LABEL, PERSON, header_place, landmarks_in
-from neuroviz.io.keypoints.detections import MOST_PEOPLE, Detections, is_marked, linked_rows
+from neuroviz.io.keypoints.detections import MAX_PEOPLE, Detections, is_marked, linked_rows
 from neuroviz.io.keypoints.joint_names import standard_name
 from neuroviz.io.keypoints.timestamps import Table, check_rows, clock_of
 
 # --- Gives a side to the hands of a table that has a row for each hand, or numbers its hands.
 
 USUAL_FPS = 30  # only to follow a hand from row to row, where the rate is not yet known
-LEAST_SHARE = 0.1  # of the longest-seen hand's rows; a hand that is seen less is a false detection
-MOST_TOGETHER = 0.1  # of a hand's rows; another that shares more frames with it is the other hand
+MIN_SHARE = 0.1  # of the longest-seen hand's rows; a hand that is seen less is a false detection
+MAX_TOGETHER = 0.1  # of a hand's rows; another that shares more frames with it is the other hand
 
 _FROM_LABELS = NoticeKind(
     "sides-from-labels",
@@ -63,8 +63,8 @@ def with_sided_hands(found: Detections, labels: np.ndarray | None, source: str) 
     seen &= np.ptp(np.nan_to_num(rows[:, :, 0]), axis=1) > 0  # a mark for a missing hand
     if not seen.any():
         return found
-    if np.bincount(frames[seen]).max() > MOST_PEOPLE:
-        raise InputError(f"'{source}' has over {MOST_PEOPLE} hands in one frame; check its frame or time column.")
+    if np.bincount(frames[seen]).max() > MAX_PEOPLE:
+        raise InputError(f"'{source}' has over {MAX_PEOPLE} hands in one frame; check its frame or time column.")
     firsts = np.unique(frames[: len(found.points)], return_index=True)[1]
     sides, notices = _sides(frames[seen], rows[seen, :, :2], labels[seen], source)
     placed = {side: np.full((len(firsts), *rows.shape[1:]), np.nan) for side in sorted(set(sides) - {None})}
@@ -137,9 +137,9 @@ def _sides(
         return labels.astype(object), (_FROM_LABELS(),) if (labels != "").any() else ()
     linked = linked_rows(frames / USUAL_FPS, points)
     tracks = sorted((np.flatnonzero(linked == each) for each in np.unique(linked)), key=len, reverse=True)
-    lasting = [rows for rows in tracks if len(rows) >= LEAST_SHARE * len(tracks[0])]
+    lasting = [rows for rows in tracks if len(rows) >= MIN_SHARE * len(tracks[0])]
     pairs = [(one, other) for n, one in enumerate(lasting) for other in lasting[n + 1 :]]
-    together = [pair for pair in pairs if np.isin(frames[pair[1]], frames[pair[0]]).mean() > MOST_TOGETHER]
+    together = [pair for pair in pairs if np.isin(frames[pair[1]], frames[pair[0]]).mean() > MAX_TOGETHER]
     is_told = bool((labels != "").any()) and all(
         _most_usual(labels[a]) != _most_usual(labels[b]) for a, b in together[:1]
     )
@@ -153,7 +153,7 @@ def _sides(
         else:
             side = ""
         taken = np.isin(frames[rows], frames[sides == side])
-        if side and taken.mean() > MOST_TOGETHER and any(rows is each for each in lasting):
+        if side and taken.mean() > MAX_TOGETHER and any(rows is each for each in lasting):
             side = OTHER_SIDE[side]
             taken = np.isin(frames[rows], frames[sides == side])
         sides[rows[~taken]] = side if side or not is_told else None
@@ -168,7 +168,7 @@ def _most_usual(labels: np.ndarray) -> str:
 
 # --- Keypoint tables: ours, with `<keypoint>_x`, `_y`, `_z` and `_confidence` columns, and other programs'.
 
-LEAST_ROWS = 5  # with one name, before that is a recording's and not a picture's
+MIN_ROWS = 5  # with one name, before that is a recording's and not a picture's
 _RECORDING = r"(?:video|clip|file|sequence|seq|trial|recording|take)(?:_?(?:id|name|path|no|number|index))?"
 _OWN_HEADER = re.compile(
     rb"time(,(\w+)_x,\2_y(,\2_z)?,\2_confidence)+(,\w+_world_[xyz])*(,units)?(,image_width,image_height)?(,simulated)?\r?\n"
@@ -224,7 +224,7 @@ def _check_is_one_recording(rows: Table, found: Detections) -> None:
     clock = found.frame if found.time is None else found.time
     for key in rows.matching(_RECORDING):
         names = rows.text(key)
-        if not 1 < names.nunique() <= len(rows) / LEAST_ROWS:
+        if not 1 < names.nunique() <= len(rows) / MIN_ROWS:
             continue
         if clock is None or names.groupby(clock).nunique().max() > 1:
             raise InputError(

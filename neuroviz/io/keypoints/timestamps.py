@@ -73,11 +73,11 @@ def check_rows(header: list[str], body: pd.DataFrame, source: str) -> None:
 # --- Finds when each row of a table was filmed, under the names and in the units that programs use.
 
 USUAL_STEPS = (1 / 300, 1 / 5)  # s from frame to frame; only such a rate tells a unit that is not stated
-EARLIEST_DATE = 1e8  # s since 1970; no recording's own clock runs for three years
+EARLIEST_DATE_S = 1e8  # s since 1970; no recording's own clock runs for three years
 STEP_TOLERANCE = 0.05  # of a step; a camera's clock keeps it better, and a program's loop does not
-CAMERA_RATES = (24, 25, 30, 50, 60, 90, 100, 120, 200, 240)  # frames a second
-LEAST_STEPS = 10
-MOST_UNEVEN = 0.25  # of the steps
+CAMERA_RATES_FPS = (24, 25, 30, 50, 60, 90, 100, 120, 200, 240)  # frames a second
+MIN_STEPS = 10
+MAX_UNEVEN = 0.25  # of the steps
 
 _UNITS = {
     "s|sec|secs|second|seconds": 1.0,
@@ -192,7 +192,7 @@ def _add_time(clock: Clock, table: Table, key: str, trusted: bool) -> None:
         time = table.numbers(key)
         factor = _stated_unit(key)
         step = _usual_step(time)
-        if factor is None and step == 1 and not (time > EARLIEST_DATE).all():  # it counts frames
+        if factor is None and step == 1 and not (time > EARLIEST_DATE_S).all():  # it counts frames
             clock.frame = time if clock.frame is None else clock.frame
             return
         if factor is None:
@@ -201,7 +201,7 @@ def _add_time(clock: Clock, table: Table, key: str, trusted: bool) -> None:
             if unit:
                 clock.notices = (_UNIT_GUESSED(column=key, unit=unit, fps=1 / (step * factor)),)
         time = time * factor
-        is_wall = bool((time > EARLIEST_DATE).any())
+        is_wall = bool((time > EARLIEST_DATE_S).any())
     is_own = trusted and not is_wall
     time = time if is_own else _without_rounding(time, clock.frame)
     if clock.frame is not None and len(np.unique(time)) < len(np.unique(clock.frame)):
@@ -213,7 +213,7 @@ def _add_time(clock: Clock, table: Table, key: str, trusted: bool) -> None:
     if _is_uneven(time):
         clock.doubt = _UNEVEN_CLOCK(column=key, fps=1 / step)
     elif is_wall:
-        is_cameras = np.isclose(1 / step, CAMERA_RATES, rtol=0.02).any()
+        is_cameras = np.isclose(1 / step, CAMERA_RATES_FPS, rtol=0.02).any()
         clock.doubt = (_WALL_CLOCK if is_cameras else _ODD_PACE)(column=key, fps=1 / step)
 
 
@@ -243,7 +243,7 @@ def _rounding(steps: np.ndarray) -> float:
 def _without_rounding(time: np.ndarray, frame: np.ndarray | None) -> np.ndarray:
     """The even times that these were rounded from, if there are any. Steps of 0.03 and 0.04 s make speeds jump."""
     steps = _steps(time)
-    if len(steps) < LEAST_STEPS or not (np.abs(time) < 1e15).all() or not np.ptp(steps) > 1e-5:
+    if len(steps) < MIN_STEPS or not (np.abs(time) < 1e15).all() or not np.ptp(steps) > 1e-5:
         return time
     rounding = _rounding(steps)
     if frame is None or not (np.abs(frame) < 1e15).all() or not np.ptp(frame):
@@ -263,7 +263,7 @@ def _is_uneven(time: np.ndarray) -> bool:
     rounding = _rounding(steps)
     tolerance = max(STEP_TOLERANCE * step, 1.01 * rounding if rounding < step / 1.5 else 0)
     off = np.abs(steps - step * np.maximum(np.round(steps / step), 1))
-    return bool((off > tolerance).mean() > MOST_UNEVEN)
+    return bool((off > tolerance).mean() > MAX_UNEVEN)
 
 
 def _from_text(table: Table, key: str) -> tuple[np.ndarray, bool]:
@@ -299,9 +299,9 @@ def _unused_clocks(table: Table) -> tuple[str, ...]:
 
 # --- The clock of a keypoint or sensor file: from its times, or from its frames and the frame rate.
 
-MOST_HOURS = 2
-MOST_FPS = 2000
-MOST_EMPTY = 600  # s without any frame; an exam's even clock would fill the memory with them
+MAX_HOURS = 2
+MAX_FPS = 2000
+MAX_EMPTY_S = 600  # s without any frame; an exam's even clock would fill the memory with them
 SAME_PACE = 0.05  # a share; a wall clock that keeps the camera's pace so well ran while it filmed
 READ_AT = "read_at_fps"  # the note of the rate that gave a file's frames their times
 FRAME_NUMBERS = "frame_numbers"  # an extra: each time and its frame, where a given rate wins over the times
@@ -383,17 +383,17 @@ def checked_clock(time: np.ndarray, source: str, lines: np.ndarray | None = None
         raise InputError(f"'{source}' has fewer than two frames; use a longer recording.")
     steps = np.diff(clock)
     step, span = float(np.median(steps)), clock[-1] - clock[0]
-    is_usable = step * 1.001 >= 1 / MOST_FPS and step <= 0.5
-    if is_usable and span - step * len(steps) > MOST_EMPTY:
+    is_usable = step * 1.001 >= 1 / MAX_FPS and step <= 0.5
+    if is_usable and span - step * len(steps) > MAX_EMPTY_S:
         before, after = clock[steps.argmax() :][:2]
         raise InputError(
-            f"'{source}' has no frames for over {MOST_EMPTY // 60} minutes in all: at "
+            f"'{source}' has no frames for over {MAX_EMPTY_S // 60} minutes in all: at "
             f"{_row_name(int(np.argmax(time == after)), lines)} its time jumps from {before:g} to {after:g} s; correct "
             "that, or give each part a file of its own."
         )
-    if not is_usable or span > MOST_HOURS * 3600 or span / step > 2e6:
+    if not is_usable or span > MAX_HOURS * 3600 or span / step > 2e6:
         raise InputError(
-            f"'{source}' has a frame every {step:g} s for {span:g} s, outside the limits of 2 to {MOST_FPS} frames "
-            f"a second and {MOST_HOURS} hours; check that its times are in seconds."
+            f"'{source}' has a frame every {step:g} s for {span:g} s, outside the limits of 2 to {MAX_FPS} frames "
+            f"a second and {MAX_HOURS} hours; check that its times are in seconds."
         )
     return clock, rows

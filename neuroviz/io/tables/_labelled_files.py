@@ -16,7 +16,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from neuroviz.core.errors import InputError
-from neuroviz.io.cells import MOST_COLUMNS, column_key, name_words
+from neuroviz.io.cells import MAX_COLUMNS, column_key, name_words
 from neuroviz.io.tables.column_types import CATEGORY, Codebook, emptied, listed
 
 # --- REDCap's exports, raw or with labels, and its data dictionary.
@@ -225,7 +225,7 @@ def _carry_traits(table: pd.DataFrame, forms: dict[str, list[str]], book: Codebo
 
 # --- SPSS and Stata files, with their labels.
 
-_MOST_SECONDS = 120
+_MAX_SECONDS = 120
 
 
 def program_of(head: bytes) -> str | None:
@@ -265,11 +265,11 @@ def _read(file: Path, program: str, encoding: str | None, most_cells: int) -> tu
     if find_spec("pyreadstat") is None:
         raise InputError(f"Reading {program} files needs pyreadstat; install it with 'pip install pyreadstat'.")
     script = Path(__file__).with_name("_stat_process.py")
-    command = [sys.executable, "-P", script, file, program, encoding or "", most_cells, MOST_COLUMNS]
+    command = [sys.executable, "-P", script, file, program, encoding or "", most_cells, MAX_COLUMNS]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # each thread's buffer would count against its memory
     try:
         done = subprocess.run(
-            list(map(str, command)), capture_output=True, check=True, timeout=_MOST_SECONDS, env=environment
+            list(map(str, command)), capture_output=True, check=True, timeout=_MAX_SECONDS, env=environment
         )
     except subprocess.SubprocessError as error:
         raise InputError(
@@ -277,7 +277,7 @@ def _read(file: Path, program: str, encoding: str | None, most_cells: int) -> tu
         ) from error
     if (content := pickle.loads(done.stdout)) is None:
         raise InputError(
-            f"'{file.name}' is over the limit of {most_cells:,} cells or {MOST_COLUMNS:,} columns; split it."
+            f"'{file.name}' is over the limit of {most_cells:,} cells or {MAX_COLUMNS:,} columns; split it."
         )
     table = pd.DataFrame(content[0]).infer_objects()
     for name in table:

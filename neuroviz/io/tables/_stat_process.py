@@ -6,7 +6,7 @@ It imports nothing of neuroviz, to start fast. It writes the columns and their d
 import pickle
 import sys
 
-MOST_BYTES = 2 << 30  # of memory; a small compressed file can unfold without end
+MAX_BYTES = 2 << 30  # of memory; a small compressed file can unfold without end
 _CELL_BYTES = 64  # a long text counts as several cells
 
 
@@ -37,6 +37,6 @@ if __name__ == "__main__":
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # a crash must leave no copy of patients' data
         if resource.getrlimit(resource.RLIMIT_DATA)[0] == resource.RLIM_INFINITY:
-            resource.setrlimit(resource.RLIMIT_DATA, (MOST_BYTES, MOST_BYTES))
+            resource.setrlimit(resource.RLIMIT_DATA, (MAX_BYTES, MAX_BYTES))
     path, program, encoding, most_cells, most_columns = sys.argv[1:]
     pickle.dump(read(path, program, encoding, int(most_cells), int(most_columns)), sys.stdout.buffer)

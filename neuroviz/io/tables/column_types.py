@@ -39,7 +39,7 @@ _TOP_GRADE = 5  # of a clinical item
 _TOP_TOTAL = 300  # above any age in years, and any rating scale's total
 _FAR = 3  # times the range of a column's other values, between them and a code
 _OUT_OF_SCALE = 50  # times the largest of a measure's other values
-_LEAST_OTHERS = 3  # distinct values, to have a range at all
+_MIN_OTHERS = 3  # distinct values, to have a range at all
 
 
 def given_marks(missing: Missing, name: str) -> list[str]:
@@ -111,7 +111,7 @@ def _verdict(code: float, others: pd.Series, name: str) -> str:
         return "impossible" if -code in _NINES else ""
     low, high = float(others.min()), float(others.max())
     gap = max(low - code, code - high)
-    has_range = others.nunique() >= _LEAST_OTHERS
+    has_range = others.nunique() >= _MIN_OTHERS
     is_far = gap > _FAR * (high - low if has_range else max(abs(low), abs(high)))
     is_whole = bool((others % 1 == 0).all())
     is_item = is_whole and low >= 0 and high <= _TOP_GRADE
@@ -265,7 +265,7 @@ CATEGORY = re.compile(
     r"|^((study|trial|treatment|affected|onset|dominant)_)?(arm|side)$"
 )
 _GRADES = re.compile(r"slight|mild|moderat|severe|marked|leicht|mäßig|schwer|l[ée]g[eè]r|sévère|leve|grave", re.I)
-_LEAST_GRADES = 4  # of a scale that is known only by counting up from 0
+_MIN_GRADES = 4  # of a scale that is known only by counting up from 0
 
 
 @dataclass
@@ -318,7 +318,7 @@ def _off_scale(choices: dict[str, str]) -> list[str]:
     """Codes such as 9 for 'Amputated', beside the grades 0 to 4."""
     numbers = {code: float(code) for code in choices if re.fullmatch(r"-?\d+", code)}
     grades = {number for number in numbers.values() if 0 <= number < 8}
-    if len(grades) < _LEAST_GRADES - 1 or len(grades) != max(grades) - min(grades) + 1:
+    if len(grades) < _MIN_GRADES - 1 or len(grades) != max(grades) - min(grades) + 1:
         return []
     apart = {code: number for code, number in numbers.items() if not min(grades) - 1 <= number <= max(grades) + 1}
     return list(apart) if set(apart.values()) <= NUMBERS | {8} else []
@@ -340,5 +340,5 @@ def _is_category(column: pd.Series, choices: dict[str, str], book: Codebook) -> 
         return True
     is_numbered = all(re.match(rf"{re.escape(code)}(?![\d.]\d|\d)", label) for code, label in choices.items())
     is_graded = sum(bool(_GRADES.search(label)) for label in choices.values()) > 1
-    counts_up = set(range(_LEAST_GRADES)) <= set(codes)
+    counts_up = set(range(_MIN_GRADES)) <= set(codes)
     return not (is_numbered or is_graded or counts_up or (codes % 1 != 0).any())

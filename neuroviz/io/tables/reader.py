@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from neuroviz.core.errors import InputError
-from neuroviz.io.cells import MOST_COLUMNS, as_cells, column_key, decimal_mark, is_code_name, read_cells, to_numbers
+from neuroviz.io.cells import MAX_COLUMNS, as_cells, column_key, decimal_mark, is_code_name, read_cells, to_numbers
 from neuroviz.io.files import MEGABYTE, PathLike, checked_file, first_bytes
 from neuroviz.io.tables._labelled_files import (
     RedcapField,
@@ -52,8 +52,8 @@ _UNSURE = re.compile(
     r"(?:95 ?% ?)?ci|[257][05] ?%|p(?:[- ]value)?|(?:sd|sem?|min|max)[ (/–-]\D*"
 )
 _SURNAMES = ("Sum", "Means")
-_MOST_ROWS = 40  # of summaries, at a table's end
-_LEAST_ROWS = 3  # above a summary that is known only by its numbers
+_MAX_ROWS = 40  # of summaries, at a table's end
+_MIN_ROWS = 3  # above a summary that is known only by its numbers
 
 
 def summary_rows(body: pd.DataFrame) -> pd.Series:
@@ -77,7 +77,7 @@ def _among_codes(codes: pd.Series) -> dict[int, str]:
     found = {}
     for start in np.flatnonzero(codes.isin(sure)):
         found[codes.index[start]] = codes.iloc[start]
-        for line, code in codes.iloc[start + 1 : start + _MOST_ROWS].items():
+        for line, code in codes.iloc[start + 1 : start + _MAX_ROWS].items():
             is_no_code = are_numbered and code and not re.search(r"\d", code)
             if not (_UNSURE.fullmatch(_plain(code)) or is_no_code):
                 break
@@ -87,7 +87,7 @@ def _among_codes(codes: pd.Series) -> dict[int, str]:
 
 def _at_the_end(cells: pd.DataFrame, known: dict[int, str]) -> dict[int, str]:
     labels: dict[int, str] = {}
-    for line, row in cells.iloc[:0:-1].head(_MOST_ROWS).iterrows():
+    for line, row in cells.iloc[:0:-1].head(_MAX_ROWS).iterrows():
         label = next((cell for cell in row if cell), "")
         if line in known or _SURE.fullmatch(_plain(label)) or _UNSURE.fullmatch(_plain(label)):
             labels[line] = known.get(line, label)
@@ -112,7 +112,7 @@ def _at_the_end(cells: pd.DataFrame, known: dict[int, str]) -> dict[int, str]:
 def _sums_up(row: pd.Series, above: pd.DataFrame) -> bool:
     """Whether all of a row's numbers are one statistic of their columns, as far as they were rounded."""
     places = np.flatnonzero(row.str.fullmatch(r"-?\d{1,15}(?:[.,]\d{1,20})?"))[:20]
-    if len(above) < _LEAST_ROWS or not len(places):
+    if len(above) < _MIN_ROWS or not len(places):
         return False
     shown = row.iloc[places].str.replace(",", ".")
     rounding = 0.51 * 10.0 ** -shown.str.partition(".")[2].str.len().clip(upper=8).to_numpy(float)
@@ -127,8 +127,8 @@ def _sums_up(row: pd.Series, above: pd.DataFrame) -> bool:
 
 # --- Cohort tables, as people save them: CSV, TSV, xlsx, Parquet, SPSS, Stata and REDCap's exports.
 
-MOST_MEGABYTES = 100
-MOST_CELLS = 10_000_000
+MAX_MEGABYTES = 100
+MAX_CELLS = 10_000_000
 _WORKBOOK = b"PK\x03\x04"
 
 
@@ -177,7 +177,7 @@ def read_table(
     0    007   1.25
     1    008    NaN
     """
-    file = checked_file(path, MOST_MEGABYTES, "keep only the rows and columns that you need")
+    file = checked_file(path, MAX_MEGABYTES, "keep only the rows and columns that you need")
     if dates not in (None, "dmy", "mdy"):
         raise InputError(f"The option dates cannot be {dates!r}; give dmy or mdy.")
     head, notes = first_bytes(file, 8), list[str]()
@@ -189,7 +189,7 @@ def read_table(
     if dictionary is not None and not is_text:
         raise InputError(f"A data dictionary goes with REDCap's CSV export, which '{file.name}' is not; leave it out.")
     if program:
-        table, book = read_stat_file(file, program, encoding, MOST_CELLS, notes)
+        table, book = read_stat_file(file, program, encoding, MAX_CELLS, notes)
         table = _stored(table, file, exact)
     elif not is_text:
         table = _stored(_parquet(file), file, exact)
@@ -228,8 +228,8 @@ def read_table(
 
 
 def _fields(dictionary: PathLike) -> list[RedcapField]:
-    file = checked_file(dictionary, MOST_MEGABYTES, "give REDCap's data dictionary")
-    cells = sheet_cells(file, None, []) if first_bytes(file, 4) == _WORKBOOK else read_cells(file, None, MOST_CELLS)
+    file = checked_file(dictionary, MAX_MEGABYTES, "give REDCap's data dictionary")
+    cells = sheet_cells(file, None, []) if first_bytes(file, 4) == _WORKBOOK else read_cells(file, None, MAX_CELLS)
     return redcap_fields(cells, file.name)
 
 
@@ -248,11 +248,11 @@ def _unchanged(text: pd.Series) -> pd.Series:
 
 
 def _too_large(file: Path) -> InputError:
-    return InputError(f"'{file.name}' is over the limit of {MOST_CELLS:,} cells or {MOST_COLUMNS:,} columns; split it.")
+    return InputError(f"'{file.name}' is over the limit of {MAX_CELLS:,} cells or {MAX_COLUMNS:,} columns; split it.")
 
 
 def _text(file: Path, encoding: str | None, notes: list[str]) -> pd.DataFrame:
-    cells = read_cells(file, encoding, MOST_CELLS)
+    cells = read_cells(file, encoding, MAX_CELLS)
     separator = {"\t": "tabs", ";": "semicolons", ",": "commas", " ": "spaces"}.get(cells.attrs["separator"], "bars")
     notes.append(f"Text in {cells.attrs['encoding']}, with {separator} between the cells.")
     if cells.attrs["encoding"] in ("cp1252", "latin-1") and not encoding:
@@ -270,7 +270,7 @@ def sheet_cells(
 
     try:
         with zipfile.ZipFile(file) as archive:
-            if sum(member.file_size for member in archive.infolist()) > 5 * MOST_MEGABYTES * MEGABYTE:
+            if sum(member.file_size for member in archive.infolist()) > 5 * MAX_MEGABYTES * MEGABYTE:
                 raise _too_large(file)
         with file.open("rb") as content, warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(content, read_only=True, data_only=True)
@@ -292,7 +292,7 @@ def _sheet_rows(sheet: Any, file: Path, text_of: Callable[[Any], str]) -> dict[i
     sheet.reset_dimensions()  # other programs state them wrongly
     rows, count = {}, 0
     for number, row in enumerate(sheet.iter_rows(), 1):
-        if (count := count + max(len(row), 1)) > MOST_CELLS:
+        if (count := count + max(len(row), 1)) > MAX_CELLS:
             raise _too_large(file)
         texts = [text_of(cell) for cell in row]
         while texts and not texts[-1]:
@@ -330,7 +330,7 @@ def _parquet(file: Path) -> pd.DataFrame:
 
     try:
         size = parquet.read_metadata(file)
-        if size.num_rows * size.num_columns > MOST_CELLS or size.num_columns > MOST_COLUMNS:
+        if size.num_rows * size.num_columns > MAX_CELLS or size.num_columns > MAX_COLUMNS:
             raise _too_large(file)
         table = parquet.ParquetFile(file).read().to_pandas()
     except InputError:

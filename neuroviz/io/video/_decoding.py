@@ -91,7 +91,7 @@ T = TypeVar("T")
 # One picture for each frame, at the moment of its first field, which is the frame's own time. One for each field would
 # show every moment twice where a camera films whole pictures and only flags them as interlaced, as many do.
 _SETTINGS = "mode=send_frame:parity=auto:deint=interlaced"
-_SMALLEST = 16  # pixels; the filter needs a few lines of colour each way
+_SMALLEST_PX = 16  # pixels; the filter needs a few lines of colour each way
 
 
 def deinterlaced(pictures: Iterable[tuple[av.VideoFrame, T]]) -> Iterator[tuple[av.VideoFrame, T]]:
@@ -101,7 +101,7 @@ def deinterlaced(pictures: Iterable[tuple[av.VideoFrame, T]]) -> Iterator[tuple[
         if running and running.shape != _shape(picture):
             yield from running.push(None)
             running = None
-        if running is None and picture.interlaced_frame and min(picture.width, picture.height) >= _SMALLEST:
+        if running is None and picture.interlaced_frame and min(picture.width, picture.height) >= _SMALLEST_PX:
             running = _Filter(picture)
         if running:
             yield from running.push(picture, details)
@@ -186,7 +186,7 @@ PLAYBACK_INTENT = "com.apple.quicktime.full-frame-rate-playback-intent"  # 0 for
 
 _HEADER = struct.Struct(">I4s")  # of a box: its size and its kind
 _LONG_SIZE = struct.Struct(">Q")  # follows where that size is 1
-_MOST_BOXES = 10_000  # side by side; what is sought comes long before
+_MAX_BOXES = 10_000  # side by side; what is sought comes long before
 _VERSION = 4  # bytes of version and flags that open some boxes
 _LIST_START = 8  # bytes: those, and the number of entries
 _HANDLER_KIND = 8  # bytes into a `hdlr` box
@@ -243,7 +243,7 @@ class _Box:
     def find(self, kind: bytes, *deeper: bytes) -> Iterator["_Box"]:
         # ISO's `meta` opens with a version of 0, and QuickTime's has none.
         has_version = self.kind == b"meta" and not any(self.data[self.start : self.start + _VERSION])
-        for child in islice(self.children(_VERSION if has_version else 0), _MOST_BOXES):
+        for child in islice(self.children(_VERSION if has_version else 0), _MAX_BOXES):
             if child.kind == kind:
                 yield from child.find(*deeper) if deeper else [child]
 

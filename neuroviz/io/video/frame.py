@@ -13,11 +13,11 @@ LONGEST_SIDE = 1920  # larger pictures are scaled down: the networks see at most
 DIM = 0.4  # of white; where a crop's lighter parts are darker than this, the networks begin to fail
 _LIT = 0.65  # of white; the lighter parts of an ordinary picture
 _GAIN_POWER = 2  # the gain sets in gradually, so that a hand does not change as it crosses that limit
-_MOST_GAIN = 16  # beyond it there is only noise to brighten
+_MAX_GAIN = 16  # beyond it there is only noise to brighten
 _LIGHTER = 0.9  # the quantile that stands for the lighter parts
-_LIGHT_STRIDE = 4  # pixels between the samples for that
+_LIGHT_STRIDE_PX = 4  # pixels between the samples for that
 _NOISE_BLUR = 1.0  # stored pixels of blur against the noise, which grow with the root of the gain
-_MOST_COLOURFUL = 0.995  # the quantile that stands for the skin, of which there may be little
+_MAX_COLOURFUL = 0.995  # the quantile that stands for the skin, of which there may be little
 _USUAL_COLOUR = 22  # levels of 255 from grey; that of skin in ordinary light
 
 _RED_BLUE_WEIGHTS = {1: (0.2126, 0.0722), 9: (0.2627, 0.0593)}  # BT.709 and BT.2020, by FFmpeg's code
@@ -64,16 +64,16 @@ class Frame:
 
     def light(self, grey: np.ndarray) -> float:
         """How bright the lighter parts are of what `brightness` gave, from 0 to 1."""
-        samples = np.sort(grey[::_LIGHT_STRIDE, ::_LIGHT_STRIDE], axis=None, kind="stable")
+        samples = np.sort(grey[::_LIGHT_STRIDE_PX, ::_LIGHT_STRIDE_PX], axis=None, kind="stable")
         return float((int(samples[int(_LIGHTER * len(samples))]) - self._black) * self._to_rgb[0, 0])
 
     def _brightened(self, yuv: np.ndarray, light: float, step: float) -> np.ndarray:
         """`step` is the stored pixels from one of the crop's to the next. Under 1, the noise is enlarged."""
-        gain = min(_MOST_GAIN, (DIM / max(light, 1 / 255)) ** _GAIN_POWER, _LIT / max(light, 1 / 255))
+        gain = min(_MAX_GAIN, (DIM / max(light, 1 / 255)) ** _GAIN_POWER, _LIT / max(light, 1 / 255))
         black = np.array([self._black, 128, 128], np.float32)
         signal = cv2.GaussianBlur(yuv - black, (0, 0), _NOISE_BLUR * np.sqrt(gain - 1) / min(1, step))
         # A camera's dark picture has lost its colour with its light, but an edited one may have kept it.
-        colour = float(np.quantile(np.abs(signal[::_LIGHT_STRIDE, ::_LIGHT_STRIDE, 1:]), _MOST_COLOURFUL))
+        colour = float(np.quantile(np.abs(signal[::_LIGHT_STRIDE_PX, ::_LIGHT_STRIDE_PX, 1:]), _MAX_COLOURFUL))
         colour_gain = np.clip(_USUAL_COLOUR / max(colour, 1 / 255), 1, gain)
         return (black + signal * (gain, colour_gain, colour_gain)).astype(np.float32)
 

@@ -16,16 +16,16 @@ import numpy as np
 from neuroviz.core.notices import CLOCK_BREAK, FROZEN_FRAMES, Notice, NoticeKind
 from neuroviz.core.opencv import cv2
 from neuroviz.io.video.frame import Frame
-from neuroviz.signals.series import LONGEST_BRIDGE, TIME_SLACK, frame_step, runs
+from neuroviz.signals.series import MAX_BRIDGE_S, TIME_SLACK_S, frame_step, runs
 
 # --- Puts a video's frames on one increasing clock, also where files were joined and the stamps start again or jump.
 
-JOIN_GAP = 1.0  # s left empty at a join; no exam bridges this much, so no cycle spans two recordings
-LONGEST_KEPT_JUMP = 10.0  # s; FFmpeg too takes a longer one for another clock, and not for frames that were lost
-STAMP_JITTER = 0.1  # s; a webcam's stamps may step back by a frame or two
-MOST_REORDERED = 17  # frames; H.264 and HEVC store a frame at most 16 places from where it is shown
+JOIN_GAP_S = 1.0  # s left empty at a join; no exam bridges this much, so no cycle spans two recordings
+MAX_KEPT_JUMP_S = 10.0  # s; FFmpeg too takes a longer one for another clock, and not for frames that were lost
+STAMP_JITTER_S = 0.1  # s; a webcam's stamps may step back by a frame or two
+MAX_REORDERED_FRAMES = 17  # frames; H.264 and HEVC store a frame at most 16 places from where it is shown
 USUAL_FPS = 30  # where a file states no rate
-_REORDER_DEPTH = 4  # frames
+_REORDER_DEPTH_FRAMES = 4  # frames
 _RECENT_STAMPS = 9  # enough for a median step
 
 T = TypeVar("T")
@@ -94,15 +94,15 @@ class Clock:
     def _join(self, stamp: float, latest: float, recent: Iterable[float], is_key: bool) -> Join | None:
         """The break before a packet, if there is one. Packets come in decoding order, so their stamps go to and fro."""
         jump = stamp - latest
-        if -STAMP_JITTER <= jump <= JOIN_GAP or math.isinf(jump):
+        if -STAMP_JITTER_S <= jump <= JOIN_GAP_S or math.isinf(jump):
             return None
         step = _usual_step(recent)
-        is_far = step is not None and abs(jump) > MOST_REORDERED * step
+        is_far = step is not None and abs(jump) > MAX_REORDERED_FRAMES * step
         if jump < 0 and (is_far or is_key):  # a key frame is never shown before a frame that is stored ahead of it
-            return Join(latest, latest + JOIN_GAP, restarts=True)
+            return Join(latest, latest + JOIN_GAP_S, restarts=True)
         if not is_far:
             return None
-        return Join(latest, stamp if jump <= LONGEST_KEPT_JUMP else latest + JOIN_GAP, restarts=False)
+        return Join(latest, stamp if jump <= MAX_KEPT_JUMP_S else latest + JOIN_GAP_S, restarts=False)
 
     def _in_order(self, pictures: Iterable[tuple[float | None, T]]) -> Iterator[tuple[float, T]]:
         """AVI stamps pictures in decoding order, so the stamps are sorted. A missing one follows the last."""
@@ -115,7 +115,7 @@ class Clock:
             recent.append(stamp)
             waiting.append(picture)
             heapq.heappush(stamps, stamp)
-            if len(waiting) > _REORDER_DEPTH:
+            if len(waiting) > _REORDER_DEPTH_FRAMES:
                 yield heapq.heappop(stamps), waiting.popleft()
         yield from zip(sorted(stamps), waiting, strict=True)
 
@@ -136,21 +136,21 @@ BUSIEST_CELLS = 10  # of a thumbnail; their change stands for the picture's, sin
 TILES = 8  # each way; most of them show no movement, so the change of the median one is the camera's noise
 FROZEN = 3  # grey levels of 255 by which compression alone may change a repeated picture
 FROZEN_SHARE = 0.08  # of a brisk movement's change, where that is more: a coarse encoder redraws it for a while
-LEAST_MOVEMENT = 6  # grey levels; clearly more than that
-LEAST_GRAIN = 0.02  # grey levels; a drawn picture, or a much compressed one, has no noise that could stop
+MIN_MOVEMENT = 6  # grey levels; clearly more than that
+MIN_GRAIN = 0.02  # grey levels; a drawn picture, or a much compressed one, has no noise that could stop
 GRAIN_SHARE = 0.2  # of the noise before and after; a patient who halts does not stop the camera's noise
 
 REPEAT_SHARE = 0.35  # of the changes before and after it; a repeated picture changes by less
-LONGEST_REPEAT = 3  # frames; a longer stillness is a stall, or the patient's
-LEAST_REPEATS = 10  # fewer may be chance
-LEAST_REPEATED = 0.4  # of the frames in movement; a fast rhythm's turning points, also still, can make a third
+LONGEST_REPEAT_FRAMES = 3  # frames; a longer stillness is a stall, or the patient's
+MIN_REPEATS = 10  # fewer may be chance
+MIN_REPEATED = 0.4  # of the frames in movement; a fast rhythm's turning points, also still, can make a third
 UNEVEN_REPEATS = 0.1  # of the frames; with more, the rate was converted, and the new pictures were filmed evenly
 EVEN_REACH = 3  # new pictures on each side, over which their times are evened out
 ENOUGH_FPS = 20  # new pictures a second; twice the highest frequency that the exams keep
 
 _TURN_FRAMES = 3  # from the frame before a turning point's two to the frame after
 
-STALL_REACH = 0.4  # s before and after a stillness, in which the movement shows its full speed
+STALL_REACH_S = 0.4  # s before and after a stillness, in which the movement shows its full speed
 LEAK = 0.05  # of that speed; a smaller change is not yet the movement
 ABRUPT = 0.8  # of that speed; a limb that halts slows down first, and gathers speed again
 
@@ -207,11 +207,11 @@ class RepeatWatch:
         notices = _gaps(time, is_new)
         is_repeat, share = _repeats(busiest, grain, since_third)
         is_new &= ~is_repeat
-        if is_repeat.sum() < LEAST_REPEATS or share < UNEVEN_REPEATS:
+        if is_repeat.sum() < MIN_REPEATS or share < UNEVEN_REPEATS:
             return NewPictures(is_new, time[is_new], notices)
         saved = 1 / frame_step(time)
         new = saved * (1 - share)
-        is_new = _thinned(time, is_new, busiest >= LEAST_MOVEMENT, 1 / new)
+        is_new = _thinned(time, is_new, busiest >= MIN_MOVEMENT, 1 / new)
         kind = _REPEATED if round(new) < ENOUGH_FPS else _REPEATS_LEFT_OUT
         notices.append(kind(saved=saved, new=new, highest=round(new) / 2))
         return NewPictures(is_new, _evened(time[is_new], 1 / saved), notices)
@@ -220,10 +220,10 @@ class RepeatWatch:
 def _gaps(time: np.ndarray, is_new: np.ndarray) -> list[Notice]:
     """The stalls, and the frames that a busy camera never recorded. A longer break in the clock has its own notice."""
     notices = []
-    longest = LONGEST_BRIDGE + frame_step(time)
+    longest = MAX_BRIDGE_S + frame_step(time)
     for before, after in pairwise(np.flatnonzero(is_new)):
         start, end = time[before], time[after]
-        if end - start > longest and (after > before + 1 or end - start < JOIN_GAP - TIME_SLACK):
+        if end - start > longest and (after > before + 1 or end - start < JOIN_GAP_S - TIME_SLACK_S):
             notices.append(FROZEN_FRAMES(start=start, end=end, at=start, seconds=end - start))
     return notices
 
@@ -244,21 +244,21 @@ def _stalls(time: np.ndarray, busiest: np.ndarray, overall: np.ndarray, grain: n
     """A stillness is the camera's where its noise stops too, or where the movement breaks off or leaps on."""
     is_still = busiest <= np.clip(FROZEN_SHARE * np.percentile(np.nan_to_num(busiest), 90), FROZEN, 2 * FROZEN)
     # A key frame redraws even a frozen picture.
-    is_still[1:-1] |= is_still[:-2] & is_still[2:] & (busiest[1:-1] < 2 * LEAST_MOVEMENT)
+    is_still[1:-1] |= is_still[:-2] & is_still[2:] & (busiest[1:-1] < 2 * MIN_MOVEMENT)
     for still in runs(is_still):
         if still.start <= 1 or still.stop == len(time):  # nothing was seen before it, or after
             continue
         start, end = time[still.start - 1], time[still.stop]
-        if still.stop - still.start <= LONGEST_REPEAT or end - start <= LONGEST_BRIDGE + frame_step(time):
+        if still.stop - still.start <= LONGEST_REPEAT_FRAMES or end - start <= MAX_BRIDGE_S + frame_step(time):
             continue
-        around = (time > start - STALL_REACH) & (time < end + STALL_REACH) & ~is_still & np.isfinite(busiest)
+        around = (time > start - STALL_REACH_S) & (time < end + STALL_REACH_S) & ~is_still & np.isfinite(busiest)
         # An encoder may let a little of the leap show in the frame before it.
         leaks = overall[still.stop] < LEAK * overall[around].max() and still.stop + 1 < len(time)
         edges = [still.start - 1, still.stop + int(leaks)]
         usual_grain = np.median(grain[around])
-        noise_stops = usual_grain >= LEAST_GRAIN and np.median(grain[still]) < GRAIN_SHARE * usual_grain
+        noise_stops = usual_grain >= MIN_GRAIN and np.median(grain[still]) < GRAIN_SHARE * usual_grain
         is_abrupt = overall[edges].max() >= ABRUPT * overall[around].max()
-        moves = busiest[edges] >= LEAST_MOVEMENT
+        moves = busiest[edges] >= MIN_MOVEMENT
         if (noise_stops and moves.any()) or (is_abrupt and moves.all()):
             yield still
 
@@ -268,10 +268,10 @@ def _repeats(busiest: np.ndarray, grain: np.ndarray, since_third: np.ndarray) ->
 
     Where they are few, they may be a rhythm's turning points: then only those count in which the noise stops too.
     """
-    is_repeat = _dips(busiest, LEAST_MOVEMENT, REPEAT_SHARE)
-    in_movement = is_repeat | (busiest >= LEAST_MOVEMENT)
-    if is_repeat.sum() < max(LEAST_REPEATS, LEAST_REPEATED * in_movement.sum()):
-        is_repeat &= _dips(grain, LEAST_GRAIN, REPEAT_SHARE) & (busiest <= FROZEN)
+    is_repeat = _dips(busiest, MIN_MOVEMENT, REPEAT_SHARE)
+    in_movement = is_repeat | (busiest >= MIN_MOVEMENT)
+    if is_repeat.sum() < max(MIN_REPEATS, MIN_REPEATED * in_movement.sum()):
+        is_repeat &= _dips(grain, MIN_GRAIN, REPEAT_SHARE) & (busiest <= FROZEN)
         is_repeat[:-1] &= ~(since_third[1:] < busiest[1:] / 2)  # after a turning point, the picture goes back
     return is_repeat, is_repeat.sum() / max(1, in_movement.sum())
 
@@ -279,7 +279,7 @@ def _repeats(busiest: np.ndarray, grain: np.ndarray, since_third: np.ndarray) ->
 def _dips(changes: np.ndarray, least: float, share: float) -> np.ndarray:
     """Marks the short runs of frames that hardly change, between two that change by `least` or more."""
     is_dip = np.zeros(len(changes), bool)
-    for length in range(1, min(LONGEST_REPEAT, len(changes) - 2) + 1):
+    for length in range(1, min(LONGEST_REPEAT_FRAMES, len(changes) - 2) + 1):
         windows = np.lib.stride_tricks.sliding_window_view(changes, length + 2)
         around = np.minimum(windows[:, 0], windows[:, -1])
         for start in np.flatnonzero((around >= least) & (windows[:, 1:-1].max(axis=1) < share * around)):

@@ -16,18 +16,18 @@ from neuroviz.io.video._decoding import PLAYBACK_INTENT, Canvas, compression_not
 from neuroviz.io.video.frame import Frame
 from neuroviz.io.video.frame_times import Clock, stamp_of
 
-MOST_MINUTES = 30
-MOST_MEGABYTES = 2048
-MOST_PIXELS = 4096 * 2304
+MAX_MINUTES = 30
+MAX_MEGABYTES = 2048
+MAX_PIXELS = 4096 * 2304
 SIMULATED_TAG = "neuroviz simulation"
 # Playlists and the like would make FFmpeg open other files or addresses.
 _CONTAINERS = "mov,matroska,avi,mpeg,mpegts,asf,flv,ogg,gif,mxf,dv,wav,mp3,aac,flac"
-_MOST_CAPTURE_FPS = 2000  # phones film at up to 1920 frames a second
-_MOST_PIXEL_ASPECT = 10  # width over height, or the reverse; H.264 lists none over 3, so more is a damaged header
+_MAX_CAPTURE_FPS = 2000  # phones film at up to 1920 frames a second
+_MAX_PIXEL_ASPECT = 10  # width over height, or the reverse; H.264 lists none over 3, so more is a damaged header
 _UNKNOWN_FPS = "unknown"  # as `capture_fps`, where a tag says slow motion and gives no rate
-_MOST_EXPORT_FPS = 75  # an iPhone exports slow motion at 30 or 60 frames a second, and films it at 120 or 240
-_LEAST_EXPORT_SHARE = 0.25  # of the file's length; an original that drops frames spends less at an export's rate
-_GIF_TICK = 0.01  # s; a GIF states how long each picture shows in these
+_MAX_EXPORT_FPS = 75  # an iPhone exports slow motion at 30 or 60 frames a second, and films it at 120 or 240
+_MIN_EXPORT_SHARE = 0.25  # of the file's length; an original that drops frames spends less at an export's rate
+_GIF_TICK_S = 0.01  # s; a GIF states how long each picture shows in these
 _FLAGGED_BEFORE_JOIN = 3  # packets; MPEG-TS flags one as corrupt where its counters start again, and FFmpeg lags
 # Cameras write tags that are not UTF-8. PyAV accepts those by itself from version 19, which refuses this argument.
 _ANY_METADATA: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
@@ -54,7 +54,7 @@ class Video:
     """
 
     def __init__(self, path: PathLike) -> None:
-        self.path: Path = checked_file(path, MOST_MEGABYTES, "cut out the exam, or save it at a lower quality")
+        self.path: Path = checked_file(path, MAX_MEGABYTES, "cut out the exam, or save it at a lower quality")
         refuse_foreign(self.path)
         self.warnings: list[Notice] = []
         self._playback = read_playback(self.path)
@@ -88,7 +88,7 @@ class Video:
             for picture, (time, aspect) in deinterlaced((each[0], (at, each[1])) for at, each in timed):
                 if self._gif_step:
                     time = round(time / self._gif_step) * self._gif_step
-                if not 1 / _MOST_PIXEL_ASPECT <= aspect <= _MOST_PIXEL_ASPECT:
+                if not 1 / _MAX_PIXEL_ASPECT <= aspect <= _MAX_PIXEL_ASPECT:
                     raise self._unreadable("states a shape for its pixels that no camera has")
                 count += 1
                 if time > last:
@@ -141,9 +141,9 @@ class Video:
             if ticks is not None and not packet.is_discard:
                 stamps.append(float(ticks * stream.time_base))
                 first, last = min(first, stamps[-1]), max(last, stamps[-1])
-                if last - first > MOST_MINUTES * 60:
+                if last - first > MAX_MINUTES * 60:
                     raise InputError(
-                        f"'{self.path.name}' is longer than the limit of {MOST_MINUTES} minutes; cut out the exam."
+                        f"'{self.path.name}' is longer than the limit of {MAX_MINUTES} minutes; cut out the exam."
                     )
         return np.sort(stamps)
 
@@ -179,7 +179,7 @@ class Video:
         yield from decode(drain)
 
     def _check_size(self, width: int, height: int) -> None:
-        if width * height > MOST_PIXELS:
+        if width * height > MAX_PIXELS:
             raise InputError(f"'{self.path.name}' is {width}x{height}, over the limit of 4K; save it at a lower size.")
 
     def _unreadable(self, cause: str) -> InputError:
@@ -198,12 +198,12 @@ def _even_step(stamps: np.ndarray) -> float | None:
     if len(stamps) < 2 or stamps[-1] == stamps[0]:
         return None
     even, step = np.linspace(stamps[0], stamps[-1], len(stamps), retstep=True)
-    return float(step) if np.abs(stamps - even).max() < min(_GIF_TICK, step / 2) else None
+    return float(step) if np.abs(stamps - even).max() < min(_GIF_TICK_S, step / 2) else None
 
 
 def _rounded_rate(step: float) -> list[Notice]:
     """Many programs round every frame's time alike, so that 30 frames a second play at 33.3."""
-    ticks, fps = step / _GIF_TICK, 1 / step
+    ticks, fps = step / _GIF_TICK_S, 1 / step
     if math.isclose(ticks, round(ticks)) and not math.isclose(fps, round(fps)):
         return [_GIF_RATE(fps=fps, percent=50 / ticks)]
     return []
@@ -227,8 +227,8 @@ def _is_apple_export(intent: int | None, tags: dict[str, str], stamps: np.ndarra
     """Whether an iPhone's slow motion is baked in. The original has the same tag, but a high rate and true times."""
     is_slow_motion = tags.get(PLAYBACK_INTENT) == "0" if intent is None else intent == 0
     steps = np.diff(stamps)
-    at_export_rate = steps[steps > 1 / _MOST_EXPORT_FPS].sum()
-    return is_slow_motion and bool(at_export_rate > _LEAST_EXPORT_SHARE * steps.sum())
+    at_export_rate = steps[steps > 1 / _MAX_EXPORT_FPS].sum()
+    return is_slow_motion and bool(at_export_rate > _MIN_EXPORT_SHARE * steps.sum())
 
 
 def _android_capture_fps(tags: dict[str, str]) -> float | None:
@@ -236,7 +236,7 @@ def _android_capture_fps(tags: dict[str, str]) -> float | None:
         rate = float(tags["com.android.capture.fps"])
     except (KeyError, ValueError):
         return None
-    return rate if 0 < rate <= _MOST_CAPTURE_FPS else None
+    return rate if 0 < rate <= _MAX_CAPTURE_FPS else None
 
 
 def _stated_duration(container: Any, stream: Any) -> float:

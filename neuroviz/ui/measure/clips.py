@@ -35,7 +35,7 @@ from neuroviz.workspace import Workspace
 # --- One exam being worked on: its options and corrections, and the way back.
 
 _serial = count()
-LEAST_SECONDS = 0.3
+MIN_SECONDS = 0.3
 _READING = ("fps", "units", "size", "names")  # the options that change the times, coordinates or names of points
 
 
@@ -120,9 +120,9 @@ class Draft:
         elif action == "place":
             self.corrections = edits.with_point_moved(self.corrections, name, time, *place)
         elif action == "start":
-            self.options |= {"start": time, "end": end if end is None or end > time + LEAST_SECONDS else None}
+            self.options |= {"start": time, "end": end if end is None or end > time + MIN_SECONDS else None}
         elif action == "end":
-            self.options |= {"end": time, "start": start if start is None or start < time - LEAST_SECONDS else None}
+            self.options |= {"end": time, "start": start if start is None or start < time - MIN_SECONDS else None}
         elif action == "reset":
             self.corrections, self.options["start"], self.options["end"] = {}, None, None
 

@@ -51,7 +51,7 @@ def show_findings(
 
 # --- Shows a Result: headline figures, charts and measures.
 
-SEEK_NUDGE = 1e-4  # s
+SEEK_NUDGE_S = 1e-4  # s
 _BADGES: dict[str, tuple[Literal["green", "orange", "red"], str]] = {
     "good": ("green", ":material/check_circle:"),
     "doubtful": ("orange", ":material/help:"),
@@ -101,7 +101,7 @@ def findings(result: Result, draft: Draft) -> None:
 
     def go_to(finding: Finding) -> None:
         # The player goes only to a moment that differs from the last, so a second click needs another.
-        nudge = st.session_state["seek_nudge"] = SEEK_NUDGE - st.session_state.get("seek_nudge", 0)
+        nudge = st.session_state["seek_nudge"] = SEEK_NUDGE_S - st.session_state.get("seek_nudge", 0)
         st.session_state["seek"] = None if finding.start is None else finding.start + nudge
         st.rerun()  # the player is drawn already
 

@@ -26,7 +26,7 @@ from neuroviz.ui import fugl_meyer
 from neuroviz.ui.shared.widgets import chart, download, exam_title, plain, show_notices
 from neuroviz.workspace import Workspace
 
-_SMALL_CHART = 245  # pixels; four fit across a laptop
+_SMALL_CHART_PX = 245  # pixels; four fit across a laptop
 _CHARTS_ON_A_SCREEN = 8
 
 
@@ -73,7 +73,7 @@ def overview_view(saved: Workspace, patient: str) -> None:
         for exam, table in exams:
             features = dict.fromkeys(exam.columns[name][0] for name in change.headline_columns(exam, table))
             for feature in sorted(features, key=lambda feature: feature.unit == "count")[:each]:
-                with st.container(width=_SMALL_CHART, gap=None):
+                with st.container(width=_SMALL_CHART_PX, gap=None):
                     label = with_unit(feature.label.removesuffix(" (mean)"), feature.unit)
                     st.markdown(f":small[**{plain(exam.title)}**]  \n:small[{plain(label)}]")
                     figure = overview_figure(table, feature, everything["condition"])

@@ -19,14 +19,14 @@ from neuroviz.cohort.roles import Roles
 from neuroviz.core.errors import InputError
 from neuroviz.io.cells import to_csv
 from neuroviz.io.files import safe_name
-from neuroviz.io.tables.reader import MOST_MEGABYTES, read_table
+from neuroviz.io.tables.reader import MAX_MEGABYTES, read_table
 from neuroviz.paths import DEMO_COHORTS, demo
 from neuroviz.ui.shared.session import session_folder, workspace
 from neuroviz.ui.shared.widgets import download, exam_title, plain, show_notices
 
 # --- Where a table comes from, and the Python that gives it again.
 
-MOST_KEPT = 8  # tables that were made on the way
+MAX_KEPT = 8  # tables that were made on the way
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Source:
         """Its table, which is made once and not at every click."""
         tables = st.session_state.setdefault("made tables", {})
         tables[self] = tables.pop(self) if self in tables else make()
-        while len(tables) > MOST_KEPT:
+        while len(tables) > MAX_KEPT:
             del tables[next(iter(tables))]
         return tables[self]
 
@@ -152,7 +152,7 @@ def _sheet_upload(table: pd.DataFrame, chosen: Preparation) -> None:
             st.button("Remove", "remove-sheet", type="tertiary", on_click=setattr, args=[chosen, "sheet", None])
         return
     label = "Scores, groups, age and the like: CSV, xlsx, SPSS, Stata or a REDCap export"
-    upload = st.file_uploader(label, max_upload_size=MOST_MEGABYTES, key=f"sheet-{chosen.uploads}")
+    upload = st.file_uploader(label, max_upload_size=MAX_MEGABYTES, key=f"sheet-{chosen.uploads}")
     options = reading_options("sheet")
     if upload is None:
         return
@@ -309,7 +309,7 @@ def _new_cohort(source: Source, table: pd.DataFrame, earlier: Cohort | None, fro
 
 
 def _upload() -> Offer | None:
-    upload = st.file_uploader("A table", max_upload_size=MOST_MEGABYTES, label_visibility="collapsed", width=420)
+    upload = st.file_uploader("A table", max_upload_size=MAX_MEGABYTES, label_visibility="collapsed", width=420)
     return None if upload is None else uploaded_source(upload, reading_options("table"))
 
 

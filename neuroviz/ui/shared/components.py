@@ -14,7 +14,7 @@ from neuroviz.ui.shared.session import session_folder
 from neuroviz.ui.shared.takes import Arrival
 from neuroviz.ui.shared.widgets import explained
 
-MOST_SECONDS = 600  # of one take
+MAX_SECONDS = 600  # of one take
 
 
 def component(name: str, *helpers: str) -> Callable[..., Any]:

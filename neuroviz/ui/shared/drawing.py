@@ -14,7 +14,7 @@ from neuroviz.core.skeleton import BONES, SIDES, hand_names, side_of
 from neuroviz.exams import moved_points
 from neuroviz.exams.gait import regional
 from neuroviz.plots.people import flattened, layout
-from neuroviz.plots.result import MOST_POINTS, shaded_spans, trace_columns
+from neuroviz.plots.result import MAX_POINTS, shaded_spans, trace_columns
 from neuroviz.plots.style import GREY, REGION_COLOURS, SIDE_COLOURS, with_unit
 from neuroviz.signals.dartboards import LENGTH, RATE
 
@@ -24,7 +24,7 @@ _MOVED_COLOUR = "#7b2cbf"  # violet, like the badge of a corrected result
 
 def chart_data(result: Result, origin: float, whole: Recording) -> dict[str, Any]:
     exam = result.definition
-    signals = result.signals.iloc[:: 1 + len(result.signals) // MOST_POINTS]
+    signals = result.signals.iloc[:: 1 + len(result.signals) // MAX_POINTS]
     traces = [
         {
             "label": trace.label,

@@ -10,7 +10,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
-MOST_PIECE_BYTES = 8_000_000  # the recorder's have 6 MB
+MAX_PIECE_BYTES = 8_000_000  # the recorder's have 6 MB
 
 _by_ticket: WeakValueDictionary[str, "Arrival"] = WeakValueDictionary()  # each goes with its session
 
@@ -68,7 +68,7 @@ async def body_of(request: Request, most_bytes: int) -> bytes:
 async def _receive(request: Request) -> Response:
     query = request.query_params
     try:
-        content = await body_of(request, MOST_PIECE_BYTES)
+        content = await body_of(request, MAX_PIECE_BYTES)
         arrival = _by_ticket[request.headers["ticket"]]
         await run_in_threadpool(arrival.append, query["take"], int(query["size"]), int(query["offset"]), content)
     except (KeyError, ValueError, OSError):  # the browser then goes through the page, which can explain a full disk

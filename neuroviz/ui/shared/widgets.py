@@ -28,8 +28,8 @@ from neuroviz.workspace.database import backup_date
 
 T = TypeVar("T")
 P = ParamSpec("P")
-_DRAWING_SECONDS = 0.08  # s; about what the browser takes to get and draw a part of a page
-_LOOK_SECONDS = 0.1  # s between two looks at a thread's progress
+_DRAWING_S = 0.08  # s; about what the browser takes to get and draw a part of a page
+_LOOK_S = 0.1  # s between two looks at a thread's progress
 
 
 def plain(text: object) -> str:
@@ -89,14 +89,14 @@ def wait_for(job: Future[T], status: Callable[[], tuple[float, str]], html: Call
                     below.html(now[1])
                 shown = now
             st.session_state.get("any key")  # at each use of the state, Streamlit ends the run if there was a click
-            wait([job], _LOOK_SECONDS)
+            wait([job], _LOOK_S)
         place.empty()
     return job.result()
 
 
 def let_browser_draw() -> None:
     """A page that computes holds up the thread that sends, and the browser draws only once nothing more comes."""
-    time.sleep(_DRAWING_SECONDS)
+    time.sleep(_DRAWING_S)
 
 
 def chart(figure: go.Figure, key: str | None = None, name: str = "figure") -> None:

@@ -17,7 +17,7 @@ from neuroviz.core.result import Result
 from neuroviz.exams import get_exam
 from neuroviz.plots.feature_table import html_table, narrow_table, side_by_side_table
 from neuroviz.teaching.cases import ANYONE, FPS, LADDER, MEASURES, Person, Shown, shown
-from neuroviz.teaching.course import MOST_SEED, QUIZ_LENGTH, QUIZ_LEVELS, Place, questions
+from neuroviz.teaching.course import MAX_SEED, QUIZ_LENGTH, QUIZ_LEVELS, Place, questions
 from neuroviz.teaching.dials import LESSONS, PRESETS, Signs, demonstrate, followed
 from neuroviz.teaching.lessons import Scene
 from neuroviz.teaching.methods import (
@@ -44,7 +44,7 @@ Panel = dict[str, Any]  # as stage.js takes it
 _BODY_AREA = (-0.9, -1.88, 1.8, 2.0)
 _HAND_AREA = (-0.13, -0.215, 0.26, 0.24)
 _HANDS_AREA = (-0.27, -0.215, 0.54, 0.27)
-_SEATED_HIPS = 0.7  # m above the floor; lower ones are on a chair
+_SEATED_HIPS_M = 0.7  # m above the floor; lower ones are on a chair
 
 
 def simulated_panel(title: str, shown: Shown, is_revealed: bool = True) -> Panel:
@@ -99,7 +99,7 @@ def _figure(recording: Recording) -> dict[str, Any]:
         hips = recording.middle("hip")
         figure["area"] = _BODY_AREA
         figure["travel"] = drawing.packed(recording.points[:, 0, 0] - shown.points[:, 0, 0])
-        figure["chair"] = np.round(hips[0, :2], 3).tolist() if -hips[0, 1] < _SEATED_HIPS else None
+        figure["chair"] = np.round(hips[0, :2], 3).tolist() if -hips[0, 1] < _SEATED_HIPS_M else None
     return figure
 
 
@@ -169,14 +169,14 @@ def show_ladder(scene: Scene) -> None:
 # --- The lesson on method: one live figure for each idea.
 
 Draw = Callable[[go.Figure], None]
-_PROJECTED_TYPE = 17  # pixels
+_PROJECTED_TYPE_PX = 17  # pixels
 _PROJECTED_HEIGHT = 1.15  # of a figure's own
 
 
 def show_method(part: str, is_projected: bool) -> None:
     def draw(figure: go.Figure) -> None:
         if is_projected:
-            font = {"size": _PROJECTED_TYPE}
+            font = {"size": _PROJECTED_TYPE_PX}
             figure.update_layout(font=font, legend_font=font, height=_PROJECTED_HEIGHT * figure.layout.height)
             figure.update_xaxes(tickfont=font, title_font=font)
             figure.update_yaxes(tickfont=font, title_font=font)
@@ -329,7 +329,7 @@ def _choose_seed(seed: int, on_seed: Callable[[int], None], answers: dict[int, s
     state["quiz seed"] = seed
     with st.container(horizontal=True, vertical_alignment="bottom"):
         st.number_input(
-            "Quiz number", 0, MOST_SEED, key="quiz seed", on_change=lambda: on_seed(state["quiz seed"]), width=160
+            "Quiz number", 0, MAX_SEED, key="quiz seed", on_change=lambda: on_seed(state["quiz seed"]), width=160
         )
         st.button("Forget my answers", on_click=answers.clear, disabled=not answers)
         st.caption("Everyone with the same number gets the same cases.")

@@ -8,7 +8,7 @@ from neuroviz.core.options import COMMON
 from neuroviz.exams import get_exam
 from neuroviz.io.files import is_clutter
 from neuroviz.paths import DEMO_FOLDER
-from neuroviz.ui.shared.components import MOST_SECONDS, recorder
+from neuroviz.ui.shared.components import MAX_SECONDS, recorder
 from neuroviz.ui.shared.session import in_demo, switch_workspace
 from neuroviz.ui.shared.widgets import exam_title, guarded, plain
 from neuroviz.ui.visit import state
@@ -129,7 +129,7 @@ def _recorder() -> None:
         name = st.selectbox("Exam", EXAMS, format_func=exam_title, key="visit_exam")
         exam = get_exam(name)
         st.write(exam.instructions)
-        seconds = st.number_input("Duration (s)", 2, MOST_SECONDS, exam.seconds, width=150)
+        seconds = st.number_input("Duration (s)", 2, MAX_SECONDS, exam.seconds, width=150)
     with camera:
         take = recorder(seconds, "visit-recorder", exam.parts, exam.needs)
     if take:

@@ -18,7 +18,7 @@ from neuroviz.workspace.details import SCORES
 from neuroviz.workspace.drafts import DraftClip, VisitDraft
 from neuroviz.workspace.saving import recordings_query
 
-MOST_ATTEMPTS = 3  # a file that brings the server down must not do so at every start
+MAX_ATTEMPTS = 3  # a file that brings the server down must not do so at every start
 live: dict[str, Live] = {}  # by the digest of the clip that is being tracked
 _busy: set[Path] = set()  # the workspaces that have a thread
 _lock = threading.Lock()
@@ -96,8 +96,8 @@ def _measure(workspace: Workspace, folder: Path, digest: str) -> None:
     with drafts.changing(folder) as draft:
         asked = _still_asked(draft, digest)
         asked.attempts += 1
-        if asked.attempts > MOST_ATTEMPTS:
-            cause = f"neuroviz stopped {MOST_ATTEMPTS} times while it read this file."
+        if asked.attempts > MAX_ATTEMPTS:
+            cause = f"neuroviz stopped {MAX_ATTEMPTS} times while it read this file."
             return _fail(workspace, asked, InputError(cause))
 
     def note_progress(share: float) -> None:

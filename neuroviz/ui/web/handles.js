@@ -1,7 +1,7 @@
 // On a paused frame, shows the keypoints as dots that can be dragged to their place.
 
 const REACH = { mouse: 10, touch: 22 }; // CSS pixels around a dot in which a press takes it
-const LEAST_DRAG = { mouse: 4, touch: 8 }; // CSS pixels; less is a click by an unsteady hand
+const MIN_DRAG_PX = { mouse: 4, touch: 8 }; // CSS pixels; less is a click by an unsteady hand
 const HOLD = 250; // ms that a finger rests on a dot before it may drag up or down; a swipe scrolls the page
 
 class Handles {
@@ -68,7 +68,7 @@ class Handles {
     this.canvas.style.cursor = held ? "grabbing" : this.hovered ? "grab" : "";
     if (!held) return;
     const shift = [event.offsetX - held.pressedAt[0], event.offsetY - held.pressedAt[1]];
-    if (!held.to && Math.hypot(...shift) < (LEAST_DRAG[event.pointerType] ?? LEAST_DRAG.mouse)) return;
+    if (!held.to && Math.hypot(...shift) < (MIN_DRAG_PX[event.pointerType] ?? MIN_DRAG_PX.mouse)) return;
     const isSwipe = event.pointerType === "touch" && event.timeStamp - held.since < HOLD && Math.abs(shift[1]) > Math.abs(shift[0]);
     if (!held.to && isSwipe) return this.cancel();
     const [left, top, ...size] = player.skeleton.area;

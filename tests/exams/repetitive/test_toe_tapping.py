@@ -148,7 +148,7 @@ def test_feet_that_are_not_where_the_keypoints_say_are_missing_and_not_at_rest(t
 
 
 def test_a_long_video_is_held_in_parts_and_a_moved_foot_starts_a_new_one(monkeypatch):
-    monkeypatch.setattr(feet, "MOST_FRAMES", 150)
+    monkeypatch.setattr(feet, "MAX_FRAMES", 150)
     person = as_from_a_network(simulate.toe_tapping(left=Rhythm(1, 0.2, 12), heading=90))
     person.points[person.time > 9, person.names.index("left_ankle"), 0] -= 100
     spans = [person.time[stretch][[0, -1]] for stretch in feet._stretches(person)]

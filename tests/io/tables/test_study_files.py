@@ -151,7 +151,7 @@ def test_too_many_cells_and_a_file_that_crashes_the_library(tmp_path, monkeypatc
     (damaged := tmp_path / "damaged.sav").write_bytes(content[:569] + b"\x7f" + content[570:])
     with pytest.raises(nv.InputError, match="not a readable SPSS"):
         nv.read_table(damaged)
-    monkeypatch.setattr(reader, "MOST_CELLS", 15)
+    monkeypatch.setattr(reader, "MAX_CELLS", 15)
     with pytest.raises(nv.InputError, match="over the limit"):
         nv.read_table(path)
 
