@@ -1,4 +1,4 @@
-"""The turned square of a picture that a network looks at, and what was seen in it."""
+"""The rotated square of a picture that is a network's input (`Crop`), and what was found in it (`Sighting`)."""
 
 import math
 from collections.abc import Iterable
@@ -10,17 +10,17 @@ import numpy as np
 from neuroviz.core.opencv import cv2
 from neuroviz.io.video.frame import Frame
 
-# How far a crop may be off before the networks measure poorly in it.
-TOLERATED_SHIFT_CROPS = 0.1  # crop sizes
-TOLERATED_ZOOM = 0.25  # the logarithm of the sizes' ratio
-TOLERATED_TURN_RAD = 0.5  # radians
+# How far a crop may be from the ideal one before the networks lose accuracy.
+TOLERATED_SHIFT_CROPS = 0.1
+TOLERATED_LOG_ZOOM = 0.25
+TOLERATED_TURN_RAD = 0.5
 
 # Each crop comes from the last keypoints, so a difference in the networks' last digits would grow from frame to frame.
-# On a grid, it changes no crop. Half a step is far within the tolerances above.
-SHIFT_STEP_CROPS = 1 / 64  # crop sizes
-ZOOM_STEP = 1 / 32  # the logarithm of the sizes' ratio
-TURN_STEP_RAD = math.tau / 128  # radians
-MIN_MOVE_STEPS = 1.5  # more than to the next place on the grid
+# Rounding crops to a grid stops that. Half a step is far within the tolerances above.
+SHIFT_STEP_CROPS = 1 / 64
+LOG_ZOOM_STEP = 1 / 32
+TURN_STEP_RAD = math.tau / 128
+MIN_MOVE_STEPS = 1.5  # a crop stays put unless it would move past the next grid point
 
 
 class Crop(NamedTuple):
@@ -45,29 +45,28 @@ class Crop(NamedTuple):
         )
 
     def to_picture(self, points: np.ndarray, pixels: int) -> np.ndarray:
-        """Points in a cut-out that is `pixels` wide, in the picture's pixels."""
-        matrix = self.matrix(pixels)
-        return points[..., :2] @ matrix[:2, :2].T + matrix[:2, 2]
+        """Converts points from the pixels of a cut-out that is `pixels` wide to those of the picture."""
+        return transform_points(self.matrix(pixels), points[..., :2])
 
     def unturned(self, points: np.ndarray) -> np.ndarray:
-        """3D points in the crop's axes, in the picture's."""
+        """Rotates 3D points from the crop's axes to the picture's, and undoes any mirroring."""
         cos, sin = math.cos(self.angle), math.sin(self.angle)
         return points * (self.flip or 1, 1, 1) @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
 
     def snapped(self) -> "Crop":
         """The nearest crop on the grid."""
-        size = math.exp(_to_step(math.log(self.size), ZOOM_STEP))
-        x = _to_step(self.x, SHIFT_STEP_CROPS * size)
-        y = _to_step(self.y, SHIFT_STEP_CROPS * size)
-        return Crop(x, y, size, _to_step(self.angle, TURN_STEP_RAD), self.flip)
+        size = math.exp(_round_to_step(math.log(self.size), LOG_ZOOM_STEP))
+        x = _round_to_step(self.x, SHIFT_STEP_CROPS * size)
+        y = _round_to_step(self.y, SHIFT_STEP_CROPS * size)
+        return Crop(x, y, size, _round_to_step(self.angle, TURN_STEP_RAD), self.flip)
 
     def held(self, wanted: "Crop") -> "Crop":
-        """`wanted`, unless it is only next to this crop on the grid.
+        """`wanted`, or this crop if `wanted` is only one grid step away (hysteresis).
 
         A crop that went back and forth between neighbours would shake the keypoints, and pass for a tremor.
         """
         shift = max(abs(wanted.x - self.x), abs(wanted.y - self.y)) / self.size / SHIFT_STEP_CROPS
-        zoom = abs(math.log(wanted.size / self.size)) / ZOOM_STEP
+        zoom = abs(math.log(wanted.size / self.size)) / LOG_ZOOM_STEP
         turn = abs(self._turn_to(wanted)) / TURN_STEP_RAD
         return self if max(shift, zoom, turn) < MIN_MOVE_STEPS else wanted
 
@@ -81,9 +80,9 @@ class Crop(NamedTuple):
         return math.hypot(other.x - self.x, other.y - self.y) / max(self.size, other.size)
 
     def misfit(self, other: "Crop") -> float:
-        """About 1 where the two differ, in place, size or angle, by as much as the networks put up with."""
+        """The largest difference in position, size or angle, as a multiple of what the networks tolerate."""
         shift = self.distance(other) / TOLERATED_SHIFT_CROPS
-        zoom = abs(math.log(other.size / self.size)) / TOLERATED_ZOOM
+        zoom = abs(math.log(other.size / self.size)) / TOLERATED_LOG_ZOOM
         turn = abs(self._turn_to(other)) / TOLERATED_TURN_RAD
         return max(shift, zoom, turn)
 
@@ -91,8 +90,13 @@ class Crop(NamedTuple):
         return math.remainder(other.angle - self.angle, math.tau)
 
 
-def _to_step(value: float, step: float) -> float:
+def _round_to_step(value: float, step: float) -> float:
     return step * round(value / step)
+
+
+def transform_points(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Applies an affine matrix to points of shape (..., 2)."""
+    return points @ matrix[:2, :2].T + matrix[:2, 2]
 
 
 def upward_angle(base: np.ndarray, top: np.ndarray) -> float:
@@ -108,40 +112,46 @@ class Sighting:
     depth: np.ndarray  # (keypoints,) in pixels, away from the camera; for a hand, from its wrist
     world: np.ndarray  # (keypoints, 3) in metres
     confidence: np.ndarray  # (keypoints,)
-    score: float  # that the thing is there at all
-    crop: Crop  # where to look for it next
+    score: float  # the network's probability that the hand or body is there at all
+    crop: Crop  # the crop for the next inference
     traits: np.ndarray  # what tells it from others: a hand's right-handedness, the colours of a body's clothes
     light_and_blur: tuple[float, float] = (math.nan, math.nan)  # of the picture around a hand
 
 
-# --- Hides the people beside a body. The pose network sees one person, and makes one skeleton of two who are close.
+# --- Masking neighbours. The pose network expects one person, and merges two who are close.
 
-# In a body's crop, which has the hips at its centre and is about 2.2 m wide.
-IN_CROP_CROPS = 0.5  # crop sizes between the centres; someone further away is not in the network's picture
-LIKE_SIZE = 1.5  # times; with a far larger body hidden, the network takes what is left of an arm for a person
-HEAD_ABOVE_HIPS_CROPS = 0.33  # crop sizes
-HIDDEN_RADIUS_CROPS = 0.09  # crop sizes around a neighbour's spine: head, trunk and upper arms
-OWN_RADIUS = 0.06  # the same around the body's own, which is never hidden
-_SAMPLE_STRIDE_PX = 8  # pixels; the background's colour needs few
+# A body's crop has the hips at its centre and is about 2.2 m wide.
+CROP_RADIUS_CROPS = 0.5  # someone whose hips are further from the centre is not in the network's input
+MAX_NEIGHBOUR_SIZE_RATIO = 1.5  # if a far larger body is masked, the network takes its arm for a person
+HEAD_ABOVE_HIPS_CROPS = 0.33
+MASK_RADIUS_CROPS = 0.09  # around a neighbour's spine: covers head, trunk and upper arms
+OWN_RADIUS_CROPS = 0.06  # around the tracked body's own spine, which is never masked
+_SAMPLE_STRIDE_PX = 8  # a few pixels are enough for the background's colour
 
 Neighbours = tuple[Crop, ...]  # their crops, with x and y from the body's own centre, so that they move with it
 
 
-def neighbours_of(crop: Crop, others: Iterable[Crop]) -> Neighbours:
-    """Those of the other bodies that stand in this one's crop, to its side, and are of like size."""
-    alike = [other for other in others if 1 / LIKE_SIZE < other.size / crop.size < LIKE_SIZE]
-    near = [other for other in alike if crop.distance(other) < IN_CROP_CROPS and _aside(crop, other) > OWN_RADIUS]
+def find_neighbours(crop: Crop, others: Iterable[Crop]) -> Neighbours:
+    """The other bodies of similar size that stand beside this one, within its crop."""
+    alike = [
+        other for other in others if 1 / MAX_NEIGHBOUR_SIZE_RATIO < other.size / crop.size < MAX_NEIGHBOUR_SIZE_RATIO
+    ]
+    near = [
+        other
+        for other in alike
+        if crop.distance(other) < CROP_RADIUS_CROPS and _lateral_offset(crop, other) > OWN_RADIUS_CROPS
+    ]
     return tuple(other._replace(x=other.x - crop.x, y=other.y - crop.y) for other in near)
 
 
-def _aside(crop: Crop, other: Crop) -> float:
-    """Crop sizes from one spine to the other's hips. A second skeleton on the same body slides along the spine."""
+def _lateral_offset(crop: Crop, other: Crop) -> float:
+    """From one spine sideways to the other's hips, in crop sizes. It is near 0 for a duplicate skeleton."""
     across = (other.x - crop.x) * math.cos(crop.angle) + (other.y - crop.y) * math.sin(crop.angle)
     return abs(across) / max(crop.size, other.size)
 
 
-class FrameWithout(Frame):
-    """A frame in which the neighbours' heads and trunks have the background's colour. Legs mingle, and so remain."""
+class MaskedFrame(Frame):
+    """A frame with the neighbours' heads and trunks painted over. Their legs stay: they overlap the body's own."""
 
     def __init__(self, frame: Frame, own: Crop, neighbours: Neighbours) -> None:
         vars(self).update(vars(frame))
@@ -153,8 +163,8 @@ class FrameWithout(Frame):
         hidden = np.zeros(picture.shape[:2], np.uint8)
         to_cut_out = np.linalg.inv(to_picture)
         for other in self._others:
-            _draw_spine(hidden, to_cut_out, other, HIDDEN_RADIUS_CROPS, 1)
-        _draw_spine(hidden, to_cut_out, self._own, OWN_RADIUS, 0)
+            _draw_spine(hidden, to_cut_out, other, MASK_RADIUS_CROPS, 1)
+        _draw_spine(hidden, to_cut_out, self._own, OWN_RADIUS_CROPS, 0)
         samples = picture[::_SAMPLE_STRIDE_PX, ::_SAMPLE_STRIDE_PX]
         picture[hidden > 0] = np.median(samples, axis=(0, 1))
         return picture
@@ -162,6 +172,6 @@ class FrameWithout(Frame):
 
 def _draw_spine(mask: np.ndarray, to_cut_out: np.ndarray, body: Crop, radius: float, value: int) -> None:
     hips_and_head = body.to_picture(np.array([[0.5, 0.5], [0.5, 0.5 - HEAD_ABOVE_HIPS_CROPS]]), 1)
-    start, end = (hips_and_head @ to_cut_out[:2, :2].T + to_cut_out[:2, 2]).round().astype(int).tolist()
+    start, end = transform_points(to_cut_out, hips_and_head).round().astype(int).tolist()
     width = 2 * radius * body.size * np.linalg.norm(to_cut_out[:2, 0])
     cv2.line(mask, start, end, value, int(np.clip(round(width), 1, 4 * len(mask))))

@@ -1,4 +1,4 @@
-"""MediaPipe's networks, run on LiteRT."""
+"""Runs MediaPipe's networks on LiteRT: `Network` gives landmarks, and `Detector` gives boxes."""
 
 import os
 import sys
@@ -18,98 +18,23 @@ from neuroviz.io.video.frame import Frame
 from neuroviz.tracking import network_files
 from neuroviz.tracking.crop import Crop
 
-# --- Makes a network quicker by editing its file in memory.
+MIN_SCORE = 0.5  # below this probability, a hand or a body is more likely absent than there
+MERGE_DISTANCE_BOXES = 0.5  # detections this near the best one are averaged with it (weighted non-maximum suppression)
+MAX_LOGIT = 50  # the sigmoid is flat by then, and larger ones could overflow
+MAX_STRIDE_TILES = 0.75  # tiles overlap, so that what one cuts is whole in the next
+MAX_SINGLE_TILE_SIDES = 1.15  # a picture no longer than this is not worth a second tile
 
-MIN_CHANNELS = 32  # into a layer; with fewer, rounding its input costs more time than 8 bits save
-_LARGEST_WEIGHT = 127  # of a signed byte
-
-
-def pruned(content: bytes, outputs: tuple[int, ...]) -> bytes:
-    """The network without the layers that only its other outputs need."""
-    model = schema.ModelT.InitFromPackedBuf(content, 0)
-    graph = model.subgraphs[0]
-    graph.outputs = [graph.outputs[place] for place in outputs]
-    needed = set(graph.outputs)
-    kept = []
-    for operator in reversed(graph.operators):
-        if needed.intersection(operator.outputs):
-            kept.append(operator)
-            needed.update(operator.inputs)
-    graph.operators = kept[::-1]
-    return _packed(model, len(content))
-
-
-def in_8_bits(content: bytes) -> bytes:
-    """The network with its wide 1 x 1 convolutions in 8 bits.
-
-    LiteRT scales their input anew in each run, so nothing is calibrated and no picture can be out of range.
-    """
-    model = schema.ModelT.InitFromPackedBuf(content, 0)
-    graph = model.subgraphs[0]
-    widening = {each.outputs[0]: each for each in _operators(model, schema.BuiltinOperator.DEQUANTIZE)}
-    for convolution in _operators(model, schema.BuiltinOperator.CONV_2D):
-        _, weights, bias = convolution.inputs
-        count, width, _, channels = graph.tensors[weights].shape
-        if width > 1 or channels < MIN_CHANNELS:
-            continue
-        values = _take_values(model, widening[weights]).reshape(count, channels)
-        scale = np.maximum(np.abs(values).max(axis=1), np.finfo(np.float16).tiny) / _LARGEST_WEIGHT
-        _store(model, weights, np.round(values / scale[:, None]).astype(np.int8), schema.TensorType.INT8)
-        graph.tensors[weights].quantization = schema.QuantizationParametersT()
-        graph.tensors[weights].quantization.scale = scale
-        graph.tensors[weights].quantization.zeroPoint = np.zeros(count, np.int64)
-        _store(model, bias, _take_values(model, widening[bias]), schema.TensorType.FLOAT32)
-    return _packed(model, len(content))
-
-
-def _operators(model: schema.ModelT, code: int) -> list[schema.OperatorT]:
-    codes = [max(each.builtinCode, each.deprecatedBuiltinCode) for each in model.operatorCodes]
-    return [operator for operator in model.subgraphs[0].operators if codes[operator.opcodeIndex] == code]
-
-
-def _take_values(model: schema.ModelT, widening: schema.OperatorT) -> np.ndarray:
-    """Constants are stored in 16 bits, and an operator widens each. This takes that operator and its data out."""
-    graph = model.subgraphs[0]
-    graph.operators.remove(widening)
-    stored = graph.tensors[widening.inputs[0]]
-    values = model.buffers[stored.buffer].data.view(np.float16).astype(np.float32)
-    model.buffers[stored.buffer].data = None
-    return values
-
-
-def _store(model: schema.ModelT, index: int, values: np.ndarray, kind: int) -> None:
-    tensor = model.subgraphs[0].tensors[index]
-    tensor.type = kind
-    tensor.buffer = len(model.buffers)
-    model.buffers.append(schema.BufferT())
-    model.buffers[-1].data = values.ravel().view(np.uint8)
-
-
-def _packed(model: schema.ModelT, size: int) -> bytes:
-    model.signatureDefs = None
-    builder = flatbuffers.Builder(size)
-    builder.Finish(model.Pack(builder), b"TFL3")
-    return bytes(builder.Output())
-
-
-# --- MediaPipe's networks, run on LiteRT.
-
-SAME_FIND = 0.5  # of the best box's size; boxes whose centres are nearer to it are averaged with it
-LARGEST_LOGIT = 50  # the sigmoid is flat by then, and larger ones could overflow
-TILE_STRIDE = 0.75  # tile sides at most, so that what one tile cuts is whole in the next
-ONE_TILE = 1.15  # tile sides; a picture no longer than this is not worth a second tile
-
-calls: Counter["Network"] = Counter()  # for the benchmarks' floor
-_lock = threading.Lock()
-_loading = threading.Lock()  # apart from that, so that one core works on while the other loads
+calls: Counter["Network"] = Counter()  # inferences by each network, which the benchmarks count
+_pool_lock = threading.Lock()
+_load_lock = threading.Lock()  # a lock of its own, so that one core can work while another loads
 
 
 class _Loaded(NamedTuple):
     """An interpreter, with the indices of its input and output tensors."""
 
     interpreter: Interpreter
-    entry: int
-    exits: list[int]
+    input_index: int
+    output_indices: list[int]
 
 
 class Network:
@@ -134,14 +59,14 @@ class Network:
 
     def run(self, image: np.ndarray) -> list[np.ndarray]:
         """The network's outputs for one image, which already has its size and range."""
-        with _lock:
+        with _pool_lock:
             calls[self] += 1
             loaded = self._idle.pop() if self._idle else None
         loaded = loaded or self._load()
-        interpreter, entry, exits = loaded
-        interpreter.set_tensor(entry, image[None])
+        interpreter, input_index, output_indices = loaded
+        interpreter.set_tensor(input_index, image[None])
         interpreter.invoke()
-        outputs = [interpreter.get_tensor(index)[0] for index in exits]
+        outputs = [interpreter.get_tensor(index)[0] for index in output_indices]
         self._idle.append(loaded)
         return outputs
 
@@ -154,17 +79,17 @@ class Network:
     def _content(self) -> bytes:
         content = network_files.read(self.file)
         if self._outputs:
-            content = pruned(content, self._outputs)
-        return in_8_bits(content) if self._in_8_bits else content
+            content = _prune(content, self._outputs)
+        return _quantise(content) if self._in_8_bits else content
 
     def _load(self) -> _Loaded:
-        with _loading:
-            content = self._content  # fetching it may have something to say
+        with _load_lock:
+            content = self._content  # before stderr is silenced, since a download reports there
             with _quiet_stderr():
                 interpreter = Interpreter(model_content=content, num_threads=1)
                 interpreter.allocate_tensors()
-        exits = [output["index"] for output in interpreter.get_output_details()]
-        return _Loaded(interpreter, interpreter.get_input_details()[0]["index"], exits)
+        output_indices = [output["index"] for output in interpreter.get_output_details()]
+        return _Loaded(interpreter, interpreter.get_input_details()[0]["index"], output_indices)
 
 
 class Detector(Network):
@@ -182,8 +107,8 @@ class Detector(Network):
             layers.append(np.stack(np.meshgrid(centres, centres), axis=-1).reshape(-1, 2).repeat(per_cell, axis=0))
         return np.concatenate(layers)
 
-    def detect(self, frame: Frame, crop: Crop, least_score: float = 0.5) -> list[tuple[float, np.ndarray]]:
-        """Each find, best first, as its size and its points (the centre, then the detector's own), in pixels."""
+    def detect(self, frame: Frame, crop: Crop, least_score: float = MIN_SCORE) -> list[tuple[float, np.ndarray]]:
+        """The detections, best first: each one's size and its points (the centre, then keypoints), in pixels."""
         boxes, logits = self(frame, crop)
         scores = sigmoid(logits[:, 0])
         order = np.flatnonzero(scores > least_score)
@@ -192,21 +117,21 @@ class Detector(Network):
         scores = scores[order]
         sizes = pairs[:, 1].max(axis=1)
         points = np.delete(pairs, 1, axis=1) + self._anchors[order, None]
-        finds = []
-        left = sizes > 0
-        while left.any():
-            best = np.argmax(left)
-            same = left & (np.abs(points[:, 0] - points[best, 0]).max(axis=1) < SAME_FIND * sizes[best])
+        detections = []
+        remaining = sizes > 0
+        while remaining.any():
+            best = np.argmax(remaining)
+            same = remaining & (np.abs(points[:, 0] - points[best, 0]).max(axis=1) < MERGE_DISTANCE_BOXES * sizes[best])
             size = np.average(sizes[same], weights=scores[same]) * crop.size / self.pixels
             merged = np.average(points[same], axis=0, weights=scores[same])
-            finds.append((size, crop.to_picture(merged, self.pixels)))
-            left &= ~same
-        return finds
+            detections.append((size, crop.to_picture(merged, self.pixels)))
+            remaining &= ~same
+        return detections
 
 
 def sigmoid(logits: np.ndarray) -> np.ndarray:
     """The probabilities that a network's logits stand for."""
-    return 1 / (1 + np.exp(-np.clip(logits, -LARGEST_LOGIT, LARGEST_LOGIT)))
+    return 1 / (1 + np.exp(-np.clip(logits, -MAX_LOGIT, MAX_LOGIT)))
 
 
 def tiles(size: tuple[int, int], share: float) -> list[Crop]:
@@ -220,9 +145,9 @@ def tiles(size: tuple[int, int], share: float) -> list[Crop]:
 
 
 def _tile_centres(length: int, side: float) -> list[float]:
-    if length <= ONE_TILE * side:
+    if length <= MAX_SINGLE_TILE_SIDES * side:
         return [length / 2]
-    count = int(np.ceil((length - side) / (TILE_STRIDE * side))) + 1
+    count = int(np.ceil((length - side) / (MAX_STRIDE_TILES * side))) + 1
     return list(np.linspace(side / 2, length - side / 2, count))
 
 
@@ -238,3 +163,77 @@ def _quiet_stderr() -> Iterator[None]:
     finally:
         os.dup2(saved, 2)
         os.close(saved)
+
+
+# --- Making a network faster by editing its file in memory.
+
+MIN_QUANTISED_CHANNELS = 32  # with fewer inputs to a layer, rounding them costs more time than 8 bits save
+_LARGEST_WEIGHT = 127  # of a signed byte
+
+
+def _prune(content: bytes, outputs: tuple[int, ...]) -> bytes:
+    """The network without the layers that only its other outputs need."""
+    model = schema.ModelT.InitFromPackedBuf(content, 0)
+    graph = model.subgraphs[0]
+    graph.outputs = [graph.outputs[place] for place in outputs]
+    needed = set(graph.outputs)
+    kept = []
+    for operator in reversed(graph.operators):
+        if needed.intersection(operator.outputs):
+            kept.append(operator)
+            needed.update(operator.inputs)
+    graph.operators = kept[::-1]
+    return _packed(model, len(content))
+
+
+def _quantise(content: bytes) -> bytes:
+    """The network with its wide 1 x 1 convolutions in 8 bits.
+
+    LiteRT scales their input anew in each run, so nothing is calibrated and no picture can be out of range.
+    """
+    model = schema.ModelT.InitFromPackedBuf(content, 0)
+    graph = model.subgraphs[0]
+    dequantisers = {each.outputs[0]: each for each in _operators(model, schema.BuiltinOperator.DEQUANTIZE)}
+    for convolution in _operators(model, schema.BuiltinOperator.CONV_2D):
+        _, weights, bias = convolution.inputs
+        count, width, _, channels = graph.tensors[weights].shape
+        if width > 1 or channels < MIN_QUANTISED_CHANNELS:
+            continue
+        values = _take_values(model, dequantisers[weights]).reshape(count, channels)
+        scale = np.maximum(np.abs(values).max(axis=1), np.finfo(np.float16).tiny) / _LARGEST_WEIGHT
+        _store(model, weights, np.round(values / scale[:, None]).astype(np.int8), schema.TensorType.INT8)
+        graph.tensors[weights].quantization = schema.QuantizationParametersT()
+        graph.tensors[weights].quantization.scale = scale
+        graph.tensors[weights].quantization.zeroPoint = np.zeros(count, np.int64)
+        _store(model, bias, _take_values(model, dequantisers[bias]), schema.TensorType.FLOAT32)
+    return _packed(model, len(content))
+
+
+def _operators(model: schema.ModelT, code: int) -> list[schema.OperatorT]:
+    codes = [max(each.builtinCode, each.deprecatedBuiltinCode) for each in model.operatorCodes]
+    return [operator for operator in model.subgraphs[0].operators if codes[operator.opcodeIndex] == code]
+
+
+def _take_values(model: schema.ModelT, dequantiser: schema.OperatorT) -> np.ndarray:
+    """Removes an operator that widens a 16-bit constant, and returns that constant as float32."""
+    graph = model.subgraphs[0]
+    graph.operators.remove(dequantiser)
+    stored = graph.tensors[dequantiser.inputs[0]]
+    values = model.buffers[stored.buffer].data.view(np.float16).astype(np.float32)
+    model.buffers[stored.buffer].data = None
+    return values
+
+
+def _store(model: schema.ModelT, index: int, values: np.ndarray, kind: int) -> None:
+    tensor = model.subgraphs[0].tensors[index]
+    tensor.type = kind
+    tensor.buffer = len(model.buffers)
+    model.buffers.append(schema.BufferT())
+    model.buffers[-1].data = values.ravel().view(np.uint8)
+
+
+def _packed(model: schema.ModelT, size: int) -> bytes:
+    model.signatureDefs = None
+    builder = flatbuffers.Builder(size)
+    builder.Finish(model.Pack(builder), b"TFL3")
+    return bytes(builder.Output())

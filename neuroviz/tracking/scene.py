@@ -16,15 +16,13 @@ from neuroviz.io.video.frame import DIM, Frame
 from neuroviz.io.video.frame_times import RepeatWatch
 from neuroviz.io.video.reader import Video
 from neuroviz.io.video.writer import VideoWriter
-from neuroviz.tracking._bodies import LANDMARKS as BODY_LANDMARKS
-from neuroviz.tracking._bodies import PERSONS, Bodies
+from neuroviz.tracking._bodies import BODY_LANDMARKS, PERSONS, Bodies
 from neuroviz.tracking._follow import Block, Follower, blocks
-from neuroviz.tracking._hands import LANDMARKS as HAND_LANDMARKS
-from neuroviz.tracking._hands import PALMS, Hands
+from neuroviz.tracking._hands import HAND_LANDMARKS, PALMS, Hands
 from neuroviz.tracking._people import assemble
 
-CLOSE_UP = 0.8  # of the picture's shorter side: the pose network mistakes a hand this large for a person
-SHOWN_GROWTH = 1.15  # of the frames, from one call of `so_far` to the next; all calls cost 8 times the last
+CLOSE_UP_SHARE = 0.8  # of the picture's shorter side: the pose network mistakes a hand this large for a person
+PARTIAL_RESULT_GROWTH = 1.15  # of the frame count between calls of `so_far`; all calls then cost 8 times the last
 MIN_FRAMES = 2  # one frame shows no movement
 
 
@@ -58,7 +56,7 @@ def track(
         warming = workers.submit(warm, parts)
         decoding = workers.submit(next, source, None)
         compression = workers.submit(video.compression if parts == "hands" else list).result()
-        if compression:  # its smears change from frame to frame
+        if compression:  # its artefacts change from frame to frame
             hands.skip_still = False
         block = decoding.result()
         warming.result()
@@ -76,7 +74,7 @@ def track(
             block = decoding.result()
             for job in encoding:
                 job.result()
-            if so_far and len(times) >= SHOWN_GROWTH * shown:
+            if so_far and len(times) >= PARTIAL_RESULT_GROWTH * shown:
                 shown = len(times)
                 tracks = ([track.copy() for track in each.tracks] for each in (bodies, hands))
                 so_far(assemble(np.array(list(times.values())), size, next(tracks), next(tracks), parts))
@@ -92,8 +90,8 @@ def track(
     if not people:
         what = "hand" if parts == "hands" else "person"
         raise InputError(
-            f"No {what} was found in '{video.path.name}'{_darkness(frames[-1])}; film the whole {what} in good light "
-            "and in focus, closer to the camera."
+            f"No {what} was found in '{video.path.name}'{_darkness_hint(frames[-1])}; film the whole {what} in "
+            "good light and in focus, closer to the camera."
         )
     new = repeats.new_pictures()
     people = [replace(person.with_frames(new.is_new), time=new.times) for person in people]
@@ -111,12 +109,12 @@ def warm(parts: str = "both") -> None:
         network.warm()
 
 
-def _darkness(frame: Frame) -> str:
+def _darkness_hint(frame: Frame) -> str:
     return ", which is very dark" if frame.light(frame.thumbnail()) < DIM / 2 else ""
 
 
 def _while_seen(person: Recording, notices: list[Notice]) -> list[Notice]:
-    """A title or a fade is a frozen picture too, but not one of this person."""
+    """The notices about the time in which the person is in view. A frozen title or fade does not concern them."""
     seen = person.time[np.isfinite(person.points).any(axis=(1, 2))]
     return [notice for notice in notices if len(seen) and notice.concerns(seen[0], seen[-1])]
 
@@ -137,7 +135,7 @@ def _advance(block: Block, bodies: Follower, hands: Follower, parts: str) -> lis
     if parts != "hands":
         bodies.advance(block)
         fills += bodies.fill_jobs(block)
-    elif all(hand.crop.size < CLOSE_UP * shorter_side for hand in hands.at(block.anchors[0])):
+    elif all(hand.crop.size < CLOSE_UP_SHARE * shorter_side for hand in hands.at(block.anchors[0])):
         bodies.advance(block.ends_only())  # enough to tell sides and to find small hands
     if parts != "body":
         hands.advance(block)

@@ -81,7 +81,7 @@ def wheels(tmp_path, monkeypatch):
         )
         wheel.writestr("mediapipe-0.10.14.dist-info/WHEEL", "Wheel-Version: 1.0\n")
     monkeypatch.setitem(sys.modules, "mediapipe", None)
-    monkeypatch.setattr(network_files, "_kept_in", lambda: (tmp_path / "environment", tmp_path / "cache"))
+    monkeypatch.setattr(network_files, "_storage_folders", lambda: (tmp_path / "environment", tmp_path / "cache"))
     for name, value in {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": str(folder), "PIP_CONFIG_FILE": os.devnull}.items():
         monkeypatch.setenv(name, value)
     return folder

@@ -23,9 +23,9 @@ class Dot:
     most = 1
     rests_by_keypoints = True
 
-    def __init__(self, path, may_skip=True):
+    def __init__(self, path, may_interpolate=True):
         self.path = path
-        self.may_skip = lambda sighting: may_skip
+        self.may_interpolate = lambda sighting: may_interpolate
         self.looks = set()
 
     def look(self, frame, crop, quickly=False):
@@ -48,9 +48,9 @@ class Dot:
         return Frame(av.VideoFrame.from_ndarray(bar, format="gray"), time, np.diag([SIDE, SIDE, 1]), (SIDE, SIDE))
 
 
-def followed(path, fps=60, skip_still=True, may_skip=True, after=0):
+def followed(path, fps=60, skip_still=True, may_interpolate=True, after=0):
     """The largest error in pixels, and the looks a second in the SECONDS that come `after` so many."""
-    dot = Dot(path, may_skip)
+    dot = Dot(path, may_interpolate)
     times = np.arange((after + SECONDS) * fps + 1) / fps
     follower = Follower(dot, skip_still)
     for block in blocks(map(dot.frame, times)):
@@ -98,7 +98,7 @@ def test_a_twitch_between_two_anchors_shows_in_the_pixels_and_is_measured():
 
 
 def test_a_subject_that_may_not_be_skipped_gets_every_frame_however_slightly_it_trembles():
-    assert followed(wave(7, 0.5), may_skip=False) == (pytest.approx(0), 60)
+    assert followed(wave(7, 0.5), may_interpolate=False) == (pytest.approx(0), 60)
 
 
 def test_a_halt_is_not_taken_for_rest():
@@ -119,7 +119,7 @@ def test_a_halt_is_not_taken_for_rest():
 )
 def test_a_hand_in_a_poor_picture_gets_every_frame(score, light, blur, size, expected):
     sighting = Sighting(*[None] * 4, score, Crop(0, 0, size), None, (light, blur))
-    assert Hands(list).may_skip(sighting) == expected
+    assert Hands(list).may_interpolate(sighting) == expected
 
 
 @pytest.mark.parametrize(("bend", "expected"), [(0, False), (40, False), (90, True)])
@@ -129,7 +129,7 @@ def test_a_body_on_its_feet_gets_every_frame(bend, expected):
         world[BODY.index(f"{side}_hip")] = (-np.sin(np.radians(bend)), -np.cos(np.radians(bend)), 0)
         world[BODY.index(f"{side}_ankle")] = (0, 1, 0)
     sighting = Sighting(None, None, world, np.ones(len(BODY)), 1.0, Crop(0, 0, 500), None)
-    assert Bodies(thorough=True).may_skip(sighting) == expected
+    assert Bodies(thorough=True).may_interpolate(sighting) == expected
 
 
 def test_without_skipping_every_frame_is_looked_at():

@@ -11,8 +11,8 @@ from neuroviz import simulate
 from neuroviz.signals.bouts import is_false_start
 from neuroviz.signals.cycles import find_closures
 from neuroviz.simulate import Gait, Rhythm
-from neuroviz.tracking._hands import LANDMARKS
-from neuroviz.tracking._people import people_of
+from neuroviz.tracking._hands import HAND_LANDMARKS
+from neuroviz.tracking._people import join_body_tracks
 from neuroviz.tracking.crop import Crop, Sighting
 from validation import processors
 
@@ -30,10 +30,10 @@ def test_a_difference_in_the_last_digits_does_not_grow(file, exam, tracked):
 
 
 def test_the_disturbance_is_a_millionth_and_the_same_for_the_same_picture():
-    picture = np.random.default_rng(0).random((LANDMARKS.pixels, LANDMARKS.pixels, 3), np.float32)
-    exact = LANDMARKS.run(picture)[0]
+    picture = np.random.default_rng(0).random((HAND_LANDMARKS.pixels, HAND_LANDMARKS.pixels, 3), np.float32)
+    exact = HAND_LANDMARKS.run(picture)[0]
     with processors.another_processor(1):
-        first, again = (LANDMARKS.run(picture)[0] for _ in range(2))
+        first, again = (HAND_LANDMARKS.run(picture)[0] for _ in range(2))
     assert (first == again).all() and np.std(first / exact) == approx(1e-6, rel=0.4)
 
 
@@ -67,7 +67,7 @@ def body(frames, crop, colour):
     ],
 )
 def test_a_brief_skeleton_that_never_leaves_a_person_is_nobody(second, people):
-    assert len(people_of(np.arange(180) / 30, [body(range(180), HIPS, 0.2), second])) == people
+    assert len(join_body_tracks(np.arange(180) / 30, [body(range(180), HIPS, 0.2), second])) == people
 
 
 @pytest.mark.parametrize(("seconds", "count"), [(0.14, 10), (0.5, 11)], ids=["a jump", "at the usual pace"])

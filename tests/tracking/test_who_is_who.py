@@ -9,7 +9,7 @@ import neuroviz as nv
 from neuroviz.simulate import Gait, Simulation, up_and_go, walking
 from neuroviz.simulate.demos import with_bystander
 from neuroviz.tracking import patient
-from neuroviz.tracking._people import people_of
+from neuroviz.tracking._people import join_body_tracks
 from neuroviz.tracking.crop import Crop, Sighting
 
 FPS = 30
@@ -35,14 +35,14 @@ def test_one_man_stays_one_as_the_light_changes_his_clothes():
     random = np.random.default_rng(0)
     lights = [random.uniform(0.4, 1.6) * random.uniform(0.7, 1.3, 3) for _ in range(7)]
     tracks = [track(2 * n, 2 * n + 2, strolling, BLUE * np.tile(light, 2)) for n, light in enumerate(lights)]
-    assert spans(people_of(TIME, tracks)) == [(0, 14, 14 * FPS)]
+    assert spans(join_body_tracks(TIME, tracks)) == [(0, 14, 14 * FPS)]
 
 
 def test_a_slow_patient_who_turns_outside_the_picture_comes_back_as_the_same_person():
     out, back = track(0, 5, strolling), track(13, 18, lambda time: strolling(18 - time), 1.6 * BLUE)
-    assert len(people_of(TIME, [out, back])) == 1
+    assert len(join_body_tracks(TIME, [out, back])) == 1
     stranger = track(13, 18, lambda time: strolling(18 - time), RED)
-    assert len(people_of(TIME, [out, stranger])) == 2
+    assert len(join_body_tracks(TIME, [out, stranger])) == 2
 
 
 def test_two_who_cross_keep_their_courses_whatever_the_order_of_the_tracks():
@@ -51,24 +51,24 @@ def test_two_who_cross_keep_their_courses_whatever_the_order_of_the_tracks():
 
     tracks = [track(a, b, place) for place in (strolling, oncoming) for a, b in ((0, 4.5), (5.5, 10))]
     for order in ([0, 1, 2, 3], [3, 0, 2, 1], [2, 1, 3, 0]):
-        people = people_of(TIME, [tracks[index] for index in order])
+        people = join_body_tracks(TIME, [tracks[index] for index in order])
         ways = sorted(person[max(person)].crop.x - person[0].crop.x for person in people)
         assert ways == pytest.approx([-600, 600], abs=5)
 
 
 def test_a_piece_that_fits_a_gap_is_no_second_person():
     tracks = [track(0, 5, strolling), track(5.05, 5.5, strolling, 1.3 * BLUE), track(5.4, 10, strolling)]
-    assert len(people_of(TIME, tracks)) == 1
+    assert len(join_body_tracks(TIME, tracks)) == 1
 
 
 def test_a_chair_or_a_shoe_is_dropped_and_a_covered_patient_is_not():
     examiner = track(0, 10, strolling)
     chair = track(0, 10, lambda time: 900, RED, size=200, score=0.93)
     covered = track(0, 10, lambda time: 900, RED, score=0.93)
-    assert len(people_of(TIME, [examiner, chair])) == 1
+    assert len(join_body_tracks(TIME, [examiner, chair])) == 1
     shoe = track(0, 4, strolling, RED, size=110, score=0.93)
-    assert len(people_of(TIME, [examiner, shoe])) == 1
-    assert len(people_of(TIME, [examiner, covered])) == 2
+    assert len(join_body_tracks(TIME, [examiner, shoe])) == 1
+    assert len(join_body_tracks(TIME, [examiner, covered])) == 2
 
 
 def together(first, *others):

@@ -46,15 +46,15 @@ def test_real_hand_movements_are_regular_and_on_the_left(reference, tracked):
 @pytest.mark.slow
 def test_a_resting_hand_is_looked_at_less_often_and_every_frame_fills_none_in(tmp_path):
     from neuroviz.tracking import networks
-    from neuroviz.tracking._hands import LANDMARKS, QUICK_LANDMARKS
+    from neuroviz.tracking._hands import HAND_LANDMARKS, QUICK_HAND_LANDMARKS
 
     simulate.tapping(Rhythm(start=99), Rhythm(3, count=9, start=0), fps=60, seconds=2).render(tmp_path / "a.mp4")
 
     def looks_a_frame(**options):
         networks.calls.clear()
         (person,) = nv.load(tmp_path / "a.mp4", "finger-tapping", **options)
-        return (networks.calls[LANDMARKS] + networks.calls[QUICK_LANDMARKS]) / len(person.time)
+        return (networks.calls[HAND_LANDMARKS] + networks.calls[QUICK_HAND_LANDMARKS]) / len(person.time)
 
     assert 0.5 < looks_a_frame() < 1.45  # the moving hand at least 30 times a second
     assert looks_a_frame(every_frame=True) >= 2  # both hands
-    assert networks.calls[QUICK_LANDMARKS] == 0
+    assert networks.calls[QUICK_HAND_LANDMARKS] == 0
