@@ -69,6 +69,7 @@ MOVED = {
     "models.estimators": "models._estimators",
     "models.metrics": "models._metrics",
     "models.study": "models._study",
+    "models.study:Study": "models._study:PredictionStudy",
     "notices": "core.notices",
     "paper": "output",
     "paper.figures": "output.paper_figures",

@@ -1,4 +1,4 @@
-"""The models, their tunable settings, and how one is fitted to training rows."""
+"""The estimators and their hyperparameters. A `Recipe` names one, and fits it to training rows."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -17,62 +17,6 @@ from sklearn.preprocessing import QuantileTransformer, StandardScaler
 from neuroviz.core.errors import InputError
 from neuroviz.models._study import split_people
 from neuroviz.models.names import MODELS
-
-# --- Turns an SVM's margins into probabilities, by how it does on people whom it has not seen.
-
-FOLDS = 5
-# The SD of the log odds stays at least this, about 0.025 in probability. Otherwise noise would turn the SVM's order
-# upside down, or leave the order to each fold's share of patients.
-_MIN_SPREAD = 0.1
-
-
-def margins(machine: Any, rows: np.ndarray) -> np.ndarray:
-    """A fitted SVM's margins: one column for two classes, and otherwise one for each."""
-    return machine.decision_function(rows).reshape(len(rows), -1)
-
-
-def platt_scaling(
-    machine: Any, x: np.ndarray, codes: np.ndarray, people: np.ndarray, seed: int
-) -> Callable[[np.ndarray], np.ndarray]:
-    """A function from rows to each class's probability, for an SVM that was fitted to `x` and `codes`."""
-    held_out = _for_each_class(_held_out_margins(machine, x, codes, people, seed))
-    count = held_out.shape[1]
-    # Platt's targets stop short of 0 and 1 by the rule of succession, so that a few people give no certainty.
-    having = np.array([len(set(people[codes == code])) for code in range(count)])
-    doubt = 1 / (having[codes, None] + 2)
-    targets = np.where(np.eye(count, dtype=bool)[codes], 1 - doubt, doubt / (count - 1))
-    person = pd.factorize(people)[0]
-    weights = 1 / np.bincount(person)[person, None]  # each person counts once
-
-    def loss(line: np.ndarray) -> tuple[float, np.ndarray]:
-        logs = special.log_softmax(line[0] * held_out + line[1:], axis=1)
-        excess = weights * (np.exp(logs) - targets)
-        return -(weights * targets * logs).sum(), np.array([(excess * held_out).sum(), *excess.sum(axis=0)])
-
-    spread = np.std(held_out[:, 1:] - held_out[:, :1], axis=0).mean()
-    least_slope = _MIN_SPREAD / max(spread, _MIN_SPREAD)
-    bounds = [(least_slope, None), *[(None, None)] * count]
-    line = optimize.minimize(loss, [1.0, *np.zeros(count)], jac=True, bounds=bounds).x
-    return lambda rows: special.softmax(line[0] * _for_each_class(margins(machine, rows)) + line[1:], axis=1)
-
-
-def _for_each_class(found: np.ndarray) -> np.ndarray:
-    return found if found.shape[1] > 1 else np.hstack([-found, found]) / 2
-
-
-def _held_out_margins(machine: Any, x: np.ndarray, codes: np.ndarray, people: np.ndarray, seed: int) -> np.ndarray:
-    found = margins(machine, x)
-    if len(set(people)) < 2:
-        return found
-    for train, test in split_people(people, FOLDS, seed, codes):
-        # The only person with a class cannot be held out: no SVM would know that class.
-        needed = test[~np.isin(codes[test], codes[train])]
-        rows = np.concatenate([train, needed])
-        found[test] = margins(clone(machine).fit(x[rows], codes[rows]), x[test])
-    return found
-
-
-# --- The models, their tunable settings, and how one is fitted to training rows.
 
 # name: default, lowest, highest. All are searched on a log scale.
 _SVM = {"C": (1.0, 0.1, 30.0), "width": (1.0, 0.1, 3.0)}
@@ -116,7 +60,7 @@ class Recipe:
         are calibrated on the training rows, as in a saved model that does not say which rows share a person.
         """
         people = np.arange(len(y)) if people is None else people
-        # Ranks tame the long tails of movement features; with few rows, or for a linear model, they only lose detail.
+        # A quantile transform tames long-tailed features; with few rows, or for a linear model, it only loses detail.
         by_rank = self.model in ("svm", "ensemble") and len(x) >= 50
         scaler = QuantileTransformer(n_quantiles=min(200, len(x)), subsample=None) if by_rank else "passthrough"
         imputer = SimpleImputer(strategy="median", keep_empty_features=True)
@@ -133,7 +77,7 @@ class Recipe:
 
     @property
     def is_calibrated(self) -> bool:
-        """Whether it has an SVM whose margins are turned into probabilities."""
+        """Whether it has an SVM whose decision values are turned into probabilities."""
         return bool(self.classes) and any("svm" in name for name in self._members())
 
     def _members(self) -> list[str]:
@@ -151,7 +95,7 @@ class Recipe:
             return lambda rows: centre + spread * fitted.predict(rows)[:, None]
         if self.task != "ordinal":
             return self._classifier(name, x, y, self.classes, people)
-        # Frank and Hall: one classifier for "above k", for each k.
+        # Frank and Hall's ordinal method: one binary classifier for "above k", for each k.
         steps = [self._classifier(name, x, (y > level).astype(int), 2, people) for level in range(self.classes - 1)]
 
         def probabilities(rows: np.ndarray) -> np.ndarray:
@@ -163,17 +107,17 @@ class Recipe:
 
     def _classifier(self, name: str, x: np.ndarray, y: np.ndarray, classes: int, people: np.ndarray | None) -> Output:
         present, codes = np.unique(y, return_inverse=True)  # a fold may lack a rare class
-        spread_out = np.eye(classes)[present]
+        to_all_classes = np.eye(classes)[present]
         if len(present) == 1:
-            return lambda rows: np.repeat(spread_out, len(rows), axis=0)
+            return lambda rows: np.repeat(to_all_classes, len(rows), axis=0)
         fitted = self._estimator(name, x.shape).fit(x, codes)
         if "svm" not in name:
-            return lambda rows: fitted.predict_proba(rows) @ spread_out
+            return lambda rows: fitted.predict_proba(rows) @ to_all_classes
         if people is not None:
-            probabilities = platt_scaling(fitted, x, codes, people, self.seed)
-            return lambda rows: probabilities(rows) @ spread_out
-        platt = linear_model.LogisticRegression(max_iter=500).fit(margins(fitted, x), codes)
-        return lambda rows: platt.predict_proba(margins(fitted, rows)) @ spread_out
+            probabilities = _platt_scaling(fitted, x, codes, people, self.seed)
+            return lambda rows: probabilities(rows) @ to_all_classes
+        platt = linear_model.LogisticRegression(max_iter=500).fit(_decision_values(fitted, x), codes)
+        return lambda rows: platt.predict_proba(_decision_values(fitted, rows)) @ to_all_classes
 
     def _estimator(self, name: str, shape: tuple[int, ...]) -> Any:
         given = default_settings(self.model) | self.settings
@@ -215,8 +159,8 @@ class Recipe:
         boosting |= {"colsample_bytree": 0.5, "n_jobs": 1}
         if name == "xgboost":
             weight = rows if is_regression else rows / 10
-            return getattr(_library("xgboost"), f"XGB{kind}")(**boosting, min_child_weight=weight)
-        return getattr(_library("lightgbm"), f"LGBM{kind}")(
+            return getattr(_import_library("xgboost"), f"XGB{kind}")(**boosting, min_child_weight=weight)
+        return getattr(_import_library("lightgbm"), f"LGBM{kind}")(
             **boosting, min_child_samples=rows, subsample_freq=1, verbose=-1
         )
 
@@ -226,7 +170,7 @@ def default_settings(model: str) -> dict[str, float]:
     return {name: default for name, (default, _, _) in SETTINGS[model].items()}
 
 
-def _library(name: str) -> Any:
+def _import_library(name: str) -> Any:
     try:
         return __import__(name)
     except (ImportError, OSError, ValueError) as error:
@@ -240,6 +184,64 @@ def _library(name: str) -> Any:
 def has_lightgbm() -> bool:
     """Whether LightGBM loads, which it does not without OpenMP."""
     try:
-        return bool(_library("lightgbm"))
+        return bool(_import_library("lightgbm"))
     except InputError:
         return False
+
+
+# --- Platt scaling: turns an SVM's decision values into probabilities, calibrated on held-out people.
+
+CALIBRATION_FOLDS = 5
+# The SD of the log odds stays at least this, about 0.025 in probability. Otherwise noise would turn the SVM's order
+# upside down, or leave the order to each fold's share of patients.
+_MIN_LOG_ODDS_SD = 0.1
+
+
+def _decision_values(classifier: Any, rows: np.ndarray) -> np.ndarray:
+    """One column for two classes, and otherwise one for each."""
+    return classifier.decision_function(rows).reshape(len(rows), -1)
+
+
+def _platt_scaling(
+    classifier: Any, x: np.ndarray, codes: np.ndarray, people: np.ndarray, seed: int
+) -> Callable[[np.ndarray], np.ndarray]:
+    """A function from rows to each class's probability, for an SVM that was fitted to `x` and `codes`."""
+    held_out = _column_per_class(_held_out_decision_values(classifier, x, codes, people, seed))
+    count = held_out.shape[1]
+    # Platt's targets stop short of 0 and 1 by the rule of succession, so that a few people give no certainty.
+    people_per_class = np.array([len(set(people[codes == code])) for code in range(count)])
+    smoothing = 1 / (people_per_class[codes, None] + 2)
+    targets = np.where(np.eye(count, dtype=bool)[codes], 1 - smoothing, smoothing / (count - 1))
+    person = pd.factorize(people)[0]
+    weights = 1 / np.bincount(person)[person, None]  # each person counts once
+
+    def loss(line: np.ndarray) -> tuple[float, np.ndarray]:
+        logs = special.log_softmax(line[0] * held_out + line[1:], axis=1)
+        excess = weights * (np.exp(logs) - targets)
+        return -(weights * targets * logs).sum(), np.array([(excess * held_out).sum(), *excess.sum(axis=0)])
+
+    spread = np.std(held_out[:, 1:] - held_out[:, :1], axis=0).mean()
+    min_slope = _MIN_LOG_ODDS_SD / max(spread, _MIN_LOG_ODDS_SD)
+    bounds = [(min_slope, None), *[(None, None)] * count]
+    line = optimize.minimize(loss, [1.0, *np.zeros(count)], jac=True, bounds=bounds).x
+    return lambda rows: special.softmax(
+        line[0] * _column_per_class(_decision_values(classifier, rows)) + line[1:], axis=1
+    )
+
+
+def _column_per_class(found: np.ndarray) -> np.ndarray:
+    return found if found.shape[1] > 1 else np.hstack([-found, found]) / 2
+
+
+def _held_out_decision_values(
+    classifier: Any, x: np.ndarray, codes: np.ndarray, people: np.ndarray, seed: int
+) -> np.ndarray:
+    found = _decision_values(classifier, x)
+    if len(set(people)) < 2:
+        return found
+    for train, test in split_people(people, CALIBRATION_FOLDS, seed, codes):
+        # The only person with a class cannot be held out: no SVM would know that class.
+        needed = test[~np.isin(codes[test], codes[train])]
+        rows = np.concatenate([train, needed])
+        found[test] = _decision_values(clone(classifier).fit(x[rows], codes[rows]), x[test])
+    return found

@@ -1,4 +1,4 @@
-"""What is to be predicted, for whom, and how the rows are split."""
+"""What a model is to predict and for whom (`PredictionStudy`), and how its rows are split into folds."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +15,7 @@ from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.models.names import SPLITS, TASKS
 
 MAX_CLASSES = 20
-MAX_STEPS = 10  # of a rating scale, from its lowest score to its highest; over more, rounding changes little
+MAX_SCALE_STEPS = 10  # from a rating scale's lowest score to its highest; over more, rounding changes little
 Split = tuple[np.ndarray, np.ndarray]
 _GUESSED = NoticeKind(
     "positive-class-guessed",
@@ -27,17 +27,17 @@ _GUESSED = NoticeKind(
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class PredictionStudy:
     """The rows that a model can learn from, with their labels and people."""
 
     table: pd.DataFrame  # only the rows that have a label and a person
     target: str
     task: str
     classes: list[Any]  # empty for regression; for a binary task, the second is the positive one
-    y: np.ndarray  # numbers, or places in `classes`
+    y: np.ndarray  # numbers, or indices into `classes`
     people: np.ndarray
     sites: np.ndarray | None
-    rows: np.ndarray  # their places in the table as it was given
+    rows: np.ndarray  # their positions in the table as it was given
     left_out: int
     cautions: tuple[Notice, ...] = ()  # on the table as it was given
     scale: tuple[float, float] | None = None  # the lowest and highest, for a regression on a few whole scores
@@ -45,7 +45,7 @@ class Study:
     @classmethod
     def of(
         cls, table: pd.DataFrame, target: str, group: str, task: str, site: str | None = None, positive: Any = None
-    ) -> "Study":
+    ) -> "PredictionStudy":
         """Checks the columns, and keeps the usable rows that have a label, a person and any site asked for."""
         if task not in TASKS:
             raise InputError(f"There is no task called {task!r}; choose one of {', '.join(TASKS)}.")
@@ -72,11 +72,11 @@ class Study:
         found = [*cautions(table), *confounding(table.iloc[rows], target, group)]
         if task == "binary" and positive is None and sum(map(_is_negative, classes)) != 1:
             found.append(_GUESSED(positive=classes[1]))
-        scale = None if classes else scale_of(y)
+        scale = None if classes else rating_range(y)
         return cls(usable, target, task, classes, y, people, sites, rows, unlabelled, tuple(found), scale)
 
     def splits(self, scheme: str, folds: int, seed: int) -> list[Split]:
-        """The places of each fold's training and test rows, for a scheme of `SPLITS`."""
+        """The indices of each fold's training and test rows, for a scheme of `SPLITS`."""
         if scheme not in SPLITS:
             raise InputError(f"There is no split called {scheme!r}; choose one of {', '.join(SPLITS)}.")
         if folds < 2:
@@ -101,9 +101,9 @@ class Study:
         return splits
 
 
-def scale_of(labels: np.ndarray) -> tuple[float, float] | None:
-    """The lowest and the highest, where the labels are the whole scores of a short rating scale."""
-    if (labels % 1 == 0).all() and np.ptp(labels) <= MAX_STEPS:
+def rating_range(labels: np.ndarray) -> tuple[float, float] | None:
+    """The lowest and highest label, if the labels are whole scores of a short rating scale; otherwise None."""
+    if (labels % 1 == 0).all() and np.ptp(labels) <= MAX_SCALE_STEPS:
         return float(labels.min()), float(labels.max())
     return None
 
@@ -111,7 +111,7 @@ def scale_of(labels: np.ndarray) -> tuple[float, float] | None:
 def split_people(people: np.ndarray, folds: int, seed: int, labels: np.ndarray | None = None) -> list[Split]:
     """Shuffled folds that keep each person's rows together; at most one fold a person.
 
-    Each fold gets a like share of the `labels`. Otherwise a fold that is rich in patients is predicted by a model that
+    The folds are stratified by `labels`. Otherwise a fold that is rich in patients is predicted by a model that
     saw few, and the pooled predictions come out worse than chance.
     """
     codes = pd.factorize(people)[0]
@@ -120,7 +120,7 @@ def split_people(people: np.ndarray, folds: int, seed: int, labels: np.ndarray |
     order = np.random.default_rng(seed).permutation(count)
     if labels is not None:
         means = pd.Series(labels).groupby(codes).mean()
-        # People with labels of their own are shuffled within runs of neighbours, so that seeds differ.
+        # A continuous label is binned by rank, so that different seeds still give different folds.
         strata = means if means.nunique() <= count / 2 else (means.rank(method="min") - 1) // folds
         order = order[np.argsort(strata.to_numpy()[order], kind="stable")]
     fold_of_row = (np.argsort(order) % folds)[codes]
@@ -128,7 +128,7 @@ def split_people(people: np.ndarray, folds: int, seed: int, labels: np.ndarray |
 
 
 def _is_negative(label: Any) -> bool:
-    """Controls, 0 or false, and the state on medication."""
+    """Whether the label names the negative class: a control, 0 or false, or the state on medication."""
     return is_control(label) or str(label).lower() in ("0", "0.0", "on")
 
 

@@ -7,12 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from neuroviz.models._metrics import critical_t, effective_people, error_interval, inflation_for, share_interval
+from neuroviz.models._metrics import (
+    critical_t,
+    effective_people,
+    error_interval,
+    proportion_interval,
+    variance_inflation,
+)
 from neuroviz.models.evaluation import Evaluation
 
-_SUREST = 0.001  # a probability is kept this far from 0 and 1, whose log odds are infinite
+_MIN_PROBABILITY = 0.001  # a probability is kept this far from 0 and 1, whose log odds are infinite
 _MAX_BINS = 10
-_PEOPLE_IN_A_BIN = 10
+_PEOPLE_PER_BIN = 10
 
 
 def calibration(evaluation: Evaluation) -> pd.DataFrame:
@@ -44,10 +50,10 @@ def calibration(evaluation: Evaluation) -> pd.DataFrame:
     """
     predictions = evaluation.predictions
     people = pd.factorize(predictions["person"])[0]
-    inflation = inflation_for(evaluation.settings["split"])
+    inflation = variance_inflation(evaluation.settings["split"])
     rows = []
-    for label, (predicted, observed) in _pairs(evaluation).items():
-        measure = _of_estimates if label is None else _of_probabilities
+    for label, (predicted, observed) in _predicted_and_observed(evaluation).items():
+        measure = _regression_calibration if label is None else _probability_calibration
         named = {} if label is None else {"class": label}
         rows += [named | row for row in measure(predicted, observed, people, inflation)]
     if "low" in predictions and predictions["low"].notna().all():
@@ -66,22 +72,26 @@ def calibration(evaluation: Evaluation) -> pd.DataFrame:
 
 
 def calibration_curve(evaluation: Evaluation) -> pd.DataFrame:
-    """A row for each bin of like predictions: its `class`, mean `predicted` and `observed`, and `low` and `high`."""
+    """A row per quantile bin of predictions: its `class`, mean `predicted` and `observed`, and `low` and `high`."""
     people = pd.factorize(evaluation.predictions["person"])[0]
-    count = int(np.clip((people.max() + 1) // _PEOPLE_IN_A_BIN, 2, _MAX_BINS))
+    count = int(np.clip((people.max() + 1) // _PEOPLE_PER_BIN, 2, _MAX_BINS))
     rows = []
-    for label, (predicted, observed) in _pairs(evaluation).items():
+    for label, (predicted, observed) in _predicted_and_observed(evaluation).items():
         bins = np.searchsorted(np.quantile(predicted, np.arange(1, count) / count), predicted)
         for inside in (bins == each for each in np.unique(bins)):
             mean = observed[inside].mean()
             variance = _variance_of_mean(observed[inside], people[inside])
-            resting = effective_people(people[inside])
-            low, high = _around(mean, variance, resting) if label is None else share_interval(mean, variance, resting)
+            sample_size = effective_people(people[inside])
+            low, high = (
+                _t_interval(mean, variance, sample_size)
+                if label is None
+                else proportion_interval(mean, variance, sample_size)
+            )
             rows.append((label, predicted[inside].mean(), mean, low, high))
     return pd.DataFrame(rows, columns=["class", "predicted", "observed", "low", "high"])
 
 
-def _pairs(evaluation: Evaluation) -> dict[Any, tuple[np.ndarray, np.ndarray]]:
+def _predicted_and_observed(evaluation: Evaluation) -> dict[Any, tuple[np.ndarray, np.ndarray]]:
     """The predicted and the observed values of each class that is judged; under None for a regression."""
     rows = evaluation.predictions
     classes = evaluation.settings["classes"]
@@ -91,50 +101,54 @@ def _pairs(evaluation: Evaluation) -> dict[Any, tuple[np.ndarray, np.ndarray]]:
     return {label: (rows[f"p_{label}"].to_numpy(float), (rows["true"] == label).to_numpy(float)) for label in sought}
 
 
-def _of_estimates(predicted: np.ndarray, true: np.ndarray, people: np.ndarray, inflation: float) -> list[dict]:
+def _regression_calibration(
+    predicted: np.ndarray, true: np.ndarray, people: np.ndarray, inflation: float
+) -> list[dict]:
     design = np.column_stack([np.ones(len(true)), predicted])
     line = np.linalg.lstsq(design, true)[0]
     slope = line[1] if np.ptp(predicted) else np.nan
-    of_slope = inflation * _jackknife(design, true - design @ line, np.ones(len(true)), people)
+    slope_variance = inflation * _jackknife_variance(design, true - design @ line, np.ones(len(true)), people)
     shift = np.mean(true - predicted)
-    of_shift = inflation * _variance_of_mean(true - predicted, people)
+    shift_variance = inflation * _variance_of_mean(true - predicted, people)
     count = effective_people(people)
     return [
-        _row("slope", slope, _around(slope, of_slope, count), 1),
-        _row("intercept", shift, _around(shift, of_shift, count), 0),
+        _row("slope", slope, _t_interval(slope, slope_variance, count), 1),
+        _row("intercept", shift, _t_interval(shift, shift_variance, count), 0),
     ]
 
 
-def _of_probabilities(predicted: np.ndarray, observed: np.ndarray, people: np.ndarray, inflation: float) -> list[dict]:
-    odds = special.logit(np.clip(predicted, _SUREST, 1 - _SUREST))
+def _probability_calibration(
+    predicted: np.ndarray, observed: np.ndarray, people: np.ndarray, inflation: float
+) -> list[dict]:
+    odds = special.logit(np.clip(predicted, _MIN_PROBABILITY, 1 - _MIN_PROBABILITY))
     ones = np.ones((len(odds), 1))
     has = observed == 1
-    slope = shift = of_slope = of_shift = np.nan
+    slope = shift = slope_variance = shift_variance = np.nan
     if has.any() and not has.all():
-        shift, of_shift = _logistic(ones, odds, observed, people)
+        shift, shift_variance = _fit_logistic(ones, odds, observed, people)
         if odds[has].min() < odds[~has].max() and odds[~has].min() < odds[has].max():
-            slope, of_slope = _logistic(np.column_stack([ones, odds]), None, observed, people)
+            slope, slope_variance = _fit_logistic(np.column_stack([ones, odds]), None, observed, people)
     rarer = min(effective_people(people[has]), effective_people(people[~has]))
     squares = (predicted - observed) ** 2
-    of_brier = inflation * _variance_of_mean(squares, people)
-    low, high = error_interval(squares.mean(), of_brier, effective_people(people))
+    brier_variance = inflation * _variance_of_mean(squares, people)
+    low, high = error_interval(squares.mean(), brier_variance, effective_people(people))
     return [
-        _row("slope", slope, _around(slope, inflation * of_slope, rarer), 1),
-        _row("intercept", shift, _around(shift, inflation * of_shift, rarer), 0),
+        _row("slope", slope, _t_interval(slope, inflation * slope_variance, rarer), 1),
+        _row("intercept", shift, _t_interval(shift, inflation * shift_variance, rarer), 0),
         _row("brier", squares.mean(), (low, min(high, 1)), 0),
     ]
 
 
-def _logistic(
+def _fit_logistic(
     design: np.ndarray, offset: np.ndarray | None, observed: np.ndarray, people: np.ndarray
 ) -> tuple[float, float]:
     """A logistic regression's last coefficient, and its variance."""
-    from statsmodels.genmod.families import Binomial  # a second to load
+    from statsmodels.genmod.families import Binomial  # takes a second to import
     from statsmodels.genmod.generalized_linear_model import GLM
 
     with warnings.catch_warnings(action="ignore"):
         fit = GLM(observed, design, Binomial(), offset=offset).fit()
-    return fit.params[-1], _jackknife(design, observed - fit.mu, fit.mu * (1 - fit.mu), people)
+    return fit.params[-1], _jackknife_variance(design, observed - fit.mu, fit.mu * (1 - fit.mu), people)
 
 
 def _coverage(evaluation: Evaluation, people: np.ndarray) -> dict[str, Any]:
@@ -142,32 +156,32 @@ def _coverage(evaluation: Evaluation, people: np.ndarray) -> dict[str, Any]:
     if classes := evaluation.settings["classes"]:
         rows = rows.map(classes.index)
     held = rows["true"].between(rows["low"], rows["high"]).to_numpy(float)
-    ends = share_interval(held.mean(), _variance_of_mean(held, people), effective_people(people))
+    ends = proportion_interval(held.mean(), _variance_of_mean(held, people), effective_people(people))
     return _row("coverage", held.mean(), ends, 0.95)
 
 
-def _jackknife(design: np.ndarray, residuals: np.ndarray, weights: np.ndarray, people: np.ndarray) -> float:
+def _jackknife_variance(design: np.ndarray, residuals: np.ndarray, weights: np.ndarray, people: np.ndarray) -> float:
     """The variance of a regression's last coefficient, from one Newton step without each person in turn."""
     codes = pd.factorize(people)[0]
     count = codes.max() + 1
     if count < 2:
         return np.nan
     width = design.shape[1]
-    pulls = np.zeros((count, width, 1))
-    curvatures = np.zeros((count, width, width))
-    np.add.at(pulls, codes, (design * residuals[:, None])[:, :, None])
-    np.add.at(curvatures, codes, np.einsum("r,ri,rj->rij", weights, design, design))
-    steps = np.linalg.pinv(curvatures.sum(axis=0) - curvatures) @ pulls
+    gradients = np.zeros((count, width, 1))
+    hessians = np.zeros((count, width, width))
+    np.add.at(gradients, codes, (design * residuals[:, None])[:, :, None])
+    np.add.at(hessians, codes, np.einsum("r,ri,rj->rij", weights, design, design))
+    steps = np.linalg.pinv(hessians.sum(axis=0) - hessians) @ gradients
     return float((count - 1) * steps[:, -1].var())
 
 
 def _variance_of_mean(values: np.ndarray, people: np.ndarray) -> float:
-    return _jackknife(np.ones((len(values), 1)), values - values.mean(), np.ones(len(values)), people)
+    return _jackknife_variance(np.ones((len(values), 1)), values - values.mean(), np.ones(len(values)), people)
 
 
-def _around(value: float, variance: float, people: float) -> tuple[float, float]:
-    reach = critical_t(people) * np.sqrt(variance)
-    return value - reach, value + reach
+def _t_interval(value: float, variance: float, people: float) -> tuple[float, float]:
+    half_width = critical_t(people) * np.sqrt(variance)
+    return value - half_width, value + half_width
 
 
 def _row(metric: str, value: float, ends: tuple[float, float], ideal: float) -> dict[str, Any]:

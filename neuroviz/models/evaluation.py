@@ -1,4 +1,4 @@
-"""Cross-validation of any kind of model, and what it found."""
+"""Cross-validates any kind of model (`cross_validate`), and holds what it found (`Evaluation`)."""
 
 import warnings
 from collections.abc import Callable, Mapping
@@ -18,91 +18,27 @@ from neuroviz.core.errors import InputError
 from neuroviz.core.lazy import Displayed
 from neuroviz.core.notices import Notice, NoticeKind, NoticeRecord, Quality
 from neuroviz.models._estimators import has_lightgbm
-from neuroviz.models._metrics import TRAINING_VARIANCE, critical_t, inflation_for, intervals, nearest_score, scores
-from neuroviz.models._study import Study
+from neuroviz.models._metrics import (
+    CV_VARIANCE_INFLATION,
+    critical_t,
+    intervals,
+    majority_output,
+    nearest_score,
+    scores,
+    variance_inflation,
+)
+from neuroviz.models._study import PredictionStudy
 from neuroviz.models.names import MODELS, SEQUENCE_MODELS
 
-# --- What an evaluation ran, in the words of a paper's methods section.
-
-_SPLITS = {
-    "people": "{folds}-fold cross-validation with people held out and folds stratified by the label",
-    "person": "leaving one person out at a time",
-    "site": "leaving one of {folds} sites out at a time",
-    "video": "{folds}-fold cross-validation over recordings, with the same people in training and testing",
-}
-_MAX_NAMED = 12  # features; more belong in a table
-_TRAINING = f" (variance multiplied by {TRAINING_VARIANCE} to allow for training; extended for a result under chance)"
-
-
-def method_of(settings: Mapping[str, Any]) -> str:
-    """Three sentences: the model and its data, how it was tested, and the intervals."""
-    task = settings["task"]
-    if task == "binary":
-        task += f", with {settings['classes'][1]} as the positive class"
-    features = f" from {_counted(len(settings['features']), 'feature')}" if "features" in settings else ""
-    if 0 < len(settings.get("features", ())) <= _MAX_NAMED:
-        features += f" ({', '.join(map(str, settings['features']))})"
-    predicted = (
-        f"A model ({_model(settings)}) predicted {settings['target']} ({task}){features} in {settings['rows']} rows of "
-        f"{settings['people']} people."
-    )
-    intervals = (
-        "Metrics were computed on the pooled predictions, with 95% intervals from a jackknife over people{training}"
-        "{shares}."
-    ).format(
-        training="" if settings["split"] == "external" else _TRAINING,
-        shares="; none was narrower than Clopper and Pearson's for the people on whom a share rested"
-        if settings["classes"]
-        else "",
-    )
-    return f"{predicted} {_testing(settings)} {intervals}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
-def _model(settings: Mapping[str, Any]) -> str:
-    name = settings["model"]
-    if name == "logistic":
-        return "logistic regression" if settings["classes"] else "ridge regression"
-    title = (MODELS | SEQUENCE_MODELS).get(name, name)
-    if name == "ensemble" and not has_lightgbm():
-        title = title.replace("LightGBM", "gradient boosting")
-    if "epochs" in settings:
-        title += f", {settings['epochs']} epochs"
-    return title[0].lower() + title[1:] if title.split()[0].istitle() else title
-
-
-def _testing(settings: Mapping[str, Any]) -> str:
-    if settings["split"] == "external":
-        absent = len(settings["features_absent"])
-        filled = f"; the training median stood in for {_counted(absent, 'absent feature')}" if absent else ""
-        seen = settings.get("rows_seen")
-        which = f", {seen} of which are in the tested table too," if seen else " of another table"
-        return f"It had been trained on {settings['training_rows']} rows{which} and was not refitted{filled}."
-    split = _SPLITS[settings["split"]].format(folds=settings["folds"])
-    repeated = f", repeated {settings['repeats']} times" if settings["repeats"] > 1 else ""
-    steps = ["median imputation", "scaling"] if "features" in settings else []
-    if settings.get("select"):
-        steps.append("recursive feature elimination")
-    if settings.get("tune"):
-        steps.append(f"tuning by {_counted(settings['tune'], 'Optuna trial')}")
-    inside = f"; {', '.join(steps[:-1])} and {steps[-1]} used only the training folds" if steps else ""
-    return f"It was tested by {split}{repeated} (seed {settings['seed']}){inside}."
-
-
-# --- Cross-validation of any kind of model, and what it found.
-
-_GUESSES = 50  # sets of random answers, whose mean is the random baseline
-BY_VIDEO = NoticeKind(
+_RANDOM_BASELINE_DRAWS = 50  # sets of random answers, whose mean is the random baseline
+_BY_VIDEO = NoticeKind(
     "split-by-video",
     "doubtful",
     "The split by video puts the same people in training and in testing. A model can then score well by recognising "
     "the person, so these figures are too good for new patients.",
     "Hold people out instead.",
 )()
-NO_BETTER = NoticeKind(
+_NO_BETTER = NoticeKind(
     "no-better-than-baseline",
     "doubtful",
     "Within its 95% interval, this model does no better than giving everyone the same answer.",
@@ -120,12 +56,12 @@ _RARE_LABEL = NoticeKind(
 _SIMULATED = NoticeKind(
     "simulated-table", "note", "The data is simulated: these figures say nothing about real people."
 )
-# From the places of the training and the test rows to the test rows' output, and what was chosen on the way.
+# Takes the indices of the training and test rows. Returns the test rows' output, and any tuned settings or features.
 FitAndPredict = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, dict[str, Any]]]
 
 
 class ModelSettings(TypedDict):
-    """What was asked of the model. Only one on a table has features, tune and select; only a network has epochs."""
+    """What was asked of the model. Only tabular models have features, tune and select; only networks have epochs."""
 
     model: str
     group: NotRequired[str]
@@ -142,7 +78,7 @@ class ModelSettings(TypedDict):
 
 
 class EvaluationSettings(ModelSettings):
-    """With the study and its split."""
+    """The model's settings, with those of the study and its split."""
 
     target: str
     task: str
@@ -223,7 +159,7 @@ class Evaluation(Displayed):
     @property
     def method(self) -> str:
         """What was run, in three sentences for a paper's methods section."""
-        return method_of(self.settings)
+        return _describe_method(self.settings)
 
     def interval(self, metric: str) -> dict[str, float]:
         """Gives one metric with its 95% interval.
@@ -276,7 +212,7 @@ class Evaluation(Displayed):
 
 
 def cross_validate(
-    study: Study,
+    study: PredictionStudy,
     fit_and_predict: FitAndPredict,
     settings: ModelSettings,
     *,
@@ -291,17 +227,17 @@ def cross_validate(
     if not 1 <= repeats <= 100 or not 0 <= seed < 2**31:
         raise InputError("Give 1 to 100 repeats, and a seed of 0 or more.")
     if split not in ("people", "video"):
-        repeats = 1  # leaving one out has only one way to go
+        repeats = 1  # leaving one person or site out gives the same folds every time
     jobs = [_Fold(repeat, *pair) for repeat in range(repeats) for pair in study.splits(split, folds, seed + repeat)]
     output, chosen = _run_folds(jobs, fit_and_predict, cores, progress)
     rounds = pd.concat(
         pd.DataFrame({"place": job.test, "repeat": job.repeat, "fold": fold}) for fold, job in enumerate(jobs)
     )
-    return judged(study, rounds, output, chosen, settings, split, seed)
+    return score_predictions(study, rounds, output, chosen, settings, split, seed)
 
 
-def judged(
-    study: Study,
+def score_predictions(
+    study: PredictionStudy,
     rounds: pd.DataFrame,
     output: np.ndarray,
     chosen: pd.DataFrame,
@@ -309,7 +245,11 @@ def judged(
     split: str,
     seed: int,
 ) -> Evaluation:
-    """Judges held-out output. For each of its rows, `rounds` has the `place` in the study, `repeat` and `fold`."""
+    """The `Evaluation` of held-out output.
+
+    For each row of `output`, `rounds` has its index in the study (`place`), its `repeat` and its `fold`. `chosen` has
+    a row for each fold.
+    """
     tested = rounds["place"].to_numpy()
     repeats = rounds["repeat"].nunique()
     predictions = pd.DataFrame(
@@ -342,14 +282,14 @@ def judged(
     metrics = dict(zip(table["metric"], table["value"], strict=True))
     evaluation = Evaluation(metrics, table, predictions, chosen, all_settings, study_warnings(study, split))
     if not _beats_baseline(evaluation):
-        evaluation.warnings.append(NO_BETTER)
+        evaluation.warnings.append(_NO_BETTER)
     return evaluation
 
 
 def _run_folds(
     jobs: list[_Fold], fit_and_predict: FitAndPredict, cores: int | None, progress: Callable[[float], object] | None
 ) -> tuple[np.ndarray, pd.DataFrame]:
-    """The folds' outputs end to end, and a row for what each fold chose."""
+    """The folds' outputs, concatenated, and a row per fold with what it tuned or selected."""
     outputs = []
     chosen = []
     pool = ThreadPoolExecutor(cores or available_cores())
@@ -374,19 +314,19 @@ def as_columns(classes: list[Any], output: np.ndarray) -> dict[str, Any]:
     return {"predicted": [classes[place] for place in output.argmax(axis=1)], **probabilities}
 
 
-def _metric_table(study: Study, tested: np.ndarray, output: np.ndarray, seed: int, split: str) -> pd.DataFrame:
+def _metric_table(
+    study: PredictionStudy, tested: np.ndarray, output: np.ndarray, seed: int, split: str
+) -> pd.DataFrame:
     random = np.random.default_rng(seed)
     y = study.y[tested]
-    even = np.ones(len(y))
+    weights = np.ones(len(y))
     if study.classes:
-        usual = np.eye(len(study.classes))[[np.bincount(y).argmax()] * len(y)]
-        guesses = [random.random(output.shape) for _ in range(_GUESSES)]
+        guesses = [random.random(output.shape) for _ in range(_RANDOM_BASELINE_DRAWS)]
     else:
-        usual = np.full((len(y), 1), np.median(y))
-        guesses = [random.choice(y, (len(y), 1)) for _ in range(_GUESSES)]
+        guesses = [random.choice(y, (len(y), 1)) for _ in range(_RANDOM_BASELINE_DRAWS)]
     table = intervals(study, tested, output, split)
-    table["majority"] = pd.Series(scores(study, y, usual, even))
-    table["random"] = pd.DataFrame([scores(study, y, guess, even) for guess in guesses]).mean()
+    table["majority"] = pd.Series(scores(study, y, majority_output(study, y), weights))
+    table["random"] = pd.DataFrame([scores(study, y, guess, weights) for guess in guesses]).mean()
     return table.rename_axis("metric").reset_index()
 
 
@@ -394,17 +334,17 @@ def _beats_baseline(evaluation: Evaluation) -> bool:
     if evaluation.settings["classes"]:
         accuracy = evaluation.interval("balanced_accuracy")
         return accuracy["low"] > accuracy["majority"]
-    # Person by person, since someone who is hard for the model is mostly hard for the baseline too.
+    # A paired test, since someone who is hard for the model is mostly hard for the baseline too.
     rows = evaluation.predictions
     true = rows["true"].astype(float)
     gains = ((true - true.median()).abs() - (true - rows["predicted"]).abs()).groupby(rows["person"]).mean()
-    error = np.sqrt(inflation_for(evaluation.settings["split"])) * gains.sem()
+    error = np.sqrt(variance_inflation(evaluation.settings["split"])) * gains.sem()
     return bool(gains.mean() > critical_t(len(gains)) * error)
 
 
-def study_warnings(study: Study, split: str) -> list[Notice]:
+def study_warnings(study: PredictionStudy, split: str) -> list[Notice]:
     """What weakens any model's figures for this study and split."""
-    found = [BY_VIDEO] if split == "video" else []
+    found = [_BY_VIDEO] if split == "video" else []
     if study.left_out:
         found.append(_UNLABELLED(count=study.left_out))
     rare = [str(label) for code, label in enumerate(study.classes) if len(set(study.people[study.y == code])) < 3]
@@ -469,3 +409,75 @@ def _errors_by_person(evaluation: Evaluation) -> pd.Series:
     predicted = evaluation.predictions["predicted"]
     errors = (true - predicted).abs() if _is_regression(evaluation) else true != predicted
     return errors.groupby(evaluation.predictions["person"]).mean()
+
+
+# --- What an evaluation ran, in the words of a paper's methods section.
+
+_SPLITS = {
+    "people": "{folds}-fold cross-validation with people held out and folds stratified by the label",
+    "person": "leaving one person out at a time",
+    "site": "leaving one of {folds} sites out at a time",
+    "video": "{folds}-fold cross-validation over recordings, with the same people in training and testing",
+}
+_MAX_NAMED_FEATURES = 12  # more belong in a table
+_TRAINING = (
+    f" (variance multiplied by {CV_VARIANCE_INFLATION} to allow for training; extended for a result under chance)"
+)
+
+
+def _describe_method(settings: Mapping[str, Any]) -> str:
+    """Three sentences: the model and its data, how it was tested, and the intervals."""
+    task = settings["task"]
+    if task == "binary":
+        task += f", with {settings['classes'][1]} as the positive class"
+    features = f" from {_counted(len(settings['features']), 'feature')}" if "features" in settings else ""
+    if 0 < len(settings.get("features", ())) <= _MAX_NAMED_FEATURES:
+        features += f" ({', '.join(map(str, settings['features']))})"
+    predicted = (
+        f"A model ({_describe_model(settings)}) predicted {settings['target']} ({task}){features} in "
+        f"{settings['rows']} rows of {settings['people']} people."
+    )
+    intervals = (
+        "Metrics were computed on the pooled predictions, with 95% intervals from a jackknife over people{training}"
+        "{shares}."
+    ).format(
+        training="" if settings["split"] == "external" else _TRAINING,
+        shares="; none was narrower than Clopper and Pearson's for the people on whom a share rested"
+        if settings["classes"]
+        else "",
+    )
+    return f"{predicted} {_describe_testing(settings)} {intervals}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def _describe_model(settings: Mapping[str, Any]) -> str:
+    name = settings["model"]
+    if name == "logistic":
+        return "logistic regression" if settings["classes"] else "ridge regression"
+    title = (MODELS | SEQUENCE_MODELS).get(name, name)
+    if name == "ensemble" and not has_lightgbm():
+        title = title.replace("LightGBM", "gradient boosting")
+    if "epochs" in settings:
+        title += f", {settings['epochs']} epochs"
+    return title[0].lower() + title[1:] if title.split()[0].istitle() else title
+
+
+def _describe_testing(settings: Mapping[str, Any]) -> str:
+    if settings["split"] == "external":
+        absent = len(settings["features_absent"])
+        filled = f"; the training median stood in for {_counted(absent, 'absent feature')}" if absent else ""
+        seen = settings.get("rows_seen")
+        which = f", {seen} of which are in the tested table too," if seen else " of another table"
+        return f"It had been trained on {settings['training_rows']} rows{which} and was not refitted{filled}."
+    split = _SPLITS[settings["split"]].format(folds=settings["folds"])
+    repeated = f", repeated {settings['repeats']} times" if settings["repeats"] > 1 else ""
+    steps = ["median imputation", "scaling"] if "features" in settings else []
+    if settings.get("select"):
+        steps.append("recursive feature elimination")
+    if settings.get("tune"):
+        steps.append(f"tuning by {_counted(settings['tune'], 'Optuna trial')}")
+    inside = f"; {', '.join(steps[:-1])} and {steps[-1]} used only the training folds" if steps else ""
+    return f"It was tested by {split}{repeated} (seed {settings['seed']}){inside}."

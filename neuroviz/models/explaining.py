@@ -9,7 +9,7 @@ import pandas as pd
 from neuroviz.cohort.columns import declarations
 from neuroviz.core.errors import InputError
 from neuroviz.core.result import Result
-from neuroviz.models.tabular import as_matrix
+from neuroviz.models.tabular import as_matrix, fill_with_medians
 from neuroviz.models.trained import Model
 
 BACKGROUND_ROWS = 20
@@ -58,21 +58,18 @@ def explain(model: Model, data: pd.DataFrame | Result, *, label: Any = None, mos
         rows = rows.sample(most_rows, random_state=0).sort_index()
     if rows.empty or (label is not None and label not in classes):
         raise InputError(f"There is nothing to explain; give measured rows, and a label among {classes}.")
-    weights, quantity = _explained(model, label)
+    weights, quantity = _explained_quantity(model, label)
     values = as_matrix(rows, model.features)
-    medians = np.nan_to_num(pd.DataFrame(model.x).median().to_numpy())
-
-    def filled(matrix: np.ndarray) -> np.ndarray:
-        return np.where(np.isnan(matrix), medians, matrix)
 
     # Spread evenly over the labels, so that the base is near the mean prediction.
     by_label = np.argsort(model.y, kind="stable")
     places = np.linspace(0, len(model.y) - 1, BACKGROUND_ROWS).astype(int)
-    background = filled(model.x[by_label[places]])
+    background = fill_with_medians(model.x[by_label[places]], model.x)
     explainer = shap.PermutationExplainer(lambda matrix: model.output(matrix) @ weights, background, seed=0)
-    orders = max(1, min(8, 16 // len(rows)))  # one order of the features is rough for a single recording
+    permutations = max(1, min(8, 16 // len(rows)))  # one permutation is rough for a single recording
     width = len(model.features)
-    found = explainer(filled(values), max_evals=orders * (2 * width + 1), batch_size=5000, silent=True)
+    filled = fill_with_medians(values, model.x)
+    found = explainer(filled, max_evals=permutations * (2 * width + 1), batch_size=5000, silent=True)
     groups = [feature.group for feature, _ in declarations(model.features, rows)]
     result = pd.DataFrame(
         {
@@ -92,7 +89,7 @@ def explain(model: Model, data: pd.DataFrame | Result, *, label: Any = None, mos
     return result
 
 
-def _explained(model: Model, label: Any) -> tuple[np.ndarray, str]:
+def _explained_quantity(model: Model, label: Any) -> tuple[np.ndarray, str]:
     """The weights that turn the model's output into one number, and that number's name."""
     target = model.about["target"]
     classes = model.about["classes"]

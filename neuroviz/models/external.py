@@ -14,16 +14,16 @@ from neuroviz.cohort.roles import guess_roles
 from neuroviz.core.errors import InputError
 from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.io.tables.column_types import listed
-from neuroviz.models._study import Study, scale_of
-from neuroviz.models.evaluation import Evaluation, ModelSettings, judged
-from neuroviz.models.tabular import as_matrix
-from neuroviz.models.trained import MAX_MISSING, Model, interval_columns, model_cautions
+from neuroviz.models._study import PredictionStudy, rating_range
+from neuroviz.models.evaluation import Evaluation, ModelSettings, score_predictions
+from neuroviz.models.tabular import as_matrix, fill_with_medians
+from neuroviz.models.trained import MAX_MISSING_SHARE, Model, interval_columns, model_cautions
 
-_LEVEL = 0.05  # the chance that a table like the training one has any feature called out of range
-_MIN_SHARE = 0.1  # of the rows, for a feature to be called out of range
-_EXACT = 1e-6
-_SAME = 0.01  # SDs in every feature; a table may have been rounded since
-_MIN_DISTINCT = 0.95  # of the training rows; with fewer, equal rows say nothing about who they belong to
+_ALPHA = 0.05  # the chance that a table like the training one has any feature called out of range
+_MIN_OUTSIDE_SHARE = 0.1  # of the rows, for a feature to be called out of range
+_IDENTICAL_SDS = 1e-6  # rows this near in every feature are equal
+_SAME_ROW_SDS = 0.01  # as are these, if the table was rounded since
+_MIN_DISTINCT_SHARE = 0.95  # of the training rows; with fewer, equal rows say nothing about who they belong to
 _ABSENT = NoticeKind(
     "features-absent",
     "doubtful",
@@ -94,16 +94,16 @@ def validate(model: Model, table: pd.DataFrame, group: str | None = None, target
         table = table.assign(**{group: np.arange(len(table))})
     values = _features(model, table)
     absent = [name for name in model.features if values[name].isna().all()]
-    if len(absent) > MAX_MISSING * len(model.features):
+    if len(absent) > MAX_MISSING_SHARE * len(model.features):
         raise InputError(
             f"The table lacks {len(absent)} of the model's {len(model.features)} features ({listed(absent)}); give "
             "its columns those names, or choose another model."
         )
     x = as_matrix(values, model.features)
-    study = _study(model, table, target, group, np.isnan(x).mean(axis=1) <= MAX_MISSING)
+    study = _test_study(model, table, target, group, np.isnan(x).mean(axis=1) <= MAX_MISSING_SHARE)
     x = x[study.rows]
     output = model.output(x)
-    outside = _outside(model, x, study.people)
+    outside = _shares_out_of_range(model, x, study.people)
     settings = ModelSettings(
         model=model.recipe.model,
         group=group,
@@ -111,11 +111,11 @@ def validate(model: Model, table: pd.DataFrame, group: str | None = None, target
         features_absent=absent,
         features_outside=outside,
         training_rows=len(model.y),
-        rows_seen=_seen_rows(*(each[:, ~np.isin(model.features, absent)] for each in (model.x, x))),
+        rows_seen=_count_training_rows(*(each[:, ~np.isin(model.features, absent)] for each in (model.x, x))),
     )
     rounds = pd.DataFrame({"place": np.arange(len(x)), "repeat": 0, "fold": 0})
     folds = pd.DataFrame([{"repeat": 0, "fold": 0, "tested": len(x)}])
-    evaluation = judged(study, rounds, output, folds, settings, "external", model.recipe.seed)
+    evaluation = score_predictions(study, rounds, output, folds, settings, "external", model.recipe.seed)
     evaluation.settings["simulated"] |= model.about["simulated"]
     notices += _table_notices(model, x, absent, outside)
     notices += [_SEEN(count=settings["rows_seen"], total=len(x))] if settings["rows_seen"] else []
@@ -131,7 +131,7 @@ def _require_exam(model: Model, table: pd.DataFrame) -> None:
         raise InputError(f"This model was trained on {exam}, and the table has {others[0]}; keep only {exam}'s rows.")
 
 
-def _spelt(table: pd.DataFrame, name: str) -> str | None:
+def _find_column(table: pd.DataFrame, name: str) -> str | None:
     try:
         return column(table, name)
     except InputError:
@@ -140,7 +140,7 @@ def _spelt(table: pd.DataFrame, name: str) -> str | None:
 
 def _person_column(model: Model, table: pd.DataFrame) -> str | None:
     trained_with = model.about["evaluation"].get("settings", {}).get("group")
-    return (_spelt(table, trained_with) if trained_with else None) or guess_roles(table).person
+    return (_find_column(table, trained_with) if trained_with else None) or guess_roles(table).person
 
 
 def _features(model: Model, table: pd.DataFrame) -> pd.DataFrame:
@@ -148,7 +148,7 @@ def _features(model: Model, table: pd.DataFrame) -> pd.DataFrame:
     table = with_exam_columns(table, model.features)
     found = {}
     for name in model.features:
-        own = _spelt(table, name)
+        own = _find_column(table, name)
         if own is None or table[own].isna().all():
             continue
         if not pd.api.types.is_numeric_dtype(table[own]):
@@ -157,25 +157,27 @@ def _features(model: Model, table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(found, table.index).reindex(columns=model.features)
 
 
-def _study(model: Model, table: pd.DataFrame, target: str, group: str, has_estimate: np.ndarray) -> Study:
+def _test_study(
+    model: Model, table: pd.DataFrame, target: str, group: str, has_estimate: np.ndarray
+) -> PredictionStudy:
     """The table's study, with the model's classes in the model's order."""
     classes = model.about["classes"]
     kept = np.flatnonzero(has_estimate)
-    study = Study.of(table.iloc[kept], target, group, "multiclass" if classes else "regression")
+    study = PredictionStudy.of(table.iloc[kept], target, group, "multiclass" if classes else "regression")
     study = replace(study, rows=kept[study.rows])
     if not has_estimate.all():
         study = replace(study, cautions=(*study.cautions, _NOT_ESTIMATED(count=(~has_estimate).sum())))
     if not classes:
-        return replace(study, scale=scale_of(model.y))
-    y = np.array([_place(label, classes) for label in study.classes])[study.y]
+        return replace(study, scale=rating_range(model.y))
+    y = np.array([_class_index(label, classes) for label in study.classes])[study.y]
     if len(set(y)) < 2:
         raise InputError(f"Everyone has the same {target!r}; a test needs people of two classes or more.")
     labelled = study.table.assign(**{target: [classes[place] for place in y]})
     return replace(study, table=labelled, task=model.recipe.task, classes=classes, y=y)
 
 
-def _place(label: Any, classes: list[Any]) -> int:
-    """Its place among the classes, whatever its letter case."""
+def _class_index(label: Any, classes: list[Any]) -> int:
+    """The label's index among the classes, whatever its letter case."""
     if label in classes:
         return classes.index(label)
     alike = [place for place, each in enumerate(classes) if str(each).casefold() == str(label).strip().casefold()]
@@ -187,7 +189,7 @@ def _place(label: Any, classes: list[Any]) -> int:
     return alike[0]
 
 
-def _outside(model: Model, x: np.ndarray, people: np.ndarray) -> dict[str, float]:
+def _shares_out_of_range(model: Model, x: np.ndarray, people: np.ndarray) -> dict[str, float]:
     """The share of rows beyond the training range, for each feature where that is more than chance gives."""
     beyond = (x < np.fmin.reduce(model.x)) | (x > np.fmax.reduce(model.x))
     shares = beyond.sum(axis=0) / np.maximum((~np.isnan(x)).sum(axis=0), 1)
@@ -195,7 +197,7 @@ def _outside(model: Model, x: np.ndarray, people: np.ndarray) -> dict[str, float
     # The range of n people leaves out a share of others that follows Beta(2, n - 1).
     tested = len(set(people))
     p = stats.betabinom.sf(np.ceil(shares * tested) - 1, tested, 2, trained - 1)
-    shifted = np.flatnonzero((p < _LEVEL / len(shares)) & (shares >= _MIN_SHARE))
+    shifted = np.flatnonzero((p < _ALPHA / len(shares)) & (shares >= _MIN_OUTSIDE_SHARE))
     return {model.features[place]: float(shares[place]) for place in sorted(shifted, key=lambda each: -shares[each])}
 
 
@@ -211,15 +213,15 @@ def _table_notices(model: Model, x: np.ndarray, absent: list[str], outside: dict
     return found
 
 
-def _seen_rows(training: np.ndarray, x: np.ndarray) -> int:
+def _count_training_rows(training: np.ndarray, x: np.ndarray) -> int:
     """How many rows repeat a training row; 0 where the values are so coarse that training rows repeat each other."""
-    middle = np.nan_to_num(pd.DataFrame(training).median().to_numpy())
-    known, new = (np.where(np.isnan(each), middle, each) for each in (training, x))
+    known = fill_with_medians(training, training)
+    new = fill_with_medians(x, training)
     spread = np.where(known.std(axis=0) > 0, known.std(axis=0), 1)
     tree = KDTree(known / spread)
     nearest_other = tree.query(known / spread, 2, p=np.inf)[0][:, 1]
-    if (nearest_other > _SAME).mean() < _MIN_DISTINCT:
+    if (nearest_other > _SAME_ROW_SDS).mean() < _MIN_DISTINCT_SHARE:
         return 0
     apart = tree.query(new / spread, p=np.inf)[0]
-    is_copy = (apart <= _SAME).mean() > 1 - _MIN_DISTINCT  # far more rows are near than chance allows
-    return int((apart <= (_SAME if is_copy else _EXACT)).sum())
+    is_copy = (apart <= _SAME_ROW_SDS).mean() > 1 - _MIN_DISTINCT_SHARE  # far more rows are near than chance allows
+    return int((apart <= (_SAME_ROW_SDS if is_copy else _IDENTICAL_SDS)).sum())

@@ -1,4 +1,4 @@
-"""The choices, without the libraries behind them."""
+"""The names and titles of tasks, splits, models and metrics. Importing them does not load scikit-learn."""
 
 TASKS = ("regression", "binary", "multiclass", "ordinal")
 SPLITS = {

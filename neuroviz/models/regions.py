@@ -14,13 +14,13 @@ from neuroviz.core.notices import NoticeKind
 from neuroviz.core.result import Result
 from neuroviz.exams.gait.regional import EXAM, GROUPINGS, grouped, in_heights
 from neuroviz.models._estimators import Recipe
-from neuroviz.models._study import Study
+from neuroviz.models._study import PredictionStudy
 from neuroviz.models.evaluation import cross_validate, study_warnings
 from neuroviz.models.names import ENCODINGS, SPLITS
 from neuroviz.signals.dartboards import KINEMATICS, Dartboard
 
 CENTROIDS = 5  # of 36 bins each: about the paper's 200 numbers
-_MAX_SAMPLED = 3000
+_MAX_DICTIONARY_SAMPLES = 3000  # descriptors from which a dictionary is learnt, which bounds the time
 _BEST_OF_MANY = NoticeKind(
     "best-of-many",
     "note",
@@ -92,8 +92,8 @@ def evaluate_regions(
             raise InputError(f"{list(given)} cannot be compared; choose one or more of {', '.join(allowed)}.")
     if not models:
         raise InputError("No classifier is chosen; choose one or more.")
-    bins = list(product(_checked("rings", rings), _checked("degrees", degrees)))
-    study = Study.of(table, target, group, "multiclass")
+    bins = list(product(_checked_values("rings", rings), _checked_values("degrees", degrees)))
+    study = PredictionStudy.of(table, target, group, "multiclass")
     scheme.setdefault("split", "person")
     rows = []
     combinations = list(product(groupings, kinematics, encodings, bins))
@@ -133,7 +133,7 @@ def evaluate_regions(
     return result
 
 
-def _checked(name: str, given: float | Sequence[float]) -> list[Any]:
+def _checked_values(name: str, given: float | Sequence[float]) -> list[Any]:
     """One value or several, within the limits of the exam's setting of that name."""
     setting = next(each for each in EXAM.settings if each.name == name)
     values = [setting.checked(value) for value in np.ravel(given).tolist()]
@@ -169,7 +169,7 @@ class _Encoder:
 
     def _learn(self, regions: tuple[str, ...], train: tuple[int, ...]) -> np.ndarray:
         sample = np.concatenate([self._descriptors[region][row] for region in regions for row in train])
-        sample = np.random.default_rng(0).permutation(sample)[:_MAX_SAMPLED]
+        sample = np.random.default_rng(0).permutation(sample)[:_MAX_DICTIONARY_SAMPLES]
         return _k_means(sample, self._words) if len(sample) else np.zeros((1, sample.shape[1]))
 
     def _own_centroids(self, region: str) -> np.ndarray:

@@ -10,26 +10,27 @@ from neuroviz.cohort.columns import numeric_columns
 from neuroviz.core.errors import InputError
 from neuroviz.exams.fugl_meyer import ITEMS
 from neuroviz.models._estimators import Recipe
-from neuroviz.models._study import Study
+from neuroviz.models._study import PredictionStudy
 from neuroviz.models.evaluation import Evaluation, cross_validate
 from neuroviz.models.tabular import as_matrix, evaluate
 
-MIN_PEOPLE = 3  # for each score
+MIN_PEOPLE_PER_SCORE = 3
 _CURVE_SIZES = (1, 2, 3, 5, 8, 13, 21)  # training examples of each score
 
 
 def shortfall(examples: pd.DataFrame) -> str:
-    """What the examples of one item lack before a model can take over; empty where they suffice."""
+    """A sentence on what an item's examples lack for training a model; empty if they are enough."""
     people = examples.groupby("score")["patient"].nunique().reindex([0, 1, 2], fill_value=0)
-    if people.min() >= MIN_PEOPLE:
+    if people.min() >= MIN_PEOPLE_PER_SCORE:
         return ""
-    return f"It needs {MIN_PEOPLE} people for each score; there are {', '.join(map(str, people))} for 0, 1 and 2."
+    counts = ", ".join(map(str, people))
+    return f"It needs {MIN_PEOPLE_PER_SCORE} people for each score; there are {counts} for 0, 1 and 2."
 
 
 def _features(examples: pd.DataFrame, item: str) -> list[str]:
     if lack := shortfall(examples):
         raise InputError(f"There are too few scored examples to learn from. {lack}")
-    # As in the paper, each item has its own few: among forty, a handful of examples would fit the noise.
+    # As in Otten's paper, each item uses a few features: with all forty, a handful of examples would fit the noise.
     wanted = {name for criterion in ITEMS[item].criteria for name in criterion.features}
     return [name for name in numeric_columns(examples) if name in wanted and examples[name].notna().mean() >= 0.5]
 
@@ -92,7 +93,7 @@ def learning_curve(examples: pd.DataFrame, item: str, model: str = "linear-svm")
     0         1       1.0
     1         2       1.0
     """
-    study = Study.of(examples, "score", "patient", "multiclass")
+    study = PredictionStudy.of(examples, "score", "patient", "multiclass")
     x = as_matrix(study.table, _features(examples, item))
     recipe = Recipe(model, study.task, len(study.classes))
 

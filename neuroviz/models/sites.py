@@ -8,14 +8,14 @@ import pandas as pd
 
 from neuroviz.cohort.columns import column
 from neuroviz.core.errors import InputError
-from neuroviz.models._metrics import intervals, scores
-from neuroviz.models._study import Study
+from neuroviz.models._metrics import intervals, majority_output, scores
+from neuroviz.models._study import PredictionStudy
 from neuroviz.models.evaluation import Evaluation
 from neuroviz.models.tabular import evaluate
 
 HIGHEST_SARA_GAIT = 8  # the top of the scale's gait item
 HIGHEST_SEVERITY = 3  # Rahman 2023 joins the scores from here up
-MIN_PEOPLE = 3  # for an interval; fewer say nothing about how people differ
+MIN_INTERVAL_PEOPLE = 3  # fewer say nothing about how people differ
 
 
 def sara_labels(table: pd.DataFrame, score: str, kind: str = "risk", *, mild_only: bool = False) -> pd.DataFrame:
@@ -167,7 +167,9 @@ def _breakdown(evaluation: Evaluation, predictions: pd.DataFrame, table: pd.Data
     for name, own in pd.DataFrame({"repeat": predictions["repeat"].to_numpy()}).groupby(parts):
         repeats = [each.to_numpy() for each in own.groupby("repeat").groups.values()]
         found.append(
-            _judged(study, output, repeats, evaluation.settings["split"]).reset_index(names="metric").assign(test=name)
+            _metrics_of_part(study, output, repeats, evaluation.settings["split"])
+            .reset_index(names="metric")
+            .assign(test=name)
         )
     if not found:
         raise InputError(f"The column {by!r} is empty in the rows that were evaluated; choose another.")
@@ -178,7 +180,7 @@ def _breakdown(evaluation: Evaluation, predictions: pd.DataFrame, table: pd.Data
     return result
 
 
-def _as_study(evaluation: Evaluation, predictions: pd.DataFrame) -> tuple[Study, np.ndarray]:
+def _as_study(evaluation: Evaluation, predictions: pd.DataFrame) -> tuple[PredictionStudy, np.ndarray]:
     """A study whose rows are the predictions, and the model's output for each."""
     settings = evaluation.settings
     classes = settings["classes"]
@@ -190,19 +192,16 @@ def _as_study(evaluation: Evaluation, predictions: pd.DataFrame) -> tuple[Study,
         output = predictions[["predicted"]].to_numpy(float)
     people = predictions["person"].to_numpy()
     rows = predictions["row"].to_numpy()
-    return Study(predictions, "true", settings["task"], classes, y, people, None, rows, 0), output
+    return PredictionStudy(predictions, "true", settings["task"], classes, y, people, None, rows, 0), output
 
 
-def _judged(study: Study, output: np.ndarray, repeats: list[np.ndarray], split: str) -> pd.DataFrame:
-    """A row per metric, for one part. `repeats` has the places of its predictions in each repeat."""
+def _metrics_of_part(study: PredictionStudy, output: np.ndarray, repeats: list[np.ndarray], split: str) -> pd.DataFrame:
+    """A row per metric, for one part such as a site. `repeats` has the indices of its predictions in each repeat."""
     y = study.y[repeats[0]]
     people = len(set(study.people[repeats[0]]))
-    if study.classes:
-        usual = np.eye(len(study.classes))[[np.bincount(y).argmax()] * len(y)]
-    else:
-        usual = np.full((len(y), 1), np.median(y))
-    values = pd.DataFrame([_scores(study, study.y[own], output[own]) for own in repeats])
-    table = pd.DataFrame({"mean": values.mean(), "sd": values.std(ddof=0), "majority": _scores(study, y, usual)})
+    majority = _scores_with_macro_f1(study, y, majority_output(study, y))
+    values = pd.DataFrame([_scores_with_macro_f1(study, study.y[own], output[own]) for own in repeats])
+    table = pd.DataFrame({"mean": values.mean(), "sd": values.std(ddof=0), "majority": majority})
     table = table.loc[values.columns].assign(low=np.nan, high=np.nan, rows=len(y), people=people)
     if len(repeats) == 1:
         table["sd"] = np.nan
@@ -210,7 +209,7 @@ def _judged(study: Study, output: np.ndarray, repeats: list[np.ndarray], split: 
     if has_one_class:  # nothing can be told apart there, so the other metrics have no meaning
         table = table[table.index.isin(["accuracy", "within_one_accuracy", "mae"])]
         study = replace(study, task="multiclass")
-    if people >= MIN_PEOPLE:
+    if people >= MIN_INTERVAL_PEOPLE:
         tested = np.concatenate(repeats)
         ends = intervals(study, tested, output[tested], split)
         if study.task == "binary":
@@ -220,9 +219,9 @@ def _judged(study: Study, output: np.ndarray, repeats: list[np.ndarray], split: 
     return table
 
 
-def _scores(study: Study, y: np.ndarray, output: np.ndarray) -> dict[str, float]:
-    even = np.ones(len(y))
-    found = scores(study, y, output, even)
+def _scores_with_macro_f1(study: PredictionStudy, y: np.ndarray, output: np.ndarray) -> dict[str, float]:
+    weights = np.ones(len(y))
+    found = scores(study, y, output, weights)
     if study.task == "binary":
-        found["macro_f1"] = scores(replace(study, task="multiclass"), y, output, even)["f1"]
+        found["macro_f1"] = scores(replace(study, task="multiclass"), y, output, weights)["f1"]
     return found

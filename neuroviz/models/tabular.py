@@ -1,4 +1,4 @@
-"""Models on a table of features. Whatever is chosen, is chosen from training rows alone."""
+"""Cross-validates and compares models on a table of features. Tuning and selection see only training rows."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -18,7 +18,7 @@ from neuroviz.core.errors import InputError
 from neuroviz.core.notices import NoticeKind
 from neuroviz.io.cells import column_key
 from neuroviz.models._estimators import SETTINGS, Recipe, default_settings, has_lightgbm
-from neuroviz.models._study import Split, Study, split_people
+from neuroviz.models._study import PredictionStudy, Split, split_people
 from neuroviz.models.evaluation import Evaluation, ModelSettings, compare_evaluations, cross_validate
 
 INNER_FOLDS = 3
@@ -110,10 +110,10 @@ def evaluate(
     (0.9, ['simulated-table'])
     """
     held_out_site = site if scheme.get("split") == "site" else None
-    study = Study.of(table, target, group, task, held_out_site, positive)
+    study = PredictionStudy.of(table, target, group, task, held_out_site, positive)
     excluded = [exclude] if isinstance(exclude, str) else list(exclude)
     names = comparable(table, features, [target, group, site, *excluded]).features
-    if features is None:  # left to itself, it takes only those that the labelled rows have
+    if features is None:  # by default, only features that the labelled rows have
         names = [name for name in names if study.table[name].notna().any()]
     names = feature_columns(study.table, names)
     recipe = Recipe(model, task, len(study.classes), scheme.get("seed", 0))
@@ -129,7 +129,7 @@ def evaluate(
 
     settings = ModelSettings(model=model, group=group, features=names, tune=int(tune), select=bool(select))
     kinds = not_measures(table)
-    settings["features_left_out"] = _left_out(table, names, [target, group, site], excluded, kinds)
+    settings["features_left_out"] = _reasons_left_out(table, names, [target, group, site], excluded, kinds)
     evaluation = cross_validate(study, fit_and_predict, settings, **scheme)
     passed_over = [name for name, why in settings["features_left_out"].items() if why == kinds.get(name)]
     numbers = [name for name in passed_over if pd.api.types.is_numeric_dtype(table[name])]
@@ -145,110 +145,6 @@ def evaluate(
     if model == "ensemble" and not has_lightgbm():
         evaluation.warnings.append(_NO_LIGHTGBM())
     return evaluation
-
-
-def _left_out(
-    table: pd.DataFrame, used: list[str], roles: list[str | None], excluded: list[str], kinds: dict[str, str]
-) -> dict[str, str]:
-    """Why each column is no feature, other than those of the label, the people and the site."""
-    taken = {*used, *(str(name).rpartition(EXAM_MARK)[2] for name in used)}
-    taken |= {column(table, name) for name in roles if name}
-    unwanted = set(map(column_key, excluded))
-
-    def reason(name: str) -> str:
-        if column_key(name) in unwanted:
-            return "excluded"
-        if name in kinds:
-            return kinds[name]
-        if table[name].isna().all():
-            return "empty"
-        return "not chosen" if table[name].dtype.kind in "fiu" else "not a number"
-
-    return {name: reason(name) for name in table if name not in taken}
-
-
-def _with_kinds(names: list[str], kinds: dict[str, str]) -> str:
-    return ", ".join(f"{name} ({kinds[name]})" for name in names)
-
-
-def as_matrix(table: pd.DataFrame, names: list[str]) -> np.ndarray:
-    """The columns as floats, with NaN for whatever is not finite."""
-    values = table[names].to_numpy(float, na_value=np.nan)
-    return np.where(np.isfinite(values), values, np.nan)
-
-
-def label_copies(study: Study, names: list[str]) -> list[str]:
-    """Features whose ranks follow the label's almost wholly, or that often have the label's very value."""
-    table = study.table.reset_index(drop=True)  # tables that were joined end to end repeat their row labels
-    labels = pd.Series(study.y)
-    copies = []
-    for name in names:
-        values = table[name].astype(float).dropna()
-        if len(values) >= 8 and values.nunique() > 1 and labels[values.index].nunique() > 1:
-            own = labels[values.index]
-            follows = max(abs(values.corr(own)), abs(values.rank().corr(own.rank())))
-            equal = (values == table[study.target][values.index]).mean()
-            decides = values.nunique() <= len(values) / 5 and own.groupby(values).nunique().max() == 1
-            if follows > 0.97 or decides or (equal > 0.5 and follows > 0.6):
-                copies.append(name)
-    return copies
-
-
-def choose(
-    recipe: Recipe, x: np.ndarray, y: np.ndarray, people: np.ndarray, tune: int, select: bool
-) -> tuple[np.ndarray, Recipe]:
-    """The features to keep and the tuned recipe, by cross-validation over these people."""
-    if not 0 <= tune <= 1000:
-        raise InputError(f"Tuning cannot have {tune} trials; give 0 to 1000.")
-    kept = np.arange(x.shape[1])
-    if not (tune or select) or len(set(people)) < 2:
-        return kept, recipe
-    inner = split_people(people, INNER_FOLDS, recipe.seed, y)
-    if select and len(kept) > 1:
-        kept = kept[_selected(recipe, x, y, inner)]
-    if tune:
-        recipe = _tuned(recipe, x[:, kept], y, people, inner, tune)
-    return kept, recipe
-
-
-def _selected(recipe: Recipe, x: np.ndarray, y: np.ndarray, inner: list[Split]) -> np.ndarray:
-    """Marks the features that recursive elimination keeps."""
-    by_order = recipe.task in ("regression", "ordinal")
-    trees = ExtraTreesRegressor if by_order else ExtraTreesClassifier
-    ranker = trees(25, min_samples_leaf=3, max_features=0.4, random_state=recipe.seed)
-    scoring = "neg_mean_squared_error" if by_order else "accuracy"
-    elimination = RFECV(ranker, step=0.15, min_features_to_select=2, cv=inner, scoring=scoring)
-    filled = SimpleImputer(strategy="median", keep_empty_features=True).fit_transform(x)
-    return elimination.fit(filled, y).support_
-
-
-def _tuned(recipe: Recipe, x: np.ndarray, y: np.ndarray, people: np.ndarray, inner: list[Split], trials: int) -> Recipe:
-    import optuna
-
-    def loss(trial: optuna.Trial) -> float:
-        settings: dict[str, float] = {}
-        for name, (_, low, high) in SETTINGS[recipe.model].items():
-            if isinstance(low, int):
-                settings[name] = trial.suggest_int(name, low, int(high), log=True)
-            else:
-                settings[name] = trial.suggest_float(name, low, high, log=True)
-        total = 0.0
-        for train, test in inner:
-            output = replace(recipe, settings=settings).fit(x[train], y[train], people[train])(x[test])
-            if recipe.classes:  # Brier's score: accuracy moves in steps too coarse to tune by
-                total += ((output - np.eye(recipe.classes)[y[test]]) ** 2).sum()
-            else:
-                total += np.abs(output[:, 0] - y[test]).sum()
-        return total
-
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    search = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=recipe.seed, n_startup_trials=6))
-    search.enqueue_trial(default_settings(recipe.model))
-    search.optimize(loss, trials)
-    return replace(recipe, settings=search.best_params)
-
-
-# --- Several models or feature sets in one table.
 
 
 def compare_models(evaluations: Mapping[str, Evaluation]) -> pd.DataFrame:
@@ -294,3 +190,110 @@ def compare_models(evaluations: Mapping[str, Evaluation]) -> pd.DataFrame:
     notes = list(dict.fromkeys(notice for each in evaluations.values() for notice in each.warnings))
     table.attrs = {"notes": notes, "method": method, "simulated": evaluations[first].settings["simulated"]}
     return table
+
+
+def _reasons_left_out(
+    table: pd.DataFrame, used: list[str], roles: list[str | None], excluded: list[str], kinds: dict[str, str]
+) -> dict[str, str]:
+    """Why each column is no feature, other than those of the label, the people and the site."""
+    taken = {*used, *(str(name).rpartition(EXAM_MARK)[2] for name in used)}
+    taken |= {column(table, name) for name in roles if name}
+    unwanted = set(map(column_key, excluded))
+
+    def reason(name: str) -> str:
+        if column_key(name) in unwanted:
+            return "excluded"
+        if name in kinds:
+            return kinds[name]
+        if table[name].isna().all():
+            return "empty"
+        return "not chosen" if table[name].dtype.kind in "fiu" else "not a number"
+
+    return {name: reason(name) for name in table if name not in taken}
+
+
+def _with_kinds(names: list[str], kinds: dict[str, str]) -> str:
+    return ", ".join(f"{name} ({kinds[name]})" for name in names)
+
+
+def as_matrix(table: pd.DataFrame, names: list[str]) -> np.ndarray:
+    """The columns as floats, with NaN for whatever is not finite."""
+    values = table[names].to_numpy(float, na_value=np.nan)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def fill_with_medians(x: np.ndarray, training: np.ndarray) -> np.ndarray:
+    """`x` with each NaN replaced by its column's median in the training rows, or by 0 if they have none."""
+    medians = np.nan_to_num(pd.DataFrame(training).median().to_numpy())
+    return np.where(np.isnan(x), medians, x)
+
+
+def label_copies(study: PredictionStudy, names: list[str]) -> list[str]:
+    """The features that leak the label: they correlate almost perfectly with it, determine it, or often equal it."""
+    table = study.table.reset_index(drop=True)  # tables that were joined end to end repeat their row labels
+    labels = pd.Series(study.y)
+    copies = []
+    for name in names:
+        values = table[name].astype(float).dropna()
+        if len(values) >= 8 and values.nunique() > 1 and labels[values.index].nunique() > 1:
+            own = labels[values.index]
+            correlation = max(abs(values.corr(own)), abs(values.rank().corr(own.rank())))
+            equal = (values == table[study.target][values.index]).mean()
+            determines_label = values.nunique() <= len(values) / 5 and own.groupby(values).nunique().max() == 1
+            if correlation > 0.97 or determines_label or (equal > 0.5 and correlation > 0.6):
+                copies.append(name)
+    return copies
+
+
+def choose(
+    recipe: Recipe, x: np.ndarray, y: np.ndarray, people: np.ndarray, tune: int, select: bool
+) -> tuple[np.ndarray, Recipe]:
+    """Selects features and tunes by inner cross-validation. Returns the kept columns' indices and the tuned recipe."""
+    if not 0 <= tune <= 1000:
+        raise InputError(f"Tuning cannot have {tune} trials; give 0 to 1000.")
+    kept = np.arange(x.shape[1])
+    if not (tune or select) or len(set(people)) < 2:
+        return kept, recipe
+    inner = split_people(people, INNER_FOLDS, recipe.seed, y)
+    if select and len(kept) > 1:
+        kept = kept[_select_features(recipe, x, y, inner)]
+    if tune:
+        recipe = _tune(recipe, x[:, kept], y, people, inner, tune)
+    return kept, recipe
+
+
+def _select_features(recipe: Recipe, x: np.ndarray, y: np.ndarray, inner: list[Split]) -> np.ndarray:
+    """Marks the features that recursive elimination keeps."""
+    is_ordered = recipe.task in ("regression", "ordinal")
+    trees = ExtraTreesRegressor if is_ordered else ExtraTreesClassifier
+    ranker = trees(25, min_samples_leaf=3, max_features=0.4, random_state=recipe.seed)
+    scoring = "neg_mean_squared_error" if is_ordered else "accuracy"
+    elimination = RFECV(ranker, step=0.15, min_features_to_select=2, cv=inner, scoring=scoring)
+    filled = SimpleImputer(strategy="median", keep_empty_features=True).fit_transform(x)
+    return elimination.fit(filled, y).support_
+
+
+def _tune(recipe: Recipe, x: np.ndarray, y: np.ndarray, people: np.ndarray, inner: list[Split], trials: int) -> Recipe:
+    import optuna
+
+    def loss(trial: optuna.Trial) -> float:
+        settings: dict[str, float] = {}
+        for name, (_, low, high) in SETTINGS[recipe.model].items():
+            if isinstance(low, int):
+                settings[name] = trial.suggest_int(name, low, int(high), log=True)
+            else:
+                settings[name] = trial.suggest_float(name, low, high, log=True)
+        total = 0.0
+        for train, test in inner:
+            output = replace(recipe, settings=settings).fit(x[train], y[train], people[train])(x[test])
+            if recipe.classes:  # Brier's score: accuracy moves in steps too coarse to tune by
+                total += ((output - np.eye(recipe.classes)[y[test]]) ** 2).sum()
+            else:
+                total += np.abs(output[:, 0] - y[test]).sum()
+        return total
+
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    search = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=recipe.seed, n_startup_trials=6))
+    search.enqueue_trial(default_settings(recipe.model))
+    search.optimize(loss, trials)
+    return replace(recipe, settings=search.best_params)

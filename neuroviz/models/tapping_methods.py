@@ -18,132 +18,17 @@ from neuroviz.exams import hand
 from neuroviz.exams.gait.ataxia import spectral_entropy
 from neuroviz.exams.repetitive.finger_tapping import NEEDS
 from neuroviz.models._estimators import Recipe, has_lightgbm
-from neuroviz.models._study import Study
-from neuroviz.models._three_streams import evaluate_streams
+from neuroviz.models._study import PredictionStudy
 from neuroviz.models.evaluation import Evaluation, ModelSettings, cross_validate
+from neuroviz.models.sequences import evaluate_streams
 from neuroviz.models.tabular import as_matrix, choose, evaluate
 from neuroviz.signals import series
 from neuroviz.signals.cycles import measure_cycles
 from neuroviz.signals.geometry import distance
 from neuroviz.signals.summaries import correlation, median, summarise
 
-# --- One hand's taps, as each of the methods that Zarrat Ehsan compares describes them.
-
-MIN_CYCLES = 3  # whole ones; fewer have no slope and no variability
-RATE_HZ = 30  # samples a second, for the paths of the joints
-STILL_SPEED_DEG_PER_S = 50  # degrees a second; below it the fingers count as still in Islam's published code
-STILL_SECONDS = {"interruption": 0.2, "freeze": 0.3}  # the least of each, in the same code
-ZARRAT_EHSAN = (
-    *("amplitude_mean", "interval_mean", "speed_mean", "peak_speed_mean"),
-    *("amplitude_slope", "interval_slope", "speed_slope"),
-    *("amplitude_cv", "interval_cv", "speed_cv", "peak_speed_cv", "interruption_count"),
-)
-
-
-@dataclass(frozen=True, eq=False)
-class Taps:
-    """One hand of a finger-tapping result, from its first whole cycle to its last. Times are those of real life."""
-
-    result: Result
-    side: str
-    time: np.ndarray
-    angle: np.ndarray  # degrees between thumb and index, at the wrist
-    cycles: pd.DataFrame  # measured on that angle
-    slowdown: float
-
-    @classmethod
-    def of(cls, result: Result, side: str) -> "Taps | None":
-        """None for a hand that is unusable, or that made too few taps."""
-        if result.cycles.empty or result.quality_of(side) == "unusable":
-            return None
-        own = result.cycles.query("side == @side and not dropped").dropna(subset="interval")
-        if len(own) < MIN_CYCLES:
-            return None
-        slowdown = median((own["end"] - own["start"]) / own["interval"])
-        time = result.signals["time"].to_numpy() / slowdown
-        angle = result.signals[f"angle_{side}"].to_numpy()
-        starts, ends = own[["start", "end"]].to_numpy().T / slowdown
-        during = (time >= starts[0]) & (time <= ends[-1])
-        return cls(result, side, time[during], angle[during], measure_cycles(time, angle, ends, starts), slowdown)
-
-    def joints(self) -> list[np.ndarray]:
-        """The two tips, the wrist and the index knuckle in the picture, in palm lengths, at `RATE`."""
-        recording = self.result.recording
-        clock = np.arange(self.time[0], self.time[-1], 1 / RATE_HZ)
-        palm = median(hand.palm_length(recording, self.side)[0])
-        paths = hand.joints(recording, self.side, *NEEDS)
-        return [series.resample(recording.time / self.slowdown, path / palm, clock) for path in paths]
-
-
-def zarrat_ehsan_features(taps: Taps) -> dict[str, float]:
-    """The twelve features of the paper's Fig. 3, as the exam measured them."""
-    return {name: taps.result.features[f"{name}_{taps.side}"] for name in ZARRAT_EHSAN}
-
-
-def guarin_features(taps: Taps) -> dict[str, float]:
-    """Size, speed and duration of the cycles on the angle, with their rate and the loss of size."""
-    found = {}
-    for name in ("amplitude", "speed", "opening_speed", "closing_speed", "interval"):
-        found[f"{name}_mean"] = summarise(taps.cycles[name], "mean")
-        found[f"{name}_cv"] = summarise(taps.cycles[name], "cv")
-    early, late = _halves(taps.cycles["amplitude"])
-    return found | {"rate": 1 / found["interval_mean"], "amplitude_decay": late / early if early > 0 else np.nan}
-
-
-def islam_features(taps: Taps) -> dict[str, float]:
-    """Many statistics of the angle, its cycles and the wrist's movement."""
-    step = series.frame_step(taps.time)
-    velocity = series.derivative(taps.angle, step)
-    wrist = taps.joints()[NEEDS.index("wrist")]
-    wrist_velocity = np.diff(wrist[:, :2], axis=0) * RATE_HZ
-    measures = {
-        "speed": np.abs(velocity),
-        "acceleration": np.abs(series.derivative(velocity, step)),
-        "amplitude": taps.cycles["peak"],
-        "period": taps.cycles["interval"],
-        "frequency": taps.cycles["frequency"],
-        "wrist_x": np.abs(wrist_velocity[:, 0]),
-        "wrist_y": np.abs(wrist_velocity[:, 1]),
-        "wrist_speed": np.linalg.norm(wrist_velocity, axis=1),
-    }
-    found = {"tap_count": float(len(taps.cycles)), "aperiodicity": spectral_entropy(taps.angle)}
-    for name, values in measures.items():
-        found |= {f"{name}_{each}": summarise(values, each) for each in ("median", "mean", "min", "max", "std")}
-        found[f"{name}_iqr"] = stats.iqr(values, nan_policy="omit")
-    for name in ("amplitude", "frequency"):
-        values = np.asarray(measures[name])
-        early, late = _halves(values)
-        found[f"{name}_slope"] = summarise(values, "slope")
-        found[f"{name}_fit"] = correlation(np.arange(len(values)), values) ** 2
-        found[f"{name}_late_loss"] = early - late
-        found[f"{name}_last_loss"] = found[f"{name}_mean"] - values[-1]
-    stills = np.array([len(velocity[run]) * step for run in series.runs(np.abs(velocity) <= STILL_SPEED_DEG_PER_S)])
-    for name, seconds in STILL_SECONDS.items():
-        found[f"{name}_count"] = float((stills >= seconds).sum())
-        found[f"{name}_share"] = found[f"{name}_count"] / len(taps.cycles)
-    return found | {"longest_freeze": stills.max(initial=0)}
-
-
-def joint_distances(taps: Taps) -> np.ndarray:
-    """(samples, pairs of joints), in palm lengths, with gaps bridged: a network takes no missing value."""
-    pairs = [distance(one, other) for one, other in combinations(taps.joints(), 2)]
-    return pd.DataFrame(pairs).T.interpolate(limit_direction="both").fillna(0).to_numpy()
-
-
-def _halves(values: np.ndarray | pd.Series) -> tuple[float, float]:
-    early, late = np.array_split(np.asarray(values), 2)
-    return summarise(early, "mean"), summarise(late, "mean")
-
-
-# --- Zarrat Ehsan's method of scoring taps, and the three that the paper compares it with, on the same folds.
-
 METHODS = ("zarrat-ehsan", "islam", "guarin", "guarin-ordinal", "lu")
 MAX_CORRELATION = 0.85  # Pearson's r between two of Islam's features; our choice, since Zarrat Ehsan gives none
-_PLAIN = {
-    "zarrat-ehsan": (zarrat_ehsan_features, "ordinal", "random-forest"),
-    "guarin": (guarin_features, "multiclass", "logistic"),
-    "guarin-ordinal": (guarin_features, "ordinal", "logistic"),
-}
 _HANDS_LEFT_OUT = NoticeKind(
     "hands-left-out",
     "doubtful",
@@ -207,25 +92,32 @@ def evaluate_tapping_methods(
         raise InputError(f"{methods!r} cannot be compared; give a list of one or more of {', '.join(METHODS)}.")
     target = column(table, target)
     group = column(table, group)
-    hands = _hands(results, table, side)
+    hands = _taps_by_row(results, table, side)
     is_measured = np.array([each is not None for each in hands])
     labels = table.filter([target, group, "simulated"]).reset_index(drop=True)
     if any(result.simulated for result in results):
         labels["simulated"] = True
     lost = labels.loc[~is_measured, target].dropna()
-    labels["quality"] = np.where(is_measured, "good", "unusable")  # which `Study` leaves out
+    labels["quality"] = np.where(is_measured, "good", "unusable")  # which `PredictionStudy` leaves out
     scheme.setdefault("split", "person")
+    tabular_methods = {
+        "zarrat-ehsan": (_zarrat_ehsan_features, "ordinal", "random-forest"),
+        "guarin": (guarin_features, "multiclass", "logistic"),
+        "guarin-ordinal": (guarin_features, "ordinal", "logistic"),
+    }
     found = {}
     for method in methods:
         if method == "lu":
-            study = Study.of(labels, target, group, "multiclass")
-            distances = [joint_distances(each) for row in study.rows if (each := hands[row])]
+            study = PredictionStudy.of(labels, target, group, "multiclass")
+            distances = [_joint_distances(each) for row in study.rows if (each := hands[row])]
             found[method] = evaluate_streams(study, distances, epochs, **scheme)
         elif method == "islam":
             features = pd.DataFrame([islam_features(each) if each else {} for each in hands])
-            found[method] = _pruned_boosting(Study.of(labels, target, group, "multiclass"), features, tune, **scheme)
+            found[method] = _pruned_boosting(
+                PredictionStudy.of(labels, target, group, "multiclass"), features, tune, **scheme
+            )
         else:
-            describe, task, model = _PLAIN[method]
+            describe, task, model = tabular_methods[method]
             features = pd.DataFrame([describe(each) if each else {} for each in hands]).dropna(axis=1, how="all")
             whole = labels.join(features)
             found[method] = evaluate(
@@ -238,7 +130,7 @@ def evaluate_tapping_methods(
     return found
 
 
-def _hands(results: Sequence[Result], table: pd.DataFrame, side: str) -> list[Taps | None]:
+def _taps_by_row(results: Sequence[Result], table: pd.DataFrame, side: str) -> "list[Taps | None]":
     if side != "side" or side in table:
         given = table[column(table, side)].astype(str).str.strip().str.lower()
         sides = given.replace({"l": "left", "r": "right"})
@@ -251,7 +143,7 @@ def _hands(results: Sequence[Result], table: pd.DataFrame, side: str) -> list[Ta
     return [own[0] if own else None for own in tapping]
 
 
-def _pruned_boosting(study: Study, features: pd.DataFrame, tune: int, **scheme: Any) -> Evaluation:
+def _pruned_boosting(study: PredictionStudy, features: pd.DataFrame, tune: int, **scheme: Any) -> Evaluation:
     """Islam's model: boosted trees on the features that do not repeat an earlier one in the training rows."""
     names = list(features)
     x = as_matrix(features, names)[study.rows]
@@ -269,10 +161,118 @@ def _pruned_boosting(study: Study, features: pd.DataFrame, tune: int, **scheme: 
 
 
 def uncorrelated(x: np.ndarray) -> list[int]:
-    """The places of the columns that remain when each is dropped that closely follows one already kept."""
+    """The indices of the columns to keep: each is dropped if it correlates closely with an earlier one that is kept."""
     alike = pd.DataFrame(x).corr().abs().to_numpy() > MAX_CORRELATION
     kept: list[int] = []
     for place in range(x.shape[1]):
         if not alike[place, kept].any():
             kept.append(place)
     return kept
+
+
+# --- The features by which each method describes one hand's taps.
+
+MIN_CYCLES = 3  # whole ones; fewer have no slope and no variability
+RATE_HZ = 30  # at which the joints' paths are resampled
+MAX_STILL_SPEED_DEG_PER_S = 50  # as in Islam's published code
+MIN_STILL_S = {"interruption": 0.2, "freeze": 0.3}  # as in the same code
+ZARRAT_EHSAN_FEATURES = (
+    *("amplitude_mean", "interval_mean", "speed_mean", "peak_speed_mean"),
+    *("amplitude_slope", "interval_slope", "speed_slope"),
+    *("amplitude_cv", "interval_cv", "speed_cv", "peak_speed_cv", "interruption_count"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Taps:
+    """One hand of a finger-tapping result, from its first whole cycle to its last. Times are those of real life."""
+
+    result: Result
+    side: str
+    time: np.ndarray
+    angle: np.ndarray  # degrees between thumb and index, at the wrist
+    cycles: pd.DataFrame  # measured on that angle
+    slowdown: float
+
+    @classmethod
+    def of(cls, result: Result, side: str) -> "Taps | None":
+        """None for a hand that is unusable, or that made too few taps."""
+        if result.cycles.empty or result.quality_of(side) == "unusable":
+            return None
+        own = result.cycles.query("side == @side and not dropped").dropna(subset="interval")
+        if len(own) < MIN_CYCLES:
+            return None
+        slowdown = median((own["end"] - own["start"]) / own["interval"])
+        time = result.signals["time"].to_numpy() / slowdown
+        angle = result.signals[f"angle_{side}"].to_numpy()
+        starts, ends = own[["start", "end"]].to_numpy().T / slowdown
+        during = (time >= starts[0]) & (time <= ends[-1])
+        return cls(result, side, time[during], angle[during], measure_cycles(time, angle, ends, starts), slowdown)
+
+    def joints(self) -> list[np.ndarray]:
+        """The two tips, the wrist and the index knuckle in the picture, in palm lengths, at `RATE_HZ`."""
+        recording = self.result.recording
+        clock = np.arange(self.time[0], self.time[-1], 1 / RATE_HZ)
+        palm = median(hand.palm_length(recording, self.side)[0])
+        paths = hand.joints(recording, self.side, *NEEDS)
+        return [series.resample(recording.time / self.slowdown, path / palm, clock) for path in paths]
+
+
+def _zarrat_ehsan_features(taps: Taps) -> dict[str, float]:
+    """The twelve features of the paper's Fig. 3, as the exam measured them."""
+    return {name: taps.result.features[f"{name}_{taps.side}"] for name in ZARRAT_EHSAN_FEATURES}
+
+
+def guarin_features(taps: Taps) -> dict[str, float]:
+    """Size, speed and duration of the cycles on the angle, with their rate and the loss of size."""
+    found = {}
+    for name in ("amplitude", "speed", "opening_speed", "closing_speed", "interval"):
+        found[f"{name}_mean"] = summarise(taps.cycles[name], "mean")
+        found[f"{name}_cv"] = summarise(taps.cycles[name], "cv")
+    early, late = _means_of_halves(taps.cycles["amplitude"])
+    return found | {"rate": 1 / found["interval_mean"], "amplitude_decay": late / early if early > 0 else np.nan}
+
+
+def islam_features(taps: Taps) -> dict[str, float]:
+    """Many statistics of the angle, its cycles and the wrist's movement."""
+    step = series.frame_step(taps.time)
+    velocity = series.derivative(taps.angle, step)
+    wrist = taps.joints()[NEEDS.index("wrist")]
+    wrist_velocity = np.diff(wrist[:, :2], axis=0) * RATE_HZ
+    measures = {
+        "speed": np.abs(velocity),
+        "acceleration": np.abs(series.derivative(velocity, step)),
+        "amplitude": taps.cycles["peak"],
+        "period": taps.cycles["interval"],
+        "frequency": taps.cycles["frequency"],
+        "wrist_x": np.abs(wrist_velocity[:, 0]),
+        "wrist_y": np.abs(wrist_velocity[:, 1]),
+        "wrist_speed": np.linalg.norm(wrist_velocity, axis=1),
+    }
+    found = {"tap_count": float(len(taps.cycles)), "aperiodicity": spectral_entropy(taps.angle)}
+    for name, values in measures.items():
+        found |= {f"{name}_{each}": summarise(values, each) for each in ("median", "mean", "min", "max", "std")}
+        found[f"{name}_iqr"] = stats.iqr(values, nan_policy="omit")
+    for name in ("amplitude", "frequency"):
+        values = np.asarray(measures[name])
+        early, late = _means_of_halves(values)
+        found[f"{name}_slope"] = summarise(values, "slope")
+        found[f"{name}_fit"] = correlation(np.arange(len(values)), values) ** 2
+        found[f"{name}_late_loss"] = early - late
+        found[f"{name}_last_loss"] = found[f"{name}_mean"] - values[-1]
+    stills = np.array([len(velocity[run]) * step for run in series.runs(np.abs(velocity) <= MAX_STILL_SPEED_DEG_PER_S)])
+    for name, seconds in MIN_STILL_S.items():
+        found[f"{name}_count"] = float((stills >= seconds).sum())
+        found[f"{name}_share"] = found[f"{name}_count"] / len(taps.cycles)
+    return found | {"longest_freeze": stills.max(initial=0)}
+
+
+def _joint_distances(taps: Taps) -> np.ndarray:
+    """(samples, pairs of joints), in palm lengths, with gaps bridged: a network takes no missing value."""
+    pairs = [distance(one, other) for one, other in combinations(taps.joints(), 2)]
+    return pd.DataFrame(pairs).T.interpolate(limit_direction="both").fillna(0).to_numpy()
+
+
+def _means_of_halves(values: np.ndarray | pd.Series) -> tuple[float, float]:
+    early, late = np.array_split(np.asarray(values), 2)
+    return summarise(early, "mean"), summarise(late, "mean")

@@ -23,114 +23,15 @@ from neuroviz.core.result import Result
 from neuroviz.io.files import PathLike, checked_file, first_bytes, whole_file
 from neuroviz.models._estimators import Output, Recipe
 from neuroviz.models._metrics import TAIL, critical_t, nearest_score
-from neuroviz.models._study import MAX_CLASSES, Study, scale_of
+from neuroviz.models._study import MAX_CLASSES, PredictionStudy, rating_range
 from neuroviz.models.evaluation import Evaluation, EvaluationRecord, as_columns
 from neuroviz.models.names import METRICS, TASKS
 from neuroviz.models.tabular import as_matrix, choose
 from neuroviz.version import __version__
 
-# --- The range that holds a new recording's label 95 times in 100, from the errors made on held-out people.
-
-_ENOUGH_PEOPLE = round(1 / TAIL) - 1  # the fewest whose extremes leave out only TAIL at each end
-
-
-class Margin(NamedTuple):
-    """How far the truth may lie from an estimate, where the truth is this score; None stands for any."""
-
-    score: float | None
-    low: float
-    high: float
-
-
-def margins_of(study: Study, predictions: pd.DataFrame) -> list[Margin]:
-    """Conformal margins from held-out predictions; none where the labels have no order.
-
-    Estimates are drawn towards the middle, so one margin for all would miss the worst patients most often. On a rating
-    scale each score therefore has its own.
-    """
-    people = predictions["person"].to_numpy()
-    if study.task == "regression":
-        true = predictions["true"].to_numpy(float)
-        errors = true - predictions["predicted"].to_numpy(float)
-    elif study.task == "ordinal":
-        true = pd.Index(study.classes).get_indexer(pd.Index(predictions["true"].tolist())).astype(float)
-        errors = true - _on_a_line(predictions[[f"p_{label}" for label in study.classes]].to_numpy())
-    else:
-        return []
-    if study.task == "regression" and not study.scale:
-        return [Margin(None, *_bounds(errors, people, TAIL, TAIL))]
-    scores = np.arange(study.y.min(), study.y.max() + 1)
-    margins = []
-    for score in scores:
-        near = _nearest(np.abs(true - score), people)
-        # No estimate is too low for the lowest score, nor too high for the highest.
-        below = 2 * TAIL if score == scores[0] else TAIL
-        above = 2 * TAIL if score == scores[-1] else TAIL
-        margins.append(Margin(float(score), *_bounds(errors[near], people[near], below, above)))
-    return margins
-
-
-def _nearest(distances: np.ndarray, people: np.ndarray) -> np.ndarray:
-    """Marks the rows of a score and, where too few people have it, those of its neighbours."""
-    for reach in np.unique(distances):
-        if len(set(people[distances <= reach])) >= _ENOUGH_PEOPLE:
-            break
-    return distances <= reach
-
-
-def _bounds(errors: np.ndarray, people: np.ndarray, below: float, above: float) -> tuple[float, float]:
-    """The errors that leave these shares of new people below and above. Each person counts once."""
-    codes = pd.factorize(people)[0]
-    count = codes.max() + 1
-    weights = 1 / np.bincount(codes)[codes]
-    if count < _ENOUGH_PEOPLE:  # too few for ranks to reach so far: Student's prediction interval stands in
-        mean = np.average(errors, weights=weights)
-        variance = np.average((errors - mean) ** 2, weights=weights) * (count + 1) / (count - 1)
-        reach = critical_t(count) * np.sqrt(variance)
-        return float(min(mean - reach, errors.min())), float(max(mean + reach, errors.max()))
-
-    def highest(values: np.ndarray, tail: float) -> float:
-        share = min((1 - tail) * (count + 1) / count, 1)  # the new person is one more
-        return float(np.quantile(values, share, weights=weights, method="inverted_cdf"))
-
-    return -highest(-errors, below), highest(errors, above)
-
-
-def _on_a_line(output: np.ndarray) -> np.ndarray:
-    """A regression's estimate, or the expected place among ordered classes."""
-    return output[:, 0] if output.shape[1] == 1 else output @ np.arange(output.shape[1])
-
-
-def interval_columns(margins: list[Margin], classes: list[Any], output: np.ndarray) -> dict[str, Any]:
-    """`low` and `high` for a model's output; NaN without margins."""
-    if not margins:
-        return {"low": np.nan, "high": np.nan}
-    estimates = _on_a_line(output)
-    if margins[0].score is None:
-        return {"low": estimates + min(margins[0].low, 0), "high": estimates + max(margins[0].high, 0)}
-    scores, least, most = np.array(margins, float).T
-    errors = scores - estimates[:, None]
-    plausible = (errors >= least) & (errors <= most)
-    plausible |= np.abs(errors) < 1  # the scores on either side of the estimate
-    plausible[:, 0] |= errors[:, 0] > 0
-    plausible[:, -1] |= errors[:, -1] < 0
-    if classes:
-        plausible[np.arange(len(output)), output.argmax(axis=1)] = True
-    first = plausible.argmax(axis=1)
-    last = len(scores) - 1 - plausible[:, ::-1].argmax(axis=1)
-    if classes:
-        return {"low": [classes[place] for place in first], "high": [classes[place] for place in last]}
-    return {"low": np.minimum(scores[first], estimates), "high": np.maximum(scores[last], estimates)}
-
-
-# --- A model fitted to a whole table, and its file.
-#
-# The file is JSON: the training values, without who they belong to, and the recipe. Opening it fits the model again. So
-# it runs no code, and outlives the versions of the libraries. Earlier files lack `people` and `margins`.
-
 FORMAT = 1
-MAX_MISSING = 0.5  # of a row's features, for it to get an estimate
-_CHECKED_ROWS = 20
+MAX_MISSING_SHARE = 0.5  # of a row's features, for it to get an estimate
+_CHECKED_ROWS = 20  # whose output is saved, to notice if other versions of the libraries change the model
 _MAX_DRIFT = 0.02  # in probability, or in SDs of the label
 _NO_ESTIMATE = NoticeKind(
     "too-few-features",
@@ -168,6 +69,14 @@ _OVERSURE = NoticeKind(
     "This model was saved by an earlier neuroviz, whose SVMs give probabilities that are too sure.",
     "Train it again.",
 )
+
+
+class Margin(NamedTuple):
+    """The range of errors (true minus estimated) for recordings whose true label is `score`; None stands for any."""
+
+    score: float | None
+    low: float
+    high: float
 
 
 class About(TypedDict):
@@ -287,7 +196,7 @@ class Model:
         output = self.output(values) if len(values) else np.zeros((0, max(1, self.recipe.classes)))
         classes = self.about["classes"]
         result = pd.DataFrame(as_columns(classes, output) | interval_columns(self.margins, classes, output), rows.index)
-        if not classes and (scale := scale_of(self.y)):
+        if not classes and (scale := rating_range(self.y)):
             result["rounded"] = nearest_score(output[:, 0], scale)
         result = result.mask(np.broadcast_to(no_estimate[:, None], result.shape))
         result["warning"] = [" ".join(found) for found in notices]
@@ -296,7 +205,7 @@ class Model:
 
     def _notices(self, values: np.ndarray, is_real: bool, rows: pd.DataFrame) -> list[Notice]:
         missing = np.isnan(values)
-        if missing.mean() > MAX_MISSING:
+        if missing.mean() > MAX_MISSING_SHARE:
             return [_NO_ESTIMATE()]
         outside = (values < np.fmin.reduce(self.x)) | (values > np.fmax.reduce(self.x))
         names = labels_of(np.array(self.features)[outside][:4].tolist(), rows)
@@ -399,7 +308,7 @@ def train(table: pd.DataFrame, evaluation: Evaluation) -> Model:
     if "features" not in settings or "group" not in settings:
         raise InputError("Only a model on features can be trained and saved; evaluate one with nv.evaluate.")
     positive = settings["classes"][1] if settings["task"] == "binary" else None
-    study = Study.of(table, settings["target"], settings["group"], settings["task"], positive=positive)
+    study = PredictionStudy.of(table, settings["target"], settings["group"], settings["task"], positive=positive)
     x = as_matrix(study.table, settings["features"])
     recipe = Recipe(settings["model"], study.task, len(study.classes), settings["seed"])
     with warnings.catch_warnings(action="ignore"):
@@ -415,7 +324,7 @@ def train(table: pd.DataFrame, evaluation: Evaluation) -> Model:
     )
     features = [settings["features"][place] for place in kept]
     people = pd.factorize(study.people)[0]
-    margins = margins_of(study, evaluation.predictions)
+    margins = _conformal_margins(study, evaluation.predictions)
     return Model(recipe, features, x[:, kept], study.y, about, None, people, margins)
 
 
@@ -454,17 +363,18 @@ def load_model(path: PathLike) -> Model:
         check = np.array(stored["check"], float).reshape(min(len(y), _CHECKED_ROWS), max(recipe.classes, 1))
         people = None if stored.get("people") is None else np.array(stored["people"], int).reshape(len(y))
         margins = [Margin(*each) for each in stored.get("margins", [])]
-        judged = about["evaluation"]
-        fits = (
+        evaluation = about["evaluation"]
+        checks = (
             x.shape == (len(y), len(features)) and len(y) > 2 and np.isfinite(y).all() and not np.isinf(x).any(),
             recipe.task in TASKS and (recipe.task == "regression") == (not recipe.classes) and 0 <= recipe.seed < 2**31,
             len(about["classes"]) == recipe.classes <= MAX_CLASSES,
             not recipe.classes or (y.min() >= 0 and y.max() < recipe.classes),
-            _are_whole(margins, recipe),
+            _margins_are_valid(margins, recipe),
             {"target", "exam", "simulated"} <= about.keys(),
-            judged["metrics"] and judged["metrics"].keys() <= judged["baselines"]["majority"].keys() <= METRICS.keys(),
+            evaluation["metrics"]
+            and evaluation["metrics"].keys() <= evaluation["baselines"]["majority"].keys() <= METRICS.keys(),
         )
-        if not all(fits):
+        if not all(checks):
             raise ValueError("its parts do not fit together")
     except InputError:
         raise
@@ -473,9 +383,95 @@ def load_model(path: PathLike) -> Model:
     return Model(recipe, features, x, y, about, check.tolist(), people, margins)
 
 
-def _are_whole(margins: list[Margin], recipe: Recipe) -> bool:
+def _margins_are_valid(margins: list[Margin], recipe: Recipe) -> bool:
     """Whether there is one margin for any label, or one for each score."""
     numbers: list[Any] = [number for margin in margins for number in margin]
     if len(margins) == 1 and margins[0].score is None and not recipe.classes:
         numbers = numbers[1:]
     return all(map(math.isfinite, numbers)) and (not margins or recipe.classes in (0, len(margins)))
+
+
+# --- 95% prediction intervals, from the errors made on held-out people.
+
+_MIN_CONFORMAL_PEOPLE = round(1 / TAIL) - 1  # the fewest whose extremes leave out only TAIL at each end
+
+
+def _conformal_margins(study: PredictionStudy, predictions: pd.DataFrame) -> list[Margin]:
+    """Conformal margins from held-out predictions; none where the labels have no order.
+
+    Estimates are drawn towards the middle, so one margin for all would miss the worst patients most often. On a rating
+    scale each score therefore has its own.
+    """
+    people = predictions["person"].to_numpy()
+    if study.task == "regression":
+        true = predictions["true"].to_numpy(float)
+        errors = true - predictions["predicted"].to_numpy(float)
+    elif study.task == "ordinal":
+        true = pd.Index(study.classes).get_indexer(pd.Index(predictions["true"].tolist())).astype(float)
+        errors = true - _point_estimates(predictions[[f"p_{label}" for label in study.classes]].to_numpy())
+    else:
+        return []
+    if study.task == "regression" and not study.scale:
+        return [Margin(None, *_error_bounds(errors, people, TAIL, TAIL))]
+    scores = np.arange(study.y.min(), study.y.max() + 1)
+    margins = []
+    for score in scores:
+        near = _rows_near_score(np.abs(true - score), people)
+        # No estimate is too low for the lowest score, nor too high for the highest.
+        below = 2 * TAIL if score == scores[0] else TAIL
+        above = 2 * TAIL if score == scores[-1] else TAIL
+        margins.append(Margin(float(score), *_error_bounds(errors[near], people[near], below, above)))
+    return margins
+
+
+def _rows_near_score(distances: np.ndarray, people: np.ndarray) -> np.ndarray:
+    """Marks the rows of a score and, where too few people have it, those of its neighbours."""
+    for limit in np.unique(distances):
+        if len(set(people[distances <= limit])) >= _MIN_CONFORMAL_PEOPLE:
+            break
+    return distances <= limit
+
+
+def _error_bounds(errors: np.ndarray, people: np.ndarray, below: float, above: float) -> tuple[float, float]:
+    """The quantiles of the errors with these shares of new people below and above. Each person counts once."""
+    codes = pd.factorize(people)[0]
+    count = codes.max() + 1
+    weights = 1 / np.bincount(codes)[codes]
+    if count < _MIN_CONFORMAL_PEOPLE:  # too few for such extreme quantiles: use Student's prediction interval
+        mean = np.average(errors, weights=weights)
+        variance = np.average((errors - mean) ** 2, weights=weights) * (count + 1) / (count - 1)
+        half_width = critical_t(count) * np.sqrt(variance)
+        return float(min(mean - half_width, errors.min())), float(max(mean + half_width, errors.max()))
+
+    def highest(values: np.ndarray, tail: float) -> float:
+        share = min((1 - tail) * (count + 1) / count, 1)  # the conformal correction, which counts the new person
+        return float(np.quantile(values, share, weights=weights, method="inverted_cdf"))
+
+    return -highest(-errors, below), highest(errors, above)
+
+
+def _point_estimates(output: np.ndarray) -> np.ndarray:
+    """A regression's estimates, or the expected index among ordered classes."""
+    return output[:, 0] if output.shape[1] == 1 else output @ np.arange(output.shape[1])
+
+
+def interval_columns(margins: list[Margin], classes: list[Any], output: np.ndarray) -> dict[str, Any]:
+    """`low` and `high` for a model's output; NaN without margins."""
+    if not margins:
+        return {"low": np.nan, "high": np.nan}
+    estimates = _point_estimates(output)
+    if margins[0].score is None:
+        return {"low": estimates + min(margins[0].low, 0), "high": estimates + max(margins[0].high, 0)}
+    scores, lows, highs = np.array(margins, float).T
+    errors = scores - estimates[:, None]
+    plausible = (errors >= lows) & (errors <= highs)
+    plausible |= np.abs(errors) < 1  # the scores on either side of the estimate
+    plausible[:, 0] |= errors[:, 0] > 0
+    plausible[:, -1] |= errors[:, -1] < 0
+    if classes:
+        plausible[np.arange(len(output)), output.argmax(axis=1)] = True
+    first = plausible.argmax(axis=1)
+    last = len(scores) - 1 - plausible[:, ::-1].argmax(axis=1)
+    if classes:
+        return {"low": [classes[place] for place in first], "high": [classes[place] for place in last]}
+    return {"low": np.minimum(scores[first], estimates), "high": np.maximum(scores[last], estimates)}

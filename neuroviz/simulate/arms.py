@@ -1,4 +1,4 @@
-"""Exams of the arms: finger to finger, forearm roll, and the items of the Fugl-Meyer assessment."""
+"""Simulated exams of the arms: finger to finger, forearm roll, and the items of the Fugl-Meyer assessment."""
 
 import numpy as np
 
@@ -9,8 +9,6 @@ from neuroviz.signals.geometry import unit
 from neuroviz.simulate import body
 from neuroviz.simulate.motion import Simulation, eased, frame_times
 from neuroviz.simulate.scene import Camera
-
-# --- Exams of both arms, by someone who faces the camera.
 
 UPPER_BODY = Camera((0, -1.35, -3), (640, 640), zoom=2.1)
 
@@ -108,16 +106,16 @@ def forearm_roll(
     return Simulation(time, [pose], UPPER_BODY, truth)
 
 
-# --- Someone seated who performs an item of the Fugl-Meyer assessment, fully, partly or not at all.
+# --- The items of the Fugl-Meyer assessment.
 
 # Joint angles in degrees, and the curl of the fingers from 0 to 1.
 _REST = {"flexion": 0.0, "rotation": 0.0, "supination": 0.0, "wrist": 0.0, "abduction": 7, "elbow": 5, "curl": 0.15}
-_STILL_S = 0.8  # seconds before and after
+_STILL_S = 0.8  # before and after the movement
 
 # The ranges from which an example that scores 0, 1 or 2 is drawn.
 _EXTENTS = ((0, 0.06), (0.35, 0.62), (0.92, 1.0))  # shares of the full movement
-_TREMORS_DEG = ((7, 10), (2.5, 4), (0, 0.5))  # degrees
-_DURATIONS = ((2.5, 3), (1.6, 2), (1, 1.25))  # seconds for each repeat
+_TREMORS_DEG = ((7, 10), (2.5, 4), (0, 0.5))
+_DURATIONS_S = ((2.5, 3), (1.6, 2), (1, 1.25))  # of each repeat
 
 
 def upper_limb(
@@ -247,7 +245,7 @@ def scored_example(item: str, score: int, random: np.random.Generator, side: str
         tremor = random.uniform(*_TREMORS_DEG[score])
     elif item == "speed":
         extent = 1
-        seconds = random.uniform(*_DURATIONS[score])
+        seconds = random.uniform(*_DURATIONS_S[score])
         options["other_seconds"] = 5
     movement = upper_limb(item, extent, side, seconds=seconds, tremor=tremor, height=height, turn=turn)
     return movement.recording(noise=0.003, metric=True, seed=int(random.integers(2**31))), options

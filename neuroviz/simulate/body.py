@@ -14,15 +14,15 @@ HEIGHT = 1.75  # the lengths below are for this height, in metres
 THIGH = 0.43
 SHANK = 0.43
 ANKLE_HEIGHT = 0.07
-UPPER_ARM = 0.3
+UPPER_ARM_M = 0.3
 FOREARM = 0.26
-HIP_WIDTH = 0.18
-SHOULDER_WIDTH = 0.37
+HIP_WIDTH_M = 0.18
+SHOULDER_WIDTH_M = 0.37
 HEEL = np.array([0, 0.045, 0.05])  # from the ankle
 TOE = np.array([0, 0.05, -0.16])
 STANDING = 0.995 * (THIGH + SHANK) + ANKLE_HEIGHT  # the hips' height
 SEATED = SHANK + ANKLE_HEIGHT + 0.03
-OUT = {"left": 1, "right": -1}
+OUT = {"left": 1, "right": -1}  # the sign of x that points outwards on each side
 FORWARD = np.array([0, 0, -1.0])
 
 Angle = float | np.ndarray  # degrees: one, or one per frame
@@ -30,23 +30,25 @@ Angle = float | np.ndarray  # degrees: one, or one per frame
 
 @dataclass(frozen=True)
 class Trunk:
+    """The position and orientation of the trunk, from which the head and the limbs are placed."""
+
     hips: np.ndarray  # (frames, 3)
     heading: Angle = 0  # 90 faces the picture's left, 180 away
     lean: Angle = 0  # forwards
     side_lean: Angle = 0  # to its left
 
     def direction(self, vector: np.ndarray) -> np.ndarray:
-        """A vector in the trunk's own axes, in the room's."""
+        """Rotates a vector from the trunk's own axes to the room's."""
         return turned(turned(turned(vector, "z", self.side_lean), "x", self.lean), "y", self.heading)
 
     def point(self, x: float, y: float, z: float = 0) -> np.ndarray:
         return self.hips + self.direction(np.array([x, y, z]))
 
     def shoulder(self, side: str) -> np.ndarray:
-        return self.point(OUT[side] * SHOULDER_WIDTH / 2, -TRUNK_M)
+        return self.point(OUT[side] * SHOULDER_WIDTH_M / 2, -TRUNK_M)
 
     def hip(self, side: str) -> np.ndarray:
-        return self.hips + turned(np.array([OUT[side] * HIP_WIDTH / 2, 0, 0]), "y", self.heading)
+        return self.hips + turned(np.array([OUT[side] * HIP_WIDTH_M / 2, 0, 0]), "y", self.heading)
 
     def pose(self) -> Pose:
         pose = {"nose": self.point(0, -TRUNK_M - 0.17, -0.115)}
@@ -61,17 +63,17 @@ class Trunk:
 def two_bones(
     root: np.ndarray, target: np.ndarray, first: float, second: float, pole: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The middle joint and the end of a limb that reaches for `target` and bends towards `pole`."""
+    """Inverse kinematics: the middle joint and the end of a limb that reaches for `target`, bent towards `pole`."""
     direction = unit(target - root)
-    reach = np.minimum(np.linalg.norm(target - root, axis=-1, keepdims=True), 0.9999 * (first + second))
-    along = (first**2 - second**2 + reach**2) / (2 * reach)
+    length = np.minimum(np.linalg.norm(target - root, axis=-1, keepdims=True), 0.9999 * (first + second))
+    along = (first**2 - second**2 + length**2) / (2 * length)
     bend = perpendicular(pole, direction)
     middle = root + along * direction + np.sqrt(np.maximum(first**2 - along**2, 0)) * bend
-    return middle, root + reach * direction
+    return middle, root + length * direction
 
 
 def leg(trunk: Trunk, side: str, ankle: np.ndarray, pitch: Angle = 0, heading: Angle | None = None) -> Pose:
-    """`pitch` is positive with the heel raised."""
+    """A leg that reaches for `ankle`. The foot's `pitch` is positive with the heel raised."""
     heading = trunk.heading if heading is None else heading
     kneeward = turned(np.array([0, -0.3, -1]), "y", trunk.heading)
     knee, ankle = two_bones(trunk.hip(side), ankle, THIGH, SHANK, kneeward)
@@ -89,7 +91,7 @@ def arm(
         return trunk.direction(raised * (OUT[side], 1, 1))
 
     down = np.array([0, 1.0, 0])
-    joint = trunk.shoulder(side) + UPPER_ARM * direction(down)
+    joint = trunk.shoulder(side) + UPPER_ARM_M * direction(down)
     return {f"{side}_elbow": joint, f"{side}_wrist": joint + FOREARM * direction(turned(down, "x", -elbow))}
 
 
@@ -97,7 +99,7 @@ def reaching_arm(trunk: Trunk, side: str, wrist: np.ndarray, pole: tuple[float, 
     """An arm whose wrist goes to a place given in the trunk's axes, from the middle of the hips, with x outward."""
     mirror = np.array([OUT[side], 1, 1])
     target = trunk.hips + trunk.direction(wrist * mirror)
-    elbow, end = two_bones(trunk.shoulder(side), target, UPPER_ARM, FOREARM, trunk.direction(mirror * pole))
+    elbow, end = two_bones(trunk.shoulder(side), target, UPPER_ARM_M, FOREARM, trunk.direction(mirror * pole))
     return {f"{side}_elbow": elbow, f"{side}_wrist": end}
 
 
@@ -112,7 +114,7 @@ def curled_hand(frames: int, curl: Angle, pointing: bool = False) -> Pose:
 
 
 def hand_on(pose: Pose, side: str, shape: Pose, palm: np.ndarray, fingers: np.ndarray | None = None) -> Pose:
-    """A hand's shape on the wrist, in line with the forearm, with its palm as nearly towards `palm` as it goes."""
+    """Attaches a hand's `shape` to the wrist. It points along `fingers` or the forearm, and faces towards `palm`."""
     wrist = pose[f"{side}_wrist"]
     along = unit(wrist - pose[f"{side}_elbow"] if fingers is None else fingers)
     facing = perpendicular(palm, along)

@@ -1,4 +1,4 @@
-"""Simulated people, measured by the real exams: the demo cohorts and the demo workspace."""
+"""Simulated people, measured by the real exams: the demo workspace and the demo cohorts."""
 
 import datetime
 from dataclasses import replace
@@ -22,25 +22,7 @@ from neuroviz.simulate.walk import Gait, walking
 from neuroviz.tracking.flow import with_trajectories
 from neuroviz.workspace import Workspace
 
-# --- A workspace of simulated patients.
-
 _FIRST_VISIT = datetime.date(2024, 1, 8)
-
-
-def tapping_rhythm(severity: float, random: np.random.Generator, vigour: float = 1.0) -> Rhythm:
-    """One take of a hand, from healthy (0) to barely able (4), with the scatter of real repeats."""
-    halt_count = min(random.poisson(0.25 * severity**1.5), 4)
-    halts = random.choice(np.arange(2, 14), halt_count, replace=False)
-    return Rhythm(
-        rate=(3.6 - 0.45 * severity) * vigour * random.normal(1, 0.04),
-        amplitude=(1.15 - 0.17 * severity) * random.normal(1, 0.04),
-        count=15,
-        decrement=float(np.clip(0.14 * severity + random.normal(0, 0.04), -0.1, 0.7)),
-        slowing=0.07 * severity + random.normal(0, 0.03),
-        irregularity=0.03 + 0.025 * severity,
-        halts=tuple((int(after), random.uniform(0.6, 1.2)) for after in halts),
-        seed=int(random.integers(2**31)),
-    )
 
 
 def demo_workspace(folder: PathLike) -> Workspace:
@@ -71,8 +53,24 @@ def demo_workspace(folder: PathLike) -> Workspace:
     return workspace
 
 
+def tapping_rhythm(severity: float, random: np.random.Generator, vigour: float = 1.0) -> Rhythm:
+    """One take of a hand, from healthy (0) to barely able (4), with the scatter of real repeats."""
+    halt_count = min(random.poisson(0.25 * severity**1.5), 4)
+    halts = random.choice(np.arange(2, 14), halt_count, replace=False)
+    return Rhythm(
+        rate=(3.6 - 0.45 * severity) * vigour * random.normal(1, 0.04),
+        amplitude=(1.15 - 0.17 * severity) * random.normal(1, 0.04),
+        count=15,
+        decrement=float(np.clip(0.14 * severity + random.normal(0, 0.04), -0.1, 0.7)),
+        slowing=0.07 * severity + random.normal(0, 0.03),
+        irregularity=0.03 + 0.025 * severity,
+        halts=tuple((int(after), random.uniform(0.6, 1.2)) for after in halts),
+        seed=int(random.integers(2**31)),
+    )
+
+
 def _add_tapping(workspace: Workspace, random: np.random.Generator) -> None:
-    """Three patients, whose visits are each a day, a condition and the right hand's severity."""
+    """Three patients who tap. Each visit is (day, condition, the right hand's severity)."""
     courses = {
         "SIM-01 stable": [(30 * month, "normal", 0.2) for month in range(7)],
         "SIM-02 worsening": [
@@ -95,7 +93,7 @@ def _add_tapping(workspace: Workspace, random: np.random.Generator) -> None:
 
 
 def _add_follow_up(workspace: Workspace, random: np.random.Generator) -> None:
-    """Walks off and on for the patient who taps off and on. At the second visit, the walk off is worse."""
+    """Adds walks off and on medication for SIM-03. At the second visit, the walk off is worse."""
     for day, condition, length in ((0, "on", 0.6), (0, "off", 0.52), (180, "on", 0.6), (180, "off", 0.38)):
         gait = Gait(random.normal(108, 1.5), length, irregularity=0.02, seed=day)
         result = analyze(walking(gait, seconds=7).recording(noise=0.004, seed=day), "gait", height=1.75)
@@ -117,7 +115,7 @@ def _add_stiff_knee(workspace: Workspace, random: np.random.Generator) -> None:
 
 
 def _add_strokes(workspace: Workspace, random: np.random.Generator) -> None:
-    """Four recoveries: enough scored examples of one item for a model to take over."""
+    """Four patients who recover from a stroke: enough scored examples of one item to train a model."""
     for person in range(4):
         items = ["elbow-flexion", "shoulder-abduction-90"] if person == 0 else ["elbow-flexion"]
         for visit, score in enumerate((0, 1, 2)):
@@ -128,16 +126,17 @@ def _add_strokes(workspace: Workspace, random: np.random.Generator) -> None:
                 assessment.record(analyze(recording, "fugl-meyer", **options), score)
 
 
-# --- The demo cohorts: simulated people, measured by the real exams.
+# --- The demo cohorts.
 
 _SITES = ("North", "South", "West")
-_TAPPING_PAPER = (
+_TAPPING_FEATURE_PATTERN = (
     r"^(angle_)?(amplitude_(mean|max|slope|cv)|interval_(mean|slope|cv)|"
     r"speed_(mean|slope|cv)|peak_speed_(mean|cv)|interruption_count)$"
 )
 
 
 def _rating(severity: float, random: np.random.Generator, highest: int = 4) -> int:
+    """One rater's score of this severity, with a rater's error."""
     return int(np.clip(round(severity + random.normal(0, 0.35)), 0, highest))
 
 
@@ -153,7 +152,7 @@ def tapping_cohort(people: int = 60, seed: int = 0) -> pd.DataFrame:
             for device in ("phone", "tablet"):
                 taps = tapping(right=tapping_rhythm(severity, random, vigour))
                 result = analyze(taps.recording(noise=0.0006, seed=len(rows)), "finger-tapping")
-                measured = by_side(pd.DataFrame([result.features])).filter(regex=_TAPPING_PAPER)
+                measured = by_side(pd.DataFrame([result.features])).filter(regex=_TAPPING_FEATURE_PATTERN)
                 ratings = {f"rater_{rater}": _rating(severity, random) for rater in (1, 2, 3)}
                 details = {
                     "person": f"S{person + 1:02d}",

@@ -18,7 +18,7 @@ from neuroviz.simulate.walk import Gait, up_and_go, walking
 ATAXIC = Gait(92, 0.42, step_width=0.3, sway=4, irregularity=0.12, arm_swing=(20, 20), seed=4)
 
 
-def _fading(rate: float, amplitude: float) -> Rhythm:
+def _with_decrement(rate: float, amplitude: float) -> Rhythm:
     return Rhythm(rate, amplitude, 10, decrement=0.35, slowing=0.2, irregularity=0.03)
 
 
@@ -44,10 +44,10 @@ DEMOS: dict[str, Callable[[], Simulation]] = {
     "regional_normal.mp4": lambda: replace(walking(Gait(arm_swing=(45, 45)), seconds=4), textured=True),
     "regional_stiff_arms.mp4": lambda: replace(walking(Gait(arm_swing=(5, 5)), seconds=4), textured=True),
     "fugl_meyer_elbow.mp4": lambda: upper_limb("elbow-flexion"),
-    "hand_movements.mp4": lambda: hand_movements(right=_fading(1.8, 1.15)),
-    "pronation_supination.mp4": lambda: pronation_supination(right=_fading(1.5, 160)),
-    "leg_agility.mp4": lambda: leg_agility(left=_fading(2.0, 0.4)),
-    "toe_tapping.mp4": lambda: toe_tapping(left=_fading(2.2, 0.16), heading=90),
+    "hand_movements.mp4": lambda: hand_movements(right=_with_decrement(1.8, 1.15)),
+    "pronation_supination.mp4": lambda: pronation_supination(right=_with_decrement(1.5, 160)),
+    "leg_agility.mp4": lambda: leg_agility(left=_with_decrement(2.0, 0.4)),
+    "toe_tapping.mp4": lambda: toe_tapping(left=_with_decrement(2.2, 0.16), heading=90),
     "hand_tremor.mp4": hand_tremor,
     "up_and_go.mp4": up_and_go,
     "away_normal.mp4": lambda: walking(Gait(irregularity=0.015), "away", seconds=6.2),

@@ -1,4 +1,4 @@
-"""A jointed hand, and the exams that it performs in close-up."""
+"""A jointed hand, its close-up view, and simulated finger tapping."""
 
 from collections.abc import Mapping
 
@@ -19,7 +19,7 @@ _FINGER_SHAPES = {
 }
 _THUMB_BASE = np.array([0.024, -0.020, -0.010])
 _THUMB_OPEN = np.array([0.100, -0.062, -0.045])
-_CONTACT_M = 0.011  # metres between the centres of two fingertips that touch
+_CONTACT_M = 0.011  # between the centres of two fingertips that touch
 
 
 def hand_pose(curls: dict[str, np.ndarray], thumb_tip: np.ndarray) -> Pose:
@@ -41,7 +41,7 @@ def hand_pose(curls: dict[str, np.ndarray], thumb_tip: np.ndarray) -> Pose:
 
 
 def pinching(closure: np.ndarray) -> Pose:
-    """From wide open (0) to thumb and index touching (1)."""
+    """A right hand at each `closure`, from wide open (0) to thumb and index touching (1)."""
     curls = dict.fromkeys(_FINGER_SHAPES, 0.08 + 0.04 * closure) | {"index_finger": -0.05 + 0.6 * closure}
     touching = hand_pose(dict.fromkeys(_FINGER_SHAPES, np.array([0.55])), _THUMB_OPEN[None])["index_finger_tip"][0]
     target = touching + _CONTACT_M * np.array([0.5, 0.866, 0])

@@ -1,4 +1,4 @@
-"""The other bedside movements, with amplitudes in the unit of each exam's signal."""
+"""Simulated hand movements, pronation and supination, tremor, leg agility and toe tapping."""
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from neuroviz.simulate.rhythm import Rhythm, both_rhythms
 from neuroviz.simulate.scene import Camera, Pose
 
 # The amplitudes of a healthy movement, for when no rhythm is given.
-FULL_TURN_DEG = 160  # degrees
-FULL_STOMP_SHANKS = 0.4  # shank lengths
-FULL_TOE_TAP_SHANKS = 0.2  # shank lengths
+FULL_TURN_DEG = 160
+FULL_STOMP_SHANKS = 0.4
+FULL_TOE_TAP_SHANKS = 0.2
 
 
 def hand_movements(left: Rhythm | None = None, right: Rhythm | None = None, *, fps: float = 30) -> Simulation:
@@ -73,7 +73,7 @@ def pronation_supination(left: Rhythm | None = None, right: Rhythm | None = None
     >>> simulate.pronation_supination(left=rhythm).truth["movements_left"].tolist()
     [0.75, 1.25, 1.75]
     """
-    rhythms, time, truth = both_rhythms(left, _or_default(left, right, FULL_TURN_DEG), fps, "movements")
+    rhythms, time, truth = both_rhythms(left, _right_or_default(left, right, FULL_TURN_DEG), fps, "movements")
     turns = {side: 10 - each.opening(time) for side, each in rhythms.items()}
     hands = dict.fromkeys(rhythms, body.curled_hand(len(time), 0.08))
     return close_up(time, hands, turns, truth)
@@ -145,7 +145,7 @@ def leg_agility(left: Rhythm | None = None, right: Rhythm | None = None, *, fps:
     >>> simulate.leg_agility(left=rhythm).truth["stomps_left"].tolist()
     [0.75, 1.25, 1.75]
     """
-    rhythms, time, truth = both_rhythms(left, _or_default(left, right, FULL_STOMP_SHANKS), fps, "stomps")
+    rhythms, time, truth = both_rhythms(left, _right_or_default(left, right, FULL_STOMP_SHANKS), fps, "stomps")
     trunk, pose = body.at_rest(len(time), seated=True, heading=25)
     for side, each in rhythms.items():
         thigh = pose[f"{side}_knee"] - pose[f"{side}_hip"]
@@ -183,7 +183,7 @@ def toe_tapping(
     >>> simulate.toe_tapping(left=rhythm).truth["taps_left"].tolist()
     [0.75, 1.25, 1.75]
     """
-    rhythms, time, truth = both_rhythms(left, _or_default(left, right, FULL_TOE_TAP_SHANKS), fps, "taps")
+    rhythms, time, truth = both_rhythms(left, _right_or_default(left, right, FULL_TOE_TAP_SHANKS), fps, "taps")
     trunk, pose = body.at_rest(len(time), seated=True, heading=heading)
     for side in SIDES:  # feet apart, so that neither hides the other
         outward = turned(np.array([0.05 * body.OUT[side], 0, 0]), "y", heading)
@@ -193,13 +193,13 @@ def toe_tapping(
         pitch = np.arcsin((body.TOE[1] - body.SHANK * each.opening(time)) / foot) - np.arcsin(body.TOE[1] / foot)
         to_heel = turned(turned(body.HEEL, "x", np.degrees(pitch)), "y", heading)
         pose |= body.leg(trunk, side, pose[f"{side}_heel"] - to_heel, np.degrees(pitch))
-    for side in SIDES:  # tells the exam that these toes are true to size, as a pose network's are not
+    for side in SIDES:  # `toe_cap` tells the exam that the toes' height is accurate
         pose[f"{side}_toe_cap"] = pose[f"{side}_foot_index"].copy()
     middle = -0.25 * np.sin(np.radians(heading))  # m; halfway from the back to the toes
     return _seated(time, trunk, pose, truth, middle)
 
 
-def _or_default(left: Rhythm | None, right: Rhythm | None, amplitude: float) -> Rhythm | None:
+def _right_or_default(left: Rhythm | None, right: Rhythm | None, amplitude: float) -> Rhythm | None:
     """The right side's rhythm, which has this amplitude if neither side was given one."""
     return right if left or right else Rhythm(amplitude=amplitude)
 

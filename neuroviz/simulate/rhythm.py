@@ -1,4 +1,4 @@
-"""The timing and size of a repeated movement."""
+"""The timing and amplitude of a repetitive movement."""
 
 from dataclasses import dataclass
 

@@ -5,13 +5,15 @@ from typing import Protocol
 
 import numpy as np
 
-TRUNK_M = 0.504  # metres from the hips to the shoulders at a height of 1.75 m; a drawn person is sized by it
+TRUNK_M = 0.504  # from the hips to the shoulders at a height of 1.75 m; a drawn person is sized by it
 
 Pose = dict[str, np.ndarray]  # keypoint to (frames, 3) in metres: x to the right, y down, z away from the camera
 
 
 @dataclass(frozen=True)
 class Camera:
+    """A pinhole camera."""
+
     position: tuple[float, float, float]  # it looks along z
     size: tuple[int, int] = (640, 480)
     zoom: float = 1.2  # focal length over the picture's longer side

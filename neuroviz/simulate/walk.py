@@ -1,4 +1,4 @@
-"""Walking, with feet that stay where they land; and standing up, turning and sitting down."""
+"""Simulated gait: `walking`, `up_and_go`, and changes of pace and freezes. The feet stay where they land."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -15,12 +15,14 @@ from neuroviz.simulate.body import ANKLE_HEIGHT, OUT, SEATED, SHANK, STANDING, T
 from neuroviz.simulate.motion import Simulation, eased, frame_times, turned
 from neuroviz.simulate.scene import Camera, Pose
 
-TOE_OFF = 0.62  # of the stride
-_STANCE = ((0, -16), (0.1, 0), (0.34, 0), (0.5, 18), (TOE_OFF, 55))  # share of the stride, and the foot's pitch
-_SWING = ((0.73, 0.33, 0.15, 50), (0.87, 0.8, 0.055, 5))  # share of the stride and of the way, lift, and pitch
-STIFF_BEND_DEG = 20  # degrees; a stiff knee bends no further
-_STIFF_ROLL = 0.35  # of the usual lift and pitch; a foot under a stiff knee cannot be drawn up behind
-_CIRCUMDUCTION_M = 0.1  # m by which that foot swings outwards, to clear the floor
+TOE_OFF_SHARE = 0.62  # of the stride
+# (share of the stride, the foot's pitch in degrees)
+_STANCE_KEYFRAMES = ((0, -16), (0.1, 0), (0.34, 0), (0.5, 18), (TOE_OFF_SHARE, 55))
+# (share of the stride, share of its length, lift in metres, pitch in degrees)
+_SWING_KEYFRAMES = ((0.73, 0.33, 0.15, 50), (0.87, 0.8, 0.055, 5))
+MAX_STIFF_BEND_DEG = 20  # of a stiff knee
+_STIFF_ROLL_SHARE = 0.35  # of the usual lift and pitch; a foot under a stiff knee cannot be drawn up behind
+_CIRCUMDUCTION_M = 0.1  # by which that foot swings outwards, to clear the floor
 
 Course = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # times to the hips' place on the floor, and heading
 
@@ -215,8 +217,8 @@ def _walk(
     truth = {}
     for place, side in enumerate(SIDES):
         own = np.concatenate([[strikes[place] - 2 * step], strikes[place::2]])
-        feet[side] = _foot(gait, side, own, time, course, random)
-        for name, times in (("heel_strikes", own[1:]), ("toe_offs", own[:-1] + TOE_OFF * np.diff(own))):
+        feet[side] = _foot_path(gait, side, own, time, course, random)
+        for name, times in (("heel_strikes", own[1:]), ("toe_offs", own[:-1] + TOE_OFF_SHARE * np.diff(own))):
             truth[f"{name}_{side}"] = times[(times > 0) & (times < time[-1])]
     # The hips ride as high as both legs allow.
     room = []
@@ -229,7 +231,7 @@ def _walk(
     trunk = Trunk(floor + turned(shift, "y", heading), heading, gait.lean + bow, sway)
     pelvis = dict.fromkeys(SIDES, trunk)
     if gait.stiff_knee in SIDES:
-        hike = _hike(trunk.hip(gait.stiff_knee), feet[gait.stiff_knee][:, :3], sitting)
+        hike = _hip_hike(trunk.hip(gait.stiff_knee), feet[gait.stiff_knee][:, :3], sitting)
         pelvis[gait.stiff_knee] = replace(trunk, hips=trunk.hips + hike)
         trunk = replace(trunk, hips=trunk.hips + hike / 2)
     pose = trunk.pose()
@@ -241,15 +243,15 @@ def _walk(
     return pose, truth
 
 
-def _hike(hip: np.ndarray, ankle: np.ndarray, sitting: body.Angle) -> np.ndarray:
-    """(frames, 3): the move upwards that keeps a hip far enough from its ankle for a stiff knee. Sitting bends it."""
-    least = (THIGH + SHANK) * np.cos(np.radians(STIFF_BEND_DEG / 2)) * (1 - sitting**0.3)
+def _hip_hike(hip: np.ndarray, ankle: np.ndarray, sitting: body.Angle) -> np.ndarray:
+    """(frames, 3): how far a hip must rise for its stiff knee to stay nearly straight. Sitting lets it bend."""
+    min_length = (THIGH + SHANK) * np.cos(np.radians(MAX_STIFF_BEND_DEG / 2)) * (1 - sitting**0.3)
     across, down, along = (ankle - hip).T
-    needed = np.sqrt(np.maximum(least**2 - across**2 - along**2, 0))
+    needed = np.sqrt(np.maximum(min_length**2 - across**2 - along**2, 0))
     return np.outer(np.maximum(needed - down, 0), (0, -1, 0))
 
 
-def _foot(
+def _foot_path(
     gait: Gait, side: str, strikes: np.ndarray, time: np.ndarray, course: Course, random: np.random.Generator
 ) -> np.ndarray:
     """(frames, 5): the ankle's place, the foot's pitch and its heading. The first strike is only where it stands."""
@@ -263,38 +265,40 @@ def _foot(
     places = places + turned(offsets, "y", headings) - (0, ANKLE_HEIGHT, 0)
     stride_size = min(1.0, gait.step_length / 0.6)
     is_stiff = side == gait.stiff_knee
-    size = stride_size * _STIFF_ROLL if is_stiff else stride_size
+    size = stride_size * _STIFF_ROLL_SHARE if is_stiff else stride_size
     outwards = np.array([OUT[side] * _CIRCUMDUCTION_M * stride_size if is_stiff else 0, 0, 0])
 
-    def key(index: int, pitch: float) -> np.ndarray:
+    def keyframe(index: int, pitch: float) -> np.ndarray:
         pivot = body.TOE if pitch > 0 else body.HEEL
         rolled = turned(pivot - turned(pivot, "x", pitch * size), "y", headings[index])
         return np.array([*(places[index] + rolled), pitch * size, headings[index]])
 
-    keys = {}
+    keyframes = {}
     for index, (strike, stride) in enumerate(zip(strikes, strides, strict=True)):
         is_last = index == len(strikes) - 1
         begin = 1 if index == 0 else 0  # the foot starts flat on the floor
         end = 3 if is_last else None  # and ends so
-        for share, pitch in _STANCE[begin:end]:
-            keys[strike + share * stride] = key(index, pitch)
+        for share, pitch in _STANCE_KEYFRAMES[begin:end]:
+            keyframes[strike + share * stride] = keyframe(index, pitch)
         if is_last:
             break
-        for share, way, lift, pitch in _SWING:
-            between = (1 - way) * key(index, _STANCE[-1][1]) + way * key(index + 1, _STANCE[0][1])
+        for share, way, lift, pitch in _SWING_KEYFRAMES:
+            between = (1 - way) * keyframe(index, _STANCE_KEYFRAMES[-1][1]) + way * keyframe(
+                index + 1, _STANCE_KEYFRAMES[0][1]
+            )
             between[:3] += turned(outwards, "y", between[4]) * np.sin(np.pi * way)
             between[1] = -ANKLE_HEIGHT - lift * size
             between[3] = pitch * size
-            keys[strike + share * stride] = between
-    path = PchipInterpolator(list(keys), list(keys.values()))
-    return path(np.clip(time, min(keys), max(keys)))
+            keyframes[strike + share * stride] = between
+    path = PchipInterpolator(list(keyframes), list(keyframes.values()))
+    return path(np.clip(time, min(keyframes), max(keyframes)))
 
 
-# --- A simulated walk at another pace, or held up.
+# --- Changing a simulated walk's pace, and stopping it.
 
 TREMBLING_HZ = 5.0  # the legs of a frozen walker tremble at 3 to 8 Hz
-FREEZE_TREMBLING_M = 0.02  # m by which their knees go to and fro
-_FEET_DOWN_S = 0.05  # s after a heel strike, when both feet are on the floor
+FREEZE_TREMBLING_M = 0.02  # by which their knees go to and fro
+_DOUBLE_SUPPORT_DELAY_S = 0.05  # after a heel strike, when both feet are on the floor
 
 
 def strikes(simulation: Simulation) -> np.ndarray:
@@ -303,7 +307,7 @@ def strikes(simulation: Simulation) -> np.ndarray:
 
 
 def played(simulation: Simulation, clock: ArrayLike, shown: ArrayLike) -> Simulation:
-    """The walk at another pace: at each time of `clock` it has got as far as at that of `shown`."""
+    """Warps the walk's time: at each new time in `clock`, it shows the matching original time in `shown`."""
     clock, shown = np.asarray(clock, float), np.asarray(shown, float)
     time = np.arange(0, clock[-1], simulation.time[1] - simulation.time[0])
     source = np.interp(time, clock, shown)
@@ -316,7 +320,7 @@ def played(simulation: Simulation, clock: ArrayLike, shown: ArrayLike) -> Simula
 
 
 def paused(simulation: Simulation, stops: np.ndarray, seconds: ArrayLike) -> tuple[Simulation, np.ndarray]:
-    """Held still at each of `stops`. Returns the start and the end of each pause too."""
+    """The walk held still for `seconds` at each of `stops`, and each pause's start and end."""
     waited = np.cumsum(np.broadcast_to(seconds, len(stops)))
     pauses = np.column_stack([stops + waited - seconds, stops + waited])
     last = simulation.time[-1]
@@ -324,11 +328,11 @@ def paused(simulation: Simulation, stops: np.ndarray, seconds: ArrayLike) -> tup
 
 
 def halted(simulation: Simulation, at: float, seconds: float, trembling: float = 0.0) -> tuple[Simulation, float]:
-    """Stopped in double support near `at`, with the knees trembling along x by so many metres. Gives the start too."""
+    """The walk frozen in double support near `at`, and the freeze's start. The knees tremble by `trembling` metres."""
     start = at
     if at not in (0, simulation.time[-1]):
         times = strikes(simulation)
-        start = times[np.abs(times - at).argmin()] + _FEET_DOWN_S
+        start = times[np.abs(times - at).argmin()] + _DOUBLE_SUPPORT_DELAY_S
     stopped, _ = paused(simulation, np.array([start]), seconds)
     is_stopped = np.abs(stopped.time - start - seconds / 2) < seconds / 2
     wave = trembling * np.sin(2 * np.pi * TREMBLING_HZ * stopped.time) * is_stopped

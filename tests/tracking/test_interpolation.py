@@ -1,4 +1,4 @@
-"""Which frames the network looks at, and what is carried between them. A scripted network sees the true points."""
+"""Which frames the network runs on, and which are interpolated. A scripted network sees the true points."""
 
 import av
 import numpy as np
@@ -26,10 +26,10 @@ class Dot:
     def __init__(self, path, may_interpolate=True):
         self.path = path
         self.may_interpolate = lambda sighting: may_interpolate
-        self.looks = set()
+        self.inferences = set()
 
     def look(self, frame, crop, quickly=False):
-        self.looks.add(frame.time)
+        self.inferences.add(frame.time)
         points = np.array([[40, 100], [100 + self.path(frame.time), 100]], float)
         return Sighting(points, np.zeros(2), np.zeros((2, 3)), np.ones(2), 1.0, crop, np.zeros(1))
 
@@ -49,7 +49,7 @@ class Dot:
 
 
 def followed(path, fps=60, skip_still=True, may_interpolate=True, after=0):
-    """The largest error in pixels, and the looks a second in the SECONDS that come `after` so many."""
+    """The largest error in pixels, and the inferences a second in the SECONDS that come `after` so many."""
     dot = Dot(path, may_interpolate)
     times = np.arange((after + SECONDS) * fps + 1) / fps
     follower = Follower(dot, skip_still)
@@ -59,18 +59,18 @@ def followed(path, fps=60, skip_still=True, may_interpolate=True, after=0):
             job()
     (track,) = follower.tracks
     found = np.array([track[number].points[1, 0] - 100 for number in range(len(times))])
-    return np.abs(found - path(times)).max(), sum(time > after for time in dot.looks) / SECONDS
+    return np.abs(found - path(times)).max(), sum(time > after for time in dot.inferences) / SECONDS
 
 
 def wave(rate, reach):
     return lambda time: reach * np.sin(2 * np.pi * rate * time + 1)
 
 
-@pytest.mark.parametrize(("fps", "looks"), [(24, 24), (30, 30), (50, 42), (60, 40), (120, 60)])
-def test_smooth_tapping_needs_few_looks_at_any_frame_rate(fps, looks):
+@pytest.mark.parametrize(("fps", "inferences"), [(24, 24), (30, 30), (50, 42), (60, 40), (120, 60)])
+def test_smooth_tapping_needs_few_inferences_at_any_frame_rate(fps, inferences):
     """Thirty a second, and the frames around each turning point."""
     error, used = followed(wave(3, 30), fps)
-    assert error < 0.3 and used <= looks
+    assert error < 0.3 and used <= inferences
 
 
 def test_sharp_closures_are_filled_in():
@@ -88,7 +88,7 @@ def test_small_taps_too_quick_for_the_anchors_get_nearly_every_frame():
     assert error < 0.5 and used >= 45
 
 
-def test_a_resting_part_is_looked_at_ten_times_a_second_though_it_drifts():
+def test_a_resting_part_is_inferred_ten_times_a_second_though_it_drifts():
     assert followed(lambda time: 12 * time, after=3) == (pytest.approx(0), 10)
 
 
@@ -132,7 +132,7 @@ def test_a_body_on_its_feet_gets_every_frame(bend, expected):
     assert Bodies(thorough=True).may_interpolate(sighting) == expected
 
 
-def test_without_skipping_every_frame_is_looked_at():
+def test_without_skipping_every_frame_is_inferred():
     assert followed(wave(1, 30), skip_still=False) == (pytest.approx(0), 60)
 
 
