@@ -28,7 +28,7 @@ class Verdict:
 
     result: Result  # without what is unusable
     signs: list[Sign] = field(default_factory=list)
-    assessed: set[tuple[str, str]] = field(default_factory=set)
+    assessed: dict[tuple[str, str], float] = field(default_factory=dict)  # the value that its first rule judged
     missed: list[tuple[str, str]] = field(default_factory=list)
 
 
@@ -74,7 +74,7 @@ def judged(result: Result, context: Context) -> Verdict:
             if math.isnan(observed.value):
                 verdict.missed.append(topic)
                 continue
-            verdict.assessed.add(topic)
+            verdict.assessed.setdefault(topic, observed.value)
             if rule.is_met(observed.value, _limit(rule, result, side, context)):
                 verdict.signs.append(_sign(rule, result, observed.side or side, observed))
     verdict.missed = [topic for topic in dict.fromkeys(verdict.missed) if topic not in verdict.assessed]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from neuroviz.core.result import Result
 from neuroviz.core.rule import Observed, Rule, Wording
@@ -17,6 +18,7 @@ from neuroviz.signals.cycles import decrement_onset
 
 MIN_AT_END = 3  # cycles at each end whose median is taken, so that one odd cycle decides nothing
 END_SHARE = 0.25  # of the cycles at each end, where that is more
+MIN_FIT_ERRORS = 4  # standard errors that a fitted fall must reach; chance seldom does, even in ten cycles
 MIN_COMPARED = 3  # cycles; fewer may be the stray movements of a side that was not tested
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
 
@@ -129,7 +131,10 @@ class Movement:
 
     def rules(self) -> tuple[Rule, ...]:
         """All of them, for an exam with the features of `Repetition.features`."""
-        ends = "from the first quarter of the cycles to the last (medians of three or more)"
+        ends = (
+            "from the first quarter of the cycles to the last (medians of three or more), or from the first cycle to "
+            f"the last along a line or a step, where that is more and over {MIN_FIT_ERRORS} standard errors"
+        )
         return (
             *self.pace_and_size(),
             Rule(
@@ -197,12 +202,11 @@ class Movement:
         if cycles.empty:
             return Observed(self._fall_by_slope(result, side), words={"onset": ""})
         fall = _fall(cycles["value"].to_numpy())
-        onset = decrement_onset(cycles["value"].to_numpy())
+        onset = value_of(result, "decrement_onset", side)
         if math.isnan(onset):
             return Observed(fall, words={"onset": " towards the end"})
-        later = cycles.iloc[int(onset) - 1 :]
-        number = value_of(result, "decrement_onset", side)  # it also counts the cycles that have no amplitude
-        number = int(number if math.isfinite(number) else onset)
+        number = int(onset)
+        later = result.cycles[result.cycles["side"] == side].iloc[number - 1 :]
         which = f"the {_ORDINALS[number - 1]} {self.noun}" if number <= len(_ORDINALS) else f"{self.noun} {number}"
         return Observed(fall, span_of(later), {"onset": f" from {which}"})
 
@@ -215,17 +219,44 @@ class Movement:
 
 
 def _fall(values: np.ndarray) -> float:
-    """The share that is lost between the two ends."""
+    """The share that is lost between the two ends.
+
+    Their medians withstand odd cycles, but miss what is lost within each end: a quarter of a steady fall, and all of a
+    drop after the second cycle. A fit sees that, and is trusted where it stands out from the scatter.
+    """
     if len(values) < 2 * MIN_AT_END:
         return math.nan
     count = max(MIN_AT_END, int(END_SHARE * len(values)))
-    return float(1 - np.median(values[-count:]) / np.median(values[:count]))
+    by_medians = 1 - np.median(values[-count:]) / np.median(values[:count])
+    return float(np.fmax(by_medians, _fitted_fall(values)))
+
+
+def _fitted_fall(values: np.ndarray) -> float:
+    """Along a line or a step at the onset, whichever fits better. NaN where it could be chance."""
+    shapes = [np.linspace(0, 1, len(values))]
+    if math.isfinite(onset := decrement_onset(values)):
+        shapes.append(np.where(np.arange(1, len(values) + 1) < onset, 0.0, 1.0))
+    _, first, lost, error = min(_fit(values, shape) for shape in shapes)
+    return min(lost / first, 1) if lost > MIN_FIT_ERRORS * error else math.nan
+
+
+def _fit(values: np.ndarray, shape: np.ndarray) -> tuple[float, float, float, float]:
+    """The residuals' SD, the value at the start, and the loss with its standard error. `shape` runs from 0 to 1."""
+    change, first = np.polyfit(shape, values, 1)
+    scatter = np.std(values - first - change * shape, ddof=2)
+    return float(scatter), first, -change, float(scatter / np.linalg.norm(shape - shape.mean()))
+
+
+def halts_of(result: Result, side: str) -> pd.DataFrame:
+    """The cycles that hold a halt, with their `number` from 1. One that runs into a gap has no `interval`."""
+    cycles = result.cycles.reindex(columns=["side", "start", "end", "interval", "interruption"])
+    own = cycles[cycles["side"] == side]
+    own = own.assign(number=np.arange(1, len(own) + 1))
+    return own[own["interruption"].eq(True)]
 
 
 def _slowing(result: Result, side: str) -> Observed:
-    intervals = per_cycle(result, "interval", side)
-    halts = per_cycle(result, "interruption", side).query("value > 0")
-    steady = intervals[~intervals["end"].isin(halts["end"])]
+    steady = per_cycle(result, "interval", side).drop(halts_of(result, side).index, errors="ignore")
     return Observed(_fall(1 / steady["value"].to_numpy()))
 
 
@@ -233,14 +264,12 @@ def _halts(result: Result, side: str) -> Observed:
     count = value_of(result, "interruption_count", side)
     if not count > 0:
         return Observed(count)
-    halts = per_cycle(result, "interruption", side).query("value > 0")
-    intervals = per_cycle(result, "interval", side)
-    timed = intervals[intervals["end"].isin(halts["end"])]
+    halts = halts_of(result, side)
     longest = ""
-    if len(timed) == len(halts):  # a halt that runs into a gap has no known length, and may be the longest
+    if halts["interval"].notna().all():  # one of unknown length may be the longest
         seconds = value_of(result, "interval_max", side)
         longest = f", the longest {seconds:.1f} s" if count > 1 else f" of {seconds:.1f} s"
-        halts = timed.nlargest(1, "value")
+        halts = halts.nlargest(1, "interval")
     return Observed(count, span_of(halts), {"halts": counted(count, "halt"), "longest": longest})
 
 

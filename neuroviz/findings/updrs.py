@@ -1,71 +1,82 @@
 """Sets a repeated movement's findings against the criteria of MDS-UPDRS items 3.4 to 3.8. It gives no score."""
 
-import numpy as np
+import math
+
 import pandas as pd
 
 from neuroviz.core.result import Result
+from neuroviz.core.rule import Context
 from neuroviz.core.skeleton import SIDES
-from neuroviz.signals.cycles import DECREMENT_LEAST_CYCLES, MIN_INTERVALS, decrement_onset
+from neuroviz.findings._values import per_cycle, value_of
+from neuroviz.findings.judging import Verdict, judged
+from neuroviz.findings.repetitive import halts_of
 
 RATED_CYCLES = 10  # the scale asks for ten movements
 MIN_CYCLES = 5  # half of those; fewer are not set against the scale
 FREEZE_S = 2.0  # s; the scale does not say how long "a longer arrest" is
 MAX_HALTS_SLIGHT = 2  # interruptions that fit the scale's level 1
 MAX_HALTS_MILD = 5  # and its level 2
-SLOWING_INTERVALS = 3  # averaged at each end, so that one odd interval decides little
 LAST_EARLY_CYCLE = 3  # a decrement from here or before is our reading of the scale's level 3
 LAST_MIDWAY_CYCLE = 7  # and of its level 2
+_UNRATED = f"after the first {RATED_CYCLES}, which the scale does not rate"
+_UNGRADED = "clinician's judgement"
 
 
 def criteria(result: Result) -> pd.DataFrame:
-    """A row per side and criterion, over the first ten cycles, which are those that the scale rates."""
-    rows = []
-    for side in SIDES:
-        own = result.cycles[result.cycles["side"] == side]
-        cycles = own[:RATED_CYCLES]
-        if len(cycles) >= MIN_CYCLES and cycles["interval"].count() >= MIN_INTERVALS:
-            findings = {
-                "Interruptions": _interruptions(cycles, later=own["interruption"][RATED_CYCLES:].sum()),
-                "Slowing": _slowing(cycles),
-                "Decrement": _decrement(cycles),
-            }
-            rows += [(side, criterion, *finding) for criterion, finding in findings.items()]
-    return pd.DataFrame(rows, columns=["Side", "Criterion", f"In the first {RATED_CYCLES}", "Fits the level"])
+    """A row per side and criterion. It grades the signs of `findings_of`, and looks for none of its own."""
+    verdict = judged(result, Context())
+    graders = {"Interruptions": _interruptions, "Slowing": _slowing, "Decrement": _decrement}
+    rows = [
+        (side, criterion, *grade(verdict, side))
+        for side in SIDES
+        if (side, "halts") in verdict.assessed and (result.cycles["side"] == side).sum() >= MIN_CYCLES
+        for criterion, grade in graders.items()
+    ]
+    return pd.DataFrame(rows, columns=["Side", "Criterion", "Found", "Fits the level"])
 
 
-def _interruptions(cycles: pd.DataFrame, later: int) -> tuple[str, str]:
-    halts = cycles.loc[cycles["interruption"], "interval"]
-    unrated = f" (and {later} after the first {RATED_CYCLES}, which the scale does not rate)" if later else ""
-    if halts.empty:
+def _interruptions(verdict: Verdict, side: str) -> tuple[str, str]:
+    halts = halts_of(verdict.result, side)
+    rated = halts.loc[halts["number"] <= RATED_CYCLES, "interval"]
+    later = len(halts) - len(rated)
+    unrated = f" (and {later} {_UNRATED})" if later else ""
+    if rated.empty:
         return f"none{unrated}", "0"
-    has_frozen = halts.max() - cycles["interval"].median() >= FREEZE_S
-    if has_frozen or len(halts) > MAX_HALTS_MILD:
+    usual = per_cycle(verdict.result, "interval", side)["value"].median()
+    if rated.max() - usual >= FREEZE_S or len(rated) > MAX_HALTS_MILD:
         level = "3"
-    elif len(halts) > MAX_HALTS_SLIGHT:
+    elif len(rated) > MAX_HALTS_SLIGHT:
         level = "2"
     else:
         level = "1"
-    return f"{len(halts)}, the longest of {halts.max():.1f} s{unrated}", level
+    longest = f", the longest of {rated.max():.1f} s" if rated.notna().all() else ""
+    return f"{len(rated)}{longest}{unrated}", level
 
 
-def _slowing(cycles: pd.DataFrame) -> tuple[str, str]:
-    intervals = cycles.loc[~cycles["interruption"], "interval"].dropna()
-    change = intervals[-SLOWING_INTERVALS:].mean() / intervals[:SLOWING_INTERVALS].mean() - 1
-    percent = f"{change:+.0%}" if np.round(100 * change) else "0%"  # no change has no sign
-    return (
-        f"{1 / intervals.median():.1f} a second; the last intervals differ by {percent} from the first",
-        "clinician's judgement",
-    )
+def _slowing(verdict: Verdict, side: str) -> tuple[str, str]:
+    words = []
+    if rate := verdict.assessed.get((side, "speed")):
+        words.append(f"{rate:.1f} a second")
+    if (fall := verdict.assessed.get((side, "slowing"))) is not None:
+        percent = f"{-fall:+.0%}" if round(100 * fall) else "0%"  # no change has no sign
+        words.append(f"the last rates differ by {percent} from the first")
+    return "; ".join(words), _UNGRADED
 
 
-def _decrement(cycles: pd.DataFrame) -> tuple[str, str]:
-    if cycles["amplitude"].count() < DECREMENT_LEAST_CYCLES:
+def _decrement(verdict: Verdict, side: str) -> tuple[str, str]:
+    if (side, "decrement") not in verdict.assessed:
         return "too few amplitudes", ""
-    onset = decrement_onset(cycles["amplitude"].to_numpy())
-    if np.isnan(onset):
-        return "none that lasts", "0"
+    if not any((each.finding.sign, each.finding.side) == ("decrement", side) for each in verdict.signs):
+        return "none", "0"
+    fall = f"{verdict.assessed[side, 'decrement']:.0%}"
+    onset = value_of(verdict.result, "decrement_onset", side)
+    if math.isnan(onset):
+        return f"{fall}, with no clear onset", _UNGRADED
+    found = f"{fall} from number {onset:.0f}"
     if onset <= LAST_EARLY_CYCLE:
-        return f"from number {onset:.0f}, right after the start", "3"
+        return f"{found}, right after the start", "3"
     if onset <= LAST_MIDWAY_CYCLE:
-        return f"from number {onset:.0f}, midway", "2"
-    return f"from number {onset:.0f}, near the end", "1"
+        return f"{found}, midway", "2"
+    if onset <= RATED_CYCLES:
+        return f"{found}, near the end", "1"
+    return f"{found}, {_UNRATED}", "0"

@@ -9,6 +9,8 @@ import neuroviz as nv
 from neuroviz import simulate
 from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.findings import Context, findings_of, reference_for, summary_of
+from neuroviz.findings.updrs import criteria
+from neuroviz.signals.cycles import decrement_onset
 from neuroviz.simulate import Gait, Rhythm
 from neuroviz.simulate.walk import halted, played
 from tools import finding_reference
@@ -99,6 +101,42 @@ def test_the_worst_patients_get_signs():
     frozen, start = halted(simulate.walking(), 2.5, 3, trembling=0.01)
     freeze = nv.analyze(frozen.recording(), "gait").findings[0]
     assert (freeze.sign, freeze.start) == ("freezing", pytest.approx(start, abs=0.5))
+
+
+def decrement_level(result):
+    return criteria(result).set_index("Criterion").loc["Decrement", "Fits the level"]
+
+
+def test_ten_taps_that_shrink_have_one_answer_and_it_worsens_with_them():
+    falls = (0, 0.2, 0.3, 0.5, 0.8)
+    results = [tapped(right=Rhythm(count=10, decrement=fall)) for fall in falls]
+    levels = [decrement_level(result) for result in results]
+    assert [("decrement", "right") in signs(result) for result in results] == [False, False, True, True, True]
+    assert levels[:3] == ["0", "0", "2"] and levels == sorted(levels)
+    percent = criteria(results[2]).iloc[2, 2].partition("%")[0]
+    assert f"falls by {percent}%" in results[2].summary() and int(percent) == pytest.approx(30, abs=2)
+
+
+def with_amplitudes(result, amplitudes):
+    onset = {"decrement_onset_right": decrement_onset(amplitudes)}
+    return replace(result, cycles=result.cycles.assign(amplitude=amplitudes), features=result.features | onset)
+
+
+def test_an_earlier_drop_is_no_milder():
+    even = tapped(right=Rhythm(count=24))
+    results = [with_amplitudes(even, np.where(np.arange(24) < full, 1, 0.55)) for full in (14, 8, 5, 2, 1)]
+    assert all("falls by 45%" in result.summary() for result in results)
+    assert [decrement_level(result) for result in results] == ["0", "1", "2", "3", "3"]
+
+
+def test_ordinary_irregularity_seldom_passes_for_a_decrement():
+    even = tapped(right=Rhythm(count=10))
+    healthy = (Rhythm(count=10, decrement=0.05, irregularity=0.07, seed=seed).truth()[1] for seed in range(100))
+    assert not any(signs(with_amplitudes(even, amplitudes)) for amplitudes in healthy)
+
+
+def test_what_was_measured_by_force_is_not_graded(affected):
+    assert set(criteria(with_notice(affected, "unusable", "right"))["Side"]) == {"left"}
 
 
 def test_an_irregular_walk_seldom_passes_for_festination():
