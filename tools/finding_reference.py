@@ -48,7 +48,8 @@ included.
 
 **A clinic's own controls** replace all of that for each measure that {references.MIN_CONTROLS} people or more have.
 The reference is the {references.COVERAGE:.0%} prediction interval for one more person, on a log scale if all values are
-positive. Each person counts once, unusable recordings are left out, and age and sex are not matched. Its end then
+positive. Each person counts once, and age and sex are not matched. Unusable recordings are left out, as are those of
+another view, kind of tremor or test: five stands are no control for an up-and-go. The interval's end then
 replaces the limit of each rule that is marked *controls*.
 """
 

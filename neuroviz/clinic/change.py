@@ -10,10 +10,11 @@ from functools import cache
 import pandas as pd
 
 from neuroviz.clinic.follow_up import BORROWED, GONE, NEW, OWN, SIGNS, STOPPED, TYPICAL, judge
-from neuroviz.cohort import likeness
 from neuroviz.cohort.baseline import default_baseline
 from neuroviz.cohort.columns import numeric_columns
 from neuroviz.cohort.comparable import is_usable
+from neuroviz.core import comparability
+from neuroviz.core.comparability import variants_of
 from neuroviz.core.errors import InputError
 from neuroviz.core.exam import Exam
 from neuroviz.core.result import Result, exam_or_stand_in
@@ -48,8 +49,8 @@ def no_baseline_in_words(others: pd.DataFrame, visit: pd.DataFrame) -> str:
     earlier = others[is_usable(others) & (others["date"] <= visit["date"].iloc[0])]
     if earlier.empty:
         return "Nothing is claimed: there is no earlier usable recording of this exam."
-    kinds = pd.Series(likeness.described(earlier)).value_counts(sort=False)
-    own = likeness.described(visit)[0]
+    kinds = pd.Series(comparability.described(earlier)).value_counts(sort=False)
+    own = comparability.described(visit)[0]
     listed = "; ".join(f"{kind} ({count})" for kind, count in kinds.items())
     return f"Nothing is claimed: no earlier recording is like this one ({own}). There are: {listed}."
 
@@ -84,8 +85,8 @@ def change_in_words(verdicts: pd.DataFrame, exam: Exam, baseline: pd.DataFrame, 
 
 
 def _unlike(baseline: pd.DataFrame, visit: pd.DataFrame) -> str:
-    differs = likeness.kinds_of(baseline).ne(likeness.kinds_of(visit).iloc[0]).any()
-    return " and ".join(label for name, label in likeness.KINDS.items() if differs[name])
+    differs = comparability.kinds_of(baseline).ne(comparability.kinds_of(visit).iloc[0]).any()
+    return " and ".join(label for name, label in comparability.KINDS.items() if differs[name])
 
 
 def _in_sentence(label: str) -> str:
@@ -108,7 +109,7 @@ def _changes(rows: pd.DataFrame, side: str, visit: pd.DataFrame) -> str:
     """One side's headline changes, signs first."""
     rows = _distinct(rows[rows["headline"]])
     if (rows["verdict"] == STOPPED).any():
-        doubt = " (no finding if it was not tested)" if likeness.is_idle(visit, side).any() else ""
+        doubt = " (no finding if it was not tested)" if comparability.is_idle(visit, side).any() else ""
         return f"the {side} side made no movement, and did before{doubt}"
     is_sign = rows["verdict"].isin((NEW, GONE))
     words = [_SIGN_WORDS[row["name"], row["verdict"]] for row in rows[is_sign].to_dict("records")]
@@ -258,10 +259,10 @@ def compare(
     'lower'
     """
     details = workspace.details(recording)
-    table = workspace.table(details["exam"], details["patient"], likeness.SETTINGS)
-    now = _without_untested(table)[table["recording"] == recording]
+    table = workspace.table(details["exam"], details["patient"], comparability.SETTINGS)
+    now = comparability.without_untested(table)[table["recording"] == recording]
     others = table[~table["recording"].isin([recording, *visit])]
-    is_other_test = _chair_tests(others) != _chair_tests(now).iloc[0]
+    is_other_test = ~comparability.is_comparable(others, now, ["test"])
     has_other_test = (is_other_test & is_usable(others) & (others["date"] <= now["date"].iloc[0])).any()
     others = others[~is_other_test]
     if baseline is None:
@@ -276,7 +277,7 @@ def compare(
         if feature.key and name in table and feature.name not in _ABOUT_TRACKING
     ]
     verdicts = judge(chosen, now, features, cache(lambda: [workspace.result(number).cycles for number in numbers]))
-    differences = likeness.differences(earlier, now)
+    differences = comparability.differences(earlier, now)
     method = ""
     if not is_usable(now).all():
         text = "Nothing is claimed: this recording is unusable."
@@ -295,15 +296,6 @@ def methods_in_words(changes: Iterable[Change]) -> str:
     return " ".join(dict.fromkeys(sentences))
 
 
-def _without_untested(table: pd.DataFrame) -> pd.DataFrame:
-    """A side that rests in one clip, and moves in another of that day and state, was not tested."""
-    day_and_kind = [table["date"], *(column for _, column in likeness.kinds_of(table).items())]
-    for side in SIDES:
-        moves_that_day = (likeness.movements(table, side) > 0).groupby(day_and_kind).transform("any")
-        table = likeness.without_side(table, side, likeness.is_idle(table, side) & moves_that_day)
-    return table
-
-
 def exam_of(table: pd.DataFrame) -> Exam:
     """That of a table from `Workspace.table`."""
     return exam_or_stand_in(table["exam"].iloc[0], numeric_columns(table))
@@ -313,10 +305,10 @@ def usable_rows(workspace: Workspace, patient: str) -> list[tuple[Exam, pd.DataF
     """Each exam that is repeated over time, with its usable recordings, and without the sides that were not tested."""
     found = []
     for name in workspace.recordings(patient)["exam"].unique():
-        table = workspace.table(name, patient, likeness.SETTINGS)
+        table = workspace.table(name, patient, comparability.SETTINGS)
         exam, table = exam_of(table), table[is_usable(table)]
         if len(table) and not exam.in_items:
-            found.append((exam, _without_untested(table)))
+            found.append((exam, comparability.without_untested(table)))
     return found
 
 
@@ -334,33 +326,9 @@ def headline_columns(exam: Exam, table: pd.DataFrame) -> list[str]:
     return found
 
 
-def variants_of(table: pd.DataFrame) -> pd.Series:
-    """What must be equal for two rows of one exam to be compared, such as "front view, repeated stands"; or ""."""
-    kinds = likeness.kinds_of(table)
-    variants = []
-    for view, tremor_kind, test in zip(kinds["view"], kinds["tremor_kind"], _chair_tests(table), strict=True):
-        words = [f"{view} view" if view else "", "" if tremor_kind == "any" else tremor_kind, test]
-        variants.append(", ".join(filter(None, words)))
-    return pd.Series(variants, table.index, dtype=str)
-
-
 def variant_of(result: Result) -> str:
-    """As `variants_of`, for one result."""
-    return variants_of(pd.DataFrame([{**result.settings, **result.features}])).iloc[0]
-
-
-def _chair_tests(table: pd.DataFrame) -> pd.Series:
-    measures = table.reindex(columns=["stand_count", "total_time", "five_stands_time"]).astype(float)
-    return pd.Series([_chair_test(*row) for row in measures.to_numpy()], table.index, dtype=str)
-
-
-def _chair_test(stands: float, total_time: float, five_stands_time: float) -> str:
-    """One exam serves several tests, whose totals have nothing in common. An up-and-go needs no name."""
-    if not stands > 1:
-        return ""
-    if math.isfinite(total_time) and math.isnan(five_stands_time):
-        return "several stands and a walk"
-    return "repeated stands"
+    """What must be equal for two results of one exam to be compared, such as "front view, repeated stands"; or ""."""
+    return variants_of(comparability.as_row(result)).iloc[0]
 
 
 def percent_change(name: str, before: float, after: float) -> float:
@@ -435,7 +403,7 @@ def _pair(table: pd.DataFrame, name: str, side: str, conditions: list[str]) -> d
             notes.append(f"no value in {condition}")
         if (own["quality"] == "doubtful").any():
             notes.append(f"doubtful in {condition}")
-        if side and likeness.is_idle(own, side).any():
+        if side and comparability.is_idle(own, side).any():
             notes.append(f"did not move in {condition}, or was not tested")
     both = pd.concat([first, second])
     for column, label in (

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from neuroviz.cohort import likeness
 from neuroviz.cohort.baseline import OTHER_DIRECTION, against_baseline
 from neuroviz.cohort.columns import declarations
 from neuroviz.cohort.comparable import is_usable, with_notes
+from neuroviz.core import comparability
 from neuroviz.core.exam import Feature
 
 # --- How much each measure differs between repeats of people who did not change.
@@ -134,7 +134,7 @@ def judge(
     would widen the band that is to show it.
     """
     exam = visit["exam"].iloc[0]
-    baseline = likeness.without_idle(baseline)
+    baseline = comparability.without_idle(baseline)
     found = against_baseline(baseline, visit.iloc[0], features)
     baseline = baseline[is_usable(baseline) & (baseline["exam"] == exam)]
     turned = _share_turned(baseline, visit)
@@ -220,7 +220,7 @@ def _verdict(row: dict) -> str:
 
 def _sign(column: str, value: float, earlier: np.ndarray, feature: Feature, side: str) -> str:
     """What came or went, which no band may hide."""
-    if column in likeness.movement_counts(side) and value == 0 and earlier.any():
+    if column in comparability.movement_counts(side) and value == 0 and earlier.any():
         return STOPPED
     if feature.name not in SIGNS or not len(earlier):
         return ""

@@ -11,6 +11,7 @@ import pandas as pd
 
 from neuroviz.clinic import assessment
 from neuroviz.clinic.change import Change, compare, variant_of
+from neuroviz.core.comparability import SETTINGS
 from neuroviz.core.corrections import checked
 from neuroviz.core.errors import InputError
 from neuroviz.core.notices import SIMULATED, Notice
@@ -356,19 +357,17 @@ def changes_of(
     return {number: compare(workspace, number, chosen, visit=visit if chosen is None else ()) for number in used}
 
 
-def context_of(workspace: Workspace, recording: int, kind: str) -> Context:
-    """The patient's age and sex, and the usable recordings of this exam, and kind of tremor, of the other controls."""
+def context_of(workspace: Workspace, recording: int) -> Context:
+    """The patient's age and sex, and the usable recordings of this exam of the other controls."""
     row = workspace.details(recording)
     facts = workspace.facts(row["patient"])
     age = int(row["date"][:4]) - facts["birth_year"] if facts["birth_year"] else None
     codes = [code for code in workspace.controls() if code != row["patient"]]
     controls = None
     if codes:
-        table = workspace.table(row["exam"], settings=("tremor_kind",) if kind else ())
-        alike = table["patient"].isin(codes) & (table["simulated"] == bool(row["simulated"]))
-        if kind:
-            alike &= table.pop("tremor_kind") == kind
-        usable = table[alike & (table["quality"] != "unusable")]
+        table = workspace.table(row["exam"], settings=SETTINGS)
+        is_control = table["patient"].isin(codes) & (table["simulated"] == bool(row["simulated"]))
+        usable = table[is_control & (table["quality"] != "unusable")]
         controls = usable if len(usable) else None
     return Context(age=age, sex=facts["sex"], controls=controls)
 
@@ -394,7 +393,7 @@ def _exams(workspace: Workspace, clips: list[_Clip]) -> list[VisitExam]:
 
 
 def _exam(workspace: Workspace, clips: list[_Clip], title: str, is_whole: bool = True) -> VisitExam:
-    context = context_of(workspace, clips[0].number, clips[0].kind)
+    context = context_of(workspace, clips[0].number)
     chosen = {}
     for side in ("", *SIDES):
         if candidates := [clip for clip in clips if side in clip.sides]:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from neuroviz.cohort import likeness
 from neuroviz.cohort.columns import Features, declarations, feature_columns, require
 from neuroviz.cohort.comparable import comparable, is_usable, unusable_cautions, version_cautions, with_notes
+from neuroviz.core import comparability
 from neuroviz.core.errors import InputError
 from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
@@ -152,19 +152,16 @@ def rank_features(distances: pd.DataFrame) -> pd.DataFrame:
 
 
 def default_baseline(table: pd.DataFrame, visit: Iterable[int]) -> list[int]:
-    """For each side, one patient's first five usable recordings that are like the visit's, and not after it.
-
-    Alike means the same exam and condition, and the same `likeness.SETTINGS` where the table has those columns.
-    """
+    """For each side, one patient's first five usable recordings comparable with the visit's, and not after it."""
     is_visit = table["recording"].isin(list(visit))
     visit_date = table.loc[is_visit, "date"].min()
     earlier = table[~is_visit & is_usable(table) & (table["date"] <= visit_date)]
-    earlier = likeness.without_idle(earlier.sort_values(["date", "recording"]))
+    earlier = comparability.without_idle(earlier.sort_values(["date", "recording"]))
     chosen: set[int] = set()
     for place in np.flatnonzero(is_visit):
         own = table.iloc[[place]]
-        alike = earlier[likeness.is_alike(earlier, own)]
-        of_each_side = [alike[likeness.shows(alike, side)] for side in likeness.sides_in(own)]
+        alike = earlier[comparability.is_comparable(earlier, own)]
+        of_each_side = [alike[comparability.shows(alike, side)] for side in comparability.sides_in(own)]
         for rows in of_each_side or [alike]:
             chosen.update(rows["recording"][:USUAL_BASELINE])
     return [number for number in earlier["recording"].tolist() if number in chosen]

@@ -90,7 +90,8 @@ class Context:
         "female", "male" or "".
     controls
         The clinic's own controls in this exam, with a column per feature. Rows that share a `patient` or a `person`
-        count as one. Ten people or more replace the stated limits of the measures that they have.
+        count as one. Ten people or more replace the stated limits of the measures that they have. Rows of another
+        view, kind of tremor or test are left out.
 
     Examples
     --------

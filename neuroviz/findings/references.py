@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from neuroviz.core.comparability import as_row, chair_tests, comparable_controls
 from neuroviz.core.result import Result
 from neuroviz.core.rule import Context
 from neuroviz.findings._values import has, per_cycle, value_of
@@ -141,8 +142,7 @@ def _control_values(result: Result, column: str, context: Context) -> np.ndarray
         return np.array([])
     if "quality" in rows:
         rows = rows[rows["quality"] != "unusable"]
-    if column == "total_time" and "five_stands_time" in rows:  # the same column holds two different tests
-        rows = rows[rows["five_stands_time"].notna() == has(result, "five_stands_time")]
+    rows = comparable_controls(rows, result)
     values = pd.to_numeric(rows[column], errors="coerce").astype(float)
     if person := next((name for name in ("patient", "person") if name in rows), None):
         values = values.groupby(rows[person].to_numpy()).mean()
@@ -166,7 +166,7 @@ def _of_controls(result: Result, column: str, interval: Interval) -> Reference:
 
 def is_up_and_go(result: Result) -> bool:
     """Whether the total is that of one test over the usual 3 m, as far as the result tells."""
-    if has(result, "five_stands_time") or value_of(result, "stand_count") > 1:
+    if chair_tests(as_row(result)).iloc[0]:
         return False
     return not per_cycle(result, "relative_step_length")["value"].sum() > LONGEST_UP_AND_GO_LEGS
 

@@ -172,6 +172,25 @@ def test_enough_controls_decide_the_signs(walk):
     assert summary_of(walk, one_person) == walk.summary()
 
 
+@pytest.mark.parametrize("five_stands_time", [17.0, np.nan])  # it is missing where they walk between the stands
+def test_controls_who_did_five_stands_say_nothing_of_an_up_and_go(five_stands_time):
+    test = simulate.up_and_go(Gait(90, 0.34), rise=1.6, turn=2.2, way=3)
+    result = nv.analyze(test.recording(), "stand-up-and-walk")
+    scatter = np.linspace(0.9, 1.1, 10)
+    times = {"total_time": 19 * scatter, "five_stands_time": five_stands_time, "time_to_stand": 0.8 * scatter}
+    controls = pd.DataFrame({"stand_count": 5, **times})
+    assert ("slow-up-and-go", "") in signs(result, Context(controls=controls))
+    assert signs(result, Context(controls=controls)) == signs(result)
+    same_test = controls.assign(stand_count=1, five_stands_time=np.nan)
+    assert ("slow-up-and-go", "") not in signs(result, Context(controls=same_test))
+
+
+def test_controls_count_only_from_the_same_view(walk):
+    controls = pd.DataFrame({"speed": np.linspace(1.25, 1.35, 10)})
+    assert signs(walk, Context(controls=controls.assign(view="side"))) == {("slow-gait", "")}
+    assert signs(walk, Context(controls=controls.assign(view="front"))) == set()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("exam", ["finger-tapping", "gait"])
 def test_planted_signs_are_named_and_the_healthy_have_none(exam):

@@ -97,7 +97,7 @@ def findings(result: Result, draft: Draft) -> None:
     context = Context()
     if draft.saved_as:
         with suppress(InputError):  # deleted meanwhile
-            context = context_of(workspace(), draft.saved_as, result.settings.get("tremor_kind") or "")
+            context = context_of(workspace(), draft.saved_as)
 
     def go_to(finding: Finding) -> None:
         # The player goes only to a moment that differs from the last, so a second click needs another.

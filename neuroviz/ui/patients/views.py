@@ -12,7 +12,7 @@ from neuroviz.clinic.visit_exams import changes_of, visit_exams
 from neuroviz.cohort import baseline
 from neuroviz.cohort.columns import label_of
 from neuroviz.cohort.comparable import is_usable, unusable_cautions, version_cautions
-from neuroviz.cohort.likeness import without_idle
+from neuroviz.core.comparability import without_idle
 from neuroviz.core.exam import Exam
 from neuroviz.core.notices import SIMULATED
 from neuroviz.core.result import exam_or_stand_in
