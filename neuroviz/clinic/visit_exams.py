@@ -14,8 +14,9 @@ from neuroviz.clinic.change import Change, compare, variant_of
 from neuroviz.core.comparability import SETTINGS
 from neuroviz.core.corrections import checked
 from neuroviz.core.errors import InputError
-from neuroviz.core.notices import SIMULATED, Notice
-from neuroviz.core.options import as_options
+from neuroviz.core.notices import SIMULATED, Notice, as_notice
+from neuroviz.core.options import as_options, checked_options
+from neuroviz.core.recording import Recording
 from neuroviz.core.result import Result
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 from neuroviz.exams import REGISTRY
@@ -35,14 +36,19 @@ _NEEDS_ONE_CLIP = "It needs both sides in one clip."
 
 
 def paired(left: Result, right: Result) -> Result:
-    """Each side's times stay on its own file's clock. The keypoints, and whatever has no side, are the right's."""
+    """Each side's times stay on its own file's clock. The keypoints are the right side's.
+
+    An option or a decision in which the clips differ is given by side, as `slow_motion_left` and `slow_motion_right`.
+    """
     sides = {"left": left, "right": right}
     features, missing = _features(sides)
     corrections = _corrections(sides)
-    options = {name: value for name, value in right.options.items() if name != "corrections"}
-    options |= {"side": "both", "start": None, "end": None}
-    decisions = {name: value for name, value in right.decisions.items() if not _side_of(name)}
-    decisions |= _own_entries({side: result.decisions for side, result in sides.items()})
+    asked = _merged({side: result.options | {"side": "both", "corrections": None} for side, result in sides.items()})
+    del asked["corrections"]
+    defaults = checked_options({}, right.definition.settings)
+    options = {name: asked.get(name, default) for name, default in defaults.items()}
+    decisions = _merged({side: result.decisions for side, result in sides.items()})
+    simulated = [SIMULATED()] if left.simulated or right.simulated else []
     tables = {
         name: {side: each.tables.get(name) for side, each in sides.items()} for name in left.tables | right.tables
     }
@@ -55,11 +61,14 @@ def paired(left: Result, right: Result) -> Result:
         cycles=_own_rows({side: result.cycles for side, result in sides.items()}),
         left_out=_own_rows({side: result.left_out for side, result in sides.items()}),
         tables={name: _own_rows(parts) for name, parts in tables.items()},
-        warnings=_notices(sides),
+        warnings=simulated + _own_notices({side: result.warnings for side, result in sides.items()}),
         corrections=checked(corrections),
         options=as_options(options),
         decisions=decisions,
-        settings=options | decisions,
+        settings=options | asked | decisions,
+        recording=_right_keypoints(sides),
+        tracked=None,
+        version=" and ".join(sorted({left.version, right.version})),
     )
 
 
@@ -69,6 +78,31 @@ def _side_of(name: str) -> str:
 
 def _own_entries(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
     return {name: value for side, own in entries.items() for name, value in own.items() if _side_of(name) == side}
+
+
+def _merged(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """An entry of a whole clip keeps its name only if the other clip has the same."""
+    merged = _own_entries(entries)
+    for side, own in entries.items():
+        other = entries[OTHER_SIDE[side]]
+        for name, value in own.items():
+            if not _side_of(name):
+                is_shared = name in other and other[name] == value
+                merged[name if is_shared else f"{name}_{side}"] = value
+    return merged
+
+
+def _right_keypoints(sides: Sides) -> Recording:
+    """The left limb in the right's clip is not the one that was measured, so it counts as not seen."""
+    recording = sides["right"].recording
+    is_left = np.array([_side_of(name) == "left" for name in recording.names], bool)
+    return replace(
+        recording,
+        points=np.where(is_left[:, None], np.nan, recording.points),
+        confidence=np.where(is_left, 0, recording.confidence),
+        world=None if recording.world is None else np.where(is_left[:, None], np.nan, recording.world),
+        warnings=tuple(_own_notices({side: result.recording.warnings for side, result in sides.items()})),
+    )
 
 
 def _own_rows(tables: Mapping[str, pd.DataFrame | None]) -> pd.DataFrame:
@@ -116,13 +150,14 @@ def _signals(sides: Sides) -> pd.DataFrame:
     return pd.DataFrame({"time": time, **columns})
 
 
-def _notices(sides: Sides) -> list[Notice]:
+def _own_notices(warnings: Mapping[str, Iterable[str]]) -> list[Notice]:
     """What one clip says of itself as a whole casts no doubt on the other."""
-    notices = [SIMULATED()] if any(result.simulated for result in sides.values()) else []
-    for side, result in sides.items():
-        own = [each for each in result.warnings if each.side in (side, "") and each.code != SIMULATED.code]
-        notices += [Notice(str(each), each.code, each.level, side, each.start, each.end, each.fix) for each in own]
-    return notices
+    return [
+        Notice(str(each), each.code, each.level, side, each.start, each.end, each.fix)
+        for side, own in warnings.items()
+        for each in map(as_notice, own)
+        if each.side in (side, "") and each.code != SIMULATED.code
+    ]
 
 
 def _corrections(sides: Sides) -> dict[str, Any]:
@@ -159,8 +194,9 @@ class VisitExam:
     exam, condition, title
         The exam's name; the condition, or ""; and what the user reads, with the kind of tremor or the assessed arm.
     result
-        The sides' clips as one result, with their asymmetries. Each side's times are on its own clip's clock. For an
-        assessment it is the last item's.
+        The sides' clips as one result, with their asymmetries. Each side's times are on its own clip's clock, and a
+        setting in which the clips differ is given by side, as `slow_motion_left`. For an assessment it is the last
+        item's.
     recordings
         The numbers of all its clips, repeats and unusable ones included.
     sides

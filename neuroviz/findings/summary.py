@@ -170,7 +170,7 @@ def _seconds(result: Result, notice: Notice) -> float:
         (part.start, part.end)
         for part in map(as_notice, result.recording.warnings)
         if part.code == notice.code and part.start is not None and part.end is not None
-        if notice.start <= part.start and part.end <= notice.end
+        if part.side in ("", notice.side) and notice.start <= part.start and part.end <= notice.end
     ]
     return sum(end - start for start, end in parts) or notice.end - notice.start
 

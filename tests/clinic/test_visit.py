@@ -95,6 +95,21 @@ def test_two_clips_give_what_one_clip_of_both_sides_gives(visit):
     assert row["unit"] == "palm lengths" and row["reference"]
 
 
+@pytest.mark.parametrize(("slowed", "other"), [("left", "right"), ("right", "left")])
+def test_what_belongs_to_one_clip_is_neither_lost_nor_applied_to_the_other(visit, slowed, other):
+    film = replace(hands(BRISK, BRISK), time=4 * hands(BRISK, BRISK).time)
+    slow_motion = nv.analyze(film, "finger-tapping", side=slowed, speed=4, cutoff=8, start=0.5)
+    saved(visit, slow_motion, taps(BRISK, BRISK, side=other))
+    result = visit.exams()[0].result
+    for name, own, others in (("slow_motion", 4, 1), ("cutoff", 8, 10), ("start", 0.5, None)):
+        assert result.settings[f"{name}_{other}"] == others and result.settings[f"{name}_{slowed}"] == own
+    assert "slow_motion" not in result.settings and (result.options.speed, result.options["cutoff"]) == (1, 10)
+    for side in (slowed, other):
+        seconds = np.diff(result.events[f"taps_{side}"]) / result.settings[f"slow_motion_{side}"]
+        assert seconds.mean() == pytest.approx(1 / BRISK.rate, rel=0.02)
+    assert result.recording.has("right_wrist") and not result.recording.has("left_wrist")
+
+
 def test_conditions_and_kinds_of_tremor_are_kept_apart(visit):
     saved(visit, taps(SLOW), condition="off")
     saved(visit, taps(None, BRISK), condition="on")
