@@ -2,7 +2,6 @@
 
 import datetime
 import math
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
@@ -55,7 +54,9 @@ def no_baseline_in_words(others: pd.DataFrame, visit: pd.DataFrame) -> str:
     return f"Nothing is claimed: no earlier recording is like this one ({own}). There are: {listed}."
 
 
-def change_in_words(verdicts: pd.DataFrame, exam: Exam, baseline: pd.DataFrame, visit: pd.DataFrame) -> tuple[str, str]:
+def change_in_words(
+    verdicts: pd.DataFrame, exam: Exam, baseline: pd.DataFrame, visit: pd.DataFrame
+) -> tuple[str, list[str]]:
     """What changed, on which side, by how much and since when; and how that was judged."""
     declared = [exam.columns[name] for name in verdicts["feature"]]
     rows = verdicts.assign(
@@ -81,7 +82,7 @@ def change_in_words(verdicts: pd.DataFrame, exam: Exam, baseline: pd.DataFrame, 
         sentences.append("The baseline has a doubtful recording.")
     if unlike := _unlike(baseline, visit):
         sentences.insert(0, f"Not like with like: the baseline differs in {unlike}.")
-    return " ".join(sentences), " ".join(_method(judged, baseline))
+    return " ".join(sentences), _method(judged, baseline)
 
 
 def _unlike(baseline: pd.DataFrame, visit: pd.DataFrame) -> str:
@@ -206,6 +207,8 @@ class Change:
         A sentence for whatever is not alike.
     verdict, method
         What changed; and where the noise is from, which a note of several exams says once. `text` has both.
+    method_sentences
+        The method's sentences, one by one.
 
     Examples
     --------
@@ -220,6 +223,7 @@ class Change:
     differences: list[str]
     verdict: str
     method: str = ""
+    method_sentences: tuple[str, ...] = ()
 
     @property
     def text(self) -> str:
@@ -278,7 +282,7 @@ def compare(
     ]
     verdicts = judge(chosen, now, features, cache(lambda: [workspace.result(number).cycles for number in numbers]))
     differences = comparability.differences(earlier, now)
-    method = ""
+    method: list[str] = []
     if not is_usable(now).all():
         text = "Nothing is claimed: this recording is unusable."
     elif earlier.empty and has_other_test:
@@ -287,13 +291,13 @@ def compare(
         text = no_baseline_in_words(others, now)
     else:
         text, method = change_in_words(verdicts, exam, earlier, now)
-    return Change(verdicts, numbers, differences, text, method)
+    return Change(verdicts, numbers, differences, text, " ".join(method), tuple(method))
 
 
 def methods_in_words(changes: Iterable[Change]) -> str:
     """How these were judged, with each sentence once."""
-    sentences = (sentence for each in changes for sentence in re.findall(r"\S.*?\.", each.method))
-    return " ".join(dict.fromkeys(sentences))
+    sentences = (sentence for each in changes for sentence in each.method_sentences or [each.method])
+    return " ".join(filter(None, dict.fromkeys(sentences)))
 
 
 def exam_of(table: pd.DataFrame) -> Exam:

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from enum import IntEnum, auto
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -174,15 +175,27 @@ def _corrections(sides: Sides) -> dict[str, Any]:
 _ANY_KIND = "any"
 _OTHER_EXAM = "other-exam"  # a notice's code, as are the next
 _ABOUT_PEOPLE = ("several-people", "accompanied-walk")
-_IN_NO_CLIP = "in no clip that could be measured"
-# Of a side that no clip measured, from the least telling to the most.
-_STATES = (_NOT_FILMED, _POORLY_SEEN, _STILL, _BARELY_MOVED, _NOT_MEASURED) = (
-    "not filmed",
-    "not seen well enough to measure",
-    "seen, did not move (resting, or unable to); not measured",
-    "seen, moved too little to count, and may be the more affected; film it alone",
-    "seen, but not measured",
-)
+
+
+class _Unmeasured(IntEnum):
+    """What is known of a side that no clip measured, from the least telling to the most."""
+
+    NOT_FILMED = auto()
+    IN_NO_CLIP = auto()
+    POORLY_SEEN = auto()
+    STILL = auto()
+    BARELY_MOVED = auto()
+    SEEN = auto()
+
+
+_UNMEASURED_WORDS = {
+    _Unmeasured.NOT_FILMED: "not filmed",
+    _Unmeasured.IN_NO_CLIP: "in no clip that could be measured",
+    _Unmeasured.POORLY_SEEN: "not seen well enough to measure",
+    _Unmeasured.STILL: "seen, did not move (resting, or unable to); not measured",
+    _Unmeasured.BARELY_MOVED: "seen, moved too little to count, and may be the more affected; film it alone",
+    _Unmeasured.SEEN: "seen, but not measured",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -355,10 +368,8 @@ def visit_exams(workspace: Workspace, numbers: Iterable[int], is_complete: bool 
         state = (clip.row["patient"], clip.row["date"], "" if is_item else clip.row["condition"])
         alike = (clip.row["exam"], clip.kind, clip.result.simulated and not is_item)
         states.setdefault(state, {}).setdefault(alike, []).append(clip)
-    exams = [exam for state in states.values() for clips in state.values() for exam in _exams(workspace, clips)]
-    if is_complete:
-        return exams
-    return [replace(exam, notes=[note.replace(_NOT_FILMED, _IN_NO_CLIP) for note in exam.notes]) for exam in exams]
+    groups = [clips for state in states.values() for clips in state.values()]
+    return [exam for clips in groups for exam in _exams(workspace, clips, is_complete)]
 
 
 def minutes_since_dose(rows: Iterable[dict[str, Any]]) -> str:
@@ -408,27 +419,28 @@ def context_of(workspace: Workspace, recording: int) -> Context:
     return Context(age=age, sex=facts["sex"], controls=controls)
 
 
-def _exams(workspace: Workspace, clips: list[_Clip]) -> list[VisitExam]:
+def _exams(workspace: Workspace, clips: list[_Clip], is_complete: bool) -> list[VisitExam]:
     first = clips[0]
     title = first.result.definition.title
     if first.result.definition.in_items:
         return [_assessment(workspace, clips)]
+    exam = partial(_exam, workspace, is_complete=is_complete)
     variants = {clip.number: variant_of(clip.result) for clip in clips if clip.is_usable("")}
     if len(set(variants.values())) > 1:  # each view or test shows other signs, so neither is a repeat
         usual = next(iter(variants.values()))
         by_variant: dict[str, list[_Clip]] = {}
         for clip in clips:
             by_variant.setdefault(variants.get(clip.number, usual), []).append(clip)
-        return [_exam(workspace, own, f"{title} ({name})" if name else title) for name, own in by_variant.items()]
+        return [exam(own, f"{title} ({name})" if name else title) for name, own in by_variant.items()]
     if first.kind != _ANY_KIND:
-        return [_exam(workspace, clips, f"{title} ({first.kind})" if first.kind else title)]
+        return [exam(clips, f"{title} ({first.kind})" if first.kind else title)]
     # One may be at rest and the next held out, so a later clip without a tremor must not stand for one with it.
     if any(sum(side in clip.sides and clip.is_usable(side) for clip in clips) > 1 for side in SIDES):
-        return [_exam(workspace, [clip], f"{title} (recording {clip.number})", is_whole=False) for clip in clips]
-    return [_exam(workspace, clips, title)]
+        return [exam([clip], f"{title} (recording {clip.number})", is_whole=False) for clip in clips]
+    return [exam(clips, title)]
 
 
-def _exam(workspace: Workspace, clips: list[_Clip], title: str, is_whole: bool = True) -> VisitExam:
+def _exam(workspace: Workspace, clips: list[_Clip], title: str, is_complete: bool, is_whole: bool = True) -> VisitExam:
     context = context_of(workspace, clips[0].number)
     chosen = {}
     for side in ("", *SIDES):
@@ -437,10 +449,10 @@ def _exam(workspace: Workspace, clips: list[_Clip], title: str, is_whole: bool =
     usable = {side: clip for side, clip in chosen.items() if clip.is_usable(side)}
     shown = list(dict.fromkeys((usable or chosen).values()))
     result = paired(shown[0].result, shown[1].result) if len(shown) == len(SIDES) else shown[0].result
-    notes = []
-    if "" not in chosen and is_whole:
-        notes += [_unmeasured(workspace, clips, side) for side in SIDES if side not in chosen]
-    has_doubt = any(_BARELY_MOVED in note for note in notes) or 0 < len(usable) < len(chosen)
+    lacking = [side for side in SIDES if side not in chosen] if is_whole and "" not in chosen else []
+    unmeasured = {side: _unmeasured(workspace, clips, side, is_complete) for side in lacking}
+    notes = [f"{_limb(result, side)}: {_UNMEASURED_WORDS[state]}." for side, state in unmeasured.items()]
+    has_doubt = _Unmeasured.BARELY_MOVED in unmeasured.values() or 0 < len(usable) < len(chosen)
     for clip in clips:
         for side in clip.sides:
             if clip not in shown or (len(shown) > 1 and chosen[side] is not clip):
@@ -473,25 +485,25 @@ def _limb(result: Result, side: str) -> str:
     return f"{side.capitalize()} {result.definition.wording.limb}" if side else result.definition.title
 
 
-def _unmeasured(workspace: Workspace, clips: list[_Clip], side: str) -> str:
-    states = [_state_of(workspace, clip, side) for clip in clips]
-    return f"{_limb(clips[0].result, side)}: {max(states, key=_STATES.index)}."
+def _unmeasured(workspace: Workspace, clips: list[_Clip], side: str, is_complete: bool) -> _Unmeasured:
+    at_least = _Unmeasured.NOT_FILMED if is_complete else _Unmeasured.IN_NO_CLIP
+    return max(at_least, *(_state_of(workspace, clip, side) for clip in clips))
 
 
-def _state_of(workspace: Workspace, clip: _Clip, side: str) -> str:
+def _state_of(workspace: Workspace, clip: _Clip, side: str) -> _Unmeasured:
     """What a side did in a clip that was measured for the other."""
     definition = clip.result.definition
     if not clip.result.recording.has(*(f"{side}_{name}" for name in definition.needs)):
-        return _NOT_FILMED
+        return _Unmeasured.NOT_FILMED
     try:
         both = workspace.reanalyze(clip.number, side="both")
     except InputError:
-        return _NOT_MEASURED
+        return _Unmeasured.SEEN
     if not _Clip(clip.row, both).has_values(side):
-        return _POORLY_SEEN
+        return _Unmeasured.POORLY_SEEN
     if not definition.events or (both.cycles["side"] == side).sum() >= MIN_CYCLES:
-        return _NOT_MEASURED
-    return _BARELY_MOVED if may_be_trying(both, side) else _STILL
+        return _Unmeasured.SEEN
+    return _Unmeasured.BARELY_MOVED if may_be_trying(both, side) else _Unmeasured.STILL
 
 
 def _passed_over(clip: _Clip, side: str, used: _Clip, context: Context) -> str:

@@ -74,6 +74,7 @@ class _Match:
     reason: str = ""
     nearest: str = ""
     is_tie: bool = False
+    differs_in_zeros: bool = False
 
 
 def join(
@@ -243,7 +244,7 @@ def _matches(rows: list[_Row], others: list[_Row], keys: Keys, within_days: floa
             close = close or by_number.get(re.sub(r"\D", "", _skeleton(row.person)))
             is_zeros = close is not None and without_zeros(close.person) == without_zeros(row.person)
             reason = "the code differs in leading zeros" if is_zeros else "the other table lacks this person"
-            matches.append(_Match(reason=reason, nearest=close.code if close else ""))
+            matches.append(_Match(reason=reason, nearest=close.code if close else "", differs_in_zeros=is_zeros))
     return matches
 
 
@@ -327,7 +328,7 @@ def _cautions(
     if lost:
         notes.append(_UNUSED(count=len(lost), total=len(visits)))
     pairs = zip(recordings, forward, strict=True)
-    if zeros := [f"'{row.code}' and '{match.nearest}'" for row, match in pairs if match.reason.endswith("zeros")]:
+    if zeros := [f"'{row.code}' and '{match.nearest}'" for row, match in pairs if match.differs_in_zeros]:
         notes.append(_ZEROS(codes=_some(zeros)))
     usual = {row.person: row.code for row in reversed(recordings) if row.person}
     respelt = [row for row in recordings + visits if usual.get(row.person, row.code) != row.code]

@@ -13,13 +13,13 @@ from neuroviz.core.result import Result
 from neuroviz.core.rule import Observed, Rule, Wording
 from neuroviz.core.skeleton import OTHER_SIDE
 from neuroviz.findings._values import counted, has, per_cycle, span_of, value_of
-from neuroviz.findings.summary import STILL
 from neuroviz.signals.cycles import decrement_onset
 
 MIN_AT_END = 3  # cycles at each end whose median is taken, so that one odd cycle decides nothing
 END_SHARE = 0.25  # of the cycles at each end, where that is more
 MIN_FIT_ERRORS = 4  # standard errors that a fitted fall must reach; chance seldom does, even in ten cycles
 MIN_COMPARED = 3  # cycles; fewer may be the stray movements of a side that was not tested
+_STILL = "did not move (not tested, or could not)"
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
 
 
@@ -44,7 +44,7 @@ class Movement:
         if not side or not has(result, f"{self.noun}_count", side):
             return ""
         if self._count(result, side) == 0:
-            return STILL
+            return _STILL
         if has(result, f"{self.noun}_rate", side):
             return f"{value_of(result, f'{self.noun}_rate', side):.1f} {self.noun}s a second"
         return counted(self._count(result, side), self.noun)
@@ -63,7 +63,7 @@ class Movement:
                 "under",
                 1,
                 "count",
-                STILL,
+                _STILL,
                 "A still side beside one that moves in its turn was probably not tested: that is said, and is no sign.",
                 topic="movement",
                 observe=self._stillness,

@@ -16,7 +16,6 @@ MAX_CAUSES = 2  # notices that a summary quotes for one side; the result lists t
 MAX_NUMBERS = 3  # features that lead the summary of an exam without a headline
 # Doubts on whether this is the exam and the patient at all, or on all of its numbers; the gravest first.
 GRAVEST = ("other-exam", "patient-unsure", "assisted-walk", "test-incomplete", "too-few-stands", "front-view")
-STILL = "did not move (not tested, or could not)"
 
 
 def summary_of(result: Result, context: Context = Context()) -> str:
@@ -66,8 +65,14 @@ def _subject(result: Result, side: str) -> str:
     return f"{side} {result.definition.wording.limb}" if side else ""
 
 
+def _is_still(result: Result, side: str) -> bool:
+    """Whether this side was seen, and made no movement."""
+    counts = (rule.features[0] for rule in result.definition.rules if rule.sign == "no-movement")
+    return any(value_of(result, count, side) == 0 for count in counts)
+
+
 def _is_normal(verdict: Verdict, leads: dict[str, str]) -> bool:
-    is_judged = bool(verdict.assessed) and STILL not in leads.values()
+    is_judged = bool(verdict.assessed) and not any(_is_still(verdict.result, side) for side in leads)
     return is_judged and not verdict.signs and verdict.result.quality == "good"
 
 
@@ -91,7 +96,8 @@ def _described(verdict: Verdict, leads: dict[str, str]) -> list[str]:
         lead = leads[sides[subject]] if subject in sides else ""
         signs = passages.get(subject, [])
         is_judged = any(side == sides.get(subject) for side, _ in verdict.assessed)
-        is_said = lead == STILL or len(result.definition.rules) == 1  # a single rule's lead is its verdict
+        has_one_rule = len(result.definition.rules) == 1  # its lead is then its verdict
+        is_said = has_one_rule or _is_still(result, sides.get(subject, ""))
         if subject and is_judged and not signs and not is_said:
             lead = f"{lead}, no sign found"
         sentences += _passage(subject, lead, signs)
@@ -124,7 +130,7 @@ def _not_assessed(verdict: Verdict) -> str:
     """Each topic once, with its side where the other side's was assessed."""
     topics = []
     for side, topic in verdict.missed:
-        if _lead(verdict.result, side) == STILL:
+        if _is_still(verdict.result, side):
             continue
         is_one_sided = side and any(topic == other for _, other in verdict.assessed)
         topics.append(f"{topic} on the {side}" if is_one_sided else topic)
