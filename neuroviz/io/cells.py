@@ -1,10 +1,13 @@
-"""Reads delimited text as people and spreadsheets save it. Every reader of tables starts here."""
+"""Tables as text: reads delimited files as people save them, parses their numbers, and writes them for spreadsheets."""
 
 import codecs
 import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -15,13 +18,14 @@ from neuroviz.io.files import whole_file
 
 MAX_CELLS = 30_000_000
 MAX_COLUMNS = 5_000
+MAX_TITLE_ROWS = 30  # searched for the header of a keypoint or sensor table
 MISSING_WORDS = (
     *("", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "missing", "<na>", "nat", "\\n"),
     *("-", "--", "–", "—", ".", "?", "#n/a", "#nv", "#div/0!", "#value!", "#num!", "#null!", "#ref!"),
 )
-_GROUP_MARKS = " '’\u00a0\u202f"
+_THOUSANDS_SEPARATORS = " '’\u00a0\u202f"
 _FROM_FULL_WIDTH = str.maketrans("０１２３４５６７８９．－", "0123456789.-")  # as East Asian keyboards type them
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -32,7 +36,7 @@ _MARKS = (
 
 def encoding_of(data: bytes) -> str | None:
     """The encoding that the start of a file shows, or None if it is not text."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     head = data[:4096]
@@ -62,7 +66,7 @@ def read_cells(path: Path, encoding: str | None = None, most_cells: int = MAX_CE
     if stated := re.match(r'"?sep=(.)"?\n', text):
         separator, text = stated[1], "\n" + text[stated.end() :]
     else:
-        separator = _separator(text)
+        separator = _detect_separator(text)
     if text.count(separator) + text.count("\n") > most_cells:
         raise InputError(f"'{path.name}' is over the limit of {most_cells:,} cells; split it into parts.")
     if separator == " ":
@@ -94,20 +98,24 @@ def as_cells(rows: dict[int, list[str]], name: str) -> pd.DataFrame:
     return cells
 
 
-def _separator(text: str) -> str:
-    """The one that splits the most lines into the same number of cells."""
+def _detect_separator(text: str) -> str:
+    """The separator that splits the most lines into the same number of cells."""
     lines = [re.sub(r'"[^"]*"', "", line) for line in text[:300_000].split("\n")[:60] if line.strip()]
 
-    def steadiness(separator: str) -> tuple[float, int]:
+    def consistency(separator: str) -> tuple[float, int]:
         counts = Counter(count for line in lines if (count := line.count(separator)))
         count, agreeing = counts.most_common(1)[0] if counts else (0, 0)
         present = counts.total() / max(len(lines), 1)
         return round(agreeing / max(len(lines), 1) + present, 1), 0 if separator == "," else count
 
-    best = max("\t;|,", key=steadiness)
-    if steadiness(best)[0] > 0.5:
+    best = max("\t;|,", key=consistency)
+    if consistency(best)[0] > 0.5:
         return best
     return " " if lines and all(re.fullmatch(r"[-+.\deE ]+", line) for line in lines[-2:]) else ","
+
+
+def too_large_error(name: str, max_cells: int) -> InputError:
+    return InputError(f"'{name}' is over the limit of {max_cells:,} cells or {MAX_COLUMNS:,} columns; split it.")
 
 
 def is_missing(column: pd.Series) -> pd.Series:
@@ -115,17 +123,17 @@ def is_missing(column: pd.Series) -> pd.Series:
 
 
 def _number_pattern(decimal: str, group: str) -> str:
-    digits = rf"(?:[1-9][0-9]{{0,2}}(?:[{group}{_GROUP_MARKS}][0-9]{{3}})+|[0-9]+)"
+    digits = rf"(?:[1-9][0-9]{{0,2}}(?:[{group}{_THOUSANDS_SEPARATORS}][0-9]{{3}})+|[0-9]+)"
     return rf"[-+−]?(?:{digits}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
 
 
-_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_NUMBER_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
 def decimal_mark(cells: pd.DataFrame) -> str | None:
-    """'.' or ',', by the numbers that can be read in one way only. None where there is no telling."""
+    """'.' or ',', judged by the numbers that can be read in one way only. None if they do not tell."""
     sample = pd.Series(cells.iloc[:: max(1, cells.size // 50_000)].to_numpy().ravel(), dtype="str").dropna()
-    point, comma = (sample.str.fullmatch(_PATTERNS[mark]) for mark in ".,")
+    point, comma = (sample.str.fullmatch(_NUMBER_PATTERNS[mark]) for mark in ".,")
     only_point, only_comma = (point & ~comma).sum(), (comma & ~point).sum()
     if only_point == only_comma:
         return "," if cells.attrs.get("separator") == ";" and sample[point & comma].str.contains(",").any() else None
@@ -133,7 +141,10 @@ def decimal_mark(cells: pd.DataFrame) -> str | None:
 
 
 def to_numbers(column: pd.Series, decimal: str | None, name: str) -> pd.Series:
-    """NaN for whatever is not a number. `name` says which column of which file, for the message on a doubtful one."""
+    """The cells as numbers, with NaN for any other text. An ambiguous number such as 1,234 is an InputError.
+
+    `name` describes the file and the column in that message.
+    """
     text = column.fillna("")
     if decimal != "," and not text.str.contains("[^-+.0-9eE]").any():
         try:
@@ -142,7 +153,7 @@ def to_numbers(column: pd.Series, decimal: str | None, name: str) -> pd.Series:
             pass
     if text.str.contains("[０-９]").any():
         text = text.str.translate(_FROM_FULL_WIDTH)
-    fits = {mark: text.str.fullmatch(pattern) for mark, pattern in _PATTERNS.items()}
+    fits = {mark: text.str.fullmatch(pattern) for mark, pattern in _NUMBER_PATTERNS.items()}
     doubtful = text[fits["."] & fits[","] & text.str.contains("," if decimal is None else "[.,]")]
     other = "." if decimal == "," else ","
     if len(doubtful) and (decimal is None or (fits[other] & ~fits[decimal]).any()):
@@ -170,56 +181,92 @@ def strict_numbers(column: pd.Series, decimal: str | None, name: str) -> np.ndar
     return numbers.to_numpy(copy=True)
 
 
+# --- Column names
 def column_key(header: object) -> str:
     """A header in lower case with underscores: 'Left Ankle.X' and 'left_ankle_x' are the same column."""
     return re.sub(r"[\W_]+", "_", header.lower()).strip("_") if isinstance(header, str) else ""
 
 
-# --- Tells a column of codes from one of numbers: 1.1 and 1.10 are two people, and so are 007 and 7.
-
-_PEOPLE = (
+_PERSON_WORDS = (
     "person|patient|participant|subject|proband|individual|volunteer|paciente|paziente|participante|sujeto|sujet|"
     "teilnehmer|subj|pat|pt|ppt|mrn|pid|pseudonym"
 )
-_NUMBERING = "id|identifier|code|no|nr|num|number|nummer|name"
+_ID_WORDS = "id|identifier|code|no|nr|num|number|nummer|name"
 _CODE_NAME = re.compile(
-    rf"(study_)?({_PEOPLE})(s|en)?|(.*_)?({_PEOPLE}|record|study|case|family|screening)(en)?_?({_NUMBERING})"
-    rf"|({_NUMBERING})_?({_PEOPLE})|(.*_)?(id|identifier|code)|u?subjid|case|kennung|codigo|código"
+    rf"(study_)?({_PERSON_WORDS})(s|en)?|(.*_)?({_PERSON_WORDS}|record|study|case|family|screening)(en)?_?({_ID_WORDS})"
+    rf"|({_ID_WORDS})_?({_PERSON_WORDS})|(.*_)?(id|identifier|code)|u?subjid|case|kennung|codigo|código"
 )
-_LABEL_WORDS = {"id", "code", "name", "patient", "person", "subject", "participant"}
-_LABEL_WORDS |= {"site", "note", "notes", "comment", "file", "version", "visit"}
 
 
 def name_words(name: object) -> str:
-    """As `column_key`, but PatientID is patient_id."""
+    """As `column_key`, but also splits camel case: PatientID is patient_id."""
     return column_key(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", str(name)))
 
 
 def is_code_name(name: object) -> bool:
-    """Whether a column is named as people's codes are."""
+    """Whether a column's name says that it holds identifiers, as patient_id does."""
     return bool(_CODE_NAME.fullmatch(name_words(name)))
 
 
-def may_hold_words(name: object) -> bool:
-    """Whether text among numbers is to be expected in a column of this name."""
-    return is_code_name(name) or bool((_LABEL_WORDS - {"visit"}) & set(name_words(name).split("_")))
+# --- Tables of keypoints and sensors
+@dataclass(frozen=True)
+class TextTable:
+    """The cells of a keypoint or sensor table, still as text, looked up by column key."""
+
+    header: list[str]  # each as `column_key` gives it
+    body: pd.DataFrame  # text; the index is the line number
+    source: str
+
+    def __len__(self) -> int:
+        return len(self.body)
+
+    @cached_property
+    def decimal(self) -> str | None:
+        return decimal_mark(self.body)
+
+    def first(self, *names: str) -> str | None:
+        """The first of these names that is a column, if any."""
+        return next((name for name in names if name in self.header), None)
+
+    def matching(self, pattern: str) -> list[str]:
+        return [key for key in self.header if re.fullmatch(pattern, key)]
+
+    def text(self, key: str) -> pd.Series:
+        if self.header.count(key) > 1:
+            raise InputError(f"'{self.source}' has two columns called {key}; remove or rename one.")
+        return self.body.iloc[:, self.header.index(key)].fillna("")
+
+    def numbers(self, key: str) -> np.ndarray:
+        return strict_numbers(self.text(key), self.decimal, f"'{self.source}', column {key}")
+
+    def constant(self, *names: str) -> str:
+        """The value of the first such column, if it is the same in every row; else ''."""
+        key = self.first(*names)
+        values = set(self.text(key)) - {""} if key else set()
+        return values.pop() if len(values) == 1 else ""
+
+    def rows(self, places: np.ndarray) -> "TextTable":
+        return TextTable(self.header, self.body.iloc[places], self.source)
+
+    def without(self, keys: Iterable[str]) -> "TextTable":
+        gone = set(keys)
+        kept = [place for place, key in enumerate(self.header) if key not in gone]
+        return TextTable([self.header[place] for place in kept], self.body.iloc[:, kept], self.source)
 
 
-def holds_codes(known: pd.Series, numbers: pd.Series, is_first: bool) -> bool:
-    """Whether the cells `known` would lose something by being read as `numbers`."""
-    is_padded = known.str.fullmatch(r"0\d+|\d{16,}")
-    if is_padded.any() and not known.str.fullmatch(r"-?\d+[.,]\d+").any():
-        return True
-    if is_code_name(known.name) and not known.str.fullmatch(r"-?\d+(?:\.0)?").all():  # pandas writes 17 as 17.0
-        return True
-    if known.str.fullmatch(r"00\d+").any():
-        return True
-    is_named = is_code_name(known.name) or name_words(known.name).split("_")[-1] in _LABEL_WORDS
-    is_dotted = is_first and known.str.fullmatch(r"\d+(?:\.[1-9]\d?)?").all()  # as family 1's tenth member is 1.10
-    return bool(is_named or is_dotted) and numbers.nunique() < known[numbers.notna()].nunique()
+def check_rows(header: list[str], body: pd.DataFrame, source: str) -> None:
+    """Refuses a table without rows, or with a row that is wider than its header."""
+    if body.empty:
+        raise InputError(f"'{source}' has a header but no rows; export it again.")
+    width = max(place for place, key in enumerate(header) if key) + 1
+    if (beyond := (body.iloc[:, width:].fillna("") != "").any(axis=1)).any():
+        raise InputError(
+            f"Line {beyond.idxmax()} of '{source}' has more cells than the header; "
+            "if its numbers have decimal commas, save it with semicolons between the cells."
+        )
 
 
-# --- Tables for spreadsheets.
+# --- Writing
 
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 
@@ -230,7 +277,7 @@ def as_text(value: object) -> object:
 
 
 def without_formulas(table: pd.DataFrame, for_sheet: bool = False) -> pd.DataFrame:
-    """`for_sheet` also replaces the control characters that a workbook cannot hold."""
+    """Escapes each cell that a spreadsheet would run. `for_sheet` also replaces control characters, for xlsx."""
     safe = table.rename(columns=as_text)
     for column in safe.select_dtypes(exclude=["number", "datetime"]):
         safe[column] = safe[column].astype(object).map(as_text)

@@ -1,4 +1,4 @@
-"""Opening and writing files: the checks, the messages, and writing a file whole."""
+"""Opens and writes files safely, and names the formats that neuroviz knows but does not read."""
 
 import hashlib
 import os
@@ -15,20 +15,12 @@ from pathlib import Path, PurePosixPath
 from typing import Self
 
 from neuroviz.core.errors import DataWarning, InputError
-from neuroviz.core.notices import NoticeKind
-
-# --- The checks and messages that all readers and writers of files share.
 
 PathLike = str | os.PathLike[str]
-_LONGEST_NAME = 200  # bytes; most file systems allow 255
+_MAX_NAME_BYTES = 200  # most file systems allow 255
 MEGABYTE = 1024**2
+ZIP_SIGNATURE = b"PK\x03\x04"
 DAMAGED_ZIP = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)  # what reading one can raise
-DAMAGED_VIDEO = NoticeKind(
-    "damaged-file",
-    "doubtful",
-    "The file is cut off or damaged, or its header is wrong: only what could be read ({seconds:.1f} s) was measured.",
-    "If the exam was longer, copy the video from the camera again.",
-)
 _CLUTTER = ("__MACOSX", "Thumbs.db", "desktop.ini", "Icon\r", "$RECYCLE.BIN", "System Volume Information")
 
 
@@ -53,6 +45,7 @@ def checked_file(path: PathLike, most_megabytes: int, fix: str) -> Path:
 
 @contextmanager
 def writing(path: PathLike) -> Iterator[None]:
+    """Turns an OSError while writing `path` into an InputError that gives the fix."""
     try:
         yield
     except OSError as error:
@@ -69,7 +62,7 @@ def is_clutter(name: str) -> bool:
 
 
 def is_whole_zip(path: Path) -> bool:
-    """By the checksums within it."""
+    """Whether a zip opens and every member matches its checksum."""
     with suppress(*DAMAGED_ZIP, ValueError), zipfile.ZipFile(path) as archive:
         return archive.testzip() is None
     return False
@@ -81,7 +74,10 @@ def first_bytes(path: Path, count: int = 4096) -> bytes:
 
 
 def digest_of(path: PathLike, *, with_clutter: bool = False) -> str:
-    """SHA-256 of a file, or of the files of a folder. Workspaces of format 1 took a folder's `with_clutter`."""
+    """SHA-256 of a file, or of the files in a folder.
+
+    `with_clutter` includes a folder's hidden and system files, as workspaces of format 1 did.
+    """
     digest = hashlib.sha256()
     try:
         parts = [Path(path)]
@@ -99,13 +95,13 @@ def digest_of(path: PathLike, *, with_clutter: bool = False) -> str:
 
 
 def safe_name(name: str) -> str:
-    """The name as messages will show it, without anything that a file system would act on."""
+    """A file name without path separators or other characters that a file system would refuse or act on."""
     letters = "".join("_" if c in '/\\:*?"<>|' or not c.isprintable() else c for c in name)
-    shortened = letters.encode()[-_LONGEST_NAME:].decode(errors="ignore")
+    shortened = letters.encode()[-_MAX_NAME_BYTES:].decode(errors="ignore")
     return shortened.strip(". ") or "file"
 
 
-# --- Every file that neuroviz writes goes through here, so that it appears whole and replaces no one's work.
+# --- Writing. Every file goes through here, so that it appears complete and replaces no one's work.
 
 PARTIAL = ".partial-"  # starts the name of a file that is being written
 OWNER_ONLY = 0o600
@@ -126,7 +122,7 @@ def whole_file(
             return
         target = given.resolve()  # a link stays a link
         if target.exists():
-            target.open("r+b").close()  # a rename would pass over write protection
+            target.open("r+b").close()  # fails if it is write-protected, which a rename would ignore
         partial = target.with_name(f"{PARTIAL}{secrets.token_hex(4)}-{target.name[-40:]}")
         try:
             partial.touch(OWNER_ONLY if private else 0o666, exist_ok=False)
@@ -144,7 +140,7 @@ def whole_file(
 
 
 def set_aside(path: Path, is_own: Callable[[Path], bool]) -> str:
-    """Keeps a file that may be someone's work under a second name, and says so. '' where there is no need."""
+    """Copies a file that neuroviz did not write to NAME.1.bak. Returns a message, or '' if no copy was needed."""
     if not path.is_file() or path.stat().st_size == 0 or is_own(path):
         return ""
     names = (path.with_name(f"{path.name}.{number}.bak") for number in count(1))
@@ -164,49 +160,51 @@ def _sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-# --- Lets a recording find its video again, without a path in anything that is stored.
+# --- Finding a recording's video again
 
 
 class Source(str):
     """A file's name that knows, in memory only, where the file is. JSON and the workspace get the plain name."""
 
     path: Path
-    _stamp: tuple[int, int] | None
+    _state: tuple[int, int] | None
 
     @classmethod
     def of(cls, path: Path) -> Self:
         source = cls(path.name)
         source.path = path.resolve()
-        source._stamp = _stamp(path)
+        source._state = _size_and_mtime(path)
         return source
 
     def is_unchanged(self) -> bool:
-        return self._stamp is not None and self._stamp == _stamp(self.path)
+        return self._state is not None and self._state == _size_and_mtime(self.path)
 
 
-def _stamp(path: Path) -> tuple[int, int] | None:
+def _size_and_mtime(path: Path) -> tuple[int, int] | None:
     with suppress(OSError):
         status = path.stat()
         return status.st_size, status.st_mtime_ns
     return None
 
 
-# --- Names a file that neuroviz knows but does not read, and says how to convert it.
+# --- Formats that are recognised but not read
 
-_TABLE = "as CSV, with a time column and columns such as left_wrist_x and left_wrist_y"
+_AS_TABLE = "as CSV, with a time column and columns such as left_wrist_x and left_wrist_y"
 _FROM_ANIMATION = "open it in Blender or the program that made it, and export the joints' positions as C3D, TRC or CSV"
-_NUMPY = ("a NumPy array, which names neither its keypoints nor its times", f"load it with numpy and save it {_TABLE}")
+_NUMPY = (
+    "a NumPy array, which names neither its keypoints nor its times",
+    f"load it with numpy and save it {_AS_TABLE}",
+)
 _PICKLE = (
     "a Python pickle or PyTorch file, which is never opened because it can run code",
-    f"if you trust it, load it in Python and save the keypoints {_TABLE}",
+    f"if you trust it, load it in Python and save the keypoints {_AS_TABLE}",
 )
 _PICTURE = ("a still picture", "give the video, or join numbered frames: ffmpeg -framerate 30 -i %04d.png exam.mp4")
 _DOCUMENT = ("a document", "give the exam's video or its keypoints")
 _ARCHIVE = ("a compressed archive", "unpack it, and give the video or keypoint file inside")
-_TO_MP4 = "export it as MP4 from the program that recorded it"
 
-# What a file begins with, what it is, and the fix.
-_BY_START = (
+# Each entry has a pattern for the file's first bytes, the kind of file, and how to convert it.
+_SIGNATURES = (
     (rb"(\xef\xbb\xbf)?\s*HIERARCHY\s", "a BVH animation, which has rotations and no positions", _FROM_ANIMATION),
     (rb"Kaydara FBX|; FBX ", "an FBX animation", _FROM_ANIMATION),
     (rb"glTF", "a glTF animation", _FROM_ANIMATION),
@@ -222,16 +220,16 @@ _BY_START = (
     (
         rb"MATLAB \d\.\d MAT-file",
         "a MATLAB file",
-        f"load it in MATLAB, and use writetable to save the keypoints {_TABLE}",
+        f"load it in MATLAB, and use writetable to save the keypoints {_AS_TABLE}",
     ),
     (rb"\x80[\x02\x03][\]}(c)]|\x80[\x04\x05]\x95|\([dl]p\d+\n", *_PICKLE),
-    (rb"PAR1|ARROW1", "a Parquet or Feather table", f"load it with pandas and save the keypoints {_TABLE}"),
+    (rb"PAR1|ARROW1", "a Parquet or Feather table", f"load it with pandas and save the keypoints {_AS_TABLE}"),
     (
         rb"\xd0\xcf\x11\xe0",
         "an old or locked Office file",
         "if it has keypoints, save it as xlsx or CSV, without a password",
     ),
-    (rb"SQLite format 3", "an SQLite database", f"export the keypoints {_TABLE}"),
+    (rb"SQLite format 3", "an SQLite database", f"export the keypoints {_AS_TABLE}"),
     (rb".{128}DICM", "a DICOM file", "if it holds a video, export that as MP4 from your DICOM viewer"),
     (
         rb"0 {7}.{160}\d\d\.\d\d\.\d\d|\xffBIOSEMI",
@@ -248,7 +246,7 @@ _BY_START = (
     ),
     (rb"version https://git-lfs", "Git LFS's placeholder for a file", "fetch the file itself with: git lfs pull"),
     (rb"\x1f\x8b\x08|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar", *_ARCHIVE),
-    (rb"#ROSBAG|\x89MCAP", "a ROS or RealSense recording", _TO_MP4),
+    (rb"#ROSBAG|\x89MCAP", "a ROS or RealSense recording", "export it as MP4 from the program that recorded it"),
     (rb"\.RMF", "a RealMedia video", "convert it: ffmpeg -i FILE exam.mp4"),
     (
         rb"\x00\x00\x00\x01(\x09.\x00|[\x27\x47\x67][\x42\x4d\x64]|\x40\x01\x0c)",
@@ -256,8 +254,8 @@ _BY_START = (
         "wrap it at its true frame rate: ffmpeg -r 30 -i FILE -c copy exam.mp4",
     ),
 )
-# The same by the name of a member of a zip.
-_BY_MEMBER = (
+# The same for a zip, with a pattern for the name of one of its members.
+_ZIP_MEMBERS = (
     (r".*\.npy", *_NUMPY),
     (r".*/data\.pkl", *_PICKLE),
     (r"word/document\.xml|ppt/presentation\.xml", *_DOCUMENT),
@@ -267,21 +265,21 @@ _BY_MEMBER = (
 )
 
 
-def refuse_foreign(path: Path) -> None:
-    """Raises an InputError if the file is of such a kind."""
+def refuse_unsupported(path: Path) -> None:
+    """Raises an InputError that says how to convert the file, if it is of a known but unsupported format."""
     head = first_bytes(path)
-    kinds = [(what, fix) for start, what, fix in _BY_START if re.match(start, head, re.DOTALL)]
-    if head.startswith(b"PK\x03\x04"):
+    kinds = [kind for start, *kind in _SIGNATURES if re.match(start, head, re.DOTALL)]
+    if head.startswith(ZIP_SIGNATURE):
         members = zip_members(path)
         if not any(name.lower().endswith(".json") for name in members):
-            kinds = [(what, fix) for name, what, fix in _BY_MEMBER if any(re.fullmatch(name, each) for each in members)]
+            kinds = [kind for name, *kind in _ZIP_MEMBERS if any(re.fullmatch(name, each) for each in members)]
     if kinds:
         what, fix = kinds[0]
         raise InputError(f"'{path.name}' is {what}; {fix}.")
 
 
 def zip_members(path: Path) -> list[str]:
-    """Their names; none if it is damaged."""
+    """The names of a zip's members; empty if it is damaged."""
     with suppress(*DAMAGED_ZIP, ValueError), zipfile.ZipFile(path) as archive:
         return archive.namelist()
     return []

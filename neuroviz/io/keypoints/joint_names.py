@@ -1,4 +1,4 @@
-"""Translates other programs' joint and marker names into ours."""
+"""Translates other programs' joint and marker names into ours, and estimates joints from nearby markers."""
 
 import json
 import os
@@ -16,8 +16,8 @@ from neuroviz.io.cells import column_key, decode, read_cells
 from neuroviz.io.files import checked_file
 from neuroviz.signals.geometry import distance, unit
 
-MIN_SEEN = 0.1  # of the frames; medial markers are often taken off after the standing trial
-MIN_WITH_PREFIX = 3  # known joints, before what they begin with is taken for a subject's name
+_MIN_SEEN_SHARE = 0.1  # of the frames; medial markers are often taken off after the standing trial
+_MIN_PREFIXED_JOINTS = 3  # known joints must share a prefix before it is taken for a subject's name
 
 _FINGER_WORDS = {
     "thumb": ("thumb",),
@@ -49,16 +49,16 @@ _OWN_PARTS = (*HAND, *(name.partition("_")[2] for name in BODY[1:]), *_PARTS)
 _SPELLED = {part: part for part in _OWN_PARTS} | {alias: part for part, each in _PARTS.items() for alias in each}
 _ALIASES = {alias.replace("_", ""): part for alias, part in _SPELLED.items()}
 _SIDED = (re.compile(r"(?P<side>left|right|l|r)_?(?P<part>.+)"), re.compile(r"(?P<part>.+?)_?(?P<side>left|right|l|r)"))
-_WRAPPED = re.compile(
+_AFFIXED = re.compile(
     r"(?:(?:body|pose|hand|joint_?type|joints?|(?:pose_?|hand_?)?landmarks?|keypoints?|k4abt|mediapipe|mp)_)*"
     r"(?P<name>.+?)(?:_(?:study|position|pos|marker|offsetremoved))*"
 )
 _JOINTS = {f"{side}_{part}" for side in SIDES for part in _OWN_PARTS}
 KNOWN = tuple(sorted({"nose", *_JOINTS, *HAND}))
 _SACRUM = ("v_sacral", "sacr", "sacrum", "sacral", "sac")
-# Where a joint has no marker of its own, it lies amid the first of these groups that the file has. They are from the
+# A joint without a marker of its own is the mean of the first of these groups that the file has. They are from the
 # marker sets of Leardini (IOR), Cappozzo (CAST), Motek (HBM), Helen Hayes and OpenCap.
-_STAND_INS = {
+_JOINT_MARKERS = {
     "shoulder": (("sae",), ("ac",), ("sap",)),
     "elbow": (("el", "em"), ("hle", "hme"), ("lelbow", "melbow"), ("lee", "mee"), ("hle",), ("lelbow",), ("lee",)),
     "wrist": (("wl", "wm"), ("rsp", "usp"), ("lwrist", "mwrist"), ("rsp",), ("lwrist",)),
@@ -76,30 +76,30 @@ _TROCHANTERS = ("ftc", "gtr", "gtro", "gt", "troc", "tro", "trochanter", "greate
 def standard_name(label: str) -> str:
     """'RAnkle', 'R.Ankle', 'Patient:RANK' and 'ankle_r' are all right_ankle. An unknown name is only tidied."""
     key = column_key(label.rpartition(":")[2])
-    for side, part in _readings(key):
+    for side, part in _side_part_splits(key):
         if joint := _ALIASES.get(part) or _ALIASES.get(part.removeprefix("hand")):
             return f"{side}_{joint}"
-    bare = _bare(key)
+    bare = _strip_affixes(key)
     if bare == "nose" or _ALIASES.get(bare.replace("_", "")) in HAND:
         return _ALIASES.get(bare.replace("_", ""), bare)
     return key
 
 
-def _bare(key: str) -> str:
-    """Without the words that a program puts around every name."""
-    match = _WRAPPED.fullmatch(key)
+def _strip_affixes(key: str) -> str:
+    """Drops the words that a program puts around every name, as in pose_landmark_nose_position."""
+    match = _AFFIXED.fullmatch(key)
     return match["name"] if match else key
 
 
-def _readings(key: str) -> list[tuple[str, str]]:
+def _side_part_splits(key: str) -> list[tuple[str, str]]:
     """Each way to split a name into a side and a part."""
-    matches = (pattern.fullmatch(name) for name in (key, _bare(key)) for pattern in _SIDED)
+    matches = (pattern.fullmatch(name) for name in (key, _strip_affixes(key)) for pattern in _SIDED)
     return [("left" if each["side"][0] == "l" else "right", each["part"].replace("_", "")) for each in matches if each]
 
 
-def with_subjects_marked(labels: list[str]) -> list[str]:
+def mark_subject_prefixes(labels: list[str]) -> list[str]:
     """Puts a colon after a prefix that keeps known names from being read, such as the S01_ of S01_LHJC."""
-    if sum(standard_name(label) in _JOINTS for label in labels) >= MIN_WITH_PREFIX:
+    if sum(standard_name(label) in _JOINTS for label in labels) >= _MIN_PREFIXED_JOINTS:
         return labels
     shared = os.path.commonprefix(labels)  # noqa: RUF071 (letter by letter is meant)
 
@@ -108,7 +108,7 @@ def with_subjects_marked(labels: list[str]) -> list[str]:
         return next((label[:end] for end in ends if _is_known(label[end:])), "")
 
     counts = Counter(map(prefix_of, labels))
-    prefixes = sorted((each for each in counts if each and counts[each] >= MIN_WITH_PREFIX), key=len, reverse=True)
+    prefixes = sorted((each for each in counts if each and counts[each] >= _MIN_PREFIXED_JOINTS), key=len, reverse=True)
     marked = []
     for label in labels:
         prefix = next((each for each in prefixes if label.startswith(each)), None)
@@ -117,8 +117,8 @@ def with_subjects_marked(labels: list[str]) -> list[str]:
 
 
 def _is_known(label: str) -> bool:
-    markers = {*_TROCHANTERS, *(part for groups in _STAND_INS.values() for group in groups for part in group)}
-    return standard_name(label) in KNOWN or any(part in markers for _, part in _readings(column_key(label)))
+    markers = {*_TROCHANTERS, *(part for groups in _JOINT_MARKERS.values() for group in groups for part in group)}
+    return standard_name(label) in KNOWN or any(part in markers for _, part in _side_part_splits(column_key(label)))
 
 
 def standardised(
@@ -134,8 +134,8 @@ def standardised(
             joints[name] = values[:, index]
         elif name.endswith("wrist") and "hand" in labels[index].lower():  # the hand's own, which fits its fingers
             joints[name] = np.where(np.isnan(values[:, index, :1]), joints[name], values[:, index])
-    markers = {reading: path for name, path in joints.items() for reading in _readings(name)}
-    joints = joints | {name: path for name, path in _amid_markers(markers).items() if name not in joints}
+    markers = {reading: path for name, path in joints.items() for reading in _side_part_splits(name)}
+    joints = joints | {name: path for name, path in _joints_from_markers(markers).items() if name not in joints}
     if points.shape[2] == 3 and "left_hip" not in joints:
         joints |= _hips_from_pelvis(joints)
     for side, part in markers:
@@ -145,8 +145,8 @@ def standardised(
     return list(joints), values[:, :, :-1], np.where(np.isnan(values[:, :, 0]), 0, values[:, :, -1])
 
 
-def subjects(labels: list[str]) -> dict[str, list[int]]:
-    """The places of each person's labels, by a prefix such as 'Patient:'. A stick or a chair has no joint."""
+def group_by_subject(labels: list[str]) -> dict[str, list[int]]:
+    """The indices of each person's labels, by a prefix such as 'Patient:'. Props, which have no joint, are left out."""
     places: dict[str, list[int]] = {}
     for place, label in enumerate(labels):
         places.setdefault(label.rpartition(":")[0].strip(), []).append(place)
@@ -158,11 +158,12 @@ def subjects(labels: list[str]) -> dict[str, list[int]]:
     return {subject: own for subject, own in places.items() if joints[subject]}
 
 
-def _amid_markers(markers: dict[tuple[str, str], np.ndarray]) -> dict[str, np.ndarray]:
-    seen = {key for key, path in markers.items() if np.isfinite(path[:, 0]).mean() > MIN_SEEN}
+def _joints_from_markers(markers: dict[tuple[str, str], np.ndarray]) -> dict[str, np.ndarray]:
+    """The joints that can be estimated as the mean of markers around them."""
+    seen = {key for key, path in markers.items() if np.isfinite(path[:, 0]).mean() > _MIN_SEEN_SHARE}
     found = {}
     for side in SIDES:
-        for joint, groups in _STAND_INS.items():
+        for joint, groups in _JOINT_MARKERS.items():
             group = next((group for group in groups if all((side, part) in seen for part in group)), None)
             if group:
                 found[f"{side}_{joint}"] = np.mean([markers[side, part] for part in group], axis=0)
@@ -170,7 +171,7 @@ def _amid_markers(markers: dict[tuple[str, str], np.ndarray]) -> dict[str, np.nd
 
 
 def _hips_from_pelvis(joints: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Bell's rule: from the middle of the front markers, 19% of their spacing back, 30% down and 36% out."""
+    """The hip centres by Bell's method: from the mid-ASIS, 19% of the ASIS distance back, 30% down and 36% out."""
     behind = [joints[name][:, :3] for name in (*_SACRUM, "left_psis", "right_psis") if name in joints]
     if not behind or not {"left_asis", "right_asis", "left_ankle"} <= joints.keys():
         return {}
@@ -185,9 +186,9 @@ def _hips_from_pelvis(joints: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     }
 
 
-# --- The user's own list of which keypoint in a file is which of ours.
+# --- The option `names`: the user's own mapping from a file's names to ours
 
-MAX_MEGABYTES = 1
+_MAX_NAMES_MEGABYTES = 1
 _EXAMPLE = 'such as {"Marker 7": "left_hip"}'
 
 
@@ -199,14 +200,14 @@ def checked_names(given: Any) -> dict[str, str] | None:
         given = _from_file(given)
     if not isinstance(given, Mapping):
         raise InputError(f"The option names must give our name for each of the file's, {_EXAMPLE}, or a file of them.")
-    names = {str(theirs): _ours(str(theirs), ours) for theirs, ours in given.items() if ours}
+    names = {str(theirs): _checked_name(str(theirs), ours) for theirs, ours in given.items() if ours}
     for ours in set(names.values()):
         if len(twice := [theirs for theirs, each in names.items() if each == ours]) > 1:
             raise InputError(f"The option names makes both {twice[0]!r} and {twice[1]!r} the {ours}; keep one.")
     return names or None
 
 
-def _ours(theirs: str, given: Any) -> str:
+def _checked_name(theirs: str, given: Any) -> str:
     name = standard_name(str(given))
     if name in KNOWN:
         return name
@@ -227,7 +228,7 @@ def _from_json(text: str, source: str) -> Any:
 
 
 def _from_file(path: str | os.PathLike[str]) -> Any:
-    file = checked_file(path, MAX_MEGABYTES, "give a list of names")
+    file = checked_file(path, _MAX_NAMES_MEGABYTES, "give a list of names")
     text = decode(file.read_bytes(), file.name)[0]
     if text.lstrip().startswith("{"):
         return _from_json(text, f"'{file.name}'")
@@ -240,7 +241,7 @@ def _from_file(path: str | os.PathLike[str]) -> Any:
 
 
 def renamed(labels: list[str], names: Mapping[str, str], source: str, as_written: list[str] | None = None) -> list[str]:
-    """The labels under the user's names. Another label that would have had such a name makes way."""
+    """Applies the user's `names`. Any other label that would get the same name is marked as unused."""
     ours = {column_key(theirs): name for theirs, name in names.items()}
 
     def mapped(label: str) -> str | None:

@@ -33,7 +33,7 @@ def read_people(path: Path) -> list[Recording]:
             people = []
             for place, details in enumerate(json.loads(str(stored["details"]))):
                 details["warnings"] = notices.from_stored(details)
-                plain = {name: _frozen(details[name]) for name in _DETAILS}
+                plain = {name: _list_to_tuple(details[name]) for name in _DETAILS}
                 arrays = {name: stored.get(f"{place}.{name}") for name in _ARRAYS}
                 prefix = f"{place}.extras."
                 extras = {name.removeprefix(prefix): stored[name] for name in stored if name.startswith(prefix)}
@@ -45,5 +45,5 @@ def read_people(path: Path) -> list[Recording]:
         ) from error
 
 
-def _frozen(value: Any) -> Any:
+def _list_to_tuple(value: Any) -> Any:
     return tuple(value) if isinstance(value, list) else value

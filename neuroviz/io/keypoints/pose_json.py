@@ -1,4 +1,4 @@
-"""Keypoints as JSON: AlphaPose, MMPose, COCO and VisionMD, and the one frame that OpenPose puts in a file."""
+"""Reads keypoints from JSON: a file for a whole video (AlphaPose, MMPose, COCO, VisionMD), or for each frame."""
 
 import re
 import zipfile
@@ -18,58 +18,18 @@ from neuroviz.io.cells import encoding_of
 from neuroviz.io.files import DAMAGED_ZIP, MEGABYTE, first_bytes, is_clutter
 from neuroviz.io.keypoints._layouts import (
     MALFORMED,
-    Poses,
-    check_amount,
-    check_crowd,
+    PoseCollector,
+    as_triples,
+    check_people_limit,
+    check_size_limits,
+    frame_number_in,
     from_mmpose_names,
-    number_in,
-    parsed,
-    triples,
+    parse_json,
 )
 from neuroviz.io.keypoints.detections import MAX_MEGABYTES, Detections
 
-# --- The JSON that VisionMD saves for one task: MediaPipe's hand or body in pixels, beside its own signal.
-
-
-def from_visionmd(document: dict, source: str) -> Detections:
-    frames = document.get("allLandMarks") or []
-    count = max((len(frame or []) for frame in frames), default=0)
-    if count not in (len(HAND), len(BODY)):
-        raise InputError(
-            f"'{source}' is VisionMD's export, without the whole hand or body (allLandMarks); give the video instead."
-        )
-    check_amount(len(frames), count, source)
-    seen = [place for place, frame in enumerate(frames) if frame]
-    values = np.array([frames[place] for place in seen], float)
-    if values.ndim != 3 or values.shape[2] not in (2, 3):
-        raise ValueError("a point has two or three axes")
-    points = np.full((len(frames), count, 2), np.nan)
-    points[seen] = values[:, :, :2]  # VisionMD scales x and y to pixels, but not the depth
-    names = BODY if count == len(BODY) else _hand(document.get("Task name") or source)
-    fps, first = _clock(document, len(frames))
-    return Detections(list(names), points, frame=first + np.arange(len(frames)), fps=fps)
-
-
-def _hand(task: str) -> tuple[str, ...]:
-    """The task's name ends in the side. A download has it only in its file's name, after the video's."""
-    side = re.search(r"(?:tap|tapping|movement|tremor)[ _-]*(left|right)[^a-z]*(?:json)?$", task.lower())
-    return hand_names(side[1]) if side else HAND
-
-
-def _clock(document: dict, count: int) -> tuple[float | None, int]:
-    """The frame rate and the first frame. The signal is resampled to 60 Hz, but spans the same time as the frames."""
-    time = np.array(document.get("linePlot", {}).get("time", []), float)
-    if len(time) < 2 or not 0 <= time[0] < time[-1] < 1e6:
-        return None, 0
-    duration = (time[-1] - time[0]) * len(time) / (len(time) - 1)
-    fps = float(count / duration)
-    return fps, round(time[0] * fps)
-
-
-# --- Keypoints as JSON: AlphaPose, MMPose, COCO and VisionMD, and the one frame that OpenPose puts in a file.
-
 _WHOLE_BODY = ("foot_kpts", "face_kpts", "lefthand_kpts", "righthand_kpts")  # COCO-WholeBody's, after `keypoints`
-_MAX_METRES = 100  # a lifted pose lies within a few metres of its origin; pixels and millimetres run to hundreds
+_MAX_COORDINATE_M = 100  # a lifted pose lies within a few metres of its origin; pixels and millimetres run to hundreds
 
 _LIFTED = NoticeKind(
     "lifted-to-3d",
@@ -86,15 +46,15 @@ def is_json(head: bytes) -> bool:
 
 
 def read_json(content: bytes, source: str) -> Detections:
-    """A whole video's keypoints. The program is told by the keys."""
+    """Reads the keypoints of a whole video. The document's keys tell which program wrote it."""
     try:
-        document = parsed(content, source)
+        document = parse_json(content, source)
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
         raise InputError(f"'{source}' is cut off or is not well-formed JSON ({error}); export it again.") from error
     try:
-        return _by_keys(document, source)
+        return _read_by_keys(document, source)
     except InputError:
         raise
     except MALFORMED as error:
@@ -103,7 +63,7 @@ def read_json(content: bytes, source: str) -> Detections:
         ) from error
 
 
-def _by_keys(document: Any, source: str) -> Detections:
+def _read_by_keys(document: Any, source: str) -> Detections:
     if isinstance(document, list):
         first: Any = next((entry for entry in document if entry), {})
         if "image_id" in first and "keypoints" in first:
@@ -111,16 +71,16 @@ def _by_keys(document: Any, source: str) -> Detections:
         if "instances" in first or (isinstance(first, list) and "keypoints" in first[0]):
             return _from_mmpose(document, {}, source)
         if "keypoints" in first:
-            raise _one_frame(source)
+            raise _one_frame_error(source)
     elif isinstance(document, dict):
         if "instance_info" in document:
             return _from_mmpose(document["instance_info"], document.get("meta_info") or {}, source)
         if "annotations" in document:
             return _from_annotations(document, source)
         if "linePlot" in document or "allLandMarks" in document:
-            return from_visionmd(document, source)
+            return _from_visionmd(document, source)
         if "people" in document or "bodies" in document:
-            raise _one_frame(source)
+            raise _one_frame_error(source)
         first = next(iter(document.values()), None)
         if isinstance(first, dict) and ("people" in first or "bodies" in first):
             return _from_pictures(document, source)
@@ -130,18 +90,18 @@ def _by_keys(document: Any, source: str) -> Detections:
     )
 
 
-def _one_frame(source: str) -> InputError:
+def _one_frame_error(source: str) -> InputError:
     return InputError(f"'{source}' is a single JSON file with one frame; give the whole folder, or a zip of it.")
 
 
-def add_frame(poses: Poses, frame: int, content: Any) -> None:
-    """The people of one frame, as any of these programs lists them."""
+def _add_frame(poses: PoseCollector, frame: int, content: Any) -> None:
+    """Adds the people of one frame, in the form of any of these programs."""
     people = content
     if isinstance(content, dict):
         people = content[min(content.keys() & {"people", "bodies", "instances", "instance_info"})]
     if not isinstance(people, list):
         raise TypeError("a frame lists its people")
-    check_crowd(len(people), frame, poses.source)
+    check_people_limit(len(people), frame, poses.source)
     people = [person for person in people if person]
     for person in people:
         if "keypoints" in person:
@@ -157,13 +117,13 @@ def _openpose_values(person: dict, part: str) -> np.ndarray:
     keys = [f"{part}_keypoints_2d", f"{part}_keypoints"]
     if part == "pose":
         keys.append("joints")  # AlphaPose's --format cmu
-    return triples(next((person[key] for key in keys if person.get(key)), []))
+    return as_triples(next((person[key] for key in keys if person.get(key)), []))
 
 
 def _mmpose_values(person: dict) -> np.ndarray:
     points = np.array(person["keypoints"], float)
     if "keypoint_scores" not in person and points.shape[-1] != 2:  # before MMPose 1, the score is the third number
-        return triples(points)
+        return as_triples(points)
     if points.shape[-1] not in (2, 3):
         raise ValueError("a point has two or three axes")
     points = points.reshape(-1, points.shape[-1])
@@ -172,17 +132,17 @@ def _mmpose_values(person: dict) -> np.ndarray:
 
 
 def _from_mmpose(frames: list, meta: dict, source: str) -> Detections:
-    poses = Poses(source)
+    poses = PoseCollector(source)
     for place, frame in enumerate(frames):
         if "keypoints" in frame:
-            raise _one_frame(source)
+            raise _one_frame_error(source)
         number = frame.get("frame_id", place) if isinstance(frame, dict) else place
-        add_frame(poses, int(number) if isinstance(number, str) else number, frame)
+        _add_frame(poses, int(number) if isinstance(number, str) else number, frame)
     named = meta.get("keypoint_id2name", {})
     found = poses.detections(from_mmpose_names([named[key] for key in sorted(filter(str.isdecimal, named), key=int)]))
     if found.points.shape[2] == 2:
         return found
-    if np.abs(found.points).max() > _MAX_METRES:
+    if np.abs(found.points).max() > _MAX_COORDINATE_M:
         raise InputError(
             f"'{source}' has 3D keypoints from MMPose that are not in metres, and whose axes may differ in unit; "
             "export its 2D keypoints."
@@ -192,55 +152,55 @@ def _from_mmpose(frames: list, meta: dict, source: str) -> Detections:
 
 def _from_pictures(pictures: dict, source: str) -> Detections:
     """AlphaPose's --format open and cmu: a frame under each picture's name."""
-    poses = Poses(source)
+    poses = PoseCollector(source)
     for name, frame in _frame_numbers(pictures, source).items():
-        add_frame(poses, frame, pictures[name])
+        _add_frame(poses, frame, pictures[name])
     return poses.detections()
 
 
 def _from_results(results: list, source: str) -> Detections:
     """COCO's list of results, which is AlphaPose's too."""
-    results = _of_one_category(results)
+    results = _keep_main_category(results)
     frames = _frame_numbers((result["image_id"] for result in results), source)
-    return _gathered(results, frames, source).detections()
+    return _collect_poses(results, frames, source).detections()
 
 
 def _from_annotations(document: dict, source: str) -> Detections:
     labelled = [each for each in document["annotations"] if each.get("keypoints") and not each.get("iscrowd")]
     if not labelled:
         raise InputError(f"'{source}' is a COCO file with boxes or outlines and no keypoints; export the keypoints.")
-    labelled = _of_one_category(labelled)
+    labelled = _keep_main_category(labelled)
     images = document.get("images") or [{"id": each["image_id"]} for each in labelled]
     labels = {image["id"]: image.get("frame_id", image.get("file_name", image["id"])) for image in images}
     numbers = _frame_numbers(labels.values(), source)
     if len(numbers) < len(labels):
-        raise _no_sequence(source)
-    poses = _gathered(labelled, {image: numbers[label] for image, label in labels.items()}, source)
+        raise _no_sequence_error(source)
+    poses = _collect_poses(labelled, {image: numbers[label] for image, label in labels.items()}, source)
     categories = {category["id"]: category.get("keypoints", []) for category in document.get("categories", [])}
     names = categories.get(labelled[0].get("category_id"), [])
     if all(str(name).isdecimal() for name in names):  # CVAT numbers the points that were given no name
         names = []
-    return replace(poses.detections(from_mmpose_names(names)), size=_one_size(images))
+    return replace(poses.detections(from_mmpose_names(names)), size=_common_size(images))
 
 
-def _one_size(images: list[dict]) -> tuple[int, int] | None:
+def _common_size(images: list[dict]) -> tuple[int, int] | None:
     sizes = {(int(image.get("width") or 0), int(image.get("height") or 0)) for image in images}
     size = sizes.pop()
     return size if not sizes and min(size) > 0 and max(size) < 2**16 else None
 
 
-def _of_one_category(entries: list[dict]) -> list[dict]:
+def _keep_main_category(entries: list[dict]) -> list[dict]:
     usual = Counter(entry.get("category_id") for entry in entries).most_common(1)[0][0]
     return [entry for entry in entries if entry.get("category_id") == usual]
 
 
-def _gathered(entries: list[dict], frames: dict, source: str) -> Poses:
-    poses = Poses(source)
+def _collect_poses(entries: list[dict], frames: dict, source: str) -> PoseCollector:
+    poses = PoseCollector(source)
     # COCO's evaluation ignores the third number of a result, so some programs leave it at 0.
-    unscored = not any(triples(entry["keypoints"])[:, 2].any() for entry in entries)
+    unscored = not any(as_triples(entry["keypoints"])[:, 2].any() for entry in entries)
     for entry in entries:
         parts = ["keypoints", *_WHOLE_BODY] if entry.keys() >= set(_WHOLE_BODY) else ["keypoints"]
-        values = np.concatenate([triples(entry[part]) for part in parts])
+        values = np.concatenate([as_triples(entry[part]) for part in parts])
         if unscored:
             values[:, 2] = values[:, :2].any(axis=1)
         track = entry.get("idx", entry.get("track_id", entry.get("attributes", {}).get("track_id")))
@@ -249,46 +209,48 @@ def _gathered(entries: list[dict], frames: dict, source: str) -> Poses:
 
 
 def _frame_numbers(pictures: Iterable[Any], source: str) -> dict[Any, int]:
-    """By each picture's name or number. As text, 10.jpg would come before 2.jpg."""
+    """Each picture's frame number, from its name or id. Sorting the names would put 10.jpg before 2.jpg."""
     numbers: dict[Any, Any] = {
-        picture: number_in(picture) if isinstance(picture, str) else picture for picture in dict.fromkeys(pictures)
+        picture: frame_number_in(picture) if isinstance(picture, str) else picture
+        for picture in dict.fromkeys(pictures)
     }
     if None in numbers.values() or len(set(numbers.values())) < len(numbers):
-        raise _no_sequence(source)
+        raise _no_sequence_error(source)
     return numbers
 
 
-def _no_sequence(source: str) -> InputError:
+def _no_sequence_error(source: str) -> InputError:
     return InputError(
         f"The pictures in '{source}' are not numbered as the frames of one video; export one video's keypoints, with "
         "the frame's number last in each picture's name."
     )
 
 
-# --- A JSON file for each frame, in a folder or a zip, as OpenPose, Pose2Sim, AlphaPose and MMPose write them.
+# --- A file for each frame, in a folder or a zip, as OpenPose, Pose2Sim, AlphaPose and MMPose write them
 
 _ONE_FRAME = re.compile(rb'\s*(\{\s*("version":[^,]*,\s*)?"(people|bodies)"|\[\s*\{\s*"keypoints":\s*\[\s*\[)')
-_FILES_LOOKED_AT = 3
+_SAMPLED_FILES = 3
 
 
 def is_frame_folder(path: Path) -> bool:
-    """Whether a folder is one recording, and no collection of them."""
+    """Whether a folder holds the frames of one recording, and not several recordings."""
     if any(path.glob("[!.]*_keypoints.json")):
         return True
     try:
-        heads = [first_bytes(file, 200) for file in islice(path.glob("[!.]*[0-9].json"), _FILES_LOOKED_AT)]
+        heads = [first_bytes(file, 200) for file in islice(path.glob("[!.]*[0-9].json"), _SAMPLED_FILES)]
     except OSError:
         return False
     return any(_ONE_FRAME.match(head) for head in heads)
 
 
 def read_openpose(path: Path) -> Detections:
-    poses = Poses(path.name)
+    """Reads a folder or a zip with a JSON file for each frame."""
+    poses = PoseCollector(path.name)
     numbers = set()
     for name, content, count in _json_files(path):
         if count == 1:  # a whole video's results, zipped to be sent
             return read_json(content, name)
-        number = number_in(name)
+        number = frame_number_in(name)
         if number is None or number in numbers:
             raise InputError(
                 f"'{name}' in '{path.name}' has no frame number of its own; keep one video's OpenPose files in a "
@@ -296,7 +258,7 @@ def read_openpose(path: Path) -> Detections:
             )
         numbers.add(number)
         try:
-            add_frame(poses, number, parsed(content, name))
+            _add_frame(poses, number, parse_json(content, name))
         except InputError:
             raise
         except MALFORMED as error:
@@ -310,7 +272,7 @@ def read_openpose(path: Path) -> Detections:
 
 
 def _json_files(path: Path) -> Iterator[tuple[str, bytes, int]]:
-    """Each one's name and content, and how many there are."""
+    """Yields each JSON file's name and content, and the number of such files."""
 
     def wanted(name: str) -> bool:
         return name.lower().endswith(".json") and not is_clutter(name)
@@ -318,7 +280,7 @@ def _json_files(path: Path) -> Iterator[tuple[str, bytes, int]]:
     def check_sizes(sizes: list[int]) -> None:
         if sum(sizes) > MAX_MEGABYTES * MEGABYTE:
             raise InputError(f"'{path.name}' holds over {MAX_MEGABYTES} MB of JSON; keep only the exam's frames.")
-        check_amount(len(sizes), 1, path.name)
+        check_size_limits(len(sizes), 1, path.name)
 
     try:
         if path.is_dir():
@@ -335,3 +297,41 @@ def _json_files(path: Path) -> Iterator[tuple[str, bytes, int]]:
                 yield PurePosixPath(member.filename).name, content, len(members)
     except (*DAMAGED_ZIP, UnicodeError) as error:
         raise InputError(f"'{path.name}' cannot be read ({error}); copy or zip it again.") from error
+
+
+# --- VisionMD saves MediaPipe's hand or body in pixels, beside its own signal.
+
+
+def _from_visionmd(document: dict, source: str) -> Detections:
+    frames = document.get("allLandMarks") or []
+    count = max((len(frame or []) for frame in frames), default=0)
+    if count not in (len(HAND), len(BODY)):
+        raise InputError(
+            f"'{source}' is VisionMD's export, without the whole hand or body (allLandMarks); give the video instead."
+        )
+    check_size_limits(len(frames), count, source)
+    seen = [place for place, frame in enumerate(frames) if frame]
+    values = np.array([frames[place] for place in seen], float)
+    if values.ndim != 3 or values.shape[2] not in (2, 3):
+        raise ValueError("a point has two or three axes")
+    points = np.full((len(frames), count, 2), np.nan)
+    points[seen] = values[:, :, :2]  # VisionMD scales x and y to pixels, but not the depth
+    names = BODY if count == len(BODY) else _visionmd_hand_names(document.get("Task name") or source)
+    fps, first = _visionmd_timing(document, len(frames))
+    return Detections(list(names), points, frame=first + np.arange(len(frames)), fps=fps)
+
+
+def _visionmd_hand_names(task: str) -> tuple[str, ...]:
+    """The hand's joint names, with the side if the task's name, or the downloaded file's, ends in one."""
+    side = re.search(r"(?:tap|tapping|movement|tremor)[ _-]*(left|right)[^a-z]*(?:json)?$", task.lower())
+    return hand_names(side[1]) if side else HAND
+
+
+def _visionmd_timing(document: dict, count: int) -> tuple[float | None, int]:
+    """The frame rate and the first frame. The signal is resampled to 60 Hz, but spans the same time as the frames."""
+    time = np.array(document.get("linePlot", {}).get("time", []), float)
+    if len(time) < 2 or not 0 <= time[0] < time[-1] < 1e6:
+        return None, 0
+    duration = (time[-1] - time[0]) * len(time) / (len(time) - 1)
+    fps = float(count / duration)
+    return fps, round(time[0] * fps)

@@ -1,4 +1,4 @@
-"""Tells keypoint files from videos, and one format from another, by their content."""
+"""Reads any keypoint file. Its content, not its name, tells it from a video and decides the format."""
 
 from pathlib import Path
 from typing import Any
@@ -9,27 +9,15 @@ from neuroviz.core.errors import InputError
 from neuroviz.core.options import checked_size
 from neuroviz.core.recording import Recording
 from neuroviz.io.cells import column_key, encoding_of, read_cells
-from neuroviz.io.files import PathLike, checked_file, first_bytes, refuse_foreign, zip_members
+from neuroviz.io.files import ZIP_SIGNATURE, PathLike, checked_file, first_bytes, refuse_unsupported, zip_members
 from neuroviz.io.keypoints import sensors
-from neuroviz.io.keypoints._hdf5 import (
-    HDF5_SIGNATURE,
-    RefusedError,
-    deeplabcut_from_cells,
-    deeplabcut_from_hdf5,
-    opened_hdf5,
-    pandas_group,
-    sleap_from_analysis,
-    sleap_from_project,
-)
+from neuroviz.io.keypoints._deeplabcut_sleap import HDF5_SIGNATURE, deeplabcut_from_cells, read_hdf5
 from neuroviz.io.keypoints.detections import MAX_MEGABYTES, Detections, to_people
 from neuroviz.io.keypoints.joint_names import checked_names
-from neuroviz.io.keypoints.mocap import is_c3d, lab_export_from_cells, read_c3d, read_trc
+from neuroviz.io.keypoints.mocap import is_c3d, read_c3d, read_lab_export, read_trc
 from neuroviz.io.keypoints.pose_json import is_json, read_json, read_openpose
 from neuroviz.io.keypoints.table import read_table_cells
 from neuroviz.io.tables.reader import sheet_cells
-
-_ZIP = b"PK\x03\x04"
-_WORKBOOK = "xl/workbook.xml"
 
 
 def is_keypoint_file(path: PathLike) -> bool:
@@ -40,7 +28,7 @@ def is_keypoint_file(path: PathLike) -> bool:
     except OSError:
         return False  # the video reader says what is wrong with the path
     is_text = bool(head.strip(b"\x00")) and encoding_of(head) is not None
-    return head.startswith((_ZIP, HDF5_SIGNATURE)) or is_c3d(head) or is_text
+    return head.startswith((ZIP_SIGNATURE, HDF5_SIGNATURE)) or is_c3d(head) or is_text
 
 
 def read_keypoints(
@@ -87,18 +75,18 @@ def _read_file(path: Path, fps: float | None) -> Detections | Recording:
     try:
         return _read_by_content(path, fps)
     except InputError:
-        refuse_foreign(path)
+        refuse_unsupported(path)
         raise
 
 
 def _read_by_content(path: Path, fps: float | None) -> Detections | Recording:
     head = first_bytes(path)
-    if head.startswith(_ZIP):
-        if _WORKBOOK not in zip_members(path):
+    if head.startswith(ZIP_SIGNATURE):
+        if "xl/workbook.xml" not in zip_members(path):
             return read_openpose(path)
         return _read_cells(sheet_cells(path, None, []), path.name, fps)
     if head.startswith(HDF5_SIGNATURE):
-        return _read_hdf5(path)
+        return read_hdf5(path)
     if is_c3d(head):
         return read_c3d(path)
     if is_json(head):
@@ -110,23 +98,10 @@ def _read_cells(cells: pd.DataFrame, source: str, fps: float | None) -> Detectio
     first = [column_key(cell) for cell in cells.iloc[:8, 0]]
     if first[0].startswith("pathfiletype"):
         return read_trc(cells, source)
-    if (found := lab_export_from_cells(cells, source)) is not None:
+    if (found := read_lab_export(cells, source)) is not None:
         return found
     if {"bodyparts", "coords"} <= set(first):
         return deeplabcut_from_cells(cells, first, source)
     if sensors.sensor_header(cells) is not None:
         return sensors.from_cells(cells, source, fps)
     return read_table_cells(cells, source)
-
-
-def _read_hdf5(path: Path) -> Detections:
-    with opened_hdf5(path) as root:
-        members = set(root)
-        if {"tracks", "node_names"} <= members:
-            return sleap_from_analysis(root, path.name)
-        if {"frames", "instances", "metadata"} <= members:
-            return sleap_from_project(root, path.name)
-        if (table := pandas_group(root)) is not None:
-            return deeplabcut_from_hdf5(table, path.name)
-        kind = "an NWB file" if "nwb_version" in root.attrs else "an HDF5 file, but neither DeepLabCut's nor SLEAP's"
-        raise RefusedError(f"is {kind}")

@@ -7,23 +7,24 @@ import pandas as pd
 
 from neuroviz.core.errors import InputError
 from neuroviz.core.recording import Recording
-from neuroviz.io.cells import column_key, read_cells
+from neuroviz.io.cells import MAX_TITLE_ROWS, TextTable, check_rows, column_key, read_cells
 from neuroviz.io.files import PathLike, checked_file
 from neuroviz.io.keypoints.detections import MAX_MEGABYTES
-from neuroviz.io.keypoints.timestamps import Table, check_rows, checked_clock, clock_of, timed
+from neuroviz.io.keypoints.timestamps import assign_times, checked_clock, read_time_columns
 
-SENSORS = {
+_SENSORS = {
     "accelerometer": ("acc_x", "acc_y", "acc_z"),
     "gyroscope": ("gyro_x", "gyro_y", "gyro_z"),
     "glove": ("flex_thumb", "flex_index", "flex_middle", "flex_ring", "flex_pinky"),
     "pressure": ("pressure",),
 }
-_COLUMNS = {name for names in SENSORS.values() for name in names}
+_COLUMNS = {name for names in _SENSORS.values() for name in names}
 
 
 def sensor_header(cells: pd.DataFrame) -> int | None:
     """Which row names sensor columns, if any does."""
-    return next((row for row in range(min(len(cells), 30)) if _COLUMNS & set(map(column_key, cells.iloc[row]))), None)
+    rows = range(min(len(cells), MAX_TITLE_ROWS))
+    return next((row for row in rows if _COLUMNS & set(map(column_key, cells.iloc[row]))), None)
 
 
 def read_sensors(path: PathLike, fps: float | None = None) -> Recording:
@@ -59,7 +60,7 @@ def from_cells(cells: pd.DataFrame, source: str, fps: float | None) -> Recording
         )
     header, body = [column_key(cell) for cell in cells.iloc[row]], cells.iloc[row + 1 :]
     check_rows(header, body, source)
-    table = Table(header, body, source)
+    table = TextTable(header, body, source)
 
     def numbers(key: str) -> np.ndarray:
         if header.count(key) != 1:
@@ -69,13 +70,13 @@ def from_cells(cells: pd.DataFrame, source: str, fps: float | None) -> Recording
             raise InputError(f"The column {key} of '{source}' has under five usable values; export it again.")
         return values
 
-    found = clock_of(table.without(_COLUMNS), trusted=True)  # a sensor is read as it measures
+    found = read_time_columns(table.without(_COLUMNS), trusted=True)  # a sensor's timestamps are those of its readings
     if found.time is None and fps is None:
         raise InputError(f"'{source}' has no time base; add a column called time, in seconds, or give the fps option.")
-    timing = timed(len(body), found.time, found.frame, None, fps, source)
+    timing = assign_times(len(body), found.time, found.frame, None, fps, source)
     clock, rows = checked_clock(timing.time, source, body.index.to_numpy())
     extras = {}
-    for sensor, names in SENSORS.items():
+    for sensor, names in _SENSORS.items():
         if set(names) & set(header):
             values = pd.DataFrame({name: numbers(name) for name in names}).groupby(rows).mean().to_numpy()
             extras[sensor] = np.column_stack([clock, values])

@@ -1,4 +1,4 @@
-"""Tables that come with labels for their values: REDCap, SPSS and Stata."""
+"""Tables that come with value labels: REDCap's exports and data dictionary, and SPSS and Stata files."""
 
 import html
 import os
@@ -16,26 +16,26 @@ from typing import NamedTuple
 import pandas as pd
 
 from neuroviz.core.errors import InputError
-from neuroviz.io.cells import MAX_COLUMNS, column_key, name_words
-from neuroviz.io.tables.column_types import CATEGORY, Codebook, emptied, listed
+from neuroviz.io.cells import MAX_COLUMNS, column_key, name_words, too_large_error
+from neuroviz.io.tables.column_types import CATEGORY_NAME, Codebook, listed, mask_with_note
 
-# --- REDCap's exports, raw or with labels, and its data dictionary.
+# --- REDCap
 
 _EVENT, _INSTRUMENT, _INSTANCE = "redcap_event_name", "redcap_repeat_instrument", "redcap_repeat_instance"
-_OWN = {
+_SYSTEM_COLUMNS = {
     "Event Name": _EVENT,
     "Repeat Instrument": _INSTRUMENT,
     "Repeat Instance": _INSTANCE,
     "Data Access Group": "redcap_data_access_group",
 }
-_STATUS = {"0": "Incomplete", "1": "Unverified", "2": "Complete"}
-_TICKS = {"0": "no", "1": "yes", "Unchecked": "no", "Checked": "yes"}
+_STATUS_LABELS = {"0": "Incomplete", "1": "Unverified", "2": "Complete"}
+_CHECKBOX_ANSWERS = {"0": "no", "1": "yes", "Unchecked": "no", "Checked": "yes"}
 _FIXED_CHOICES = {"yesno": "1, Yes | 0, No", "truefalse": "1, True | 0, False"}
-_BOX = re.compile(r".+___\w+|.*\(choice=.*\)( \(\d+\))?")
-_FORM_END = re.compile(r"\w+_complete|Complete\?( \(\d+\))?")
+_CHECKBOX = re.compile(r".+___\w+|.*\(choice=.*\)( \(\d+\))?")
+_FORM_STATUS = re.compile(r"\w+_complete|Complete\?( \(\d+\))?")
 _TRAIT = re.compile(r"(^|_)(age|dob|birth|onset|education|sex|gender|diagnosis|randomi[sz]\w+)(_|$)")
-_ABOUT_THE_PERSON = re.compile(r"demograph|enrol|randomi|registration")  # a form's name
-_HEADINGS = (
+_DEMOGRAPHIC_FORM = re.compile(r"demograph|enrol|randomi|registration")
+_DICTIONARY_COLUMNS = (
     ("variable_field_name", "field_name"),
     ("field_type",),
     ("field_label",),
@@ -44,7 +44,7 @@ _HEADINGS = (
 
 
 class RedcapField(NamedTuple):
-    """A column of an export, as the dictionary has it."""
+    """A column of an export, as the data dictionary declares it."""
 
     name: str
     label: str
@@ -52,15 +52,14 @@ class RedcapField(NamedTuple):
 
 
 def is_redcap_export(names: Collection[str]) -> bool:
-    """Whether a header is REDCap's."""
     if {_EVENT, _INSTRUMENT, _INSTANCE, "Repeat Instrument", "Complete?"} & set(names):
         return True
     has_forms = "record_id" in names and any(name.endswith("_complete") for name in names)
     return has_forms or any(re.fullmatch(r"\w+[^_]___\d+|.+\(choice=.+\)", name) for name in names)
 
 
-def with_redcap_numbers(names: list[str]) -> list[str]:
-    """Labels repeat, as each form's 'Complete?' does. The second gets ' (2)'."""
+def number_repeated_names(names: list[str]) -> list[str]:
+    """Makes names unique by adding ' (2)' and so on. REDCap repeats labels, such as each form's 'Complete?'."""
     seen: Counter[str] = Counter()
     unique = []
     for name in names:
@@ -72,56 +71,56 @@ def with_redcap_numbers(names: list[str]) -> list[str]:
 def redcap_fields(cells: pd.DataFrame, source: str) -> list[RedcapField]:
     """The columns that a data dictionary declares. A checkbox has one for each choice."""
     header = [column_key(cell) for cell in cells.iloc[0]]
-    places = [next((header.index(name) for name in names if name in header), None) for names in _HEADINGS]
+    places = [next((header.index(name) for name in names if name in header), None) for names in _DICTIONARY_COLUMNS]
     if None in places:
         raise InputError(f"'{source}' is not a REDCap data dictionary; download it from the project's Dictionary page.")
     fields = []
     for name, kind, label, written in cells.iloc[1:, places].fillna("").itertuples(index=False):
         options = (each.partition(",") for each in re.split(r"\||\n", _FIXED_CHOICES.get(kind, written)))
-        choices = {code.strip(): _plain(words) for code, comma, words in options if comma}
+        choices = {code.strip(): _strip_html(words) for code, comma, words in options if comma}
         if kind == "checkbox":
             for code, words in choices.items():
                 ending = re.sub(r"\W", "_", code.lower())
-                fields.append(RedcapField(f"{name}___{ending}", f"{_plain(label)} (choice={words})", {}))
+                fields.append(RedcapField(f"{name}___{ending}", f"{_strip_html(label)} (choice={words})", {}))
         elif kind != "descriptive" and name:
             fields.append(
-                RedcapField(name, _plain(label), choices if kind in ("radio", "dropdown", *_FIXED_CHOICES) else {})
+                RedcapField(name, _strip_html(label), choices if kind in ("radio", "dropdown", *_FIXED_CHOICES) else {})
             )
     return fields
 
 
-def _plain(label: str) -> str:
+def _strip_html(label: str) -> str:
     return " ".join(html.unescape(re.sub(r"</?[A-Za-z][^<>]*>", " ", label)).split())
 
 
 def read_redcap_export(
     body: pd.DataFrame, fields: list[RedcapField] | None, notes: list[str]
 ) -> tuple[pd.DataFrame, Codebook]:
-    """An export's text with a row per record, event and repeat, and what is known of its columns."""
+    """An export as text, with a row for each record, event and repeat; and its codebook."""
     table, book = body.mask(body == ""), Codebook()
-    table = table.rename(columns={label: name for label, name in _OWN.items() if name not in table})
+    table = table.rename(columns={label: name for label, name in _SYSTEM_COLUMNS.items() if name not in table})
     notes.append("A REDCap export." if fields else "A REDCap export; its data dictionary would explain its codes.")
     if fields is not None:
-        table = _by_dictionary(table, fields, book, notes)
+        table = _apply_dictionary(table, fields, book, notes)
     for name in table:
         known = table[name].dropna()
-        if _BOX.fullmatch(name) and known.isin(_TICKS).all():
-            table[name] = table[name].map(_TICKS).astype("str")
-        elif _FORM_END.fullmatch(name) and name not in book.labels and known.isin(_STATUS).all():
-            table[name] = table[name].map(_STATUS).astype("str")
-        elif name not in book.choices and name not in (table.columns[0], *_OWN.values()):
-            _take_grades(table, name, book)
-    forms = _forms(list(table.columns[1:]))
+        if _CHECKBOX.fullmatch(name) and known.isin(_CHECKBOX_ANSWERS).all():
+            table[name] = table[name].map(_CHECKBOX_ANSWERS).astype("str")
+        elif _FORM_STATUS.fullmatch(name) and name not in book.labels and known.isin(_STATUS_LABELS).all():
+            table[name] = table[name].map(_STATUS_LABELS).astype("str")
+        elif name not in book.choices and name not in (table.columns[0], *_SYSTEM_COLUMNS.values()):
+            _split_graded_labels(table, name, book)
+    forms = _fields_by_form(list(table.columns[1:]))
     _empty_unopened_forms(table, forms)
     if _INSTANCE in table and _INSTRUMENT in table:
-        table = _with_repeats(table, notes)
+        table = _merge_into_repeats(table, notes)
     if _EVENT in table:
-        _carry_traits(table, forms, book, notes)
+        _copy_traits(table, forms, book, notes)
     return table, book
 
 
-def _by_dictionary(table: pd.DataFrame, fields: list[RedcapField], book: Codebook, notes: list[str]) -> pd.DataFrame:
-    """An export with labels gets the raw one's names and codes."""
+def _apply_dictionary(table: pd.DataFrame, fields: list[RedcapField], book: Codebook, notes: list[str]) -> pd.DataFrame:
+    """Fills `book` from the data dictionary. An export with labels gets the names and codes of a raw export."""
     by_label = defaultdict(list)
     for field in fields:
         by_label[column_key(field.label)].append(field.name)
@@ -138,7 +137,8 @@ def _by_dictionary(table: pd.DataFrame, fields: list[RedcapField], book: Codeboo
     known = [name for name in table if name in by_name]
     if not known or table.columns.has_duplicates:
         raise InputError("The data dictionary does not describe this table's columns; give that of the same project.")
-    if unknown := [name for name in table if name not in (*known, *_OWN.values()) and not _FORM_END.fullmatch(name)]:
+    expected = {*known, *_SYSTEM_COLUMNS.values()}
+    if unknown := [name for name in table if name not in expected and not _FORM_STATUS.fullmatch(name)]:
         notes.append(f"Not found in the data dictionary: {listed(unknown)}.")
     for field in map(by_name.__getitem__, known):
         book.labels[field.name] = field.label
@@ -146,13 +146,15 @@ def _by_dictionary(table: pd.DataFrame, fields: list[RedcapField], book: Codeboo
             book.choices[field.name] = field.choices
         if field.choices and not is_raw:
             codes = {label: code for code, label in field.choices.items()}
-            coded = table[field.name].map(lambda cell, codes=codes: codes.get(_plain(cell), cell), na_action="ignore")
+            coded = table[field.name].map(
+                lambda cell, codes=codes: codes.get(_strip_html(cell), cell), na_action="ignore"
+            )
             table[field.name] = coded.astype("str")
     return table
 
 
-def _take_grades(table: pd.DataFrame, name: str, book: Codebook) -> None:
-    """Labels such as '2: Mild' hold their own code."""
+def _split_graded_labels(table: pd.DataFrame, name: str, book: Codebook) -> None:
+    """Replaces labels such as '2: Mild' by their number, and keeps their words in `book`."""
     parts = table[name].dropna().drop_duplicates().str.extract(r"^(\d{1,2}(?:\.5)?) ?[-–:=,.)] ?([^\W\d]\D*)$")
     if len(parts) and parts[0].notna().all() and parts[0].is_unique:
         book.choices[name] = dict(zip(parts[0], parts[1], strict=True))
@@ -160,28 +162,28 @@ def _take_grades(table: pd.DataFrame, name: str, book: Codebook) -> None:
         table[name] = table[name].str.extract(r"^(\d+(?:\.5)?)")[0]
 
 
-def _forms(names: list[str]) -> dict[str, list[str]]:
-    """Each form's fields, by the column of its status, which follows them."""
+def _fields_by_form(names: list[str]) -> dict[str, list[str]]:
+    """Each form's fields, keyed by its status column, which REDCap puts after them."""
     forms, fields = {}, list[str]()
     for name in names:
-        if _FORM_END.fullmatch(name):
+        if _FORM_STATUS.fullmatch(name):
             forms[name], fields = fields, []
-        elif name not in _OWN.values():
+        elif name not in _SYSTEM_COLUMNS.values():
             fields.append(name)
     return forms
 
 
 def _empty_unopened_forms(table: pd.DataFrame, forms: dict[str, list[str]]) -> None:
-    """REDCap writes 'unchecked' also for a form that no one filled in, which is no answer."""
+    """Empties the checkboxes of forms that no one filled in, which REDCap exports as 'unchecked'."""
     for status, names in forms.items():
-        boxes = [name for name in names if _BOX.fullmatch(name)]
+        boxes = [name for name in names if _CHECKBOX.fullmatch(name)]
         is_answered = table[names].drop(columns=boxes).notna().any(axis=1) | (table[boxes] == "yes").any(axis=1)
         for name in boxes:
             table[name] = table[name].where(is_answered | table[status].isin(["Complete", "Unverified"]))
 
 
-def _with_repeats(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """The forms that do not repeat have a row of their own. Its values go to each repeat of that record and event."""
+def _merge_into_repeats(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Copies the values of non-repeating forms, which REDCap puts in a row of their own, into each repeat's row."""
     keys = [table.columns[0], *([_EVENT] if _EVENT in table else [])]
     visit = table.groupby(keys, dropna=False).ngroup()
     repeats = table[_INSTRUMENT].notna()
@@ -202,15 +204,15 @@ def _with_repeats(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     return table[~once].copy()
 
 
-def _carry_traits(table: pd.DataFrame, forms: dict[str, list[str]], book: Codebook, notes: list[str]) -> None:
-    """Sex and group are asked once and hold at every event. A score that was taken once does not."""
+def _copy_traits(table: pd.DataFrame, forms: dict[str, list[str]], book: Codebook, notes: list[str]) -> None:
+    """Copies what is asked once and stays true, such as sex or group, to a record's other events. Scores stay."""
     record = table.iloc[:, 0]
-    personal = {name for status, names in forms.items() if _ABOUT_THE_PERSON.search(status) for name in names}
+    personal = {name for status, names in forms.items() if _DEMOGRAPHIC_FORM.search(status) for name in names}
     events = table[_EVENT].str.replace(r"_arm_\d+$| \(Arm \d+.*\)$", "", regex=True)
     carried = []
-    for name in table.columns[1:].difference(list(_OWN.values()), sort=False):
+    for name in table.columns[1:].difference(list(_SYSTEM_COLUMNS.values()), sort=False):
         words = [name_words(name), name_words(book.labels.get(name, ""))]
-        is_trait = any(CATEGORY.search(each) or _TRAIT.search(each) for each in words)
+        is_trait = any(CATEGORY_NAME.search(each) or _TRAIT.search(each) for each in words)
         is_trait |= name in personal and not any(re.search(r"date|score|total", each) for each in words)
         if not is_trait or events[table[name].notna()].nunique() != 1:
             continue
@@ -223,12 +225,12 @@ def _carry_traits(table: pd.DataFrame, forms: dict[str, list[str]], book: Codebo
         notes.append(f"Asked at one event, and copied to the record's other events: {listed(carried)}.")
 
 
-# --- SPSS and Stata files, with their labels.
+# --- SPSS and Stata
 
-_MAX_SECONDS = 120
+_TIMEOUT_S = 120
 
 
-def program_of(head: bytes) -> str | None:
+def detect_stat_program(head: bytes) -> str | None:
     """'SPSS' or 'Stata', by a file's first bytes. Before version 13, Stata's start with their format and byte order."""
     if head.startswith((b"$FL2", b"$FL3")):
         return "SPSS"
@@ -236,10 +238,10 @@ def program_of(head: bytes) -> str | None:
 
 
 def read_stat_file(
-    file: Path, program: str, encoding: str | None, most_cells: int, notes: list[str]
+    file: Path, program: str, encoding: str | None, max_cells: int, notes: list[str]
 ) -> tuple[pd.DataFrame, Codebook]:
     """The values, without those declared as missing, and the labels. A column with labels comes as text."""
-    table, about = _read(file, program, encoding, most_cells)
+    table, about = _read_isolated(file, program, encoding, max_cells)
     notes.append(f"{program}.")
     book = Codebook(
         labels={name: label for name, label in about.column_names_to_labels.items() if label},
@@ -248,52 +250,60 @@ def read_stat_file(
     for name, spans in about.missing_ranges.items():
         for span in spans if name in table and table[name].dtype.kind != "M" else ():
             if isinstance(span["lo"], str) != (table[name].dtype.kind in "iuf"):
-                table[name] = emptied(table[name], table[name].between(span["lo"], span["hi"]), notes, ", as declared")
+                declared = table[name].between(span["lo"], span["hi"])
+                table[name] = mask_with_note(table[name], declared, notes, ", as declared")
     for name, form in about.original_variable_types.items():
         if name in table and (padded := re.fullmatch(r"N(\d\d?)(?:\.0)?|%0(\d\d?)\.0f", form or "")):  # shown as 007
             table[name] = as_codes(table[name]).str.zfill(int(padded[1] or padded[2]))
     for name, choices in about.variable_value_labels.items():
         if name in table and table[name].dtype.kind != "M":
-            book.choices[name] = {_code(code): str(label).strip() for code, label in choices.items()}
+            book.choices[name] = {_as_code(code): str(label).strip() for code, label in choices.items()}
             if program == "Stata":  # .a to .z, which are missing already
                 book.choices[name] = {code: label for code, label in book.choices[name].items() if not code.isalpha()}
             table[name] = as_codes(table[name])
     return table, book
 
 
-def _read(file: Path, program: str, encoding: str | None, most_cells: int) -> tuple[pd.DataFrame, SimpleNamespace]:
+def _read_isolated(
+    file: Path, program: str, encoding: str | None, max_cells: int
+) -> tuple[pd.DataFrame, SimpleNamespace]:
+    """The columns and pyreadstat's metadata. `_stat_process` says why this takes a process of its own."""
     if find_spec("pyreadstat") is None:
         raise InputError(f"Reading {program} files needs pyreadstat; install it with 'pip install pyreadstat'.")
     script = Path(__file__).with_name("_stat_process.py")
-    command = [sys.executable, "-P", script, file, program, encoding or "", most_cells, MAX_COLUMNS]
+    command = [sys.executable, "-P", script, file, program, encoding or "", max_cells, MAX_COLUMNS]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # each thread's buffer would count against its memory
     try:
         done = subprocess.run(
-            list(map(str, command)), capture_output=True, check=True, timeout=_MAX_SECONDS, env=environment
+            list(map(str, command)), capture_output=True, check=True, timeout=_TIMEOUT_S, env=environment
         )
     except subprocess.SubprocessError as error:
         raise InputError(
             f"'{file.name}' is not a readable {program} file; save it again, or set encoding if it is an old one."
         ) from error
     if (content := pickle.loads(done.stdout)) is None:
-        raise InputError(
-            f"'{file.name}' is over the limit of {most_cells:,} cells or {MAX_COLUMNS:,} columns; split it."
-        )
-    table = pd.DataFrame(content[0]).infer_objects()
+        raise too_large_error(file.name, max_cells)
+    columns, about = content
+    table = pd.DataFrame(columns).infer_objects()
     for name in table:
-        if content[1]["readstat_variable_types"].get(name) == "float" and table[name].dtype.kind == "f":
-            table[name] = table[name].astype("float32").astype("str").astype(float)  # 1.1, and not 1.100000024
+        if about["readstat_variable_types"].get(name) == "float" and table[name].dtype.kind == "f":
+            table[name] = _widen_float32(table[name])
         elif pd.api.types.infer_dtype(table[name]) == "date":
             table[name] = table[name].astype("datetime64[us]")
-    return table, SimpleNamespace(**content[1])
+    return table, SimpleNamespace(**about)
 
 
-def _code(value: object) -> str:
+def _as_code(value: object) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
 
 
 def as_codes(column: pd.Series) -> pd.Series:
-    """As text, where 17.0 is 17."""
-    if column.dtype == "float32":  # whose 1.1 is no float64's 1.1
-        column = column.astype("str").astype(float)
-    return column.map(_code, na_action="ignore").astype("str")
+    """The column as text, with 17.0 written as 17."""
+    if column.dtype == "float32":
+        column = _widen_float32(column)
+    return column.map(_as_code, na_action="ignore").astype("str")
+
+
+def _widen_float32(column: pd.Series) -> pd.Series:
+    """Converts to float64 by way of text, so that 1.1 does not become 1.100000024."""
+    return column.astype("float32").astype("str").astype(float)

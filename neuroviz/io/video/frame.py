@@ -8,39 +8,40 @@ import numpy as np
 
 from neuroviz.core.opencv import cv2
 
-LONGEST_SIDE = 1920  # larger pictures are scaled down: the networks see at most 256 pixels of a hand or body
+_MAX_SIDE_PX = 1920  # larger pictures are scaled down: the networks see at most 256 pixels of a hand or body
 
 DIM = 0.4  # of white; where a crop's lighter parts are darker than this, the networks begin to fail
-_LIT = 0.65  # of white; the lighter parts of an ordinary picture
+_TARGET_LIGHT = 0.65  # of white; the lighter parts of an ordinary picture
 _GAIN_POWER = 2  # the gain sets in gradually, so that a hand does not change as it crosses that limit
 _MAX_GAIN = 16  # beyond it there is only noise to brighten
-_LIGHTER = 0.9  # the quantile that stands for the lighter parts
-_LIGHT_STRIDE_PX = 4  # pixels between the samples for that
-_NOISE_BLUR = 1.0  # stored pixels of blur against the noise, which grow with the root of the gain
-_MAX_COLOURFUL = 0.995  # the quantile that stands for the skin, of which there may be little
-_USUAL_COLOUR = 22  # levels of 255 from grey; that of skin in ordinary light
+_LIGHT_QUANTILE = 0.9  # stands for a crop's lighter parts
+_LIGHT_STRIDE_PX = 4  # between the samples of light and colour
+_NOISE_BLUR_PX = 1.0  # in stored pixels; multiplied by the root of the gain, as the noise is
+_SKIN_COLOUR_QUANTILE = 0.995  # high, since skin may fill little of the crop
+_SKIN_CHROMA = 22  # levels of 255 away from grey, in ordinary light
 
 _RED_BLUE_WEIGHTS = {1: (0.2126, 0.0722), 9: (0.2627, 0.0593)}  # BT.709 and BT.2020, by FFmpeg's code
 _BT601 = (0.299, 0.114)
 _BT601_CODE = 6
 _VIDEO_RANGE = 1
 _FULL_RANGE = 2
-_THUMBNAIL_SIDE = 160  # cells along the longer side, about
-_THUMBNAIL_CELL = 4  # samples each way that a cell averages
-_TO_CHROMA = np.array([[0.5, 0, -0.25], [0, 0.5, -0.25], [0, 0, 1]])
+_THUMBNAIL_SIDE_CELLS = 160  # about this many along the longer side
+_CELL_SIDE_SAMPLES = 4  # a thumbnail's cell averages this many each way
+_TO_CHROMA = np.array([[0.5, 0, -0.25], [0, 0.5, -0.25], [0, 0, 1]])  # from luma pixels to 4:2:0 chroma pixels
 
 
 class Frame:
-    """Coordinates are those of the picture as a player shows it: upright, with square pixels."""
+    """One picture of a video. Its coordinates are as a player shows it: upright, with square pixels."""
 
     def __init__(self, picture: av.VideoFrame, time: float, to_upright: np.ndarray, size: tuple[int, int]) -> None:
         self.time = time
         self.size = size
         full_range = picture.color_range == _FULL_RANGE or picture.format.name.startswith("yuvj")
-        self._to_rgb = _colour_matrix(picture.colorspace, full_range and not picture.format.is_rgb)
+        full_range = full_range and not picture.format.is_rgb  # RGB is converted to video range below
+        self._to_rgb = _colour_matrix(picture.colorspace, full_range)
         self._colorspace = picture.colorspace if picture.colorspace in _RED_BLUE_WEIGHTS else _BT601_CODE
-        self._black = 0 if full_range and not picture.format.is_rgb else 16
-        shrink = min(1.0, LONGEST_SIDE / max(picture.width, picture.height))
+        self._black = 0 if full_range else 16
+        shrink = min(1.0, _MAX_SIDE_PX / max(picture.width, picture.height))
         if shrink < 1 or picture.format.name not in ("yuv420p", "yuvj420p"):
             layout = "yuvj420p" if picture.format.name.startswith("yuvj") else "yuv420p"
             picture = picture.reformat(round(picture.width * shrink), round(picture.height * shrink), layout)
@@ -58,35 +59,36 @@ class Frame:
         planes = self._warp(to_picture, size)
         yuv = cv2.merge(planes).astype(np.float32)
         if brightened and (light := self.light(planes[0])) < DIM:
-            yuv = self._brightened(yuv, light, np.sqrt(abs(np.linalg.det(self._to_stored @ to_picture))))
+            yuv = self._brighten(yuv, light, np.sqrt(abs(np.linalg.det(self._to_stored @ to_picture))))
         rgb = cv2.transform(yuv, self._to_rgb)
         return np.clip(rgb, 0, 1, out=rgb)
 
     def light(self, grey: np.ndarray) -> float:
-        """How bright the lighter parts are of what `brightness` gave, from 0 to 1."""
+        """The brightness, from 0 to 1, of the lighter parts of a crop that `brightness` returned."""
         samples = np.sort(grey[::_LIGHT_STRIDE_PX, ::_LIGHT_STRIDE_PX], axis=None, kind="stable")
-        return float((int(samples[int(_LIGHTER * len(samples))]) - self._black) * self._to_rgb[0, 0])
+        return float((int(samples[int(_LIGHT_QUANTILE * len(samples))]) - self._black) * self._to_rgb[0, 0])
 
-    def _brightened(self, yuv: np.ndarray, light: float, step: float) -> np.ndarray:
-        """`step` is the stored pixels from one of the crop's to the next. Under 1, the noise is enlarged."""
-        gain = min(_MAX_GAIN, (DIM / max(light, 1 / 255)) ** _GAIN_POWER, _LIT / max(light, 1 / 255))
+    def _brighten(self, yuv: np.ndarray, light: float, step: float) -> np.ndarray:
+        """Amplifies a dark crop and blurs its noise. `step` is the stored pixels for each pixel of the crop."""
+        gain = min(_MAX_GAIN, (DIM / max(light, 1 / 255)) ** _GAIN_POWER, _TARGET_LIGHT / max(light, 1 / 255))
         black = np.array([self._black, 128, 128], np.float32)
-        signal = cv2.GaussianBlur(yuv - black, (0, 0), _NOISE_BLUR * np.sqrt(gain - 1) / min(1, step))
+        signal = cv2.GaussianBlur(yuv - black, (0, 0), _NOISE_BLUR_PX * np.sqrt(gain - 1) / min(1, step))
         # A camera's dark picture has lost its colour with its light, but an edited one may have kept it.
-        colour = float(np.quantile(np.abs(signal[::_LIGHT_STRIDE_PX, ::_LIGHT_STRIDE_PX, 1:]), _MAX_COLOURFUL))
-        colour_gain = np.clip(_USUAL_COLOUR / max(colour, 1 / 255), 1, gain)
+        colour = float(np.quantile(np.abs(signal[::_LIGHT_STRIDE_PX, ::_LIGHT_STRIDE_PX, 1:]), _SKIN_COLOUR_QUANTILE))
+        colour_gain = np.clip(_SKIN_CHROMA / max(colour, 1 / 255), 1, gain)
         return (black + signal * (gain, colour_gain, colour_gain)).astype(np.float32)
 
     def brightness(self, to_picture: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+        """As `crop`, but only the 8-bit luma."""
         return _warp_plane(self._planes[0], self._to_stored @ to_picture, size, 16)
 
     def thumbnail(self) -> np.ndarray:
-        """The brightness as it is stored, small, with the camera's noise averaged out."""
+        """A small copy of the stored luma, with the camera's noise averaged out."""
         luma = self._planes[0]
-        stride = max(1, round(max(luma.shape) / (_THUMBNAIL_SIDE * _THUMBNAIL_CELL)))
+        stride = max(1, round(max(luma.shape) / (_THUMBNAIL_SIDE_CELLS * _CELL_SIDE_SAMPLES)))
         sparse = np.ascontiguousarray(luma[::stride, ::stride])
-        height, width = (max(1, side // _THUMBNAIL_CELL) for side in sparse.shape)
-        whole_cells = sparse[: height * _THUMBNAIL_CELL, : width * _THUMBNAIL_CELL]
+        height, width = (max(1, side // _CELL_SIDE_SAMPLES) for side in sparse.shape)
+        whole_cells = sparse[: height * _CELL_SIDE_SAMPLES, : width * _CELL_SIDE_SAMPLES]
         return cv2.resize(whole_cells, (width, height), interpolation=cv2.INTER_AREA)
 
     def rgb(self, size: tuple[int, int] | None = None) -> np.ndarray:
@@ -124,6 +126,7 @@ def _warp_plane(plane: np.ndarray, matrix: np.ndarray, size: tuple[int, int], ou
 
 @cache
 def _colour_matrix(colorspace: int, full_range: bool) -> np.ndarray:
+    """The 3x4 matrix from 8-bit YUV to RGB from 0 to 1."""
     red, blue = _RED_BLUE_WEIGHTS.get(colorspace, _BT601)
     green = 1 - red - blue
     mix = np.array(

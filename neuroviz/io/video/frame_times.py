@@ -1,4 +1,4 @@
-"""The time of each frame: one increasing clock, without the frames that show nothing new."""
+"""Puts a video's frames on one increasing clock, and finds the frames that only repeat an earlier one."""
 
 import heapq
 import math
@@ -18,47 +18,47 @@ from neuroviz.core.opencv import cv2
 from neuroviz.io.video.frame import Frame
 from neuroviz.signals.series import MAX_BRIDGE_S, TIME_SLACK_S, frame_step, runs
 
-# --- Puts a video's frames on one increasing clock, also where files were joined and the stamps start again or jump.
+# --- Timestamps, which start again or jump where files were joined
 
-JOIN_GAP_S = 1.0  # s left empty at a join; no exam bridges this much, so no cycle spans two recordings
-MAX_KEPT_JUMP_S = 10.0  # s; FFmpeg too takes a longer one for another clock, and not for frames that were lost
-STAMP_JITTER_S = 0.1  # s; a webcam's stamps may step back by a frame or two
-MAX_REORDERED_FRAMES = 17  # frames; H.264 and HEVC store a frame at most 16 places from where it is shown
-USUAL_FPS = 30  # where a file states no rate
-_REORDER_DEPTH_FRAMES = 4  # frames
+_JOIN_GAP_S = 1.0  # left empty at a join; no exam bridges this much, so no cycle spans two recordings
+_MAX_KEPT_JUMP_S = 10.0  # FFmpeg too takes a longer jump for another clock, and not for lost frames
+_STAMP_JITTER_S = 0.1  # a webcam's timestamps may step back by a frame or two
+_MAX_REORDERED_FRAMES = 17  # H.264 and HEVC store a frame at most 16 places from where it is shown
+_DEFAULT_FPS = 30  # where a file states no rate
+_REORDER_DEPTH_FRAMES = 4  # held back, so that their timestamps can be sorted
 _RECENT_STAMPS = 9  # enough for a median step
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Join:
-    """The stamps on either side of a break, in seconds on the mended clock."""
+class _Join:
+    """A break in the timestamps, with the times on either side of it on the repaired clock."""
 
     before: float
     after: float
     restarts: bool
 
 
-class Clock:
-    """Follows one pass through a video stream."""
+class StreamClock:
+    """Repairs the timestamps during one pass through a video stream, and remembers the breaks."""
 
     def __init__(self, time_base: Fraction, nominal_fps: float) -> None:
-        self.joins: list[Join] = []
+        self.joins: list[_Join] = []
         self._tick = float(time_base)
-        self._nominal_step = 1 / (nominal_fps or USUAL_FPS)
+        self._nominal_step = 1 / (nominal_fps or _DEFAULT_FPS)
         self._origin: float | None = None
 
-    def mended(self, packets: Iterable[av.Packet]) -> Iterator[av.Packet]:
+    def close_breaks(self, packets: Iterable[av.Packet]) -> Iterator[av.Packet]:
         """Shifts the packets after each break, so that they follow those before it."""
         shift = 0  # ticks
         latest = -math.inf
         recent: deque[float] = deque(maxlen=_RECENT_STAMPS)
         for packet in packets:
-            ticks = stamp_of(packet)
+            ticks = packet_ticks(packet)
             if ticks is not None and not packet.is_discard:
                 stamp = (ticks + shift) * self._tick
-                if join := self._join(stamp, latest, recent, packet.is_keyframe):
+                if join := self._find_join(stamp, latest, recent, packet.is_keyframe):
                     self.joins.append(join)
                     shift += round((join.after - stamp) / self._tick)
                     stamp = join.after
@@ -70,10 +70,10 @@ class Clock:
                 packet.dts += shift
             yield packet
 
-    def timed(self, pictures: Iterable[tuple[float | None, T]]) -> Iterator[tuple[float, T]]:
+    def assign_times(self, pictures: Iterable[tuple[float | None, T]]) -> Iterator[tuple[float, T]]:
         """Turns the pictures' stamps into increasing times from 0."""
         previous = -math.inf
-        for stamp, picture in self._in_order(pictures):
+        for stamp, picture in self._sort_stamps(pictures):
             if self._origin is None:
                 self._origin = stamp
             if stamp > previous:
@@ -81,7 +81,7 @@ class Clock:
                 yield stamp - self._origin, picture
 
     def notices(self, start: float, end: float) -> list[Notice]:
-        """One notice for the breaks between two of the times that `timed` gave."""
+        """One notice for the breaks between two of the times that `assign_times` gave."""
         origin = self._origin or 0.0
         joins = [join for join in self.joins if start <= join.before - origin and join.after - origin <= end]
         if not joins:
@@ -91,27 +91,27 @@ class Clock:
         first, last = joins[0].before - origin, joins[-1].after - origin
         return [CLOCK_BREAK(start=first, end=last, what=what, seconds=first, others=others)]
 
-    def _join(self, stamp: float, latest: float, recent: Iterable[float], is_key: bool) -> Join | None:
+    def _find_join(self, stamp: float, latest: float, recent: Iterable[float], is_key: bool) -> _Join | None:
         """The break before a packet, if there is one. Packets come in decoding order, so their stamps go to and fro."""
         jump = stamp - latest
-        if -STAMP_JITTER_S <= jump <= JOIN_GAP_S or math.isinf(jump):
+        if -_STAMP_JITTER_S <= jump <= _JOIN_GAP_S or math.isinf(jump):
             return None
-        step = _usual_step(recent)
-        is_far = step is not None and abs(jump) > MAX_REORDERED_FRAMES * step
+        step = _median_step(recent)
+        is_far = step is not None and abs(jump) > _MAX_REORDERED_FRAMES * step
         if jump < 0 and (is_far or is_key):  # a key frame is never shown before a frame that is stored ahead of it
-            return Join(latest, latest + JOIN_GAP_S, restarts=True)
+            return _Join(latest, latest + _JOIN_GAP_S, restarts=True)
         if not is_far:
             return None
-        return Join(latest, stamp if jump <= MAX_KEPT_JUMP_S else latest + JOIN_GAP_S, restarts=False)
+        return _Join(latest, stamp if jump <= _MAX_KEPT_JUMP_S else latest + _JOIN_GAP_S, restarts=False)
 
-    def _in_order(self, pictures: Iterable[tuple[float | None, T]]) -> Iterator[tuple[float, T]]:
+    def _sort_stamps(self, pictures: Iterable[tuple[float | None, T]]) -> Iterator[tuple[float, T]]:
         """AVI stamps pictures in decoding order, so the stamps are sorted. A missing one follows the last."""
         waiting: deque[T] = deque()
         stamps: list[float] = []
         recent = deque([0.0], maxlen=_RECENT_STAMPS)
         for stamp, picture in pictures:
             if stamp is None:
-                stamp = max(recent) + (_usual_step(recent) or self._nominal_step)
+                stamp = max(recent) + (_median_step(recent) or self._nominal_step)
             recent.append(stamp)
             waiting.append(picture)
             heapq.heappush(stamps, stamp)
@@ -120,39 +120,39 @@ class Clock:
         yield from zip(sorted(stamps), waiting, strict=True)
 
 
-def stamp_of(packet: av.Packet) -> int | None:
-    """When it is shown, in its stream's ticks; or else when it is decoded."""
+def packet_ticks(packet: av.Packet) -> int | None:
+    """A packet's presentation time, or else its decoding time, in its stream's ticks."""
     return packet.dts if packet.pts is None else packet.pts
 
 
-def _usual_step(stamps: Iterable[float]) -> float | None:
+def _median_step(stamps: Iterable[float]) -> float | None:
     steps = [later - earlier for earlier, later in pairwise(sorted(set(stamps)))]
     return median(steps) if steps else None
 
 
-# --- Finds the frames that show nothing new: those of a stalled camera, or of a video saved at twice its frame rate.
+# --- Repeated frames, from a stalled camera or a video that was saved above its true frame rate
 
-BUSIEST_CELLS = 10  # of a thumbnail; their change stands for the picture's, since only a finger may move
-TILES = 8  # each way; most of them show no movement, so the change of the median one is the camera's noise
-FROZEN = 3  # grey levels of 255 by which compression alone may change a repeated picture
-FROZEN_SHARE = 0.08  # of a brisk movement's change, where that is more: a coarse encoder redraws it for a while
-MIN_MOVEMENT = 6  # grey levels; clearly more than that
-MIN_GRAIN = 0.02  # grey levels; a drawn picture, or a much compressed one, has no noise that could stop
-GRAIN_SHARE = 0.2  # of the noise before and after; a patient who halts does not stop the camera's noise
+_PEAK_CELLS = 10  # the thumbnail's cells that change most stand for the picture, since only a finger may move
+_NOISE_TILES = 8  # each way; most of them show no movement, so the change of the median one is the camera's noise
+_MAX_FROZEN_LEVELS = 3  # grey levels of 255 by which compression alone may change a repeated picture
+_MAX_FROZEN_SHARE = 0.08  # or this share of a brisk movement's change: a coarse encoder keeps redrawing it
+_MIN_MOVEMENT_LEVELS = 6  # clearly more than compression explains
+_MIN_NOISE_LEVELS = 0.02  # a drawn or heavily compressed picture has no noise that could stop
+_MAX_STALL_NOISE_SHARE = 0.2  # of the noise around a stall; a patient who halts does not stop the camera's noise
 
-REPEAT_SHARE = 0.35  # of the changes before and after it; a repeated picture changes by less
-LONGEST_REPEAT_FRAMES = 3  # frames; a longer stillness is a stall, or the patient's
-MIN_REPEATS = 10  # fewer may be chance
-MIN_REPEATED = 0.4  # of the frames in movement; a fast rhythm's turning points, also still, can make a third
-UNEVEN_REPEATS = 0.1  # of the frames; with more, the rate was converted, and the new pictures were filmed evenly
-EVEN_REACH = 3  # new pictures on each side, over which their times are evened out
-ENOUGH_FPS = 20  # new pictures a second; twice the highest frequency that the exams keep
+_MAX_REPEAT_CHANGE_SHARE = 0.35  # of the changes before and after a repeated picture
+_MAX_REPEAT_FRAMES = 3  # a longer stillness is a stall, or the patient's own
+_MIN_REPEATS = 10  # fewer may be chance
+_MIN_REPEATED_SHARE = 0.4  # of the frames in movement; a fast rhythm's turning points can make a third
+_MIN_CONVERTED_SHARE = 0.1  # with this share of repeats, the frame rate was converted after filming
+_SMOOTHING_HALF_WIDTH_FRAMES = 3  # new pictures on each side, over which their times are evened out
+_MIN_NEW_FPS = 20  # twice the highest frequency that the exams keep
 
 _TURN_FRAMES = 3  # from the frame before a turning point's two to the frame after
 
-STALL_REACH_S = 0.4  # s before and after a stillness, in which the movement shows its full speed
-LEAK = 0.05  # of that speed; a smaller change is not yet the movement
-ABRUPT = 0.8  # of that speed; a limb that halts slows down first, and gathers speed again
+_STALL_CONTEXT_S = 0.4  # before and after a stillness, in which the movement shows its full speed
+_MAX_LEAK_SHARE = 0.05  # of that speed; a smaller change is the encoder's, and not yet the movement
+_MIN_ABRUPT_SHARE = 0.8  # of that speed; a limb that halts slows down first, and gathers speed again
 
 _REPEATED_WORDS = "Frames repeat: the file has {saved:.0f} a second, but only about {new:.0f} are new. "
 _REPEATED = NoticeKind(
@@ -165,12 +165,12 @@ _REPEATS_LEFT_OUT = NoticeKind("repeats-left-out", "note", _REPEATED_WORDS + "On
 
 
 class _Change(NamedTuple):
-    """From the frame before, in grey levels."""
+    """How much a frame differs from the one before, in grey levels."""
 
-    busiest: float
+    peak: float  # in the cells that change most
     overall: float
-    grain: float
-    since_third: float  # the busiest cells' change from three frames before
+    noise: float  # in the median tile
+    since_third: float  # as `peak`, but from three frames before
 
 
 @dataclass(frozen=True)
@@ -183,7 +183,7 @@ class NewPictures:
 
 
 class RepeatWatch:
-    """Sees the frames on their way to the tracker."""
+    """Finds repeated frames. Pass the frames through `watching`, then ask for `new_pictures`."""
 
     def __init__(self) -> None:
         self._times: list[float] = []
@@ -193,93 +193,99 @@ class RepeatWatch:
         recent: deque[np.ndarray] = deque(maxlen=_TURN_FRAMES)
         for frame in frames:
             thumbnail = frame.thumbnail()
-            self._changes.append(_change(recent, thumbnail))
+            self._changes.append(_measure_change(recent, thumbnail))
             recent.append(thumbnail)
             self._times.append(frame.time)
             yield frame
 
     def new_pictures(self) -> NewPictures:
         time = np.array(self._times)
-        busiest, overall, grain, since_third = np.array(self._changes).T
+        peak, overall, noise, since_third = np.array(self._changes).T
         is_new = np.ones(len(time), bool)
-        for stall in _stalls(time, busiest, overall, grain):
+        for stall in _find_stalls(time, peak, overall, noise):
             is_new[stall] = False
-        notices = _gaps(time, is_new)
-        is_repeat, share = _repeats(busiest, grain, since_third)
+        notices = _gap_notices(time, is_new)
+        is_repeat, share = _find_repeats(peak, noise, since_third)
         is_new &= ~is_repeat
-        if is_repeat.sum() < MIN_REPEATS or share < UNEVEN_REPEATS:
+        if is_repeat.sum() < _MIN_REPEATS or share < _MIN_CONVERTED_SHARE:
             return NewPictures(is_new, time[is_new], notices)
         saved = 1 / frame_step(time)
         new = saved * (1 - share)
-        is_new = _thinned(time, is_new, busiest >= MIN_MOVEMENT, 1 / new)
-        kind = _REPEATED if round(new) < ENOUGH_FPS else _REPEATS_LEFT_OUT
+        is_new = _thin_still_frames(time, is_new, peak >= _MIN_MOVEMENT_LEVELS, 1 / new)
+        kind = _REPEATED if round(new) < _MIN_NEW_FPS else _REPEATS_LEFT_OUT
         notices.append(kind(saved=saved, new=new, highest=round(new) / 2))
-        return NewPictures(is_new, _evened(time[is_new], 1 / saved), notices)
+        return NewPictures(is_new, _smooth_times(time[is_new], 1 / saved), notices)
 
 
-def _gaps(time: np.ndarray, is_new: np.ndarray) -> list[Notice]:
-    """The stalls, and the frames that a busy camera never recorded. A longer break in the clock has its own notice."""
+def _gap_notices(time: np.ndarray, is_new: np.ndarray) -> list[Notice]:
+    """A notice for each stall or run of dropped frames. A longer break in the clock has its own notice."""
     notices = []
     longest = MAX_BRIDGE_S + frame_step(time)
     for before, after in pairwise(np.flatnonzero(is_new)):
         start, end = time[before], time[after]
-        if end - start > longest and (after > before + 1 or end - start < JOIN_GAP_S - TIME_SLACK_S):
+        if end - start > longest and (after > before + 1 or end - start < _JOIN_GAP_S - TIME_SLACK_S):
             notices.append(FROZEN_FRAMES(start=start, end=end, at=start, seconds=end - start))
     return notices
 
 
-def _change(recent: Sequence[np.ndarray], now: np.ndarray) -> _Change:
+def _measure_change(recent: Sequence[np.ndarray], now: np.ndarray) -> _Change:
     if not recent or not recent[0].shape == recent[-1].shape == now.shape:
         return _Change(np.nan, np.nan, np.nan, np.nan)
     cells = cv2.absdiff(now, recent[-1])
-    tiles = cv2.resize(cells.astype(np.float32), (TILES, TILES), interpolation=cv2.INTER_AREA)
-    return _Change(_busiest(cells), float(tiles.mean()), float(np.median(tiles)), _busiest(cv2.absdiff(now, recent[0])))
+    tiles = cv2.resize(cells.astype(np.float32), (_NOISE_TILES, _NOISE_TILES), interpolation=cv2.INTER_AREA)
+    return _Change(
+        _peak_change(cells), float(tiles.mean()), float(np.median(tiles)), _peak_change(cv2.absdiff(now, recent[0]))
+    )
 
 
-def _busiest(cells: np.ndarray) -> float:
-    return float(np.sort(cells, axis=None, kind="stable")[-BUSIEST_CELLS:].mean())
+def _peak_change(cells: np.ndarray) -> float:
+    return float(np.sort(cells, axis=None, kind="stable")[-_PEAK_CELLS:].mean())
 
 
-def _stalls(time: np.ndarray, busiest: np.ndarray, overall: np.ndarray, grain: np.ndarray) -> Iterator[slice]:
-    """A stillness is the camera's where its noise stops too, or where the movement breaks off or leaps on."""
-    is_still = busiest <= np.clip(FROZEN_SHARE * np.percentile(np.nan_to_num(busiest), 90), FROZEN, 2 * FROZEN)
+def _find_stalls(time: np.ndarray, peak: np.ndarray, overall: np.ndarray, noise: np.ndarray) -> Iterator[slice]:
+    """The still stretches in which the camera froze: its noise stops too, or the movement stops or resumes abruptly."""
+    is_still = peak <= np.clip(
+        _MAX_FROZEN_SHARE * np.percentile(np.nan_to_num(peak), 90), _MAX_FROZEN_LEVELS, 2 * _MAX_FROZEN_LEVELS
+    )
     # A key frame redraws even a frozen picture.
-    is_still[1:-1] |= is_still[:-2] & is_still[2:] & (busiest[1:-1] < 2 * MIN_MOVEMENT)
+    is_still[1:-1] |= is_still[:-2] & is_still[2:] & (peak[1:-1] < 2 * _MIN_MOVEMENT_LEVELS)
     for still in runs(is_still):
         if still.start <= 1 or still.stop == len(time):  # nothing was seen before it, or after
             continue
         start, end = time[still.start - 1], time[still.stop]
-        if still.stop - still.start <= LONGEST_REPEAT_FRAMES or end - start <= MAX_BRIDGE_S + frame_step(time):
+        if still.stop - still.start <= _MAX_REPEAT_FRAMES or end - start <= MAX_BRIDGE_S + frame_step(time):
             continue
-        around = (time > start - STALL_REACH_S) & (time < end + STALL_REACH_S) & ~is_still & np.isfinite(busiest)
+        around = (time > start - _STALL_CONTEXT_S) & (time < end + _STALL_CONTEXT_S) & ~is_still & np.isfinite(peak)
         # An encoder may let a little of the leap show in the frame before it.
-        leaks = overall[still.stop] < LEAK * overall[around].max() and still.stop + 1 < len(time)
+        leaks = overall[still.stop] < _MAX_LEAK_SHARE * overall[around].max() and still.stop + 1 < len(time)
         edges = [still.start - 1, still.stop + int(leaks)]
-        usual_grain = np.median(grain[around])
-        noise_stops = usual_grain >= MIN_GRAIN and np.median(grain[still]) < GRAIN_SHARE * usual_grain
-        is_abrupt = overall[edges].max() >= ABRUPT * overall[around].max()
-        moves = busiest[edges] >= MIN_MOVEMENT
+        usual_noise = np.median(noise[around])
+        noise_stops = (
+            usual_noise >= _MIN_NOISE_LEVELS and np.median(noise[still]) < _MAX_STALL_NOISE_SHARE * usual_noise
+        )
+        is_abrupt = overall[edges].max() >= _MIN_ABRUPT_SHARE * overall[around].max()
+        moves = peak[edges] >= _MIN_MOVEMENT_LEVELS
         if (noise_stops and moves.any()) or (is_abrupt and moves.all()):
             yield still
 
 
-def _repeats(busiest: np.ndarray, grain: np.ndarray, since_third: np.ndarray) -> tuple[np.ndarray, float]:
+def _find_repeats(peak: np.ndarray, noise: np.ndarray, since_third: np.ndarray) -> tuple[np.ndarray, float]:
     """Marks the repeats, and gives their share of the frames in movement.
 
     Where they are few, they may be a rhythm's turning points: then only those count in which the noise stops too.
     """
-    is_repeat = _dips(busiest, MIN_MOVEMENT, REPEAT_SHARE)
-    in_movement = is_repeat | (busiest >= MIN_MOVEMENT)
-    if is_repeat.sum() < max(MIN_REPEATS, MIN_REPEATED * in_movement.sum()):
-        is_repeat &= _dips(grain, MIN_GRAIN, REPEAT_SHARE) & (busiest <= FROZEN)
-        is_repeat[:-1] &= ~(since_third[1:] < busiest[1:] / 2)  # after a turning point, the picture goes back
+    is_repeat = _find_dips(peak, _MIN_MOVEMENT_LEVELS, _MAX_REPEAT_CHANGE_SHARE)
+    in_movement = is_repeat | (peak >= _MIN_MOVEMENT_LEVELS)
+    if is_repeat.sum() < max(_MIN_REPEATS, _MIN_REPEATED_SHARE * in_movement.sum()):
+        is_repeat &= _find_dips(noise, _MIN_NOISE_LEVELS, _MAX_REPEAT_CHANGE_SHARE) & (peak <= _MAX_FROZEN_LEVELS)
+        is_repeat[:-1] &= ~(since_third[1:] < peak[1:] / 2)  # after a turning point, the picture goes back
     return is_repeat, is_repeat.sum() / max(1, in_movement.sum())
 
 
-def _dips(changes: np.ndarray, least: float, share: float) -> np.ndarray:
+def _find_dips(changes: np.ndarray, least: float, share: float) -> np.ndarray:
     """Marks the short runs of frames that hardly change, between two that change by `least` or more."""
     is_dip = np.zeros(len(changes), bool)
-    for length in range(1, min(LONGEST_REPEAT_FRAMES, len(changes) - 2) + 1):
+    for length in range(1, min(_MAX_REPEAT_FRAMES, len(changes) - 2) + 1):
         windows = np.lib.stride_tricks.sliding_window_view(changes, length + 2)
         around = np.minimum(windows[:, 0], windows[:, -1])
         for start in np.flatnonzero((around >= least) & (windows[:, 1:-1].max(axis=1) < share * around)):
@@ -287,8 +293,8 @@ def _dips(changes: np.ndarray, least: float, share: float) -> np.ndarray:
     return is_dip
 
 
-def _thinned(time: np.ndarray, is_new: np.ndarray, moves: np.ndarray, step: float) -> np.ndarray:
-    """Where nothing moves, a repeat does not show: there the frames are thinned to the true rate."""
+def _thin_still_frames(time: np.ndarray, is_new: np.ndarray, moves: np.ndarray, step: float) -> np.ndarray:
+    """Thins the frames to the true rate where nothing moves, since repeats cannot be detected there."""
     kept = is_new.copy()
     slack = frame_step(time) / 2
     last = -np.inf
@@ -299,10 +305,13 @@ def _thinned(time: np.ndarray, is_new: np.ndarray, moves: np.ndarray, step: floa
     return kept
 
 
-def _evened(time: np.ndarray, saved_step: float) -> np.ndarray:
-    """A converter puts each picture on the nearest frame of its own clock; this moves it back again."""
-    width = 2 * EVEN_REACH + 1
+def _smooth_times(time: np.ndarray, saved_step: float) -> np.ndarray:
+    """Undoes the jitter of a frame-rate conversion, which put each picture on the nearest frame of the new rate."""
+    width = 2 * _SMOOTHING_HALF_WIDTH_FRAMES + 1
     if len(time) < width:
         return time
-    shift = np.convolve(time, np.ones(width) / width, "valid") - time[EVEN_REACH:-EVEN_REACH]
-    return time + np.pad(np.where(np.abs(shift) < saved_step / 2, shift, 0), EVEN_REACH)
+    shift = (
+        np.convolve(time, np.ones(width) / width, "valid")
+        - time[_SMOOTHING_HALF_WIDTH_FRAMES:-_SMOOTHING_HALF_WIDTH_FRAMES]
+    )
+    return time + np.pad(np.where(np.abs(shift) < saved_step / 2, shift, 0), _SMOOTHING_HALF_WIDTH_FRAMES)

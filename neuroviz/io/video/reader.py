@@ -11,27 +11,33 @@ import numpy as np
 
 from neuroviz.core.errors import InputError
 from neuroviz.core.notices import Notice, NoticeKind
-from neuroviz.io.files import DAMAGED_VIDEO, PathLike, checked_file, refuse_foreign
-from neuroviz.io.video._decoding import PLAYBACK_INTENT, Canvas, compression_notices, deinterlaced, read_playback
+from neuroviz.io.files import PathLike, checked_file, refuse_unsupported
+from neuroviz.io.video._decoding import PLAYBACK_INTENT, Canvas, compression_notices, deinterlace, read_playback
 from neuroviz.io.video.frame import Frame
-from neuroviz.io.video.frame_times import Clock, stamp_of
+from neuroviz.io.video.frame_times import StreamClock, packet_ticks
 
 MAX_MINUTES = 30
 MAX_MEGABYTES = 2048
 MAX_PIXELS = 4096 * 2304
 SIMULATED_TAG = "neuroviz simulation"
 # Playlists and the like would make FFmpeg open other files or addresses.
-_CONTAINERS = "mov,matroska,avi,mpeg,mpegts,asf,flv,ogg,gif,mxf,dv,wav,mp3,aac,flac"
+_ALLOWED_CONTAINERS = "mov,matroska,avi,mpeg,mpegts,asf,flv,ogg,gif,mxf,dv,wav,mp3,aac,flac"
 _MAX_CAPTURE_FPS = 2000  # phones film at up to 1920 frames a second
 _MAX_PIXEL_ASPECT = 10  # width over height, or the reverse; H.264 lists none over 3, so more is a damaged header
 _UNKNOWN_FPS = "unknown"  # as `capture_fps`, where a tag says slow motion and gives no rate
 _MAX_EXPORT_FPS = 75  # an iPhone exports slow motion at 30 or 60 frames a second, and films it at 120 or 240
 _MIN_EXPORT_SHARE = 0.25  # of the file's length; an original that drops frames spends less at an export's rate
-_GIF_TICK_S = 0.01  # s; a GIF states how long each picture shows in these
-_FLAGGED_BEFORE_JOIN = 3  # packets; MPEG-TS flags one as corrupt where its counters start again, and FFmpeg lags
+_GIF_TICK_S = 0.01  # the unit of a GIF's frame durations
+_FALSE_CORRUPT_PACKETS = 3  # before a join; MPEG-TS flags one as corrupt where its counters restart, and FFmpeg lags
 # Cameras write tags that are not UTF-8. PyAV accepts those by itself from version 19, which refuses this argument.
 _ANY_METADATA: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
 
+_DAMAGED = NoticeKind(
+    "damaged-file",
+    "doubtful",
+    "The file is cut off or damaged, or its header is wrong: only what could be read ({seconds:.1f} s) was measured.",
+    "If the exam was longer, copy the video from the camera again.",
+)
 _RATE_EDITS = NoticeKind(
     "playback-speed-ignored",
     "note",
@@ -55,7 +61,7 @@ class Video:
 
     def __init__(self, path: PathLike) -> None:
         self.path: Path = checked_file(path, MAX_MEGABYTES, "cut out the exam, or save it at a lower quality")
-        refuse_foreign(self.path)
+        refuse_unsupported(self.path)
         self.warnings: list[Notice] = []
         self._playback = read_playback(self.path)
         with self._open() as (container, stream):
@@ -64,7 +70,7 @@ class Video:
             self.simulated = any(SIMULATED_TAG in value for value in self.tags.values())
             self._stated_duration = _stated_duration(container, stream)
             stamps = self._stamps(container, stream)
-            self._gif_step = _even_step(stamps) if container.format.name == "gif" else None
+            self._gif_step = _unrounded_gif_step(stamps) if container.format.name == "gif" else None
         self.duration = float(stamps[-1] - stamps[0]) if len(stamps) else 0.0
         self.frame_count = len(stamps)
         self.capture_fps: float | str | None = _android_capture_fps(self.tags)
@@ -81,11 +87,11 @@ class Video:
         canvas = Canvas()
         with self._open() as (container, stream):
             stream.codec_context.thread_type, stream.codec_context.thread_count = "AUTO", threads
-            clock = _clock_of(stream)
+            clock = _new_clock(stream)
             self._damaged = False
             pictures = _with_pixel_aspect(self._pictures(container, stream, clock), stream)
-            timed = clock.timed((each[0].time, each) for each in pictures)
-            for picture, (time, aspect) in deinterlaced((each[0], (at, each[1])) for at, each in timed):
+            timed = clock.assign_times((each[0].time, each) for each in pictures)
+            for picture, (time, aspect) in deinterlace((each[0], (at, each[1])) for at, each in timed):
                 if self._gif_step:
                     time = round(time / self._gif_step) * self._gif_step
                 if not 1 / _MAX_PIXEL_ASPECT <= aspect <= _MAX_PIXEL_ASPECT:
@@ -101,14 +107,14 @@ class Video:
         if self._playback.has_rate_edits:
             self.warnings.append(_RATE_EDITS())
         if self._gif_step:
-            self.warnings += _rounded_rate(self._gif_step)
+            self.warnings += _gif_rate_notices(self._gif_step)
         if time > last:
             return
         if count < 2:
             raise self._unreadable("has fewer than two frames that can be read")
         ends_early = self._stated_duration > time + max(0.5, 3 * time / count)
         if self._damaged or (ends_early and not clock.joins):  # a header's duration says nothing of joined files
-            self.warnings.insert(0, DAMAGED_VIDEO(seconds=time))
+            self.warnings.insert(0, _DAMAGED(seconds=time))
 
     def compression(self) -> list[Notice]:
         """A notice if it is compressed too hard for fine movements."""
@@ -117,7 +123,7 @@ class Video:
 
     @contextmanager
     def _open(self) -> Iterator[tuple[Any, Any]]:
-        options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "file"}
+        options = {"format_whitelist": _ALLOWED_CONTAINERS, "protocol_whitelist": "file"}
         if self._playback.has_rate_edits:
             options["ignore_editlist"] = "1"  # FFmpeg takes every edit's rate as 1, and so repeats or drops stretches
         try:
@@ -133,11 +139,11 @@ class Video:
             yield container, streams[0]
 
     def _stamps(self, container: Any, stream: Any) -> np.ndarray:
-        """Each frame's, in seconds and sorted. Reading the packets is quick, and does not trust the header."""
+        """Every frame's timestamp in seconds, sorted. They come from the packets, since the header may be wrong."""
         stamps = []
         first, last = math.inf, -math.inf
-        for packet in _clock_of(stream).mended(self._packets(container, stream)):
-            ticks = stamp_of(packet)
+        for packet in _new_clock(stream).close_breaks(self._packets(container, stream)):
+            ticks = packet_ticks(packet)
             if ticks is not None and not packet.is_discard:
                 stamps.append(float(ticks * stream.time_base))
                 first, last = min(first, stamps[-1]), max(last, stamps[-1])
@@ -153,7 +159,7 @@ class Video:
         except av.FFmpegError:
             self._damaged = True
 
-    def _pictures(self, container: Any, stream: Any, clock: Clock) -> Iterator[av.VideoFrame]:
+    def _pictures(self, container: Any, stream: Any, clock: StreamClock) -> Iterator[av.VideoFrame]:
         def decode(packet: Any) -> list[av.VideoFrame]:
             try:
                 pictures = stream.decode(packet)
@@ -166,12 +172,12 @@ class Video:
 
         flagged: list[int] = []
         joins = 0
-        for number, packet in enumerate(clock.mended(self._packets(container, stream))):
+        for number, packet in enumerate(clock.close_breaks(self._packets(container, stream))):
             if packet.is_corrupt:
                 flagged.append(number)
             if len(clock.joins) > joins:
                 joins = len(clock.joins)
-                flagged = [each for each in flagged if each < number - _FLAGGED_BEFORE_JOIN]
+                flagged = [each for each in flagged if each < number - _FALSE_CORRUPT_PACKETS]
             yield from decode(packet)
         self._damaged |= bool(flagged)
         drain = av.Packet()
@@ -189,20 +195,20 @@ class Video:
         )
 
 
-def _clock_of(stream: Any) -> Clock:
-    return Clock(stream.time_base, float(stream.guessed_rate or 0))
+def _new_clock(stream: Any) -> StreamClock:
+    return StreamClock(stream.time_base, float(stream.guessed_rate or 0))
 
 
-def _even_step(stamps: np.ndarray) -> float | None:
-    """The step of an even clock that a GIF's stamps are rounded from, as 3, 4, 3 hundredths are from 30 a second."""
+def _unrounded_gif_step(stamps: np.ndarray) -> float | None:
+    """The constant step that a GIF's timestamps were rounded from, if any: 3, 4, 3 hundredths from 30 fps."""
     if len(stamps) < 2 or stamps[-1] == stamps[0]:
         return None
     even, step = np.linspace(stamps[0], stamps[-1], len(stamps), retstep=True)
     return float(step) if np.abs(stamps - even).max() < min(_GIF_TICK_S, step / 2) else None
 
 
-def _rounded_rate(step: float) -> list[Notice]:
-    """Many programs round every frame's time alike, so that 30 frames a second play at 33.3."""
+def _gif_rate_notices(step: float) -> list[Notice]:
+    """A notice if each frame's duration seems rounded alike, as when 30 frames a second play at 33.3."""
     ticks, fps = step / _GIF_TICK_S, 1 / step
     if math.isclose(ticks, round(ticks)) and not math.isclose(fps, round(fps)):
         return [_GIF_RATE(fps=fps, percent=50 / ticks)]
@@ -210,7 +216,7 @@ def _rounded_rate(step: float) -> list[Notice]:
 
 
 def _with_pixel_aspect(pictures: Iterator[av.VideoFrame], stream: Any) -> Iterator[tuple[av.VideoFrame, float]]:
-    """The container's word holds until the codec changes its own, which it can only do at a key frame."""
+    """Each picture with its pixel aspect ratio: the container's, until the codec changes its own at a key frame."""
     codec = stream.codec_context
     stated = float(stream.sample_aspect_ratio or codec.sample_aspect_ratio or 1)
     aspect = stated
@@ -224,7 +230,7 @@ def _with_pixel_aspect(pictures: Iterator[av.VideoFrame], stream: Any) -> Iterat
 
 
 def _is_apple_export(intent: int | None, tags: dict[str, str], stamps: np.ndarray) -> bool:
-    """Whether an iPhone's slow motion is baked in. The original has the same tag, but a high rate and true times."""
+    """Whether this is an iPhone's slowed export. The original has the same tag, but a high rate and true times."""
     is_slow_motion = tags.get(PLAYBACK_INTENT) == "0" if intent is None else intent == 0
     steps = np.diff(stamps)
     at_export_rate = steps[steps > 1 / _MAX_EXPORT_FPS].sum()

@@ -15,9 +15,9 @@ from neuroviz.io.files import PathLike, whole_file
 from neuroviz.io.video.frame import Frame
 from neuroviz.io.video.reader import SIMULATED_TAG, Video
 
-PREVIEW_SIDE = 720
+_PREVIEW_SIDE_PX = 720
 _PREVIEW_TAG = "neuroviz preview"
-_CLOCK = Fraction(1, 90_000)
+_TIME_BASE_S = Fraction(1, 90_000)
 
 
 class VideoWriter:
@@ -45,7 +45,7 @@ class VideoWriter:
         # Frequent key frames and no reordering make stepping and seeking quick.
         options = {"preset": preset, "crf": str(crf), "g": "30", "bf": "0", "threads": "1"}
         self._stream = self._container.add_stream("libx264", rate=30, options=options)
-        self._stream.codec_context.time_base = self._stream.time_base = _CLOCK
+        self._stream.codec_context.time_base = self._stream.time_base = _TIME_BASE_S
         self._last_stamp = -1
 
     def write(self, rgb: np.ndarray, time: float) -> None:
@@ -57,13 +57,13 @@ class VideoWriter:
             codec.width, codec.height = picture.width, picture.height
             if not picture.format.is_rgb:
                 codec.colorspace, codec.color_range = picture.colorspace, picture.color_range
-        picture.pts = self._last_stamp = max(round(time / _CLOCK), self._last_stamp + 1)
-        picture.time_base = _CLOCK
+        picture.pts = self._last_stamp = max(round(time / _TIME_BASE_S), self._last_stamp + 1)
+        picture.time_base = _TIME_BASE_S
         self._container.mux(self._stream.encode(picture))
 
     def write_previews(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
-            scale = min(1.0, PREVIEW_SIDE / max(frame.size))
+            scale = min(1.0, _PREVIEW_SIDE_PX / max(frame.size))
             width, height = (max(2, round(side * scale / 2) * 2) for side in frame.size)
             self._encode(frame.upright((width, height)), frame.time)
 
@@ -87,7 +87,7 @@ def _has_tag(path: Path, tag: str) -> bool:
 
 
 def write_preview(video: PathLike, path: PathLike) -> None:
-    """The preview of a video that is not being tracked."""
+    """Writes a small copy of a video that every browser plays, without tracking it."""
     with VideoWriter(path) as writer:
         writer.write_previews(Video(video).frames())
 
