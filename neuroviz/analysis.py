@@ -212,7 +212,6 @@ def analyze(
     for notice in check_is_this_exam(at_true_speed, exam, sheet.sides, others):
         sheet.warn(notice)
     definition.measure(at_true_speed, sheet)
-    file_keypoints.withhold_unsupported(recording, definition, sheet)
     return sheet.result(recording)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -15,6 +16,9 @@ from neuroviz.core.skeleton import SIDES
 
 ZARRAT, HOANG, OWN = "Zarrat Ehsan 2025", "Hoang 2022", "neuroviz"
 _PARTS = ("hands", "body", "both", "flow")
+TRUE_SIZES = "true sizes and angles"  # the need of every feature but counts and times
+_TIMING_UNITS = ("count", "Hz", "s")
+_ANY_VALUE = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,12 @@ class Feature:
         Whether it exists as `name_left` and `name_right`.
     key
         Whether it is among the few that are shown first.
+    needs
+        What a recording must have for it, in words such as "a side view". See `Sheet.lacks`.
+    plausible
+        The lowest and the highest value that is physically possible. Outside these it is missing.
+    is_timing
+        Whether it rests only on counts and times, where the unit does not show that. If not, it needs `TRUE_SIZES`.
 
     Examples
     --------
@@ -51,6 +61,15 @@ class Feature:
     source: str = OWN
     sided: bool = False
     key: bool = False
+    needs: tuple[str, ...] = ()
+    plausible: tuple[float, float] = _ANY_VALUE
+    is_timing: bool = False
+
+    @property
+    def all_needs(self) -> tuple[str, ...]:
+        """Its `needs`, with `TRUE_SIZES` unless it is a count or a time."""
+        is_timing = self.is_timing or self.unit.partition(" per ")[0] in _TIMING_UNITS
+        return self.needs if is_timing else (*self.needs, TRUE_SIZES)
 
     @property
     def columns(self) -> dict[str, str]:
@@ -98,6 +117,10 @@ class Measure:
         Whether each side has its own.
     per
         What has one value: "cycle", "tap" or "step".
+    needs
+        As for a `Feature`. Each of its statistics has them.
+    plausible
+        As for a `Feature`. It bounds the mean, the median and the extremes.
 
     Examples
     --------
@@ -113,8 +136,12 @@ class Measure:
     meaning: str
     sided: bool = True
     per: str = "cycle"
+    needs: tuple[str, ...] = ()
+    plausible: tuple[float, float] = _ANY_VALUE
 
-    def features(self, statistics: str, group: str, source: str = OWN, key: str = "") -> list[Feature]:
+    def features(
+        self, statistics: str, group: str, source: str = OWN, key: str = "", needs: tuple[str, ...] = ()
+    ) -> list[Feature]:
         """Declares its statistics.
 
         Parameters
@@ -125,12 +152,23 @@ class Measure:
             As for a `Feature`.
         key
             Those of the statistics that are shown first.
+        needs
+            What these statistics need beyond the measure's own.
 
         Returns
         -------
         One feature for each.
         """
-        return [replace(self._feature(word, group, source), key=word in key.split()) for word in statistics.split()]
+        return [
+            replace(
+                self._feature(statistic, group, source),
+                key=statistic in key.split(),
+                needs=(*self.needs, *needs),
+                plausible=self.plausible if statistic in ("mean", "median", "min", "max") else _ANY_VALUE,
+                is_timing=self.unit in _TIMING_UNITS,
+            )
+            for statistic in statistics.split()
+        ]
 
     def _feature(self, statistic: str, group: str, source: str) -> Feature:
         name = f"{self.name}_{statistic}"

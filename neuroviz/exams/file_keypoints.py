@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from neuroviz.core.errors import InputError
-from neuroviz.core.exam import Exam
+from neuroviz.core.exam import TRUE_SIZES, Exam
 from neuroviz.core.notices import NoticeKind
 from neuroviz.core.options import Options
 from neuroviz.core.recording import Recording
@@ -90,6 +90,7 @@ def check(recording: Recording, exam: Exam, sheet: Sheet) -> None:
                 f"and angles. {_ASK_SIZE} If they are metres, set units."
             )
         sheet.warn(_NO_SIZE())
+        sheet.lacks(TRUE_SIZES, "the coordinates run from 0 to 1, and the picture's size is not given")
     elif exam.parts == "body" and _may_be_3d(recording) and sheet.options["units"] is None:
         unit = fitting_unit(recording)
         sheet.warn(_NO_UNIT(which=f" to {unit}" if unit else ""))
@@ -117,16 +118,6 @@ def _distortion(recording: Recording) -> str:
 
 def _may_be_3d(recording: Recording) -> bool:
     return recording.points.shape[2] > PICTURE_AXES and recording.units == "px" and recording.image_size is None
-
-
-def withhold_unsupported(recording: Recording, exam: Exam, sheet: Sheet) -> None:
-    if not runs_from_0_to_1(recording):
-        return
-    timing = {each.name for each in exam.features if each.unit in ("count", "Hz", "s") or each.unit.startswith("s per")}
-    for column in exam.columns:
-        name = column.removesuffix("_left").removesuffix("_right")
-        if name not in timing and not name.startswith(("interval_", "frequency_")) and sheet.has(column):
-            sheet.withhold(column, "the coordinates run from 0 to 1, and the picture's size is not given")
 
 
 def unknown_names(recording: Recording) -> list[str]:

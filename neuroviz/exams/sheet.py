@@ -22,6 +22,7 @@ from neuroviz.signals import series
 from neuroviz.signals.summaries import STATISTICS, asymmetry, summarise
 
 _CLOCK_COLUMNS = ["time", "start", "end", "peak_time"]
+_IMPOSSIBLE = "It came out as {value:.3g} {unit}, which is physically impossible; check the scale and the frame rate."
 SPAN_MARGIN_S = 1.0  # s before the first cycle and after the last, in which there could have been another
 
 
@@ -71,6 +72,7 @@ class Sheet:
         self._placed: dict[str, np.ndarray] = {}  # for each point that was moved, the real times of those frames
         self._values: dict[str, float] = {}
         self._reasons: dict[str, str] = {}
+        self._lacks: list[tuple[str, str, str]] = []  # the need, the reason and the side
         self._means: dict[str, dict[str, float]] = {}
         self._events: dict[str, np.ndarray] = {}
         self._left_out: list[tuple[str, float, float, str]] = []
@@ -129,19 +131,38 @@ class Sheet:
         name
             Its full name, such as "tap_count_left".
         value
-            NaN leaves it missing.
+            NaN leaves it missing, and so does a value outside the feature's plausible range.
         otherwise
-            The reason to give in that case.
+            The reason to give for NaN.
         """
         if name not in self.exam.columns:
             raise KeyError(f"{self.exam.name} does not declare the feature {name}")
-        if np.isfinite(value):
+        feature, _ = self.exam.columns[name]
+        lowest, highest = feature.plausible
+        if not np.isfinite(value):
+            if otherwise:
+                self._reasons[name] = otherwise
+        elif lowest <= value <= highest:
             self._values[name] = float(value)
-        elif otherwise:
-            self._reasons[name] = otherwise
+        else:
+            self.withhold(name, _IMPOSSIBLE.format(value=value, unit=feature.unit))
+
+    def lacks(self, need: str, reason: str, side: str = "") -> None:
+        """States what the recording lacks. Every feature that needs it is missing, whenever it is entered.
+
+        Parameters
+        ----------
+        need
+            As in the features' `needs`.
+        reason
+            A sentence. Where a feature lacks several things, the last that was stated gives its reason.
+        side
+            "left" or "right" if only that side lacks it. A feature without a side needs it on both.
+        """
+        self._lacks.append((need, reason, side))
 
     def withhold(self, name: str, reason: str) -> None:
-        """Takes back a feature that the recording cannot support.
+        """Takes back one feature. For what a recording cannot support, see `lacks`.
 
         Parameters
         ----------
@@ -165,7 +186,7 @@ class Sheet:
         -------
         False for one that is missing so far.
         """
-        return name in self._values
+        return name in self._values and not self._why_unsupported(name)
 
     def summarise(self, measure: str, values: ArrayLike, side: str = "", otherwise: str = "", only: str = "") -> None:
         """Enters every statistic of a measure that the exam declares, and its asymmetry once both sides are in.
@@ -427,9 +448,21 @@ class Sheet:
             for notice in notices:
                 if notice.level == "unusable" and (side == notice.side or "" in (side, notice.side)):
                     return str(notice)
-        if name in self._values:
+        if self.has(name):
             return ""
-        return self._reasons.get(name) or self._blanket.get(side) or self._blanket.get("", "Too little to measure.")
+        own = self._reasons.get(name)
+        is_side_measured = any(self.exam.columns[each][1] == side for each in self._values)
+        if is_side_measured or not side or side not in self._blanket:  # an unseen limb lacks nothing but itself
+            own = self._why_unsupported(name) or own
+        return own or self._blanket.get(side) or self._blanket.get("", "Too little to measure.")
+
+    def _why_unsupported(self, name: str) -> str:
+        """'' where the recording has all that the feature needs."""
+        feature, side = self.exam.columns[name]
+        for need, reason, lacking_side in reversed(self._lacks):
+            if need in feature.all_needs and (side == lacking_side or "" in (side, lacking_side)):
+                return reason
+        return ""
 
     def _on_file_clock(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.assign(**{column: table[column] * self.slowdown for column in _CLOCK_COLUMNS if column in table})

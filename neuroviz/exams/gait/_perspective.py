@@ -10,6 +10,7 @@ import numpy as np
 
 from neuroviz.core.notices import NoticeKind
 from neuroviz.core.skeleton import side_of
+from neuroviz.exams.gait._needs import CORRECTABLE_SLANT, LANDINGS, MILD_SLANT, SQUARE_FEET, SQUARE_TRUNK
 from neuroviz.exams.legs import leg_length
 from neuroviz.exams.sheet import Sheet
 from neuroviz.signals import series
@@ -189,22 +190,6 @@ LEFT_OVER = 0.5  # of the limp that a slant invents; it goes with the square of 
 MAX_FALSE_LIMP = 0.03  # as an asymmetry; about that of a healthy walk
 SWING_PERCENTILES = (5, 95)  # of the gap between the feet, which spans two steps; steadier than its extremes
 
-LEFT_AGAINST_RIGHT = (
-    *("step_length_asymmetry", "step_length_cv"),
-    *("step_length_mean_left", "step_length_mean_right"),
-    *("relative_step_length_mean_left", "relative_step_length_mean_right"),
-)
-_UNEVEN_TIMES = ("step_time_asymmetry", "stance_time_asymmetry", "swing_time_asymmetry")
-_ANKLE = ("ankle_excursion_mean_left", "ankle_excursion_mean_right", "ankle_excursion_asymmetry")
-_LENGTHS = (
-    *("speed", "step_length_mean", "stride_length_mean"),
-    *("relative_speed", "relative_step_length_mean", "relative_stride_length_mean"),
-)
-_SWINGS = tuple(
-    f"{name}_{statistic}"
-    for name in ("knee_excursion", "hip_excursion", "arm_swing")
-    for statistic in ("mean_left", "mean_right", "asymmetry")
-)
 _SWAY = "At this slant, the body's sway makes one foot's events early and the other's late. Film square on."
 _TOO_STEEP = "The camera is 45 degrees or more off square to the walk, too far to correct. Film square on."
 _LEAN = "At a slant, a lean to one side looks like a lean forwards or backwards. Film square on."
@@ -244,7 +229,7 @@ def without_slant(
 
     Returns
     -------
-    The joints; and the features that the slant could still falsify, each with the reason.
+    The joints; and each need that the slant leaves unmet, with the reason.
     """
     by_hips = slant_of_hips(points, direction)
     view = square_on(points, direction, picture_middle)
@@ -252,7 +237,7 @@ def without_slant(
         slant = max(by_hips, STEEP_SLANT) if recedes else by_hips
         if slant > COSTLY_SLANT:
             sheet.warn(_UNCORRECTED())
-        return points, _withheld(slant, _may_limp(points, slant, USUAL_STEP_WIDTH_LEGS))
+        return points, _lacks(slant, _may_limp(points, slant, USUAL_STEP_WIDTH_LEGS))
     slant = abs(view.slant)
     degrees = round(np.degrees(slant))
     sheet.decide("slant", degrees)
@@ -262,20 +247,20 @@ def without_slant(
         sheet.warn(_CORRECTED(degrees=degrees))
     # Without the picture's size, only the hips show a walk that lies off to one side of the camera.
     may_limp = _may_limp(view.points, max(slant, by_hips - PELVIS_TWIST), max(view.step_width, USUAL_STEP_WIDTH_LEGS))
-    return view.points, _withheld(slant, may_limp)
+    return view.points, _lacks(slant, may_limp)
 
 
-def _withheld(slant: float, may_limp: bool) -> dict[str, str]:
+def _lacks(slant: float, may_limp: bool) -> dict[str, str]:
     reasons: dict[str, str] = {}
     if may_limp or slant > CLEAR_SLANT:
-        reasons |= dict.fromkeys(LEFT_AGAINST_RIGHT, _UNEVEN)
+        reasons[LANDINGS] = _UNEVEN
     if slant > CLEAR_SLANT:
-        reasons["trunk_lean_mean"] = _LEAN
-        reasons |= dict.fromkeys(_ANKLE, _TURNED_FOOT)
+        reasons[SQUARE_TRUNK] = _LEAN
+        reasons[SQUARE_FEET] = _TURNED_FOOT
     if slant >= STEEP_SLANT:
-        reasons |= dict.fromkeys(_UNEVEN_TIMES, _SWAY)
+        reasons[MILD_SLANT] = _SWAY
     if slant >= MAX_SLANT:
-        reasons |= dict.fromkeys(_LENGTHS + _SWINGS, _TOO_STEEP)
+        reasons[CORRECTABLE_SLANT] = _TOO_STEEP
     return reasons
 
 

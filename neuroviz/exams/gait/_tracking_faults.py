@@ -32,12 +32,6 @@ MIN_ADVANCE_LEGS = 0.025  # leg lengths, about 2 cm, from one landing to the nex
 HIDDEN_LEAD = 1.25  # times as far apart as the feet were drawn, the steps must put them; else nothing was hidden
 MIN_STEPS = 4  # fewer may be the shifting of the feet in a turn
 
-MERGED_FEET_KEPT = (  # the features that do not need each foot by itself
-    *("speed", "relative_speed", "step_count", "cadence", "step_length_trend", "cadence_trend", "trunk_lean_mean"),
-    *("step_length_mean", "stride_length_mean", "relative_step_length_mean", "relative_stride_length_mean"),
-    *("step_time_mean", "stride_time_mean", "freeze_count", "freeze_time", "freeze_share"),
-    *("arm_swing_mean_left", "arm_swing_mean_right", "arm_swing_asymmetry"),
-)
 FEET_MERGED = NoticeKind(
     "feet-merged",
     "doubtful",

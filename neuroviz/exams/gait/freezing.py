@@ -14,6 +14,7 @@ from neuroviz.core.corrections import SAME_EVENT_S
 from neuroviz.core.exam import Feature
 from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.skeleton import SIDES
+from neuroviz.exams.gait._needs import VISIBLE_FREEZES
 from neuroviz.exams.gait.kinematics import FORWARD, LEFT, TRAVELLING_SPEED_LEGS_PER_S, UP, Walker
 from neuroviz.exams.gait.strides import MIN_SWING_LEGS, overlaps
 from neuroviz.exams.sheet import Sheet
@@ -199,24 +200,13 @@ _CUT = NoticeKind(
 )
 _NOT_FROM_FRONT = "A front or rear view does not show freezing reliably; film from the side, or mark it by hand."
 EVENTS = {"freeze_starts": "Freeze start", "freeze_ends": "Freeze end"}
-FEATURES = (
-    Feature(
-        "freeze_count",
-        "Freezes",
-        "count",
-        FREEZING,
-        "Episodes of a second or more in which the feet hardly get ahead.",
-        key=True,
-    ),
-    Feature("freeze_time", "Time frozen", "s", FREEZING, "Their length in all.", key=True),
-    Feature(
-        "freeze_share",
-        "Share frozen",
-        "% of the walk",
-        FREEZING,
-        "That time over the walk's, turns included.",
-        key=True,
-    ),
+FEATURES = tuple(
+    Feature(name, label, unit, FREEZING, definition, key=True, needs=(VISIBLE_FREEZES,))
+    for name, label, unit, definition in (
+        ("freeze_count", "Freezes", "count", "Episodes of a second or more in which the feet hardly get ahead."),
+        ("freeze_time", "Time frozen", "s", "Their length in all."),
+        ("freeze_share", "Share frozen", "% of the walk", "That time over the walk's, turns included."),
+    )
 )
 
 
@@ -437,9 +427,8 @@ def enter(detected: list[Span], doubts: list[Doubt], strikes: np.ndarray, view: 
     unseen = [str(notice) for notice in notices if notice.code in (_HIDDEN.code, _TREMBLING.code)]
     unseen = [_NOT_FROM_FRONT] if view == "front" else unseen
     if unseen and not freezes:
-        for feature in FEATURES:
-            sheet.put(feature.name, np.nan, unseen[0])
-    elif len(moments) > 1:
+        sheet.lacks(VISIBLE_FREEZES, unseen[0])
+    if len(moments) > 1:
         sheet.put("freeze_count", len(freezes))
         sheet.put("freeze_time", seconds)
         sheet.put("freeze_share", 100 * seconds / np.ptp(moments))

@@ -111,7 +111,7 @@ class Walker:
     progress: np.ndarray  # (frames,) along the walkway; only rough in a front view
     seat: np.ndarray  # (frames,) hips above knees, in shank lengths: about 1 standing and 0 seated
     leg_metres: float
-    withheld: dict[str, str] = field(default_factory=dict)  # the features that this view could falsify, and why
+    lacks: dict[str, str] = field(default_factory=dict)  # each need of a feature that is not met, and why
     mixed: tuple[tuple[float, float, Notice], ...] = ()  # from when to when the legs may be another's, and why
     # (frames, 2) for each joint: its place on the floor, which holds across a gap. From the side, the depth is 0.
     floor: dict[str, np.ndarray] = field(default_factory=dict)
@@ -187,7 +187,7 @@ def walker_from(recording: Recording, sheet: Sheet) -> Walker:
         return Walker(time, "front", joints, reach, ground, heading, progress, seat, leg_metres)
 
     recedes = np.ptp(depth) > max(SLANT_DEPTH_LEGS, SLANT_SHARE * np.ptp(travelled))
-    points, withheld = without_slant(points, _direction(time, across, seat), picture_middle, recedes, sheet)
+    points, lacks = without_slant(points, _direction(time, across, seat), picture_middle, recedes, sheet)
     leg = series.running_median(time, leg_length(points.__getitem__), BONE_S)
     leg_metres = _leg_metres(points, leg, recording.units, sheet.options["height"])
     flat, across = _in_leg_lengths(points, leg)
@@ -200,7 +200,7 @@ def walker_from(recording: Recording, sheet: Sheet) -> Walker:
     floor = {name: path[:, :1] * (1, 0) / median(leg) for name, path in points.items()}
     reach = _reach(joints)
     hidden = _hidden_wrists(recording, time)
-    return Walker(time, "side", joints, reach, ground, heading, across, seat, leg_metres, withheld, (), floor, hidden)
+    return Walker(time, "side", joints, reach, ground, heading, across, seat, leg_metres, lacks, (), floor, hidden)
 
 
 def _hidden_wrists(recording: Recording, time: np.ndarray) -> dict[str, np.ndarray]:

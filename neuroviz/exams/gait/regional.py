@@ -204,7 +204,7 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     usual_travel = median(np.abs(travel))
     if usual_travel < MIN_TRAVEL:
         sheet.warn(_NOT_ACROSS())
-        sheet.withhold("travel_speed", _NOT_ACROSS.cause)
+        sheet.put("travel_speed", np.nan, _NOT_ACROSS.cause)
     else:
         sheet.put("travel_speed", usual_travel * RATE / (LENGTH - 1))
 

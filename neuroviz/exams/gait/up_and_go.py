@@ -10,12 +10,14 @@ from neuroviz.core.exam import HOANG, Feature, Measure, Trace
 from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES
+from neuroviz.exams.gait._needs import COUNTED_STEPS
 from neuroviz.exams.gait._rising import SEATED, STANDING, START_SAMPLES, Rise, Transfers
 from neuroviz.exams.gait.kinematics import UP, Walker, length_in_view, where_seen
 from neuroviz.exams.gait.strides import find_turns, overlaps, turn_spans
 from neuroviz.exams.gait.walking import EXAM as GAIT
 from neuroviz.exams.gait.walking import (
     FEATURES,
+    SPEED_NEEDS,
     TRACES,
     between,
     cadence,
@@ -112,12 +114,15 @@ _unsided = partial(Measure, sided=False)
 _TURN = _unsided("turn_time", "Turning time", "s", "the time under 60% of walking speed around a turn")
 _FARTHEST = "the largest distance between the feet in a step (Hoang's step length)"
 _NEAREST = "the smallest distance between the feet in a step (Hoang's step width)"
+_PASS = "the {} of each straight pass"
 _HOANGS = {
     _unsided("feet_farthest", "Feet farthest", "trunk lengths", _FARTHEST): "mean std median",
     _unsided("feet_nearest", "Feet nearest", "trunk lengths", _NEAREST): "mean std median",
-    _unsided("pass_speed", "Speed per pass", "trunk lengths/s", "the speed of each straight pass"): "mean std",
-    _unsided("pass_cadence", "Cadence per pass", "steps/min", "the cadence of each straight pass"): "mean std",
-    _unsided("step_time", "Step time", "s", "the time between two heel strikes"): "median",
+    _unsided("pass_speed", "Speed per pass", "trunk lengths/s", _PASS.format("speed"), needs=SPEED_NEEDS): "mean std",
+    _unsided(
+        "pass_cadence", "Cadence per pass", "steps/min", _PASS.format("cadence"), needs=(COUNTED_STEPS,)
+    ): "mean std",
+    _unsided("step_time", "Step time", "s", "the time between two heel strikes", needs=(COUNTED_STEPS,)): "median",
 }
 
 

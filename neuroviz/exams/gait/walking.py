@@ -1,7 +1,8 @@
 """Gait from the side, the front or the back, or in 3D."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,10 @@ from neuroviz.core.options import Setting
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES
 from neuroviz.exams import slow_motion
+from neuroviz.exams.gait import _needs as need
 from neuroviz.exams.gait import freezing
-from neuroviz.exams.gait._perspective import LEFT_AGAINST_RIGHT, LEFT_OVER, MAX_FALSE_LIMP, USUAL_STEP_WIDTH_LEGS
-from neuroviz.exams.gait._tracking_faults import FEET_MERGED, MERGED_FEET_KEPT, find_mixed_legs, with_feet_separated
+from neuroviz.exams.gait._perspective import LEFT_OVER, MAX_FALSE_LIMP, USUAL_STEP_WIDTH_LEGS
+from neuroviz.exams.gait._tracking_faults import FEET_MERGED, find_mixed_legs, with_feet_separated
 from neuroviz.exams.gait.freezing import AID_MOVED, find_aid_steps
 from neuroviz.exams.gait.kinematics import ONE_WAY, Walker, walker_from
 from neuroviz.exams.gait.strides import (
@@ -41,75 +43,166 @@ PACE, RHYTHM, VARIABILITY, ASYMMETRY, POSTURE = "Pace", "Rhythm", "Variability",
 _GROUPS = (PACE, RHYTHM, freezing.FREEZING, VARIABILITY, ASYMMETRY, POSTURE)
 _TREND = "How the steps' {} changes along a straight pass, as a share of its mean; over passes of six steps or more."
 _ROUGH = " (from a front or rear view this agrees poorly with motion capture)"
-TIMES = (
-    Measure("step_time", "Step time", "s", "the time from the other foot's heel strike to this foot's", per="step"),
-    Measure("stride_time", "Stride time", "s", "the time between two heel strikes of one foot"),
-    Measure("stance_time", "Stance time", "s", "the time from heel strike to toe-off"),
-    Measure("swing_time", "Swing time", "s", "the time from toe-off to heel strike"),
-    Measure("double_support_time", "Double support", "s", "the time in a stride with both feet on the floor"),
+POSSIBLE_SPEED_M_PER_S = (-13, 13)  # the fastest sprinter reaches 12.4
+POSSIBLE_CADENCE = (0, 1000)  # steps a minute; legs that tremble in a freeze, at up to 8 Hz each, reach 960
+POSSIBLE_STEP_M = (-3, 3)  # a sprinter's is 2.7; a foot may also land behind the other
+POSSIBLE_STRIDE_M = (-6, 6)
+_OF_A_LEG = (need.SIDE_VIEW, need.EACH_LEG)
+
+_unsided = partial(Measure, sided=False)
+STEP_TIME = _unsided(
+    "step_time", "Step time", "s", "the time from the other foot's heel strike to this foot's", per="step"
 )
-LENGTHS = (
-    Measure(
-        "step_length", "Step length", "m", "the forward distance from one foot's landing to the other's", per="step"
-    ),
-    Measure("stride_length", "Stride length", "m", "the distance between two landings of one foot"),
-    Measure("step_width", "Step width", "m", f"the sideways distance between the ankles in double support{_ROUGH}"),
+_STRIDE_TIME = _unsided("stride_time", "Stride time", "s", "the time between two heel strikes of one foot")
+_STANCE = _unsided("stance_time", "Stance time", "s", "the time from heel strike to toe-off", needs=_OF_A_LEG)
+_SWING = _unsided("swing_time", "Swing time", "s", "the time from toe-off to heel strike", needs=_OF_A_LEG)
+_DOUBLE_SUPPORT = _unsided(
+    "double_support_time", "Double support", "s", "the time in a stride with both feet on the floor", needs=_OF_A_LEG
 )
+_STEP_LENGTH = _unsided(
+    "step_length",
+    "Step length",
+    "m",
+    "the forward distance from one foot's landing to the other's",
+    per="step",
+    needs=(need.TRAVEL,),
+    plausible=POSSIBLE_STEP_M,
+)
+_STRIDE_LENGTH = _unsided(
+    "stride_length",
+    "Stride length",
+    "m",
+    "the distance between two landings of one foot",
+    needs=(need.TRAVEL,),
+    plausible=POSSIBLE_STRIDE_M,
+)
+_STEP_WIDTH = _unsided(
+    "step_width",
+    "Step width",
+    "m",
+    f"the sideways distance between the ankles in double support{_ROUGH}",
+    needs=(need.FRONT_VIEW,),
+    plausible=POSSIBLE_STEP_M,
+)
+LENGTHS = (_STEP_LENGTH, _STRIDE_LENGTH, _STEP_WIDTH)
 IN_LEGS = {
-    of.name: replace(of, name=f"relative_{of.name}", label=f"Relative {of.label.lower()}", unit="leg lengths")
+    of.name: _unsided(
+        f"relative_{of.name}", f"Relative {of.label.lower()}", "leg lengths", of.meaning, per=of.per, needs=of.needs
+    )
     for of in LENGTHS
 }
-_JOINTS = (
-    Measure("arm_swing", "Arm swing", "degrees", "the range of the shoulder-to-wrist line in a stride"),
-    Measure("knee_excursion", "Knee excursion", "degrees", "the range of knee flexion in a stride"),
-    Measure("hip_excursion", "Hip excursion", "degrees", "the range of the thigh against the vertical in a stride"),
-    Measure("ankle_excursion", "Ankle excursion", "degrees", "the range of the sole against the shank in a stride"),
-)
+_JOINTS = {
+    joint: Measure(name, label, "degrees", f"the range of {angle} in a stride", needs=needs)
+    for joint, name, label, angle, needs in (
+        ("arm", "arm_swing", "Arm swing", "the shoulder-to-wrist line", (need.SIDE_VIEW, need.CORRECTABLE_SLANT)),
+        ("knee", "knee_excursion", "Knee excursion", "knee flexion", (*_OF_A_LEG, need.CORRECTABLE_SLANT)),
+        (
+            "hip",
+            "hip_excursion",
+            "Hip excursion",
+            "the thigh against the vertical",
+            (*_OF_A_LEG, need.CORRECTABLE_SLANT),
+        ),
+        ("ankle", "ankle_excursion", "Ankle excursion", "the sole against the shank", (*_OF_A_LEG, need.SQUARE_FEET)),
+    )
+}
 SHARES = {"stance": "stance_time", "swing": "swing_time", "double_support": "double_support_time"}
+SPEED_NEEDS = (need.TRAVEL, need.CORRECTABLE_SLANT)
+_LEFT_AGAINST_RIGHT = (need.EACH_LEG, need.LANDINGS, need.EVEN_PERSPECTIVE)
+
+
+def _sided(of: Measure) -> Measure:
+    return replace(of, sided=True)
+
+
+def _mean_lengths(lengths: Iterable[Measure], *scale: str) -> list[Feature]:
+    step, stride, width = lengths
+    return [
+        *step.features("mean", PACE, key="mean", needs=(*scale, need.CORRECTABLE_SLANT)),
+        *_sided(step).features("mean", PACE, needs=(*scale, *_LEFT_AGAINST_RIGHT)),
+        *stride.features("mean", PACE, needs=(*scale, need.CORRECTABLE_SLANT)),
+        *width.features("mean", PACE, needs=scale),
+    ]
 
 
 def _features() -> list[Feature]:
+    counted = (need.COUNTED_STEPS,)
+    each_leg = (need.EACH_LEG,)
+    key = partial(Feature, key=True)
     features = [
-        Feature("speed", "Speed", "m/s", PACE, "Distance over time, across all measured steps.", key=True),
-        Feature("relative_speed", "Relative speed", "leg lengths/s", PACE, "Speed over hip-to-ankle length.", key=True),
+        key(
+            "speed",
+            "Speed",
+            "m/s",
+            PACE,
+            "Distance over time, across all measured steps.",
+            needs=(need.METRES, *SPEED_NEEDS),
+            plausible=POSSIBLE_SPEED_M_PER_S,
+        ),
+        key(
+            "relative_speed",
+            "Relative speed",
+            "leg lengths/s",
+            PACE,
+            "Speed over hip-to-ankle length.",
+            needs=SPEED_NEEDS,
+        ),
         Feature("step_count", "Steps", "count", PACE, "Number of heel strikes while walking straight."),
-        Feature("cadence", "Cadence", "steps/min", RHYTHM, "Steps a minute in steady walking.", key=True),
-        Feature("step_length_trend", "Step length trend", "% per step", PACE, _TREND.format("length"), key=True),
-        Feature("cadence_trend", "Cadence trend", "% per step", RHYTHM, _TREND.format("cadence"), key=True),
+        key(
+            "cadence",
+            "Cadence",
+            "steps/min",
+            RHYTHM,
+            "Steps a minute in steady walking.",
+            needs=counted,
+            plausible=POSSIBLE_CADENCE,
+        ),
+        key(
+            "step_length_trend", "Step length trend", "% per step", PACE, _TREND.format("length"), needs=(need.TRAVEL,)
+        ),
+        key("cadence_trend", "Cadence trend", "% per step", RHYTHM, _TREND.format("cadence"), needs=counted),
         Feature("turn_steps_mean", "Steps in a turn", "count", PACE, "Footfalls while turning; the mean of several."),
         *freezing.FEATURES,
+        *_mean_lengths(LENGTHS, need.METRES),
+        *_mean_lengths(IN_LEGS.values()),
+        *STEP_TIME.features("mean", RHYTHM, key="mean", needs=counted),
+        *_sided(STEP_TIME).features("mean", RHYTHM, needs=counted + each_leg),
+        *_STRIDE_TIME.features("mean", RHYTHM, needs=counted),
+        # A ratio needs no metres, so it has one name.
+        *_STEP_LENGTH.features("cv", VARIABILITY, key="cv", needs=(*each_leg, need.LANDINGS)),
+        *_STRIDE_LENGTH.features("cv", VARIABILITY, needs=each_leg),
+        *_STEP_WIDTH.features("cv", VARIABILITY),
+        *STEP_TIME.features("cv", VARIABILITY, needs=each_leg),
+        *_STRIDE_TIME.features("cv", VARIABILITY, key="cv", needs=each_leg),
+        *_STEP_LENGTH.features("asymmetry", ASYMMETRY, key="asymmetry", needs=_LEFT_AGAINST_RIGHT),
+        *STEP_TIME.features("asymmetry", ASYMMETRY, key="asymmetry", needs=(*counted, *each_leg, need.MILD_SLANT)),
     ]
-    for of in (*LENGTHS, *IN_LEGS.values(), *TIMES):
-        group = RHYTHM if of in TIMES else PACE
-        key = "mean" if of.name in ("step_length", "relative_step_length", "step_time") else ""
-        features += replace(of, sided=False).features("mean", group, key=key)
-        if "stride" not in of.name and "width" not in of.name and "double" not in of.name:
-            features += of.features("mean", group)
-    for of in (replace(of, sided=False) for of in (*LENGTHS, *TIMES)):  # a ratio needs no metres: it has one name
-        features += of.features("cv", VARIABILITY, key="cv" if of.name in ("stride_time", "step_length") else "")
-        if of.name in ("step_length", "step_time", "stance_time", "swing_time"):
-            features += of.features("asymmetry", ASYMMETRY, key="asymmetry" if of.name.startswith("step") else "")
+    for of in (_STANCE, _SWING):
+        features += of.features("mean", RHYTHM)
+        features += _sided(of).features("mean", RHYTHM)
+        features += of.features("cv", VARIABILITY)
+        features += of.features("asymmetry", ASYMMETRY, needs=(need.MILD_SLANT,))
+    features += _DOUBLE_SUPPORT.features("mean", RHYTHM)
+    features += _DOUBLE_SUPPORT.features("cv", VARIABILITY)
     for name in SHARES:
         label = name.replace("_", " ").capitalize()
+        meaning = f"{label} time over stride time."
         features.append(
-            Feature(
-                f"{name}_share", label, "% of stride", RHYTHM, f"{label} time over stride time.", key=name != "swing"
-            )
+            Feature(f"{name}_share", label, "% of stride", RHYTHM, meaning, key=name != "swing", needs=_OF_A_LEG)
         )
-    for of in _JOINTS:
+    for of in _JOINTS.values():
         features += [*of.features("mean", POSTURE, key="mean"), *of.features("asymmetry", ASYMMETRY)]
-    lean = Measure("trunk_lean", "Trunk lean", "degrees", "the forward lean of the hips-to-shoulders line", sided=False)
-    sway = Measure(
-        "trunk_sway", "Trunk sway", "degrees", "the sideways lean of the hips-to-shoulders line", sided=False
-    )
-    features += [*lean.features("mean", POSTURE, key="mean"), *sway.features("std", POSTURE)]
+    lean = _unsided("trunk_lean", "Trunk lean", "degrees", "the forward lean of the hips-to-shoulders line")
+    sway = _unsided("trunk_sway", "Trunk sway", "degrees", "the sideways lean of the hips-to-shoulders line")
+    features += lean.features("mean", POSTURE, key="mean", needs=(need.SIDE_VIEW, need.SQUARE_TRUNK))
+    features += sway.features("std", POSTURE, needs=(need.FRONT_VIEW,))
     for name, label, what in (
         ("knee_angle_symmetry", "Knee angle symmetry", "knee angles"),
         ("step_symmetry", "Step symmetry", "forward positions of the feet"),
     ):
         meaning = f"the correlation of the two {what} over a stride, aligned at their heel strikes"
-        features += Measure(name, label, "r", meaning, sided=False).features("mean std median", ASYMMETRY, HOANG)
-    features += replace(TIMES[0], sided=False).features("std", VARIABILITY, HOANG)
+        features += _unsided(name, label, "r", meaning, needs=_OF_A_LEG).features("mean std median", ASYMMETRY, HOANG)
+    features += STEP_TIME.features("std", VARIABILITY, HOANG, needs=each_leg)
     return sorted(features, key=lambda feature: _GROUPS.index(feature.group))
 
 
@@ -131,11 +224,12 @@ _OFF_MIDDLE = (
 )
 
 
-def compare_sides(steps: pd.DataFrame, walker: Walker, sheet: Sheet) -> None:
-    """Enters the asymmetries again, if the walk is uneven: each step against the two around it, at an even pace."""
+def _uneven_asymmetries(steps: pd.DataFrame) -> dict[str, float]:
+    """By measure, if the walk is uneven: each step against the two around it, at an even pace."""
     changes_pace = _changes(steps, "step_length")
     if not (changes_pace.any() or steps["frozen"].any()):
-        return
+        return {}
+    asymmetries = {}
     is_left = steps["side"] == "left"
     holds_freeze = steps["frozen"] | steps["frozen"].shift(fill_value=False)
     for name in _COMPARED:
@@ -144,12 +238,8 @@ def compare_sides(steps: pd.DataFrame, walker: Walker, sheet: Sheet) -> None:
         used = _is_between_others(steps) & ~changes_pace & (own + around).notna()
         left = summarise(own.where(is_left, around)[used], "mean")
         right = summarise(around.where(is_left, own)[used], "mean")
-        sheet.withhold(f"{name}_asymmetry", _TOO_FEW)
-        sheet.put(f"{name}_asymmetry", asymmetry(left, right))
-    if walker.view == "side" and changes_pace.any() and _may_seem_to_limp(steps, walker):
-        for name in LEFT_AGAINST_RIGHT:
-            if not name.endswith("_cv"):  # the change of pace far outweighs perspective there
-                sheet.withhold(name, _OFF_MIDDLE)
+        asymmetries[name] = asymmetry(left, right)
+    return asymmetries
 
 
 def _is_between_others(steps: pd.DataFrame) -> pd.Series:
@@ -204,10 +294,6 @@ _NOT_COUNTABLE = (
     "Where the rhythm breaks, a front or rear view cannot tell a step from a lifted heel; film from the side, or "
     "correct the heel strikes."
 )
-# Parts of the names of the features that need a view, or that one step too many would falsify.
-_IN_SIDE_VIEW = ("excursion", "trunk_lean", "_symmetry", "stance_", "swing_", "double_support")
-_IN_FRONT_VIEW = ("step_width", "trunk_sway")
-_FROM_COUNTED_STEPS = ("cadence", "step_time_mean", "stride_time_mean", "step_time_asymmetry")
 NO_METRES = "Metres need the patient's height or a metric source; the same measure in leg lengths is given."
 _CAMERA_DISTANCE = (
     "Metres from the camera to the patient when first seen. With the height, it gives lengths in a front or rear view."
@@ -272,8 +358,7 @@ def checked_walker(recording: Recording, sheet: Sheet) -> Walker:
         return walker
     notice = FEET_MERGED(start=spans[0][0], end=spans[-1][1])
     sheet.warn(notice)
-    of_each_leg = [name for name in EXAM.columns if name not in MERGED_FEET_KEPT]
-    return replace(walker, withheld=walker.withheld | dict.fromkeys(of_each_leg, str(notice)))
+    return replace(walker, lacks=walker.lacks | {need.EACH_LEG: str(notice)})
 
 
 def measure_walking(
@@ -314,15 +399,17 @@ def measure_walking(
         own = own.rename(columns={name: of.name for name, of in IN_LEGS.items()}).assign(**metric)
         sheet.add_cycles(own.drop(columns=["feet_farthest", "feet_nearest"]), side)
     count = sum(len(events[f"heel_strikes_{side}"]) for side in SIDES)
-    sheet.put("step_count", count)
-    if walker.mixed:
-        _withhold_for_mixed_legs(walker, steps, sheet)
+    if walker.mixed:  # a count over part of a walk would read as fewer steps, and as no freeze
+        sheet.put("step_count", np.nan, walker.mixed[0][2])
+        if not steps["frozen"].any():
+            sheet.lacks(need.VISIBLE_FREEZES, walker.mixed[0][2])
+    else:
+        sheet.put("step_count", count)
     if steps["step_time"].count() < MIN_STEPS:
         sheet.explain(walker.mixed[0][2] if walker.mixed else "Too few steps were seen.")
         return steps[:0]
     steady = _steady(steps, sheet)
     _enter_steps(steps, steady, walker, sheet)
-    compare_sides(steady, walker, sheet)
     during = between(walker, list(zip(steady["start"], steady["end"], strict=True)))
     for name in ("trunk_lean", "trunk_sway"):
         sheet.summarise(name, angles[name][during], otherwise="This view or these keypoints do not show it.")
@@ -337,8 +424,8 @@ def measure_walking(
         sheet.warn(partly_slowed_notice(span, sheet.slowdown))
     is_corrected = not np.array_equal(strikes_of(events), strikes_of(detected))
     is_broken = len(odd) > 0 or len(arrests) > 0
-    for name, reason in (walker.withheld | _unseen(walker.view, is_broken and not is_corrected)).items():
-        sheet.withhold(name, reason)
+    for lacking, reason in _lacks(walker, steps, steady, is_broken and not is_corrected).items():
+        sheet.lacks(lacking, reason)
     if walker.view == "front":
         which = "only cadence and stride time are" if sheet.has("cadence") else "no measure of this walk is"
         sheet.warn(_FRONT_VIEW(which_measures=which))
@@ -358,25 +445,22 @@ def _direction(walker: Walker, walking: np.ndarray) -> str:
     return "both ways"
 
 
-def _unseen(view: str, is_broken: bool) -> dict[str, str]:
-    """The features that a view cannot give, each with how to film for it. `is_broken` is said of the rhythm."""
-    reasons: dict[str, str] = {}
-    if view == "side":
-        reasons = dict.fromkeys(_IN_FRONT_VIEW, _ONLY_FROM_FRONT)
-    if view == "front":
-        reasons = dict.fromkeys(_IN_SIDE_VIEW, _ONLY_FROM_SIDE) | dict.fromkeys(LEFT_AGAINST_RIGHT, _ONLY_HIPS)
-    if view == "front" and is_broken:
-        reasons |= dict.fromkeys(_FROM_COUNTED_STEPS, _NOT_COUNTABLE) | dict.fromkeys(_IN_FRONT_VIEW, _NOT_STRAIGHT)
-    return {column: reason for part, reason in reasons.items() for column in EXAM.columns if part in column}
-
-
-def _withhold_for_mixed_legs(walker: Walker, steps: pd.DataFrame, sheet: Sheet) -> None:
-    """A count over part of a walk would read as fewer steps, and as no freeze."""
-    names = ["step_count"]
-    if not steps["frozen"].any():
-        names += [feature.name for feature in freezing.FEATURES]
-    for name in names:
-        sheet.withhold(name, walker.mixed[0][2])
+def _lacks(walker: Walker, steps: pd.DataFrame, steady: pd.DataFrame, is_broken: bool) -> dict[str, str]:
+    """Each need that this walk does not meet, with how to film for it. `is_broken` is said of the rhythm."""
+    lacks = {need.METRES: NO_METRES} if np.isnan(walker.leg_metres) else {}
+    if walker.view == "side":
+        if _changes(steady, "step_length").any() and _may_seem_to_limp(steady, walker):
+            lacks[need.EVEN_PERSPECTIVE] = _OFF_MIDDLE
+        lacks[need.FRONT_VIEW] = _ONLY_FROM_FRONT
+    if walker.view == "front":
+        if steps["step_length"].isna().all():
+            lacks[need.TRAVEL] = _NO_LENGTH
+        lacks[need.SIDE_VIEW] = _ONLY_FROM_SIDE
+        lacks[need.LANDINGS] = _ONLY_HIPS
+        if is_broken:
+            lacks[need.COUNTED_STEPS] = _NOT_COUNTABLE
+            lacks[need.FRONT_VIEW] = _NOT_STRAIGHT
+    return lacks | walker.lacks
 
 
 def _steady(steps: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
@@ -413,29 +497,27 @@ def relative_speed(steps: pd.DataFrame) -> float:
 
 def _enter_steps(steps: pd.DataFrame, steady: pd.DataFrame, walker: Walker, sheet: Sheet) -> None:
     sheet.explain("It needs more strides, or keypoints or a view that this recording lacks.")
-    no_length = ""
-    if walker.view == "front" and steps["step_length"].isna().all():
-        no_length = _NO_LENGTH
-    no_metres = NO_METRES if np.isnan(walker.leg_metres) else ""
     sheet.put("cadence", cadence(steady))
-    sheet.put("relative_speed", relative_speed(steps), no_length)
-    sheet.put("speed", relative_speed(steps) * walker.leg_metres, no_length or no_metres)
-    sheet.put("step_length_trend", _trend(steady, steady["step_length"]), no_length)
+    sheet.put("relative_speed", relative_speed(steps))
+    sheet.put("speed", relative_speed(steps) * walker.leg_metres)
+    sheet.put("step_length_trend", _trend(steady, steady["step_length"]))
     sheet.put("cadence_trend", _trend(steady, 1 / steady["step_time"]))
+    uneven = _uneven_asymmetries(steady)
+    for name, value in uneven.items():
+        sheet.put(f"{name}_asymmetry", value, _TOO_FEW)
     for side in ("", *SIDES):
         every, even = (table[table["side"] == side] if side else table for table in (steps, steady))
         for name in STRIDE_COLUMNS:
-            reason = no_length if name.endswith("length") else ""
+            ratios = "cv" if name in uneven else "cv asymmetry"
             if name in IN_LEGS:
-                sheet.summarise(name, even[name], side, reason, only="cv asymmetry")
-                sheet.summarise(name, every[name] * walker.leg_metres, side, reason or no_metres, only="mean")
-                sheet.summarise(f"relative_{name}", every[name], side, reason)
+                sheet.summarise(name, even[name], side, only=ratios)
+                sheet.summarise(name, every[name] * walker.leg_metres, side, only="mean")
+                sheet.summarise(f"relative_{name}", every[name], side)
             else:
-                sheet.summarise(name, even[name], side)
+                sheet.summarise(name, even[name], side, only=f"mean median std {ratios}")
     for side, hidden in walker.wrist_hidden.items():
-        has_strides = steady.loc[steady["side"] == side, "stride_time"].count() > 0
-        if has_strides and hidden.any() and not sheet.has(f"arm_swing_mean_{side}"):
-            sheet.withhold(f"arm_swing_mean_{side}", _ARM_HIDDEN)
+        if hidden.any() and steady.loc[steady["side"] == side, "stride_time"].count():
+            sheet.put(f"arm_swing_mean_{side}", np.nan, _ARM_HIDDEN)
     for name, column in SHARES.items():
         sheet.put(f"{name}_share", 100 * summarise(steady[column] / steady["stride_time"], "mean"))
 
@@ -453,7 +535,7 @@ def _mean_cycles(walker: Walker, steps: pd.DataFrame, angles: dict[str, np.ndarr
         ends = own["end"].to_numpy()
         times = np.linspace(ends - own["stride_time"].to_numpy(), ends, CYCLE_POINTS, axis=1)
         for joint in ("hip", "knee", "ankle"):
-            if f"{joint}_excursion_mean_{side}" in walker.withheld:
+            if walker.lacks.keys() & _JOINTS[joint].needs:
                 continue
             values = angles[f"{joint}_angle_{side}"]
             curves = walker.at(times, values)
@@ -528,7 +610,7 @@ EXAM = Exam(
     rules=gait.GAIT_RULES,
     wording=gait.GAIT_WORDING,
     headline=("cadence", "speed", "step_length_mean", "step_count"),
-    per_cycle=(TIMES[0], IN_LEGS["step_length"]),
+    per_cycle=(_sided(STEP_TIME), _sided(IN_LEGS["step_length"])),
     figures=("gait_cycle",),
     settings=(Setting("camera_distance", "Distance at the start (m)", _CAMERA_DISTANCE, limits=(0.5, 50)),),
     demos={"Normal": "gait_normal.mp4", "Stiff knee": "gait_stiff_knee.mp4"},

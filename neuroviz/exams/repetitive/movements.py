@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from neuroviz.core.errors import InputError
-from neuroviz.core.exam import Exam, Trace
+from neuroviz.core.exam import TRUE_SIZES, Exam, Trace
 from neuroviz.core.notices import NoticeKind
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES
@@ -97,12 +97,9 @@ class _Taps(Repetition):
         if not during.any():
             return super()._enter(cycles, side, sheet)
         sheet.warn(doubt.why)
+        sheet.lacks(TRUE_SIZES, doubt.why, side)
         cycles[[*_SIZES, "peak", "trough"]] = np.nan
-        cycles = super()._enter(cycles, side, sheet)
-        for name, (feature, its_side) in sheet.exam.columns.items():
-            if its_side in (side, "") and feature.name.startswith((*_SIZES, "decrement")):
-                sheet.put(name, np.nan, doubt.why)
-        return cycles
+        return super()._enter(cycles, side, sheet)
 
 
 def measure_toe_taps(recording: Recording, heights: dict[str, Limb], sheet: Sheet) -> None:

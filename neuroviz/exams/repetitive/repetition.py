@@ -39,6 +39,7 @@ from neuroviz.signals.summaries import median
 HYPOKINESIA, BRADYKINESIA, COMBINED = "Hypokinesia", "Bradykinesia", "Hypokinesia and bradykinesia"
 SEQUENCE, HALTS, ASYMMETRY = "Sequence effect", "Hesitations and halts", "Asymmetry"
 
+POSSIBLE_RATE_HZ = (0, 20)  # the fastest tappers reach about 7, and no tremor of a limb exceeds 18
 FINE_RATE_HZ = 120  # samples a second or more, to place peaks between frames
 COARSE_STEP_S = 1 / 24  # s between frames; with more, a fast rhythm has only three or four frames to a cycle
 COARSE_DEGREE = 5  # of the spline there, which keeps the peaks that a cubic would cut
@@ -187,7 +188,17 @@ class Repetition:
         rate = f"{title}s a second over the measured cycles."
         return [
             Feature(f"{noun}_count", f"{title}s", "count", BRADYKINESIA, count, OWN, sided=True, key=True),
-            Feature(f"{noun}_rate", f"{title} rate", "Hz", BRADYKINESIA, rate, HOANG, sided=True, key=True),
+            Feature(
+                f"{noun}_rate",
+                f"{title} rate",
+                "Hz",
+                BRADYKINESIA,
+                rate,
+                HOANG,
+                sided=True,
+                key=True,
+                plausible=POSSIBLE_RATE_HZ,
+            ),
         ]
 
     def features(self) -> list[Feature]:

@@ -1,6 +1,7 @@
 """Tremor of the hand at rest, held out or in action: whether and when it is there, its frequency and its size."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -48,6 +49,8 @@ PALM_SHARE = 0.053  # of a person's height, roughly
 CHARTED_HZ = (1.5, HIGHEST_HZ + 1)  # Hz; a margin around the band that is searched
 CHARTED_STEP = 4  # bins; the spectrogram keeps one for each quarter of a Hz
 
+_CLEAR_TREMOR = "a tremor well above the noise"
+_FRAME_RATE = "a frame rate that tells it from a faster one"
 NO_TREMOR = "No tremor: nothing stands out from the tracking noise."
 _MISSED = " At {:g} to {:g} Hz, a lasting one of up to {size} could have been missed."
 _NO_SCALE = "Centimetres need the palm's length, the patient's height or a metric source."
@@ -192,12 +195,13 @@ def _enter_tremor(own: _Hand, found: Tremor, fps: float, sheet: Sheet) -> None:
     is_slight = amplitude < 2 * MAX_MISSED_PALMS  # in a larger one, the "noise" is the tremor's own irregularity
     if is_slight and found.clarity[: own.paths.tips].max() < MIN_CLARITY:
         bound = f"It is too near the tracking noise to be measured: at most {own.in_words(amplitude + _noise(own))}."
-        for name in ("tremor_amplitude", "tremor_amplitude_max", "tremor_size"):
-            sheet.withhold(f"{name}_{side}", bound)
+        sheet.lacks(_CLEAR_TREMOR, bound, side)
     sheet.put(f"tremor_constancy_{side}", 100 * found.present.mean())
+    sheet.put(f"tremor_frequency_{side}", found.frequency)
     alias = fps - found.frequency
-    ambiguous = f"At {fps:.0f} frames a second, {found.frequency:.1f} Hz and {alias:.1f} Hz look the same."
-    sheet.put(f"tremor_frequency_{side}", found.frequency if alias > USUAL_BAND_HZ[1] else np.nan, ambiguous)
+    if alias <= USUAL_BAND_HZ[1]:
+        ambiguous = f"At {fps:.0f} frames a second, {found.frequency:.1f} Hz and {alias:.1f} Hz look the same."
+        sheet.lacks(_FRAME_RATE, ambiguous, side)
     for name in ("largest_missed", "largest_missed_size"):
         sheet.put(f"{name}_{side}", np.nan, "A tremor was found.")
     shake = own.spectra.size((own.shake * own.spectra.near(found.peaks))[found.present].mean(axis=0))
@@ -293,37 +297,64 @@ def _tables(own: _Hand) -> dict[str, pd.DataFrame]:
     }
 
 
+_feature = partial(Feature, group=TREMOR, sided=True, key=True)
 _FEATURES = (
-    (
+    _feature(
         "tremor_present",
         "Tremor found",
         "1 or 0",
-        f"1 where a rhythm of {LOWEST_HZ:g} to {HIGHEST_HZ:g} Hz stands out from the noise; "
+        definition=f"1 where a rhythm of {LOWEST_HZ:g} to {HIGHEST_HZ:g} Hz stands out from the noise; "
         "missing where it cannot be told.",
     ),
-    ("tremor_frequency", "Dominant frequency", "Hz", "Its median frequency, in which stronger windows count for more."),
-    (
+    _feature(
+        "tremor_frequency",
+        "Dominant frequency",
+        "Hz",
+        definition="Its median frequency, in which stronger windows count for more.",
+        needs=(_FRAME_RATE,),
+    ),
+    _feature(
         "tremor_amplitude",
         "Amplitude",
         "palm lengths",
-        "Peak to peak, at the fingertips that shake most, while it is strong.",
+        definition="Peak to peak, at the fingertips that shake most, while it is strong.",
+        needs=(_CLEAR_TREMOR,),
     ),
-    ("tremor_amplitude_max", "Amplitude (largest)", "palm lengths", "The same in the worst two seconds."),
-    (
+    _feature(
+        "tremor_amplitude_max",
+        "Amplitude (largest)",
+        "palm lengths",
+        definition="The same in the worst two seconds.",
+        needs=(_CLEAR_TREMOR,),
+    ),
+    _feature(
         "tremor_size",
         "Amplitude in cm",
         "cm",
-        "The amplitude, by a metric source, the palm's length, or a palm of 5.3% of the height.",
+        definition="The amplitude, by a metric source, the palm's length, or a palm of 5.3% of the height.",
+        needs=(_CLEAR_TREMOR,),
     ),
-    ("tremor_constancy", "Constancy", "% of time", "The share of 2 s windows in which the tremor is present."),
-    (
+    _feature(
+        "tremor_constancy",
+        "Constancy",
+        "% of time",
+        definition="The share of 2 s windows in which the tremor is present.",
+    ),
+    _feature(
         "largest_missed",
         "Could have been missed",
         "palm lengths",
-        "The largest lasting tremor that the noise could hide.",
+        definition="The largest lasting tremor that the noise could hide.",
     ),
-    ("largest_missed_size", "Could have been missed, in cm", "cm", "The same, where there is a scale."),
-    ("noise_amplitude", "Tracking noise", "palm lengths", "The amplitude of the noise around the tremor, or 5 Hz."),
+    _feature(
+        "largest_missed_size", "Could have been missed, in cm", "cm", definition="The same, where there is a scale."
+    ),
+    _feature(
+        "noise_amplitude",
+        "Tracking noise",
+        "palm lengths",
+        definition="The amplitude of the noise around the tremor, or 5 Hz.",
+    ),
 )
 _SETTINGS = (
     Setting(
@@ -346,9 +377,7 @@ EXAM = Exam(
     seconds=15,
     parts="hands",
     needs=("wrist", "index_finger_mcp"),
-    features=tuple(
-        Feature(name, label, unit, TREMOR, meaning, sided=True, key=True) for name, label, unit, meaning in _FEATURES
-    ),
+    features=_FEATURES,
     traces=(Trace("displacement", "Displacement", "palm lengths"),),
     events={},
     measure=measure,

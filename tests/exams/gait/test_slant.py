@@ -27,8 +27,14 @@ def codes(result):
     return {notice.code for notice in result.warnings}
 
 
+def withheld_for_slant(recording, sheet):
+    lacks = walker_from(recording, sheet).lacks
+    columns = sheet.exam.columns
+    return {name: lacks[need] for name, (feature, _) in columns.items() for need in feature.needs if need in lacks}
+
+
 def why_uneven(recording):
-    return walker_from(recording, Sheet(get_exam("gait"), Options())).withheld.get("step_length_asymmetry")
+    return withheld_for_slant(recording, Sheet(get_exam("gait"), Options())).get("step_length_asymmetry")
 
 
 @pytest.mark.parametrize(("degrees", "slant"), [(0, 0), (180, 0), (20, 20), (160, 20), (-35, 35), (215, 35)])
@@ -92,10 +98,16 @@ def test_a_walk_without_shoulders_or_with_a_gap_is_corrected_too():
     assert nv.analyze(replace(recording, points=points), "gait").decisions["slant"] == pytest.approx(20, abs=5)
 
 
+def test_the_speed_of_a_pass_is_missing_at_a_slant_that_shortens_it():
+    recording = filmed(WALK, 55, Camera((0, -1, -12), (1280, 720), zoom=2))
+    missing = nv.analyze(recording, "stand-up-and-walk").missing
+    assert "45 degrees" in missing["relative_speed"] and "45 degrees" in missing["pass_speed_mean"]
+
+
 def test_a_slant_too_steep_to_correct_withholds_lengths():
     recording = filmed(WALK, 55, Camera((0, -1, -12), (1280, 720), zoom=2))
     sheet = Sheet(get_exam("gait"), Options())
-    withheld = walker_from(recording, sheet).withheld
+    withheld = withheld_for_slant(recording, sheet)
     assert {"speed", "step_time_asymmetry", "trunk_lean_mean"} <= set(withheld) <= set(sheet.exam.columns)
     assert {"knee_excursion_mean_left", "arm_swing_mean_right"} <= set(withheld)  # they would read too small
     assert "slanting-view" in codes(sheet.result(recording))
