@@ -200,14 +200,14 @@ def analyze(
     sheet = Sheet(definition, asked, corrections)
     sheet.slowdown = factor
     sheet.decide("person", number)
-    sheet.people = {number: replace(each, time=each.time / sheet.slowdown) for number, each in trimmed.items()}
+    sheet.people = {number: sheet.clock.recording_to_real(each) for number, each in trimmed.items()}
     recording = sheet.with_moved_points(recording)
     if recording.simulated:
         sheet.warn(SIMULATED())
     for notice in (*tagged, *unapplied):
         sheet.warn(notice)
     file_keypoints.check(recording, definition, sheet)
-    at_true_speed = replace(recording, time=recording.time / sheet.slowdown)
+    at_true_speed = sheet.clock.recording_to_real(recording)
     others = [each for key, each in sheet.people.items() if key != number and asked.person is None]
     for notice in check_is_this_exam(at_true_speed, exam, sheet.sides, others):
         sheet.warn(notice)

@@ -10,11 +10,12 @@ from typing import Any, TypedDict
 import pandas as pd
 
 from neuroviz.core import notices
+from neuroviz.core.clock import FileClock
 from neuroviz.core.corrections import Corrections
 from neuroviz.core.exam import Exam, Feature, Trace
 from neuroviz.core.lazy import Displayed, higher_layer
 from neuroviz.core.notices import Notice, NoticeRecord, Quality
-from neuroviz.core.options import Options
+from neuroviz.core.options import Options, slowdown
 from neuroviz.core.recording import Recording
 from neuroviz.core.rule import Finding, FindingRecord
 from neuroviz.version import __version__
@@ -117,6 +118,11 @@ class Result(Displayed):
     def definition(self) -> Exam:
         """The exam's declaration."""
         return exam_or_stand_in(self.exam, self.features)
+
+    @property
+    def clock(self) -> FileClock:
+        """Converts its times to real seconds and back. They differ for a slow-motion file."""
+        return FileClock(slowdown({"speed": 1.0, **self.settings}))
 
     @property
     def traces(self) -> list[Trace]:

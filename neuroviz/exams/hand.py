@@ -48,9 +48,9 @@ _NOT_TRACKED = NoticeKind(
 
 def check_picture_quality(recording: Recording, side: str, palm: np.ndarray, sheet: Sheet) -> None:
     """Only the exam's own span is judged, where it has one. `palm` is its length in each frame."""
-    time = recording.time * sheet.slowdown
-    first = sheet.options.get(f"span_start_{side}", time[0])
-    last = sheet.options.get(f"span_end_{side}", time[-1])
+    time = recording.time
+    first = sheet.clock.to_real(sheet.options.get(f"span_start_{side}", -np.inf))
+    last = sheet.clock.to_real(sheet.options.get(f"span_end_{side}", np.inf))
     during = (time >= first) & (time <= last) & recording.seen(f"{side}_index_finger_mcp")
     if not during.any():
         return

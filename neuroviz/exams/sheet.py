@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from neuroviz.core.clock import FileClock
 from neuroviz.core.corrections import checked, corrected_events, corrected_times
 from neuroviz.core.errors import InputError
 from neuroviz.core.exam import Exam
@@ -63,7 +64,7 @@ class Sheet:
         self.options: MutableMapping[str, Any] = ChainMap(self._decisions, dict(self._asked))
         self.slowdown = slowdown(options)
         self.sides: tuple[str, ...] = SIDES if self._asked.side == "both" else (self._asked.side,)
-        self.people: dict[int, Recording] = {}  # everyone in the recording, by number
+        self.people: dict[int, Recording] = {}  # everyone in the recording, by number and in real seconds
         self.signals: dict[str, np.ndarray] = {}
         self.cycles: list[pd.DataFrame] = []
         self.tables: dict[str, pd.DataFrame] = {}
@@ -80,6 +81,11 @@ class Sheet:
         self._blanket = {
             side: f"Only the {self._asked.side} side was asked for." for side in SIDES if side not in self.sides
         }
+
+    @property
+    def clock(self) -> FileClock:
+        """For a time that the user reads in a notice's words or a decision. The sheet converts all others."""
+        return FileClock(self.slowdown)
 
     def with_moved_points(self, recording: Recording) -> Recording:
         """Puts the points that the user moved in their places. `analyze` calls this, before the exam measures.
@@ -98,7 +104,7 @@ class Sheet:
         trim = self._asked.start, self._asked.end
         moved_points.check(recording, self._corrections, *trim)
         corrected, is_placed, notices = moved_points.applied(recording, self._corrections, *trim)
-        real_time = recording.time / self.slowdown
+        real_time = self.clock.to_real(recording.time)
         self._tracked = recording
         self._placed = {name: real_time[is_placed[:, joint]] for joint, name in enumerate(recording.names)}
         if (person := self.options.get("person")) in self.people:
@@ -268,8 +274,8 @@ class Sheet:
         -------
         The times, with those that lie outside the recording.
         """
-        on_file_clock = np.asarray(detected, float) * self.slowdown
-        return corrected_times(self._corrections, name, on_file_clock) / self.slowdown
+        on_file_clock = self.clock.to_file(np.asarray(detected, float))
+        return self.clock.to_real(corrected_times(self._corrections, name, on_file_clock))
 
     def entered(self, name: str) -> np.ndarray:
         """Looks up events.
@@ -302,7 +308,8 @@ class Sheet:
         dropped = np.zeros(len(cycles), bool)
         for dropped_side, time in self._corrections.get("dropped", ()):
             if dropped_side == side:
-                dropped |= (cycles["start"] <= time / self.slowdown) & (time / self.slowdown < cycles["end"])
+                real_time = self.clock.to_real(time)
+                dropped |= (cycles["start"] <= real_time) & (real_time < cycles["end"])
         cycles = cycles.assign(dropped=dropped)
         if dropped.any():
             cycles.loc[dropped, cycles.columns.difference(["start", "end", "dropped"])] = np.nan
@@ -367,8 +374,7 @@ class Sheet:
     def _spans_of(self, kind: NoticeKind) -> list[tuple[float, float]]:
         """Of a fault of the file, in real seconds."""
         warnings = [as_notice(each) for person in self.people.values() for each in person.warnings]
-        spans = {(each.start or 0, each.end or 0) for each in warnings if each.code == kind.code}
-        return [(start / self.slowdown, end / self.slowdown) for start, end in sorted(spans)]
+        return sorted({(each.start or 0, each.end or 0) for each in warnings if each.code == kind.code})
 
     def warn(self, warning: str) -> None:
         """Gives a notice. If it is unusable, its side's features go missing, with those that have no side.
@@ -378,13 +384,9 @@ class Sheet:
         warning
             A `Notice`, from calling a `NoticeKind`. A bare sentence counts as doubtful.
         """
-        record = as_notice(warning).to_dict()
-        if record["start"] is not None:
-            record["start"] *= self.slowdown
-        if record["end"] is not None:
-            record["end"] *= self.slowdown
-        if record not in to_records(self._notices):
-            self._notices.append(Notice(**record))
+        notice = self.clock.notice_to_file(warning)
+        if notice.to_dict() not in to_records(self._notices):
+            self._notices.append(notice)
 
     def result(self, recording: Recording) -> Result:
         """Closes the sheet. `analyze` calls this.
@@ -413,7 +415,7 @@ class Sheet:
             exam=self.exam.name,
             features={name: np.nan if name in missing else self._values[name] for name in self.exam.columns},
             missing=missing,
-            events={name: (times * self.slowdown).tolist() for name, times in self._events.items()},
+            events={name: self.clock.to_file(times).tolist() for name, times in self._events.items()},
             signals=self._on_file_clock(pd.DataFrame(self.signals)),
             cycles=self._on_file_clock(cycles[[*first, *cycles.columns.drop(first)]]),
             left_out=self._on_file_clock(left_out),
@@ -431,7 +433,7 @@ class Sheet:
         """With one notice for all frozen pictures, but for those well before or after the exam's own span."""
         notices = [as_notice(each) for each in recording.warnings]
         times = [self.options[name] for name in self._decisions if name.startswith(("span_start_", "span_end_"))]
-        margin = SPAN_MARGIN_S * self.slowdown
+        margin = self.clock.to_file(SPAN_MARGIN_S)
         span = (min(times, default=-np.inf) - margin, max(times, default=np.inf) + margin)
         frozen = [each for each in notices if each.code == FROZEN_FRAMES.code]
         spans = [(each.start or 0, each.end or 0) for each in frozen if each.concerns(*span)]
@@ -465,4 +467,4 @@ class Sheet:
         return ""
 
     def _on_file_clock(self, table: pd.DataFrame) -> pd.DataFrame:
-        return table.assign(**{column: table[column] * self.slowdown for column in _CLOCK_COLUMNS if column in table})
+        return table.assign(**{name: self.clock.to_file(table[name]) for name in _CLOCK_COLUMNS if name in table})

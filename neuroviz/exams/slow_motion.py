@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from neuroviz.core.clock import FileClock
 from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.recording import CAPTURE_FPS, Recording
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
@@ -136,11 +137,11 @@ def slowed_spans(beats: Beats) -> list[Slowed]:
     return distinct_beats([span for span in judged if span is not None])
 
 
-def racing_spans(beats: Beats, slowdown: float) -> Beats | None:
-    """The longest run that would be faster than anyone moves, if the file played `slowdown` times too slowly."""
+def racing_spans(beats: Beats, clock: FileClock) -> Beats | None:
+    """The longest run that would be faster than anyone moves, if the file is slowed as `clock` says."""
     if not len(beats):
         return None
-    is_fast = slowdown / beats.interval > FASTEST_RATE
+    is_fast = 1 / clock.to_real(beats.interval) > FASTEST_RATE
     is_large = beats.size > MIN_SIZE * np.median(beats.size)
     found = (beats[run] for run in runs(is_fast & is_large))
     return max((run for run in found if len(run) >= RACING_CYCLES and _is_steady(run)), key=len, default=None)
@@ -341,28 +342,28 @@ def check_partly_slowed(smooth: np.ndarray, sheet: Sheet, side: str) -> None:
     is_export = isinstance(patient.notes.get(CAPTURE_FPS), str) and sheet.options["use_speed_tag"]
     spans = [replace(span, clear=span.clear or is_export) for span in _spans(beats)]
     for span in spans:
-        sheet.warn(partly_slowed_notice(span, sheet.slowdown))
+        sheet.warn(partly_slowed_notice(span, sheet.clock))
     if sheet.slowdown > 1 and not any(span.clear for span in spans):
         _check_speed(beats, sheet)
 
 
 def _check_speed(beats: dict[str, Beats], sheet: Sheet) -> None:
     """This needs no steady rhythm, and no change of tempo within the trim."""
-    factor = sheet.slowdown
+    clock = sheet.clock
     for own in beats.values():
-        racing = racing_spans(own, factor)
+        racing = racing_spans(own, clock)
         if racing is not None:
             first, last = racing.start[0], racing.end[-1]
-            start, end = first / factor, last / factor
-            rate = factor / np.median(racing.interval)
-            sheet.warn(_TOO_FAST(start=start, end=end, first=first, last=last, factor=factor, rate=rate))
+            start, end = clock.to_real(first), clock.to_real(last)
+            rate = 1 / clock.to_real(float(np.median(racing.interval)))
+            sheet.warn(_TOO_FAST(start=start, end=end, first=first, last=last, factor=clock.slowdown, rate=rate))
             return
 
 
-def partly_slowed_notice(span: Slowed, slowdown: float) -> Notice:
-    """For `Sheet.warn`, from a span on the file's own clock and the sheet's `slowdown`."""
+def partly_slowed_notice(span: Slowed, clock: FileClock) -> Notice:
+    """For `Sheet.warn`, from a span on the file's own clock."""
     kind = _PARTLY_SLOWED if span.clear else _MAYBE_SLOWED
-    start, end = span.start / slowdown, span.end / slowdown
+    start, end = clock.to_real(span.start), clock.to_real(span.end)
     return kind(start=start, end=end, first=span.start, last=span.end, factor=span.factor)
 
 
@@ -374,7 +375,7 @@ def _beats(sheet: Sheet, smooth: np.ndarray) -> Beats:
 def _as_played(patient: Recording, sheet: Sheet) -> Sheet:
     """Both sides' signals on the file's clock. Sped up, a part that was never slowed is too fast to pass the filter."""
     played = Sheet(sheet.exam, {**sheet.options, "side": "both", "speed": 1.0})  # it has no people, so is not checked
-    sheet.exam.measure(replace(patient, time=patient.time * sheet.slowdown), played)
+    sheet.exam.measure(sheet.clock.recording_to_file(patient), played)
     return played
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from neuroviz.core.clock import TRAJECTORY_STARTS, FileClock
 from neuroviz.core.cores import available_cores, one_worker_per_core
 from neuroviz.core.opencv import cv2
 from neuroviz.core.recording import Recording
@@ -63,37 +64,38 @@ def with_trajectories(
 ) -> Recording:
     """Adds `trajectories` (count, 16, 2) in pixels, their start times, and the person's height in pixels at each."""
     cv2.setNumThreads(1)
+    clock = FileClock(slowdown)
     box = person_box(person.time, person.point)
     height = box[:, 3] - box[:, 1]
     seen = (height > 0) & person.seen("left_hip", "right_hip")
-    height = series.running_median(person.time, np.where(seen, height, np.nan), HEIGHT_SMOOTHING_S * slowdown)
+    height = series.running_median(person.time, np.where(seen, height, np.nan), clock.to_file(HEIGHT_SMOOTHING_S))
     hips, shoulders = person.middle("hip"), person.middle("shoulder")
     centre = np.column_stack(
-        [series.running_median(person.time, axis, CENTRE_SMOOTHING_S * slowdown) for axis in hips.T]
+        [series.running_median(person.time, axis, clock.to_file(CENTRE_SMOOTHING_S)) for axis in hips.T]
     )
     # In whole pixels, so that the networks' last digits do not change what is cut out.
     centre = centre.round()
     scale = height.round() / HEIGHT
 
     def cutouts() -> Iterator[Cutout]:
-        for frame in video.frames(person.time[0], person.time[-1], 1, FLOW_RATE / slowdown):
+        for frame in video.frames(person.time[0], person.time[-1], 1, FLOW_RATE / clock.to_file(1)):
             index = min(int(np.searchsorted(person.time, frame.time - series.TIME_SLACK_S)), len(seen) - 1)
             if seen[index]:
-                yield _cutout(frame, slowdown, centre[index], scale[index], hips[index], shoulders[index])
+                yield _cutout(frame, clock, centre[index], scale[index], hips[index], shoulders[index])
 
     starts, paths = trajectories(cutouts(), method, cores)
-    starts = starts * slowdown
+    starts = clock.to_file(starts)
     extras = {
         **person.extras,
         "trajectories": paths.astype(np.float32),
-        "trajectory_starts": starts,
+        TRAJECTORY_STARTS: starts,
         "trajectory_heights": np.interp(starts, person.time, height),
     }
     return replace(person, extras=extras, notes={**person.notes, "flow": method, "flow_slowdown": slowdown})
 
 
 def _cutout(
-    frame: Frame, slowdown: float, centre: np.ndarray, scale: float, hips: np.ndarray, shoulders: np.ndarray
+    frame: Frame, clock: FileClock, centre: np.ndarray, scale: float, hips: np.ndarray, shoulders: np.ndarray
 ) -> Cutout:
     left, top = centre - scale * np.array([SIZE_PX[0] / 2, HIPS_LEVEL * SIZE_PX[1]])
     to_picture = np.array([[scale, 0, left], [0, scale, top], [0, 0, 1]])
@@ -105,7 +107,7 @@ def _cutout(
     def mask() -> np.ndarray:
         return person_mask(frame, hips, shoulders, to_picture, SIZE_PX) > MASK_LEVEL
 
-    return Cutout(frame.time / slowdown, grey, to_picture, mask)
+    return Cutout(clock.to_real(frame.time), grey, to_picture, mask)
 
 
 def dense_flow(before: np.ndarray, after: np.ndarray, method: str, scale: float = 1) -> np.ndarray:

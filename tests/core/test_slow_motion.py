@@ -211,3 +211,10 @@ def test_a_walk_that_is_slowed_in_part_is_doubted():
     slowed = np.interp(recording.time, [0, 3, 5.5, 8], [0, 3, 13, 15.5])
     result = nv.analyze(replace(recording, time=slowed), "gait")
     assert "maybe-partly-slowed" in [notice.code for notice in result.warnings]
+
+
+def test_a_results_clock_gives_the_real_times_of_its_events():
+    real = simulate.tapping(right=simulate.Rhythm(count=12)).recording()
+    slowed = nv.analyze(replace(real, time=4 * real.time), "finger-tapping", speed=4)
+    taps = nv.analyze(real, "finger-tapping").events["taps_right"]
+    assert slowed.clock.to_real(np.array(slowed.events["taps_right"])) == pytest.approx(taps)

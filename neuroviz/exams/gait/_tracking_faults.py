@@ -135,7 +135,7 @@ FEET_JUMP = NoticeKind(
 def find_mixed_legs(recording: Recording, walker: Walker, sheet: Sheet) -> tuple[tuple[float, float, Notice], ...]:
     """The start and end of each such stretch, with the notice that says why."""
     notices = [each for each in map(as_notice, recording.warnings) if each.code == LEGS_MINGLE.code]
-    found = [((each.start or 0) / sheet.slowdown, (each.end or 0) / sheet.slowdown, each) for each in notices]
+    found = [(each.start or 0, each.end or 0, each) for each in notices]
     is_own_tracking = recording.world is not None
     if not found and is_own_tracking and walker.view == "side" and _jumps_a_second(recording) > MAX_JUMPS:
         sheet.warn(FEET_JUMP())

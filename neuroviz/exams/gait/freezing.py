@@ -434,13 +434,13 @@ def enter(detected: list[Span], doubts: list[Doubt], strikes: np.ndarray, view: 
         sheet.put("freeze_share", 100 * seconds / np.ptp(moments))
     if freezes:
         start, end = freezes[0][0], freezes[-1][1]
-        sheet.warn(_FROZE(start=start, end=end, at=start * sheet.slowdown, seconds=seconds))
+        sheet.warn(_FROZE(start=start, end=end, at=sheet.clock.to_file(start), seconds=seconds))
     return freezes
 
 
 def _notice(doubt: Doubt, sheet: Sheet) -> Notice:
     kind, start, end = doubt
-    return kind(start=start, end=end, at=start * sheet.slowdown, seconds=end - start)
+    return kind(start=start, end=end, at=sheet.clock.to_file(start), seconds=end - start)
 
 
 def _is_settled(doubt: Doubt, freezes: list[Span]) -> bool:
@@ -456,10 +456,10 @@ def _marked(detected: list[Span], sheet: Sheet) -> list[Span]:
     first, last = sheet.signals["time"][[0, -1]]
     spans, lone = matched(sheet.corrected("freeze_starts", found_starts), sheet.corrected("freeze_ends", found_ends))
     for time in lone:
-        sheet.warn(_LONE_MARK(start=time, end=time, at=time * sheet.slowdown))
+        sheet.warn(_LONE_MARK(start=time, end=time, at=sheet.clock.to_file(time)))
     for start, end in spans:
         if start < first - SAME_EVENT_S or end > last + SAME_EVENT_S:
-            sheet.warn(_CUT(first=start * sheet.slowdown, last=end * sheet.slowdown))
+            sheet.warn(_CUT(first=sheet.clock.to_file(start), last=sheet.clock.to_file(end)))
     sheet.events("freeze_starts", found_starts, [first for start, end in spans if start < first < end])
     sheet.events("freeze_ends", found_ends, [last for start, end in spans if start < last < end])
     return united([(max(start, first), min(end, last)) for start, end in spans if start < last and end > first])

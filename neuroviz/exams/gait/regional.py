@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.cluster.vq import kmeans2
 
+from neuroviz.core.clock import TRAJECTORY_STARTS
 from neuroviz.core.errors import InputError
 from neuroviz.core.exam import Exam, Feature, Trace
 from neuroviz.core.notices import NoticeKind
@@ -174,7 +175,7 @@ def measure(recording: Recording, sheet: Sheet) -> None:
             "Regional gait measures the picture itself, so it needs a video; for keypoints, use the gait exam."
         )
     sheet.signals["time"] = np.arange(recording.time[0], recording.time[-1] + 1 / RATE, 1 / RATE)
-    starts = recording.extras["trajectory_starts"] / sheet.slowdown
+    starts = recording.extras[TRAJECTORY_STARTS]
     inside = (starts >= recording.time[0]) & (starts + (LENGTH - 1) / RATE <= recording.time[-1] + TIME_SLACK_S)
     starts = starts[inside]
     paths = recording.extras["trajectories"][inside]

@@ -420,8 +420,8 @@ def measure_walking(
     odd = steps[pace.notna() & ~pace.between(*IN_RHYTHM) & ~steps["frozen"]]
     if len(odd):
         sheet.warn(_OUT_OF_RHYTHM(start=odd["start"].min(), end=odd["end"].max()))
-    for span in slow_motion.slowed_events(strikes_of(events) * sheet.slowdown):
-        sheet.warn(partly_slowed_notice(span, sheet.slowdown))
+    for span in slow_motion.slowed_events(sheet.clock.to_file(strikes_of(events))):
+        sheet.warn(partly_slowed_notice(span, sheet.clock))
     is_corrected = not np.array_equal(strikes_of(events), strikes_of(detected))
     is_broken = len(odd) > 0 or len(arrests) > 0
     for lacking, reason in _lacks(walker, steps, steady, is_broken and not is_corrected).items():

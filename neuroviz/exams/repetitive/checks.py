@@ -273,8 +273,8 @@ def enter_active_span(
 ) -> None:
     """Notes the span of the `events`, which have the user's corrections, and lists the movements outside it."""
     if len(events):
-        sheet.decide(f"span_start_{side}", float(events[0] * sheet.slowdown))
-        sheet.decide(f"span_end_{side}", float(events[-1] * sheet.slowdown))
+        sheet.decide(f"span_start_{side}", float(sheet.clock.to_file(events[0])))
+        sheet.decide(f"span_end_{side}", float(sheet.clock.to_file(events[-1])))
     strays = np.setdiff1d(candidates, active)
     neighbours = np.searchsorted(events, strays)
     first, last = sheet.signals["time"][[0, -1]]

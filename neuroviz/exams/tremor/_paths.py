@@ -206,12 +206,12 @@ SHAKE_UNCHECKED = NoticeKind(
 )
 
 
-def without_camera_shake(recording: Recording, sheet: Sheet) -> Recording | None:
+def without_camera_shake(recording: Recording) -> Recording | None:
     """The keypoints as a still camera would have seen them; None where its movement is not known."""
     rows = recording.extras.get(CAMERA)
     if rows is None:
         return None
-    nearest = np.interp(recording.time * sheet.slowdown, rows[:, 0], np.arange(len(rows))).round().astype(int)
+    nearest = np.interp(recording.time, rows[:, 0], np.arange(len(rows))).round().astype(int)
     is_known = np.isfinite(rows).all(axis=1)
     if is_known[nearest].mean() < MIN_KNOWN:
         return None

@@ -94,7 +94,7 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     """Looks for a tremor in each hand, once the camera's own movement is taken out."""
     sheet.signals["time"] = series.even_times(recording.time)
     recording = without_jumps(recording, sheet)
-    steady = without_camera_shake(recording, sheet)
+    steady = without_camera_shake(recording)
     paths = {side: paths_of(recording, steady or recording, side, sheet) for side in SIDES}
     tables: dict[str, list[pd.DataFrame]] = {}
     for side in sheet.sides:
