@@ -204,13 +204,12 @@ def analyze(
     recording = sheet.with_moved_points(recording)
     if recording.simulated:
         sheet.warn(SIMULATED())
-    for notice in (*tagged, *unapplied):
-        sheet.warn(notice)
-    file_keypoints.check(recording, definition, sheet)
+    sheet.warn_all([*tagged, *unapplied, *file_keypoints.check(recording, definition, asked)])
+    for need, reason in file_keypoints.lacks(recording).items():
+        sheet.lacks(need, reason)
     at_true_speed = sheet.clock.recording_to_real(recording)
     others = [each for key, each in sheet.people.items() if key != number and asked.person is None]
-    for notice in check_is_this_exam(at_true_speed, exam, sheet.sides, others):
-        sheet.warn(notice)
+    sheet.warn_all(check_is_this_exam(at_true_speed, exam, sheet.sides, others))
     definition.measure(at_true_speed, sheet)
     return sheet.result(recording)
 

@@ -1,18 +1,17 @@
 """What an exam may take from another program's keypoints, and what it must ask for first."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from neuroviz.core.errors import InputError
 from neuroviz.core.exam import TRUE_SIZES, Exam
-from neuroviz.core.notices import NoticeKind
+from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.options import Options
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 from neuroviz.exams.axes import PICTURE_AXES
-from neuroviz.exams.sheet import Sheet
 from neuroviz.io.keypoints.detections import READ_NAMES, reread
 from neuroviz.io.keypoints.joint_names import KNOWN, renamed, standard_name, standardised
 from neuroviz.io.keypoints.scale import READ_IN, fitting_unit, is_centred, runs_from_0_to_1, stretch_of
@@ -82,24 +81,23 @@ def _with_side(recording: Recording, exam: Exam, asked: Options) -> Recording:
     return replace(recording, names=tuple(f"{side}_{name}" if name in bare else name for name in recording.names))
 
 
-def check(recording: Recording, exam: Exam, sheet: Sheet) -> None:
+def check(recording: Recording, exam: Exam, asked: Options) -> Iterator[Notice]:
     if runs_from_0_to_1(recording):
         if exam.parts != "hands":
             raise InputError(
                 f"The coordinates of '{recording.source or 'the recording'}' run from 0 to 1, which distorts lengths "
                 f"and angles. {_ASK_SIZE} If they are metres, set units."
             )
-        sheet.warn(_NO_SIZE())
-        sheet.lacks(TRUE_SIZES, "the coordinates run from 0 to 1, and the picture's size is not given")
-    elif exam.parts == "body" and _may_be_3d(recording) and sheet.options["units"] is None:
+        yield _NO_SIZE()
+    elif exam.parts == "body" and _may_be_3d(recording) and asked.units is None:
         unit = fitting_unit(recording)
-        sheet.warn(_NO_UNIT(which=f" to {unit}" if unit else ""))
+        yield _NO_UNIT(which=f" to {unit}" if unit else "")
     if READ_IN in recording.notes and recording.units == "px" and exam.both_sides and (how := _distortion(recording)):
-        sheet.warn(_DISTORTED(how=how))
+        yield _DISTORTED(how=how)
     if READ_IN in recording.notes and is_centred(recording):
         of_body = recording.has("left_hip", "right_hip")
         if exam.name in _NEEDS_TRAVEL or (exam.both_sides and not of_body):
-            sheet.warn(_CENTRED(origin="hips" if of_body else "hand", part="body" if of_body else "hand"))
+            yield _CENTRED(origin="hips" if of_body else "hand", part="body" if of_body else "hand")
 
 
 def _distortion(recording: Recording) -> str:
@@ -118,6 +116,13 @@ def _distortion(recording: Recording) -> str:
 
 def _may_be_3d(recording: Recording) -> bool:
     return recording.points.shape[2] > PICTURE_AXES and recording.units == "px" and recording.image_size is None
+
+
+def lacks(recording: Recording) -> dict[str, str]:
+    """Each need of a feature that these keypoints do not meet, with the reason."""
+    if runs_from_0_to_1(recording):
+        return {TRUE_SIZES: "the coordinates run from 0 to 1, and the picture's size is not given"}
+    return {}
 
 
 def unknown_names(recording: Recording) -> list[str]:

@@ -1,10 +1,10 @@
 """The scale and the quality checks that exams of the hand share."""
 
-from collections.abc import Mapping, Sized
+from collections.abc import Iterator, Mapping, Sized
 
 import numpy as np
 
-from neuroviz.core.notices import NoticeKind
+from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.recording import HAND_PICTURE, MAX_BLUR_PALMS, MIN_LIGHT, MIN_PALM_PIXELS, Recording
 from neuroviz.exams.axes import PICTURE_AXES
 from neuroviz.exams.sheet import Sheet
@@ -46,11 +46,9 @@ _NOT_TRACKED = NoticeKind(
 )
 
 
-def check_picture_quality(recording: Recording, side: str, palm: np.ndarray, sheet: Sheet) -> None:
-    """Only the exam's own span is judged, where it has one. `palm` is its length in each frame."""
+def _check_picture(recording: Recording, side: str, palm: np.ndarray, first: float, last: float) -> Iterator[Notice]:
+    """Judges the frames between two times. `palm` is its length in each frame."""
     time = recording.time
-    first = sheet.clock.to_real(sheet.options.get(f"span_start_{side}", -np.inf))
-    last = sheet.clock.to_real(sheet.options.get(f"span_end_{side}", np.inf))
     during = (time >= first) & (time <= last) & recording.seen(f"{side}_index_finger_mcp")
     if not during.any():
         return
@@ -61,14 +59,14 @@ def check_picture_quality(recording: Recording, side: str, palm: np.ndarray, she
         shares["the network is unsure that it sees a hand"] = (confidence < UNSURE).mean()
         light, blur = (np.interp(time[during], picture[:, 0], column) for column in picture[:, 1:].T)
         if median(light) < MIN_LIGHT:
-            sheet.warn(_TOO_DARK(side=side))
+            yield _TOO_DARK(side=side)
         elif median(blur / palm[during]) > MAX_BLUR_PALMS:
-            sheet.warn(_BLURRED(side=side))
+            yield _BLURRED(side=side)
     why = max(shares, key=shares.__getitem__)
     if shares[why] > MOSTLY:
-        sheet.warn(_NOT_TRACKED(side=side, why=why))
+        yield _NOT_TRACKED(side=side, why=why)
     elif shares[why] > OFTEN:
-        sheet.warn(_POORLY(side=side, why=why, share=shares[why]))
+        yield _POORLY(side=side, why=why, share=shares[why])
 
 
 def _misshapen(recording: Recording, side: str, palm: np.ndarray) -> np.ndarray:
@@ -216,7 +214,9 @@ def check_hand(recording: Recording, side: str, tips: tuple[str, ...], sheet: Sh
     ['hand-too-small']
     """
     lengths = palm_length(recording, side)[0]
-    check_picture_quality(recording, side, lengths, sheet)
+    first = sheet.clock.to_real(sheet.options.get(f"span_start_{side}", -np.inf))  # the exam's own span, if it has one
+    last = sheet.clock.to_real(sheet.options.get(f"span_end_{side}", np.inf))
+    sheet.warn_all(_check_picture(recording, side, lengths, first, last))
     palm = median(lengths)
     if recording.units == "px" and NOT_PIXELS < palm < MIN_PALM_PIXELS:
         sheet.warn(_TOO_SMALL(side=side, pixels=palm))

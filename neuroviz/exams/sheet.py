@@ -1,7 +1,7 @@
 """The sheet that an exam fills in, and that becomes its Result."""
 
 from collections import ChainMap
-from collections.abc import Mapping, MutableMapping
+from collections.abc import Iterable, Mapping, MutableMapping
 from dataclasses import replace
 from typing import Any
 
@@ -109,8 +109,7 @@ class Sheet:
         self._placed = {name: real_time[is_placed[:, joint]] for joint, name in enumerate(recording.names)}
         if (person := self.options.get("person")) in self.people:
             self.people[person] = replace(self.people[person], points=corrected.points)
-        for notice in notices:
-            self.warn(notice)
+        self.warn_all(notices)
         return corrected
 
     def placed(self, time: np.ndarray, *names: str) -> np.ndarray:
@@ -387,6 +386,17 @@ class Sheet:
         notice = self.clock.notice_to_file(warning)
         if notice.to_dict() not in to_records(self._notices):
             self._notices.append(notice)
+
+    def warn_all(self, warnings: Iterable[str]) -> None:
+        """Gives the notices that a check returned.
+
+        Parameters
+        ----------
+        warnings
+            Each as for `warn`.
+        """
+        for warning in warnings:
+            self.warn(warning)
 
     def result(self, recording: Recording) -> Result:
         """Closes the sheet. `analyze` calls this.

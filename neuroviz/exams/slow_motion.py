@@ -1,5 +1,6 @@
 """Detects slow motion that a file does not declare, by what a patient cannot do."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from neuroviz.core.clock import FileClock
 from neuroviz.core.notices import Notice, NoticeKind
-from neuroviz.core.recording import CAPTURE_FPS, Recording
+from neuroviz.core.recording import CAPTURE_FPS
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 from neuroviz.exams.sheet import Sheet
 from neuroviz.signals.cycles import turning_points, without_wavers
@@ -333,30 +334,35 @@ def check_partly_slowed(smooth: np.ndarray, sheet: Sheet, side: str) -> None:
     patient = sheet.people.get(sheet.options.get("person", 0))
     if patient is None:
         return
-    if sheet.slowdown == 1 and not slowed_spans(_beats(sheet, smooth)):
+    clock = sheet.clock
+    limits = sheet.options["least_amplitude"], sheet.options["least_share"]
+    if clock.slowdown == 1 and not slowed_spans(beats_of(sheet.signals["time"], smooth, *limits)):
         return
     trace = next(name for name, values in sheet.signals.items() if values is smooth).removesuffix(side)
-    played = _as_played(patient, sheet)
-    beats = {each: _beats(played, played.signals[trace + each]) for each in SIDES if trace + each in played.signals}
+    # Measured again as the file plays. Sped up, a part that was never slowed is too fast to pass the filter.
+    played = Sheet(sheet.exam, {**sheet.options, "side": "both", "speed": 1.0})  # it has no people, so is not checked
+    sheet.exam.measure(clock.recording_to_file(patient), played)
+    signals = played.signals
+    beats = {
+        each: beats_of(signals["time"], signals[trace + each], *limits) for each in SIDES if trace + each in signals
+    }
     # Apple's tag says that this is an export, and those are slowed in part unless the user chose otherwise.
     is_export = isinstance(patient.notes.get(CAPTURE_FPS), str) and sheet.options["use_speed_tag"]
     spans = [replace(span, clear=span.clear or is_export) for span in _spans(beats)]
-    for span in spans:
-        sheet.warn(partly_slowed_notice(span, sheet.clock))
-    if sheet.slowdown > 1 and not any(span.clear for span in spans):
-        _check_speed(beats, sheet)
+    sheet.warn_all(partly_slowed_notice(span, clock) for span in spans)
+    if clock.slowdown > 1 and not any(span.clear for span in spans):
+        sheet.warn_all(_check_speed(beats, clock))
 
 
-def _check_speed(beats: dict[str, Beats], sheet: Sheet) -> None:
+def _check_speed(beats: dict[str, Beats], clock: FileClock) -> Iterator[Notice]:
     """This needs no steady rhythm, and no change of tempo within the trim."""
-    clock = sheet.clock
     for own in beats.values():
         racing = racing_spans(own, clock)
         if racing is not None:
             first, last = racing.start[0], racing.end[-1]
             start, end = clock.to_real(first), clock.to_real(last)
             rate = 1 / clock.to_real(float(np.median(racing.interval)))
-            sheet.warn(_TOO_FAST(start=start, end=end, first=first, last=last, factor=clock.slowdown, rate=rate))
+            yield _TOO_FAST(start=start, end=end, first=first, last=last, factor=clock.slowdown, rate=rate)
             return
 
 
@@ -365,18 +371,6 @@ def partly_slowed_notice(span: Slowed, clock: FileClock) -> Notice:
     kind = _PARTLY_SLOWED if span.clear else _MAYBE_SLOWED
     start, end = clock.to_real(span.start), clock.to_real(span.end)
     return kind(start=start, end=end, first=span.start, last=span.end, factor=span.factor)
-
-
-def _beats(sheet: Sheet, smooth: np.ndarray) -> Beats:
-    options = sheet.options
-    return beats_of(sheet.signals["time"], smooth, options["least_amplitude"], options["least_share"])
-
-
-def _as_played(patient: Recording, sheet: Sheet) -> Sheet:
-    """Both sides' signals on the file's clock. Sped up, a part that was never slowed is too fast to pass the filter."""
-    played = Sheet(sheet.exam, {**sheet.options, "side": "both", "speed": 1.0})  # it has no people, so is not checked
-    sheet.exam.measure(sheet.clock.recording_to_file(patient), played)
-    return played
 
 
 def _spans(beats: dict[str, Beats]) -> list[Slowed]:

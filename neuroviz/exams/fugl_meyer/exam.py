@@ -337,7 +337,11 @@ def measure(recording: Recording, sheet: Sheet) -> None:
         sheet.summarise(f"{finger}_flexion", values)
     movement = Movement(angles, during, features, sheet.options, not recording.is_3d, estimated, wrist)
     if _is_other_arms(item, movement, Arm(recording, OTHER_SIDE[side], time), judged):
-        _enter_other_arm(side, sheet)
+        # The wrong side may have been named, or the sound arm may stand in for a paralysed one.
+        why = f"The other arm moved: the {OTHER_SIDE[side]}, and not the {side}. Check which side was named."
+        sheet.decide("why", why)
+        sheet.put("provisional_score", np.nan, why)
+        sheet.warn(_NO_SCORE(why=why))
     else:
         _enter_score(item, movement, arm.view, sheet)
     if item and item.measured_by == "video" and arm.view not in (None, item.view):
@@ -358,14 +362,6 @@ def _is_other_arms(item: Item | None, movement: Movement, other: Arm, judged: np
     angles = {name: values[judged] for name, values in other.angles().items()}
     other_score, _ = item.reach(replace(movement, angles=angles))
     return other_score > 0
-
-
-def _enter_other_arm(side: str, sheet: Sheet) -> None:
-    """The wrong side may have been named, or the sound arm may stand in for a paralysed one."""
-    why = f"The other arm moved: the {OTHER_SIDE[side]}, and not the {side}. Check which side was named."
-    sheet.decide("why", why)
-    sheet.put("provisional_score", np.nan, why)
-    sheet.warn(_NO_SCORE(why=why))
 
 
 def _unchecked(item: Item, movement: Movement) -> str:

@@ -5,14 +5,14 @@ camera's distance too, which only the body shows, and roughly. Angles are positi
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from neuroviz.core.notices import NoticeKind
+from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.skeleton import side_of
 from neuroviz.exams.gait._needs import CORRECTABLE_SLANT, LANDINGS, MILD_SLANT, SQUARE_FEET, SQUARE_TRUNK
 from neuroviz.exams.legs import leg_length
-from neuroviz.exams.sheet import Sheet
 from neuroviz.signals import series
 from neuroviz.signals.cycles import turning_points
 from neuroviz.signals.summaries import median
@@ -213,9 +213,16 @@ _CORRECTED = NoticeKind(
 )
 
 
-def without_slant(
-    points: Points, direction: np.ndarray, picture_middle: float | None, recedes: bool, sheet: Sheet
-) -> tuple[Points, dict[str, str]]:
+class Unslanted(NamedTuple):
+    """A walk after the correction for its slant, as far as that can be made."""
+
+    points: Points
+    degrees: int | None  # None where the walk shows no line
+    lacks: dict[str, str]  # each need of a feature that the slant leaves unmet, with the reason
+    notices: list[Notice]
+
+
+def without_slant(points: Points, direction: np.ndarray, picture_middle: float | None, recedes: bool) -> Unslanted:
     """The joints as seen square on, where the walk's line can be found.
 
     Parameters
@@ -224,30 +231,23 @@ def without_slant(
         As for `perspective.square_on`.
     recedes
         Whether the walker's size changes much for the travel across the picture.
-    sheet
-        Takes the notice, and the decision `slant` in degrees.
-
-    Returns
-    -------
-    The joints; and each need that the slant leaves unmet, with the reason.
     """
     by_hips = slant_of_hips(points, direction)
     view = square_on(points, direction, picture_middle)
     if view is None:
         slant = max(by_hips, STEEP_SLANT) if recedes else by_hips
-        if slant > COSTLY_SLANT:
-            sheet.warn(_UNCORRECTED())
-        return points, _lacks(slant, _may_limp(points, slant, USUAL_STEP_WIDTH_LEGS))
+        lacks = _lacks(slant, _may_limp(points, slant, USUAL_STEP_WIDTH_LEGS))
+        return Unslanted(points, None, lacks, [_UNCORRECTED()] if slant > COSTLY_SLANT else [])
     slant = abs(view.slant)
     degrees = round(np.degrees(slant))
-    sheet.decide("slant", degrees)
+    notices = []
     if slant >= MAX_SLANT:
-        sheet.warn(_UNCORRECTED())
+        notices.append(_UNCORRECTED())
     elif slant > CLEAR_SLANT:
-        sheet.warn(_CORRECTED(degrees=degrees))
+        notices.append(_CORRECTED(degrees=degrees))
     # Without the picture's size, only the hips show a walk that lies off to one side of the camera.
     may_limp = _may_limp(view.points, max(slant, by_hips - PELVIS_TWIST), max(view.step_width, USUAL_STEP_WIDTH_LEGS))
-    return view.points, _lacks(slant, may_limp)
+    return Unslanted(view.points, degrees, _lacks(slant, may_limp), notices)
 
 
 def _lacks(slant: float, may_limp: bool) -> dict[str, str]:

@@ -12,7 +12,6 @@ from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES, both_sides
 from neuroviz.exams.gait.kinematics import FORWARD, ON_FEET_SHANKS, Walker
 from neuroviz.exams.legs import FOOT, find_collapses, leg_length
-from neuroviz.exams.sheet import Sheet
 from neuroviz.signals import series
 from neuroviz.signals.summaries import median
 
@@ -132,13 +131,12 @@ FEET_JUMP = NoticeKind(
 )
 
 
-def find_mixed_legs(recording: Recording, walker: Walker, sheet: Sheet) -> tuple[tuple[float, float, Notice], ...]:
+def find_mixed_legs(recording: Recording, walker: Walker) -> tuple[tuple[float, float, Notice], ...]:
     """The start and end of each such stretch, with the notice that says why."""
     notices = [each for each in map(as_notice, recording.warnings) if each.code == LEGS_MINGLE.code]
     found = [(each.start or 0, each.end or 0, each) for each in notices]
     is_own_tracking = recording.world is not None
     if not found and is_own_tracking and walker.view == "side" and _jumps_a_second(recording) > MAX_JUMPS:
-        sheet.warn(FEET_JUMP())
         found = [(float(walker.time[0]), float(walker.time[-1]), FEET_JUMP())]
     return tuple(found)
 

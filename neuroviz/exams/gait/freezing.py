@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from neuroviz.core.clock import FileClock
 from neuroviz.core.corrections import SAME_EVENT_S
 from neuroviz.core.exam import Feature
 from neuroviz.core.notices import Notice, NoticeKind
@@ -415,15 +416,13 @@ def _joined(walker: Walker, is_arrested: np.ndarray, may_join: np.ndarray) -> li
 def enter(detected: list[Span], doubts: list[Doubt], strikes: np.ndarray, view: str, sheet: Sheet) -> list[Span]:
     """Enters the episodes with their features, and returns them as the user corrected them."""
     if view == "front":  # a turn, or feet near the picture's edge, look the same from there
-        for start, end in detected:
-            sheet.warn(_notice(Doubt(_MAYBE, start, end), sheet))
+        sheet.warn_all(_notice(Doubt(_MAYBE, start, end), sheet.clock) for start, end in detected)
         detected = []
     freezes = _marked(detected, sheet)
     seconds = sum(end - start for start, end in freezes)
     moments = np.concatenate([strikes, np.ravel(freezes)])
-    notices = [_notice(doubt, sheet) for doubt in doubts if not _is_settled(doubt, freezes)]
-    for notice in notices:
-        sheet.warn(notice)
+    notices = [_notice(doubt, sheet.clock) for doubt in doubts if not _is_settled(doubt, freezes)]
+    sheet.warn_all(notices)
     unseen = [str(notice) for notice in notices if notice.code in (_HIDDEN.code, _TREMBLING.code)]
     unseen = [_NOT_FROM_FRONT] if view == "front" else unseen
     if unseen and not freezes:
@@ -438,9 +437,9 @@ def enter(detected: list[Span], doubts: list[Doubt], strikes: np.ndarray, view: 
     return freezes
 
 
-def _notice(doubt: Doubt, sheet: Sheet) -> Notice:
+def _notice(doubt: Doubt, clock: FileClock) -> Notice:
     kind, start, end = doubt
-    return kind(start=start, end=end, at=sheet.clock.to_file(start), seconds=end - start)
+    return kind(start=start, end=end, at=clock.to_file(start), seconds=end - start)
 
 
 def _is_settled(doubt: Doubt, freezes: list[Span]) -> bool:

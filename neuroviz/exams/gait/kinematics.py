@@ -187,7 +187,10 @@ def walker_from(recording: Recording, sheet: Sheet) -> Walker:
         return Walker(time, "front", joints, reach, ground, heading, progress, seat, leg_metres)
 
     recedes = np.ptp(depth) > max(SLANT_DEPTH_LEGS, SLANT_SHARE * np.ptp(travelled))
-    points, lacks = without_slant(points, _direction(time, across, seat), picture_middle, recedes, sheet)
+    points, slant, lacks, notices = without_slant(points, _direction(time, across, seat), picture_middle, recedes)
+    sheet.warn_all(notices)
+    if slant is not None:
+        sheet.decide("slant", slant)
     leg = series.running_median(time, leg_length(points.__getitem__), BONE_S)
     leg_metres = _leg_metres(points, leg, recording.units, sheet.options["height"])
     flat, across = _in_leg_lengths(points, leg)

@@ -201,7 +201,9 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     origin = scaled[:, 0] - relative[:, 0]
     sheet.tables["trajectories"] = table.assign(hips_x=origin[:, 0], hips_y=origin[:, 1])
     _enter(table, scaled, relative, times, sheet)
-    _enter_dartboards(sheet)
+    board = Dartboard(sheet.options["kinematic"], sheet.options["rings"], sheet.options["degrees"])
+    if boards := _dartboards(board, grouped(sheet.tables["trajectories"], sheet.options["grouping"])):
+        sheet.tables["dartboards"] = pd.concat(boards)
     usual_travel = median(np.abs(travel))
     if usual_travel < MIN_TRAVEL:
         sheet.warn(_NOT_ACROSS())
@@ -229,31 +231,33 @@ def _enter(table: pd.DataFrame, scaled: np.ndarray, relative: np.ndarray, times:
             for name in _MEASURES:
                 sheet.summarise(f"{region}_{name}", sizes[name][own].ravel())
         if region in _LIMBS:
-            _enter_sides(region, {side: sizes["swing"][own & (table["side"] == side)] for side in SIDES}, sheet)
+            swings = {side: sizes["swing"][own & (table["side"] == side)] for side in SIDES}
+            means = {side: _mean_swing(swings, side) for side in SIDES}
+            for side, mean in means.items():
+                sheet.put(f"{region}_swing_mean_{side}", mean, _FAR_LIMB if _is_hidden(swings, side) else "")
+            sheet.put(f"{region}_swing_asymmetry", asymmetry(**means), "It needs this measure from both sides.")
 
 
-def _enter_sides(region: str, swings: dict[str, np.ndarray], sheet: Sheet) -> None:
+def _is_hidden(swings: dict[str, np.ndarray], side: str) -> bool:
     """The few trajectories that last on a far limb are no sample of it, and would make an even walk uneven."""
-    means = dict.fromkeys(SIDES, np.nan)
-    for side, own in swings.items():
-        is_hidden = len(own) < MIN_SIDE_SHARE * len(swings[OTHER_SIDE[side]])
-        if len(own) >= MIN_TRAJECTORIES and not is_hidden:
-            means[side] = summarise(own.ravel(), "mean")
-        sheet.put(f"{region}_swing_mean_{side}", means[side], _FAR_LIMB if is_hidden else "")
-    sheet.put(f"{region}_swing_asymmetry", asymmetry(**means), "It needs this measure from both sides.")
+    return len(swings[side]) < MIN_SIDE_SHARE * len(swings[OTHER_SIDE[side]])
 
 
-def _enter_dartboards(sheet: Sheet) -> None:
-    board = Dartboard(sheet.options["kinematic"], sheet.options["rings"], sheet.options["degrees"])
+def _mean_swing(swings: dict[str, np.ndarray], side: str) -> float:
+    if len(swings[side]) < MIN_TRAJECTORIES or _is_hidden(swings, side):
+        return np.nan
+    return summarise(swings[side].ravel(), "mean")
+
+
+def _dartboards(board: Dartboard, groups: dict[str, pd.DataFrame]) -> list[pd.DataFrame]:
     rows = []
-    for label, own in grouped(sheet.tables["trajectories"], sheet.options["grouping"]).items():
+    for label, own in groups.items():
         if len(own) >= MIN_TRAJECTORIES:
             counts = board.counts(in_heights(own)).sum(axis=0)
             ring, sector = np.indices(counts.shape).reshape(2, -1)
             cells = {"group": label, "inner": ring * board.ring_width, "angle": board.angles[sector]}
             rows.append(pd.DataFrame(cells | {"share": counts.ravel() / counts.sum()}))
-    if rows:
-        sheet.tables["dartboards"] = pd.concat(rows)
+    return rows
 
 
 EXAM = Exam(

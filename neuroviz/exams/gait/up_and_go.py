@@ -1,10 +1,12 @@
 """Stand up and walk (Hoang 2022). It also serves a timed up-and-go and repeated sit-to-stand."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from neuroviz.core.exam import HOANG, Feature, Measure, Trace
 from neuroviz.core.notices import Notice, NoticeKind
@@ -169,7 +171,8 @@ def measure(recording: Recording, sheet: Sheet) -> None:
         if not travel > MIN_WALK_LEGS:
             walking[run] = np.isfinite(apart).any() and np.nanstd(apart) > MIN_STEPPING_LEGS
     steps = measure_walking(walker, walking, sheet, on_feet)
-    walks = _walks(walker, walking, sheet, [end for _, end in rises + turns], [start for start, _ in turns + sits])
+    strikes = np.concatenate([sheet.entered(f"heel_strikes_{side}") for side in SIDES])
+    walks = _walks(walker, walking, strikes, [end for _, end in rises + turns], [start for start, _ in turns + sits])
     phases = {"stand": rises, "walk": walks, "turn": turns, "sit": sits}
     rows = sorted((start, end, phase) for phase, spans in phases.items() for start, end in spans)
     sheet.tables["phases"] = pd.DataFrame(rows, columns=["start", "end", "phase"])
@@ -179,14 +182,19 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     untimed = "A turn was out of view." if has_hidden_turn else "Too few turns were seen."
     sheet.summarise("turn_time", [end - start for start, end in phases["turn"]], otherwise=untimed)
     _enter_transfers(found, sits, walker, sheet)
-    _enter_failures(transfers, found, walks, sheet)
+    # Without a walk, every lift of the hips should be a stand from the seat.
+    partial_lifts = [] if walks else [lift for lift in transfers.lifts() if not overlaps(*lift, rises)]
+    sheet.warn_all(_PARTIAL(start=start, end=peak) for start, peak in partial_lifts)
+    failures = sum(rise.failures for rise in found) + sum(transfers.has_failed(*lift) for lift in partial_lifts)
+    sheet.put("failed_stand_count", np.nan if walks and not found else failures, _NO_STAND)
     if _is_repeated(found, walks):
         walks_off = min((start for start, _ in walks if start >= found[-1].lift), default=np.inf)
         _enter_repetitions(found, [sit for sit in sits if sit[0] < walks_off], walker, sheet)
     else:
         _enter_total(phases, found, has_hidden_turn, walker, sheet)
     enter_turns(walker, phases["turn"], sheet)
-    _enter_passes(steps, walker, sheet)
+    for name, values in _in_hoangs_terms(steps, walker).items():
+        sheet.summarise(name, values)
 
 
 def _not_seen_to(part: str) -> Notice:
@@ -200,9 +208,10 @@ def _is_seen(walker: Walker, turn: Span) -> bool:
     return bool(unseen.sum() * walker.step < TURN_MARGIN_S / 2)
 
 
-def _walks(walker: Walker, walking: np.ndarray, sheet: Sheet, ends: list[float], starts: list[float]) -> list[Span]:
+def _walks(
+    walker: Walker, walking: np.ndarray, strikes: np.ndarray, ends: list[float], starts: list[float]
+) -> list[Span]:
     """Each walk runs from one other phase to the next, or else only as far as its steps."""
-    strikes = np.concatenate([sheet.entered(f"heel_strikes_{side}") for side in SIDES])
     walks = []
     for run in series.runs(walking):
         first, last = walker.time[run.start], walker.time[run.stop - 1]
@@ -248,37 +257,27 @@ def _enter_transfers(rises: list[Rise], sits: list[Span], walker: Walker, sheet:
     sheet.put("stand_count", len(rises))
     sheet.put("time_to_stand", summarise(to_stand, "mean"), "No rise was seen whole." if rises else _NO_STAND)
     sheet.put("time_to_sit", summarise(to_sit, "mean"), "The patient was not seen to sit all the way down.")
+    sheet.warn_all(_check_rises(rises, whole, walker))
+
+
+def _check_rises(rises: list[Rise], whole: list[Rise], walker: Walker) -> Iterator[Notice]:
+    """Where the time to stand may mislead. `whole` are the rises that were timed."""
     for rise in whole:
         if rise.failures:
-            sheet.warn(_LABOURED(what="failed attempts", start=rise.start, end=rise.end))
+            yield _LABOURED(what="failed attempts", start=rise.start, end=rise.end)
         elif rise.lift - rise.start > LONG_EFFORT_S:
-            sheet.warn(_LABOURED(what="a long lean or rocking before the hips lift", start=rise.start, end=rise.lift))
+            yield _LABOURED(what="a long lean or rocking before the hips lift", start=rise.start, end=rise.lift)
         if rise.earlier_bow:
-            sheet.warn(_EARLIER_BOW(start=rise.earlier_bow[0], end=rise.earlier_bow[1]))
+            yield _EARLIER_BOW(start=rise.earlier_bow[0], end=rise.earlier_bow[1])
     if not rises:
         return
     first = rises[0]
     if not _in_view(walker, first.start - (AT_REST_S if first.has_bow else MAX_BOW_S), first.lift):
-        sheet.warn(_ALREADY_MOVING(start=first.start, end=first.end))
+        yield _ALREADY_MOVING(start=first.start, end=first.end)
     if np.isnan(walker.trunk[walker.span(first.start, first.lift + AT_REST_S), UP]).all():
-        sheet.warn(_NO_TRUNK())
+        yield _NO_TRUNK()
     elif whole and walker.view == "front":
-        sheet.warn(_FROM_FRONT())
-
-
-def _enter_failures(transfers: Transfers, rises: list[Rise], walks: list[Span], sheet: Sheet) -> None:
-    """Without a walk, every lift of the hips should be a stand from the seat."""
-    failures = sum(rise.failures for rise in rises)
-    if walks:
-        sheet.put("failed_stand_count", failures if rises else np.nan, _NO_STAND)
-        return
-    stands = [(rise.start, rise.end) for rise in rises]
-    for start, peak in transfers.lifts():
-        if overlaps(start, peak, stands):
-            continue
-        sheet.warn(_PARTIAL(start=start, end=peak))
-        failures += transfers.has_failed(start, peak)
-    sheet.put("failed_stand_count", failures)
+        yield _FROM_FRONT()
 
 
 def _is_repeated(rises: list[Rise], walks: list[Span]) -> bool:
@@ -354,13 +353,16 @@ def _unseen_part(phases: dict[str, list[Span]]) -> str:
     return ""
 
 
-def _enter_passes(steps: pd.DataFrame, walker: Walker, sheet: Sheet) -> None:
+def _in_hoangs_terms(steps: pd.DataFrame, walker: Walker) -> dict[str, ArrayLike]:
+    """The values of each measure, by step or by pass."""
     trunk = median(length_in_view(walker.trunk, UP))
-    for name in ("feet_farthest", "feet_nearest"):
-        sheet.summarise(name, steps[name] / trunk)
     passes = [own for _, own in steps.groupby("bout")]
-    sheet.summarise("pass_cadence", [cadence(own) for own in passes])
-    sheet.summarise("pass_speed", [relative_speed(own) / trunk for own in passes])
+    return {
+        "feet_farthest": steps["feet_farthest"] / trunk,
+        "feet_nearest": steps["feet_nearest"] / trunk,
+        "pass_cadence": [cadence(own) for own in passes],
+        "pass_speed": [relative_speed(own) / trunk for own in passes],
+    }
 
 
 EXAM = replace(

@@ -16,7 +16,7 @@ from neuroviz.exams import slow_motion
 from neuroviz.exams.gait import _needs as need
 from neuroviz.exams.gait import freezing
 from neuroviz.exams.gait._perspective import LEFT_OVER, MAX_FALSE_LIMP, USUAL_STEP_WIDTH_LEGS
-from neuroviz.exams.gait._tracking_faults import FEET_MERGED, find_mixed_legs, with_feet_separated
+from neuroviz.exams.gait._tracking_faults import FEET_JUMP, FEET_MERGED, find_mixed_legs, with_feet_separated
 from neuroviz.exams.gait.freezing import AID_MOVED, find_aid_steps
 from neuroviz.exams.gait.kinematics import ONE_WAY, Walker, walker_from
 from neuroviz.exams.gait.strides import (
@@ -350,7 +350,8 @@ def strikes_of(events: Mapping[str, Sequence[float] | np.ndarray]) -> np.ndarray
 def checked_walker(recording: Recording, sheet: Sheet) -> Walker:
     """The walker, after the checks for what our own tracker does to legs that cover each other."""
     walker = walker_from(recording, sheet)
-    mixed = find_mixed_legs(recording, walker, sheet)
+    mixed = find_mixed_legs(recording, walker)
+    sheet.warn_all(why for _, _, why in mixed if why.code == FEET_JUMP.code)  # the others are the recording's own
     if mixed or walker.view != "side" or recording.world is None:
         return replace(walker, mixed=() if sheet.options["force"] else mixed)
     walker, spans = with_feet_separated(walker)
@@ -408,7 +409,10 @@ def measure_walking(
     if steps["step_time"].count() < MIN_STEPS:
         sheet.explain(walker.mixed[0][2] if walker.mixed else "Too few steps were seen.")
         return steps[:0]
-    steady = _steady(steps, sheet)
+    is_edge = _starts_or_stops(steps)
+    for side, start, end in steps.loc[is_edge, ["side", "start", "end"]].to_numpy():
+        sheet.leave_out(side, start, end, "starting or stopping: counts only for mean lengths and speed")
+    steady = _only(steps, steps["step_time"].notna() & ~is_edge)
     _enter_steps(steps, steady, walker, sheet)
     during = between(walker, list(zip(steady["start"], steady["end"], strict=True)))
     for name in ("trunk_lean", "trunk_sway"):
@@ -463,19 +467,21 @@ def _lacks(walker: Walker, steps: pd.DataFrame, steady: pd.DataFrame, is_broken:
     return lacks | walker.lacks
 
 
-def _steady(steps: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
-    """Without the short steps at each end of a pass. An odd time alone shows no start: it may be the finding."""
-    keep = steps["step_time"].notna()
+def _starts_or_stops(steps: pd.DataFrame) -> pd.Series:
+    """Marks the short steps at each end of a pass. An odd time alone shows no start: it may be the finding."""
+    is_edge = pd.Series(False, steps.index)
     for _, bout in steps.groupby("bout"):
         if len(bout) < MIN_TRIMMED_PASS or bout["frozen"].any():  # its odd steps are the finding
             continue
         is_short = bout["step_length"] < SHORT_STEP * bout.groupby("side")["step_length"].transform("median")
         for edge in (bout.index[:EDGE_STEPS], bout.index[::-1][:EDGE_STEPS]):
             innermost_short = np.flatnonzero(is_short[edge]).max(initial=-1)
-            for index in edge[: innermost_short + 1]:
-                keep[index] = False
-                side, start, end = steps.loc[index, ["side", "start", "end"]]
-                sheet.leave_out(side, start, end, "starting or stopping: counts only for mean lengths and speed")
+            is_edge[edge[: innermost_short + 1]] = True
+    return is_edge
+
+
+def _only(steps: pd.DataFrame, keep: pd.Series) -> pd.DataFrame:
+    """The steps to keep, without the measures of a stride that holds another."""
     after_dropped = ~keep.shift(fill_value=True)
     steps = steps.copy()
     steps.loc[after_dropped, ["stride_time", "stride_length", *SHARES.values()]] = np.nan

@@ -1,13 +1,12 @@
 """Settles which cycles are the exam, and says where their count may be wrong."""
 
+from collections.abc import Iterator
 from typing import TypedDict
 
 import numpy as np
 import pandas as pd
 
-from neuroviz.core.notices import NoticeKind
-from neuroviz.exams.sheet import Sheet
-from neuroviz.exams.slow_motion import check_partly_slowed
+from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.signals import series
 from neuroviz.signals.bouts import (
     MAX_FREEZE_S,
@@ -20,6 +19,7 @@ from neuroviz.signals.bouts import (
     own_cycles,
 )
 from neuroviz.signals.cycles import faded_cycles, find_closures
+from neuroviz.signals.series import Span
 from neuroviz.signals.summaries import median
 
 # --- Warns where the cycles of a repeated movement are too few, partly unseen, or too fast for the frame rate.
@@ -64,28 +64,18 @@ _TOO_FEW_FRAMES = NoticeKind(
 )
 
 
-class _Words(TypedDict):
+class Words(TypedDict):
+    """What the notices call this movement."""
+
     side: str
     limb: str
     noun: str
 
 
 def check_cycles(
-    time: np.ndarray,
-    smooth: np.ndarray,
-    cycles: pd.DataFrame,
-    sheet: Sheet,
-    place: np.ndarray | None,
-    *,
-    brisk: float,
-    side: str,
-    limb: str,
-    noun: str,
-) -> None:
-    """Enters one side's gaps and notices. `time` and `place` are by frame, and `smooth` is on the sheet's clock."""
-    words = _Words(side=side, limb=limb, noun=noun)
-    gaps = sheet.leave_out_gaps(side, smooth, f"{limb} out of view")
-    check_partly_slowed(smooth, sheet, side)
+    time: np.ndarray, place: np.ndarray | None, cycles: pd.DataFrame, gaps: list[Span], brisk: float, words: Words
+) -> Iterator[Notice]:
+    """`time` and `place` are by frame, and `gaps` are when the limb was out of view."""
     if cycles.empty:
         return
     interval = cycles["interval"].median()
@@ -97,16 +87,16 @@ def check_cycles(
         during = [gap for gap in during if not _comes_or_goes(time, place, *gap)]
     seconds = sum(end - start for start, end in during)
     if seconds > series.MAX_BRIDGE_S:
-        sheet.warn(_OUT_OF_VIEW(start=during[0][0], end=during[-1][1], seconds=seconds, **words))
+        yield _OUT_OF_VIEW(start=during[0][0], end=during[-1][1], seconds=seconds, **words)
     if len(cycles) < RELIABLE_CYCLES:
-        sheet.warn(_FEW_CYCLES(count=len(cycles), **words))
+        yield _FEW_CYCLES(count=len(cycles), **words)
     step = series.frame_step(time)
     if interval / step < USABLE_FRAMES_PER_CYCLE:
-        sheet.warn(_TOO_FEW_FRAMES(fps=1 / step, **words))
+        yield _TOO_FEW_FRAMES(fps=1 / step, **words)
     elif round(1 / step) < 2 * brisk:  # Nyquist's limit
-        sheet.warn(_MAY_ALIAS(fps=1 / step, **words))
+        yield _MAY_ALIAS(fps=1 / step, **words)
     elif interval / step < MIN_FRAMES_PER_CYCLE - FRAMES_SLACK:
-        sheet.warn(_LOW_RATE(fps=1 / step, rate=1 / interval, **words))
+        yield _LOW_RATE(fps=1 / step, rate=1 / interval, **words)
 
 
 def _comes_or_goes(time: np.ndarray, place: np.ndarray, start: float, end: float) -> bool:
@@ -171,24 +161,26 @@ _LONG_PAUSE = NoticeKind(
 
 
 def check_within(
-    time: np.ndarray, raw: np.ndarray, least: float, cycles: pd.DataFrame, sheet: Sheet, **words: str
-) -> None:
+    time: np.ndarray, raw: np.ndarray, least: float, share: float, cycles: pd.DataFrame, words: Words
+) -> Iterator[Notice]:
     """Smoothing, and the rules against glitches and wavers, drop small or fast cycles. The raw signal has them."""
-    swings, _ = find_closures(time, raw, least, SMALLER_SHARE * sheet.options["least_share"])
+    swings, _ = find_closures(time, raw, least, SMALLER_SHARE * share)
     more = _uncounted(swings, cycles)
     if len(cycles) >= MIN_CYCLES and more >= max(MIN_CYCLES, MAX_UNCOUNTED * len(cycles)):
-        sheet.warn(_UNCERTAIN(count=len(cycles), more=len(cycles) + more, start=None, end=None, **words))
+        yield _UNCERTAIN(count=len(cycles), more=len(cycles) + more, **words)
 
 
-def check_noise(smooth: np.ndarray, cycles: pd.DataFrame, sheet: Sheet, **words: str) -> None:
+def check_noise(
+    time: np.ndarray, smooth: np.ndarray, share: float, cycles: pd.DataFrame, words: Words
+) -> Iterator[Notice]:
     """The rules against noise can drop cycles of full size, and the gaps would pass for an irregular rhythm."""
     usual = median(cycles["amplitude"])
     if len(cycles) < MIN_CYCLES or not usual > 0:
         return
-    swings, _ = find_closures(sheet.signals["time"], smooth, FULL_SIZE * usual, sheet.options["least_share"])
+    swings, _ = find_closures(time, smooth, FULL_SIZE * usual, share)
     more = _uncounted(swings, cycles)
     if more >= MIN_LOST:
-        sheet.warn(_LOST_IN_NOISE(count=len(cycles), more=len(cycles) + more, start=None, end=None, **words))
+        yield _LOST_IN_NOISE(count=len(cycles), more=len(cycles) + more, **words)
 
 
 def _uncounted(swings: np.ndarray, cycles: pd.DataFrame) -> int:
@@ -196,19 +188,24 @@ def _uncounted(swings: np.ndarray, cycles: pd.DataFrame) -> int:
     return sum(((swings > start) & (swings <= end)).sum() for start, end in spans) - len(spans)
 
 
-def check_pauses(cycles: pd.DataFrame, sheet: Sheet, **words: str) -> None:
+def check_pauses(cycles: pd.DataFrame, words: Words) -> Iterator[Notice]:
     for start, end in cycles.loc[cycles["interval"] > MAX_FREEZE_S, ["start", "end"]].to_numpy():
-        sheet.warn(_LONG_PAUSE(start=start, end=end, seconds=end - start, **words))
+        yield _LONG_PAUSE(start=start, end=end, seconds=end - start, **words)
 
 
 def check_end(
-    smooth: np.ndarray, place: np.ndarray, least: float, cycles: pd.DataFrame, until: float, sheet: Sheet, **words: str
-) -> None:
+    time: np.ndarray,
+    smooth: np.ndarray,
+    place: np.ndarray,
+    least: float,
+    cycles: pd.DataFrame,
+    until: float,
+    words: Words,
+) -> Iterator[Notice]:
     """The worst patients' cycles fade or freeze, and what is counted looks normal.
 
-    Both signals are on the sheet's clock. `until` is when the other limb takes its turn, or the recording ends.
+    Both signals are at `time`. `until` is when the other limb takes its turn, or the recording ends.
     """
-    time = sheet.signals["time"]
     interval = median(cycles["interval"].to_numpy()[-MIN_CYCLES:])
     if len(cycles) < MIN_CYCLES or not interval > 0:
         return
@@ -218,9 +215,9 @@ def check_end(
     in_place = time <= until
     faded = faded_cycles(time[in_place], smooth[in_place], last, interval, least)
     if len(faded):
-        sheet.warn(_FADES(start=last, end=faded[-1], count=len(cycles), **words))
+        yield _FADES(start=last, end=faded[-1], count=len(cycles), **words)
     elif len(cycles) < RELIABLE_CYCLES and until - last > max(ARREST_S, MIN_CYCLES * interval):
-        sheet.warn(_STOPS(start=last, end=until, count=len(cycles), seconds=until - last, **words))
+        yield _STOPS(start=last, end=until, count=len(cycles), seconds=until - last, **words)
 
 
 # --- Settles which of a limb's cycles are the exam, and lists the rest as left out.
@@ -256,32 +253,27 @@ def without_other_movements(
 
 
 def without_practice(
-    smooth: np.ndarray, active: Candidates, sheet: Sheet, *, side: str, limb: str, noun: str
-) -> Candidates:
+    time: np.ndarray, smooth: np.ndarray, active: Candidates, words: Words
+) -> tuple[Candidates, list[Notice]]:
     """Where practice cannot be told from a start and a halt, the cycles stay and a notice says so."""
-    found = opening_of_span(sheet.signals["time"], smooth, active.times, active.sizes)
+    found = opening_of_span(time, smooth, active.times, active.sizes) if len(active) else None
     if found is None:
-        return active
+        return active, []
     start, last, end = active.times[[0, found.cycles - 1, found.cycles]]
     kind = _PRACTICE if found.is_practice else _UNCLEAR
-    sheet.warn(kind(side=side, start=start, end=end, limb=limb, noun=noun, count=found.cycles, seconds=end - last))
-    return active[found.cycles :] if found.is_practice else active
+    notice = kind(start=start, end=end, count=found.cycles, seconds=end - last, **words)
+    return active[found.cycles :] if found.is_practice else active, [notice]
 
 
-def enter_active_span(
-    candidates: np.ndarray, events: np.ndarray, active: np.ndarray, sheet: Sheet, side: str, limb: str
-) -> None:
-    """Notes the span of the `events`, which have the user's corrections, and lists the movements outside it."""
-    if len(events):
-        sheet.decide(f"span_start_{side}", float(sheet.clock.to_file(events[0])))
-        sheet.decide(f"span_end_{side}", float(sheet.clock.to_file(events[-1])))
+def stray_movements(time: np.ndarray, candidates: np.ndarray, active: np.ndarray, events: np.ndarray) -> Iterator[Span]:
+    """The movements outside the active span. `events` are the `active` ones with the user's corrections."""
     strays = np.setdiff1d(candidates, active)
     neighbours = np.searchsorted(events, strays)
-    first, last = sheet.signals["time"][[0, -1]]
+    first, last = time[[0, -1]]
     for place in np.unique(neighbours):
         own = strays[neighbours == place]
         earliest = (events[place - 1] + own[0]) / 2 if place else first
         latest = (own[-1] + events[place]) / 2 if place < len(events) else last
         start = max(earliest, own[0] - SPAN_REACH_S)
         end = min(latest, own[-1] + SPAN_REACH_S)
-        sheet.leave_out(side, start, end, f"movement outside the {limb}'s active span")
+        yield start, end

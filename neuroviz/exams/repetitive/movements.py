@@ -70,6 +70,7 @@ _HIDDEN = NoticeKind(
 _LOST = NoticeKind(
     "foot-not-followed", "doubtful", "The {side} foot could not be followed, and was not measured.", _FROM_THE_SIDE
 )
+_UNFOLLOWED = {"hidden": _HIDDEN, "lost": _LOST}
 _NO_FOOT = NoticeKind("no-foot-followed", "unusable", "No foot that was asked for could be followed.", _FROM_THE_SIDE)
 
 
@@ -106,7 +107,10 @@ def measure_toe_taps(recording: Recording, heights: dict[str, Limb], sheet: Shee
     """Enters the taps in the toes' heights, and whatever else their source supports."""
     is_seen = any(side in heights for side in sheet.sides)
     if "left_foot_followed" in recording.notes:
-        _explain_unfollowed(recording, sheet)
+        for side in sheet.sides:
+            if kind := _UNFOLLOWED.get(recording.notes[f"{side}_foot_followed"]):
+                sheet.warn(kind(side=side))
+                sheet.explain(kind(side=side), side)
         if not is_seen:
             sheet.warn(_NO_FOOT())
         _lower_the_least(sheet)
@@ -157,14 +161,6 @@ def _doubt_of_pixels(recording: Recording, side: str) -> _Doubt:
     elif len(times) and not from_front:
         unseen_taps = f"it {why}"
     return _Doubt(times, _NO_SIZE(side=side, why=why), unseen_taps)
-
-
-def _explain_unfollowed(recording: Recording, sheet: Sheet) -> None:
-    for side in sheet.sides:
-        kind = {"hidden": _HIDDEN, "lost": _LOST}.get(recording.notes[f"{side}_foot_followed"])
-        if kind:
-            sheet.warn(kind(side=side))
-            sheet.explain(kind(side=side), side)
 
 
 def _is_from_the_side(recording: Recording) -> bool:

@@ -1,26 +1,19 @@
 """What all exams of a repeated movement share: from one signal per side to cycles, features and warnings."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from neuroviz.core.exam import HOANG, OWN, ZARRAT, Feature, Measure
-from neuroviz.core.notices import NoticeKind
+from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.options import Setting
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 from neuroviz.exams.repetitive import checks
-from neuroviz.exams.repetitive.checks import (
-    TREMOR_FILTERED,
-    check_end,
-    check_noise,
-    check_pauses,
-    check_within,
-    enter_active_span,
-    without_other_movements,
-    without_practice,
-)
 from neuroviz.exams.sheet import Sheet
+from neuroviz.exams.slow_motion import check_partly_slowed
 from neuroviz.signals import bouts, series
 from neuroviz.signals.bouts import MIN_CYCLES, Candidates, active_cycles, cycle_starts
 from neuroviz.signals.cycles import (
@@ -263,7 +256,7 @@ class Repetition:
         for side, limb in limbs.items():
             smooth[side], candidates[side] = self._candidates(time, limb, side, sheet)
         active = {side: self._active(time, limbs.get(side), candidates, side) for side in SIDES}
-        swaying = self._swaying(active, sheet)
+        swaying = self._swaying(active, sheet.options["least_amplitude"])
         active |= dict.fromkeys(swaying, nothing)
         closures = {side: each.times for side, each in active.items()}
         for side in SIDES:
@@ -271,10 +264,15 @@ class Repetition:
                 sheet.events(f"{self.event}_{side}", [])
                 continue
             own = active[side]
-            if len(own):
-                own = without_practice(smooth[side], own, sheet, side=side, limb=self.limb, noun=self.noun)
+            if side in limbs:
+                own, notices = checks.without_practice(grid, smooth[side], own, self._words(side))
+                sheet.warn_all(notices)
             closures[side] = sheet.events(f"{self.event}_{side}", own.times)
-            enter_active_span(candidates[side].times, closures[side], own.times, sheet, side, self.limb)
+            if len(closures[side]):
+                sheet.decide(f"span_start_{side}", float(sheet.clock.to_file(closures[side][0])))
+                sheet.decide(f"span_end_{side}", float(sheet.clock.to_file(closures[side][-1])))
+            for start, end in checks.stray_movements(grid, candidates[side].times, own.times, closures[side]):
+                sheet.leave_out(side, start, end, f"movement outside the {self.limb}'s active span")
         measured = {}
         for side in sheet.sides:
             if side not in limbs:
@@ -295,24 +293,26 @@ class Repetition:
                 seen = f"{seen_share * seconds:.1f} s of {seconds:.1f}"
                 sheet.explain(f"The {side} {self.limb} was seen for only {seen}.", side)
             elif cycles.empty and side in swaying:
-                notice = _MAY_BE_SWAY(side=side, limb=self.limb, noun=self.noun)
+                notice = _MAY_BE_SWAY(**self._words(side))
                 sheet.explain(str(notice), side)
                 sheet.warn(notice)
             elif cycles.empty and NOISE_SPAN * limbs[side].noise > MAX_HIDDEN * self.least:
                 sheet.explain(f"The {side} {self.limb} is tracked too noisily to tell whether it moved.", side)
             else:
                 measured[side] = self._enter(cycles, side, sheet)
-            place = limbs[side].place
-            checks.check_cycles(
-                time, smooth[side], cycles, sheet, place, brisk=self.brisk, side=side, limb=self.limb, noun=self.noun
+            gaps = sheet.leave_out_gaps(side, smooth[side], f"{self.limb} out of view")
+            check_partly_slowed(smooth[side], sheet, side)
+            sheet.warn_all(checks.check_cycles(time, limbs[side].place, cycles, gaps, self.brisk, self._words(side)))
+            others = closures[OTHER_SIDE[side]]
+            sheet.warn_all(
+                self._check_count(time, limbs[side], grid, smooth[side], cycles, others, side, sheet.options)
             )
-            self._check_count(time, limbs[side], cycles, closures[OTHER_SIDE[side]], side, sheet)
         most = max(map(len, measured.values()), default=0)
         if most < MIN_CYCLES:
             sheet.warn(_NO_RHYTHM(noun=self.noun, count=most) if most else _NONE_FOUND(noun=self.noun))
         for side, cycles in measured.items():
             if cycles.empty and sheet.has(f"{self.noun}_count_{side}"):
-                sheet.warn(DID_NOT_MOVE(side=side, limb=self.limb, noun=self.noun))
+                sheet.warn(DID_NOT_MOVE(**self._words(side)))
         return measured
 
     def smoothed(self, time: np.ndarray, values: np.ndarray, sheet: Sheet, glitch: float, side: str = "") -> np.ndarray:
@@ -339,6 +339,9 @@ class Repetition:
         fine = series.resample(time, values, grid, degree=COARSE_DEGREE if step > COARSE_STEP_S else series.CUBIC)
         return series.low_pass(fine, grid[1] - grid[0], sheet.options["cutoff"])
 
+    def _words(self, side: str) -> checks.Words:
+        return checks.Words(side=side, limb=self.limb, noun=self.noun)
+
     def _candidates(self, time: np.ndarray, limb: Limb, side: str, sheet: Sheet) -> tuple[np.ndarray, Candidates]:
         grid = sheet.signals["time"]
         options = sheet.options
@@ -347,13 +350,13 @@ class Repetition:
             for moment in time[_glitches(time, limb.values, glitch, side, sheet)]:
                 sheet.leave_out(side, moment, moment, "tracking glitch of one frame")
         smooth = self.smoothed(time, limb.values, sheet, glitch, side)
-        least = self._least(time, limb, sheet)
+        least = self._least(time, limb, options)
         rough = np.abs(limb.values - np.interp(time, grid, smooth))
         cutoff = cutoff_under_tremor(grid, smooth, least, options["least_share"])
         if cutoff < options["cutoff"] and side in sheet.sides:
             smooth = series.low_pass(smooth, grid[1] - grid[0], cutoff)
             sheet.decide(f"cutoff_{side}", cutoff)
-            sheet.warn(TREMOR_FILTERED(side=side, limb=self.limb, noun=self.noun, cutoff=cutoff))
+            sheet.warn(checks.TREMOR_FILTERED(cutoff=cutoff, **self._words(side)))
         times, sizes = find_closures(grid, smooth, least, options["least_share"])
         nearby = np.searchsorted(time, np.add.outer(times, (-JITTER_REACH_S, JITTER_REACH_S)))
         is_jitter = np.array([median(rough[a:b]) for a, b in nearby]) > MAX_JITTER * sizes
@@ -362,10 +365,10 @@ class Repetition:
         places = np.column_stack([np.interp(times, time[seen], axis) for axis in place[seen].T])
         return smooth, Candidates(times, sizes, places)[~is_jitter]
 
-    def _least(self, time: np.ndarray, limb: Limb, sheet: Sheet) -> float:
+    def _least(self, time: np.ndarray, limb: Limb, options: Mapping[str, Any]) -> float:
         """The smallest movement that counts: as asked, or more where the noise would reach that."""
-        left_by_filter = np.sqrt(min(1, 2 * sheet.options["cutoff"] * series.frame_step(time)))
-        return max(sheet.options["least_amplitude"], NOISE_SPAN * limb.noise * left_by_filter)
+        left_by_filter = np.sqrt(min(1, 2 * options["cutoff"] * series.frame_step(time)))
+        return max(options["least_amplitude"], NOISE_SPAN * limb.noise * left_by_filter)
 
     def _active(self, time: np.ndarray, limb: Limb | None, candidates: dict[str, Candidates], side: str) -> Candidates:
         own = candidates[side]
@@ -373,35 +376,40 @@ class Repetition:
         active = own[np.isin(own.times, active_cycles(own, other))]
         if limb is None:
             return active
-        kept = without_other_movements(time, active, limb.place, limb.posture)
+        kept = checks.without_other_movements(time, active, limb.place, limb.posture)
         follows_other_movement = len(kept) and kept.times[0] > active.times[0]
         if follows_other_movement and bouts.is_false_start(kept.times, kept.sizes, self.least):
             return kept[1:]
         return kept
 
-    def _swaying(self, active: dict[str, Candidates], sheet: Sheet) -> list[str]:
+    def _swaying(self, active: dict[str, Candidates], least: float) -> list[str]:
         """The sides whose cycles cannot be told from what the tracker carries over from the other side."""
-        least = sheet.options["least_amplitude"]
         sides = SIDES if self.crosstalk else ()
         return [side for side in sides if bouts.may_be_crosstalk(active[side], active[OTHER_SIDE[side]], least)]
 
     def _check_count(
-        self, time: np.ndarray, limb: Limb, cycles: pd.DataFrame, others: np.ndarray, side: str, sheet: Sheet
-    ) -> None:
-        """`others` are the closures of the other limb."""
-        grid = sheet.signals["time"]
-        words = {"side": side, "limb": self.limb, "noun": self.noun}
-        check_pauses(cycles, sheet, **words)
-        if f"cutoff_{side}" not in sheet.options:
-            least = max(sheet.options["least_amplitude"], NOISE_SPAN * limb.noise)
-            check_within(time, limb.values, least, cycles, sheet, **words)
+        self,
+        time: np.ndarray,
+        limb: Limb,
+        grid: np.ndarray,
+        smooth: np.ndarray,
+        cycles: pd.DataFrame,
+        others: np.ndarray,
+        side: str,
+        options: Mapping[str, Any],
+    ) -> Iterator[Notice]:
+        """`limb` is at the frames' `time`, and `smooth` on the `grid`. `others` are the closures of the other limb."""
+        words = self._words(side)
+        yield from checks.check_pauses(cycles, words)
+        if f"cutoff_{side}" not in options:
+            least = max(options["least_amplitude"], NOISE_SPAN * limb.noise)
+            yield from checks.check_within(time, limb.values, least, options["least_share"], cycles, words)
         place = series.resample(time, np.zeros((len(time), 1)) if limb.place is None else limb.place, grid)
         turn = np.min(others[others > cycles["end"].max()], initial=grid[-1])
-        smooth = sheet.signals[f"{self.signal}_{side}"]
-        least = self._least(time, limb, sheet)
-        check_end(smooth, place, least, cycles, turn, sheet, **words)
-        if least > sheet.options["least_amplitude"]:
-            check_noise(smooth, cycles, sheet, **words)
+        least = self._least(time, limb, options)
+        yield from checks.check_end(grid, smooth, place, least, cycles, turn, words)
+        if least > options["least_amplitude"]:
+            yield from checks.check_noise(grid, smooth, options["least_share"], cycles, words)
 
     def _enter(self, cycles: pd.DataFrame, side: str, sheet: Sheet) -> pd.DataFrame:
         intervals = cycles["interval"].dropna()

@@ -1,18 +1,19 @@
 """The paths of a hand in which a tremor is looked for, without tracking jumps or the camera's shake."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from neuroviz.core.notices import NoticeKind
+from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.recording import CAMERA, Recording
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES, hand_names
 from neuroviz.exams import hand
 from neuroviz.exams.hand import palm_length
-from neuroviz.exams.sheet import Sheet
 from neuroviz.signals import series
 from neuroviz.signals.geometry import distance
+from neuroviz.signals.series import Span
 from neuroviz.signals.summaries import median
 from neuroviz.signals.tremor import WINDOW_S
 
@@ -56,12 +57,11 @@ class Paths:
         return float((starts > ends)[~self.travels].mean())
 
 
-def paths_of(filmed: Recording, steady: Recording, side: str, sheet: Sheet) -> Paths | None:
+def paths_of(filmed: Recording, steady: Recording, side: str, time: np.ndarray) -> Paths | None:
     """`steady` is `filmed` without the camera's movement. None for a hand that was not seen."""
     palm = median(hand.palm_length(filmed, side)[0])
     if not palm > 0:
         return None
-    time = sheet.signals["time"]
     with_palm = filmed.seen(*(f"{side}_{name}" for name in PALM_POINTS)).sum()
     tips = [name for name in TIPS if filmed.seen(f"{side}_{name}").sum() >= MOSTLY_SEEN * with_palm]
 
@@ -73,29 +73,22 @@ def paths_of(filmed: Recording, steady: Recording, side: str, sheet: Sheet) -> P
     middle = points.mean(axis=0)  # has less noise than any one point
     camera = resampled(filmed).mean(axis=0) - middle
     points = np.concatenate([points, middle[None]])
-    travels = _travel_to_leave_out(points[-2], side, sheet) if side in sheet.sides else np.zeros(len(time), bool)
-    points[:, travels] = np.nan
-    return Paths(points, len(tips) or len(PALM_POINTS), camera, palm, travels)
+    return Paths(points, len(tips) or len(PALM_POINTS), camera, palm, travels=np.zeros(len(time), bool))
 
 
-def _travel_to_leave_out(wrist: np.ndarray, side: str, sheet: Sheet) -> np.ndarray:
-    """Lists the gaps too, and warns where the hand does not do what its kind of tremor needs."""
-    time = sheet.signals["time"]
-    step = time[1] - time[0]
-    kind = sheet.options["tremor_kind"]
-    sheet.leave_out_gaps(side, wrist[:, 0], "hand not tracked")
-    speed = np.linalg.norm(series.derivative(series.low_pass(wrist, step, TRAVEL_CUTOFF_HZ), step), axis=1)
+def for_kind(paths: Paths, kind: str, side: str, step: float) -> tuple[Paths, list[Notice]]:
+    """Without the travel that is no part of this kind of tremor, and a notice if the hand mostly does otherwise."""
+    speed = np.linalg.norm(series.derivative(series.low_pass(paths.wrist, step, TRAVEL_CUTOFF_HZ), step), axis=1)
     travels = speed > TRAVEL_SPEED_PALMS_PER_S
     share = travels.sum() / max(1, np.isfinite(speed).sum())
     if kind == "action" and share < SOMETIMES:
-        sheet.warn(_OTHER_KIND(side=side, does="stays in its place", kind="an action"))
+        return paths, [_OTHER_KIND(side=side, does="stays in its place", kind="an action")]
     if kind not in ("rest", "posture"):
-        return np.zeros(len(time), bool)
+        return paths, []
+    still = replace(paths, points=np.where(travels[:, None], np.nan, paths.points), travels=travels)
     if share > MOSTLY:
-        sheet.warn(_OTHER_KIND(side=side, does="travels", kind="a rest" if kind == "rest" else "a postural"))
-    for run in series.runs(travels):
-        sheet.leave_out(side, time[run.start], time[run.stop - 1], "hand travels")
-    return travels
+        return still, [_OTHER_KIND(side=side, does="travels", kind="a rest" if kind == "rest" else "a postural")]
+    return still, []
 
 
 # --- Finds where a hand's points jump, as when a tracker takes one hand for the other.
@@ -106,18 +99,23 @@ MIN_CALM_S = 0.5  # s between two jumps; with less, the tracker has not found th
 MIN_JUMP_PALMS = 1.5  # palm lengths; less does not reach the other hand
 
 
-def without_jumps(recording: Recording, sheet: Sheet) -> Recording:
-    """A copy without the frames in which a hand's points have jumped onto the other hand."""
+def find_jumps(recording: Recording, side: str) -> list[Span]:
+    """The stretches in which a hand's points have jumped onto the other hand."""
+    return _joined(recording.time, _astray(recording, side))
+
+
+def without_jumps(
+    recording: Recording, jumps: dict[str, list[Span]], is_placed: Callable[[str], np.ndarray]
+) -> Recording:
+    """A copy without each side's jumps. `is_placed` marks the frames in which the user put a keypoint, which stay."""
     points = recording.points.copy()
     for side in SIDES:
         joints = [recording.names.index(name) for name in hand_names(side) if name in recording.names]
-        for start, end in _joined(recording.time, _astray(recording, side)):
+        for start, end in jumps[side]:
             frames = np.flatnonzero((recording.time >= start) & (recording.time <= end))
             points[frames[:, None], joints] = np.nan
-            if side in sheet.sides:
-                sheet.leave_out(side, start, end, "points jump to the other hand")
         for joint in joints:
-            placed = sheet.placed(recording.time, recording.names[joint])
+            placed = is_placed(recording.names[joint])
             points[placed, joint] = recording.points[placed, joint]
     return replace(recording, points=points)
 

@@ -1,13 +1,15 @@
 """Tremor of the hand at rest, held out or in action: whether and when it is there, its frequency and its size."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from neuroviz.core.exam import Exam, Feature, Trace
-from neuroviz.core.notices import NoticeKind
+from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.options import Setting
 from neuroviz.core.recording import CAMERA, Recording
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
@@ -24,6 +26,8 @@ from neuroviz.exams.tremor._paths import (
     SHAKE_WOBBLE_PALMS,
     STILL_HAND_SHARE,
     Paths,
+    find_jumps,
+    for_kind,
     paths_of,
     residual_shake,
     without_camera_shake,
@@ -78,6 +82,7 @@ class _Hand:
     """One hand's paths and what was found in them."""
 
     side: str
+    time: np.ndarray
     paths: Paths
     spectra: Spectrogram
     shake: np.ndarray  # (windows, frequencies): the power of the camera's movement, which was removed
@@ -92,22 +97,34 @@ class _Hand:
 
 def measure(recording: Recording, sheet: Sheet) -> None:
     """Looks for a tremor in each hand, once the camera's own movement is taken out."""
-    sheet.signals["time"] = series.even_times(recording.time)
-    recording = without_jumps(recording, sheet)
+    time = sheet.signals["time"] = series.even_times(recording.time)
+    jumps = {side: find_jumps(recording, side) for side in SIDES}
+    recording = without_jumps(recording, jumps, partial(sheet.placed, recording.time))
     steady = without_camera_shake(recording)
-    paths = {side: paths_of(recording, steady or recording, side, sheet) for side in SIDES}
+    paths = {side: own for side in SIDES if (own := paths_of(recording, steady or recording, side, time))}
+    for side in sheet.sides:
+        for start, end in jumps[side]:
+            sheet.leave_out(side, start, end, "points jump to the other hand")
+        if side in paths:
+            sheet.leave_out_gaps(side, paths[side].wrist[:, 0], "hand not tracked")
+            paths[side], notices = for_kind(paths[side], sheet.options["tremor_kind"], side, time[1] - time[0])
+            sheet.warn_all(notices)
+            for run in series.runs(paths[side].travels):
+                sheet.leave_out(side, time[run.start], time[run.stop - 1], "hand travels")
     tables: dict[str, list[pd.DataFrame]] = {}
     for side in sheet.sides:
-        own = paths[side]
-        searched = own and _searched(recording, side, own, sheet)
+        searched = _searched(recording, side, time, paths[side], sheet.options) if side in paths else None
         if not searched:
-            _enter_unsearched(recording, side, sheet)
+            notice = _why_unsearched(recording, side)
+            sheet.explain(str(notice or f"The {side} hand was not seen."), side)
+            if notice:
+                sheet.warn(notice)
             continue
-        if searched.found.tremor:
-            _enter_tremor(searched, searched.found.tremor, recording.fps, sheet)
+        if found := searched.found.tremor:
+            _enter_tremor(searched, found, recording.fps, sheet)
             if not recording.is_3d:
-                other = paths[OTHER_SIDE[side]]
-                _check_own_movement(searched, searched.found.tremor, other, recording, steady is not None, sheet)
+                lacks_background = CAMERA in recording.extras and steady is None
+                sheet.warn_all(_check_own_movement(searched, found, paths.get(OTHER_SIDE[side]), lacks_background))
         else:
             _enter_none(searched, recording, sheet)
         _enter_noise(searched, sheet)
@@ -119,21 +136,20 @@ def measure(recording: Recording, sheet: Sheet) -> None:
         sheet.warn(_ALIASED(fps=recording.fps, highest=recording.fps / 2))
 
 
-def _enter_unsearched(recording: Recording, side: str, sheet: Sheet) -> None:
+def _why_unsearched(recording: Recording, side: str) -> Notice | None:
+    """None for a hand that was hardly seen."""
     seconds = recording.seen(f"{side}_wrist", f"{side}_index_finger_mcp").sum() / recording.fps
     if seconds < min(GLIMPSE_S, recording.duration / 2):
-        sheet.explain(f"The {side} hand was not seen.", side)
-        return
-    why = f"it was never followed for {WINDOW_S:g} s without a break"
+        return None
     if recording.fps < 2 * USUAL_BAND_HZ[0]:
-        why = f"{recording.fps:.0f} frames a second are too few to show one"
-    notice = _UNCLEAR(side=side, why=why)
-    sheet.explain(str(notice), side)
-    sheet.warn(notice)
+        return _UNCLEAR(side=side, why=f"{recording.fps:.0f} frames a second are too few to show one")
+    return _UNCLEAR(side=side, why=f"it was never followed for {WINDOW_S:g} s without a break")
 
 
-def _searched(recording: Recording, side: str, paths: Paths, sheet: Sheet) -> _Hand | None:
-    both = tremor.spectrogram(sheet.signals["time"], np.concatenate([paths.points, paths.camera[None]]))
+def _searched(
+    recording: Recording, side: str, time: np.ndarray, paths: Paths, options: Mapping[str, Any]
+) -> _Hand | None:
+    both = tremor.spectrogram(time, np.concatenate([paths.points, paths.camera[None]]))
     spectra = replace(both, power=both.power[:-1])
     if not (len(spectra.times) and spectra.band.any()):
         return None
@@ -145,8 +161,8 @@ def _searched(recording: Recording, side: str, paths: Paths, sheet: Sheet) -> _H
     if recording.units == "m":
         centimetres = 100 * paths.palm
     else:
-        centimetres = sheet.options["palm_length"] or 100 * PALM_SHARE * (sheet.options["height"] or np.nan)
-    return _Hand(side, paths, spectra, shake, found, centimetres)
+        centimetres = options["palm_length"] or 100 * PALM_SHARE * (options["height"] or np.nan)
+    return _Hand(side, time, paths, spectra, shake, found, centimetres)
 
 
 def _shaking_most(own: _Hand, found: Tremor) -> np.ndarray:
@@ -215,7 +231,7 @@ def _enter_none(own: _Hand, recording: Recording, sheet: Sheet) -> None:
     missed = own.found.largest_missed
     sheet.put(f"largest_missed_{side}", missed)
     sheet.put(f"largest_missed_size_{side}", missed * own.centimetres, _NO_SCALE)
-    covered = own.paths.covered(sheet.signals["time"], own.spectra.times)
+    covered = own.paths.covered(own.time, own.spectra.times)
     if np.inf > missed > MAX_MISSED_PALMS and own.found.doubted > missed / 2:
         notice = SHAKE_TOO_STRONG(side=side, size=own.in_words(missed))
     elif not np.isfinite(missed):
@@ -239,10 +255,9 @@ def _enter_none(own: _Hand, recording: Recording, sheet: Sheet) -> None:
 
 def _enter_noise(own: _Hand, sheet: Sheet) -> None:
     """What is given with or without a tremor: the trace, the noise, and the camera's shake."""
-    time = sheet.signals["time"]
     point = _charted_point(own)
     path = own.paths.points[point]
-    drift = series.low_pass(path, time[1] - time[0], DRIFT_CUTOFF_HZ)
+    drift = series.low_pass(path, own.time[1] - own.time[0], DRIFT_CUTOFF_HZ)
     sheet.signals[f"displacement_{own.side}"] = along_main_axis(path - drift)
     sheet.put(f"noise_amplitude_{own.side}", _noise(own))
     shake = own.spectra.size(own.shake.mean(axis=0) * own.spectra.band)
@@ -250,28 +265,25 @@ def _enter_noise(own: _Hand, sheet: Sheet) -> None:
         sheet.warn(SHAKE_REMOVED(side=own.side, size=shake))
 
 
-def _check_own_movement(
-    own: _Hand, found: Tremor, other: Paths | None, recording: Recording, is_steadied: bool, sheet: Sheet
-) -> None:
+def _check_own_movement(own: _Hand, found: Tremor, other: Paths | None, lacks_background: bool) -> Iterator[Notice]:
     """A tremor is the hand's own if the other hand is still. Else the background, or its own wrist, must show that."""
     tips = own.paths.points[_shaking_most(own, found)].mean(axis=0)
     far = other.points[: other.tips].mean(axis=0) * other.palm / own.paths.palm if other else np.nan * tips
 
     def share_of(path: np.ndarray) -> float:
         """Of the tremor's size, at its frequency; NaN if the two are not seen together."""
-        spectra = tremor.spectrogram(sheet.signals["time"], np.stack([tips, path]))
+        spectra = tremor.spectrogram(own.time, np.stack([tips, path]))
         if not len(spectra.times):
             return np.nan
         size, its_size = spectra.size(spectra.power.mean(axis=1) * spectra.near(found.frequency))
         return float(its_size / size)
 
-    lacks_background = CAMERA in recording.extras and not is_steadied
     of_other = share_of(far)
     is_rigid = np.isnan(of_other) and share_of(tips - own.paths.wrist) < OWN_MOVEMENT
     if share_of(tips - far) < OWN_MOVEMENT:
-        sheet.warn(SHAKE_NOT_REMOVED() if lacks_background else HANDS_MOVE_AS_ONE())
+        yield SHAKE_NOT_REMOVED() if lacks_background else HANDS_MOVE_AS_ONE()
     elif lacks_background and (of_other > STILL_HAND_SHARE or is_rigid):
-        sheet.warn(SHAKE_UNCHECKED(side=own.side))
+        yield SHAKE_UNCHECKED(side=own.side)
 
 
 def _tables(own: _Hand) -> dict[str, pd.DataFrame]:
