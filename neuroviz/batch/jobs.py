@@ -1,4 +1,4 @@
-"""What a batch is to do, from a folder or a manifest; and doing one file of it."""
+"""Lists a batch's jobs from a folder or a manifest, and measures one job."""
 
 import codecs
 import json
@@ -30,8 +30,6 @@ from neuroviz.io.tables.reader import MAX_MEGABYTES, read_table
 from neuroviz.version import __version__
 from neuroviz.workspace.details import DETAILS
 
-# --- Reads a manifest so that codes and file names stay exactly as they were written.
-
 OWN_COLUMNS = ("file", "exam", "options", "person", *DETAILS)
 _PERSON_COLUMNS = tuple(
     word + ending
@@ -39,8 +37,8 @@ _PERSON_COLUMNS = tuple(
     for word in ("patient", "person", "subject", "participant")
 )
 _CODE_COLUMNS = (*_PERSON_COLUMNS, "study_id", "record_id", "pid", "id")  # the first that a manifest has counts
-_AS_WRITTEN = ("file", "device", "site", "note", *_CODE_COLUMNS)
-# What Excel calls CSV in each part of the world, and on an old Mac.
+_TEXT_COLUMNS = ("file", "device", "site", "note", *_CODE_COLUMNS)
+# The encodings in which Excel writes CSV, by region, and on an old Mac.
 _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
     *("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850", "cp866", "koi8_r"),
@@ -48,9 +46,9 @@ _CODE_PAGES = (
 
 
 def read_manifest(path: Path, encoding: str | None = None) -> pd.DataFrame:
-    """With the columns that a batch knows under their usual names. `attrs["notes"]` has what the user must know."""
+    """Reads a manifest, with codes and file names exactly as written. Notes for the user are in `attrs["notes"]`."""
     notes = []
-    if encoding is None and (guess := _code_page(checked_file(path, MAX_MEGABYTES, "split it into parts"))):
+    if encoding is None and (guess := _guess_code_page(checked_file(path, MAX_MEGABYTES, "split it into parts"))):
         encoding = guess
         notes.append(
             f"The manifest does not name its encoding, and was read as {guess}. If letters look wrong, give another "
@@ -62,7 +60,7 @@ def read_manifest(path: Path, encoding: str | None = None) -> pd.DataFrame:
 
 
 def code_column(table: pd.DataFrame) -> str | None:
-    """The column that says whose each recording is."""
+    """The manifest's column of patient codes."""
     keys = {column_key(name): name for name in table}
     chosen = next((keys[key] for key in _CODE_COLUMNS if key in keys), None)
     for other in (keys[key] for key in _PERSON_COLUMNS if key in keys):
@@ -84,7 +82,7 @@ def is_other_spelling(one: str, other: str) -> bool:
     return bool(as_bytes(one) & as_bytes(other))
 
 
-def code_problems(codes: pd.Series) -> list[str]:
+def _code_problems(codes: pd.Series) -> list[str]:
     """For each row, why its code cannot be used, or ''. One 'NA' may be initials; several would become one patient."""
     uses = Counter(codes.dropna())
     problems = []
@@ -98,8 +96,8 @@ def code_problems(codes: pd.Series) -> list[str]:
     return problems
 
 
-def path_of(name: str, folder: Path) -> Path:
-    """As written; or else with Windows' backslashes turned, and accents composed in the other of Unicode's two ways."""
+def _resolve_path(name: str, folder: Path) -> Path:
+    """The first spelling that exists: as written, with forward slashes, or in Unicode's NFC or NFD form."""
     usual = name.replace("\\", "/")
     spellings = (name, usual, unicodedata.normalize("NFC", usual), unicodedata.normalize("NFD", usual))
     return next((folder / each for each in spellings if os.path.exists(folder / each)), folder / usual)
@@ -114,7 +112,7 @@ def sort_into_folders(manifest: Path) -> None:
     paths = {PureWindowsPath(name) for name in written}  # which takes both kinds of slash
     uses = Counter(path.name for path in paths)
     for path in paths:
-        sent = path_of(path.name, manifest.parent)
+        sent = _resolve_path(path.name, manifest.parent)
         if len(path.parts) < 2 or path.anchor or ".." in path.parts or not os.path.isfile(sent):
             continue
         if uses[path.name] > 1:
@@ -129,7 +127,7 @@ def sort_into_folders(manifest: Path) -> None:
 
 
 def _read(path: Path, encoding: str | None) -> pd.DataFrame:
-    table = read_table(path, encoding=encoding, as_written=_AS_WRITTEN)
+    table = read_table(path, encoding=encoding, as_written=_TEXT_COLUMNS)
     known = (*OWN_COLUMNS, *COMMON)
     table = table.rename(columns=lambda name: column_key(name) if column_key(name) in known else name)
     if table.columns.has_duplicates:
@@ -138,14 +136,14 @@ def _read(path: Path, encoding: str | None) -> pd.DataFrame:
     return table
 
 
-def _code_page(path: Path) -> str | None:
-    """For text that is not Unicode: the one under which most of the named files exist, and then the likeliest."""
+def _guess_code_page(path: Path) -> str | None:
+    """None for Unicode. Otherwise the code page under which most of the named files exist; then the likeliest."""
     if first_bytes(path, 4) in (b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"):
         return None
     data = path.read_bytes()
     if decode(data, path.name)[1].startswith("utf"):
         return None
-    found = {page: _files_found(path, page) for page in _CODE_PAGES}
+    found = {page: _count_files_found(path, page) for page in _CODE_PAGES}
     best = [page for page, count in found.items() if count == max(found.values())]
     # Western text has its accented letters singly, among plain ones; that is too little to guess from.
     if len(best) == 1 or not re.search(rb"[\x80-\xff]{3}", data):
@@ -155,16 +153,15 @@ def _code_page(path: Path) -> str | None:
     return codecs.lookup(likeliest.encoding).name if likeliest else best[0]
 
 
-def _files_found(path: Path, code_page: str) -> int:
+def _count_files_found(path: Path, code_page: str) -> int:
     try:
         names = _read(path, code_page).get("file", pd.Series()).dropna()
     except InputError:
         return -1
-    return sum(os.path.exists(path_of(name, path.parent)) for name in names if not name.isascii())
+    return sum(os.path.exists(_resolve_path(name, path.parent)) for name in names if not name.isascii())
 
 
-# --- What a batch is to do, from a folder or a manifest; and doing one file of it.
-
+OUTSIDE_FOLDER = "The manifest names a file that was not given with it; use only the files' own names."
 _NOT_RECORDINGS = re.compile(r"\.(md|pdf|docx?|xlsx|parquet|jpe?g|png|ini|db|html?|progress|bak)$", re.IGNORECASE)
 
 
@@ -183,7 +180,7 @@ class Job:
 
     @property
     def key(self) -> str:
-        """Changes whenever the result could."""
+        """Identifies the job for resuming: it changes with the file, the exam, the options and the version."""
         stat = self.path.stat() if os.path.exists(self.path) else None
         version = [stat.st_size, stat.st_mtime_ns] if stat else None
         return json.dumps([str(self.path), version, self.exam, self.options, __version__], sort_keys=True, default=str)
@@ -222,21 +219,21 @@ def find_jobs(
         jobs = [Job(source.absolute() / name, exam, options, {"file": name}, patient_by_path(name)) for name in names]
     else:
         table = read_manifest(source) if manifest is None else manifest
-        jobs = [_with_names(job, source, confined) for job in _from_manifest(table, source, exam, options)]
+        jobs = [_with_keypoint_names(job, source, confined) for job in _from_manifest(table, source, exam, options)]
     if not jobs:
         raise InputError(f"'{source}' holds no recordings; check the path.")
     return jobs
 
 
-def _with_names(job: Job, manifest: Path, confined: bool) -> Job:
+def _with_keypoint_names(job: Job, manifest: Path, confined: bool) -> Job:
     """Reads the list of keypoint names that a row of the manifest points to."""
     given = job.options.get("names")
     if not isinstance(given, str):
         return job
     folder = manifest.resolve().parent
-    names = given if given.lstrip().startswith("{") else path_of(given, folder)
+    names = given if given.lstrip().startswith("{") else _resolve_path(given, folder)
     if confined and isinstance(names, Path) and not names.resolve().is_relative_to(folder):
-        raise InputError("The manifest names a file that was not given with it; use only the files' own names.")
+        raise InputError(OUTSIDE_FOLDER)
     try:
         return replace(job, options=job.options | {"names": COMMON["names"].checked(names)})
     except InputError as error:
@@ -248,7 +245,7 @@ def is_no_recording(path: Path) -> bool:
 
 
 def is_subfolder(path: Path) -> bool:
-    """An OpenPose folder is one recording."""
+    """Whether a path is a folder of recordings. An OpenPose folder is not: it is one recording."""
     return path.is_dir() and not is_frame_folder(path)
 
 
@@ -263,7 +260,7 @@ def _recordings(folder: Path) -> Iterator[Path]:
 
 
 def patient_by_path(name: str) -> str:
-    """The file's subfolder, or else its name. A path from elsewhere begins alike for everyone, and gives none."""
+    """The patient code that a path suggests: its first folder, or else its stem. Empty if it leads outside."""
     path = PureWindowsPath(name)  # takes both kinds of slash
     if path.anchor or ".." in path.parts:
         return ""
@@ -276,7 +273,7 @@ def _from_manifest(table: pd.DataFrame, path: Path, exam: str | None, options: d
             f"The manifest '{path.name}' needs a column called file, and one called exam unless --exam is given."
         )
     codes = code_column(table)
-    problems = code_problems(table[codes]) if codes else [""] * len(table)
+    problems = _code_problems(table[codes]) if codes else [""] * len(table)
     for row, problem in zip(table.to_dict("records"), problems, strict=True):
         given = {name: value for name, value in row.items() if pd.notna(value)}
         own = {name: given[name] for name in COMMON if name in given and name != "person"}  # that column is the code
@@ -288,7 +285,7 @@ def _from_manifest(table: pd.DataFrame, path: Path, exam: str | None, options: d
             problem = "This row of the manifest names no file; fill it in."
         name = re.sub(r"[\s_]+", "-", str(given.get("exam", exam or "")).lower())
         patient = given.get(codes, "") if codes else patient_by_path(file)
-        yield Job(path_of(file, path.absolute().parent), name, options | own, row, patient, problem)
+        yield Job(_resolve_path(file, path.absolute().parent), name, options | own, row, patient, problem)
 
 
 def table_row(result: Mapping[str, Any], remarks: tuple[str, ...]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""A whole batch: what is left to do, where it runs, and where its rows go."""
+"""Runs a batch: plans what is left to do, runs it in worker processes or on a Dask cluster, and saves the rows."""
 
 import json
 import os
@@ -17,6 +17,7 @@ from joblib.externals.loky import ProcessPoolExecutor
 
 from neuroviz.analysis import options_of
 from neuroviz.batch.jobs import (
+    OUTSIDE_FOLDER,
     OWN_COLUMNS,
     Job,
     Outcome,
@@ -39,18 +40,16 @@ from neuroviz.workspace.database import transaction
 from neuroviz.workspace.details import DETAILS, SCORES, check_scores, checked_details
 from neuroviz.workspace.records import EXCERPT, is_in_bin
 
-# --- Runs jobs in worker processes, here or on a Dask cluster, and outlives a worker that dies.
-
 Work = Callable[..., Outcome]
 DIED = "The process that read this file died; the file is most likely damaged. Convert it again."
 # A cluster holds each job, and then its result until that is saved. Given all at once, its memory grows with the study.
-AT_ONCE = 250  # jobs; leaves work for workers that join later
-AT_ONCE_PER_THREAD = 4  # jobs, where that makes more; no worker then waits for its next
+_MAX_SUBMITTED_JOBS = 250  # leaves work for workers that join later
+_SUBMITTED_JOBS_PER_THREAD = 4  # raises that limit on a large cluster, so that no worker waits
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def run_locally(work: Work, jobs: dict[int, Job], cores: int) -> Iterator[tuple[int, Outcome]]:
-    """Each worker has a pool of its own, so that a death is known to be its file's and harms no other."""
+    """Runs each worker in a pool of its own, so that a crash is traced to its file and harms no other job."""
     count = min(cores, len(jobs))
     new_worker = partial(ProcessPoolExecutor, 1, env=_ONE_THREAD, initializer=_end_with_parent)
     idle, waiting, running = [new_worker() for _ in range(count)], list(jobs)[::-1], dict[Any, Any]()
@@ -70,7 +69,7 @@ def run_locally(work: Work, jobs: dict[int, Job], cores: int) -> Iterator[tuple[
 
 
 def _end_with_parent() -> None:
-    """Else a worker would live on after the batch was killed."""
+    """Ends this worker when its parent dies; it would otherwise outlive a killed batch."""
     parent = os.getppid()
 
     def watch() -> None:
@@ -94,7 +93,7 @@ def run_on_cluster(work: Work, jobs: dict[int, Job], scheduler: str) -> Iterator
             f"No Dask scheduler answers at {scheduler}; check the address, and that it is running."
         ) from error
     with client:
-        room = max(AT_ONCE, AT_ONCE_PER_THREAD * sum(client.nthreads().values()))
+        room = max(_MAX_SUBMITTED_JOBS, _SUBMITTED_JOBS_PER_THREAD * sum(client.nthreads().values()))
         waiting = list(jobs)[::-1]
         numbers: dict[Any, int] = {}
         finished = as_completed(loop=client.loop)
@@ -115,13 +114,11 @@ def run_on_cluster(work: Work, jobs: dict[int, Job], scheduler: str) -> Iterator
             future.release()
 
 
-# --- A batch's dealings with a workspace: what is there already, what is to be measured again, and saving the rest.
-
-_MOVE_CORRECTIONS = ("fps", "mirrored", "person")  # with another value, a correction's time or side means another thing
+_INVALIDATE_CORRECTIONS = ("fps", "mirrored", "person")  # options that change what a correction's time or side means
 
 
-def plan_saving(workspace: Workspace, job: Job) -> Job | Outcome:
-    """The work that is left of a job, or its row where there is none."""
+def _plan_saving(workspace: Workspace, job: Job) -> Job | Outcome:
+    """As `_plan`, for a batch into a workspace."""
     try:
         given = _details(job)
         number = workspace.find(job.path, job.exam, **job.options)
@@ -136,8 +133,8 @@ def plan_saving(workspace: Workspace, job: Job) -> Job | Outcome:
         return Outcome.failure(error) if job.path.exists() else job  # measuring says best what is wrong with a path
 
 
-def without_repeats(jobs: list[Job]) -> list[Job]:
-    """A workspace holds one result for each excerpt of a file, so a second row with other options would replace it."""
+def _flag_repeats(jobs: list[Job]) -> list[Job]:
+    """Marks as a problem each job that repeats an excerpt with other options: a workspace keeps only one result."""
     first: dict[str, Job] = {}
     problem = "An earlier row has this file with other options, and a workspace keeps only one of the two."
     checked = []
@@ -148,20 +145,20 @@ def without_repeats(jobs: list[Job]) -> list[Job]:
     return checked
 
 
-def save_outcome(workspace: Workspace, job: Job, planned: Job, outcome: Outcome) -> dict[str, Any]:
-    """`planned` is what `plan` made of the job."""
+def _save_outcome(workspace: Workspace, job: Job, planned: Job, outcome: Outcome) -> dict[str, Any]:
+    """Saves a result, and returns its row. `planned` is the job as `_plan` returned it."""
     if outcome.result is None:
         return outcome.row
     try:
         details = _details(job) if planned.replacing is None else {"patient": job.patient}
         files: dict[str, Any] = {"people": outcome.people, "file": job.path, "replacing": planned.replacing}
-        workspace.save(outcome.result, batch_options=_checked(job), **files, **details)
+        workspace.save(outcome.result, batch_options=_checked_options(job), **files, **details)
     except InputError as error:
         return Outcome.failure(error).row
     return outcome.row
 
 
-def _checked(job: Job) -> dict[str, Any]:
+def _checked_options(job: Job) -> dict[str, Any]:
     return checked_options(job.options, get_exam(job.exam).settings)
 
 
@@ -191,7 +188,7 @@ def _plan_for_saved(workspace: Workspace, job: Job, number: int, given: dict[str
         workspace.edit(number, **new)
     kept = {name: saved[name] for name in given if name not in new and saved[name] != given[name]}
 
-    asked, defaults = _checked(job), checked_options({}, get_exam(job.exam).settings)
+    asked, defaults = _checked_options(job), checked_options({}, get_exam(job.exam).settings)
     before = defaults | json.loads(saved["batch_options"] or "{}")
     used = defaults | options_of(job.exam, stored["settings"])
     differing = [name for name in asked if asked[name] != used[name] and (name, asked[name]) != ("person", None)]
@@ -200,7 +197,7 @@ def _plan_for_saved(workspace: Workspace, job: Job, number: int, given: dict[str
     remarks += [f"The workspace keeps its {name}, {value}." for name, value in kept.items()]
     if not changes:
         return Outcome(table_row(stored, tuple(remarks)))
-    if stored["corrections"] and (moving := [name for name in _MOVE_CORRECTIONS if name in changes]):
+    if stored["corrections"] and (moving := [name for name in _INVALIDATE_CORRECTIONS if name in changes]):
         raise InputError(
             f"Recording {number} has corrections that do not fit another {moving[0]}, so it stays as it is; change "
             "that in the app."
@@ -211,9 +208,6 @@ def _plan_for_saved(workspace: Workspace, job: Job, number: int, given: dict[str
     return replace(
         job, options=used | changes, corrections=stored["corrections"], replacing=number, remarks=tuple(remarks)
     )
-
-
-# --- A whole batch: what is left to do, where it runs, and where its rows go.
 
 
 def run_batch(
@@ -277,9 +271,9 @@ def run_batch(
     manifest = None if Path(source).is_dir() else read_manifest(Path(source), encoding)
     jobs = find_jobs(Path(source), exam, options, table_path, manifest, confined)
     if confined and not all(job.path.resolve().is_relative_to(Path(source).resolve().parent) for job in jobs):
-        raise InputError("The manifest names a file that was not given with it; use only the files' own names.")
+        raise InputError(OUTSIDE_FOLDER)
     if workspace:
-        jobs = without_repeats(jobs)
+        jobs = _flag_repeats(jobs)
     journal = _Journal(table_path)
     rows, left = {}, {}
     for number, job in enumerate(jobs):
@@ -295,7 +289,7 @@ def run_batch(
     else:
         run = run_locally(work, left, max(1, cores or available_cores()))
     for number, outcome in run:
-        rows[number] = save_outcome(workspace, jobs[number], left[number], outcome) if workspace else outcome.row
+        rows[number] = _save_outcome(workspace, jobs[number], left[number], outcome) if workspace else outcome.row
         if "error" not in rows[number] and left[number].replacing is None:
             journal.add(jobs[number], rows[number])
         if progress:
@@ -315,11 +309,11 @@ def run_batch(
 
 
 def _plan(job: Job, workspace: Workspace | None, journal: "_Journal") -> Job | Outcome:
-    """The work that is left of a job, or its row where there is none."""
+    """The job that is still to run, or its outcome if it is finished or invalid."""
     if job.problem:
         return Outcome.failure(job.problem)
     if workspace:
-        return plan_saving(workspace, job)
+        return _plan_saving(workspace, job)
     try:
         check_scores(job.exam, {name: pd.to_numeric(job.details.get(name), errors="coerce") for name in SCORES})
     except InputError as error:
@@ -345,16 +339,12 @@ class _Journal:
     """A line for each finished file, beside the table. A line that a kill cut short is simply done again."""
 
     def __init__(self, table: Path | None) -> None:
-        self._path = self.beside(table) if table else None
+        self._path = table.with_name(f"{table.name}.progress") if table else None
         self.rows: dict[str, dict[str, Any]] = {}
         self._append("\n")
         for line in self._path.read_text(encoding="utf-8", errors="replace").splitlines() if self._path else ():
             with suppress(ValueError, TypeError):
                 self.rows.update([json.loads(line)])
-
-    @staticmethod
-    def beside(table: Path) -> Path:
-        return table.with_name(f"{table.name}.progress")
 
     def add(self, job: Job, row: dict[str, Any]) -> None:
         self._append(json.dumps([job.key, row]) + "\n")

@@ -18,22 +18,17 @@ from neuroviz.core.options import COMMON
 from neuroviz.exams import REGISTRY
 from neuroviz.models.names import MODELS, SPLITS, TASKS
 
-# --- Shortens the start and the end of a process that measures one file, which can outlast the measuring.
 
-
-def hasten_start_and_exit() -> None:
-    """For a process of our own only, and before numpy is imported: it changes how the whole process runs."""
+def _speed_up_start_and_exit() -> None:
+    """Cuts overhead that can outlast measuring one file. Process-wide; call it before numpy is imported."""
     # The matrices are small. Threads for them would only spin, on the cores that the tracker needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # What the libraries define stays to the end, so searching it for garbage is wasted.
+    # Imported objects live until exit, so the garbage collector need not scan them.
     gc.disable()
     import_module("neuroviz.analysis")
     gc.freeze()
     gc.enable()
     atexit.register(gc.freeze)
-
-
-# --- The `neuroviz` command. Results go to standard output, messages to standard error.
 
 
 class _Parser(argparse.ArgumentParser):
@@ -51,7 +46,7 @@ def main(arguments: list[str] | None = None) -> int:
     try:
         parsed = _parser().parse_args(arguments)
         if is_own_process and parsed.run is commands.analyze:
-            hasten_start_and_exit()
+            _speed_up_start_and_exit()
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             return parsed.run(parsed) or 0

@@ -20,6 +20,10 @@ def given_options(parsed: argparse.Namespace) -> dict[str, Any]:
     return options | {name.strip(): value for name, _, value in (pair.partition("=") for pair in parsed.set)}
 
 
+def say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
 def progress(label: str) -> Callable[[float], None] | None:
     def show(share: float) -> None:
         print(f"\r{label} {share:.0%}" if share < 0.999 else "\r\033[K", end="", file=sys.stderr, flush=True)
@@ -55,7 +59,7 @@ def analyze(parsed: argparse.Namespace) -> None:
             skeleton_only=parsed.skeleton_only,
             progress=progress("Making the video"),
         )
-        print(f"Wrote {', '.join(map(str, written))}.", file=sys.stderr)
+        say(f"Wrote {', '.join(map(str, written))}.")
     _report(result, parsed.json, _as_text(result))
 
 
@@ -74,17 +78,13 @@ def batch(parsed: argparse.Namespace) -> None:
         **given_options(parsed),
     )
     failed = table.dropna(subset="error")
-    for note in table.attrs["notes"]:
-        print(note, file=sys.stderr)
+    _print_notes(table)
     for file, error in failed[["file", "error"]].to_numpy():
-        print(f"{file}: {error}", file=sys.stderr)
-    print(
-        f"{len(table) - len(failed)} of {len(table)} files measured, {table.attrs['resumed']} of them earlier.",
-        file=sys.stderr,
-    )
+        say(f"{file}: {error}")
+    say(f"{len(table) - len(failed)} of {len(table)} files measured, {table.attrs['resumed']} of them earlier.")
     if "quality" in table:
         counts = table["quality"].value_counts()
-        print(f"Quality: {', '.join(f'{count} {word}' for word, count in counts.items())}.", file=sys.stderr)
+        say(f"Quality: {', '.join(f'{count} {word}' for word, count in counts.items())}.")
 
 
 def _read_table(parsed: argparse.Namespace) -> Any:
@@ -126,13 +126,16 @@ def evaluate(parsed: argparse.Namespace) -> None:
         "seed",
     )
     options = {name: getattr(parsed, name) for name in names}
-    options |= {"exclude": _names(parsed.exclude), "features": _names(parsed.features) if parsed.features else None}
+    options |= {
+        "exclude": _split_names(parsed.exclude),
+        "features": _split_names(parsed.features) if parsed.features else None,
+    }
     _print_notes(table)
     evaluation = models.evaluate(table, progress=progress("Cross-validating"), **options)
     used = evaluation.settings["features"]
     left_out = [f"{name} ({why})" for name, why in evaluation.settings["features_left_out"].items()]
     parts = [
-        _printed(evaluation.table),
+        _format_table(evaluation.table),
         f"Features used ({len(used)}): {', '.join(used)}\nLeft out ({len(left_out)}): {', '.join(left_out) or 'none'}",
         evaluation.method,
     ]
@@ -151,7 +154,11 @@ def validate(parsed: argparse.Namespace) -> None:
     _print_notes(table)
     evaluation = models.validate(model, table, parsed.group, parsed.target)
     calibration = models.calibration(evaluation)
-    parts = [_printed(evaluation.table), _printed(calibration), f"{evaluation.method} {calibration.attrs['method']}"]
+    parts = [
+        _format_table(evaluation.table),
+        _format_table(calibration),
+        f"{evaluation.method} {calibration.attrs['method']}",
+    ]
     records = json.loads(calibration.to_json(orient="records"))
     _report(evaluation, parsed.json, "\n\n".join(parts), calibration=records)
     if parsed.figure:
@@ -162,22 +169,22 @@ def validate(parsed: argparse.Namespace) -> None:
             plots.calibration_figure(evaluation, table).write_html(partial)
 
 
-def _names(listed: str) -> list[str]:
+def _split_names(listed: str) -> list[str]:
     return [name.strip() for name in listed.split(",") if name.strip()]
 
 
-def _printed(table: Any) -> str:
+def _format_table(table: Any) -> str:
     return table.to_string(index=False, float_format="{:.3f}".format)
 
 
 def _print_notes(table: Any) -> None:
     for note in table.attrs["notes"]:
-        print(note, file=sys.stderr)
+        say(note)
 
 
 def notebooks(parsed: argparse.Namespace) -> None:
     copies = copy_notebooks(parsed.folder)
-    print(f"Copied {len(copies)} notebooks to {parsed.folder}; any that were there are unchanged.", file=sys.stderr)
+    say(f"Copied {len(copies)} notebooks to {parsed.folder}; any that were there are unchanged.")
 
 
 def doctor(parsed: argparse.Namespace) -> int:
@@ -197,14 +204,14 @@ def backup(parsed: argparse.Namespace) -> None:
     holds = f"It holds {videos} video(s), in which people can be recognised." if videos else "It holds no video."
     if not parsed.video and workspace.recordings()["keeps_video"].any():
         holds += " Add --video to take the kept ones along."
-    print(f"Wrote {len(workspace.recordings())} recordings to {parsed.file}. {holds}", file=sys.stderr)
+    say(f"Wrote {len(workspace.recordings())} recordings to {parsed.file}. {holds}")
 
 
 def restore(parsed: argparse.Namespace) -> None:
     workspace = nv.Workspace.restore(parsed.workspace)
-    print(f"The workspace is back, with {len(workspace.recordings())} recordings.", file=sys.stderr)
+    say(f"The workspace is back, with {len(workspace.recordings())} recordings.")
     if strays := workspace.strays():
-        print(f"{len(strays)} stored files are of later recordings; add those again.", file=sys.stderr)
+        say(f"{len(strays)} stored files are of later recordings; add those again.")
 
 
 def networks(parsed: argparse.Namespace) -> None:
@@ -213,14 +220,14 @@ def networks(parsed: argparse.Namespace) -> None:
     network_files.install(parsed.source)
     if parsed.to:
         network_files.copy_to(parsed.to)
-    print(f"The tracking networks are {f'in {parsed.to}' if parsed.to else 'ready'}.", file=sys.stderr)
+    say(f"The tracking networks are {f'in {parsed.to}' if parsed.to else 'ready'}.")
 
 
 def _report(outcome: Any, as_json: bool, text: str, **more: Any) -> None:
     for warning in outcome.warnings:
         has_span = warning.start is not None and warning.end is not None
         span = f" ({warning.start:.1f} to {warning.end:.1f} s)" if has_span else ""
-        print(f"{warning.level.capitalize()}: {warning}{span}", file=sys.stderr)
+        say(f"{warning.level.capitalize()}: {warning}{span}")
     print(json.dumps(outcome.to_dict() | more, indent=2, allow_nan=False) if as_json else text)
 
 

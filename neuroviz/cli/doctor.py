@@ -23,7 +23,7 @@ _PACKAGES = (
     *("numpy", "scipy", "pandas", "streamlit", "plotly", "scikit-learn", "statsmodels", "lightgbm", "shap"),
 )
 _DEMO, _DEMO_TAPS = "tapping_normal.mp4", (16, 17)  # left and right, as they were simulated
-_MIN_FREE_GIGABYTES = 1  # room for a kept video, its preview and a backup
+_MIN_FREE_GB = 1  # room for a kept video, its preview and a backup
 
 
 def examine(workspace: PathLike | None, say: Callable[[str], object]) -> bool:
@@ -43,7 +43,7 @@ def examine(workspace: PathLike | None, say: Callable[[str], object]) -> bool:
         except Exception as error:  # whatever is broken, the other checks and the report are still wanted
             cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             line, failures = f"FAILED  {name}: {cause}", failures + 1
-        say(_without_names(line, workspace))
+        say(_redact_paths(line, workspace))
     return not failures
 
 
@@ -54,8 +54,8 @@ def _installed(package: str) -> str:
         return ""
 
 
-def _without_names(line: str, workspace: PathLike | None) -> str:
-    """A folder that the user chose may be named after a patient, and the home folder after the user."""
+def _redact_paths(line: str, workspace: PathLike | None) -> str:
+    """Hides the workspace and home folders, which may be named after a patient or the user."""
     for chosen in filter(None, (workspace, os.environ.get("NEUROVIZ_WORKSPACE"))):
         folder = Path(chosen).expanduser().absolute()
         line = line.replace(str(folder.resolve()), "FOLDER").replace(str(folder), "FOLDER")
@@ -105,7 +105,7 @@ def _check_workspace(named: PathLike | None) -> str:
         problems.append("Other users of this computer can open it; move it to a disk that knows file rights.")
     if not os.access(folder, os.W_OK):
         problems.append("It cannot be written to; check its rights.")
-    if free < _MIN_FREE_GIGABYTES:
+    if free < _MIN_FREE_GB:
         problems.append(f"Only {free:.1f} GB are free; make room.")
     if problems:
         raise InputError(" ".join(problems))

@@ -3,19 +3,18 @@
 import argparse
 import json
 import re
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import neuroviz as nv
-from neuroviz.cli.commands import given_options, progress
+from neuroviz.cli.commands import given_options, progress, say
 from neuroviz.core.options import checked_options
 from neuroviz.exams import REGISTRY, get_exam
 
 if TYPE_CHECKING:
     from neuroviz.clinic.visit import Visit
 
-_STATES = ("on", "off")  # subfolders that name a condition; any other may be another patient's or another day's
+_CONDITION_FOLDERS = ("on", "off")  # any other subfolder may be another patient's or another day's
 
 
 def visit(parsed: argparse.Namespace) -> None:
@@ -38,7 +37,7 @@ def visit(parsed: argparse.Namespace) -> None:
             numbers.add(_add(whole, path, parsed, details | state | options))
         except Exception as error:  # one file must not end a visit
             failed.append({"file": path.relative_to(folder).as_posix(), "error": cause_of(error)})
-            _say("{file}: {error}".format(**failed[-1]))
+            say("{file}: {error}".format(**failed[-1]))
             if isinstance(error, NotRecognisedError):
                 whole.unrecognised.append(failed[-1]["file"])
     if not numbers:
@@ -46,7 +45,7 @@ def visit(parsed: argparse.Namespace) -> None:
     if "height" in options:
         whole.workspace.set_facts(whole.patient, height=options["height"])
         whole.apply_facts()
-    _say(
+    say(
         f"{len(clips) - len(failed)} of {len(clips)} files are saved for patient {whole.patient} on {whole.date}, in "
         f"the workspace '{whole.workspace.place}'."
     )
@@ -57,12 +56,8 @@ def visit(parsed: argparse.Namespace) -> None:
         _write_report(whole, parsed.report)
 
 
-def _say(message: str) -> None:
-    print(message, file=sys.stderr)
-
-
 def _checked_options(parsed: argparse.Namespace) -> dict[str, Any]:
-    """A mistake is told once, and before any tracking. Each exam checks its own settings' values."""
+    """Checks the common options once, before any tracking. Each exam checks its own settings later."""
     options = given_options(parsed)
     if parsed.exam:
         get_exam(parsed.exam)
@@ -72,7 +67,7 @@ def _checked_options(parsed: argparse.Namespace) -> dict[str, Any]:
 
 
 def _clips(folder: Path, with_states: bool = True) -> list[Path]:
-    """In the order of their names, in which clip10 comes after clip2."""
+    """The folder's recordings in natural order: clip2 before clip10."""
     from neuroviz.batch.jobs import is_no_recording, is_subfolder
 
     try:
@@ -83,10 +78,10 @@ def _clips(folder: Path, with_states: bool = True) -> list[Path]:
     for path in (each for each in paths if not is_no_recording(each)):
         if not is_subfolder(path):
             clips.append(path)
-        elif with_states and path.name.lower() in _STATES:
+        elif with_states and path.name.lower() in _CONDITION_FOLDERS:
             clips += _clips(path, with_states=False)
         else:
-            _say(f"The subfolder '{path.name}' was passed over.")
+            say(f"The subfolder '{path.name}' was passed over.")
     return clips
 
 
@@ -134,7 +129,7 @@ def _as_json(whole: "Visit", summary: str, failed: list[dict[str, str]]) -> dict
 
 
 def _write_report(whole: "Visit", path: str) -> None:
-    """Any other file of that name is kept, since it may be another visit's report."""
+    """Overwrites only this visit's earlier report; any other file of that name is kept."""
     from neuroviz.io.files import whole_file
 
     html = whole.report().encode()
@@ -145,4 +140,4 @@ def _write_report(whole: "Visit", path: str) -> None:
 
     with whole_file(path, is_own=is_this_visits, private=True) as partial:
         partial.write_bytes(html)
-    _say(f"The report is in '{path}'.")
+    say(f"The report is in '{path}'.")

@@ -1,4 +1,4 @@
-"""Each person as their own control."""
+"""Compares a person with themselves: between two conditions, and a visit against their baseline."""
 
 from collections.abc import Iterable
 
@@ -13,9 +13,9 @@ from neuroviz.core.errors import InputError
 from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 
-MIN_BASELINE = 3
-USUAL_BASELINE = 5
-_MIN_COUNT_SPREAD = 0.5  # three equal counts do not show that a count never varies
+_MIN_RECORDINGS = 3  # with two, Student's t is 12.7 and the band says nothing
+_DEFAULT_RECORDINGS = 5
+_MIN_COUNT_SD = 0.5  # three equal counts do not show that a count never varies
 PAIRS = ("N-N", "A-A", "N-A")
 _VISIT_UNUSABLE = NoticeKind(
     "visit-unusable", "unusable", "This visit's recording is unusable, so it is not compared.", "Record it again."
@@ -93,7 +93,7 @@ def condition_distances(
 def _pairs(
     own: pd.DataFrame, condition: str, normal: object, abnormal: object, device: str | None
 ) -> dict[str, list[tuple[np.ndarray, np.ndarray]]]:
-    """For each of `PAIRS`, marks of one person's rows: each row of one set pairs with each other row of the second."""
+    """For each of `PAIRS`, masks of one person's rows: every row of one pairs with every other of the second."""
     normals, abnormals = ((own[condition] == each).to_numpy(bool, na_value=False) for each in (normal, abnormal))
     across_devices = []
     if device:
@@ -110,7 +110,7 @@ def _pairs(
 
 
 def _mean_distance(values: np.ndarray, pairs: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
-    """Of each column, without listing the pairs: a gap between sorted values counts once for each pair across it."""
+    """Each column's mean absolute difference: the gaps between sorted values, weighted by the pairs across each."""
     order = np.argsort(values, axis=0)
     ordered = np.take_along_axis(values, order, axis=0)
     is_known = np.isfinite(ordered)
@@ -163,7 +163,7 @@ def default_baseline(table: pd.DataFrame, visit: Iterable[int]) -> list[int]:
         alike = earlier[comparability.is_comparable(earlier, own)]
         of_each_side = [alike[comparability.shows(alike, side)] for side in comparability.sides_in(own)]
         for rows in of_each_side or [alike]:
-            chosen.update(rows["recording"][:USUAL_BASELINE])
+            chosen.update(rows["recording"][:_DEFAULT_RECORDINGS])
     return [number for number in earlier["recording"].tolist() if number in chosen]
 
 
@@ -211,25 +211,25 @@ def against_baseline(baseline: pd.DataFrame, visit: pd.Series, features: Feature
     spread = values.std()
     units = pd.Series([feature.unit for feature, _ in declarations(names, baseline)], names)
     whole = units == "count"
-    spread[whole] = spread[whole].clip(lower=_MIN_COUNT_SPREAD)
-    judged = (count >= MIN_BASELINE) & (spread > 1e-9 * mean.abs())
-    reach = (stats.t.ppf(0.975, count.clip(lower=2) - 1) * spread * np.sqrt(1 + 1 / count)).where(judged)
+    spread[whole] = spread[whole].clip(lower=_MIN_COUNT_SD)
+    judged = (count >= _MIN_RECORDINGS) & (spread > 1e-9 * mean.abs())
+    half_width = (stats.t.ppf(0.975, count.clip(lower=2) - 1) * spread * np.sqrt(1 + 1 / count)).where(judged)
     change = value - mean
     verdict = np.select(
-        [value.isna(), count < MIN_BASELINE, ~judged, change > reach, change < -reach],
+        [value.isna(), count < _MIN_RECORDINGS, ~judged, change > half_width, change < -half_width],
         ["not measured", "too few baseline recordings", "no noise estimate", "higher", "lower"],
         "within noise",
     )
-    low = (mean - reach).clip(lower=np.where(units.isin(("count", "ratio")), 0, -np.inf))
+    low = (mean - half_width).clip(lower=np.where(units.isin(("count", "ratio")), 0, -np.inf))
     result = {
         "value": value,
         "baseline": mean,
         "low": low,
-        "high": mean + reach,
+        "high": mean + half_width,
         "change": change,
         "recordings": count,
         "verdict": verdict,
-        "changed": change.abs() > reach,
+        "changed": change.abs() > half_width,
     }
     return with_notes(pd.DataFrame(result).rename_axis("feature").reset_index(), notes)
 
@@ -246,7 +246,7 @@ def _direction_cautions(baseline: pd.DataFrame, visit: pd.Series) -> list[Notice
 
 
 def idle_note(table: pd.DataFrame) -> str:
-    """Where a side's only measure is its count of 0. No video tells a limb that was not tested from one that failed."""
+    """A sentence if a side's only measure is a count of 0, which may mean either not tested or unable to move."""
     counts = {side: table.filter(regex=f"_count_{side}$").eq(0).any(axis=1) for side in SIDES}
     alone = {side: table.filter(regex=f"_{side}$").count(axis=1) == 1 for side in SIDES}
     idle = {side: counts[side] & alone[side] & ~alone[OTHER_SIDE[side]] for side in SIDES}
@@ -268,7 +268,7 @@ def in_words(comparison: pd.DataFrame) -> str:
     judged = int((comparison["low"].notna() & comparison["value"].notna()).sum())
     if not judged:
         return (
-            f"Nothing is claimed: telling change from noise takes a baseline of {MIN_BASELINE} recordings that "
+            f"Nothing is claimed: telling change from noise takes a baseline of {_MIN_RECORDINGS} recordings that "
             f"differ a little, and this one has {comparison['recordings'].max()}. Repeats from one day will do."
         )
     return (

@@ -1,4 +1,4 @@
-"""What the columns of a cohort table are."""
+"""Classifies and labels the columns of a cohort table: identifiers, dates, ratings and features."""
 
 import re
 from collections import Counter
@@ -15,8 +15,6 @@ from neuroviz.core.notices import NoticeKind
 from neuroviz.core.skeleton import SIDES
 from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.io.cells import column_key, name_words
-
-# --- Finds the columns that number rows, name people or hold dates, by their names and by their content.
 
 _PEOPLE = (
     "person|patient|participant|subject|proband|individual|volunteer|paciente|sujeto|sujet|"
@@ -39,19 +37,19 @@ _COUNTER = re.compile(
 _DATE = re.compile(
     r"(.*_)?(date|datum|fecha|dob|timestamp|datetime)(_.*)?|.*(visit|exam|birth|test|scan)(date|dt)|birth_?year|dov"
 )
-# Whole numbers that a person's rows share, as they share a code.
+# Names of columns that repeat within a person, as a code does, but are no code.
 _QUANTITY = re.compile(
     r"(^|_)(age|alter|edad|years?|months?|weeks?|days?|height|weight|bmi|duration|dose|ledd?|count|total|sum|n|stage|"
     r"score|rating|updrs|sara|moca|mmse|severity|grade|label|class|group|arm|sex|gender|diagnosis|site|cent(er|re)|"
     r"device|rater|exam|note|condition)\d*(_|$)"
 )
-MIN_COUNTED = 10  # rows; fewer whole numbers may run 1, 2, 3 by chance
-MIN_CODES = 6  # a clinical item has up to five grades
-_DENSE = 0.8  # share of the numbers in their range that serial codes use; some people drop out
-_LARGEST_QUANTITY = 250  # above any age, height in cm or total of a rating scale
-_LONG_CODE = 1_000_000  # no measure is a whole number so large in every row
-_DAY_NUMBERS = (36526, 54789)  # Excel's, from the year 2000 to 2050
-_CHANCE = 0.001  # that a code's rows agree in another column by luck; small, since many pairs of columns are tried
+_MIN_COUNTER_ROWS = 10  # rows; fewer whole numbers may run 1, 2, 3 by chance
+_MIN_DISTINCT_CODES = 6  # a clinical item has up to five grades
+_MIN_SERIAL_DENSITY = 0.8  # share of the numbers in their range that serial codes use; some people drop out
+_MAX_QUANTITY = 250  # above any age, height in cm or total of a rating scale
+_MIN_LONG_CODE = 1_000_000  # no measure is a whole number so large in every row
+_EXCEL_DAY_RANGE = (36526, 54789)  # serial dates from the year 2000 to 2050
+_MAX_CHANCE_AGREEMENT = 0.001  # a probability; small, since many pairs of columns are tried
 
 
 def is_date(column: pd.Series) -> bool:
@@ -60,46 +58,31 @@ def is_date(column: pd.Series) -> bool:
         return True
     if _DATE.fullmatch(name_words(column.name)):
         return not re.search("since|days|years|months|weeks", name_words(column.name))
-    if _is_whole(column) and column.dropna().between(*_DAY_NUMBERS).all():
-        return column.count() >= MIN_COUNTED and not _QUANTITY.search(name_words(column.name))
+    if _is_whole(column) and column.dropna().between(*_EXCEL_DAY_RANGE).all():
+        return column.count() >= _MIN_COUNTER_ROWS and not _QUANTITY.search(name_words(column.name))
     if not _is_whole(column) or not column.dropna().between(19000101, 21001231).all():
         return False
     return bool(pd.to_datetime(column.dropna().astype(int).astype(str), format="%Y%m%d", errors="coerce").notna().all())
 
 
-def identifiers(table: pd.DataFrame) -> dict[str, str]:
-    """For each column that is a row counter, an identifier or a date: which of these."""
-    people = person_columns(table)
-    has_other_numbers = table.select_dtypes("number").shape[1] > 1
-    found = {}
-    for name, column in table.items():
-        key = name_words(name)
-        if name in people or (_ANY_IDENTIFIER.fullmatch(key) and not _has_fractions(column)):
-            found[name] = "an identifier"
-        elif is_date(column):
-            found[name] = "a date"
-        elif _is_named_counter(column) or (has_other_numbers and _counts_rows(column)):
-            found[name] = "a counter"
-    return found
-
-
 def person_columns(table: pd.DataFrame) -> list[str]:
-    """The columns that may say whose row it is, the likeliest first."""
+    """The columns that may identify the person, the likeliest first."""
     keys = {name: name_words(name) for name in table}
     surest, sure, unsure = ([name for name in keys if names.fullmatch(keys[name])] for names in _PERSON_NAMES)
     named = [name for name in surest if table[name].notna().any()]
     unsure = [name for name in unsure if table[name].notna().any() and not _has_fractions(table[name])]
     named += [name for name in sure if table[name].notna().any()]
-    if not any(_repeats(table[name]) for name in named):
-        repeating = [name for name in unsure if _repeats(table[name]) and table[name].nunique() > 2]
+    if not any(has_repeats(table[name]) for name in named):
+        repeating = [name for name in unsure if has_repeats(table[name]) and table[name].nunique() > 2]
         if not named and not repeating:
-            repeating = [name for name in table if _holds_codes(table, name)]
+            repeating = [name for name in table if _holds_person_codes(table, name)]
             repeating.sort(key=lambda name: -table[name].nunique())
         named += repeating[:1]
     return list(dict.fromkeys([*named, *unsure]))
 
 
-def _repeats(column: pd.Series) -> bool:
+def has_repeats(column: pd.Series) -> bool:
+    """Whether any value occurs twice."""
     return bool(column.dropna().duplicated().any())
 
 
@@ -115,13 +98,14 @@ def _is_whole(column: pd.Series) -> bool:
     return len(values) > 0 and bool((values == np.round(values)).all())
 
 
-def _in_blocks(column: pd.Series) -> bool:
-    """Whether equal values stand together."""
+def _is_contiguous(column: pd.Series) -> bool:
+    """Whether equal values are in adjacent rows."""
     places = pd.factorize(column.dropna())[0]
     return bool((np.diff(places) >= 0).all())
 
 
 def _density(column: pd.Series) -> float:
+    """The share of the whole numbers from the minimum to the maximum that occur."""
     return column.nunique() / (float(column.max()) - float(column.min()) + 1)
 
 
@@ -130,45 +114,45 @@ def _is_named_counter(column: pd.Series) -> bool:
     return bool(not key or _COUNTER.fullmatch(key)) and _is_whole(column)
 
 
-def _counts_rows(column: pd.Series) -> bool:
-    """Each row has a whole number of its own, and they leave few gaps, rise down the table, or are very long."""
-    if not _is_whole(column) or column.count() < MIN_COUNTED or _repeats(column):
+def _is_row_counter(column: pd.Series) -> bool:
+    """Whether the values are unique whole numbers that leave few gaps, rise down the table, or are very long."""
+    if not _is_whole(column) or column.count() < _MIN_COUNTER_ROWS or has_repeats(column):
         return False
     if _QUANTITY.search(name_words(column.name)):
         return False
     density = _density(column)
-    is_long = column.count() >= 2 * MIN_COUNTED
+    is_long = column.count() >= 2 * _MIN_COUNTER_ROWS
     rises = column.dropna().is_monotonic_increasing
-    is_code = column.min() >= _LONG_CODE
-    return density == 1 or (is_long and (density >= _DENSE or rises or is_code))
+    is_code = column.min() >= _MIN_LONG_CODE
+    return density == 1 or (is_long and (density >= _MIN_SERIAL_DENSITY or rises or is_code))
 
 
-def _holds_codes(table: pd.DataFrame, name: str) -> bool:
-    """Whether a column of any name repeats values that look like people's codes, and whose rows are alike."""
+def _holds_person_codes(table: pd.DataFrame, name: str) -> bool:
+    """Whether the values look like repeated person codes, whatever the column is called."""
     if _has_fractions(table[name]):
         return False
     codes = table[name].dropna()
     key = name_words(name)
-    if codes.nunique() < MIN_CODES or not _repeats(codes) or is_date(codes):
+    if codes.nunique() < _MIN_DISTINCT_CODES or not has_repeats(codes) or is_date(codes):
         return False
     if _QUANTITY.search(key) or re.search(rf"(^|_)({OCCASIONS}|event)(_|$)", key):
         return False
     if not _is_whole(codes):
         is_numbered = codes.astype(str).str.fullmatch(r"[^\W\d]{0,8}[-_ ]?\d[\d._-]+").all()
         return bool(is_numbered) or _shares_a_trait(table, name)
-    is_serial = _density(codes) >= _DENSE
+    is_serial = _density(codes) >= _MIN_SERIAL_DENSITY
     if is_serial and codes.is_monotonic_increasing and codes.min() % 100 == 1 and codes.value_counts().min() > 1:
         return True
-    is_large = codes.max() > _LARGEST_QUANTITY and (codes % 5 != 0).any()  # doses are round numbers
+    is_large = codes.max() > _MAX_QUANTITY and (codes % 5 != 0).any()  # doses are round numbers
     starts_as_codes_do = codes.min() <= 1 or codes.min() >= 100
     return bool(is_large or (is_serial and starts_as_codes_do)) and _shares_a_trait(table, name)
 
 
 def _shares_a_trait(table: pd.DataFrame, name: str) -> bool:
-    """Whether the rows of each code agree in another column, such as age or group, beyond luck."""
+    """Whether the rows of each code agree in another column, such as age or group, more than by chance."""
     codes = table[name]
     is_even = codes.value_counts().nunique() == 1
-    may_be_quantity = _is_whole(codes) and not (is_even or _in_blocks(codes))
+    may_be_quantity = _is_whole(codes) and not (is_even or _is_contiguous(codes))
     for other, trait in table.items():
         if other == name or (_has_fractions(trait) and not _QUANTITY.search(name_words(other))):
             continue
@@ -176,16 +160,14 @@ def _shares_a_trait(table: pd.DataFrame, name: str) -> bool:
         distinct = pairs.drop_duplicates()
         if distinct.empty or distinct["code"].duplicated().any():
             continue
-        # A class that was cut from a score, or a multiple of a count, changes once at each step of it.
-        if may_be_quantity and _in_blocks(distinct.sort_values("code")["trait"]):
+        # A trait derived from a quantity, such as a class cut from a score, agrees with it too and is no evidence.
+        if may_be_quantity and _is_contiguous(distinct.sort_values("code")["trait"]):
             continue
         agreeing = (pairs["trait"].value_counts(normalize=True) ** 2).sum()
-        if agreeing ** (len(pairs) - len(distinct)) < _CHANCE:
+        if agreeing ** (len(pairs) - len(distinct)) < _MAX_CHANCE_AGREEMENT:
             return True
     return False
 
-
-# --- What the columns of a cohort table are.
 
 Features = Iterable[str] | None
 EXAM_MARK = ":"  # in "leg-agility:amplitude_mean", a column that holds one exam's values
@@ -193,14 +175,13 @@ _DETAILS = (
     *("recording", "patient", "person", "condition", "minutes_since_dose", "device", "site", "note", "version"),
     *("score", "score_left", "score_right"),
 )
-CONTROLS = ("normal", "control", "controls", "ctrl", "healthy", "hc", "no", "false", "negative")  # as a group's label
 _CONTROL_WORD = re.compile(
     r"(^|_)(controls?|ctrls?|ctl|healthy|hcs?|hv|normals?|placebo|pbo|sham|unaffected|untreated|neurotypical|"
     r"kontrollen?|gesund|usual_care|standard_care|wait_?list)\d*(_|$)"
 )
 _CONTROL_LABEL = re.compile(r"no|none|false|negative|neg|absent|nc|cn|con|co|reference|(non|not|no|without)_.+|nonpd")
 _NOT_CONTROL = re.compile(r"(^|_)(non|not|no|poor|impaired|impulse)_(control|healthy|normal)|normal_pressure")
-_MAX_LISTED = 12  # columns, in a message
+_MAX_LISTED_COLUMNS = 12  # in a message
 _RATING = re.compile(r"(^|_)(score|rating|rater|updrs|sara|severity|label|diagnos[a-z]+)\d*(_|$)")
 _NOT_MEASURED = NoticeKind(
     "sides-left-out", "note", "{count} of {total} sides have no score and no measure but a 0, and were left out."
@@ -255,7 +236,7 @@ def _declaration(name: str, exams: tuple[str, ...]) -> tuple[Feature, str]:
 
 
 def labels_of(names: Iterable[str], table: pd.DataFrame | None = None, unit: bool = False) -> list[str]:
-    """Columns that would share a label keep their names, so that a list of choices can tell them apart."""
+    """Each column's label. Columns whose labels would be equal keep their names, to tell them apart."""
     names = list(names)
     labels = {}
     for name, (feature, side) in zip(names, declarations(names, table), strict=True):
@@ -278,21 +259,21 @@ def column(table: pd.DataFrame, name: str) -> str:
     alike = [each for each in table if column_key(each) == column_key(name)]
     if len(alike) == 1:
         return alike[0]
-    some = ", ".join(map(str, table.columns[:_MAX_LISTED]))
-    if table.shape[1] > _MAX_LISTED:
+    some = ", ".join(map(str, table.columns[:_MAX_LISTED_COLUMNS]))
+    if table.shape[1] > _MAX_LISTED_COLUMNS:
         some += ", ..."
     raise InputError(f"The table has no column {name!r}; choose among {some}.")
 
 
 def require(table: pd.DataFrame, *names: str | None) -> None:
-    """Raises an InputError unless the table has each column, spelt just so. None is passed over."""
+    """Raises an InputError unless the table has each column under exactly this name. None is skipped."""
     for name in names:
         if name is not None and name not in table:
             raise InputError(f"The table has no column {name!r}; it is spelt {column(table, name)!r}.")
 
 
 def numeric_columns(table: pd.DataFrame) -> list[str]:
-    """Those that have values; in a table from neuroviz, without the recordings' details."""
+    """The numeric columns that have values; in a table from neuroviz, without the recordings' details."""
     numeric = table.select_dtypes("number")
     return [name for name in numeric.columns[numeric.notna().any()] if not ("exam" in table and name in _DETAILS)]
 
@@ -316,7 +297,18 @@ def not_measures(table: pd.DataFrame) -> dict[str, str]:
     >>> not_measures(pd.DataFrame({"PatientID": [7, 7], "visit": [1, 2], "taps": [31, 28]}))
     {'PatientID': 'an identifier', 'visit': 'a counter'}
     """
-    return {name: kind for name, kind in identifiers(table).items() if not is_declared(name)}
+    people = person_columns(table)
+    has_other_numbers = table.select_dtypes("number").shape[1] > 1
+    found = {}
+    for name, column in table.items():
+        key = name_words(name)
+        if name in people or (_ANY_IDENTIFIER.fullmatch(key) and not _has_fractions(column)):
+            found[name] = "an identifier"
+        elif is_date(column):
+            found[name] = "a date"
+        elif _is_named_counter(column) or (has_other_numbers and _is_row_counter(column)):
+            found[name] = "a counter"
+    return {name: kind for name, kind in found.items() if not is_declared(name)}
 
 
 def is_declared(name: str) -> bool:
@@ -395,7 +387,7 @@ def is_rating(name: str) -> bool:
 
 
 def simulated_rows(table: pd.DataFrame) -> pd.Series:
-    """By the text, since a column with gaps, as a batch with a failed file leaves, is not read as true and false."""
+    """Marks the simulated rows. Compares text, since a column with gaps is not read as boolean."""
     marks = table["simulated"] if "simulated" in table else pd.Series("", table.index)
     return marks.astype(str).str.lower().isin(("true", "yes", "1", "1.0"))
 

@@ -13,18 +13,19 @@ from neuroviz.cohort.comparable import comparable, with_notes
 from neuroviz.cohort.distributions import groups_of
 from neuroviz.cohort.longitudinal import mixed_models
 from neuroviz.cohort.study import (
-    LEAST,
-    ROBUST,
+    CR2_TEXT,
+    MIN_PEOPLE,
+    Z_95,
     Covariates,
     Estimate,
     Study,
-    basis_of,
     effect_columns,
-    estimate,
-    hedges_unit,
+    fit_term,
+    hedges_denominator,
     means_by,
+    orthonormal_basis,
     reference_first,
-    renumbered,
+    renumber,
     residuals,
     sums_by,
     weighted_ranks,
@@ -34,14 +35,13 @@ from neuroviz.core.notices import NoticeKind
 
 __all__ = ["compare_groups", "correlations", "mixed_models", "paired", "reference_first", "trends"]
 
-_Z = stats.norm.ppf(0.975)
-_UNLIKE_SPREAD = 1.5  # ratio of two groups' SDs; beyond it, Mann and Whitney's test of unequal groups is well over 5%
-_UNLIKE_REPEATS = 1.2  # ratio of the noise variances that two sets of means have from their numbers of rows
-_UNLIKE_SIZE = 1.5  # ratio of two groups' sizes; beyond it, any more spread in the smaller one misleads that test
-_FAR_OUT = 3  # interquartile ranges beyond a quartile: Tukey's outer fence
-_FEW = 15  # people in a group; the ranks of fewer hide how widely they are spread
-_MAX_PERMUTED = 7  # people; Fisher's z is too hopeful for so few, and they have only 5,040 orders
-_LARGEST_RHO = 0.999999  # Fisher's z of 1 is infinite
+_MAX_SD_RATIO = 1.5  # beyond it, the Mann-Whitney test of unequal groups has well over 5% false positives
+_MAX_REPEATS_RATIO = 1.2  # of two groups' mean 1 / repeats, which scales the noise variance of their means
+_MAX_SIZE_RATIO = 1.5  # beyond it, any more spread in the smaller group misleads the Mann-Whitney test
+_OUTER_FENCE_IQRS = 3  # beyond a quartile: Tukey's outer fence
+_SMALL_GROUP_PEOPLE = 15  # the ranks of fewer hide how widely they are spread
+_MAX_PERMUTED_PEOPLE = 7  # Fisher's z gives too small a p for so few, and they have only 5,040 orders
+_MAX_RHO = 0.999999  # Fisher's z of 1 is infinite
 _SHARED_PEOPLE = NoticeKind(
     "people-in-several-groups",
     "doubtful",
@@ -112,14 +112,14 @@ def compare_groups(
             own = in_group[label] & known
             row = {"feature": name, "group": label, "reference": reference, "n": own.sum(), "n_reference": base.sum()}
             rows.append(row)
-            if min(own.sum(), base.sum()) < LEAST or np.ptp(means[own | base]) == 0:
+            if min(own.sum(), base.sum()) < MIN_PEOPLE or np.ptp(means[own | base]) == 0:
                 continue
             if study.covariates:
                 x = _unit_means(design[values.notna()], units.ravel()[values.notna()])
-                found = estimate(means[known], x, place, renumbered(people[known]))
-                row |= effect_columns(found, hedges_unit(means[own], means[base]), own.sum() + base.sum())
+                found = fit_term(means[known], x, place, renumber(people[known]))
+                row |= effect_columns(found, hedges_denominator(means[own], means[base]), own.sum() + base.sum())
             else:
-                is_uneven = _are_uneven(counts[own], counts[base])
+                is_uneven = _differ_in_repeats(counts[own], counts[base])
                 row |= _group_difference(means[own], means[base], _welch(ranks[own], ranks[base]), is_uneven)
     if len(set(people)) < len(people) and not study.covariates:
         study.notes.append(_SHARED_PEOPLE())
@@ -127,18 +127,18 @@ def compare_groups(
     if len(people) < len(study.table):
         method += " on each person's mean"
     if study.covariates:
-        method += f" by linear regression{study.adjustment}, with Hedges' g of the difference. Tests used {ROBUST}."
-        return study.finished(rows, f"Adjusted Hedges' g against {reference}", "robust t test of a regression", method)
+        method += f" by linear regression{study.adjustment}, with Hedges' g of the difference. Tests used {CR2_TEXT}."
+        return study.tabulate(rows, f"Adjusted Hedges' g against {reference}", "robust t test of a regression", method)
     method += (
         " by Hedges' g and the Mann-Whitney test. Where the groups differed in spread or in their numbers of repeats, "
         "the larger of its p value and that of Welch's test was taken (on mean ranks, and with under "
-        f"{_FEW} people in a group also on values, winsorised at Tukey's outer fences)."
+        f"{_SMALL_GROUP_PEOPLE} people in a group also on values, winsorised at Tukey's outer fences)."
     )
-    return study.finished(rows, f"Hedges' g against {reference}", "Mann-Whitney test", method)
+    return study.tabulate(rows, f"Hedges' g against {reference}", "Mann-Whitney test", method)
 
 
 def _by_unit(values: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each unit's mean, mean rank and number of values. A mean rank does not depend on that number, even with skew."""
+    """The mean, mean rank and count of each unit (one person in one group). Each unit weighs the same in the ranks."""
     known = np.isfinite(values)
     size = units.max() + 1
     units = units[known]
@@ -148,41 +148,41 @@ def _by_unit(values: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def _unit_means(rows: np.ndarray, units: np.ndarray) -> np.ndarray:
-    units = renumbered(units)
+    units = renumber(units)
     return sums_by(units, rows) / np.bincount(units)[:, None]
 
 
-def _are_uneven(counts: np.ndarray, other_counts: np.ndarray) -> bool:
+def _differ_in_repeats(counts: np.ndarray, other_counts: np.ndarray) -> bool:
     """Whether one set of means rests on fewer rows than the other, and so is noisier and more skewed."""
     low, high = sorted([np.mean(1 / counts), np.mean(1 / other_counts)])
-    return bool(high > _UNLIKE_REPEATS * low)
+    return bool(high > _MAX_REPEATS_RATIO * low)
 
 
 def _differ_in_spread(own: np.ndarray, base: np.ndarray) -> bool:
-    """Whether they do so in a way that makes Mann and Whitney's p too small."""
+    """Whether the groups' SDs differ in a way that makes the Mann-Whitney p too small."""
     small, large = sorted([own, base], key=len)
-    if len(large) > _UNLIKE_SIZE * len(small) and small.std(ddof=1) > large.std(ddof=1):
+    if len(large) > _MAX_SIZE_RATIO * len(small) and small.std(ddof=1) > large.std(ddof=1):
         return True
     narrow, wide = sorted([own.std(ddof=1), base.std(ddof=1)])
-    return bool(wide > _UNLIKE_SPREAD * narrow)
+    return bool(wide > _MAX_SD_RATIO * narrow)
 
 
-def _fenced(values: np.ndarray) -> np.ndarray:
-    """With wild values drawn in, so that one of them cannot hide a difference."""
+def _winsorise(values: np.ndarray) -> np.ndarray:
+    """Clips at Tukey's outer fences, so that one outlier cannot hide a difference."""
     low, high = np.quantile(values, [0.25, 0.75])
-    return values.clip(low - _FAR_OUT * (high - low), high + _FAR_OUT * (high - low))
+    return values.clip(low - _OUTER_FENCE_IQRS * (high - low), high + _OUTER_FENCE_IQRS * (high - low))
 
 
 def _welch(own: np.ndarray, base: np.ndarray) -> Estimate | None:
-    """The difference of two means, for groups of unlike spread; None if neither varies."""
+    """The difference of two means with Welch's standard error; None if neither group varies."""
     sizes = np.array([len(own), len(base)])
     variances = np.array([own.var(ddof=1), base.var(ddof=1)]) / sizes
     if np.ptp(own) == 0 and np.ptp(base) == 0:
         return None
-    freedom = variances.sum() ** 2 / (variances**2 / (sizes - 1)).sum()
-    if sizes.min() < _FEW:  # a small group that is alike by chance would claim the large group's degrees
-        freedom = min(freedom, (1 / sizes).sum() ** 2 / (1 / sizes**2 / (sizes - 1)).sum())
-    return Estimate(own.mean() - base.mean(), np.sqrt(variances.sum()), freedom)
+    dof = variances.sum() ** 2 / (variances**2 / (sizes - 1)).sum()
+    if sizes.min() < _SMALL_GROUP_PEOPLE:  # a small group's variance may be low by chance, which inflates dof
+        dof = min(dof, (1 / sizes).sum() ** 2 / (1 / sizes**2 / (sizes - 1)).sum())
+    return Estimate(own.mean() - base.mean(), np.sqrt(variances.sum()), dof)
 
 
 def _group_difference(
@@ -195,15 +195,15 @@ def _group_difference(
     of_values = _welch(own, base)
     if of_values is None:
         return {"difference": difference, "p": p}
-    unit = hedges_unit(own, base)
+    unit = hedges_denominator(own, base)
     g = difference / unit
-    reach = _Z * np.sqrt(total / (len(own) * len(base)) + g**2 / (2 * total))
+    ci_half_width = Z_95 * np.sqrt(total / (len(own) * len(base)) + g**2 / (2 * total))
     if is_uneven or _differ_in_spread(own, base):
-        reach = max(reach, effect_columns(of_values, unit, total)["high"] - g)
+        ci_half_width = max(ci_half_width, effect_columns(of_values, unit, total)["high"] - g)
         p = max(p, of_ranks.p if of_ranks else 0)
-        if min(len(own), len(base)) < _FEW and (of_fenced := _welch(_fenced(own), _fenced(base))):
-            p = max(p, of_fenced.p)
-    return {"difference": difference, "effect": g, "low": g - reach, "high": g + reach, "p": p}
+        if min(len(own), len(base)) < _SMALL_GROUP_PEOPLE and (clipped := _welch(_winsorise(own), _winsorise(base))):
+            p = max(p, clipped.p)
+    return {"difference": difference, "effect": g, "low": g - ci_half_width, "high": g + ci_half_width, "p": p}
 
 
 def trends(
@@ -252,18 +252,18 @@ def trends(
     rows = []
     for name, values in study.values().items():
         known = values.notna().to_numpy()
-        people = renumbered(study.people[known])
+        people = renumber(study.people[known])
         row = {"feature": name, "rows": len(people), "n": len(set(people))}
-        if len(set(people)) > LEAST and values.nunique() > 1 and np.ptp(scores[known]) > 0:
+        if len(set(people)) > MIN_PEOPLE and values.nunique() > 1 and np.ptp(scores[known]) > 0:
             row |= _trend(values.to_numpy()[known], x[known], people)
         rows.append(row)
     effect = "Partial Spearman's rho" if study.covariates else "Spearman's rho"
     method = f"Each feature of {study.size} was correlated with {score} by Spearman's rho{study.adjustment}"
     if study.covariates or study.people.max() + 1 < len(scores):
-        method += f", with each person weighing the same. Tests of Fisher's z used {ROBUST}."
-        return study.finished(rows, effect, "robust test of Fisher's z", method)
-    method += f", and tested by Fisher's z, or by permutation for up to {_MAX_PERMUTED} people."
-    return study.finished(rows, effect, "Fisher's z test", method)
+        method += f", with each person weighing the same. Tests of Fisher's z used {CR2_TEXT}."
+        return study.tabulate(rows, effect, "robust test of Fisher's z", method)
+    method += f", and tested by Fisher's z, or by permutation for up to {_MAX_PERMUTED_PEOPLE} people."
+    return study.tabulate(rows, effect, "Fisher's z test", method)
 
 
 def _trend(values: np.ndarray, x: np.ndarray, people: np.ndarray) -> dict[str, float]:
@@ -271,24 +271,24 @@ def _trend(values: np.ndarray, x: np.ndarray, people: np.ndarray) -> dict[str, f
     count = people.max() + 1
     weights = 1 / np.bincount(people)[people]
     ranks = np.column_stack([weighted_ranks(each, weights) for each in (values, *x.T)]) * np.sqrt(weights)[:, None]
-    left = residuals(ranks[:, :2], basis_of(ranks[:, 2:]))
+    left = residuals(ranks[:, :2], orthonormal_basis(ranks[:, 2:]))
     lengths = np.linalg.norm(left, axis=0)
     if lengths.min() < 1e-9:  # the covariates leave nothing to correlate
         return {}
     feature, score = (left / lengths).T
     rho = float(np.clip(feature @ score, -1, 1))
-    z = np.arctanh(np.clip(rho, -_LARGEST_RHO, _LARGEST_RHO))
+    z = np.arctanh(np.clip(rho, -_MAX_RHO, _MAX_RHO))
     is_plain = count == len(values) and x.shape[1] == 2
-    if is_plain or abs(rho) > _LARGEST_RHO:
+    if is_plain or abs(rho) > _MAX_RHO:
         found = Estimate(z, np.sqrt(1.06 / (count - 3)), np.inf)  # Fieller, Hartley and Pearson (1957)
-    elif slope := estimate(feature, np.c_[score, ranks[:, 2:]], 0, people):
-        found = Estimate(z, slope.error / np.sqrt(1 - rho**2), slope.freedom)
+    elif slope := fit_term(feature, np.c_[score, ranks[:, 2:]], 0, people):
+        found = Estimate(z, slope.error / np.sqrt(1 - rho**2), slope.dof)
     else:
         return {}
     p = found.p
-    if is_plain and count <= _MAX_PERMUTED:
+    if is_plain and count <= _MAX_PERMUTED_PEOPLE:
         p = np.mean(np.abs(np.array(list(permutations(feature))) @ score) >= abs(rho) - 1e-9)
-    return {"effect": rho, "low": np.tanh(z - found.reach), "high": np.tanh(z + found.reach), "p": p}
+    return {"effect": rho, "low": np.tanh(z - found.ci_half_width), "high": np.tanh(z + found.ci_half_width), "p": p}
 
 
 def paired(
@@ -353,7 +353,7 @@ def paired(
     study = Study.of(table, condition, person, features, others=keys[1:])
     pairs = study.table.groupby(keys, observed=True).ngroup().to_numpy()
     owners = study.people[np.unique(pairs, return_index=True)[1]]
-    # Each pair has two units, side by side. The row that is added makes sure of the last.
+    # Pair k has the units 2k (first) and 2k + 1 (second). An extra, empty row ensures that the last unit exists.
     units = np.r_[2 * pairs + (study.table[condition] == second), 2 * pairs.max() + 1]
     rows = []
     for name, values in study.values().items():
@@ -361,39 +361,39 @@ def paired(
         both = (counts > 0).all(axis=1)
         row = {"feature": name, "first": first, "second": second, "n": len(set(owners[both]))}
         rows.append(row)
-        if row["n"] < LEAST:
+        if row["n"] < MIN_PEOPLE:
             continue
         change, rank_change = _unit_means(np.c_[np.diff(means), np.diff(ranks)][both], owners[both]).T
         if change.std() > 0:
             row |= _paired_change(change)
-            if _are_uneven(*counts[both].T) and rank_change.std() > 0:
-                row["p"] = max(row["p"], _mean_of(rank_change).p)
+            if _differ_in_repeats(*counts[both].T) and rank_change.std() > 0:
+                row["p"] = max(row["p"], _mean_estimate(rank_change).p)
     matched = f", matched by {within}" if keys[1:] else ""
     method = (
         f"For each feature of {study.size}, each person's mean change in {condition} from {first} to {second}{matched} "
         "was described by Cohen's dz and tested by Wilcoxon's signed-rank test. Where one condition had more repeats, "
         "the larger of its p value and that of a t test of mean ranks was taken."
     )
-    return study.finished(rows, f"Cohen's dz, {second} minus {first}", "Wilcoxon's signed-rank test", method, keys)
+    return study.tabulate(rows, f"Cohen's dz, {second} minus {first}", "Wilcoxon's signed-rank test", method, keys)
 
 
-def _mean_of(values: np.ndarray) -> Estimate:
+def _mean_estimate(values: np.ndarray) -> Estimate:
     return Estimate(values.mean(), values.std(ddof=1) / np.sqrt(len(values)), len(values) - 1)
 
 
 def _paired_change(change: np.ndarray) -> dict[str, float]:
     """The mean change and Cohen's dz with their intervals, and Wilcoxon's test."""
     mean = change.mean()
-    error = _mean_of(change).reach
+    error = _mean_estimate(change).ci_half_width
     dz = mean / change.std(ddof=1)
-    reach = _Z * np.sqrt(1 / len(change) + dz**2 / (2 * len(change)))
+    ci_half_width = Z_95 * np.sqrt(1 / len(change) + dz**2 / (2 * len(change)))
     return {
         "difference": mean,
         "difference_low": mean - error,
         "difference_high": mean + error,
         "effect": dz,
-        "low": dz - reach,
-        "high": dz + reach,
+        "low": dz - ci_half_width,
+        "high": dz + ci_half_width,
         "p": stats.wilcoxon(change).pvalue,
     }
 
@@ -425,7 +425,7 @@ def correlations(table: pd.DataFrame, features: Features = None) -> pd.DataFrame
 
     table, names, notes = comparable(table, features)
     values = table[names]
-    matrix = values.loc[:, values.nunique() > 1].rank().corr(min_periods=LEAST)
+    matrix = values.loc[:, values.nunique() > 1].rank().corr(min_periods=MIN_PEOPLE)
     if len(matrix) > 2:
         order = hierarchy.leaves_list(hierarchy.linkage(matrix.abs().fillna(0), "average"))
         matrix = matrix.iloc[order, order]

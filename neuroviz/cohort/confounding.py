@@ -1,4 +1,4 @@
-"""Whether the way of recording goes with the label, so that a difference may be the camera's and not the disease's."""
+"""Warns of what can bias a cohort's tests: confounding by site or device, and rows that are not independent."""
 
 import re
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from neuroviz.cohort.columns import OCCASIONS, person_columns, require
+from neuroviz.cohort.columns import OCCASIONS, has_repeats, person_columns, require
 from neuroviz.cohort.comparable import is_usable
 from neuroviz.cohort.distributions import MAX_GROUPS
 from neuroviz.core.notices import Notice, NoticeKind
@@ -18,8 +18,8 @@ _CIRCUMSTANCE = re.compile(
     r"zentrum|centro|institution|lab|scanner|rater|examiner|operator)"
     r"(_?(id|name|code|no|number|type|model))?|redcap_data_access_group"
 )
-_MIN_STRENGTH = 0.2  # Cramér's V or eta; between Cohen's small (0.1) and medium (0.3)
-_LEVEL = 0.05
+_MIN_ASSOCIATION = 0.2  # Cramér's V or eta; between Cohen's small (0.1) and medium (0.3)
+_ALPHA = 0.05
 _CONFOUNDED = NoticeKind(
     "confounded",
     "doubtful",
@@ -57,24 +57,24 @@ def confounding(table: pd.DataFrame, label: str, person: str | None = None) -> l
     table = table[is_usable(table)]
     found = []
     for name in table:
-        if name in (label, person) or not is_circumstance(name):
+        if name in (label, person) or not is_recording_setup(name):
             continue
         rows = table[list(dict.fromkeys([label, name, person or label]))].dropna()
         if person:
             rows = rows.drop_duplicates()
         strength, p = _association(rows[label], rows[name])
-        if strength >= _MIN_STRENGTH and p < _LEVEL:
+        if strength >= _MIN_ASSOCIATION and p < _ALPHA:
             found.append(_CONFOUNDED(column=repr(name), label=repr(label), strength=f"{strength:.2f}"))
     return found
 
 
-def is_circumstance(name: str) -> bool:
+def is_recording_setup(name: str) -> bool:
     """Whether a column is named for where or how a recording was made."""
     return bool(_CIRCUMSTANCE.fullmatch(name_words(name)))
 
 
 def _association(labels: pd.Series, circumstances: pd.Series) -> tuple[float, float]:
-    """Its strength from 0 to 1, and its p value."""
+    """Cramér's V, or eta if either column is continuous, and its p value."""
     if labels.nunique() < 2 or circumstances.nunique() < 2:
         return 0.0, 1.0
     for numbers, kinds in ((labels, circumstances), (circumstances, labels)):
@@ -85,15 +85,13 @@ def _association(labels: pd.Series, circumstances: pd.Series) -> tuple[float, fl
     return stats.contingency.association(counts), stats.chi2_contingency(counts, correction=False).pvalue
 
 
-# --- Whether a table's rows may repeat people, where a test would count each row as a person.
-
 _OCCASION = re.compile(rf"({OCCASIONS}|side|hand|(redcap_)?event)(_?(id|no|nr|number|name))?")
 _TRAIT = re.compile(r"(^|_)(age|sex|gender|height|weight|bmi|dob|birth|birthdate|onset)(_|$)")
 _SITE = re.compile(r"(^|_)(site|cent(re|er)|zentrum|clinic|hospital|institution|data_access_group)(_|$)")
-_LASTING = re.compile(r"(^|_)(age|sex|gender|dob|birth|birthdate)(_|$)")
-_MAX_DRIFT = 5  # years of age, by which one person's rows may differ
-_MIN_LIKENESS = 0.2  # correlation of neighbouring rows; pairs of rows with an ICC of 0.4 give this
-_SURE = 3  # standard errors
+_STABLE_TRAIT = re.compile(r"(^|_)(age|sex|gender|dob|birth|birthdate)(_|$)")
+_MAX_AGE_RANGE_YEARS = 5  # between one person's rows; more suggests two people
+_MIN_AUTOCORRELATION = 0.2  # correlation of neighbouring rows; pairs of rows with an ICC of 0.4 give this
+_MIN_AUTOCORRELATION_Z = 3  # standard errors, so that a short table does not reach it by chance
 _ROWS_AS_PEOPLE = NoticeKind("rows-count-as-people", "note", "No person is given, so each row counts as a person.")
 _REPEATED = NoticeKind(
     "rows-may-repeat-people",
@@ -110,27 +108,27 @@ _SHARED_CODES = NoticeKind(
 
 
 def independence_notices(table: pd.DataFrame, label: str, person: str | None, features: list[str]) -> list[Notice]:
-    """A doubt if rows seem to repeat people whom `person` does not tell; without a person, at least a note."""
+    """Warns if rows seem to repeat people that `person` does not identify. Without a person, at least a note."""
     if person and table[person].duplicated().any():
         return _shared_codes(table, person)
-    repeating = [name for name in person_columns(table) if name != label and table[name].dropna().duplicated().any()]
+    repeating = [name for name in person_columns(table) if name != label and has_repeats(table[name])]
     if repeating:
         return [_REPEATED(sign=f"the column {repeating[0]!r} has the same code in several rows")]
     # A code that no two rows share may as well be the recording's.
-    sign = ("" if person else _occasions(table)) or _shared_traits(table) or _like_neighbours(table, label, features)
+    sign = ("" if person else _occasions(table)) or _shared_traits(table) or _autocorrelation(table, label, features)
     if sign:
         return [_REPEATED(sign=sign)]
     return [] if person else [_ROWS_AS_PEOPLE()]
 
 
 def _shared_codes(table: pd.DataFrame, person: str) -> list[Notice]:
-    """Sites that each number their people from 1 give one code to several people."""
+    """Warns if one code seems to be several people, as when each site numbers its people from 1."""
     for site in (name for name in table if _SITE.search(name_words(name))):
         by_person = table.groupby(person, observed=True)
         moved = by_person[site].nunique() > 1
-        for trait in (name for name in table if _LASTING.search(name_words(name)) and name != site):
+        for trait in (name for name in table if _STABLE_TRAIT.search(name_words(name)) and name != site):
             if pd.api.types.is_numeric_dtype(table[trait]) and table[trait].nunique() > 2:
-                differs = by_person[trait].max() - by_person[trait].min() > _MAX_DRIFT
+                differs = by_person[trait].max() - by_person[trait].min() > _MAX_AGE_RANGE_YEARS
             else:
                 differs = by_person[trait].nunique() > 1
             if (count := (moved & differs).sum()) > 1:
@@ -146,34 +144,33 @@ def _occasions(table: pd.DataFrame) -> str:
 
 
 def _shared_traits(table: pd.DataFrame) -> str:
-    """Most rows having a twin in age and the like, far more often than these traits would give by chance."""
+    """A reason to suspect repeats, or '': nearly every row has the same age, sex and so on as another."""
     traits = table[[name for name in table if _TRAIT.search(name_words(name))]].dropna()
     if traits.empty or traits.nunique().max() <= 2:
         return ""
     sizes = traits.groupby(list(traits), observed=True).size()
-    # Among different people, many traits are met once, unless there are so many people that all are common.
-    is_sparse = len(sizes) < np.prod([_possible(traits[name]) for name in traits]) * 0.8
+    # Different people give many unique combinations, unless the cohort is so large that nearly all occur.
+    is_sparse = len(sizes) < np.prod([_count_possible_values(traits[name]) for name in traits]) * 0.8
     if is_sparse and (sizes > 1).mean() > 0.9:
         return f"nearly every row has a twin in {', '.join(map(str, traits))}"
     return ""
 
 
-def _possible(trait: pd.Series) -> float:
-    """How many values a trait could take within its range."""
+def _count_possible_values(trait: pd.Series) -> float:
     if not pd.api.types.is_numeric_dtype(trait) or trait.nunique() <= 2:
         return trait.nunique()
     return float(trait.max() - trait.min()) / np.diff(np.unique(trait.to_numpy(float))).min() + 1
 
 
-def _like_neighbours(table: pd.DataFrame, label: str, features: list[str]) -> str:
-    """Rows that resemble the next with the same label, as a person's rows do in a table that lists them together."""
+def _autocorrelation(table: pd.DataFrame, label: str, features: list[str]) -> str:
+    """A reason to suspect repeats, or '': adjacent rows with one label correlate, as one person's rows do."""
     labels = table[label]
     ranks = table[features].astype(float).rank()
     grouped = ranks.groupby(labels, observed=True)
     ranks = (ranks - grouped.transform("mean"))[labels.duplicated(keep=False)]
     products = ranks * ranks.groupby(labels, observed=True).shift()
-    likeness = (products.mean() / (ranks**2).mean()).dropna()
-    if likeness.empty:
+    autocorrelation = (products.mean() / (ranks**2).mean()).dropna()
+    if autocorrelation.empty:
         return ""
-    by_chance = _SURE / np.sqrt(products.count().max())
-    return "neighbouring rows are much alike" if likeness.median() > max(_MIN_LIKENESS, by_chance) else ""
+    by_chance = _MIN_AUTOCORRELATION_Z / np.sqrt(products.count().max())
+    return "neighbouring rows are much alike" if autocorrelation.median() > max(_MIN_AUTOCORRELATION, by_chance) else ""

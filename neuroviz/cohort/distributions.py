@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from neuroviz.cohort.columns import Features, column, is_control, not_measures, require, units_by_exam
 from neuroviz.cohort.comparable import (
+    as_text,
     comparable,
     is_blank,
     is_usable,
@@ -17,17 +18,14 @@ from neuroviz.cohort.comparable import (
     unusable_cautions,
     with_exam_columns,
     with_notes,
-    written,
 )
 from neuroviz.cohort.roles import guess_roles
 from neuroviz.core.errors import InputError
 from neuroviz.core.notices import NoticeKind
 from neuroviz.io.cells import column_key
 
-# --- How each feature is spread.
-
-MAX_GROUPS = 12
-_POINTS = 96
+MAX_GROUPS = 12  # a column with more values is a quantity or free text
+_DENSITY_POINTS = 96
 
 
 def groups_of(table: pd.DataFrame, group: str | None) -> pd.Series:
@@ -127,13 +125,13 @@ def densities(table: pd.DataFrame, group: str | None = None, features: Features 
         if not widths:
             continue
         room = 3 * max(widths.values())
-        edges = np.linspace(np.nanmin(values) - room, np.nanmax(values) + room, _POINTS + 1)
+        edges = np.linspace(np.nanmin(values) - room, np.nanmax(values) + room, _DENSITY_POINTS + 1)
         for label, width in widths.items():
             counts = np.histogram(samples[label], edges, density=True)[0]
             keys.append((name, label))
             places.append((edges[1:] + edges[:-1]) / 2)
             curves.append(ndimage.gaussian_filter1d(counts, width / (edges[1] - edges[0]), mode="constant"))
-    result = pd.DataFrame(keys, columns=["feature", "group"]).loc[np.arange(len(keys)).repeat(_POINTS)]
+    result = pd.DataFrame(keys, columns=["feature", "group"]).loc[np.arange(len(keys)).repeat(_DENSITY_POINTS)]
     result = result.assign(value=np.ravel(places), density=np.ravel(curves))
     return with_notes(result.reset_index(drop=True), notes)
 
@@ -173,11 +171,9 @@ def place_in_cohort(table: pd.DataFrame, recording: pd.Series | dict, features: 
     return with_notes(placed.rename_axis("feature").reset_index(), notes)
 
 
-# --- A paper's first table: who is in each group.
-
 _MAX_SKEW = 1.0  # beyond it a distribution is commonly called highly skewed, and its mean describes few people
 _MAX_GRADES = 5  # whole numbers with no more values than a 0-4 rating has are counted, not averaged
-_MIN_PER_GRADE = 2  # people, on average; with fewer, the values are few only because the people are
+_MIN_PEOPLE_PER_GRADE = 2  # on average; with fewer, the values are few only because the people are
 _QUANTITY = re.compile(r"(^|_)(age|years?|months?|duration|height|weight|bmi|dose|ledd|total)(_|$)")
 _BOOKKEEPING = (
     *("file", "file_name", "recording", "exam", "quality", "warnings", "notices", "error", "note"),
@@ -271,10 +267,10 @@ def describe_groups(
         title = labels.get(name) or str(name)
         if values.dtype.kind in "iuf" and (varies or name in (as_median or ()) or not _is_graded(values, people)):
             samples = [values[part].astype(float).groupby(people[part], observed=True).mean() for part in parts]
-            block, difference = _numbers(title, samples, None if as_median is None else name in as_median)
+            block, difference = _number_lines(title, samples, None if as_median is None else name in as_median)
         else:
-            samples = [_category_of_each(values[part], people[part]) for part in parts]
-            block, difference = _categories(title, samples, list(written(pd.Series(_levels(values), dtype=object))))
+            samples = [_category_per_person(values[part], people[part]) for part in parts]
+            block, difference = _category_lines(title, samples, list(as_text(pd.Series(_levels(values), dtype=object))))
             words = table.attrs.get("value_labels", {}).get(name, {})
             for line in block[1:]:
                 code = line[0].strip()
@@ -289,7 +285,7 @@ def describe_groups(
         lines.append([*block[0], "–" if np.isnan(difference) else f"{difference:.2f}".replace("inf", "∞")])
         lines += [[*line, ""] for line in block[1:]]
 
-    heads = list(written(pd.Series(levels, dtype=object)))
+    heads = list(as_text(pd.Series(levels, dtype=object)))
     heads = [f"{group} {head}" if head in ("Characteristic", "Overall", "SMD") else head for head in heads]
     result = pd.DataFrame(lines, columns=["Characteristic", *heads, "Overall", "SMD"])
     notes += [_PER_ROW()] if person is None else []
@@ -300,11 +296,11 @@ def describe_groups(
         notes.append(_OVER_TIME(column=later[0]))
     if overlap := (groups.groupby(people, observed=True).nunique() > 1).sum():
         notes.append(_OVERLAP(count=overlap))
-    result.attrs = {"notes": notes, "smd": differences, "method": _method(result, group, person, bool(varying))}
+    result.attrs = {"notes": notes, "smd": differences, "method": _method_text(result, group, person, bool(varying))}
     return result
 
 
-def _method(result: pd.DataFrame, group: str, person: str | None, averaged: bool) -> str:
+def _method_text(result: pd.DataFrame, group: str, person: str | None, averaged: bool) -> str:
     forms = ("mean (SD)", "median [quartiles]", "n (%)")
     used = [form for form in forms if result["Characteristic"].str.endswith(form).any()]
     text = f"The {result['Overall'][0]} {'rows' if person is None else 'people'} were described by {group}"
@@ -323,7 +319,7 @@ def _characteristics(table: pd.DataFrame, taken: list[str | None]) -> list[str]:
 
 
 def _levels(values: pd.Series) -> list:
-    """In their own order where they have one, as numbers and categories do."""
+    """The distinct values, sorted; ordered categories keep their own order."""
     distinct = values.dropna().drop_duplicates()
     return sorted(distinct, key=str) if distinct.dtype == object else distinct.sort_values().tolist()
 
@@ -332,15 +328,15 @@ def _is_graded(values: pd.Series, people: pd.Series) -> bool:
     known = values.dropna()
     if known.empty or (known % 1 != 0).any() or _QUANTITY.search(column_key(values.name)):
         return False
-    return bool(known.nunique() <= min(_MAX_GRADES, people.nunique() / _MIN_PER_GRADE))
+    return bool(known.nunique() <= min(_MAX_GRADES, people.nunique() / _MIN_PEOPLE_PER_GRADE))
 
 
-def _category_of_each(values: pd.Series, people: pd.Series) -> pd.Series:
-    by_person = written(values).mask(values.isna()).groupby(people, observed=True)
+def _category_per_person(values: pd.Series, people: pd.Series) -> pd.Series:
+    by_person = as_text(values).mask(values.isna()).groupby(people, observed=True)
     return by_person.first().mask(by_person.nunique() > 1, _SEVERAL)
 
 
-def _numbers(title: str, samples: list[pd.Series], as_median: bool | None) -> tuple[list[list[str]], float]:
+def _number_lines(title: str, samples: list[pd.Series], as_median: bool | None) -> tuple[list[list[str]], float]:
     """The line of a quantity, and its standardised difference. The last sample is everyone."""
     everyone = samples[-1]
     if as_median is None:  # within the groups, since a real difference between them skews the whole
@@ -358,10 +354,10 @@ def _numbers(title: str, samples: list[pd.Series], as_median: bool | None) -> tu
 
     cells = [cell(sample) if sample.notna().any() else "–" for sample in samples]
     pairs = [(np.array([a.mean() - b.mean()]), np.array([[a.var() + b.var()]]) / 2) for a, b in _pairs(samples)]
-    return [[f"{title}, {'median [quartiles]' if as_median else 'mean (SD)'}", *cells]], _largest(pairs)
+    return [[f"{title}, {'median [quartiles]' if as_median else 'mean (SD)'}", *cells]], _max_distance(pairs)
 
 
-def _categories(title: str, samples: list[pd.Series], levels: list[str]) -> tuple[list[list[str]], float]:
+def _category_lines(title: str, samples: list[pd.Series], levels: list[str]) -> tuple[list[list[str]], float]:
     """The lines of a category, and its standardised difference. The last sample is everyone."""
     levels = [level for level in dict.fromkeys([*levels, _SEVERAL]) if any((each == level).any() for each in samples)]
     lines = [[f"{title}, n (%)", *[""] * len(samples)]]
@@ -372,14 +368,14 @@ def _categories(title: str, samples: list[pd.Series], levels: list[str]) -> tupl
     for pair in _pairs(samples):
         a, b = (each.value_counts(normalize=True).reindex(levels, fill_value=0).to_numpy(float) for each in pair)
         pairs.append((a - b, (np.diag(a) - np.outer(a, a) + np.diag(b) - np.outer(b, b)) / 2))
-    return lines, _largest(pairs)
+    return lines, _max_distance(pairs)
 
 
 def _pairs(samples: list[pd.Series]) -> Iterable[tuple[pd.Series, pd.Series]]:
     return combinations([sample for sample in samples[:-1] if sample.notna().any()], 2)
 
 
-def _largest(pairs: list[tuple[np.ndarray, np.ndarray]]) -> float:
+def _max_distance(pairs: list[tuple[np.ndarray, np.ndarray]]) -> float:
     """The largest Mahalanobis distance, of pairs of a difference and its pooled covariance."""
     distances = []
     for difference, covariance in pairs:

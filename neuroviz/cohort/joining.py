@@ -8,21 +8,20 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import pandas as pd
 
 from neuroviz.cohort.columns import column
-from neuroviz.cohort.comparable import Keys, On, codes, days, find_keys, is_blank, states, without_zeros, written
+from neuroviz.cohort.comparable import as_text, is_blank
 from neuroviz.cohort.roles import guess_roles
 from neuroviz.core.errors import InputError
 from neuroviz.core.notices import Notice, NoticeKind
-from neuroviz.io.cells import column_key
-from neuroviz.io.tables.column_types import listed
-
-# --- Joins a clinical sheet to the measures, and accounts for each row of either that found no partner.
+from neuroviz.io.cells import column_key, is_code_name
+from neuroviz.io.tables.column_types import listed, typed
 
 _MEASURES, _SHEET = "measures", "clinical"
-_LISTED = ["table", "row", "person", "date", "reason", "nearest"]
+_UNMATCHED_COLUMNS = ["table", "row", "person", "date", "reason", "nearest"]
 _BY = NoticeKind("joined-by", "note", "{count} of {total} rows of measures were joined, by {keys}.")
 _UNMATCHED = NoticeKind(
     "join-unmatched",
@@ -49,8 +48,37 @@ _BOTH = NoticeKind(
 _FILLED = NoticeKind("join-filled", "note", "Empty cells of {names} were filled from the clinical sheet.")
 
 
+On = str | Sequence[str | Sequence[str]]
+_ROLES = {
+    **dict.fromkeys(("person", "patient", "participant", "subject", "id"), "person"),
+    **dict.fromkeys(("condition", "medication", "state"), "condition"),
+    **dict.fromkeys(("side", "hand"), "side"),
+    "date": "date",
+    "site": "site",
+}
+_NOT_A_VISIT = re.compile(r"birth|born|dob|geb|naiss|nacim|onset|diagnos|dx|death|surg|implant|consent|enrol|timestamp")
+_VISIT = re.compile(r"visit|assess|exam|test|record|session")
+_WRITTEN_DATE = r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|0?[1-9]\d?[-/.]\d\d?[-/.](?:\d\d){1,2})(?:[ T]\d\d?:.*)?"
+_SIDES = {"l": "left", "lt": "left", "r": "right", "rt": "right"}
+
+
+class _Key(NamedTuple):
+    """A column's name among the measures, and in the clinical sheet."""
+
+    ours: str
+    theirs: str
+
+
+class _Keys(NamedTuple):
+    """The join keys. `exact` starts with the person; `undated` names the table that lacks a requested date."""
+
+    exact: list[_Key]
+    date: _Key | None
+    undated: str
+
+
 class _Row(NamedTuple):
-    """What a row is matched by, and how its person and further keys were typed."""
+    """A row's normalised keys, and its person (`code`) and further keys (`state_text`) as they were typed."""
 
     person: str
     state: tuple[str, ...]
@@ -124,33 +152,33 @@ def join(
     """
     if not isinstance(within_days, Real) or not within_days >= 0:
         raise InputError(f"The option within_days cannot be {within_days!r}; give a number of days, from 0 up.")
-    ours, theirs = _plain(features, "table of measures"), _plain(clinical, "clinical sheet")
-    keys = find_keys(ours, theirs, on)
+    ours, theirs = _reset_rows(features, "table of measures"), _reset_rows(clinical, "clinical sheet")
+    keys = _find_keys(ours, theirs, on)
     recordings, visits = _rows(ours, keys, 0, ignore_zeros), _rows(theirs, keys, 1, ignore_zeros)
     forward = _matches(recordings, visits, keys, within_days)
     backward = _matches(visits, recordings, keys, within_days)
     values = theirs.drop(columns=[key.theirs for key in keys.exact])
-    brought = _brought(values, forward)
-    lost = _account(forward, backward)
+    brought = _matched_values(values, forward)
+    lost = _unused_visits(forward, backward)
 
     count = sum(not match.reason for match in forward)
-    notes = [_BY(count=count, total=len(ours), keys=_in_words(keys, within_days))]
-    notes += _cautions(keys, recordings, visits, forward, lost)
-    _spell_alike(ours, keys.exact[0].ours, recordings)
-    joined, names = _side_by_side(ours, brought, keys, notes)
+    notes = [_BY(count=count, total=len(ours), keys=_describe_keys(keys, within_days))]
+    notes += _join_notices(keys, recordings, visits, forward, lost)
+    _unify_codes(ours, keys.exact[0].ours, recordings)
+    joined, names = _merge_columns(ours, brought, keys, notes)
     by = ["person", *(str(key.ours) for key in keys.exact[1:])]
     by += [f"the nearest date within {within_days:g} days"] if keys.date else []
     step = (
         f"Clinical data were joined to the measures by {' and '.join(by)}; {count} of {len(ours)} rows of measures "
         f"were matched, and {len(visits) - len(lost)} of {len(visits)} clinical rows were used."
     )
-    alone = _listed(_MEASURES, recordings, {row: match for row, match in enumerate(forward) if match.reason})
+    alone = _listing(_MEASURES, recordings, {row: match for row, match in enumerate(forward) if match.reason})
     joined.attrs = {
         **features.attrs,
         "notes": [*features.attrs.get("notes", ()), *notes],
         "steps": [*features.attrs.get("steps", ()), step],
         "clinical_columns": list(names.values()),
-        "unmatched": json.dumps(alone + _listed(_SHEET, visits, lost)),  # as text: pandas copies attrs at each step
+        "unmatched": json.dumps(alone + _listing(_SHEET, visits, lost)),  # as text: pandas copies attrs at each step
     }
     for kind in ("labels", "value_labels"):
         labels = {names[name]: label for name, label in clinical.attrs.get(kind, {}).items() if name in names}
@@ -184,10 +212,10 @@ def unmatched(joined: pd.DataFrame) -> pd.DataFrame:
     """
     if "unmatched" not in joined.attrs:
         raise InputError("This table holds no record of a join; give the table that cohort.join returned.")
-    return pd.DataFrame(json.loads(joined.attrs["unmatched"]), columns=_LISTED)
+    return pd.DataFrame(json.loads(joined.attrs["unmatched"]), columns=_UNMATCHED_COLUMNS)
 
 
-def _plain(table: pd.DataFrame, what: str) -> pd.DataFrame:
+def _reset_rows(table: pd.DataFrame, what: str) -> pd.DataFrame:
     """A copy with rows numbered from 0. A named index becomes a column."""
     if table.empty or table.columns.has_duplicates:
         raise InputError(f"The {what} has no rows, or two columns of one name; check how it was read.")
@@ -197,18 +225,120 @@ def _plain(table: pd.DataFrame, what: str) -> pd.DataFrame:
     return plain
 
 
-def _rows(table: pd.DataFrame, keys: Keys, which: int, ignore_zeros: bool) -> list[_Row]:
+def _find_keys(features: pd.DataFrame, clinical: pd.DataFrame, on: On) -> _Keys:
+    """The columns that `on` means in each table."""
+    exact, dates, undated = list[_Key](), list[_Key](), ""
+    for item in [on] if isinstance(on, str) else on:
+        if isinstance(item, str):
+            ours, theirs = _find_column(features, item), _find_column(clinical, item)
+            if _ROLES.get(column_key(item)) == "person" and ours and column_key(theirs) != column_key(item):
+                theirs = _column_with_codes(clinical, features[ours], theirs)
+        elif len(item) == 2:
+            ours, theirs = column(features, item[0]), column(clinical, item[1])
+        else:
+            raise InputError(f"Cannot join on {item!r}; give a name, or a pair of its names in the two tables.")
+        lacking = "the table of measures" if ours is None else "the clinical sheet"
+        is_date = _is_date(features, ours) or _is_date(clinical, theirs) or column_key(item) == "date"
+        if ours is not None and theirs is not None:
+            (dates if is_date else exact).append(_Key(ours, theirs))
+        elif is_date:
+            undated = lacking
+        else:
+            raise InputError(
+                f"No column of {lacking} holds {item!r}; give its two names as a pair, such as ('person', 'Study no')."
+            )
+    if not exact or len(dates) > 1:
+        raise InputError("Join on the person, and on at most one date, as in on=['person', 'date'].")
+    person = guess_roles(features[list(dict.fromkeys(key.ours for key in exact))]).person
+    exact.sort(key=lambda key: key.ours != person)
+    return _Keys(exact, dates[0] if dates else None, undated)
+
+
+def _find_column(table: pd.DataFrame, name: str) -> str | None:
+    """The non-empty column of this name, or else the one that plays its role."""
+    alike = [each for each in table if column_key(each) == column_key(name)]
+    alike.sort(key=lambda each: each != name)
+    if filled := [each for each in alike if not is_blank(table[each]).all()]:
+        return filled[0]
+    role = _ROLES.get(column_key(name))
+    if role == "date":
+        return _visit_date(table)
+    return (getattr(guess_roles(table), role) if role else None) or next(iter(alike), None)
+
+
+def _column_with_codes(clinical: pd.DataFrame, people: pd.Series, guess: str | None) -> str | None:
+    """The sheet's column that holds most of these codes. Bare numbers do not count: ages and scores match them too."""
+    known = {code for code in _normalise_codes(people) if re.search(r"[^\d.]|^0\d", code)}
+    shared = {
+        name: len(known.intersection(_normalise_codes(clinical[name])))
+        for name in clinical.select_dtypes(exclude="number")
+    }
+    best = max(shared, key=lambda name: (shared[name], name == guess), default=None)
+    return best if best is not None and shared[best] else guess
+
+
+def _visit_date(table: pd.DataFrame) -> str | None:
+    dated = [name for name in table if _is_date(table, name) and not is_blank(table[name]).all()]
+    dated = [name for name in dated if not _NOT_A_VISIT.search(column_key(name))]
+    likely = [name for name in dated if _VISIT.search(column_key(name))] or dated
+    if len(likely) > 1:
+        raise InputError(
+            f"Each of {', '.join(likely)} could be the visit's date; name it in a pair, as in ('date', {likely[0]!r})."
+        )
+    return next(iter(likely), None)
+
+
+def _is_date(table: pd.DataFrame, name: str | None) -> bool:
+    if name is None or is_code_name(name):
+        return False
+    if pd.api.types.infer_dtype(table[name]) in ("datetime64", "datetime", "date"):
+        return True
+    looks_like_date = table[name].dropna().head(50).astype(str).str.fullmatch(_WRITTEN_DATE)
+    return bool(looks_like_date.any()) or bool(re.search(r"(^|_)(date|datum|fecha)$", column_key(name)))
+
+
+def _normalise_codes(values: pd.Series) -> pd.Series:
+    """Drops letter case and spaces, except a space between two digits."""
+    texts = as_text(values)
+    plain = {text: " ".join(normalize("NFKC", text).casefold().split()) for text in texts.unique()}
+    return texts.map({text: re.sub(r"(?<!\d) | (?!\d)", "", code) for text, code in plain.items()}).astype("str")
+
+
+def _normalise_key(values: pd.Series) -> pd.Series:
+    """As `_normalise_codes`, and spells out sides: L becomes left."""
+    return _normalise_codes(values).replace(_SIDES)
+
+
+def _strip_zeros(code: str) -> str:
+    """P007 becomes P7. Zeros after a full stop stay, since 1.01 is not 1.1."""
+    return re.sub(r"(?<![\d.])0+(?=\d)", "", code)
+
+
+def _parse_days(values: pd.Series, source: str) -> pd.Series:
+    """Each date's calendar day, in its own time zone."""
+    if values.dtype.kind != "M":
+        text = as_text(values).str.strip().set_axis(values.index + 1)
+        text = text.str.replace(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", regex=True)
+        values = typed(text.rename(f"{values.name} (a date)"), ".", None, source, []).set_axis(values.index)
+    if values.isna().all():
+        return pd.Series(pd.NaT, values.index, dtype="datetime64[us]")
+    if values.dtype.kind != "M":
+        raise InputError(f"The date column of {source} holds other things than dates; write each as 2025-03-31.")
+    return values.dt.tz_localize(None).dt.normalize()
+
+
+def _rows(table: pd.DataFrame, keys: _Keys, which: int, ignore_zeros: bool) -> list[_Row]:
     person, *further = (table[key[which]] for key in keys.exact)
     source = ("the measures", "the clinical sheet")[which]
-    people = codes(person)
+    people = _normalise_codes(person)
     if ignore_zeros:
-        spellings = people.groupby(people.map(without_zeros)).unique()
+        spellings = people.groupby(people.map(_strip_zeros)).unique()
         if clash := next((list(alike) for alike in spellings if len(alike) > 1), None):
             raise InputError(f"In {source}, {' and '.join(clash)} both occur; correct them, or keep the zeros.")
-        people = people.map(without_zeros)
-    dates = days(table[keys.date[which]], source) if keys.date else [None] * len(table)
-    compared = [states(values).tolist() for values in further]
-    shown = [written(values).tolist() for values in further]
+        people = people.map(_strip_zeros)
+    dates = _parse_days(table[keys.date[which]], source) if keys.date else [None] * len(table)
+    compared = [_normalise_key(values).tolist() for values in further]
+    shown = [as_text(values).tolist() for values in further]
     return [
         _Row(
             person=key,
@@ -217,21 +347,21 @@ def _rows(table: pd.DataFrame, keys: Keys, which: int, ignore_zeros: bool) -> li
             code=code,
             state_text=", ".join(filter(None, (values[row] for values in shown))),
         )
-        for row, (key, day, code) in enumerate(zip(people, dates, written(person), strict=True))
+        for row, (key, day, code) in enumerate(zip(people, dates, as_text(person), strict=True))
     ]
 
 
-def _skeleton(person: str) -> str:
-    """What is left of a code without zeros and punctuation, to point out a likely slip."""
-    return re.sub(r"[\W_]", "", without_zeros(person))
+def _bare_code(person: str) -> str:
+    """A code without leading zeros and punctuation, for suggesting a likely typing error."""
+    return re.sub(r"[\W_]", "", _strip_zeros(person))
 
 
-def _matches(rows: list[_Row], others: list[_Row], keys: Keys, within_days: float) -> list[_Match]:
+def _matches(rows: list[_Row], others: list[_Row], keys: _Keys, within_days: float) -> list[_Match]:
     by_person: dict[str, dict[int, _Row]] = defaultdict(dict)
     for number, other in enumerate(others):
         by_person[other.person][number] = other
-    alike = {_skeleton(other.person): other for other in others if other.person}
-    alike |= {without_zeros(other.person): other for other in others if other.person}
+    alike = {_bare_code(other.person): other for other in others if other.person}
+    alike |= {_strip_zeros(other.person): other for other in others if other.person}
     by_number = {re.sub(r"\D", "", name): other for name, other in alike.items() if re.search(r"\d", name)}
     matches = []
     for row in rows:
@@ -240,16 +370,16 @@ def _matches(rows: list[_Row], others: list[_Row], keys: Keys, within_days: floa
         elif row.person in by_person:
             matches.append(_nearest(row, by_person[row.person], keys, within_days))
         else:
-            close = alike.get(without_zeros(row.person)) or alike.get(_skeleton(row.person))
-            close = close or by_number.get(re.sub(r"\D", "", _skeleton(row.person)))
-            is_zeros = close is not None and without_zeros(close.person) == without_zeros(row.person)
+            close = alike.get(_strip_zeros(row.person)) or alike.get(_bare_code(row.person))
+            close = close or by_number.get(re.sub(r"\D", "", _bare_code(row.person)))
+            is_zeros = close is not None and _strip_zeros(close.person) == _strip_zeros(row.person)
             reason = "the code differs in leading zeros" if is_zeros else "the other table lacks this person"
             matches.append(_Match(reason=reason, nearest=close.code if close else "", differs_in_zeros=is_zeros))
     return matches
 
 
-def _nearest(row: _Row, own: dict[int, _Row], keys: Keys, within_days: float) -> _Match:
-    """The best of one person's rows."""
+def _nearest(row: _Row, own: dict[int, _Row], keys: _Keys, within_days: float) -> _Match:
+    """Among one person's rows with the same further keys, those nearest in date."""
     gaps = {n: (other.day - row.day).days for n, other in own.items() if other.day and row.day}
     ranked = sorted(own, key=lambda n: (n not in gaps, abs(gaps.get(n, 0)), gaps.get(n, 0)))
     fitting = [n for n in ranked if own[n].state == row.state]
@@ -270,8 +400,8 @@ def _nearest(row: _Row, own: dict[int, _Row], keys: Keys, within_days: float) ->
     return _Match([n for n in fitting if gaps.get(n) == gap], nearest=str(own[best]), is_tie=is_tie)
 
 
-def _brought(values: pd.DataFrame, matches: list[_Match]) -> pd.DataFrame:
-    """The sheet's values for each match. What its rows disagree on stays empty, and becomes the match's reason."""
+def _matched_values(values: pd.DataFrame, matches: list[_Match]) -> pd.DataFrame:
+    """The sheet's values for each match. Where its rows disagree, the value is empty and `match.reason` is set."""
     brought = values.reindex([match.rows[0] if match.rows else -1 for match in matches]).reset_index(drop=True)
     numbered = values.apply(lambda column: pd.factorize(column)[0]).to_numpy()
     doubtful = defaultdict(list)
@@ -282,15 +412,15 @@ def _brought(values: pd.DataFrame, matches: list[_Match]) -> pd.DataFrame:
         for name in differing:
             doubtful[name].append(row)
         if len(differing):
-            match.reason = f"{len(match.rows)} clinical rows fit, and differ in {_some(differing)}, left empty"
-            match.nearest = f"rows {_some(number + 1 for number in match.rows)}"
+            match.reason = f"{len(match.rows)} clinical rows fit, and differ in {_list_some(differing)}, left empty"
+            match.nearest = f"rows {_list_some(number + 1 for number in match.rows)}"
     for name, rows in doubtful.items():
         brought[name] = brought[name].mask(brought.index.isin(rows))
     return brought
 
 
-def _account(forward: list[_Match], backward: list[_Match]) -> dict[int, _Match]:
-    """Why each row of the sheet that was not used was not."""
+def _unused_visits(forward: list[_Match], backward: list[_Match]) -> dict[int, _Match]:
+    """The reason why each unused row of the sheet was not used."""
     used = {match.rows[0] for match in forward if not match.reason}
     reasons = {}
     for match in forward:
@@ -304,23 +434,23 @@ def _account(forward: list[_Match], backward: list[_Match]) -> dict[int, _Match]
     }
 
 
-def _listed(table: str, rows: list[_Row], matches: dict[int, _Match]) -> list[tuple]:
+def _listing(table: str, rows: list[_Row], matches: dict[int, _Match]) -> list[tuple]:
     return [(table, n + 1, rows[n].code, rows[n].date, match.reason, match.nearest) for n, match in matches.items()]
 
 
-def _some(items: Iterable[object]) -> str:
+def _list_some(items: Iterable[object]) -> str:
     return listed(list(dict.fromkeys(map(str, items))), most=5)
 
 
-def _in_words(keys: Keys, within_days: float) -> str:
+def _describe_keys(keys: _Keys, within_days: float) -> str:
     words = [str(key.ours) if key.ours == key.theirs else f"{key.ours} = {key.theirs}" for key in keys.exact]
     if keys.date:
         words.append(f"the nearest {keys.date.theirs} within {within_days:g} days")
     return " and ".join(words)
 
 
-def _cautions(
-    keys: Keys, recordings: list[_Row], visits: list[_Row], forward: list[_Match], lost: dict[int, _Match]
+def _join_notices(
+    keys: _Keys, recordings: list[_Row], visits: list[_Row], forward: list[_Match], lost: dict[int, _Match]
 ) -> list[Notice]:
     notes = [_UNDATED(table=keys.undated)] if keys.undated else []
     if count := sum(bool(match.reason) for match in forward):
@@ -329,27 +459,27 @@ def _cautions(
         notes.append(_UNUSED(count=len(lost), total=len(visits)))
     pairs = zip(recordings, forward, strict=True)
     if zeros := [f"'{row.code}' and '{match.nearest}'" for row, match in pairs if match.differs_in_zeros]:
-        notes.append(_ZEROS(codes=_some(zeros)))
+        notes.append(_ZEROS(codes=_list_some(zeros)))
     usual = {row.person: row.code for row in reversed(recordings) if row.person}
     respelt = [row for row in recordings + visits if usual.get(row.person, row.code) != row.code]
     if respelt:
-        notes.append(_SPELLING(codes=_some(f"'{row.code}' and '{usual[row.person]}'" for row in respelt)))
+        notes.append(_SPELLING(codes=_list_some(f"'{row.code}' and '{usual[row.person]}'" for row in respelt)))
     if count := sum(match.is_tie for match in forward):
         notes.append(_TIES(count=count))
     return notes
 
 
-def _spell_alike(table: pd.DataFrame, person: str, rows: list[_Row]) -> None:
-    """One spelling for each person, or statistics would count p1 and P1 as two."""
+def _unify_codes(table: pd.DataFrame, person: str, rows: list[_Row]) -> None:
+    """Gives each person one spelling, in place, or statistics would count p1 and P1 as two."""
     usual = {row.person: row.code for row in reversed(rows) if row.person}
     if any(usual.get(row.person, row.code) != row.code for row in rows):
         table[person] = pd.Series([usual.get(row.person) for row in rows], dtype="str")
 
 
-def _side_by_side(
-    ours: pd.DataFrame, brought: pd.DataFrame, keys: Keys, notes: list[Notice]
+def _merge_columns(
+    ours: pd.DataFrame, brought: pd.DataFrame, keys: _Keys, notes: list[Notice]
 ) -> tuple[pd.DataFrame, dict[str, str]]:
-    """Both tables' columns, and the name that each of the sheet's has there."""
+    """The joined table, and the name that each of the sheet's columns has in it."""
     columns = dict(ours.items())
     own_names = {column_key(name): name for name in ours if column_key(name)}
     key_names = [key.ours for key in [*keys.exact, keys.date] if key]
@@ -361,7 +491,7 @@ def _side_by_side(
             columns[name] = theirs
             continue
         blank = is_blank(ours[twin])
-        differing = (~blank & ~is_blank(theirs) & (states(ours[twin]) != states(theirs))).sum()
+        differing = (~blank & ~is_blank(theirs) & (_normalise_key(ours[twin]) != _normalise_key(theirs))).sum()
         if blank.all():  # as a workspace's score is
             del columns[twin]
             columns[name] = theirs
@@ -377,14 +507,12 @@ def _side_by_side(
                 columns[twin] = ours[twin].astype(object).mask(gaps, theirs).infer_objects()
                 filled.append(twin)
     if filled:
-        notes.append(_FILLED(names=_some(filled)))
+        notes.append(_FILLED(names=_list_some(filled)))
     return pd.DataFrame(columns), names
 
 
-# --- Keeps the rows that meet a study's rules, and counts who was left out and why.
-
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-OPERATORS = ("==", "!=", *_ORDERS, "in", "not in", "present")
+_OPERATORS = ("==", "!=", *_ORDERS, "in", "not in", "present")
 _COUNTS = ["rule", "reason", "rows_left_out", "people_left_out", "rows_remaining", "people_remaining"]
 _LEFT_OUT = NoticeKind("left-out-by-rules", "note", "{count} of {total} rows were left out by the study's rules.")
 _NO_SUCH = NoticeKind("rule-value-absent", "doubtful", "No row has {value!r} as its {name}.", "Check the spelling.")
@@ -427,7 +555,7 @@ def select(table: pd.DataFrame, rules: Iterable[Sequence[Any]], *, person: str |
 
     start = remaining()
     for rule in rules:
-        name, sign, wanted = _parts(table, rule)
+        name, sign, wanted = _parse_rule(table, rule)
         words = f"{name} {sign} {', '.join(map(str, wanted))}".strip()
         stages = {"missing": ~is_blank(table[name])}
         if sign != "present":
@@ -441,11 +569,11 @@ def select(table: pd.DataFrame, rules: Iterable[Sequence[Any]], *, person: str |
                 counts.append([words, reason, rows_before - rows, gone, rows, left])
             if rows < rows_before:
                 why = f"lacked {name}" if reason == "missing" else f"did not meet {words}"
-                reasons.append(f"{_amount(rows_before - rows, gone)} {why}")
+                reasons.append(f"{_describe_count(rows_before - rows, gone)} {why}")
     selected = table[kept]
     if counts:
         met = "; ".join(dict.fromkeys(str(count[0]) for count in counts))
-        step = f"Of {_amount(*start)}, {_amount(*remaining())} met the criteria ({met})."
+        step = f"Of {_describe_count(*start)}, {_describe_count(*remaining())} met the criteria ({met})."
         step += f" Of those left out, {'; '.join(reasons)}." if reasons else ""
         notes += [_LEFT_OUT(count=len(table) - len(selected), total=len(table))] if reasons else []
         selected.attrs["steps"] = [*table.attrs.get("steps", ()), step]
@@ -483,18 +611,18 @@ def exclusions(selected: pd.DataFrame) -> pd.DataFrame:
     return counts.astype(dict.fromkeys(_COUNTS[2:], "Int64"))
 
 
-def _amount(rows: int, people: int | None) -> str:
+def _describe_count(rows: int, people: int | None) -> str:
     text = f"{rows} {'row' if rows == 1 else 'rows'}"
     return f"{text} ({people} {'person' if people == 1 else 'people'})" if people else text
 
 
-def _parts(table: pd.DataFrame, rule: Sequence[Any]) -> tuple[str, str, list[Any]]:
+def _parse_rule(table: pd.DataFrame, rule: Sequence[Any]) -> tuple[str, str, list[Any]]:
     """A rule's column, its operator, and its values as a list."""
-    is_rule = isinstance(rule, list | tuple) and len(rule) > 1 and rule[1] in OPERATORS
+    is_rule = isinstance(rule, list | tuple) and len(rule) > 1 and rule[1] in _OPERATORS
     if not is_rule or len(rule) != (2 if rule[1] == "present" else 3):
         raise InputError(
             f"{rule!r} is not a rule; give a list of rules such as ('age', '>=', 18) or ('age', 'present'), "
-            f"with one of {', '.join(OPERATORS)}."
+            f"with one of {', '.join(_OPERATORS)}."
         )
     name, sign, *wanted = rule
     if wanted and pd.api.types.is_list_like(wanted[0]):
@@ -512,8 +640,8 @@ def _meets(values: pd.Series, sign: str, wanted: list[Any], notes: list[str]) ->
     values = values.astype(object).infer_objects() if values.dtype in ("category", object) else values
     is_date = pd.api.types.infer_dtype(values) in ("datetime64", "date")
     is_text = not is_date and values.dtype.kind not in "iuf"
-    if is_date or (is_text and sign in _ORDERS and written(values).str.match(r"\d{4}-\d\d-\d\d").any()):
-        values, given = days(values, "the table"), days(given, f"the rule on {name}")
+    if is_date or (is_text and sign in _ORDERS and as_text(values).str.match(r"\d{4}-\d\d-\d\d").any()):
+        values, given = _parse_days(values, "the table"), _parse_days(given, f"the rule on {name}")
     elif not is_text:
         given = pd.to_numeric(given, errors="coerce")
         if given.isna().any():
@@ -521,7 +649,7 @@ def _meets(values: pd.Series, sign: str, wanted: list[Any], notes: list[str]) ->
     elif sign in _ORDERS:
         raise InputError(f"The column {name!r} holds text, which has no order; use ==, !=, in or not in.")
     else:
-        values, given = codes(values), codes(given)
+        values, given = _normalise_codes(values), _normalise_codes(given)
         notes += [_NO_SUCH(value=str(wanted[place]), name=name) for place in given.index[~given.isin(values)]]
     if sign in _ORDERS:
         return _ORDERS[sign](values, given[0])

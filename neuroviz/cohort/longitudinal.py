@@ -6,19 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuroviz.cohort.columns import Features, column, require
+from neuroviz.cohort.columns import Features, require
 from neuroviz.cohort.distributions import MAX_GROUPS, groups_of
 from neuroviz.cohort.study import (
-    LEAST,
-    ROBUST,
+    CR2_TEXT,
+    MIN_PEOPLE,
     Covariates,
     Study,
+    covariate_columns,
     effect_columns,
-    estimate,
-    hedges_unit,
+    fit_term,
+    hedges_denominator,
     means_by,
-    renumbered,
-    without_intercepts,
+    renumber,
+    whiten_random_intercepts,
 )
 from neuroviz.core.errors import InputError
 from neuroviz.core.notices import NoticeKind
@@ -26,7 +27,7 @@ from neuroviz.io.cells import name_words
 
 _BASELINE = re.compile(r"(^|_)(baseline|base|bl|pre|pretest|preop|before|start|initial|[a-z]*_?0+$)(_|$)")
 _GROUPS = re.compile(r"(^|_)(group|gruppe|arm|diagnosis|dx|cohort|condition|treatment|site|type|subtype)(_|$)")
-_MIN_SPAN = 0.25  # of the usual follow-up; a slope over less is mostly noise, and would drown the others
+_MIN_FOLLOW_UP_SHARE = 0.25  # of the median follow-up; a slope over less is mostly noise
 _YEAR = pd.Timedelta(days=365.25)
 _NO_CHANGE = NoticeKind("no-follow-up", "note", "People who lack the baseline or a follow-up were left out: {counts}.")
 
@@ -77,7 +78,7 @@ def mixed_models(
     """
     study = Study.of(table, predictor, person, features, covariates)
     labels = study.table[predictor]
-    if not study.table[person].duplicated().any() or study.people.max() + 1 < LEAST or labels.nunique() < 2:
+    if not study.table[person].duplicated().any() or study.people.max() + 1 < MIN_PEOPLE or labels.nunique() < 2:
         raise InputError(
             "A mixed model needs three people or more, some with several rows, and a predictor that varies."
         )
@@ -99,21 +100,21 @@ def mixed_models(
     rows = []
     for name, means in _means(values, cells.ravel()).items():
         known = firsts[means.notna()]
-        people = renumbered(study.people[known])
+        people = renumber(study.people[known])
         count = len(set(people))
-        if count >= LEAST:
-            y, whitened = without_intercepts(means.dropna().to_numpy() - means.mean(), x[known], people)
+        if count >= MIN_PEOPLE:
+            y, whitened = whiten_random_intercepts(means.dropna().to_numpy() - means.mean(), x[known], people)
         for place, term in enumerate(terms):
             row = {"feature": name, "group": term, "rows": counts[name], "n": count}
-            if count >= LEAST:
-                row |= effect_columns(estimate(y, whitened, place, people), spreads[name])
+            if count >= MIN_PEOPLE:
+                row |= effect_columns(fit_term(y, whitened, place, people), spreads[name])
             rows.append(row)
     method = (
         f"Each feature of {study.size} was regressed on {predictor}{against}{study.adjustment}, in a linear mixed "
         "model with a random intercept per person (REML), after averaging a person's rows with equal predictors. "
-        f"Tests used {ROBUST}."
+        f"Tests used {CR2_TEXT}."
     )
-    return study.finished(rows, f"Change in SDs{against}", "robust t test of a mixed model", method)
+    return study.tabulate(rows, f"Change in SDs{against}", "robust t test of a mixed model", method)
 
 
 def group_by_time(
@@ -167,14 +168,14 @@ def group_by_time(
     require(table, group, time, person)
     if len({group, time, person}) < 3:
         raise InputError("The group, the time and the person must be three different columns; choose again.")
-    given = [covariates] if isinstance(covariates, str) else list(() if covariates is None else covariates)
-    table = _filled_in(table, person, [group, *(column(table, name) for name in given)])
+    given = covariate_columns(table, covariates)
+    table = _fill_within_person(table, person, [group, *given])
     study = Study.of(table, group, person, features, given, [time])
     labels = groups_of(study.table, group)
     reference, others = study.groups(labels, reference)
     predictors = np.column_stack([labels == label for label in others]).astype(float)
     design = np.c_[predictors, study.design(predictors)]
-    # In a cross-over, a person has a course in each arm.
+    # A course is one person's rows in one arm; in a cross-over trial, a person has several.
     _, firsts, courses = np.unique(np.c_[study.people, predictors], axis=0, return_index=True, return_inverse=True)
     changes, starts, what = _changes(study, time, courses.ravel(), baseline)
     x = design[starts]
@@ -195,19 +196,19 @@ def group_by_time(
                 own = y[arms[known] == label]
                 row = {"feature": name, "group": label, "reference": reference, "time": when}
                 row |= {"n": len(own), "n_reference": len(base)}
-                if min(len(own), len(base)) >= LEAST:
-                    found = estimate(y, x[known], place, renumbered(study.people[firsts][known]))
+                if min(len(own), len(base)) >= MIN_PEOPLE:
+                    found = fit_term(y, x[known], place, renumber(study.people[firsts][known]))
                     row |= {"change": own.mean(), "change_reference": base.mean()}
-                    row |= effect_columns(found, hedges_unit(own, base), len(own) + len(base))
+                    row |= effect_columns(found, hedges_denominator(own, base), len(own) + len(base))
                 rows.append(row)
     tested = len(set(study.people[firsts][followed]))
     method = (
         f"Of {study.size}, {tested} had a baseline and a follow-up. For each feature, each one's {what} was compared "
         f"between each group ({group}) and the group {reference} by linear regression{study.adjustment}; nothing was "
-        f"imputed. Tests used {ROBUST}."
+        f"imputed. Tests used {CR2_TEXT}."
     )
     effect = f"Hedges' g of the change, against {reference}"
-    result = study.finished(rows, effect, "robust t test of group by time", method, [time])
+    result = study.tabulate(rows, effect, "robust t test of group by time", method, [time])
     result.attrs["left_out"] += int((~followed[courses.ravel()]).sum())
     return result
 
@@ -216,8 +217,8 @@ def _means(values: pd.DataFrame, units: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({name: means_by(units, each.to_numpy(), units.max() + 1) for name, each in values.items()})
 
 
-def _filled_in(table: pd.DataFrame, person: str, names: list[str]) -> pd.DataFrame:
-    """A trial's sheet often has the arm and the age in one row only. A person's only value fills their gaps."""
+def _fill_within_person(table: pd.DataFrame, person: str, names: list[str]) -> pd.DataFrame:
+    """Fills a person's gaps with their only value: a trial's sheet often has the arm and age in one row only."""
     table = table.reset_index(drop=True)
     for name in names:
         own = table[name].groupby(table[person], observed=True)
@@ -238,7 +239,7 @@ def _changes(
         starts = elapsed.groupby(courses).idxmin().to_numpy()
         what = f"least-squares slope {unit} (for those followed a quarter of the median time or more)"
         return {unit: _slopes(values, elapsed, courses)}, starts, what
-    present = _in_order(times)
+    present = _sorted_times(times)
     if baseline is None:
         named = [each for each in present if isinstance(each, str) and _BASELINE.search(name_words(each))]
         baseline = 0 if 0 in present and not named else (named or present)[0]  # a screening may lie before it
@@ -252,8 +253,8 @@ def _changes(
     return changes, starts, f"change from {time} {baseline} to each other time"
 
 
-def _in_order(times: pd.Series) -> list[Any]:
-    """With "week 2" before "week 10"."""
+def _sorted_times(times: pd.Series) -> list[Any]:
+    """The distinct times in natural order: "week 2" before "week 10"."""
     present = times.drop_duplicates()
     if present.dtype.kind in "biufM" or (isinstance(present.dtype, pd.CategoricalDtype) and present.cat.ordered):
         return present.sort_values().tolist()
@@ -268,4 +269,4 @@ def _slopes(values: pd.DataFrame, elapsed: pd.Series, courses: np.ndarray) -> pd
     deviations = values - _means(values, courses).to_numpy()[courses]
     slopes = (centred * deviations).groupby(courses).sum() / (centred**2).groupby(courses).sum()
     spans = grouped.max() - grouped.min()
-    return slopes.where((spans > 0) & (spans >= _MIN_SPAN * spans[spans > 0].median()))
+    return slopes.where((spans > 0) & (spans >= _MIN_FOLLOW_UP_SHARE * spans[spans > 0].median()))

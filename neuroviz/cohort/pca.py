@@ -11,8 +11,8 @@ from neuroviz.cohort.comparable import comparable
 from neuroviz.core.errors import InputError
 from neuroviz.core.notices import Notice, NoticeKind
 
-MAX_MISSING = 0.3
-_DRAWS = 20
+_MAX_MISSING_SHARE = 0.3  # of a feature's values; with more, it would be largely imputed
+_PARALLEL_ANALYSIS_DRAWS = 20
 _ZERO = 1e-9  # an eigenvalue or a loading under this is rounding error
 _FEATURES_OUT = NoticeKind("features-left-out", "note", "Features left out as constant or over 30% missing: {count}.")
 _ROWS_OUT = NoticeKind("rows-mostly-missing", "note", "Rows left out as mostly missing: {count}.")
@@ -90,30 +90,30 @@ def principal_components(
     [0.9, 0.1]
     """
     table, names, cautions = comparable(table, features)
-    values, notes = _complete(table[names].astype(float))
+    values, notes = _drop_and_impute(table[names].astype(float))
     notes += cautions
     standard = ((values - values.mean()) / values.std()).to_numpy()
     rows, width = standard.shape
     eigenvalues, vectors = np.linalg.eigh(standard.T @ standard / (rows - 1))
     eigenvalues = eigenvalues[::-1].clip(0)
-    vectors = _largest_positive(vectors[:, ::-1])
+    vectors = _orient_signs(vectors[:, ::-1])
     shares = eigenvalues / width
     variance = pd.DataFrame({"component": np.arange(1, width + 1), "eigenvalue": eigenvalues, "share": shares})
-    variance = variance.assign(cumulative=shares.cumsum(), chance=_chance(rows, width, seed))
-    count = min(_count(variance, keep), int((eigenvalues > _ZERO).sum()))
+    variance = variance.assign(cumulative=shares.cumsum(), chance=_parallel_analysis(rows, width, seed))
+    count = min(_count_to_keep(variance, keep), int((eigenvalues > _ZERO).sum()))
     loadings = _varimax(vectors[:, :count] * np.sqrt(eigenvalues[:count]))
     rotated = pd.DataFrame(loadings, values.columns, [f"RC{n + 1}" for n in range(count)]).rename_axis("feature")
     groups = [feature.group for feature, _ in declarations(values.columns, table)]
     order = np.lexsort((np.abs(loadings).argmax(axis=1), pd.factorize(pd.Series(groups))[0]))
     shown = max(count, 2)
     scores = pd.DataFrame(standard @ vectors[:, :shown], values.index, [f"PC{n + 1}" for n in range(shown)])
-    kmo, bartlett = _suitability(standard) if eigenvalues[-1] > _ZERO else (np.nan, np.nan)
+    kmo, bartlett = _kmo_and_bartlett(standard) if eigenvalues[-1] > _ZERO else (np.nan, np.nan)
     if np.isnan(kmo):
         notes.append(_NO_KMO())
     return Components(variance, scores, rotated.assign(group=groups).iloc[order], kmo, bartlett, notes)
 
 
-def _largest_positive(vectors: np.ndarray) -> np.ndarray:
+def _orient_signs(vectors: np.ndarray) -> np.ndarray:
     """A component's sign is arbitrary, so each column is turned to make its largest entry positive."""
     largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(vectors.shape[1])]
     return vectors * np.sign(largest)
@@ -127,12 +127,12 @@ def _varimax(loadings: np.ndarray) -> np.ndarray:
         can_normalize = bool(np.linalg.norm(loadings, axis=1).min() > _ZERO)
         loadings = Rotator("varimax", normalize=can_normalize).fit_transform(loadings)
     explained = (loadings**2).sum(axis=0)
-    return _largest_positive(loadings[:, np.argsort(-explained)])
+    return _orient_signs(loadings[:, np.argsort(-explained)])
 
 
-def _complete(values: pd.DataFrame) -> tuple[pd.DataFrame, list[Notice]]:
+def _drop_and_impute(values: pd.DataFrame) -> tuple[pd.DataFrame, list[Notice]]:
     rows = values.dropna(how="all")
-    kept = rows.loc[:, (rows.isna().mean() <= MAX_MISSING) & (rows.std() > 1e-12 * rows.abs().max())]
+    kept = rows.loc[:, (rows.isna().mean() <= _MAX_MISSING_SHARE) & (rows.std() > 1e-12 * rows.abs().max())]
     kept = kept[kept.isna().mean(axis=1) <= 0.5]
     kept = kept.loc[:, kept.std() > 0]
     if kept.shape[1] < 2 or len(kept) < 3:
@@ -145,11 +145,11 @@ def _complete(values: pd.DataFrame) -> tuple[pd.DataFrame, list[Notice]]:
     return kept.fillna(kept.median()), [kind(count=count) for kind, count in counts.items() if count]
 
 
-def _chance(rows: int, width: int, seed: int) -> np.ndarray:
+def _parallel_analysis(rows: int, width: int, seed: int) -> np.ndarray:
     """The 95th percentile of each eigenvalue for uncorrelated data of this shape."""
     random = np.random.default_rng(seed)
     draws = []
-    for _ in range(_DRAWS):
+    for _ in range(_PARALLEL_ANALYSIS_DRAWS):
         if rows - 1 > width:  # Bartlett's decomposition gives the same covariance without drawing every row
             below = np.tril(random.standard_normal((width, width)), -1)
             diagonal = np.sqrt(random.chisquare(rows - 1 - np.arange(width)))
@@ -161,7 +161,7 @@ def _chance(rows: int, width: int, seed: int) -> np.ndarray:
     return np.percentile(draws, 95, axis=0)
 
 
-def _count(variance: pd.DataFrame, keep: int | float | str) -> int:
+def _count_to_keep(variance: pd.DataFrame, keep: int | float | str) -> int:
     if keep == "parallel":
         return max(1, int((variance["eigenvalue"] > variance["chance"]).cumprod().sum()))
     if isinstance(keep, str) or not keep > 0:
@@ -171,7 +171,7 @@ def _count(variance: pd.DataFrame, keep: int | float | str) -> int:
     return int((variance["cumulative"] < keep).sum()) + 1
 
 
-def _suitability(standard: np.ndarray) -> tuple[float, float]:
+def _kmo_and_bartlett(standard: np.ndarray) -> tuple[float, float]:
     from factor_analyzer import calculate_bartlett_sphericity, calculate_kmo
 
     with warnings.catch_warnings(action="ignore"):

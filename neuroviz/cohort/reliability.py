@@ -38,7 +38,7 @@ def icc(ratings: pd.DataFrame) -> pd.DataFrame:
 
 
 def _icc(values: np.ndarray, people: int) -> pd.DataFrame:
-    """The intervals count people, since one person's two hands are not two subjects."""
+    """The six forms. Degrees of freedom count `people`, not rows: one person's two hands are not independent."""
     n, k = values.shape
     share = (people - 1) / (n - 1)
     between = k * values.mean(axis=1).var(ddof=1)
@@ -47,19 +47,19 @@ def _icc(values: np.ndarray, people: int) -> pd.DataFrame:
     within = max(values.var(axis=1, ddof=1).mean(), tiny)
     error = max((n * (k - 1) * within - (k - 1) * raters) / ((n - 1) * (k - 1)), tiny)
 
-    def bounds(freedom: float) -> np.ndarray:
-        return 1 / stats.f.ppf([0.975, 0.025], people - 1, share * freedom)
+    def bounds(dof: float) -> np.ndarray:
+        return 1 / stats.f.ppf([0.975, 0.025], people - 1, share * dof)
 
-    def by_ratio(ratio: float, freedom: float) -> np.ndarray:
-        ratios = ratio * np.r_[1, bounds(freedom)]
+    def by_ratio(ratio: float, dof: float) -> np.ndarray:
+        ratios = ratio * np.r_[1, bounds(dof)]
         return (ratios - 1) / (ratios + k - 1)
 
     with np.errstate(all="ignore"):
         absolute = (between - error) / (between + (k - 1) * error + k * (raters - error) / n)
         a = k * absolute * raters / error
         b = n * (1 + (k - 1) * absolute) - k * absolute
-        freedom = (k - 1) * (n - 1) * (a + b) ** 2 / ((n - 1) * a**2 + b**2)
-        ends = between * bounds(freedom)
+        dof = (k - 1) * (n - 1) * (a + b) ** 2 / ((n - 1) * a**2 + b**2)
+        ends = between * bounds(dof)
         interval = n * (ends - error) / (k * raters + (k * n - k - n) * error + n * ends)
         one_way = by_ratio(between / within, n * (k - 1))
         consistency = by_ratio(between / error, (n - 1) * (k - 1))
@@ -70,7 +70,7 @@ def _icc(values: np.ndarray, people: int) -> pd.DataFrame:
     return table.assign(form=forms, n=n)[["form", "icc", "low", "high", "n"]]
 
 
-def repeatability(values: pd.DataFrame, subjects: pd.Series) -> pd.Series:
+def one_way_icc(values: pd.DataFrame, subjects: pd.Series) -> pd.Series:
     """Each column's one-way ICC, for any numbers of repeats (Donner 1986); NaN unless three subjects have a repeat."""
     grouped = values.groupby(subjects)
     counts = grouped.count()

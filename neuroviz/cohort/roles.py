@@ -8,7 +8,7 @@ import pandas as pd
 from neuroviz.cohort.columns import is_date, is_declared, is_rating, not_measures, numeric_columns, person_columns
 from neuroviz.io.cells import name_words
 
-_WORDS = {
+_ROLE_WORDS = {
     "side": ("side", "hand", "limb"),
     "site": ("site", "centre", "center", "clinic", "hospital"),
     "condition": ("condition", "medication", "state", "med"),
@@ -60,9 +60,9 @@ def guess_roles(table: pd.DataFrame) -> Roles:
     ('Subject', 'UPDRS', ['speed'])
     """
     keys = {name: name_words(name) for name in table if table[name].notna().any()}
-    found: dict[str, str | None] = {"person": guess_person(table)}
-    for role, words in _WORDS.items():
-        fit = [name for name in keys if name not in found.values() and _can_be(role, table[name])]
+    found: dict[str, str | None] = {"person": _guess_person(table)}
+    for role, words in _ROLE_WORDS.items():
+        fit = [name for name in keys if name not in found.values() and _fits_role(role, table[name])]
         exact = (name for word in words for name in fit if keys[name] == word)
         partial = (name for word in words for name in fit if word in keys[name].split("_"))
         found[role] = next(exact, None) or next(partial, None)
@@ -80,12 +80,11 @@ def guess_roles(table: pd.DataFrame) -> Roles:
     return Roles(**found, features=features, date=next(iter(dates), None), covariates=covariates)
 
 
-def guess_person(table: pd.DataFrame) -> str | None:
-    """The column that most likely says whose row it is."""
+def _guess_person(table: pd.DataFrame) -> str | None:
     return next((name for name in person_columns(table) if not is_declared(name) and (table[name] != "").any()), None)
 
 
-def _can_be(role: str, column: pd.Series) -> bool:
+def _fits_role(role: str, column: pd.Series) -> bool:
     if role == "label":
         return bool(column.nunique() > 1)
     if role == "side" and column.nunique() > 3:

@@ -1,4 +1,8 @@
-"""What all tests of a cohort share: the rows and covariates that they use, and the table that they return."""
+"""What a cohort's tests share: linear models clustered by person, the choice of rows, and the table of results.
+
+Standard errors are Bell and McCaffrey's (2002) cluster-robust CR2, with Satterthwaite's degrees of freedom.
+statsmodels has only the uncorrected kind, which is too small for the few people of a clinical study.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -10,37 +14,32 @@ from scipy import optimize, special, stats
 
 from neuroviz.cohort.columns import Features, column, is_control, require
 from neuroviz.cohort.comparable import comparable
-from neuroviz.cohort.confounding import confounding, independence_notices, is_circumstance
-from neuroviz.cohort.reliability import repeatability
+from neuroviz.cohort.confounding import confounding, independence_notices, is_recording_setup
+from neuroviz.cohort.reliability import one_way_icc
 from neuroviz.cohort.roles import guess_roles
 from neuroviz.core.errors import InputError
 from neuroviz.core.notices import Notice, NoticeKind
 
-# --- Linear models whose tests count people, however a person's rows hang together.
-#
-# The errors are Bell and McCaffrey's (2002) cluster-robust ones, called CR2, with Satterthwaite's degrees of freedom.
-# statsmodels has only the uncorrected kind, which is too small for the few people of a clinical study.
-
 _ZERO = 1e-8  # relative; anything smaller is rounding error
-_LOG_RATIOS = (-12, 12)  # of the variance between people to that within: from none to nearly all
+_LOG_VARIANCE_RATIO_BOUNDS = (-12, 12)  # of the variance between people to that within: from none to nearly all
 
 
 class Estimate(NamedTuple):
-    """A coefficient, its standard error, and the degrees of freedom of its t test."""
+    """A coefficient, its standard error, and the degrees of freedom (`dof`) of its t test."""
 
     value: float
     error: float
-    freedom: float
+    dof: float
 
     @property
-    def reach(self) -> float:
-        """Half the width of the 95% interval."""
-        return float(special.stdtrit(self.freedom, 0.975) * self.error)
+    def ci_half_width(self) -> float:
+        """Half the width of the 95% confidence interval."""
+        return float(special.stdtrit(self.dof, 0.975) * self.error)
 
     @property
     def p(self) -> float:
         """The two-sided p value."""
-        return float(2 * special.stdtr(self.freedom, -abs(self.value) / self.error))
+        return float(2 * special.stdtr(self.dof, -abs(self.value) / self.error))
 
 
 def sums_by(people: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -51,7 +50,7 @@ def sums_by(people: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def means_by(units: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
-    """Each unit's mean of its known values, or NaN. Equal values give just that value: rounding could be tested."""
+    """Each unit's mean of its finite values, or NaN. Exact for equal values, so rounding never looks like an effect."""
     known = np.isfinite(values)
     units = units[known]
     anchors = np.full(size, np.nan)
@@ -59,8 +58,8 @@ def means_by(units: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
     return anchors + np.bincount(units, values[known] - anchors[units], size) / np.bincount(units, None, size).clip(1)
 
 
-def basis_of(x: np.ndarray) -> np.ndarray:
-    """Orthonormal columns that span those of `x`, which may repeat each other."""
+def orthonormal_basis(x: np.ndarray) -> np.ndarray:
+    """Orthonormal columns that span those of `x`, which may be collinear."""
     lengths = np.linalg.norm(x, axis=0)
     vectors, sizes, _ = np.linalg.svd(x[:, lengths > 0] / lengths[lengths > 0], full_matrices=False)
     return vectors[:, sizes > _ZERO]
@@ -71,13 +70,15 @@ def residuals(values: np.ndarray, basis: np.ndarray) -> np.ndarray:
     return values - basis @ (basis.T @ values)
 
 
-def both_estimates(y: np.ndarray, x: np.ndarray, term: int, people: np.ndarray) -> tuple[Estimate, Estimate] | None:
+def robust_and_ordinary(
+    y: np.ndarray, x: np.ndarray, term: int, people: np.ndarray
+) -> tuple[Estimate, Estimate] | None:
     """One column's least-squares coefficient, with its robust and its ordinary error; None if it has no test."""
-    others = basis_of(np.delete(x, term, axis=1))
+    others = orthonormal_basis(np.delete(x, term, axis=1))
     own = residuals(x[:, term], others)
     length = np.linalg.norm(own)
-    freedom = len(y) - others.shape[1] - 1
-    if length <= _ZERO * np.linalg.norm(x[:, term]) or freedom < 1:
+    dof = len(y) - others.shape[1] - 1
+    if length <= _ZERO * np.linalg.norm(x[:, term]) or dof < 1:
         return None
     basis = np.c_[own / length, others]
     left = residuals(y, basis)
@@ -86,9 +87,9 @@ def both_estimates(y: np.ndarray, x: np.ndarray, term: int, people: np.ndarray) 
     leverage = sums_by(people, basis[:, :, None] * basis[:, None, :])
     shares, axes = np.linalg.eigh(leverage)
     is_alone = shares > 1 - _ZERO
-    if (np.abs(axes[:, 0, :][is_alone]) > np.sqrt(_ZERO)).any():  # one person decides it, so nothing shows its error
+    if (np.abs(axes[:, 0, :][is_alone]) > np.sqrt(_ZERO)).any():  # one person determines the coefficient
         return None
-    # A fit follows the people who weigh most, and leaves them too small a residual. This makes up for it.
+    # The CR2 correction: people with high leverage have residuals that are too small, so these are scaled up.
     stretch = np.where(is_alone, 0, 1 / np.sqrt(np.maximum(1 - shares, _ZERO)))
     weights = np.einsum("gij,gj->gi", axes, stretch * axes[:, 0, :])
     parts = (weights * sums_by(people, basis * left[:, None])).sum(axis=1)
@@ -98,22 +99,22 @@ def both_estimates(y: np.ndarray, x: np.ndarray, term: int, people: np.ndarray) 
     squares = (whole**2 - 2 * whole * lost).sum() + ((shared.T @ shared) ** 2).sum()
     value = float(basis[:, 0] @ y / length)
     robust = Estimate(value, float(np.linalg.norm(parts) / length), float((whole - lost).sum() ** 2 / squares))
-    return robust, Estimate(value, float(np.linalg.norm(left) / np.sqrt(freedom) / length), freedom)
+    return robust, Estimate(value, float(np.linalg.norm(left) / np.sqrt(dof) / length), dof)
 
 
-def estimate(y: np.ndarray, x: np.ndarray, term: int, people: np.ndarray) -> Estimate | None:
-    """The one with the wider interval. A few people who happen to be alike make the robust error too small."""
-    found = both_estimates(y, x, term, people) if np.ptp(y) > 0 else None
-    return max(found, key=lambda each: each.reach) if found else None
+def fit_term(y: np.ndarray, x: np.ndarray, term: int, people: np.ndarray) -> Estimate | None:
+    """The robust or the ordinary estimate, whichever has the wider interval: with few people, CR2 can be too small."""
+    found = robust_and_ordinary(y, x, term, people) if np.ptp(y) > 0 else None
+    return max(found, key=lambda each: each.ci_half_width) if found else None
 
 
-def without_intercepts(y: np.ndarray, x: np.ndarray, people: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def whiten_random_intercepts(y: np.ndarray, x: np.ndarray, people: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`y` and `x` such that least squares fits a mixed model with a random intercept per person, by REML."""
     counts = np.bincount(people)
-    basis = basis_of(x)
+    basis = orthonormal_basis(x)
     left = residuals(y, basis)
-    freedom = len(y) - basis.shape[1]
-    if counts.max() == 1 or freedom < 1 or np.linalg.norm(left) <= _ZERO * np.linalg.norm(y):
+    dof = len(y) - basis.shape[1]
+    if counts.max() == 1 or dof < 1 or np.linalg.norm(left) <= _ZERO * np.linalg.norm(y):
         return y, x
     sums = sums_by(people, np.c_[basis, left / np.linalg.norm(left)])
     identity = np.eye(sums.shape[1])
@@ -122,9 +123,9 @@ def without_intercepts(y: np.ndarray, x: np.ndarray, people: np.ndarray) -> tupl
         ratio = np.exp(log_ratio)
         products = identity - (sums.T * (ratio / (1 + counts * ratio))) @ sums
         logs = 2 * np.log(np.diag(np.linalg.cholesky(products)))
-        return np.log1p(counts * ratio).sum() + logs[:-1].sum() + freedom * logs[-1]
+        return np.log1p(counts * ratio).sum() + logs[:-1].sum() + dof * logs[-1]
 
-    ratio = np.exp(optimize.minimize_scalar(deviance, bounds=_LOG_RATIOS, options={"xatol": 1e-3}).x)
+    ratio = np.exp(optimize.minimize_scalar(deviance, bounds=_LOG_VARIANCE_RATIO_BOUNDS, options={"xatol": 1e-3}).x)
     taken = (1 - 1 / np.sqrt(1 + counts * ratio)) / counts
     both = np.c_[y, x]
     both = both - (taken[:, None] * sums_by(people, both))[people]
@@ -138,26 +139,27 @@ def weighted_ranks(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return (masses.cumsum() - masses / 2)[places] / masses.sum()
 
 
-def renumbered(people: np.ndarray) -> np.ndarray:
+def renumber(people: np.ndarray) -> np.ndarray:
     """The same people, numbered from 0 without a gap."""
     return np.unique(people, return_inverse=True)[1]
 
 
-# --- What all tests of a cohort share: the rows and covariates that they use, and the table that they return.
-
 Covariates = Iterable[str] | None
-LEAST = 3  # people
-ROBUST = "cluster-robust (CR2) errors and Satterthwaite's degrees of freedom, or ordinary errors where those were wider"
-_MAX_EXPLAINED = 0.8  # of the predictor's variance, by the covariates: the usual limit of 5 for variance inflation
-_MAX_CODES = 9  # whole numbers with more values are a quantity
-_PEOPLE_PER_CODE = 4  # with fewer, the values are few only because the people are
+Z_95 = stats.norm.ppf(0.975)
+MIN_PEOPLE = 3  # in a group; fewer say next to nothing about its variance
+CR2_TEXT = (
+    "cluster-robust (CR2) errors and Satterthwaite's degrees of freedom, or ordinary errors where those were wider"
+)
+_MAX_R_SQUARED = 0.8  # of the predictor's variance, by the covariates: the usual limit of 5 for variance inflation
+_MAX_CATEGORIES = 9  # whole numbers with more values are a quantity
+_MIN_PEOPLE_PER_CATEGORY = 4  # with fewer, the values are few only because the people are
 _ALL_EXPLAINED = 1 - 1e-9
 _SMALL_GROUPS = NoticeKind("small-groups", "note", "Groups of under {least} people cannot be tested: {groups}.")
 _GUESSED = NoticeKind("reference-guessed", "note", "{reference} was taken as the {role}, which is a guess.")
 _NO_COVARIATE = NoticeKind(
     "covariates-missing", "note", "{rows} rows, of {people} people, lack a value of {names} and were left out."
 )
-_ENTANGLED = NoticeKind(
+_COLLINEAR = NoticeKind(
     "covariates-collinear",
     "doubtful",
     "The covariates ({names}) explain {share:.0%} of {label}, so their effects can hardly be told apart.",
@@ -173,6 +175,12 @@ def reference_first(labels: pd.Series) -> list[Any]:
     present = labels.dropna().unique().tolist()
     present.sort(key=lambda label: (isinstance(label, str), label))
     return sorted(present, key=lambda label: not _is_usual_reference(label))
+
+
+def covariate_columns(table: pd.DataFrame, covariates: Covariates) -> list[str]:
+    """The covariates as the table spells them, each once."""
+    given = [covariates] if isinstance(covariates, str) else covariates
+    return list(dict.fromkeys(column(table, name) for name in (() if given is None else given)))
 
 
 def _is_usual_reference(label: object) -> bool:
@@ -206,8 +214,7 @@ class Study:
         require(table, label, person, *others)
         if label == person:
             raise InputError(f"The column {label!r} cannot also be the person; choose another for one of them.")
-        given = [covariates] if isinstance(covariates, str) else list(() if covariates is None else covariates)
-        adjusted = list(dict.fromkeys(column(table, name) for name in given))
+        adjusted = covariate_columns(table, covariates)
         keys = [name for name in (label, person, *others) if name is not None]
         if both := [name for name in adjusted if name in keys]:
             raise InputError(f"The column {both[0]!r} is part of the comparison; take it out of the covariates.")
@@ -242,17 +249,17 @@ class Study:
         """Such as ", adjusted for age and sex"; nothing without covariates."""
         if not self.covariates:
             return ""
-        *most, last = (f"{name} (as categories)" if self._is_coded(name) else str(name) for name in self.covariates)
+        *most, last = (f"{name} (as categories)" if self._is_category(name) else str(name) for name in self.covariates)
         named = f"{', '.join(most)} and {last}" if most else last
         return f", adjusted for {named}"
 
-    def _is_coded(self, name: str) -> bool:
-        """Whether a covariate's numbers may be categories. Rater 3 is not thrice rater 1, and grades lose little."""
+    def _is_category(self, name: str) -> bool:
+        """Whether a numeric covariate is taken as categories, as a rater's number or a grade is."""
         values = self.table[name]
         if values.dtype.kind not in "iuf" or values.nunique() <= 2:
             return False
-        most = min(_MAX_CODES, (self.people.max() + 1) / _PEOPLE_PER_CODE)
-        return is_circumstance(name) or bool(values.nunique() <= most and (values % 1 == 0).all())
+        most = min(_MAX_CATEGORIES, (self.people.max() + 1) / _MIN_PEOPLE_PER_CATEGORY)
+        return is_recording_setup(name) or bool(values.nunique() <= most and (values % 1 == 0).all())
 
     def values(self) -> pd.DataFrame:
         """The features as floats, of which the infinite are missing."""
@@ -260,26 +267,26 @@ class Study:
         return pd.DataFrame(np.where(np.isfinite(values), values, np.nan), columns=self.features)
 
     def design(self, predictors: np.ndarray) -> np.ndarray:
-        """A column of ones, and the covariates as numbers. Says so if these cannot be told from the predictors."""
+        """The design matrix: an intercept and the covariates. Warns or raises on collinearity with `predictors`."""
         parts = {name: self._as_numbers(name) for name in self.covariates}
         ones = np.ones((len(self.table), 1))
         design = np.hstack([ones, *parts.values()])
-        share = _explained(predictors, design)
+        share = _max_r_squared(predictors, design)
         if share > _ALL_EXPLAINED:
-            alone = [name for name in parts if _explained(predictors, np.c_[ones, parts[name]]) > _ALL_EXPLAINED]
+            alone = [name for name in parts if _max_r_squared(predictors, np.c_[ones, parts[name]]) > _ALL_EXPLAINED]
             raise InputError(
                 f"The column {self.label!r} is collinear with {', '.join(map(repr, alone or parts))}: one follows "
                 "from the other, so no analysis can tell their effects apart. Leave that out of the covariates."
             )
-        if share > _MAX_EXPLAINED:
-            self.notes.append(_ENTANGLED(names=", ".join(map(str, parts)), share=share, label=repr(self.label)))
+        if share > _MAX_R_SQUARED:
+            self.notes.append(_COLLINEAR(names=", ".join(map(str, parts)), share=share, label=repr(self.label)))
         return design
 
     def _as_numbers(self, name: str) -> np.ndarray:
         values = self.table[name]
         if values.dtype.kind == "M":
             values = (values - values.min()).dt.total_seconds()
-        if pd.api.types.is_numeric_dtype(values) and not self._is_coded(name):
+        if pd.api.types.is_numeric_dtype(values) and not self._is_category(name):
             numbers = values.to_numpy(float)
             return (numbers - numbers[0])[:, None]
         places, kinds = pd.factorize(values)
@@ -294,7 +301,7 @@ class Study:
         """The reference and the other groups. Notes a guess, and groups that are too small."""
         present = reference_first(labels)
         sizes = pd.Series(self.people).groupby(labels, observed=True).nunique().to_dict()
-        small = [each for each in present if sizes[each] < LEAST]
+        small = [each for each in present if sizes[each] < MIN_PEOPLE]
         if reference is None and present:
             reference = next((each for each in present if each not in small), present[0])
             if [each for each in present if _is_usual_reference(each)] != [reference]:
@@ -304,17 +311,17 @@ class Study:
                 f"The column {self.label!r} needs two groups or more, with the reference among them; it has {present}."
             )
         if small:
-            self.notes.append(_SMALL_GROUPS(least=LEAST, groups=", ".join(map(str, small))))
+            self.notes.append(_SMALL_GROUPS(least=MIN_PEOPLE, groups=", ".join(map(str, small))))
         return reference, [each for each in present if each != reference]
 
     def note_guess(self, chosen: Any, role: str) -> None:
-        """Names a choice that nothing in the table settles."""
+        """Adds a notice that the reference or the baseline was guessed."""
         self.notes.append(_GUESSED(reference=repr(chosen), role=role))
 
-    def finished(
+    def tabulate(
         self, rows: list[dict[str, Any]], effect: str, test: str, method: str, alike: Sequence[str] = ()
     ) -> pd.DataFrame:
-        """The rows as a table with `q` and `icc`, smallest p first. Repeats agree in the label and in `alike`."""
+        """The rows with `q` and `icc`, smallest p first. For the ICC, repeats share the label and `alike`."""
         result = pd.DataFrame(rows)
         result = result.reindex(columns=list(dict.fromkeys([*result.columns, "effect", "low", "high", "p", "q"])))
         tested = result["p"].notna()
@@ -327,7 +334,7 @@ class Study:
             roles = guess_roles(self.table.drop(columns=self.features))
             keys = [name for name in (self.person, self.label, roles.side, roles.condition, *alike) if name]
             takes = self.table.groupby(list(dict.fromkeys(keys)), dropna=False, observed=True, sort=False).ngroup()
-            icc = repeatability(self.values(), takes)
+            icc = one_way_icc(self.values(), takes)
             if icc.notna().any():
                 result["icc"] = result["feature"].map(icc)
                 method += ", and repeatability was the one-way ICC of a person's like recordings"
@@ -342,31 +349,31 @@ def _are_known(columns: pd.DataFrame) -> np.ndarray:
     return ~(columns.isna() | columns.astype(object).isin(["", np.inf, -np.inf])).to_numpy(bool).any(axis=1)
 
 
-def _explained(predictors: np.ndarray, design: np.ndarray) -> float:
+def _max_r_squared(predictors: np.ndarray, design: np.ndarray) -> float:
     """The largest share of any predictor's variance that the design explains."""
     varying = predictors[:, np.ptp(predictors, axis=0) > 0]
-    return float(np.max(1 - residuals(varying, basis_of(design)).var(axis=0) / varying.var(axis=0), initial=0))
+    return float(np.max(1 - residuals(varying, orthonormal_basis(design)).var(axis=0) / varying.var(axis=0), initial=0))
 
 
-def effect_columns(found: Estimate | None, spread: float, freedom: float = np.inf) -> dict[str, float]:
-    """An estimate in the feature's unit, and as an effect in units of `spread`, an SD with that many degrees."""
+def effect_columns(found: Estimate | None, spread: float, dof: float = np.inf) -> dict[str, float]:
+    """An estimate in the feature's unit, and standardised by `spread`, an SD with `dof` degrees of freedom."""
     if found is None or not spread > 0:
         return {}
     effect = found.value / spread
-    reach = np.hypot(found.reach / spread, stats.norm.ppf(0.975) * effect / np.sqrt(2 * freedom))
+    ci_half_width = np.hypot(found.ci_half_width / spread, Z_95 * effect / np.sqrt(2 * dof))
     return {
         "difference": found.value,
-        "difference_low": found.value - found.reach,
-        "difference_high": found.value + found.reach,
+        "difference_low": found.value - found.ci_half_width,
+        "difference_high": found.value + found.ci_half_width,
         "effect": effect,
-        "low": effect - reach,
-        "high": effect + reach,
+        "low": effect - ci_half_width,
+        "high": effect + ci_half_width,
         "p": found.p,
     }
 
 
-def hedges_unit(own: np.ndarray, base: np.ndarray) -> float:
-    """What a difference of two groups' means is divided by to give Hedges' g."""
+def hedges_denominator(own: np.ndarray, base: np.ndarray) -> float:
+    """The pooled SD, with the small-sample correction of Hedges' g."""
     total = len(own) + len(base)
     pooled = np.sqrt((len(own) * own.var() + len(base) * base.var()) / (total - 2))
     return float(pooled / (1 - 3 / (4 * total - 9)))

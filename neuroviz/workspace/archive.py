@@ -1,4 +1,4 @@
-"""Zip files: one patient, to move between workspaces; and a whole workspace, as a backup."""
+"""Zip archives: exporting one patient, merging such an export into a workspace, and backing up a whole workspace."""
 
 import json
 import re
@@ -29,9 +29,7 @@ from neuroviz.workspace.database import (
 from neuroviz.workspace.details import DETAILS, SINCE_FORMAT_3, checked_details, checked_facts, facts_of, fill_in_facts
 from neuroviz.workspace.records import RESULT_CONTENT, Row, lineage, notices_of, superseded, to_entry
 
-# --- Takes an archive's recordings into a workspace: newer work arrives, and nothing here is undone.
-
-_MEASURED_AS = ("exam", "tracking", "excerpt", "batch_options", "chart")  # the columns that go with the last result
+_LAST_RESULT_COLUMNS = ("exam", "tracking", "excerpt", "batch_options", "chart")
 _EMPTY = ("", None)
 
 
@@ -42,13 +40,13 @@ class Imported:
     conflicts: list[str] = field(default_factory=list)  # in each, the workspace's own was kept
 
 
-def merge(database: sqlite3.Connection, rows: list[Row], about: Row) -> Imported:
-    """`about` has the facts of the archive's patient."""
+def _merge(database: sqlite3.Connection, rows: list[Row], about: Row) -> Imported:
+    """Adds an archive's recordings and later edits, and undoes nothing here. `about` has the patient's facts."""
     imported = Imported()
-    for theirs, ours in zip(rows, _counterparts(database, rows), strict=True):
+    for theirs, ours in zip(rows, _find_counterparts(database, rows), strict=True):
         if ours is None and records.is_in_bin(database, theirs):
             imported.conflicts.append(
-                f"{_named(theirs)} is in the bin, so it was not imported. Bring it back or empty the bin first."
+                f"{_label(theirs)} is in the bin, so it was not imported. Bring it back or empty the bin first."
             )
         elif ours is None:
             number = records.upsert(database, theirs)
@@ -62,8 +60,8 @@ def merge(database: sqlite3.Connection, rows: list[Row], about: Row) -> Imported
     return imported
 
 
-def _counterparts(database: sqlite3.Connection, rows: list[Row]) -> list[Row | None]:
-    """Each row's recording here: the same excerpt, or else one that began alike and was trimmed on one side since."""
+def _find_counterparts(database: sqlite3.Connection, rows: list[Row]) -> list[Row | None]:
+    """The workspace's recording for each row: the same excerpt, or else one with the same first result."""
     twins = [records.twin_of(database, row) for row in rows]
     taken = {twin["id"] for twin in twins if twin}
     found = []
@@ -84,6 +82,7 @@ def _history(row: Row) -> list[list[object]]:
 
 
 def _follows(later: Row, earlier: Row, detail: str) -> bool:
+    """Whether `later` has had every value of this detail that `earlier` has had, in the same order."""
     steps = lineage(earlier, detail)
     return lineage(later, detail)[: len(steps)] == steps
 
@@ -102,7 +101,7 @@ def _newer(ours: Row, theirs: Row, detail: str) -> Row | None:
 
 
 def _merge_one(database: sqlite3.Connection, ours: Row, theirs: Row, imported: Imported) -> None:
-    which = _named(ours)
+    which = _label(ours)
     newer = {name: _newer(ours, theirs, name) for name in DETAILS if ours[name] != theirs[name]}
     if newer.get("patient", ours) is not ours:  # the archive's code may be another person's here
         imported.conflicts.append(
@@ -122,13 +121,13 @@ def _merge_one(database: sqlite3.Connection, ours: Row, theirs: Row, imported: I
     here, there = _history(ours), _history(theirs)
     later_results = theirs["results"][len(here) :] if there[: len(here)] == here else []
     if later_results:
-        changes |= {name: theirs.get(name) for name in _MEASURED_AS}
+        changes |= {name: theirs.get(name) for name in _LAST_RESULT_COLUMNS}
     elif here[: len(there)] != there and here[-1] != there[-1]:
         imported.conflicts.append(
             f"{which} was corrected or measured differently here and in the archive; the result here stays. To take "
             "the archive's, delete the recording, empty the bin and import again."
         )
-    # Where both have come to the same value, a later change on either side is no conflict.
+    # Where both copies reached the same value, share its history, so that a later edit of either is no conflict.
     alike = [name for name in DETAILS if name not in newer and not _follows(ours, theirs, name)]
     marks = superseded(ours) | {name: each for name, each in superseded(theirs).items() if name in (*changes, *alike)}
     records.upsert(database, ours | changes | {"superseded": json.dumps(marks)})
@@ -137,14 +136,12 @@ def _merge_one(database: sqlite3.Connection, ours: Row, theirs: Row, imported: I
         imported.updated.append(ours["id"])
 
 
-def _named(row: Row) -> str:
+def _label(row: Row) -> str:
     return f"Patient {row['patient']}'s {row['exam']} of {row['date']} ('{row['file_name']}')"
 
 
-# --- Zip files: one patient, to move between workspaces; and a whole workspace, as a backup.
-
 _INDEX = "patient.json"
-_MAX_MEGABYTES = 2048
+_MAX_MEMBER_MEGABYTES = 2048
 _MAX_INDEX_MEGABYTES = 256
 _VIDEO_NOTE = "HOLDS VIDEO.txt"
 
@@ -212,12 +209,12 @@ def import_patient(folder: Path, path: PathLike | BinaryIO, patient: str | None)
 
 
 def take_in(folder: Path, path: PathLike | BinaryIO, patient: str | None) -> Imported:
-    """Only members whose names the workspace itself would choose are read, so none can lead outside it."""
+    """Imports an archive. Reads only members with names that the workspace generates, so no path can lead outside."""
     try:
         with zipfile.ZipFile(path) as archive, records.changing(folder) as database:
-            index = _index(archive)
-            rows = [_checked(SINCE_FORMAT_3 | row, patient) for row in index["recordings"]]
-            imported = merge(database, rows, checked_facts(index.get("facts", {})))
+            index = _read_index(archive)
+            rows = [_checked_row(SINCE_FORMAT_3 | row, patient) for row in index["recordings"]]
+            imported = _merge(database, rows, checked_facts(index.get("facts", {})))
             carried = {name for row in rows for name in stored_files(row).values()}
             needed = records.needed_files(database, {row["source"] for row in rows})
             for name in sorted(carried & needed):
@@ -255,7 +252,7 @@ def _add_files(archive: zipfile.ZipFile, folder: Path, names: set[str]) -> int:
 
 
 def _for_export(folder: Path, row: Row, video: bool) -> Row:
-    """Says that it has only those files that go along."""
+    """The row as it is exported, which lists only the files that the archive will hold."""
     names = stored_files(row)
     if not is_file_usable(folder / names["keypoints"]):
         raise InputError(
@@ -270,38 +267,38 @@ def _for_export(folder: Path, row: Row, video: bool) -> Row:
 def _is_part_of(earlier: Path, patient: str, names: set[str], count: int) -> bool:
     """Whether a file is an export of this patient, with no recording or video that the new one lacks."""
     with suppress(*DAMAGED_ZIP, KeyError, TypeError, ValueError), zipfile.ZipFile(earlier) as archive:
-        rows = _index(archive)["recordings"]
+        rows = _read_index(archive)["recordings"]
         held = {name for row in rows for name in stored_files(row | {"chart": None}).values()}
         return {row["patient"] for row in rows} == {patient} and held <= names and len(rows) <= count
     return False
 
 
-def _index(archive: zipfile.ZipFile) -> dict[str, Any]:
+def _read_index(archive: zipfile.ZipFile) -> dict[str, Any]:
     if db.DATABASE in archive.namelist():
         raise InputError("This is the backup of a whole workspace, not one patient; unpack it, and open that folder.")
-    with _member(archive, _INDEX, _MAX_INDEX_MEGABYTES) as member:
+    with _open_member(archive, _INDEX, _MAX_INDEX_MEGABYTES) as member:
         index = json.load(member)
     db.check_format(index["format"], "the archive")
     return index
 
 
-def _member(archive: zipfile.ZipFile, name: str, most_megabytes: int) -> IO[bytes]:
-    """Safari unpacks a download, and zipping it again puts everything into a folder."""
+def _open_member(archive: zipfile.ZipFile, name: str, max_megabytes: int) -> IO[bytes]:
+    """Opens a member, also inside a top folder: Safari unpacks a download, and zipping it again adds one."""
     indexes = [each for each in archive.namelist() if PurePosixPath(each).name == _INDEX and not is_clutter(each)]
     info = archive.getinfo(min(indexes, key=len).removesuffix(_INDEX) + name)
-    if info.file_size > most_megabytes * MEGABYTE:
+    if info.file_size > max_megabytes * MEGABYTE:
         raise ValueError("a member is larger than any that is exported")
     return archive.open(info)
 
 
 def _extract(archive: zipfile.ZipFile, name: str, target: Path) -> None:
-    with _member(archive, name, _MAX_MEGABYTES) as member, target.open("wb") as file:
+    with _open_member(archive, name, _MAX_MEMBER_MEGABYTES) as member, target.open("wb") as file:
         shutil.copyfileobj(member, file)
     if not is_file_usable(target):
         raise ValueError("damaged keypoints")
 
 
-def _checked(row: Row, patient: str | None) -> Row:
+def _checked_row(row: Row, patient: str | None) -> Row:
     if not (
         re.fullmatch(r"[0-9a-f]{64}", row["source"])
         and re.fullmatch(r"[0-9a-z_]{1,60}", row["tracking"])

@@ -1,4 +1,8 @@
-"""The workspace on disk: the database's format and transactions, its backups, and the files beside it."""
+"""The workspace on disk: the database's backups, the files beside it, and its format and transactions.
+
+There is a backup for each of the last days on which the database changed, and one from before each migration. A
+function that writes or erases backups needs the workspace's write lock, unless the database is lost.
+"""
 
 import datetime
 import os
@@ -15,10 +19,6 @@ from typing import Any, BinaryIO
 from neuroviz.core.errors import DamagedWorkspaceError, InputError
 from neuroviz.io.files import MEGABYTE, OWNER_ONLY, PARTIAL, is_whole_zip, whole_file
 
-# --- Copies of the database: one for each of the last days on which it changed, and one from before each migration.
-#
-# Whoever calls these holds the workspace's write lock, or its database is lost.
-
 DATABASE = "workspace.db"
 DAYS_KEPT = 7
 _DAILY = "backup-????-??-??.db"
@@ -27,7 +27,7 @@ _OVERTAKEN = "backup-overtaken-{}.db"
 _DAMAGED = f"damaged-*-{DATABASE}*"
 # A small database is copied after every change. A larger one waits a second for each megabyte, which keeps the copying
 # near 1% of a batch's time.
-_ALWAYS_UP_TO = 5 * MEGABYTE
+_MAX_ALWAYS_COPIED_BYTES = 5 * MEGABYTE
 
 
 def backups_newest_first(folder: Path) -> list[Path]:
@@ -59,7 +59,7 @@ def is_backup_due(folder: Path, has_changed: bool) -> bool:
     last = max((path.stat().st_mtime for path in folder.glob(_DAILY)), default=0.0)
     if database.st_mtime <= last and not has_changed:
         return False
-    return database.st_size <= _ALWAYS_UP_TO or time.time() - last > database.st_size / MEGABYTE
+    return database.st_size <= _MAX_ALWAYS_COPIED_BYTES or time.time() - last > database.st_size / MEGABYTE
 
 
 def back_up_daily(folder: Path) -> None:
@@ -72,28 +72,14 @@ def back_up_daily(folder: Path) -> None:
         old.unlink()
 
 
-def back_up_before_migration(folder: Path, version: int) -> None:
-    copy_database(folder, folder / _BEFORE_MIGRATION.format(version))
-
-
 def copy_database(folder: Path, target: Path) -> None:
     """VACUUM reads every row, so a damaged database does not take the place of a good copy."""
     with whole_file(target, private=True) as partial, closing(sqlite3.connect(folder / DATABASE)) as database:
         database.execute("VACUUM INTO ?", [str(partial)])
 
 
-def restore_backup(folder: Path, backup: Path) -> None:
-    """What is left of the database is kept beside it, for an expert to rescue newer rows from."""
-    stamp = f"{datetime.datetime.now():%Y-%m-%d-%H%M%S}"
-    for remains in (folder / DATABASE, folder / f"{DATABASE}-journal"):
-        if remains.exists() and remains.stat().st_size:
-            remains.replace(folder / f"damaged-{stamp}-{remains.name}")
-    with whole_file(folder / DATABASE, private=True) as partial:
-        shutil.copyfile(backup, partial)
-
-
 def scrub_backups(folder: Path, erase: Callable[[sqlite3.Connection], None]) -> None:
-    """Erases rows in every copy. A copy in which that cannot be done goes altogether."""
+    """Runs `erase` on every backup. A backup in which that fails is deleted."""
     for backup in backups_newest_first(folder):
         made = backup.stat()
         try:
@@ -114,11 +100,9 @@ def _results_ever_saved(path: Path) -> int:
     return 0
 
 
-# --- The files beside the database: their names, who may read them, and that none outlasts its record.
-
-FOLDERS = ("keypoints", "charts", "videos", "previews")
+_FILE_FOLDERS = ("keypoints", "charts", "videos", "previews")
 _PENDING = "pending.txt"  # the files that a change under way may leave without a record
-_OWN_NAME = re.compile(rf"({'|'.join(FOLDERS)})/[0-9a-f]{{64}}[-.][\w.]+")
+_STORED_NAME = re.compile(rf"({'|'.join(_FILE_FOLDERS)})/[0-9a-f]{{64}}[-.][\w.]+")
 OWNER_ONLY_FOLDER = 0o700
 
 
@@ -138,8 +122,8 @@ def source_of(name: str) -> str:
 
 def present_files(folder: Path, source: str = "") -> list[str]:
     """The names of the stored files, or of those that came from one source."""
-    names = (f"{kind}/{path.name}" for kind in FOLDERS for path in (folder / kind).glob(f"{source}*"))
-    return sorted(filter(_OWN_NAME.fullmatch, names))
+    names = (f"{kind}/{path.name}" for kind in _FILE_FOLDERS for path in (folder / kind).glob(f"{source}*"))
+    return sorted(filter(_STORED_NAME.fullmatch, names))
 
 
 def is_file_usable(path: Path) -> bool:
@@ -147,7 +131,7 @@ def is_file_usable(path: Path) -> bool:
 
 
 def are_files_usable(folder: Path, row: Mapping[str, Any]) -> bool:
-    """Without the chart, which can be redrawn."""
+    """Whether a recording's files are all intact. The chart does not count, since it can be redrawn."""
     return all(is_file_usable(folder / name) for kind, name in stored_files(row).items() if kind != "chart")
 
 
@@ -162,7 +146,7 @@ def store_file(folder: Path, name: str, write: Callable[[Path], object]) -> None
 
 
 def mark_pending(folder: Path, names: Iterable[str]) -> None:
-    """Notes, on the disk and before the commit, which files go if no row then needs them. So a kill leaves none."""
+    """Lists files to delete unless a row needs them. Written before the commit, so a crash leaves no orphans."""
     listed = [*pending_files(folder), *names]
     with whole_file(folder / _PENDING, private=True) as partial:
         partial.write_text("\n".join(listed))
@@ -170,7 +154,7 @@ def mark_pending(folder: Path, names: Iterable[str]) -> None:
 
 def pending_files(folder: Path) -> list[str]:
     with suppress(FileNotFoundError):
-        return list(filter(_OWN_NAME.fullmatch, (folder / _PENDING).read_text(errors="replace").split()))
+        return list(filter(_STORED_NAME.fullmatch, (folder / _PENDING).read_text(errors="replace").split()))
     return []
 
 
@@ -190,19 +174,17 @@ def is_folder_private(folder: Path) -> bool:
     return not folder.stat().st_mode & (stat.S_IRWXG | stat.S_IRWXO)
 
 
-def make_private(folder: Path) -> None:
-    """Only the workspace's own files are touched. Some drives know no rights; `neuroviz doctor` says so."""
-    own = [folder / name for name in (*FOLDERS, "models", "workspace.db", *present_files(folder))]
+def _make_private(folder: Path) -> None:
+    """Restricts the workspace's own files to their owner. `neuroviz doctor` reports a drive without permissions."""
+    own = [folder / name for name in (*_FILE_FOLDERS, "models", DATABASE, *present_files(folder))]
     own += folder.glob(f"models/{'[0-9a-f]' * 16}.json")
     for path in (folder, *(each for each in own if not each.is_symlink())):
         with suppress(OSError):
             path.chmod(OWNER_ONLY_FOLDER if path.is_dir() else OWNER_ONLY)
 
 
-# --- The workspace's format, and the transactions that keep it whole.
-
 # The statements that lead to each format from the one before. A released step never changes.
-_STEPS = {
+_MIGRATIONS = {
     1: (
         """CREATE TABLE recordings (
             id INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -237,7 +219,7 @@ _STEPS = {
     ),
     3: (
         "ALTER TABLE recordings ADD minutes_since_dose REAL",
-        "ALTER TABLE recordings ADD score_left REAL",  # of a recording of both sides: see scores.py
+        "ALTER TABLE recordings ADD score_left REAL",  # of a recording of both sides: see details.py
         "ALTER TABLE recordings ADD score_right REAL",
         "ALTER TABLE results ADD saved_by TEXT",
         """CREATE TABLE patients (  -- a row for each patient of whom any fact is known
@@ -246,7 +228,7 @@ _STEPS = {
         )""",
     ),
 }
-FORMAT = max(_STEPS)
+FORMAT = max(_MIGRATIONS)
 
 
 def check_format(version: int, name: str) -> None:
@@ -278,7 +260,7 @@ def create(folder: Path) -> None:
     if not is_current:
         _migrate(folder)
     if os.name == "posix" and not (is_current and is_folder_private(folder)):
-        make_private(folder)
+        _make_private(folder)
 
 
 def restore(folder: Path) -> Path:
@@ -287,7 +269,13 @@ def restore(folder: Path) -> Path:
         raise InputError(f"The database of '{folder}' is whole, so no backup was put in its place.")
     if (backup := newest_whole_backup(folder)) is None:
         raise InputError(f"'{folder}' holds no whole backup; check the folder, or unpack a backup of your own.")
-    restore_backup(folder, backup)
+    # The damaged database is kept, so that newer rows can still be rescued from it.
+    stamp = f"{datetime.datetime.now():%Y-%m-%d-%H%M%S}"
+    for remains in (folder / DATABASE, folder / f"{DATABASE}-journal"):
+        if remains.exists() and remains.stat().st_size:
+            remains.replace(folder / f"damaged-{stamp}-{remains.name}")
+    with whole_file(folder / DATABASE, private=True) as partial:
+        shutil.copyfile(backup, partial)
     return backup
 
 
@@ -297,9 +285,9 @@ def _migrate(folder: Path) -> None:
         if not found and (_has_records(folder) or database.execute("SELECT 1 FROM sqlite_master").fetchone()):
             raise _damaged(folder, "is empty, or is another program's")
         if 0 < found < FORMAT:
-            back_up_before_migration(folder, found)
+            copy_database(folder, folder / _BEFORE_MIGRATION.format(found))
         for step in range(found + 1, FORMAT + 1):
-            for statement in (*_STEPS[step], f"PRAGMA user_version = {step}"):
+            for statement in (*_MIGRATIONS[step], f"PRAGMA user_version = {step}"):
                 database.execute(statement)
 
 
@@ -309,7 +297,7 @@ def last_change(folder: Path) -> int:
 
 
 def was_used(folder: Path) -> bool:
-    """Whether the folder is a workspace, be its database there or not."""
+    """Whether the folder is a workspace, even one that has lost its database."""
     return (folder / DATABASE).exists() or _has_records(folder)
 
 
@@ -356,7 +344,7 @@ def _damaged(folder: Path, state: str) -> DamagedWorkspaceError:
 
 
 def write_whole(path: Path, write: Callable[[BinaryIO], object]) -> None:
-    """The file appears complete and on the disk, or not at all. Only its owner can read it."""
+    """Writes a file atomically, readable only by its owner."""
     path.parent.mkdir(OWNER_ONLY_FOLDER, exist_ok=True)
     with whole_file(path, private=True) as partial, partial.open("wb") as file:
         write(file)

@@ -31,7 +31,7 @@ def delete_patient(database: sqlite3.Connection, folder: Path, patient: str, to_
     about = known_facts(facts_of(database, patient))
     binned = [] if to_bin else in_bin(database, "patient = ?", patient)
     rows = records.rows_of_patient(database, patient, may_be_none=bool(binned or about))
-    # Not those that only lost a video.
+    # Add the binned recordings. One that only lost its video still exists, and is listed already.
     rows += [row for kind, row in binned if kind != FACTS and not records.exists(database, row["id"])]
     entry = _next_entry(database)
     delete(database, folder, PATIENT, rows, to_bin)
@@ -79,7 +79,7 @@ def undo(database: sqlite3.Connection, folder: Path, entry: int) -> list[int]:
 
 
 def empty_bin(database: sqlite3.Connection, folder: Path) -> None:
-    """A patient whose last recording goes can no longer be seen in any list, so their facts go too."""
+    """Erases all that is in the bin, and the facts of patients who have no recording left: no list would show them."""
     taken = in_bin(database)
     _erase(database, folder, [(kind, row) for kind, row in taken if kind != FACTS])
     patients = {row["patient"] for kind, row in taken if kind != MODEL}
@@ -111,7 +111,7 @@ def _copy_to_bin(database: sqlite3.Connection, kind: str, rows: list[Row], entry
 
 
 def _erase_facts(database: sqlite3.Connection, folder: Path, patients: set[str]) -> None:
-    """In the bin and in every backup."""
+    """Erases these patients' facts from the bin and from every backup."""
 
     def from_bin(copy: sqlite3.Connection) -> None:
         copy.executemany("DELETE FROM bin WHERE kind = ? AND patient = ?", [(FACTS, each) for each in patients])
@@ -128,7 +128,7 @@ def _erase_facts(database: sqlite3.Connection, folder: Path, patients: set[str])
 
 
 def _erase(database: sqlite3.Connection, folder: Path, taken: list[tuple[str, Row]]) -> None:
-    """Only the files of these rows are marked, and those only go if no other row needs them."""
+    """Erases rows from the bin and the backups, and marks their files for removal unless another row needs them."""
 
     def from_bin(copy: sqlite3.Connection) -> None:
         for kind, row in taken:

@@ -1,4 +1,4 @@
-"""What a user says about a recording or a patient, and its checks."""
+"""What a user enters, and its checks: a recording's scores and details, and a patient's optional facts."""
 
 import datetime
 import json
@@ -12,15 +12,12 @@ from neuroviz.core.options import COMMON, Setting
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 from neuroviz.exams import REGISTRY, get_exam
 
-# --- A clinician's score: its scale and its side.
-#
-# A recording of one side keeps its score in `score`, and shows it as that side's too.
-
+# A recording of one side stores its score in `score`, and shows it as that side's too.
 SCORES = ("score", "score_left", "score_right")
 
 
 class Scale(NamedTuple):
-    """It runs from 0 to `most`."""
+    """A rating scale that runs from 0 to `most`."""
 
     name: str
     most: int
@@ -92,8 +89,6 @@ def with_details(old: dict[str, Any], row: dict[str, Any], details: Mapping[str,
     return row | changes | {"score": score, own: None}
 
 
-# --- What a user says about a recording, and its checks.
-
 SINCE_FORMAT_3 = dict.fromkeys(("minutes_since_dose", "score_left", "score_right"))  # older archives and bins lack them
 DEFAULTS = {"condition": "", "device": "", "site": "", "score": None, "note": "", **SINCE_FORMAT_3}
 DETAILS = ("patient", "date", *DEFAULTS)
@@ -115,13 +110,13 @@ def checked_details(details: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"{checked['date']!r} is not a date; write it as 2025-03-31.") from None
     for name in (*SCORES, "minutes_since_dose"):
         if name in checked:
-            result[name] = _number(name, checked[name])
+            result[name] = _parse_number(name, checked[name])
     if (result.get("minutes_since_dose") or 0) < 0:
         raise InputError("The minutes since the last dose cannot be negative; give 0 or more, or leave them empty.")
     return result
 
 
-def _number(name: str, text: str) -> float | None:
+def _parse_number(name: str, text: str) -> float | None:
     try:
         number = float(text) if text else None
     except ValueError:
@@ -131,26 +126,30 @@ def _number(name: str, text: str) -> float | None:
     return number
 
 
-# --- What is asked once about a patient, and its checks. All of it is optional.
-
-UNKNOWN: dict[str, Any] = {"height": None, "birth_year": None, "sex": "", "affected_side": "", "is_control": False}
+_UNKNOWN_FACTS: dict[str, Any] = {
+    "height": None,
+    "birth_year": None,
+    "sex": "",
+    "affected_side": "",
+    "is_control": False,
+}
 SEXES = ("female", "male")
 AFFECTED_SIDES = ("left", "right", "both")
 EARLIEST_BIRTH = 1900  # a smaller number is an age, or a year without its century
 
 
 def checked_facts(facts: Mapping[str, Any]) -> dict[str, Any]:
-    """Text is accepted too. An empty value takes a fact back."""
-    if unknown := set(facts) - set(UNKNOWN):
-        raise InputError(f"A patient has no {min(unknown)!r}; the facts are {', '.join(UNKNOWN)}.")
-    return {name: _checked(name, value) for name, value in facts.items()}
+    """Checks and converts facts, which may be given as text. An empty value clears a fact."""
+    if unknown := set(facts) - set(_UNKNOWN_FACTS):
+        raise InputError(f"A patient has no {min(unknown)!r}; the facts are {', '.join(_UNKNOWN_FACTS)}.")
+    return {name: _checked_fact(name, value) for name, value in facts.items()}
 
 
 def facts_of(database: sqlite3.Connection, patient: str) -> dict[str, Any]:
     row = database.execute("SELECT * FROM patients WHERE patient = ?", [patient]).fetchone()
     if row is None:
-        return dict(UNKNOWN)
-    return {name: row[name] for name in UNKNOWN} | {"is_control": bool(row["is_control"])}
+        return dict(_UNKNOWN_FACTS)
+    return {name: row[name] for name in _UNKNOWN_FACTS} | {"is_control": bool(row["is_control"])}
 
 
 def facts_in_words(facts: Mapping[str, Any]) -> str:
@@ -165,18 +164,18 @@ def facts_in_words(facts: Mapping[str, Any]) -> str:
 
 
 def known_facts(facts: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in facts.items() if value != UNKNOWN[name]}
+    return {name: value for name, value in facts.items() if value != _UNKNOWN_FACTS[name]}
 
 
 def store_facts(database: sqlite3.Connection, patient: str, changes: Mapping[str, Any]) -> None:
     facts = facts_of(database, patient) | dict(changes)
     forget_facts(database, patient)
     if known_facts(facts):
-        database.execute("INSERT INTO patients VALUES (?, ?, ?, ?, ?, ?)", [patient, *map(facts.get, UNKNOWN)])
+        database.execute("INSERT INTO patients VALUES (?, ?, ?, ?, ?, ?)", [patient, *map(facts.get, _UNKNOWN_FACTS)])
 
 
 def fill_in_facts(database: sqlite3.Connection, patient: str, theirs: Mapping[str, Any]) -> list[str]:
-    """Takes over what is not known here. Returns a sentence for each fact that differs, and stays."""
+    """Fills in the facts that are unknown here. Returns a sentence for each conflict, in which ours is kept."""
     ours, theirs = known_facts(facts_of(database, patient)), known_facts(theirs)
     store_facts(database, patient, theirs | ours)
     return [
@@ -191,9 +190,9 @@ def forget_facts(database: sqlite3.Connection, patient: str) -> None:
     database.execute("DELETE FROM patients WHERE patient = ?", [patient])
 
 
-def _checked(name: str, value: Any) -> Any:
+def _checked_fact(name: str, value: Any) -> Any:
     if value is None or (isinstance(value, float) and math.isnan(value)) or not str(value).strip():
-        return UNKNOWN[name]
+        return _UNKNOWN_FACTS[name]
     low, high = COMMON["height"].limits
     year = datetime.date.today().year
     rules: dict[str, tuple[dict[str, Any], str]] = {

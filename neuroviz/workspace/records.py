@@ -1,4 +1,4 @@
-"""A recording's row with its results, as it is saved, moved to the bin and exported."""
+"""A stored recording: its row, its results (numbers in a row, charts in a file), and its log of corrections."""
 
 import hashlib
 import io
@@ -39,7 +39,7 @@ from neuroviz.workspace.details import DETAILS
 Row = dict[str, Any]  # of a table in database.py, by column
 EXCERPT = ("person", "side", "start", "end", "item")  # the settings that tell two recordings of one file apart
 RESULT_CONTENT = ("version", "corrected", "features", "details")
-RESULT_COLUMNS = ("saved", "saved_by", *RESULT_CONTENT)
+_RESULT_COLUMNS = ("saved", "saved_by", *RESULT_CONTENT)
 
 
 @contextmanager
@@ -55,7 +55,7 @@ def changing(folder: Path) -> Iterator[sqlite3.Connection]:
 
 
 def tidy(folder: Path, has_changed: bool = False) -> None:
-    """What cannot be done now, as on a full disk, is tried again when the workspace is next opened."""
+    """Removes orphaned files and makes a due backup. A failure, as on a full disk, is retried at the next opening."""
     with suppress(InputError, OSError):
         if pending_files(folder) or is_backup_due(folder, has_changed):
             with transaction(folder, write=True) as database:
@@ -68,7 +68,7 @@ def tidy(folder: Path, has_changed: bool = False) -> None:
 
 
 def needed_files(database: sqlite3.Connection, sources: Iterable[str]) -> set[str]:
-    """Those of these sources that a recording has, in the bin or out of it."""
+    """The files from these sources that any recording still uses, in the bin or out of it."""
     rows: list[Row] = []
     for source in sources:
         rows += map(dict, database.execute("SELECT * FROM recordings WHERE source = ?", [source]))
@@ -107,7 +107,7 @@ def twin_of(database: sqlite3.Connection, row: Mapping[str, Any]) -> Row | None:
 
 
 def is_in_bin(database: sqlite3.Connection, row: Mapping[str, Any]) -> bool:
-    """Whether this patient's recording of this file and exam is there."""
+    """Whether this patient's recording of this file and exam is in the bin."""
     query = """SELECT 1 FROM bin WHERE source = :source AND patient = :patient AND kind != 'video'
         AND json_extract(content, '$.exam') = :exam"""
     return bool(database.execute(query, row).fetchone())
@@ -115,15 +115,17 @@ def is_in_bin(database: sqlite3.Connection, row: Mapping[str, Any]) -> bool:
 
 def with_results(database: sqlite3.Connection, row: Row) -> Row:
     results = database.execute("SELECT * FROM results WHERE recording = ? ORDER BY id", [row["id"]])
-    return row | {"results": [{name: result[name] for name in RESULT_COLUMNS} for result in results]}
+    return row | {"results": [{name: result[name] for name in _RESULT_COLUMNS} for result in results]}
 
 
 def add_results(database: sqlite3.Connection, recording: int, results: Iterable[Row]) -> None:
-    statement = f"INSERT INTO results (recording, quality, {', '.join(RESULT_COLUMNS)}) VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
+    statement = (
+        f"INSERT INTO results (recording, quality, {', '.join(_RESULT_COLUMNS)}) VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
+    )
     for result in results:
         quality = json.loads(result["details"]).get("quality")  # format 1 has none
-        result = {"saved_by": None} | result  # nor has format 2 this
-        database.execute(statement, [recording, quality, *(result[name] for name in RESULT_COLUMNS)])
+        result = {"saved_by": None} | result  # absent before format 3
+        database.execute(statement, [recording, quality, *(result[name] for name in _RESULT_COLUMNS)])
 
 
 def upsert(database: sqlite3.Connection, row: Mapping[str, Any]) -> int:
@@ -132,7 +134,7 @@ def upsert(database: sqlite3.Connection, row: Mapping[str, Any]) -> int:
     marks = superseded(row)
     if old := database.execute("SELECT * FROM recordings WHERE id = ?", [row.get("id")]).fetchone():
         for name in (*DETAILS, "keeps_video"):
-            # An import brings a longer list of its own.
+            # Unless an import has brought its own, longer history.
             if old[name] != row.get(name) and marks.get(name) == superseded(dict(old)).get(name):
                 marks[name] = lineage(dict(old), name)
     row = {**row, "superseded": json.dumps(marks)}
@@ -158,10 +160,8 @@ def lineage(row: Mapping[str, Any], detail: str) -> list[str]:
     return [*superseded(row).get(detail, []), digest.hexdigest()[:8]]
 
 
-# --- A result as it is stored: its numbers and notices in a row, and its signals, cycles and tables in a file.
-
 Entry = Mapping[str, Any]  # one of `Workspace.history`
-_SAME_VALUE = 1e-6  # a share; libraries' versions round differently
+_RELATIVE_TOLERANCE = 1e-6  # versions of libraries round differently
 _TABLES = "tables/"
 _REDRAWN = NoticeKind(
     "chart-redrawn",
@@ -181,7 +181,7 @@ def to_row(result: Result) -> Row:
 
 
 def chart_name(row: Row) -> str:
-    """It follows from the result, so a chart is never shown beside another result's numbers."""
+    """A digest of the result, so that a chart is never shown beside another result's numbers."""
     return hashlib.sha256(json.dumps(row, sort_keys=True).encode()).hexdigest()[:16]
 
 
@@ -251,7 +251,7 @@ def rebuilt_result(entry: Entry, people: list[Recording], chart: Path | None) ->
 
 
 def measured_again(entry: Entry, people: list[Recording], **changes: Any) -> Result:
-    """With the same options and corrections, and of the same person."""
+    """Analyses stored keypoints with the entry's options, corrections and person, apart from `changes`."""
     options = options_of(entry["exam"], entry["options"]) | {"corrections": entry["corrections"]} | changes
     result = analyze(people, entry["exam"], **options)
     person = entry["settings"]["person"]
@@ -266,7 +266,7 @@ def result_differs(entry: Entry, result: Result) -> bool:
         now = result.features.get(name, math.nan)
         if (stored is None) != math.isnan(now):
             return True
-        if stored is not None and not math.isclose(stored, now, rel_tol=_SAME_VALUE, abs_tol=1e-9):
+        if stored is not None and not math.isclose(stored, now, rel_tol=_RELATIVE_TOLERANCE, abs_tol=1e-9):
             return True
     return entry["quality"] != result.quality
 
@@ -306,25 +306,23 @@ def _read_chart(path: Path) -> dict[str, pd.DataFrame]:
     return {}
 
 
-# --- Who corrected what, and when: the differences between a recording's successive results.
-
-_CHOICES = ("side", "start", "end", "person", "mirrored", "speed", "height", "tremor_kind", "force")
+_LOGGED_SETTINGS = ("side", "start", "end", "person", "mirrored", "speed", "height", "tremor_kind", "force")
 
 
 def list_corrections(history: Sequence[Entry]) -> pd.DataFrame:
     rows = []
     for earlier, later in zip([None, *history], history, strict=False):
-        changes = [*_of_options(earlier, later)] if earlier else []
-        changes += _of_events(earlier["corrections"] if earlier else {}, later["corrections"])
+        changes = [*_option_changes(earlier, later)] if earlier else []
+        changes += _event_changes(earlier["corrections"] if earlier else {}, later["corrections"])
         rows += [(later["saved"], later["by"], what) for what in changes]
     return pd.DataFrame(rows, columns=["when", "by", "what"])
 
 
-def _of_options(earlier: Entry, later: Entry) -> Iterator[str]:
+def _option_changes(earlier: Entry, later: Entry) -> Iterator[str]:
     if earlier["exam"] != later["exam"]:
         yield f"Changed the exam from {earlier['exam']} to {later['exam']}"
         return
-    for name in _CHOICES:
+    for name in _LOGGED_SETTINGS:
         before, after = earlier["settings"].get(name), later["settings"].get(name)
         if before != after:
             yield f"Changed {name.replace('_', ' ')} from {_in_words(before)} to {_in_words(after)}"
@@ -338,10 +336,10 @@ def _in_words(value: Any) -> str:
     return "none" if value is None else str(value)
 
 
-def _of_events(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
+def _event_changes(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
     made = corrections.in_words(_without(after, before))
     gone = _without(before, after)
-    still_moved = [each[:2] for each in after.get("moved", [])]  # a point that was moved on was not put back
+    still_moved = [each[:2] for each in after.get("moved", [])]  # moving a point again is no undo
     gone["moved"] = [each for each in gone.get("moved", []) if each[:2] not in still_moved]
     undone = corrections.in_words(gone)
     return [*made, *(f"Undone: {line}" for line in undone)]

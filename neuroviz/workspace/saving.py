@@ -1,4 +1,4 @@
-"""Puts a result into the workspace, with its keypoints, its chart and, if asked, its video."""
+"""Lists the workspace's recordings as tables, and saves a result with its keypoints, chart and video."""
 
 import datetime
 import hashlib
@@ -27,12 +27,10 @@ from neuroviz.workspace.database import is_file_usable, mark_pending, store_file
 from neuroviz.workspace.details import DEFAULTS, SINCE_FORMAT_3, with_details
 from neuroviz.workspace.records import EXCERPT, RESULT_CONTENT, Row, chart_name, notices_of, to_row, write_chart
 
-# --- The workspace's recordings as tables.
-
 _COLUMNS = (
     "recordings.id AS recording, patient, date, exam, condition, device, site, score, note, file_name, simulated, "
     "keeps_video, saved, version, corrected, quality, minutes_since_dose, "
-    # As in `scores.shown`.
+    # As in `details.shown_score`.
     "CASE json_extract(excerpt, '$[1]') WHEN 'left' THEN score ELSE score_left END AS score_left, "
     "CASE json_extract(excerpt, '$[1]') WHEN 'right' THEN score ELSE score_right END AS score_right"
 )
@@ -72,9 +70,6 @@ def cohort_table(folder: Path, patient: str | None, exam: str | None, settings: 
         rows = list_recordings(folder, patient, exam, "features")
     features = pd.DataFrame([json.loads(text) for text in rows.pop("features")], dtype=float)
     return pd.concat([rows.drop(columns=["keeps_video", "saved"]), features], axis=1)
-
-
-# --- Puts a result into the workspace, with its keypoints, its chart and, if asked, its video.
 
 
 @dataclass(frozen=True)
@@ -141,7 +136,7 @@ def source_of(folder: Path, file: PathLike) -> str:
 
 
 def _earlier_row(database: sqlite3.Connection, row: Row, patient: str, replacing: int | None) -> Row:
-    """That of the recording that this result belongs to; empty for a new one."""
+    """The stored row of the recording that this result belongs to; empty for a new recording."""
     old = {} if replacing is None else records.row_of(database, replacing)
     twin = records.twin_of(database, old | row)
     if twin is None:
@@ -164,7 +159,7 @@ def _new_row(result: Result) -> Row:
 
 
 def _store_files(folder: Path, row: Row, result: Result, origin: Origin) -> None:
-    """Writes those that are not there, or not whole."""
+    """Writes the recording's files that are missing or damaged."""
     names = stored_files(row)
     reading = [result.settings.get(name) for name in ("fps", "units", "size")]
     people = [reread(person, *reading) for person in origin.people]

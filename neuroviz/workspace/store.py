@@ -1,4 +1,4 @@
-"""The workspace as a program sees it. The work is done by the modules beside this one."""
+"""`Workspace`, the public interface to stored patients and recordings."""
 
 import hashlib
 import json

@@ -126,8 +126,8 @@ def test_after_a_kill_it_resumes_without_redoing_finished_files(study, local, tm
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_table(study, local, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("neuroviz.batch.run.AT_ONCE", 3)  # so that some files wait for their turn
-    monkeypatch.setattr("neuroviz.batch.run.AT_ONCE_PER_THREAD", 1)
+    monkeypatch.setattr("neuroviz.batch.run._MAX_SUBMITTED_JOBS", 3)  # so that some files wait for their turn
+    monkeypatch.setattr("neuroviz.batch.run._SUBMITTED_JOBS_PER_THREAD", 1)
 
     def start(part, *arguments):
         command = [

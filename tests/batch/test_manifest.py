@@ -20,7 +20,7 @@ E = "finger-tapping"
 @pytest.fixture(autouse=True)
 def _without_worker_processes(monkeypatch):
     """Starting one takes seconds, and test_batch.py covers them."""
-    monkeypatch.setattr(workers, "locally", lambda work, jobs, cores: ((n, work(job)) for n, job in jobs.items()))
+    monkeypatch.setattr(workers, "run_locally", lambda work, jobs, cores: ((n, work(job)) for n, job in jobs.items()))
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from scipy import stats
 
 import neuroviz as nv
 from neuroviz import cohort
-from neuroviz.cohort.study import both_estimates
+from neuroviz.cohort.study import robust_and_ordinary
 from validation import error_rates
 
 SLEEP = [0.7, -1.6, -0.2, -1.2, -0.1, 3.4, 3.7, 0.8, 0, 2, 1.9, 0.8, 1.1, 0.1, -0.1, 4.4, 5.5, 1.6, 4.6, 3.4]
@@ -34,7 +34,7 @@ def test_the_robust_error_matches_estimatr_on_mtcars():
     hp = "110 110 93 110 175 105 245 62 95 123 123 180 180 180 205 215 230 66 52 65 97 150 150 245 175 66 91 113 264"
     hp += " 175 335 109"
     x = np.c_[np.array(hp.split(), float), pd.get_dummies(list("66468684466888888444488884448684"), dtype=float)]
-    robust, _ = both_estimates(np.array(mpg.split(), float), x, 0, np.arange(32))
+    robust, _ = robust_and_ordinary(np.array(mpg.split(), float), x, 0, np.arange(32))
     assert robust[:2] == pytest.approx((-0.02403883, 0.01503818), abs=1e-8)
 
 
@@ -46,7 +46,11 @@ def test_the_degrees_of_freedom_match_clubsandwich_on_chickweight():
     diets = np.c_[np.eye(4)[np.maximum(chick // 10 - 1, 0), 1:], np.ones(578)]
     x = np.c_[diets * day[:, None], diets]
     y = np.random.default_rng(0).normal(size=578)
-    assert [round(both_estimates(y, x, term, chick)[0].freedom, 1) for term in range(3)] == [18.8, 18.8, 18.3]
+    assert [round(robust_and_ordinary(y, x, term, chick)[0].dof, 1) for term in range(3)] == [
+        18.8,
+        18.8,
+        18.3,
+    ]
 
 
 def test_students_sleep_data_give_rs_t_tests():
