@@ -11,7 +11,7 @@ from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES, both_sides
 from neuroviz.exams.sheet import Sheet
 from neuroviz.signals import series
-from neuroviz.signals.geometry import distance
+from neuroviz.signals.geometry import BONE_S, distance
 from neuroviz.signals.series import frame_step
 
 # --- Finds the frames in which a pose network took the left leg for the right.
@@ -126,7 +126,6 @@ def _smoothest_signs(time: np.ndarray, values: np.ndarray, price: float) -> np.n
 
 # --- Repairs what pose networks do to legs: swap them, put both on one, or let a joint jump away.
 
-BONE_S = 1.5  # s of running median; over a stride, so that a bone's length does not follow the steps
 MAX_SWAPPED = 0.2  # of the frames; with more, the repair may have kept the wrong labelling
 KNEE_SWAP_GAIN_SHANKS = 0.2  # shank lengths by which swapped knees must fit better, so that noise swaps none
 STRAY_S = 0.18  # s of running median, against which a joint's jump shows

@@ -21,7 +21,7 @@ from neuroviz.recognition.windows import (
     swing,
 )
 from neuroviz.signals import series
-from neuroviz.signals.geometry import distance
+from neuroviz.signals.geometry import SEATED_SHANKS, STANDING_SHANKS, distance, hips_over_knees, shank_length
 from neuroviz.signals.summaries import median
 
 # --- Tells the movements of one hand apart: tapping, making a fist, turning, and tremor.
@@ -279,9 +279,6 @@ WALKING, RECEDING, RISING = "gait", "ataxia-gait", "stand-up-and-walk"
 STAMPING, TOE_TAPPING = "leg-agility", "toe-tapping"
 
 # Lengths are in shank lengths, of about 43 cm.
-SHANK_S = 1.0  # s of running median: a stride, over which a shank's foreshortening evens out
-SEATED = 0.5  # of the hips over the knees; the thighs are then within 30 degrees of level
-STANDING = 0.75  # the same; the gap keeps a wobble from being a rise
 RISE = 0.4  # by which the hips go up from the feet; a chair takes about 1, and lifting the knees none
 HELD_S = 0.3  # s for which each of the two postures must be seen; a stumble or a tracking fault is briefer
 TRAVEL = 1.0  # of the hips in a window; more than anyone sways or leans
@@ -299,13 +296,13 @@ PLANTED = 0.5  # an ankle that ranges further along the floor is stepping
 
 def walk_verdicts(body: Recording, clock: Clock) -> list[Verdict]:
     """Whether an upright body walks or rises in each window."""
-    shank = _shank(body)
+    shank = shank_length(body.time, body.point)
     if not np.isfinite(shank).any():
         return [Verdict() for _ in clock.windows]
     hips = body.middle("hip")
     trunk = distance(hips, body.middle("shoulder"))
     legs = np.fmax(*(distance(hips, body.point(f"{side}_ankle")) for side in SIDES))
-    seat = clock.smooth((body.middle("knee") - hips)[:, 1] / shank, SLOW_CUTOFF_HZ)
+    seat = clock.smooth(hips_over_knees(body.time, body.point), SLOW_CUTOFF_HZ)
     height = clock.smooth((body.middle("ankle") - hips)[:, 1] / shank, SLOW_CUTOFF_HZ)
     place = clock.smooth(np.delete(hips, 1, axis=1) / median(shank), SLOW_CUTOFF_HZ)
     size = clock.smooth(legs + trunk if np.isfinite(trunk).any() else legs, SLOW_CUTOFF_HZ)
@@ -313,17 +310,11 @@ def walk_verdicts(body: Recording, clock: Clock) -> list[Verdict]:
     return [_walk(*(values[window] for values in (seat, height, place, size, feet))) for window in clock.windows]
 
 
-def _shank(body: Recording) -> np.ndarray:
-    """The less foreshortened shank's length, which changes slowly with the distance from the camera."""
-    lengths = np.fmax(*(distance(body.point(f"{side}_knee"), body.point(f"{side}_ankle")) for side in SIDES))
-    return series.running_median(body.time, np.where(lengths > 0, lengths, np.nan), SHANK_S)
-
-
 def _walk(seat: np.ndarray, height: np.ndarray, place: np.ndarray, size: np.ndarray, feet: np.ndarray) -> Verdict:
     if not is_seen(seat):
         return Verdict()
-    if (seat < SEATED).sum() >= HELD_S * GRID_RATE_HZ:
-        rises_or_sits = (seat > STANDING).sum() >= HELD_S * GRID_RATE_HZ and spread(height) > RISE
+    if (seat < SEATED_SHANKS).sum() >= HELD_S * GRID_RATE_HZ:
+        rises_or_sits = (seat > STANDING_SHANKS).sum() >= HELD_S * GRID_RATE_HZ and spread(height) > RISE
         return Verdict.of({RISING: rises_or_sits}, {}) | Verdict(seated=True)
     smallest, largest = extremes(size)
     crosses = spread(place) > TRAVEL
@@ -353,7 +344,7 @@ def _leg(hip: np.ndarray, knee: np.ndarray, ankle: np.ndarray, toes: np.ndarray)
     thigh = (knee - hip)[:, 1]
     stamp = swing(thigh if is_seen(thigh) else knee[:, 1], MIN_LIFT)
     tap = swing((toes - ankle)[:, 1], MIN_LIFT)
-    in_chair = not median(thigh) > STANDING and spread(np.delete(ankle, 1, axis=1)) < PLANTED
+    in_chair = not median(thigh) > STANDING_SHANKS and spread(np.delete(ankle, 1, axis=1)) < PLANTED
     lifts_foot = stamp.shared_by(ankle[:, 1]) > ALONG * stamp.size  # in a failed rise, it is the hip that moves
     stamps = stamp.exceeds(CLEAR_STAMP, STAMP_BEYOND_TREMOR) and lifts_foot
     # A pose network's toes wander, so they must keep time, and move more than the shank seems to.

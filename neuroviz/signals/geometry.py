@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from neuroviz.core.skeleton import both_sides
+from neuroviz.core.skeleton import SIDES, both_sides
 from neuroviz.signals.series import running_median
 
 
@@ -96,6 +96,26 @@ def along_main_axis(path: np.ndarray) -> np.ndarray:
     """A path (frames, dimensions) along the direction in which it spreads most."""
     seen = path[np.isfinite(path).all(axis=1)]
     return path @ np.linalg.eigh(np.cov(seen.T))[1][:, -1]
+
+
+# --- Seated or standing, by the hips' height over the knees: about 0 on a chair, and 1 upright.
+
+SEATED_SHANKS = 0.55  # lower is surely seated; the thighs are then within about 30 degrees of level
+STANDING_SHANKS = 0.75  # higher is surely off the seat; the gap keeps a wobble from being a rise
+BONE_S = 1.5  # s of running median; over a stride, so that a bone's length does not follow the steps
+
+
+def shank_length(time: np.ndarray, point: Callable[[str], np.ndarray]) -> np.ndarray:
+    """The less foreshortened shank's length, which changes slowly with the distance from the camera."""
+    lengths = np.fmax(*(distance(point(f"{side}_knee"), point(f"{side}_ankle")) for side in SIDES))
+    return running_median(time, np.where(lengths > 0, lengths, np.nan), BONE_S)
+
+
+def hips_over_knees(time: np.ndarray, point: Callable[[str], np.ndarray]) -> np.ndarray:
+    """The hips' height over the knees in each frame, in shank lengths. The points' y runs down."""
+    hips = (point("left_hip") + point("right_hip")) / 2
+    knees = (point("left_knee") + point("right_knee")) / 2
+    return (knees - hips)[:, 1] / shank_length(time, point)
 
 
 # --- A person's box in the picture, from keypoints that every body format has.

@@ -8,7 +8,14 @@ import pandas as pd
 from neuroviz.core.notices import LEGS_MINGLE, Notice, NoticeKind
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES, both_sides
-from neuroviz.signals.geometry import distance, height_reduction, person_box
+from neuroviz.signals.geometry import (
+    SEATED_SHANKS,
+    STANDING_SHANKS,
+    distance,
+    height_reduction,
+    hips_over_knees,
+    person_box,
+)
 from neuroviz.signals.series import frame_step, running_median, runs
 from neuroviz.signals.summaries import median
 
@@ -236,8 +243,6 @@ CAMERA_DISTANCE_TRUNKS = 6  # a usual one; it turns a change in size into a dist
 JITTER_SMOOTHING_S = 0.1  # shorter than any step
 MIN_STEPPING_SD_TRUNKS = 0.04  # of the feet's separation; steps of 5 cm give 0.07
 CREEPING_TRUNKS_PER_S = (0.1, 1.0)  # 5 to 50 cm/s: more than swaying, and less than a usual pan
-SEATED_SHANKS = 0.6  # shank lengths of the hips over the knees; standing is about 1
-UPRIGHT = 0.8
 
 
 def _trunk_length(person: Recording) -> np.ndarray:
@@ -287,12 +292,6 @@ def _creeps(person: Recording) -> np.ndarray:
 
 def _stands_up(person: Recording) -> bool:
     """Whether the person is seen seated, and upright later."""
-    shank = np.fmax(*(distance(person.point(f"{side}_knee"), person.point(f"{side}_ankle")) for side in SIDES))
-    over_knees = (person.middle("knee") - person.middle("hip"))[:, 1]
-    if not np.isfinite(over_knees + shank).any():
-        return False
-    seat = running_median(
-        person.time, over_knees / running_median(person.time, shank, SIZE_SMOOTHING_S), PATH_SMOOTHING_S
-    )
+    seat = running_median(person.time, hips_over_knees(person.time, person.point), PATH_SMOOTHING_S)
     was_seated = np.logical_or.accumulate(seat < SEATED_SHANKS)
-    return bool((was_seated & (seat > UPRIGHT)).any())
+    return bool((was_seated & (seat > STANDING_SHANKS)).any())

@@ -7,16 +7,13 @@ import numpy as np
 
 from neuroviz.core.skeleton import SIDES
 from neuroviz.exams.gait.kinematics import FORWARD, LEFT, UP, Walker, length_in_view, where_seen
-from neuroviz.exams.legs import BONE_S
 from neuroviz.signals import series
 from neuroviz.signals.cycles import turning_points
-from neuroviz.signals.geometry import unit
+from neuroviz.signals.geometry import BONE_S, SEATED_SHANKS, STANDING_SHANKS, unit
 from neuroviz.signals.series import Span
 from neuroviz.signals.summaries import median
 
-SEATED = 0.55  # of the hips' height over the knees when upright; lower is surely seated
-STANDING = 0.75  # the same; higher is surely off the seat, and the gap keeps a wobble from counting
-FULL_STAND = 0.85  # the same; lower, the thighs still slope by over 30 degrees
+FULL_STAND = 0.85  # of the hips' height over the knees when upright; lower, the thighs still slope by over 30 degrees
 MIN_LIFT = 0.15  # the same, about 6 cm; shifting on the seat lifts the hips by less
 ABOVE_SEAT = 0.25  # the same, about 10 cm; perching on the edge of the seat leaves the hips higher by less
 UPRIGHT_PERCENTILE = 95  # of that height, and of the trunk's length; steadier than the maximum
@@ -107,7 +104,7 @@ class Transfers:
         """Whether a lift left the seat, and fell back without coming to upright."""
         low, high = self._walker.at(np.array([start, peak]), self.height)
         afterwards = self.height[self._walker.time > peak]
-        return bool(low < SEATED and high <= FULL_STAND and (afterwards < high - MIN_LIFT).any())
+        return bool(low < SEATED_SHANKS and high <= FULL_STAND and (afterwards < high - MIN_LIFT).any())
 
     def _is_stand(self, run: slice) -> bool:
         """Someone who walks off has stood up, however bent the knees."""
@@ -118,7 +115,7 @@ class Transfers:
         if not runs:
             return []
         at_first = self.height[: runs[0].start]
-        seat = median(at_first[at_first < SEATED]) if len(at_first) else self.height.min()
+        seat = median(at_first[at_first < SEATED_SHANKS]) if len(at_first) else self.height.min()
         joined = runs[:1]
         for run in runs[1:]:
             before = joined[-1]
@@ -132,7 +129,7 @@ class Transfers:
     def _upright(self, seated: int, run: slice) -> int:
         """Where the hips have stopped rising, and the trunk has straightened or the walk has begun."""
         highest = np.maximum.accumulate(self.height[run])
-        has_sunk = (highest > FULL_STAND) & (self.height[run] < STANDING)  # a later squat is no part of this rise
+        has_sunk = (highest > FULL_STAND) & (self.height[run] < STANDING_SHANKS)  # a later squat is no part of it
         last = run.start + max(_before_first(self._away[run] | has_sunk), 1)
         lowest = seated + int(self.height[seated : run.start].argmin())
         risen = lowest + _arrival(self.height[lowest:last])
@@ -196,7 +193,7 @@ def _trunk(walker: Walker) -> np.ndarray:
 def _away_from_chair(walker: Walker) -> np.ndarray:
     """Nothing is marked where the patient is not seated at first, since the chair's place is then not known."""
     seen = np.isfinite(walker.seat + walker.progress)
-    if not median(walker.seat[seen][:START_SAMPLES]) < SEATED:
+    if not median(walker.seat[seen][:START_SAMPLES]) < SEATED_SHANKS:
         return np.zeros(len(walker.time), bool)
     place = np.interp(walker.time, walker.time[seen], walker.progress[seen])
     way = place - median(place[seen][:START_SAMPLES])
@@ -212,10 +209,10 @@ def _away_from_chair(walker: Walker) -> np.ndarray:
 
 def _off_the_seat(height: np.ndarray) -> list[slice]:
     """From each time that the hips pass from seated to standing, until they pass back."""
-    sure = np.flatnonzero((height < SEATED) | (height > STANDING))
+    sure = np.flatnonzero((height < SEATED_SHANKS) | (height > STANDING_SHANKS))
     if not len(sure):
         return []
-    return series.runs(np.interp(np.arange(len(height)), sure, height[sure] > STANDING) > 1 / 2)
+    return series.runs(np.interp(np.arange(len(height)), sure, height[sure] > STANDING_SHANKS) > 1 / 2)
 
 
 def _before_first(marked: np.ndarray) -> int:

@@ -12,11 +12,11 @@ from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES, both_sides
 from neuroviz.exams.axes import upright
 from neuroviz.exams.gait._perspective import SWING_PERCENTILES, gap_across, middle_of, without_slant
-from neuroviz.exams.legs import BONE_S, FOOT, leg_length, with_legs_repaired
+from neuroviz.exams.legs import FOOT, leg_length, with_legs_repaired
 from neuroviz.exams.sheet import Sheet
 from neuroviz.signals import series
 from neuroviz.signals.cycles import turning_points, without_wavers
-from neuroviz.signals.geometry import along_main_axis, distance, unit
+from neuroviz.signals.geometry import BONE_S, along_main_axis, distance, hips_over_knees, shank_length, unit
 from neuroviz.signals.summaries import median
 
 # --- The rhythm of the steps from the front or the back, where no foot can be seen to lead.
@@ -162,9 +162,8 @@ def walker_from(recording: Recording, sheet: Sheet) -> Walker:
     for start, end in series.gaps(time, in_view):
         sheet.leave_out("", start, end, "legs out of view")
     leg = series.running_median(time, leg, BONE_S)
-    longer_shank = np.fmax(*(_bone(points, side, "knee", "ankle") for side in SIDES))
-    shank = series.running_median(time, longer_shank, BONE_S)
-    seat = (middle_of(points, "knee") - hips)[:, 1] / shank
+    shank = shank_length(time, points.__getitem__)
+    seat = hips_over_knees(time, points.__getitem__)
     if recording.is_3d:
         leg_metres = median(leg)
         ground = hips[:, [0, 2]] / leg_metres
@@ -275,10 +274,6 @@ def _reach(joints: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 def smooth(time: np.ndarray, path: np.ndarray, grid: np.ndarray, cutoff: float = CUTOFF_HZ) -> np.ndarray:
     """A path on the even clock `grid`, with its short gaps bridged, low-passed at `cutoff` Hz."""
     return series.low_pass(series.resample(time, path, grid, MAX_BRIDGE_S), grid[1] - grid[0], cutoff)
-
-
-def _bone(points: dict[str, np.ndarray], side: str, one: str, other: str) -> np.ndarray:
-    return distance(points[f"{side}_{one}"], points[f"{side}_{other}"])
 
 
 def _leg_metres(points: dict[str, np.ndarray], leg: np.ndarray, units: str, height: float | None) -> float:

@@ -13,7 +13,7 @@ from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES
 from neuroviz.exams.gait._needs import COUNTED_STEPS
-from neuroviz.exams.gait._rising import SEATED, STANDING, START_SAMPLES, Rise, Transfers
+from neuroviz.exams.gait._rising import START_SAMPLES, Rise, Transfers
 from neuroviz.exams.gait.kinematics import UP, Walker, length_in_view, where_seen
 from neuroviz.exams.gait.strides import find_turns, overlaps, turn_spans
 from neuroviz.exams.gait.walking import EXAM as GAIT
@@ -31,6 +31,7 @@ from neuroviz.exams.gait.walking import (
 from neuroviz.exams.sheet import Sheet
 from neuroviz.findings.gait import RISE_RULES, RISE_WORDING
 from neuroviz.signals import series
+from neuroviz.signals.geometry import SEATED_SHANKS, STANDING_SHANKS
 from neuroviz.signals.series import Span
 from neuroviz.signals.summaries import median, summarise
 
@@ -161,8 +162,10 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     found = [transfers.rise(stand) for stand in sheet.events("stands", transfers.stands())]
     rises = [(rise.start, rise.end) for rise in found]
     sits = transfers.sits()
-    on_feet = (height > SEATED) & ~between(walker, rises + sits)
-    turn_times = sheet.events("turns", [turn for turn in find_turns(walker) if walker.at(turn, height) > STANDING])
+    on_feet = (height > SEATED_SHANKS) & ~between(walker, rises + sits)
+    turn_times = sheet.events(
+        "turns", [turn for turn in find_turns(walker) if walker.at(turn, height) > STANDING_SHANKS]
+    )
     turns = turn_spans(walker, turn_times)
     walking = on_feet & ~between(walker, turns)
     for run in series.runs(walking):  # shifting the feet before a chair is no walk

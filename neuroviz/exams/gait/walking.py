@@ -34,6 +34,7 @@ from neuroviz.exams.sheet import Sheet
 from neuroviz.exams.slow_motion import partly_slowed_notice
 from neuroviz.findings import gait
 from neuroviz.signals import series
+from neuroviz.signals.geometry import SEATED_SHANKS
 from neuroviz.signals.series import Span, paired
 from neuroviz.signals.summaries import asymmetry, summarise
 
@@ -270,8 +271,7 @@ MIN_STEPS = 2  # one for each foot
 MIN_STRIDES = 2  # likewise; with fewer, the cadence comes from the steps
 RELIABLE_STEPS = 8  # the variability of fewer is mostly chance
 IN_RHYTHM = (0.5, 1.7)  # of that side's median step time; beyond these a heel strike was likely added or missed
-SEATED_BELOW_SHANKS = 0.5  # shank lengths of the hips over the knees; halfway from seated to standing
-UPRIGHT = 0.9  # of that height on the feet; walking lowers the hips by less
+UPRIGHT = 0.9  # of the hips' height over the knees when on the feet; walking lowers the hips by less
 
 EDGE_STEPS = 2  # at each end of a pass, in which the walker may be starting or stopping
 MIN_TRIMMED_PASS = 6  # steps; a shorter pass has no middle to judge its ends by
@@ -566,7 +566,7 @@ def enter_turns(walker: Walker, turns: list[Span], sheet: Sheet) -> None:
 
 def _off_feet(walker: Walker) -> np.ndarray:
     """Marks sitting, with the way down and up, where the hips pass the feet as they do in a step."""
-    is_seated = walker.seat < SEATED_BELOW_SHANKS
+    is_seated = walker.seat < SEATED_SHANKS
     standing = summarise(walker.seat[~is_seated], "median")
     for run in series.runs(walker.seat < UPRIGHT * standing):
         is_seated[run] = is_seated[run].any()
