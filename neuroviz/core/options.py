@@ -55,6 +55,8 @@ class Setting:
         float, int or bool.
     parse
         For an option that is neither a number nor a choice: the function that checks it and gives its value.
+    is_automatic
+        Whether the exam may choose another value than the default. Unless one is asked for, the option is then None.
 
     Examples
     --------
@@ -71,6 +73,7 @@ class Setting:
     choices: Collection[str] = ()
     kind: type = float
     parse: Callable[[Any], Any] | None = None
+    is_automatic: bool = False
 
     def checked(self, value: Any) -> Any:
         """Checks a value.
@@ -85,7 +88,7 @@ class Setting:
         The value in its proper type.
         """
         if value is None:
-            return self.default
+            return None if self.is_automatic else self.default
         if self.parse:
             return self.default if isinstance(value, str) and not value.strip() else self.parse(value)
         text = str(value).strip().lower()

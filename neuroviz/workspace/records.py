@@ -200,6 +200,9 @@ def to_entry(row: Row) -> dict[str, Any]:
         if entry["corrections"]:
             options["corrections"] = entry["corrections"]
         entry |= {"options": options, "decisions": decisions}
+    if entry["decisions"].get("smallest_tap") not in (None, entry["options"].get("least_amplitude")):
+        # The exam chose it. Earlier versions stored the default as if it had been asked for.
+        entry["options"]["least_amplitude"] = entry["settings"]["least_amplitude"] = None
     return entry
 
 

@@ -123,3 +123,18 @@ def test_the_regions_page_says_how_to_get_walks():
 def test_the_teaching_page_opens_each_lesson(lesson):
     app = opened("teaching", {"lesson": lesson})
     assert app.selectbox(key="lesson").value == lesson and not app.warning
+
+
+def test_a_setting_that_the_exam_may_choose_is_not_asked_for_until_it_is_entered():
+    def page():
+        import streamlit as st
+
+        from neuroviz.exams import get_exam
+        from neuroviz.ui.shared.widgets import setting_input
+
+        st.session_state["asked"] = {each.name: setting_input(each, "k") for each in get_exam("toe-tapping").settings}
+
+    app = ran(AppTest.from_function(page, default_timeout=120))
+    assert (app.session_state["asked"]["least_amplitude"], app.session_state["asked"]["cutoff"]) == (None, 10)
+    app.number_input(key="k-least_amplitude").set_value(0.05)
+    assert ran(app).session_state["asked"]["least_amplitude"] == 0.05

@@ -13,8 +13,9 @@ from browser import FIXTURES
 
 import neuroviz as nv
 from neuroviz.core.notices import from_stored
+from neuroviz.core.options import as_options
 from neuroviz.exams import REGISTRY, get_exam
-from neuroviz.simulate import Rhythm, tapping
+from neuroviz.simulate import Rhythm, tapping, toe_tapping
 from tools import release
 
 E = "finger-tapping"
@@ -113,3 +114,15 @@ def test_another_versions_numbers_are_announced_and_can_be_measured_again(worksp
     assert workspace.table()[["tap_count_right", "score"]].to_numpy().tolist() == [[9, 1], [10, 2], [11, 3], [12, 4]]
     assert workspace.history(1)[0]["features"]["tap_count_right"] == 99
     assert "different versions" not in nv.visit_report(workspace, 4)
+
+
+@pytest.mark.parametrize(("asked", "count"), [(None, 10), (0.05, 0)])
+def test_toe_taps_stored_with_the_default_smallest_tap_are_measured_again_as_they_were(workspace, asked, count):
+    tiny = toe_tapping(left=Rhythm(2, 0.03, 10)).recording(noise=0)
+    tiny = replace(tiny, notes={f"{side}_foot_followed": "from the side" for side in ("left", "right")})
+    result = nv.analyze(tiny, "toe-tapping", side="left", least_amplitude=asked)
+    default = {"least_amplitude": 0.05}  # a release stored it, whether or not it was asked for
+    stored = replace(result, options=as_options(result.options | default), settings=result.settings | default)
+    number = workspace.save(stored, "P1")
+    assert len(workspace.reanalyze(number).events["taps_left"]) == count
+    assert workspace.result(number).settings["least_amplitude"] == asked  # the page measures with the settings

@@ -113,7 +113,8 @@ def measure_toe_taps(recording: Recording, heights: dict[str, Limb], sheet: Shee
                 sheet.explain(kind(side=side), side)
         if not is_seen:
             sheet.warn(_NO_FOOT())
-        _lower_the_least(sheet)
+        _choose_least(MIN_IN_PIXELS_SHANKS, sheet)  # the default would drop a severe patient's taps, which pixels show
+        sheet.decide("smallest_tap", sheet.options["least_amplitude"])
         heights = {side: replace(limb, noise=0) for side, limb in heights.items()}  # the knee's jitter is not theirs
         doubts = {side: _doubt_of_pixels(recording, side) for side in heights}
     else:
@@ -122,6 +123,7 @@ def measure_toe_taps(recording: Recording, heights: dict[str, Limb], sheet: Shee
                 f"Toe tapping needs keypoints that '{recording.source or 'the recording'}' lacks: "
                 f"{sheet.sides[0]}_foot_index; use a file that has them, or another exam."
             )
+        _choose_least(TOE_TAPS.least, sheet)
         doubts = {side: _doubt_of_keypoints(recording, side) for side in heights}
         if any(len(doubts[side].times) for side in sheet.sides if side in doubts):
             sheet.warn(_MIXED_TOES() if _is_from_the_side(recording) else _ROUGH_TOES())
@@ -131,11 +133,10 @@ def measure_toe_taps(recording: Recording, heights: dict[str, Limb], sheet: Shee
             sheet.warn(_TINY_TAPS(side=side))
 
 
-def _lower_the_least(sheet: Sheet) -> None:
-    """The default would drop a severe patient's taps, which the pixels show. Another value that was asked for stays."""
-    if sheet.options["least_amplitude"] == TOE_TAPS.least:
-        sheet.options = ChainMap({"least_amplitude": MIN_IN_PIXELS_SHANKS}, sheet.options)
-    sheet.decide("smallest_tap", sheet.options["least_amplitude"])
+def _choose_least(least: float, sheet: Sheet) -> None:
+    """Sets the smallest tap, unless one was asked for."""
+    if sheet.options["least_amplitude"] is None:
+        sheet.options = ChainMap({"least_amplitude": least}, sheet.options)
 
 
 def _unsized_times(recording: Recording, side: str) -> np.ndarray:
@@ -306,7 +307,12 @@ _TOE_TAPPING = _exam(
     parts="body",
     judged=repetitive.TOE_TAPS,
 )
-TOE_TAPPING = replace(_TOE_TAPPING, measure=_measure_toes, from_pixels="feet")
+_LEAST_HELP = f"In shank lengths. If none is given, it is {MIN_IN_PIXELS_SHANKS:g} where a video's pixels are followed."
+_TOE_SETTINGS = tuple(
+    replace(each, help=_LEAST_HELP, is_automatic=True) if each.name == "least_amplitude" else each
+    for each in TOE_TAPS.settings
+)
+TOE_TAPPING = replace(_TOE_TAPPING, measure=_measure_toes, from_pixels="feet", settings=_TOE_SETTINGS)
 LEG_AGILITY = _exam(
     "leg-agility",
     "Leg agility",

@@ -127,7 +127,7 @@ def exam_box(key: str, on_change: Callable[[], None] | None = None) -> str:
 
 
 def setting_input(setting: Setting, key: str, value: Any = None) -> Any:
-    value = setting.default if value is None else value
+    value = setting.checked(None) if value is None else value
     common: dict[str, Any] = {"label": setting.label, "help": setting.help, "key": f"{key}-{setting.name}"}
     if setting.kind is bool:
         return st.toggle(value=value, **common)

@@ -55,6 +55,15 @@ def test_the_foot_behind_the_other_is_missing():
     assert result.quality == "good" and "behind the other" in result.missing["tap_count_right"]
 
 
+@pytest.mark.parametrize(("asked", "count"), [(None, 10), (0.049, 0), (0.05, 0), (0.051, 0)])
+def test_a_smallest_tap_that_was_asked_for_is_applied(asked, count):
+    tiny = simulate.toe_tapping(left=Rhythm(2, 0.03, 10)).recording(noise=0)
+    tiny = replace(tiny, notes={f"{side}_foot_followed": "from the side" for side in SIDES})
+    result = nv.analyze(tiny, "toe-tapping", side="left", least_amplitude=asked)
+    again = nv.analyze(tiny, "toe-tapping", **result.options)
+    assert len(result.events["taps_left"]) == len(again.events["taps_left"]) == count
+
+
 def test_a_mirror_image_and_a_trim_keep_what_the_pixels_showed():
     result = nv.analyze(pinned_people("toe_tapping.mp4"), "toe-tapping", mirrored=True, start=1)
     assert result.features["amplitude_slope_right"] < 0 and "behind the other" in result.missing["tap_count_left"]
