@@ -5,7 +5,7 @@ import streamlit as st
 from neuroviz.paths import WEB
 from neuroviz.ui.server import is_guarded
 from neuroviz.ui.shared.session import workspace
-from neuroviz.ui.shared.widgets import explained
+from neuroviz.ui.shared.widgets import errors_shown
 
 # Without an icon of our own, Streamlit would fetch one for the browser's tab from another host.
 st.set_page_config(page_title="neuroviz", page_icon=str(WEB / "icon.svg"), layout="wide", initial_sidebar_state=270)
@@ -36,6 +36,6 @@ page = st.navigation(
 if not is_guarded():
     st.error("This server is open to the network without a login. Start it with the `neuroviz` command instead.")
     st.stop()
-with explained():
+with errors_shown():
     workspace()  # one that is damaged is named at once, on any page
     page.run()

@@ -17,7 +17,7 @@ from neuroviz.ui.measure.clips import stage_files
 from neuroviz.ui.research.sources import file_source, open_table
 from neuroviz.ui.server import is_private
 from neuroviz.ui.shared.session import in_demo, session_folder, workspace
-from neuroviz.ui.shared.widgets import download, exam_box, plain, setting_input, wait_for
+from neuroviz.ui.shared.widgets import download, escape, exam_box, setting_input, wait_for
 
 st.title("Measure many recordings")
 state = st.session_state
@@ -78,7 +78,7 @@ if failed:
     summary += " The others' rows say why they were not."
 (st.warning if failed or (table["quality"] != "good").any() else st.success)(summary)
 for note in table.attrs["notes"]:
-    st.warning(plain(note))
+    st.warning(escape(note))
 shown = table[[*table.columns.drop(["warnings", "notices", "version"]), "warnings"]].dropna(axis=1, how="all")
 headings = {name: sentence(label) for name, label in zip(shown, labels_of(shown, table, unit=True), strict=True)}
 st.dataframe(shown.round(3), hide_index=True, placeholder="", column_config=headings)

@@ -16,7 +16,7 @@ from neuroviz.ui.measure.intake import (
 )
 from neuroviz.ui.measure.player import player
 from neuroviz.ui.measure.saving import downloads, save_each_change, save_form
-from neuroviz.ui.shared.widgets import guarded, let_browser_draw
+from neuroviz.ui.shared.widgets import let_browser_draw, show_errors
 
 st.title("Measure an exam")
 if (opened := st.session_state.get("opened")) and opened.drafts and opened.drafts[0].saves_itself:
@@ -33,7 +33,7 @@ draft = choose_draft(clip, exam)
 
 
 @st.fragment  # a setting or a correction runs only this again
-@guarded
+@show_errors
 def measured() -> None:
     if clip.path and not clip.preview:
         file_options(draft)
@@ -45,7 +45,7 @@ def measured() -> None:
     except InputError:
         person_chooser(draft, clip, numbered(people), None)
         raise
-    draft.settle(result)
+    draft.remember_patient(result)
     save_each_change(draft, people, result)
 
     # The numbers go out first, in one piece: the browser lays out the whole page anew for each. The rest follows.

@@ -6,7 +6,6 @@ from neuroviz.core.result import exam_or_stand_in
 from neuroviz.output.report import key_features
 from neuroviz.ui import fugl_meyer
 from neuroviz.ui.patients import records
-from neuroviz.ui.patients.records import backup_and_bin, import_and_export, news
 from neuroviz.ui.patients.views import (
     change_view,
     conditions_table_view,
@@ -17,20 +16,20 @@ from neuroviz.ui.patients.views import (
     side_by_side_view,
 )
 from neuroviz.ui.shared.session import in_demo, switch_workspace, workspace
-from neuroviz.ui.shared.widgets import exam_title, plain, view_bar
+from neuroviz.ui.shared.widgets import escape, exam_title, view_bar
 
 st.title("Patients")
 saved = workspace()
 with st.container(horizontal=True):
     label = "Back to my own workspace" if in_demo() else "Open the demo workspace"
     st.button(label, on_click=switch_workspace, args=[not in_demo()], icon=":material/swap_horiz:")
-    import_and_export(saved)
-    backup_and_bin(saved)
-news(saved)
+    records.import_and_export(saved)
+    records.backup_and_bin(saved)
+records.undo_banner(saved)
 if in_demo():
     st.info("These patients are simulated. What you change here is thrown away, and your own workspace is untouched.")
 else:
-    st.caption(f"Stored in {plain(saved.place)}")
+    st.caption(f"Stored in {escape(saved.place)}")
 
 patients = saved.patients()
 if patients.empty:

@@ -3,40 +3,39 @@
 import streamlit as st
 
 from neuroviz.ui.visit import cards, intake, state, work
-from neuroviz.ui.visit.cards import closing, findings, handing_on
 
 st.title("Visit")
 visit = state.current()
-work.wake(visit.workspace)
+work.start_worker(visit.workspace)
 intake.patient_inputs(visit)
 intake.clip_inputs(visit)
 intake.unfinished(visit)
 state.note_in_address(visit)
-cards.waiting(visit)
+cards.progress_bars(visit)
 
 numbers = visit.recordings()["recording"].tolist()
 unsaved = [clip for clip in visit.clips if clip.recording is None and not clip.is_waiting]
 if not (numbers or visit.clips):
     intake.introduction()
     st.stop()
-read = state.read(visit, numbers)
-results = read.results
+summary = state.summarise(visit, numbers)
+results = summary.results
 # A clip that must be filmed again comes first, while the patient is in the room.
-spoilt = [number for number in numbers if results[number].quality == "unusable"]
+unusable = [number for number in numbers if results[number].quality == "unusable"]
 for clip in unsaved:
     cards.unsaved_card(visit, clip)
-for number in spoilt:
+for number in unusable:
     cards.saved_card(visit, number, results[number])
 
 if numbers and visit.saved:
     left, right = st.columns([3, 2], gap="large")
     with left:
         st.subheader("Findings", anchor=False)
-        handing_on(visit, visit.saved, read.text)
-        findings(visit, read)
+        cards.export_buttons(visit, visit.saved, summary.text)
+        cards.findings(visit, summary)
     with right:
         st.subheader("Clips", anchor=False)
         for number in numbers:
-            if number not in spoilt:
+            if number not in unusable:
                 cards.saved_card(visit, number, results[number])
-        closing(visit)
+        cards.finish_controls(visit)

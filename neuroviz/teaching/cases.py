@@ -21,8 +21,6 @@ from neuroviz.simulate.repetitive import hand_tremor
 from neuroviz.simulate.rhythm import Rhythm
 from neuroviz.simulate.walk import FREEZE_TREMBLING_M, Gait, halted, up_and_go, walking
 
-# --- A simulated case, and its measurement by the code that measures a patient.
-
 FPS = 60
 
 
@@ -39,7 +37,7 @@ ANYONE = Person()
 
 
 @dataclass(frozen=True)
-class Shown:
+class MeasuredCase:
     """A result, with the figure that acts it out: 3D keypoints in metres, in the camera's axes."""
 
     result: Result
@@ -53,24 +51,26 @@ class Case:
     tremor_kind: str | None = None
 
 
-def measured(simulation: Simulation, exam: str, noise: float = 0.0, tremor_kind: str | None = None) -> Shown:
+def measure_simulation(
+    simulation: Simulation, exam: str, noise: float = 0.0, tremor_kind: str | None = None
+) -> MeasuredCase:
     """Measures what the simulation's camera sees. `noise` is each keypoint's scatter, in metres."""
     options: dict[str, Any] = {"tremor_kind": tremor_kind} if tremor_kind else {}
     if "height" in get_exam(exam).options:
         options["height"] = HEIGHT
     result = analyze(simulation.recording(noise=noise), exam, **options)
-    return Shown(result, simulation.recording(noise=noise, metric=True))
+    return MeasuredCase(result, simulation.recording(noise=noise, metric=True))
 
 
 @lru_cache(maxsize=64)
-def shown(case: Case, person: Person = ANYONE) -> Shown:
-    """The case as this person has it."""
-    return measured(case.move(person), case.exam, tremor_kind=case.tremor_kind)
+def measure_case(case: Case, person: Person = ANYONE) -> MeasuredCase:
+    """Simulates the case with this person's side and pace, and measures it."""
+    return measure_simulation(case.move(person), case.exam, tremor_kind=case.tremor_kind)
 
 
-# --- Cases of tapping and of tremor.
+# Tapping and tremor.
 
-_HANGING_DEG = 160  # degrees by which a hand that is held up tips over, to hang from an armrest
+_HANGING_DEG = 160  # turns a raised hand so that it hangs from an armrest
 
 
 def _tap(rhythm: Rhythm, person: Person) -> Simulation:
@@ -78,8 +78,7 @@ def _tap(rhythm: Rhythm, person: Person) -> Simulation:
     return tapping(own if person.side == "left" else None, own if person.side == "right" else None, fps=FPS)
 
 
-def taps(rhythm: Rhythm) -> Case:
-    """One hand that taps in this rhythm, at the person's own pace."""
+def _tapping_case(rhythm: Rhythm) -> Case:
     return Case("finger-tapping", partial(_tap, rhythm))
 
 
@@ -98,10 +97,10 @@ def _shake_at_rest(frequency: float, size: float, person: Person) -> Simulation:
     return replace(held_up, people=[hanging])
 
 
-NORMAL_TAPS = taps(Rhythm(3.4, 1.15, 24, irregularity=0.02))
-SLOW_AND_SMALL = taps(Rhythm(1.6, 0.45, 11, irregularity=0.02))
-SEQUENCE_EFFECT = taps(Rhythm(2.8, 1.15, 20, decrement=0.75, irregularity=0.02, full_cycles=3))
-HALTS = taps(Rhythm(3.4, 1.1, 18, irregularity=0.02, halts=((5, 0.8), (12, 1.1))))
+NORMAL_TAPS = _tapping_case(Rhythm(3.4, 1.15, 24, irregularity=0.02))
+SLOW_AND_SMALL = _tapping_case(Rhythm(1.6, 0.45, 11, irregularity=0.02))
+SEQUENCE_EFFECT = _tapping_case(Rhythm(2.8, 1.15, 20, decrement=0.75, irregularity=0.02, full_cycles=3))
+HALTS = _tapping_case(Rhythm(3.4, 1.1, 18, irregularity=0.02, halts=((5, 0.8), (12, 1.1))))
 
 RESTING_HANDS = Case("hand-tremor", partial(_shake_at_rest, 5, 0), "rest")
 REST_TREMOR = Case("hand-tremor", partial(_shake_at_rest, 4.8, 0.25), "rest")
@@ -109,12 +108,12 @@ HELD_HANDS = Case("hand-tremor", partial(_shake, 5, 0, 0), "posture")
 POSTURAL_TREMOR = Case("hand-tremor", partial(_shake, 7.5, 0.12, 0.1), "posture")
 
 
-# --- Cases of walking, and of the up-and-go.
+# Walking, and the up-and-go.
 
-SECONDS = 8
-WAY_M = 3.0  # m from the chair to the turn
+_WALK_S = 8
+_WALKWAY_M = 3.0  # from the chair to the turn
 
-_NORMAL = Gait(110, 0.64, irregularity=0.01)
+NORMAL_GAIT = Gait(110, 0.64, irregularity=0.01)
 _SHUFFLING = Gait(104, 0.3, arm_swing=(7, 7), lean=20, irregularity=0.02)
 _FESTINATING = Gait(105, 0.4, arm_swing=(7, 7), lean=20, irregularity=0.01, festination=0.1)
 _ATAXIC = Gait(92, 0.52, step_width=0.32, sway=4.5, arm_swing=(24, 24), irregularity=0.13)
@@ -122,29 +121,28 @@ _HEMIPARETIC = Gait(80, 0.5, sway=0.5, irregularity=0.015)
 _CAREFUL = Gait(108, 0.52, arm_swing=(16, 16), lean=10, irregularity=0.015)
 
 
-def _own(gait: Gait, person: Person) -> Gait:
+def _at_own_pace(gait: Gait, person: Person) -> Gait:
     return replace(gait, cadence=gait.cadence * person.pace, seed=person.seed)
 
 
 def _walk(gait: Gait, view: str, person: Person) -> Simulation:
     if view == "side" and person.side == "left":  # the affected side is the nearer
         view = "leftward"
-    return walking(_own(gait, person), view, seconds=SECONDS, fps=FPS)
+    return walking(_at_own_pace(gait, person), view, seconds=_WALK_S, fps=FPS)
 
 
-def _with_one_arm(gait: Gait, degrees: float, person: Person) -> Gait:
-    """With the affected arm swinging by only so much."""
+def _with_reduced_swing(gait: Gait, degrees: float, person: Person) -> Gait:
     usual = gait.arm_swing[0]
     return replace(gait, arm_swing=(degrees, usual) if person.side == "left" else (usual, degrees))
 
 
 def _walk_with_a_quiet_arm(person: Person) -> Simulation:
-    return _walk(_with_one_arm(_NORMAL, 5, person), "side", person)
+    return _walk(_with_reduced_swing(NORMAL_GAIT, 5, person), "side", person)
 
 
 def _walk_hemiparetic(view: str, person: Person) -> Simulation:
     limp = 0.16 if person.side == "left" else -0.16  # the weak leg's step takes longer
-    gait = replace(_with_one_arm(_HEMIPARETIC, 3, person), limp=limp, stiff_knee=person.side)
+    gait = replace(_with_reduced_swing(_HEMIPARETIC, 3, person), limp=limp, stiff_knee=person.side)
     walk = _walk(gait, view, person)
     (pose,) = walk.people
     forward = pose["nose"] - (pose["left_ear"] + pose["right_ear"]) / 2
@@ -155,23 +153,23 @@ def _walk_hemiparetic(view: str, person: Person) -> Simulation:
 
 
 def _freeze(trembling: float, person: Person) -> Simulation:
-    walk = walking(_own(_CAREFUL, person), "side", seconds=5, fps=FPS)
-    frozen, _ = halted(walk, 2.5, SECONDS - 5, trembling)
+    walk = walking(_at_own_pace(_CAREFUL, person), "side", seconds=5, fps=FPS)
+    frozen, _ = halted(walk, 2.5, _WALK_S - 5, trembling)
     return frozen
 
 
-def _rise(gait: Gait, rise: float, turn: float, person: Person) -> Simulation:
-    return up_and_go(_own(gait, person), rise=rise, turn=turn, way=WAY_M, fps=FPS)
+def _up_and_go(gait: Gait, rise: float, turn: float, person: Person) -> Simulation:
+    return up_and_go(_at_own_pace(gait, person), rise=rise, turn=turn, way=_WALKWAY_M, fps=FPS)
 
 
 def _freeze_before_the_turn(person: Person) -> Simulation:
-    test = _rise(_NORMAL, 1.1, 1.2, person)
+    test = _up_and_go(NORMAL_GAIT, 1.1, 1.2, person)
     frozen, _ = halted(test, test.truth["turns"][0] - 1.1, 5.5, FREEZE_TREMBLING_M)
     return frozen
 
 
-NORMAL_FROM_SIDE = Case("gait", partial(_walk, _NORMAL, "side"))
-NORMAL_FROM_BEHIND = Case("ataxia-gait", partial(_walk, _NORMAL, "away"))
+NORMAL_FROM_SIDE = Case("gait", partial(_walk, NORMAL_GAIT, "side"))
+NORMAL_FROM_BEHIND = Case("ataxia-gait", partial(_walk, NORMAL_GAIT, "away"))
 QUIET_ARM = Case("gait", _walk_with_a_quiet_arm)
 SHUFFLING = Case("gait", partial(_walk, _SHUFFLING, "side"))
 FESTINATING = Case("gait", partial(_walk, _FESTINATING, "side"))
@@ -182,47 +180,47 @@ HEMIPARETIC_FROM_BEHIND = Case("ataxia-gait", partial(_walk_hemiparetic, "away")
 TREMBLING_FREEZE = Case("gait", partial(_freeze, FREEZE_TREMBLING_M))
 STILL_FREEZE = Case("gait", partial(_freeze, 0))
 
-NORMAL_UP_AND_GO = Case("stand-up-and-walk", partial(_rise, _NORMAL, 1.1, 1.2))
-SLOW_UP_AND_GO = Case("stand-up-and-walk", partial(_rise, replace(_SHUFFLING, step_length=0.36), 3.4, 4.0))
+NORMAL_UP_AND_GO = Case("stand-up-and-walk", partial(_up_and_go, NORMAL_GAIT, 1.1, 1.2))
+SLOW_UP_AND_GO = Case("stand-up-and-walk", partial(_up_and_go, replace(_SHUFFLING, step_length=0.36), 3.4, 4.0))
 FROZEN_UP_AND_GO = Case("stand-up-and-walk", _freeze_before_the_turn)
 
 
-# --- Finger tapping at five levels, from normal to barely possible. The words and the numbers are our own.
+# Finger tapping at five levels, from normal to barely possible. The words and the numbers are our own.
 
-MEASURES = "tap_count tap_rate amplitude_mean decrement_onset interruption_count interval_max"
+LADDER_FEATURES = "tap_count tap_rate amplitude_mean decrement_onset interruption_count interval_max"
 
 
 @dataclass(frozen=True)
-class Rung:
+class Level:
     name: str
     description: str
     case: Case
 
 
-def _ten(rate: float, amplitude: float, decrement: float, full: int, *halts: tuple[int, float]) -> Case:
-    return taps(Rhythm(rate, amplitude, 10, decrement, irregularity=0.015, halts=halts, full_cycles=full))
+def _ten_taps(rate: float, amplitude: float, decrement: float, full: int, *halts: tuple[int, float]) -> Case:
+    return _tapping_case(Rhythm(rate, amplitude, 10, decrement, irregularity=0.015, halts=halts, full_cycles=full))
 
 
 LADDER = (
-    Rung("Normal", "Quick, wide and even, from the first tap to the tenth.", _ten(3.5, 1.15, 0, 1)),
-    Rung(
+    Level("Normal", "Quick, wide and even, from the first tap to the tenth.", _ten_taps(3.5, 1.15, 0, 1)),
+    Level(
         "Slight",
         "It takes a second look: the hand catches once, and only the last few taps shrink.",
-        _ten(3.1, 1.1, 0.55, 7, (4, 0.5)),
+        _ten_taps(3.1, 1.1, 0.55, 7, (4, 0.5)),
     ),
-    Rung(
+    Level(
         "Mild",
         "Plain at once, yet the hand keeps going: it is slower, catches again and again, and fades from halfway.",
-        _ten(2.4, 1.0, 0.65, 4, (2, 0.65), (5, 0.65), (8, 0.65)),
+        _ten_taps(2.4, 1.0, 0.65, 4, (2, 0.65), (5, 0.65), (8, 0.65)),
     ),
-    Rung(
+    Level(
         "Moderate",
         "Every tap is an effort: they are slow, soon shrink, and the hand sticks for seconds.",
-        _ten(1.6, 0.85, 0.7, 1, (5, 2.6)),
+        _ten_taps(1.6, 0.85, 0.7, 1, (5, 2.6)),
     ),
-    Rung(
+    Level(
         "Severe",
         "The task breaks down: a few tiny movements, with long waits between them.",
-        taps(Rhythm(0.8, 0.3, 4, 0.2, irregularity=0.05, halts=((2, 2.5),))),
+        _tapping_case(Rhythm(0.8, 0.3, 4, 0.2, irregularity=0.05, halts=((2, 2.5),))),
     ),
 )

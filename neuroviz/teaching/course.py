@@ -1,4 +1,4 @@
-"""The order of the course, and the address of each place in it."""
+"""The course: its quiz, the order of its chapters, and the address of each place in it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -8,17 +8,11 @@ from random import Random
 from neuroviz.core.errors import InputError
 from neuroviz.core.skeleton import SIDES
 from neuroviz.teaching import lessons
-from neuroviz.teaching.cases import LADDER, MEASURES, Person
+from neuroviz.teaching.cases import LADDER, LADDER_FEATURES, Person
 from neuroviz.teaching.lessons import Scene
 from neuroviz.teaching.methods import EXPERIMENTS
 
-# --- A quiz whose cases follow from a seed, so that a class shares them.
-
-RATINGS = 3
-HAND_SIGNS = 2
-WALKS = 3
-QUIZ_LENGTH = RATINGS + HAND_SIGNS + WALKS
-PACES = (0.95, 1.05)  # narrow, so that no case crosses into the next level
+_PACE_RANGE = (0.95, 1.05)  # narrow, so that no case crosses into the next level
 QUIZ_LEVELS = tuple(f"{level} {rung.name}" for level, rung in enumerate(LADDER))
 
 
@@ -31,22 +25,22 @@ class Question:
     person: Person
 
 
-def rung_scene(level: int) -> Scene:
+def _level_scene(level: int) -> Scene:
     """A level of the ladder beside the normal one."""
     rung = LADDER[level]
-    return Scene(QUIZ_LEVELS[level], LADDER[0].case, rung.case, "distance", MEASURES, (rung.description,))
+    return Scene(QUIZ_LEVELS[level], LADDER[0].case, rung.case, "distance", LADDER_FEATURES, (rung.description,))
 
 
-def _normal(like: Scene, description: str) -> Scene:
+def _normal_scene(like: Scene, description: str) -> Scene:
     return Scene("Normal", like.normal, like.normal, like.signal, like.features, (description,))
 
 
 # Each answer's scenes. A normal case comes in every view, so that the view gives nothing away.
-_RATINGS = {name: [rung_scene(level)] for level, name in enumerate(QUIZ_LEVELS)}
+_RATINGS = {name: [_level_scene(level)] for level, name in enumerate(QUIZ_LEVELS)}
 _HANDS = {
     "Normal": [
-        _normal(lessons.BRADYKINESIA["slow"], "The taps are quick, wide and even to the end."),
-        *(_normal(scene, "Neither hand shakes.") for scene in lessons.TREMOR.values()),
+        _normal_scene(lessons.BRADYKINESIA["slow"], "The taps are quick, wide and even to the end."),
+        *(_normal_scene(scene, "Neither hand shakes.") for scene in lessons.TREMOR.values()),
     ],
     "Slow and small": [lessons.BRADYKINESIA["slow"]],
     "Sequence effect": [lessons.BRADYKINESIA["sequence-effect"]],
@@ -56,35 +50,34 @@ _HANDS = {
 }
 _WALKS = {
     "Normal": [
-        _normal(lessons.PARKINSONIAN_GAIT["short-steps"], "The steps are long and even, and both arms swing."),
-        _normal(lessons.ATAXIC_GAIT["behind"], "The feet land close to one line, and the trunk is steady."),
+        _normal_scene(lessons.PARKINSONIAN_GAIT["short-steps"], "The steps are long and even, and both arms swing."),
+        _normal_scene(lessons.ATAXIC_GAIT["behind"], "The feet land close to one line, and the trunk is steady."),
     ],
     "Parkinsonian": [lessons.PARKINSONIAN_GAIT["short-steps"], lessons.PARKINSONIAN_GAIT["festination"]],
     "Ataxic": [lessons.ATAXIC_GAIT["behind"]],
     "Hemiparetic": [lessons.HEMIPARETIC_GAIT["side"]],
     "Freezing": [lessons.FREEZING["trembling"]],
 }
-_KINDS = (
-    ("How would you rate this tapping?", _RATINGS, RATINGS),
-    ("Which sign is this?", _HANDS, HAND_SIGNS),
-    ("Which walk is this?", _WALKS, WALKS),
+_KINDS = (  # the question, its answers, and how often it is asked
+    ("How would you rate this tapping?", _RATINGS, 3),
+    ("Which sign is this?", _HANDS, 2),
+    ("Which walk is this?", _WALKS, 3),
 )
+QUIZ_LENGTH = sum(count for *_, count in _KINDS)
 
 
 @lru_cache(maxsize=16)
 def questions(seed: int) -> tuple[Question, ...]:
-    """The quiz with this number. No case comes twice."""
+    """The quiz with this seed, so that a class can share it. No case comes twice."""
     random = Random(seed)
     drawn = []
     for text, scenes, count in _KINDS:
         for answer in random.sample(list(scenes), count):
-            person = Person(random.choice(SIDES), random.uniform(*PACES), random.randrange(1_000_000))
+            person = Person(random.choice(SIDES), random.uniform(*_PACE_RANGE), random.randrange(1_000_000))
             drawn.append(Question(text, tuple(scenes), answer, random.choice(scenes[answer]), person))
     random.shuffle(drawn)
     return tuple(drawn)
 
-
-# --- The order of the course, and the address of each place in it.
 
 OWN_CLIP = "own-clip"
 OWN_CLIP_TITLE = "Your clip"  # never the file's name, which may be a patient's
@@ -98,7 +91,7 @@ class Chapter:
     scenes: Mapping[str, Scene] = field(default_factory=dict)
 
 
-def _of_scenes(title: str, scenes: Mapping[str, Scene]) -> Chapter:
+def _scene_chapter(title: str, scenes: Mapping[str, Scene]) -> Chapter:
     parts = {name: scene.title for name, scene in scenes.items()}
     return Chapter(title, parts | {OWN_CLIP: OWN_CLIP_TITLE}, scenes)
 
@@ -112,14 +105,14 @@ _MOVEMENTS = {
     "behind": "Walk from behind",
 }
 COURSE = {
-    "bradykinesia": _of_scenes("Bradykinesia", lessons.BRADYKINESIA),
-    "ladder": _of_scenes("Tapping from 0 to 4", {str(n): rung_scene(n) for n in range(len(QUIZ_LEVELS))}),
-    "tremor": _of_scenes("Tremor", lessons.TREMOR),
-    "parkinsonian-gait": _of_scenes("Parkinsonian gait", lessons.PARKINSONIAN_GAIT),
-    "ataxic-gait": _of_scenes("Ataxic gait", lessons.ATAXIC_GAIT),
-    "hemiparetic-gait": _of_scenes("Hemiparetic gait", lessons.HEMIPARETIC_GAIT),
-    "freezing": _of_scenes("Freezing of gait", lessons.FREEZING),
-    "up-and-go": _of_scenes("The up-and-go", lessons.UP_AND_GO),
+    "bradykinesia": _scene_chapter("Bradykinesia", lessons.BRADYKINESIA),
+    "ladder": _scene_chapter("Tapping from 0 to 4", {str(n): _level_scene(n) for n in range(len(QUIZ_LEVELS))}),
+    "tremor": _scene_chapter("Tremor", lessons.TREMOR),
+    "parkinsonian-gait": _scene_chapter("Parkinsonian gait", lessons.PARKINSONIAN_GAIT),
+    "ataxic-gait": _scene_chapter("Ataxic gait", lessons.ATAXIC_GAIT),
+    "hemiparetic-gait": _scene_chapter("Hemiparetic gait", lessons.HEMIPARETIC_GAIT),
+    "freezing": _scene_chapter("Freezing of gait", lessons.FREEZING),
+    "up-and-go": _scene_chapter("The up-and-go", lessons.UP_AND_GO),
     "quiz": Chapter("Quiz", {str(number): str(number) for number in range(1, QUIZ_LENGTH + 1)}),
     "method": Chapter("Method", _FILMING | _STATISTICS),
     "sliders": Chapter("Mix the signs", _MOVEMENTS),
@@ -162,8 +155,8 @@ class Place:
     def at(self, lesson: str, part: str | None = None) -> "Place":
         return replace(self, lesson=lesson, part=part or next(iter(COURSE[lesson].parts)))
 
-    def stepped(self, by: int, with_clips: frozenset[str] = frozenset()) -> "Place | None":
-        """The next or the last part, if any. That for a teacher's clip counts only in the lessons `with_clips`."""
+    def step(self, by: int, with_clips: frozenset[str] = frozenset()) -> "Place | None":
+        """The next (1) or previous (-1) part, if any. The teacher's clip counts only in the lessons `with_clips`."""
         here = (self.lesson, self.part)
         order = [
             (lesson, part)

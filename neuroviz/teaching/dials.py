@@ -16,12 +16,12 @@ from neuroviz.simulate.repetitive import hand_tremor
 from neuroviz.simulate.rhythm import Rhythm
 from neuroviz.simulate.walk import FREEZE_TREMBLING_M, Gait, halted, walking
 
-TREMOR_HZ = 5.0
-SECONDS = 8  # of a walk, without its freezes
-FREEZE_SECONDS = 2.0
-_FREEZES_AT_S = (4.0, 2.0, 6.0)  # s into the walk
-_FOLLOWING_SECONDS = 0.5  # over which a camera evens out the walker's place, so that sway still shows
-_LEVEL_SEEDS = (71, 147)  # their scatter has no trend, which would pass for a decrement
+_TREMOR_HZ = 5.0
+_WALK_S = 8  # of a walk, without its freezes
+_FREEZE_S = 2.0
+_FREEZES_AT_S = (4.0, 2.0, 6.0)  # in the order in which `halts` adds them
+_CAMERA_SMOOTHING_S = 0.5  # the camera follows the walker this smoothly, so that sway still shows
+_TRENDLESS_SEEDS = (71, 147)  # a chance trend in the taps' scatter would pass for a decrement
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,9 @@ PRESETS = {
 }
 
 
-def _shake(simulation: Simulation, metres: float, *parts: str) -> Simulation:
+def _add_tremor(simulation: Simulation, metres: float, *parts: str) -> Simulation:
     """With a tremor in the keypoints whose names contain one of `parts`, or in all if none is given."""
-    wave = np.outer(metres * np.sin(2 * np.pi * TREMOR_HZ * simulation.time), (0.6, 0.8, 0))
+    wave = np.outer(metres * np.sin(2 * np.pi * _TREMOR_HZ * simulation.time), (0.6, 0.8, 0))
     pose = dict(simulation.people[0])
     for name in pose:
         if not parts or any(part in name for part in parts):
@@ -64,14 +64,14 @@ def _tapping(signs: Signs, fps: float) -> Simulation:
             halts=tuple((after, 1.2) for after in (7, 11, 3)[: signs.halts]),
             seed=seed,
         )
-        for seed, weakness in zip(_LEVEL_SEEDS, (0, signs.asymmetry), strict=True)
+        for seed, weakness in zip(_TRENDLESS_SEEDS, (0, signs.asymmetry), strict=True)
     ]
-    taps = _shake(tapping(*rhythms, fps=fps), 0.006 * signs.tremor)
-    return _shake(taps, 0.003 * signs.tremor, "index_finger_tip", "index_finger_dip")
+    taps = _add_tremor(tapping(*rhythms, fps=fps), 0.006 * signs.tremor)
+    return _add_tremor(taps, 0.003 * signs.tremor, "index_finger_tip", "index_finger_dip")
 
 
 def _still_hands(signs: Signs, fps: float) -> Simulation:
-    return hand_tremor(TREMOR_HZ, 0.4 * signs.tremor * (1 - signs.asymmetry), 0.4 * signs.tremor, fps=fps)
+    return hand_tremor(_TREMOR_HZ, 0.4 * signs.tremor * (1 - signs.asymmetry), 0.4 * signs.tremor, fps=fps)
 
 
 def _walking(view: str, signs: Signs, fps: float) -> Simulation:
@@ -87,22 +87,22 @@ def _walking(view: str, signs: Signs, fps: float) -> Simulation:
         limp=-0.15 * signs.asymmetry,  # the weak leg's step takes longer
         stiff_knee="right" if signs.asymmetry > 0.5 else "",
     )
-    walk = walking(gait, view, seconds=SECONDS, fps=fps)
+    walk = walking(gait, view, seconds=_WALK_S, fps=fps)
     pose = walk.people[0]
-    # A decrement shrinks the floor ahead.
+    # A decrement compresses the path more and more, so that each step is shorter than the last.
     axis = 0 if view == "side" else 2
-    way = gait.speed * SECONDS
+    way = gait.speed * _WALK_S
     for path in pose.values():
         path[:, axis] -= 0.25 * signs.decrement * (path[:, axis] + way / 2) ** 2 / way
     for at in sorted(_FREEZES_AT_S[: signs.halts], reverse=True):  # the last first, so that none delays another
-        walk, _ = halted(walk, at, FREEZE_SECONDS, FREEZE_TREMBLING_M)
-    return _shake(replace(walk, truth={}), 0.02 * signs.tremor, "wrist")
+        walk, _ = halted(walk, at, _FREEZE_S, FREEZE_TREMBLING_M)
+    return _add_tremor(replace(walk, truth={}), 0.02 * signs.tremor, "wrist")
 
 
 def followed(recording: Recording) -> Recording:
-    """As a camera would show it that keeps a walker in the middle."""
+    """The recording as a camera would show it that pans to keep the walker in the middle."""
     shift = np.nan_to_num(recording.middle("hip")[:, 0])
-    shift = ndimage.gaussian_filter1d(shift, _FOLLOWING_SECONDS * recording.fps, mode="nearest")
+    shift = ndimage.gaussian_filter1d(shift, _CAMERA_SMOOTHING_S * recording.fps, mode="nearest")
     return replace(recording, points=recording.points - shift[:, None, None] * (1, 0, 0))
 
 
@@ -112,7 +112,7 @@ class Lesson:
     move: Callable[[Signs, float], Simulation]
     features: str  # those to show, without their sides
     worst_noise: float  # metres
-    axis: tuple[float, float]  # the main signal's usual span, for the player's `teaching_axis`
+    axis: tuple[float, float]  # the main signal's usual span
     only: tuple[str, ...] = ()  # the signs that show in it, if not all
 
 

@@ -21,16 +21,16 @@ from neuroviz.signals.geometry import angle_between, distance
 from neuroviz.simulate.hand import tapping
 from neuroviz.simulate.motion import turned
 from neuroviz.simulate.rhythm import Rhythm
-from neuroviz.simulate.walk import Gait, walking
-from neuroviz.teaching.cases import FPS, Shown, measured
+from neuroviz.simulate.walk import walking
+from neuroviz.teaching.cases import FPS, NORMAL_GAIT, MeasuredCase, measure_simulation
 
-# --- Experiments on one healthy movement: what the frame rate, the view and noise do to its measures.
+# Filming: what the frame rate, the view and noise do to the measures of one healthy movement.
 
 _TAPS = Rhythm(4.1, 1.1, 24, irregularity=0.04)
-_USUAL_NOISE_M = 0.003  # m; without any, even a few frames would give the whole of a smooth movement
+_USUAL_NOISE_M = 0.003  # without any, even a few frames would give the whole of a smooth movement
 _SPECTRUM_POINTS = 8192
-_HIGHEST_PERCENT = 250  # a line that goes on beyond this would flatten the others
-_PLAIN_LINE = {"color": VERMILION, "dash": "dash"}
+_MAX_PERCENT = 250  # a line that goes on beyond this would flatten the others
+_NAIVE_LINE = {"color": VERMILION, "dash": "dash"}
 _SHADES = {"good": GREEN, "doubtful": AMBER, "unusable": VERMILION}
 _TAP_FEATURES = ("tap_rate_right", "amplitude_mean_right", "peak_speed_mean_right", "interval_cv_right")
 
@@ -40,46 +40,46 @@ class Experiment:
     title: str
     setting: str  # with its unit
     levels: tuple[int, ...]  # from the best to the worst
-    filmed: Callable[[int], Shown]
+    filmed: Callable[[int], MeasuredCase]
     signal: str
     features: tuple[str, ...]
-    plain_label: str
-    plain: Callable[[Recording], float]  # a measure that is taken off the picture as it is, with no care
+    naive_label: str
+    naive: Callable[[Recording], float]  # a measure read straight off the keypoints, with no smoothing or correction
     look_for: tuple[str, ...]
 
 
 @cache
-def _at_frame_rate(fps: int) -> Shown:
-    return measured(tapping(right=_TAPS, fps=fps), "finger-tapping", _USUAL_NOISE_M)
+def _at_frame_rate(fps: int) -> MeasuredCase:
+    return measure_simulation(tapping(right=_TAPS, fps=fps), "finger-tapping", _USUAL_NOISE_M)
 
 
 @cache
-def _with_noise(millimetres: int) -> Shown:
-    return measured(tapping(right=_TAPS, fps=30), "finger-tapping", millimetres / 1000)
+def _with_noise(millimetres: int) -> MeasuredCase:
+    return measure_simulation(tapping(right=_TAPS, fps=30), "finger-tapping", millimetres / 1000)
 
 
 @cache
-def _off_square(degrees: int) -> Shown:
-    walk = walking(Gait(110, 0.64, irregularity=0.01), seconds=6, fps=FPS)
+def _at_view_angle(degrees: int) -> MeasuredCase:
+    walk = walking(NORMAL_GAIT, seconds=6, fps=FPS)
     pose = {name: turned(path, "y", -degrees) for name, path in walk.people[0].items()}
-    return measured(replace(walk, people=[pose]), "gait")
+    return measure_simulation(replace(walk, people=[pose]), "gait")
 
 
 def _finger_gap(figure: Recording) -> np.ndarray:
     return distance(figure.point("right_thumb_tip"), figure.point("right_index_finger_tip"))
 
 
-def _seeming_rate(figure: Recording) -> float:
+def _apparent_rate(figure: Recording) -> float:
     gap = _finger_gap(figure)
     strengths = np.abs(np.fft.rfft(gap - gap.mean(), _SPECTRUM_POINTS))
     return float(np.fft.rfftfreq(_SPECTRUM_POINTS, 1 / figure.fps)[strengths.argmax()])
 
 
-def _fastest_frame(figure: Recording) -> float:
+def _raw_peak_speed(figure: Recording) -> float:
     return float(np.abs(np.diff(_finger_gap(figure))).max())
 
 
-def _seeming_knee_bend(figure: Recording) -> float:
+def _apparent_knee_bend(figure: Recording) -> float:
     hip, knee, ankle = (figure.point(f"right_{joint}")[:, :2] for joint in ("hip", "knee", "ankle"))
     return float(np.ptp(angle_between(hip - knee, ankle - knee)))
 
@@ -93,7 +93,7 @@ EXPERIMENTS = {
         "distance",
         _TAP_FEATURES,
         "Rate that the frames show",
-        _seeming_rate,
+        _apparent_rate,
         (
             "The hand taps four times a second at every setting. Only the camera changes.",
             "The rate holds. The variability rests on the timing of each tap, and wanders first.",
@@ -104,11 +104,11 @@ EXPERIMENTS = {
         "View",
         "Degrees off the side view",
         (0, 15, 30, 45, 60, 75, 90),
-        _off_square,
+        _at_view_angle,
         "knee_angle",
         ("cadence", "step_length_mean", "knee_excursion_mean_right", "arm_swing_mean_right"),
         "Knee bend in the picture",
-        _seeming_knee_bend,
+        _apparent_knee_bend,
         (
             "The walk stays the same while the camera moves round it. Steps and angles shrink in the picture.",
             "neuroviz corrects a slant of up to 45 degrees. Beyond that it leaves out what the view cannot show.",
@@ -123,7 +123,7 @@ EXPERIMENTS = {
         "distance",
         _TAP_FEATURES,
         "Top speed, unsmoothed",
-        _fastest_frame,
+        _raw_peak_speed,
         (
             "Dim light or a distant camera makes each keypoint jitter.",
             "It blurs the mean size a little, and inflates a top speed and a variability. In the end, taps are lost.",
@@ -137,7 +137,7 @@ def sweep(experiment: Experiment) -> pd.DataFrame:
     """Each feature at each level, in percent of the best recording's. What is withheld is missing."""
     rows = {level: experiment.filmed(level).result.features for level in experiment.levels}
     table = pd.DataFrame.from_dict(rows, orient="index")[list(experiment.features)]
-    table[experiment.plain_label] = [experiment.plain(experiment.filmed(level).figure) for level in experiment.levels]
+    table[experiment.naive_label] = [experiment.naive(experiment.filmed(level).figure) for level in experiment.levels]
     return 100 * table / table.iloc[0]
 
 
@@ -150,11 +150,11 @@ def sweep_figure(experiment: Experiment, level: int) -> go.Figure:
     for name, colour in zip(experiment.features, (GREEN, SKY, AMBER, PINK), strict=True):
         feature, _ = results[0].definition.columns[name]
         figure.add_scatter(x=places, y=table[name], name=feature.label, mode="lines+markers", line_color=colour)
-    figure.add_scatter(x=places, y=table[experiment.plain_label], name=experiment.plain_label, line=_PLAIN_LINE)
+    figure.add_scatter(x=places, y=table[experiment.naive_label], name=experiment.naive_label, line=_NAIVE_LINE)
     figure.add_vline(experiment.levels.index(level), line={"color": GREY, "width": 3})
     _shade_by_quality(figure, [result.quality for result in results])
     figure.update_xaxes(tickvals=places, ticktext=experiment.levels, range=(-0.5, len(places) - 0.5), zeroline=False)
-    figure.update_yaxes(range=(0, min(1.1 * table.max(axis=None), _HIGHEST_PERCENT)))
+    figure.update_yaxes(range=(0, min(1.1 * table.max(axis=None), _MAX_PERCENT)))
     titles = {"xaxis_title": experiment.setting, "yaxis_title": "% of the best recording's value"}
     return finished(figure, 440, False, legend={"y": -0.2, "yanchor": "top"}, **titles)
 
@@ -162,19 +162,19 @@ def sweep_figure(experiment: Experiment, level: int) -> go.Figure:
 def _shade_by_quality(figure: go.Figure, qualities: list[Quality]) -> None:
     for quality, run in groupby(enumerate(qualities), key=itemgetter(1)):
         places = [place for place, _ in run]
-        look = {"fillcolor": _SHADES[quality], "opacity": 0.1, "line_width": 0, "annotation_position": "bottom"}
-        figure.add_vrect(places[0] - 0.5, places[-1] + 0.5, annotation_text=quality, annotation_textangle=-90, **look)
+        style = {"fillcolor": _SHADES[quality], "opacity": 0.1, "line_width": 0, "annotation_position": "bottom"}
+        figure.add_vrect(places[0] - 0.5, places[-1] + 0.5, annotation_text=quality, annotation_textangle=-90, **style)
 
 
-# --- Live figures on four methods: distances between conditions, varimax, SHAP, and splitting a cohort.
+# Statistics: distances between conditions, varimax, SHAP, and splitting a cohort.
 
-PAIR_FEATURES = ["amplitude_mean", "speed_mean", "interval_cv"]
-SIZE_FEATURES = ["amplitude_mean", "peak_speed_mean", "amplitude_slope"]
-RHYTHM_FEATURES = ["interval_cv", "interruption_count"]
-MODEL_FEATURES = ["amplitude_mean", "interval_mean", "amplitude_slope", "interruption_count"]
+_PAIR_FEATURES = ["amplitude_mean", "speed_mean", "interval_cv"]
+_SIZE_FEATURES = ["amplitude_mean", "peak_speed_mean", "amplitude_slope"]
+_RHYTHM_FEATURES = ["interval_cv", "interruption_count"]
+_MODEL_FEATURES = ["amplitude_mean", "interval_mean", "amplitude_slope", "interruption_count"]
 PEOPLE = 60  # in the cohort with labels by chance
 _TRAITS = 8  # measures that tell its people apart
-_RETEST_SCATTER = 0.3  # between one person's videos, in standard deviations between people
+_RETEST_SD = 0.3  # between one person's videos, in standard deviations between people
 _FOLDS = 5
 
 
@@ -186,20 +186,20 @@ def _cohort() -> pd.DataFrame:
 def distances(noise: float) -> pd.DataFrame:
     """Between the demo cohort's recordings, with `noise` standard deviations of error added to each measure."""
     table = _cohort().copy()
-    errors = np.random.default_rng(0).standard_normal((len(table), len(PAIR_FEATURES)))
-    table[PAIR_FEATURES] += noise * table[PAIR_FEATURES].std().to_numpy() * errors
-    return cohort.condition_distances(table, "on", "off", person="person", features=PAIR_FEATURES)
+    errors = np.random.default_rng(0).standard_normal((len(table), len(_PAIR_FEATURES)))
+    table[_PAIR_FEATURES] += noise * table[_PAIR_FEATURES].std().to_numpy() * errors
+    return cohort.condition_distances(table, "on", "off", person="person", features=_PAIR_FEATURES)
 
 
 def distances_figure(noise: float) -> go.Figure:
-    return plots.distances_figure(distances(noise), PAIR_FEATURES, _cohort()).update_layout(height=460)
+    return plots.distances_figure(distances(noise), _PAIR_FEATURES, _cohort()).update_layout(height=460)
 
 
 @cache
 def _components() -> tuple[pd.DataFrame, pd.DataFrame]:
     """The loadings on the first two components: as found, and after varimax."""
     table = _cohort()
-    features = SIZE_FEATURES + RHYTHM_FEATURES
+    features = _SIZE_FEATURES + _RHYTHM_FEATURES
     components = cohort.principal_components(table, features, keep=2)
     found = pd.DataFrame({name: table[features].corrwith(scores) for name, scores in components.scores.items()})
     return found, components.loadings.loc[features, ["RC1", "RC2"]]
@@ -235,9 +235,9 @@ def rotation_figure(degrees: float) -> go.Figure:
     for (name, (x, y)), colour in zip(found.iterrows(), (GREEN, SKY, GREY, AMBER, PINK), strict=True):
         label = label_of(str(name), _cohort())
         figure.add_scatter(x=[x], y=[y], name=label, mode="markers", marker={"color": colour, "size": 15})
-    look = {"range": (-1.35, 1.35), "zeroline": False, "constrain": "domain", "dtick": 0.5}
-    figure.update_xaxes(title="First component", **look)
-    figure.update_yaxes(title="Second component", scaleanchor="x", **look)
+    style = {"range": (-1.35, 1.35), "zeroline": False, "constrain": "domain", "dtick": 0.5}
+    figure.update_xaxes(title="First component", **style)
+    figure.update_yaxes(title="Second component", scaleanchor="x", **style)
     return finished(figure, 500, True, legend={"y": -0.17, "yanchor": "top"})
 
 
@@ -245,7 +245,7 @@ def rotation_figure(degrees: float) -> go.Figure:
 def explanation() -> pd.DataFrame:
     """SHAP values of a linear model of the tapping score, for a sample of the demo cohort."""
     table = _cohort()
-    evaluation = models.evaluate(table, "score", "person", features=MODEL_FEATURES, model="logistic", folds=2, cores=1)
+    evaluation = models.evaluate(table, "score", "person", features=_MODEL_FEATURES, model="logistic", folds=2, cores=1)
     return models.explain(models.train(table, evaluation), table, most_rows=40)
 
 
@@ -263,7 +263,7 @@ def _labelled_by_chance(videos: int) -> pd.DataFrame:
     traits = random.standard_normal((PEOPLE, _TRAITS))
     groups = random.permutation(["control", "patient"] * (PEOPLE // 2))
     person = np.repeat(np.arange(PEOPLE), videos)
-    values = traits[person] + _RETEST_SCATTER * random.standard_normal((len(person), _TRAITS))
+    values = traits[person] + _RETEST_SD * random.standard_normal((len(person), _TRAITS))
     table = pd.DataFrame(values).add_prefix("measure_")
     return table.assign(person=[f"S{number}" for number in person], group=groups[person], simulated=True)
 

@@ -27,7 +27,7 @@ from neuroviz.ui.measure.intake import analysis_options, file_options, person_ch
 from neuroviz.ui.measure.player import player
 from neuroviz.ui.shared.components import recorder
 from neuroviz.ui.shared.session import in_demo
-from neuroviz.ui.shared.widgets import chart, download, explained, plain, setting_input, show_notices
+from neuroviz.ui.shared.widgets import chart, download, errors_shown, escape, setting_input, show_notices
 from neuroviz.workspace import Workspace
 
 _MEASURED_BY = {
@@ -35,17 +35,17 @@ _MEASURED_BY = {
     "sensor": "Needs a pressure sensor's file, or your score.",
     "clinician": "This item is yours to score.",
 }
-_PROPOSALS = ("provisional-score", "no-score")
+_PROPOSAL_CODES = ("provisional-score", "no-score")
 _SCORERS = ("linear-svm", "mlp")
 
 
 def choose_assessment(saved: Workspace) -> Assessment:
-    """A new one, or one to resume. Ends the page until there is a patient and a side."""
-    state, begun = st.session_state, fugl_meyer.assessments(saved)
+    """A new assessment, or one to resume. Ends the page until there is a patient and a side."""
+    state, existing = st.session_state, fugl_meyer.assessments(saved)
 
     def resume() -> None:
         if state["resume"] is not None:
-            chosen = begun[state["resume"]]
+            chosen = existing[state["resume"]]
             state.update(fm_patient=chosen.patient, fm_date=chosen.date, fm_side=chosen.side, resume=None)
 
     columns = st.columns(4)
@@ -54,9 +54,15 @@ def choose_assessment(saved: Workspace) -> Assessment:
     side = columns[2].radio(
         "Affected side", ("left", "right"), None, key="fm_side", horizontal=True, persist_state="session"
     )
-    labels = [f"{each.patient}, {each.date}, {each.side}" for each in begun]
+    labels = [f"{each.patient}, {each.date}, {each.side}" for each in existing]
     columns[3].selectbox(
-        "Or resume", range(len(begun)), None, labels.__getitem__, key="resume", on_change=resume, disabled=not begun
+        "Or resume",
+        range(len(existing)),
+        None,
+        labels.__getitem__,
+        key="resume",
+        on_change=resume,
+        disabled=not existing,
     )
     if not ((patient := saved.known_code(patient)) and side):
         st.info(
@@ -69,10 +75,10 @@ def choose_assessment(saved: Workspace) -> Assessment:
 def show_totals(assessment: Assessment) -> None:
     *sections, total = assessment.totals().itertuples()
     st.subheader(f"Total: {fugl_meyer.in_words(total)}")
-    st.caption(" · ".join(f"{each.section}: {_briefly(each)}" for each in sections))
+    st.caption(" · ".join(f"{each.section}: {_format_total(each)}" for each in sections))
 
 
-def _briefly(total: Any) -> str:
+def _format_total(total: Any) -> str:
     text = f"{total.so_far:.0f} of {total.most}"
     return f"≥ {text}" if total.not_scored else text
 
@@ -88,10 +94,10 @@ def item_view(assessment: Assessment) -> None:
     )
     item, saved = ITEMS[name], table.loc[name]
     key = hashlib.sha256(f"{which} {name}".encode()).hexdigest()[:12]
-    shown, told = st.columns([1, 2], gap="medium")
-    shown.video(_demonstration(name, assessment.side), loop=True, autoplay=True, muted=True, width=320)
+    video, text = st.columns([1, 2], gap="medium")
+    video.video(_demonstration(name, assessment.side), loop=True, autoplay=True, muted=True, width=320)
     clip = None
-    with told:
+    with text:
         st.write(f"**{item.instruction}**")
         st.caption(_MEASURED_BY[item.measured_by].format(view=item.view))
         st.write(
@@ -100,10 +106,10 @@ def item_view(assessment: Assessment) -> None:
             else f"Saved: **{saved['score']:.0f}** ({saved['status']})."
         )
         if item.criteria:
-            clip, sensors = _take(item, assessment.side, key)
+            clip, sensors = _choose_recording(item, assessment.side, key)
     measured = None
     if clip:
-        with explained():
+        with errors_shown():
             measured = _measure(assessment, item, clip, sensors, key)
     own = None if pd.isna(saved["clinician"]) else int(saved["clinician"])
     with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -126,7 +132,7 @@ def item_view(assessment: Assessment) -> None:
 
         st.button("Save and go on", type="primary", on_click=save, disabled=measured is None and score == own)
     if error := state.pop("fm_error", None):
-        st.error(plain(error))
+        st.error(escape(error))
 
 
 @st.cache_data(max_entries=70, show_spinner="Drawing the demonstration")
@@ -138,7 +144,7 @@ def _demonstration(item: str, side: str) -> bytes:
         return path.read_bytes()
 
 
-def _take(item: Item, side: str, key: str) -> tuple[Clip | None, list[Clip]]:
+def _choose_recording(item: Item, side: str, key: str) -> tuple[Clip | None, list[Clip]]:
     """The movement's recording, and any sensor files beside it."""
     ways = ["Upload"]
     if item.measured_by != "sensor":
@@ -178,15 +184,15 @@ def _measure(assessment: Assessment, item: Item, clip: Clip, sensors: list[Clip]
             draft.choose(**{setting.name: setting_input(setting, draft.key, draft.options.get(setting.name))})
     draft.choose(item=item.name, side=assessment.side)
     result = draft.measure(people)
-    draft.settle(result)
+    draft.remember_patient(result)
     result = fugl_meyer.with_learned_score(
         result, assessment.workspace, assessment.patient, st.session_state.get("fm_scorer", _SCORERS[0])
     )
     if "learned_score" in result.settings:
         st.success(
-            f"**The trained model gives {result.settings['learned_score']}.** {plain(result.settings['learned_by'])}"
+            f"**The trained model gives {result.settings['learned_score']}.** {escape(result.settings['learned_by'])}"
         )
-    proposal = [notice for notice in result.warnings if notice.code in _PROPOSALS]
+    proposal = [notice for notice in result.warnings if notice.code in _PROPOSAL_CODES]
     show_notices(proposal)  # first, since the others qualify it
     show_notices([notice for notice in result.warnings if notice not in proposal])
     person_chooser(draft, clip, numbered(people), result.settings["person"])
@@ -235,16 +241,18 @@ def learning_view(saved: Workspace) -> None:
 
 def history_view(saved: Workspace, patient: str) -> None:
     """On the patient's page: each assessment's totals, and the latest one's items."""
-    begun = fugl_meyer.assessments(saved, patient)
+    existing = fugl_meyer.assessments(saved, patient)
     rows = [
         {"Date": f"{each.date:%d\u00a0%b\u00a0%Y}", "Arm": each.side}
-        | {total.section: _briefly(total) for total in totals.itertuples()}
+        | {total.section: _format_total(total) for total in totals.itertuples()}
         | {"Unscored items": totals["not_scored"].iloc[-1], "Unconfirmed": totals["unconfirmed"].iloc[-1]}
-        for each, totals in ((each, each.totals()) for each in begun)
+        for each, totals in ((each, each.totals()) for each in existing)
     ]
     if not rows:
         st.info("These recordings were saved without an item. Open one under Recordings and choose its item.")
         return
     st.html(html_table(pd.DataFrame(rows)))
-    place = st.selectbox("Assessment", range(len(begun)), len(begun) - 1, lambda n: f"{begun[n].date}, {begun[n].side}")
-    overview(begun[place])
+    place = st.selectbox(
+        "Assessment", range(len(existing)), len(existing) - 1, lambda n: f"{existing[n].date}, {existing[n].side}"
+    )
+    overview(existing[place])

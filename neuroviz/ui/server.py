@@ -1,4 +1,4 @@
-"""Serves the app."""
+"""Serves the app behind a check of origin and login, and judges the framing of the recorder's snapshots."""
 
 import asyncio
 import contextlib
@@ -35,123 +35,11 @@ from neuroviz.io.video.frame import Frame
 from neuroviz.paths import APP_FOLDER
 from neuroviz.ui.shared import takes
 from neuroviz.ui.shared.session import scratch
-from neuroviz.ui.shared.takes import body_of
+from neuroviz.ui.shared.takes import read_body
 from neuroviz.workspace import Workspace
 
-# --- Stands before every request to the server: pages, media, uploads and the socket.
-
-LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
-LOGIN_HOURS = 12
-# The browser itself then refuses to contact any other host.
-_POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' blob: data:; frame-ancestors 'self'; form-action 'self'"
-_COOKIE = "neuroviz_login"
-_FORM = """<!doctype html><title>neuroviz</title><meta name="viewport" content="width=device-width">
-<form method="post" action="/login" style="font:16px system-ui;max-width:18em;margin:20vh auto;display:grid;gap:.7em">
-<h1>neuroviz</h1><label for="password">Password</label><input id="password" name="password" type="password" autofocus>
-<button>Log in</button><p role="alert">{message}</p></form>"""
-
-
-class Guard:
-    """Turns away what another web site made the browser send; and, given a password, whoever has not logged in."""
-
-    def __init__(self, app: ASGIApp, password: str | None = None) -> None:
-        self._app, self._password = app, password
-        self._logins: dict[str, float] = {}
-        self._one_guess = asyncio.Lock()
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def send_with_policy(message: Message) -> None:
-            if message["type"] == "http.response.start":
-                MutableHeaders(scope=message)["Content-Security-Policy"] = _POLICY
-            await send(message)
-
-        refusal = None if scope["type"] == "lifespan" else await self._refusal(scope, receive)
-        if refusal is not None and scope["type"] == "websocket":
-            await send({"type": "websocket.close", "code": 1008})
-        else:
-            await (refusal or self._app)(scope, receive, send_with_policy)
-
-    async def _refusal(self, scope: Scope, receive: Receive) -> Response | None:
-        connection = HTTPConnection(scope)
-        host = connection.headers.get("host", "")
-        # Streamlit would look up this machine's public address to judge a foreign origin, so it never sees one.
-        same_origin = connection.headers.get("origin", f"//{host}").partition("//")[2] == host
-        if not (same_origin and (self._password or _host_name(host) in LOOPBACK_NAMES)):
-            return PlainTextResponse("Open neuroviz at its own address.", 403)
-        if not self._password or self._logins.get(connection.cookies.get(_COOKIE, ""), 0) > time.time():
-            return None
-        if scope.get("method") == "POST" and scope["path"] == "/login":
-            return await self._log_in(Request(scope, receive), self._password)
-        return HTMLResponse(_FORM.format(message=""), 401)
-
-    async def _log_in(self, request: Request, password: str) -> Response:
-        body = b""
-        async for chunk in request.stream():
-            if len(body := body + chunk) > 4096:
-                break
-        given = parse_qs(body.decode(errors="replace")).get("password", [""])[0]
-        async with self._one_guess:  # one guess a second, however many connections try
-            if not secrets.compare_digest(given.encode(), password.encode()):
-                await asyncio.sleep(1)
-                return HTMLResponse(_FORM.format(message="That is not the password."), 401)
-        self._logins[token := secrets.token_urlsafe(32)] = time.time() + LOGIN_HOURS * 3600
-        response = RedirectResponse("/", 303)
-        response.set_cookie(_COOKIE, token, httponly=True, samesite="strict", secure=request.scope["scheme"] == "https")
-        return response
-
-
-def _host_name(host: str) -> str | None:
-    try:
-        return urlsplit(f"//{host}").hostname
-    except ValueError:
-        return None
-
-
-# --- Answers the recorder's snapshots. They come as plain requests, so no page runs again, and none is kept.
-
-MAX_BYTES = 2_000_000  # ten times a noisy snapshot
-MAX_SIDE_PX = 8192  # pixels, of a camera's picture
-MAX_PIXELS = 2048**2  # of a snapshot; the recorder's have at most 960 a side
-
-
-async def _answer(request: Request) -> Response:
-    """The body is a JPEG. The query has the exam's `parts` and `needs`, and the camera's `width` and `height`."""
-    query = request.query_params
-    try:
-        content = await body_of(request, MAX_BYTES)
-        size = int(query.get("width", "")), int(query.get("height", ""))
-        frame = await run_in_threadpool(_frame, content, size)
-    except (ValueError, av.FFmpegError):
-        return PlainTextResponse("Send a small JPEG, with the camera's width and height.", 400)
-    try:
-        checks = await run_in_threadpool(_judged, frame, query.get("parts", ""), query.getlist("needs"))
-    except InputError as error:  # the networks are not installed
-        return PlainTextResponse(str(error), 503)
-    return JSONResponse(checks)
-
-
-def _frame(jpeg: bytes, size: tuple[int, int]) -> Frame:
-    """In the camera's own pixels, since the take will have those."""
-    decoder = av.CodecContext.create("mjpeg", "r")
-    decoder.options = {"max_pixels": str(MAX_PIXELS)}
-    pictures = decoder.decode(av.Packet(jpeg))
-    if not pictures or min(size) < 1 or max(size) > MAX_SIDE_PX:
-        raise ValueError("no picture of that size")
-    return Frame(pictures[0], 0.0, np.diag([*size, 1.0]), size)
-
-
-def _judged(frame: Frame, parts: str, needs: list[str]) -> dict[str, dict[str, object]]:
-    from neuroviz.tracking.framing import judge  # the server starts without the networks' library
-
-    return {name: check._asdict() for name, check in judge(frame, parts, needs)._asdict().items()}
-
-
-SNAPSHOT_ROUTE = Route("/framing", _answer, methods=["POST"])
-
-
-# --- Serves the app.
-
-FIRST_PORT = 8501
+_LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
+FIRST_PORT = 8501  # Streamlit's usual one
 PASSWORD_VARIABLE, MIN_PASSWORD_LENGTH = "NEUROVIZ_PASSWORD", 12
 _serving = False
 
@@ -161,7 +49,7 @@ def serve(
 ) -> None:
     global _serving
     password = os.environ.get(PASSWORD_VARIABLE) or None
-    if (password or host not in LOOPBACK_NAMES) and len(password or "") < MIN_PASSWORD_LENGTH:
+    if (password or host not in _LOOPBACK_NAMES) and len(password or "") < MIN_PASSWORD_LENGTH:
         raise InputError(
             f"Serving beyond this computer needs a login; set {PASSWORD_VARIABLE} to a password of at least "
             f"{MIN_PASSWORD_LENGTH} characters."
@@ -174,12 +62,12 @@ def serve(
         print(f"Warning: {error}\nThe app offers that too.", file=sys.stderr)
     listener, _serving = _listen(host, port), True
     port = listener.getsockname()[1]
-    settings = dict(_flattened(tomllib.loads((APP_FOLDER / ".streamlit/config.toml").read_text())))
+    settings = dict(_flatten(tomllib.loads((APP_FOLDER / ".streamlit/config.toml").read_text())))
     bootstrap.load_config_options(settings | {"server.port": port})
     PagesManager.uses_pages_directory = False  # else a page opened by its address would run without app.py
-    routes = [SNAPSHOT_ROUTE, takes.ROUTE]
+    routes = [Route("/framing", _check_snapshot, methods=["POST"]), takes.ROUTE]
     guard = Middleware(Guard, password)
-    app = st.App(APP_FOLDER / "app.py", routes=routes, middleware=[guard], on_script_error=_apologise)
+    app = st.App(APP_FOLDER / "app.py", routes=routes, middleware=[guard], on_script_error=_show_crash)
     config = uvicorn.Config(
         app,
         log_level="warning",
@@ -194,14 +82,14 @@ def serve(
         raise InputError(
             f"'{certificate}' cannot be used ({error}); give a PEM file with the certificate and its key."
         ) from error
-    if host not in LOOPBACK_NAMES and not certificate:
+    if host not in _LOOPBACK_NAMES and not certificate:
         print(
             "Warning: without --certificate, the password and the videos cross the network unencrypted.",
             file=sys.stderr,
         )
     server = uvicorn.Server(config)
     scheme = "https" if certificate else "http"
-    name = "localhost" if host in (*LOOPBACK_NAMES, "0.0.0.0") else host
+    name = "localhost" if host in (*_LOOPBACK_NAMES, "0.0.0.0") else host
     address = f"{scheme}://{name}:{port}"
     threading.Thread(target=_announce, args=(server, address, open_browser), daemon=True).start()
     _clear_uploads_at_the_end()
@@ -225,7 +113,7 @@ def _clear_uploads_at_the_end() -> None:
 
 def is_guarded() -> bool:
     """Under a bare `streamlit run` there is no login, so only loopback will do."""
-    return _serving or st.get_option("server.address") in LOOPBACK_NAMES
+    return _serving or st.get_option("server.address") in _LOOPBACK_NAMES
 
 
 def is_private() -> bool:
@@ -242,9 +130,9 @@ def _listen(address: str, port: int | None) -> socket.socket:
     raise InputError(f"Port {port or FIRST_PORT} of {address} is in use or not allowed; choose another with --port.")
 
 
-def _flattened(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _flatten(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in settings.items():
-        yield from _flattened(value, f"{prefix}{name}.") if isinstance(value, dict) else [(prefix + name, value)]
+        yield from _flatten(value, f"{prefix}{name}.") if isinstance(value, dict) else [(prefix + name, value)]
 
 
 def _announce(server: uvicorn.Server, address: str, open_browser: bool) -> None:
@@ -266,6 +154,109 @@ def _warm_up() -> None:
     gc.freeze()  # else a collection goes through all the libraries' objects, in the middle of some click
 
 
-def _apologise(_: Exception) -> bool:
+def _show_crash(_: Exception) -> bool:
     st.error("Something went wrong in neuroviz itself. Nothing was lost. The terminal that started it has the details.")
     return True
+
+
+_LOGIN_HOURS = 12  # a working day
+# The browser itself then refuses to contact any other host.
+_POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' blob: data:; frame-ancestors 'self'; form-action 'self'"
+_COOKIE = "neuroviz_login"
+_FORM = """<!doctype html><title>neuroviz</title><meta name="viewport" content="width=device-width">
+<form method="post" action="/login" style="font:16px system-ui;max-width:18em;margin:20vh auto;display:grid;gap:.7em">
+<h1>neuroviz</h1><label for="password">Password</label><input id="password" name="password" type="password" autofocus>
+<button>Log in</button><p role="alert">{message}</p></form>"""
+
+
+class Guard:
+    """Refuses any request from another origin; and, if there is a password, any from a user who is not logged in."""
+
+    def __init__(self, app: ASGIApp, password: str | None = None) -> None:
+        self._app, self._password = app, password
+        self._logins: dict[str, float] = {}
+        self._login_lock = asyncio.Lock()
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_policy(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message)["Content-Security-Policy"] = _POLICY
+            await send(message)
+
+        refusal = None if scope["type"] == "lifespan" else await self._refusal(scope, receive)
+        if refusal is not None and scope["type"] == "websocket":
+            await send({"type": "websocket.close", "code": 1008})
+        else:
+            await (refusal or self._app)(scope, receive, send_with_policy)
+
+    async def _refusal(self, scope: Scope, receive: Receive) -> Response | None:
+        connection = HTTPConnection(scope)
+        host = connection.headers.get("host", "")
+        # Streamlit would look up this machine's public address to judge a foreign origin, so it never sees one.
+        same_origin = connection.headers.get("origin", f"//{host}").partition("//")[2] == host
+        if not (same_origin and (self._password or _host_name(host) in _LOOPBACK_NAMES)):
+            return PlainTextResponse("Open neuroviz at its own address.", 403)
+        if not self._password or self._logins.get(connection.cookies.get(_COOKIE, ""), 0) > time.time():
+            return None
+        if scope.get("method") == "POST" and scope["path"] == "/login":
+            return await self._log_in(Request(scope, receive), self._password)
+        return HTMLResponse(_FORM.format(message=""), 401)
+
+    async def _log_in(self, request: Request, password: str) -> Response:
+        body = b""
+        async for chunk in request.stream():
+            if len(body := body + chunk) > 4096:
+                break
+        given = parse_qs(body.decode(errors="replace")).get("password", [""])[0]
+        async with self._login_lock:  # one guess a second, however many connections try
+            if not secrets.compare_digest(given.encode(), password.encode()):
+                await asyncio.sleep(1)
+                return HTMLResponse(_FORM.format(message="That is not the password."), 401)
+        self._logins[token := secrets.token_urlsafe(32)] = time.time() + _LOGIN_HOURS * 3600
+        response = RedirectResponse("/", 303)
+        response.set_cookie(_COOKIE, token, httponly=True, samesite="strict", secure=request.scope["scheme"] == "https")
+        return response
+
+
+def _host_name(host: str) -> str | None:
+    try:
+        return urlsplit(f"//{host}").hostname
+    except ValueError:
+        return None
+
+
+_MAX_SNAPSHOT_BYTES = 2_000_000  # ten times a noisy snapshot
+_MAX_CAMERA_SIDE_PX = 8192  # an 8K camera's
+_MAX_SNAPSHOT_PIXELS = 2048**2  # the recorder's snapshots have at most 960 a side
+
+
+async def _check_snapshot(request: Request) -> Response:
+    """The body is a JPEG. The query has the exam's `parts` and `needs`, and the camera's `width` and `height`."""
+    query = request.query_params
+    try:
+        content = await read_body(request, _MAX_SNAPSHOT_BYTES)
+        size = int(query.get("width", "")), int(query.get("height", ""))
+        frame = await run_in_threadpool(_frame, content, size)
+    except (ValueError, av.FFmpegError):
+        return PlainTextResponse("Send a small JPEG, with the camera's width and height.", 400)
+    try:
+        checks = await run_in_threadpool(_framing_checks, frame, query.get("parts", ""), query.getlist("needs"))
+    except InputError as error:  # the networks are not installed
+        return PlainTextResponse(str(error), 503)
+    return JSONResponse(checks)
+
+
+def _frame(jpeg: bytes, size: tuple[int, int]) -> Frame:
+    """Decodes a snapshot. Its coordinates are scaled to the camera's `size`, which the take will have."""
+    decoder = av.CodecContext.create("mjpeg", "r")
+    decoder.options = {"max_pixels": str(_MAX_SNAPSHOT_PIXELS)}
+    pictures = decoder.decode(av.Packet(jpeg))
+    if not pictures or min(size) < 1 or max(size) > _MAX_CAMERA_SIDE_PX:
+        raise ValueError("no picture of that size")
+    return Frame(pictures[0], 0.0, np.diag([*size, 1.0]), size)
+
+
+def _framing_checks(frame: Frame, parts: str, needs: list[str]) -> dict[str, dict[str, object]]:
+    from neuroviz.tracking.framing import judge  # the server starts without the networks' library
+
+    return {name: check._asdict() for name, check in judge(frame, parts, needs)._asdict().items()}

@@ -10,7 +10,14 @@ import neuroviz as nv
 from neuroviz.exams import get_exam
 from neuroviz.findings.updrs import criteria
 from neuroviz.teaching import methods
-from neuroviz.teaching.cases import ANYONE, HEMIPARETIC_FROM_BEHIND, LADDER, NORMAL_UP_AND_GO, SLOW_UP_AND_GO, shown
+from neuroviz.teaching.cases import (
+    ANYONE,
+    HEMIPARETIC_FROM_BEHIND,
+    LADDER,
+    NORMAL_UP_AND_GO,
+    SLOW_UP_AND_GO,
+    measure_case,
+)
 from neuroviz.teaching.course import COURSE, OWN_CLIP, QUIZ_LENGTH, Place, questions
 from neuroviz.teaching.methods import accuracies, distances, explanation, loadings, shap_figures, varimax_degrees
 
@@ -44,7 +51,7 @@ SCENES = {(lesson, part): scene for lesson, chapter in COURSE.items() for part, 
 
 
 def result_of(lesson, part):
-    return shown(SCENES[lesson, part].affected).result
+    return measure_case(SCENES[lesson, part].affected).result
 
 
 def assert_shows(result, planted):
@@ -56,8 +63,8 @@ def assert_shows(result, planted):
 @pytest.mark.parametrize("place", SCENES, ids="-".join)
 def test_a_scene_gives_its_signs_and_no_other_beside_a_normal_one(place):
     scene = SCENES[place]
-    assert_shows(shown(scene.affected).result, PLANTED[place])
-    assert_shows(shown(scene.normal).result, set())
+    assert_shows(measure_case(scene.affected).result, PLANTED[place])
+    assert_shows(measure_case(scene.normal).result, set())
     exam = get_exam(scene.affected.exam)
     assert set(scene.features.split()) <= {feature.name for feature in exam.features}
     assert scene.signal in {trace.name for trace in exam.traces}
@@ -80,7 +87,7 @@ def test_the_signs_are_on_the_side_and_of_the_size_that_the_texts_say():
 
 
 def test_the_ladder_worsens_at_each_step_and_fits_the_criteria():
-    results = [shown(rung.case).result for rung in LADDER]
+    results = [measure_case(rung.case).result for rung in LADDER]
     for name in ("tap_rate_right", "amplitude_mean_right"):
         assert (np.diff([result.features[name] for result in results]) < 0).all()
     worst = [max(level for level in criteria(each)["Fits the level"] if level.isdigit()) for each in results[:4]]
@@ -102,7 +109,7 @@ def test_each_case_of_a_quiz_shows_its_answer(seed):
     planted = {SCENES[place].affected: signs for place, signs in PLANTED.items()}
     for question in questions(seed):
         assert question.answer in question.choices
-        result = shown(question.scene.affected, question.person).result
+        result = measure_case(question.scene.affected, question.person).result
         assert_shows(result, set() if "Normal" in question.answer else planted[question.scene.affected])
 
 
@@ -153,12 +160,12 @@ def test_only_splitting_by_video_beats_chance_on_labels_drawn_by_lot():
 
 def test_next_goes_through_every_part_and_each_has_a_link():
     places = [Place(seed=5, projector=True)]
-    while following := places[-1].stepped(1):
+    while following := places[-1].step(1):
         places.append(following)
     everything = [(lesson, part) for lesson in COURSE for part in COURSE[lesson].parts if part != OWN_CLIP]
     assert [(each.lesson, each.part) for each in places] == everything
-    assert [Place.of(each.query) for each in places] == places and places[0].stepped(-1) is None
-    assert Place("tremor", "posture").stepped(1, frozenset({"tremor"})).part == OWN_CLIP
+    assert [Place.of(each.query) for each in places] == places and places[0].step(-1) is None
+    assert Place("tremor", "posture").step(1, frozenset({"tremor"})).part == OWN_CLIP
 
 
 @pytest.mark.parametrize(

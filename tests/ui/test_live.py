@@ -5,12 +5,12 @@ import numpy as np
 
 from neuroviz import simulate
 from neuroviz.plots.result import HEIGHT
-from neuroviz.ui.shared.widgets import Live
+from neuroviz.ui.shared.widgets import LivePreview
 
 
 def test_the_provisional_signal_has_the_taps_and_no_number_and_never_shrinks():
     taps = simulate.tapping(right=simulate.Rhythm(count=7)).recording()
-    live = Live()
+    live = LivePreview()
     live.draw([], None)
     assert not live.html
     live.draw([taps], None)

@@ -14,7 +14,7 @@ from browser import FIXTURES, Server, choose, download, expect, feature, open_pa
 import neuroviz as nv
 from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.simulate import tapping
-from neuroviz.ui.shared.session import GRACE_SECONDS, Scratch, clear_leftovers, tempfile
+from neuroviz.ui.shared.session import GRACE_S, Scratch, clear_leftovers, tempfile
 
 # So that the server dies in the middle of a take, however quick the machine is.
 HOLD_THE_TENTH_PIECE = """() => {
@@ -81,9 +81,9 @@ def test_a_sessions_folder_goes_once_its_browser_has_stayed_away(tmp_path, monke
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     folders = Scratch(lambda session: session == "open")
     kept, left = folders.folder("open"), folders.folder("closed")
-    folders.sweep(time.monotonic() + GRACE_SECONDS / 2)
+    folders.sweep(time.monotonic() + GRACE_S / 2)
     assert left.exists()
-    folders.sweep(time.monotonic() + GRACE_SECONDS + 1)
+    folders.sweep(time.monotonic() + GRACE_S + 1)
     (tmp_path / "neuroviz-checkout" / "docs").mkdir(parents=True)
     (tmp_path / "neuroviz-older" / ("0" * 64) / "in").mkdir(parents=True)
     clear_leftovers()
@@ -105,8 +105,8 @@ def test_uploads_go_with_the_page_with_the_server_and_at_the_next_start(browser,
         return page
 
     hasty = (
-        "from neuroviz.ui.shared import scratch; from neuroviz.cli import main; "
-        "scratch.GRACE_SECONDS = scratch._SWEEP_SECONDS = 0.2; main()"
+        "from neuroviz.ui.shared import session; from neuroviz.cli import main; "
+        "session.GRACE_S = session._SWEEP_INTERVAL_S = 0.2; main()"
     )
     with Server(tmp_path, command=(sys.executable, "-c", hasty), TMPDIR=str(temporary)) as server:
         drop(server).close()

@@ -1,4 +1,4 @@
-"""The files of one browser session, and what tracking found in them. No other session can reach these."""
+"""A session's clips, with their tracked keypoints, and the drafts of the exams that are measured in them."""
 
 import hashlib
 import tempfile
@@ -29,18 +29,19 @@ from neuroviz.paths import DEMO_FOLDER
 from neuroviz.plots.people import portraits
 from neuroviz.suggest import contradicts, recognise
 from neuroviz.ui.shared.session import session_folder, workspace
-from neuroviz.ui.shared.widgets import Live, plain, wait_for
+from neuroviz.ui.shared.widgets import LivePreview, escape, wait_for
 from neuroviz.workspace import Workspace
 
-# --- One exam being worked on: its options and corrections, and the way back.
-
+T = TypeVar("T")
 _serial = count()
-MIN_SECONDS = 0.3
-_READING = ("fps", "units", "size", "names")  # the options that change the times, coordinates or names of points
+_MIN_TRIM_S = 0.3  # a trim that would leave less than this resets its other end
+_READING_OPTIONS = ("fps", "units", "size", "names")  # these change the times, coordinates or names of points
 
 
 @dataclass
 class Draft:
+    """One exam being worked on: its options, its corrections and their undo history."""
+
     exam: str
     options: dict[str, Any] = field(default_factory=dict)
     saved_as: int | None = None  # its recording in the workspace
@@ -50,9 +51,9 @@ class Draft:
     automatic_person: int | None = None  # who the patient is while the user has not chosen
     history: list[tuple[Corrections, Any, Any]] = field(default_factory=list)
     key: str = field(default_factory=lambda: f"draft{next(_serial)}")
-    # Corrections are of one person's sides: they are set aside while another is shown, not lost.
+    # Corrections are kept by person and mirroring, so that they return when the user switches back.
     _by_subject: dict[tuple[Any, bool], Corrections] = field(default_factory=dict)
-    # So are moved points, while the file is read in another way.
+    # Moved points are also kept by the options with which the file was read.
     _moved: dict[tuple[tuple[Any, bool], str], list[list]] = field(default_factory=dict)
 
     @property
@@ -72,7 +73,7 @@ class Draft:
 
     @property
     def _reading(self) -> str:
-        values = (self.options.get(name) or None for name in _READING)
+        values = (self.options.get(name) or None for name in _READING_OPTIONS)
         return str([float(value) if isinstance(value, int) else value for value in values])
 
     @property
@@ -88,7 +89,9 @@ class Draft:
             if checked_options(self.options, settings) == checked_options(saved, settings):
                 return self.reported
         if "moved" in self.corrections and len(people) > 1 and self.options.get("person") is None:
-            self.settle(analyze(people, self.exam, **self.options))  # a trim may have made another the patient
+            self.remember_patient(
+                analyze(people, self.exam, **self.options)
+            )  # a trim may have made another the patient
         return analyze(people, self.exam, corrections=self.corrections, **self.options)
 
     def choose(self, **options: Any) -> None:
@@ -97,8 +100,7 @@ class Draft:
         if before != (self._subject, self._reading):
             self.history.clear()
 
-    def settle(self, result: Result) -> None:
-        """Notes whom the analysis took for the patient."""
+    def remember_patient(self, result: Result) -> None:
         if self.options.get("person") is None:
             self.automatic_person = result.settings["person"]
 
@@ -120,20 +122,17 @@ class Draft:
         elif action == "place":
             self.corrections = edits.with_point_moved(self.corrections, name, time, *place)
         elif action == "start":
-            self.options |= {"start": time, "end": end if end is None or end > time + MIN_SECONDS else None}
+            self.options |= {"start": time, "end": end if end is None or end > time + _MIN_TRIM_S else None}
         elif action == "end":
-            self.options |= {"end": time, "start": start if start is None or start < time - MIN_SECONDS else None}
+            self.options |= {"end": time, "start": start if start is None or start < time - _MIN_TRIM_S else None}
         elif action == "reset":
             self.corrections, self.options["start"], self.options["end"] = {}, None, None
 
 
-# --- The files of one browser session, and what tracking found in them. No other session can reach these.
-
-T = TypeVar("T")
-
-
 @dataclass
 class Clip:
+    """A video or keypoint file. No other browser session can reach it."""
+
     name: str
     path: Path | None  # None where only stored keypoints are left
     digest: str
@@ -142,8 +141,8 @@ class Clip:
     current: int = 0  # the draft that is shown
     set_aside: dict[tuple[int, str], Draft] = field(default_factory=dict)
     confirmed: bool = True  # whether it is settled which exam this is
-    saved_under: dict[str, str] = field(default_factory=dict)  # a tracking key's name when the keypoints were stored
-    _live: Live = field(default_factory=Live)
+    saved_under: dict[str, str] = field(default_factory=dict)  # today's tracking key -> the one that was stored
+    _live: LivePreview = field(default_factory=LivePreview)
     _suggestion: Future[str | None] | None = None
     _loads: dict[str, Future[list[Recording]]] = field(default_factory=dict)
     _portraits: dict[int, list[np.ndarray]] = field(default_factory=dict)
@@ -152,15 +151,19 @@ class Clip:
         """Tracks once, in a thread that outlives this run of the page, so that no click starts it over."""
         key = tracking_key(exam, options)
         if key not in self._loads:
-            self._live = Live()
-            self._loads[key] = _tracker().submit(self._load, workspace(), exam, options | {"start": None, "end": None})
+            self._live = LivePreview()
+            self._loads[key] = _tracking_thread().submit(
+                self._load, workspace(), exam, options | {"start": None, "end": None}
+            )
         return self._wait_for(self._loads[key], "Reading")
 
     def suggestion(self, chosen: str) -> str | None:
         """The exam that a video seems to show, for one that was not yet measured. It is tracked on the way."""
         if self.drafts or not (self.path and self.preview):
             return None
-        self._suggestion = self._suggestion or _tracker().submit(self._recognise, self.path, workspace(), chosen)
+        self._suggestion = self._suggestion or _tracking_thread().submit(
+            self._recognise, self.path, workspace(), chosen
+        )
         return self._wait_for(self._suggestion, "Finding the exam in")
 
     def portraits(self, people: list[Recording]) -> list[np.ndarray]:
@@ -168,15 +171,15 @@ class Clip:
             self._portraits[id(people[0])] = portraits(people, self.preview)
         return self._portraits[id(people[0])]
 
-    def _wait_for(self, job: Future[T], at_first: str) -> T:
+    def _wait_for(self, job: Future[T], first_label: str) -> T:
         def status() -> tuple[float, str]:
-            return self._live.share, f"{'Tracking' if self._live.share else at_first} {plain(self.name)}"
+            return self._live.share, f"{'Tracking' if self._live.share else first_label} {escape(self.name)}"
 
         return wait_for(job, status, lambda: self._live.html)
 
     def _recognise(self, video: Path, saved: Workspace, chosen: str) -> str | None:
-        def tracked_for(hunch: str) -> list[Recording]:
-            exam = hunch if contradicts(hunch, chosen) else chosen
+        def tracked_for(provisional: str) -> list[Recording]:
+            exam = provisional if contradicts(provisional, chosen) else chosen
             done: Future[list[Recording]] = Future()
             done.set_result(self._load(saved, exam, {}))
             self._loads.setdefault(tracking_key(exam, {}), done)
@@ -257,5 +260,5 @@ def stage_files(uploads: list[Any]) -> Path:
     return manifest
 
 
-def _tracker() -> ThreadPoolExecutor:
+def _tracking_thread() -> ThreadPoolExecutor:
     return st.session_state.setdefault("tracker", ThreadPoolExecutor(1))

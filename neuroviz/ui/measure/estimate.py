@@ -11,7 +11,7 @@ from neuroviz.core.result import Result
 from neuroviz.models.names import METRICS, MODELS
 from neuroviz.plots.style import number
 from neuroviz.ui.shared.session import session_folder, workspace
-from neuroviz.ui.shared.widgets import chart, explained, plain, show_notices
+from neuroviz.ui.shared.widgets import chart, errors_shown, escape, show_notices
 
 if TYPE_CHECKING:
     from neuroviz.models import Model
@@ -22,14 +22,14 @@ def estimate(result: Result) -> None:
         return
     from neuroviz import models  # seconds to load, so only when asked for
 
-    with explained():
+    with errors_shown():
         saved = workspace()
         if upload := st.file_uploader("Add a model file", max_upload_size=100):
             (path := session_folder() / "model.json").write_bytes(upload.getbuffer())
             if st.button("Add it to the workspace"):
                 saved.save_model(models.load_model(path).to_json())
         fitting = {
-            path: model for path in saved.models() if (model := _opened(path)).about["exam"] in (None, result.exam)
+            path: model for path in saved.models() if (model := _load_model(path)).about["exam"] in (None, result.exam)
         }
         if not fitting:
             st.info("The workspace has no model for this exam. Train one on the Models page, or add a file.")
@@ -43,28 +43,28 @@ def estimate(result: Result) -> None:
                 args=[path],
                 help="It goes into the bin, on the Patients page.",
             )
-        model, judged = fitting[path], fitting[path].about["evaluation"]
-        name, value = next(iter(judged["metrics"].items()))
+        model, evaluation = fitting[path], fitting[path].about["evaluation"]
+        name, value = next(iter(evaluation["metrics"].items()))
         st.caption(
-            f"{METRICS[name]} when it was tested: {value:.2f}, against {judged['baselines']['majority'][name]:.2f} "
+            f"{METRICS[name]} when it was tested: {value:.2f}, against {evaluation['baselines']['majority'][name]:.2f} "
             "for giving everyone the same answer. An estimate is no diagnosis."
         )
-        show_notices(from_stored(judged))
+        show_notices(from_stored(evaluation))
         rows = model.rows_of(result)
         for (row, found), column in zip(model.predict(rows).iterrows(), st.columns(max(len(rows), 1)), strict=False):
             with column:
-                _show(model, rows.loc[[row]], found)
+                _show_prediction(model, rows.loc[[row]], found)
 
 
-def _show(model: "Model", row: pd.DataFrame, found: pd.Series) -> None:
+def _show_prediction(model: "Model", row: pd.DataFrame, found: pd.Series) -> None:
     from neuroviz import models, plots
 
     value = found["predicted"]
-    sureness = f" (probability {found[f'p_{value}']:.0%})" if f"p_{value}" in found else ""
+    probability = f" (probability {found[f'p_{value}']:.0%})" if f"p_{value}" in found else ""
     title = f"Estimated {model.about['target']}" + (f", {found['side']}" if "side" in found else "")
-    st.metric(plain(title), plain(_written(value) + sureness))
+    st.metric(escape(title), escape(_format(value) + probability))
     if pd.notna(found["low"]):
-        st.markdown(f"95% prediction interval: **{plain(_written(found['low']))} to {plain(_written(found['high']))}**")
+        st.markdown(f"95% prediction interval: **{escape(_format(found['low']))} to {escape(_format(found['high']))}**")
     elif pd.notna(value) and model.recipe.task in ("regression", "ordinal"):
         st.caption("This model was saved without a prediction interval. Train it again to get one.")
     show_notices(found["notices"])
@@ -74,12 +74,12 @@ def _show(model: "Model", row: pd.DataFrame, found: pd.Series) -> None:
         chart(plots.waterfall_figure(explanation, table=row), f"waterfall{found.name}", "waterfall")
 
 
-def _written(value: object) -> str:
+def _format(value: object) -> str:
     return number(value) if isinstance(value, float) else str(value)
 
 
 @st.cache_resource(max_entries=20, show_spinner=False)
-def _opened(path: Path) -> "Model":
+def _load_model(path: Path) -> "Model":
     from neuroviz.models import load_model
 
     return load_model(path)

@@ -1,4 +1,4 @@
-"""Which file, and which exam within it, the page is working on."""
+"""The inputs of the measuring page: the file, the exam, its options, the patient and the keypoints' names."""
 
 import json
 import math
@@ -14,9 +14,9 @@ from neuroviz.exams.file_keypoints import unknown_names
 from neuroviz.suggest import contradicts
 from neuroviz.ui.measure import clips
 from neuroviz.ui.measure.clips import Clip, Draft
-from neuroviz.ui.shared.widgets import exam_box, plain, setting_input
+from neuroviz.ui.shared.widgets import escape, exam_box, setting_input
 
-_CARRIED_OVER = ("fps", "units", "size", "names", "height", "mirrored", "speed")
+_CARRIED_OVER = ("fps", "units", "size", "names", "height", "mirrored", "speed")  # to the clip's next exam
 
 
 def choose_clip() -> tuple[Clip, str]:
@@ -24,7 +24,7 @@ def choose_clip() -> tuple[Clip, str]:
     state = st.session_state
     opened: Clip | None = state.get("opened")
     if opened and opened.drafts:
-        state["exam"] = _current(opened).exam
+        state["exam"] = _current_draft(opened).exam
     choice, drop = st.columns([2, 3])
     with choice:
         exam = get_exam(exam_box("exam", on_change=_on_exam))
@@ -49,7 +49,7 @@ def choose_clip() -> tuple[Clip, str]:
         st.stop()
     if not (state.get("demo") or any(clip is opened for clip in offered)):
         with drop.container(horizontal=True, vertical_alignment="center"):
-            st.caption(f"Showing {plain(opened.name)}", width="content")
+            st.caption(f"Showing {escape(opened.name)}", width="content")
             st.button("Close", type="tertiary", on_click=state.update, kwargs={"opened": None})
     _confirm_exam(opened, exam.name)
     return opened, exam.name
@@ -98,20 +98,20 @@ def choose_draft(clip: Clip, exam: str) -> Draft:
             icon=":material/content_cut:",
             help="For a video that holds several exams. The next one starts where this one ends.",
         )
-    return _current(clip)
+    return _current_draft(clip)
 
 
-def _current(clip: Clip) -> Draft:
+def _current_draft(clip: Clip) -> Draft:
     return clip.drafts[clip.current]
 
 
-def _carried(draft: Draft, *more: str) -> dict:
+def _carried_options(draft: Draft, *more: str) -> dict:
     return {name: value for name, value in draft.options.items() if name in (*_CARRIED_OVER, *more)}
 
 
 def _add_draft(clip: Clip) -> None:
-    last = _current(clip)
-    clip.drafts.append(Draft(last.exam, _carried(last) | {"start": last.options.get("end")}))
+    last = _current_draft(clip)
+    clip.drafts.append(Draft(last.exam, _carried_options(last) | {"start": last.options.get("end")}))
     clip.current = len(clip.drafts) - 1
 
 
@@ -121,16 +121,16 @@ def _on_exam() -> None:
     if state.get("demo"):
         state.update(opened=None, demo=None)
     elif clip and clip.drafts:  # the other exam's corrections are set aside, not lost
-        old = _current(clip)
+        old = _current_draft(clip)
         clip.set_aside[clip.current, old.exam] = old
-        new = Draft(state["exam"], _carried(old, "start", "end"))
+        new = Draft(state["exam"], _carried_options(old, "start", "end"))
         clip.drafts[clip.current] = clip.set_aside.get((clip.current, state["exam"]), new)
 
 
 def _on_demo(demos: dict[str, str]) -> None:
     state = st.session_state
     state["opened"] = clips.from_demo(demos[state["demo"]]) if state["demo"] else None
-    if state["opened"] and state["opened"].drafts and _current(state["opened"]).exam != state["exam"]:
+    if state["opened"] and state["opened"].drafts and _current_draft(state["opened"]).exam != state["exam"]:
         state["opened"].drafts, state["opened"].current = [], 0
 
 
@@ -141,28 +141,25 @@ def _on_drop() -> None:
     state.update(opened=clips.from_upload(shown[0]) if shown else None, demo=None)
 
 
-# --- The controls that set a draft's options.
-
-
-def _inputs(draft: Draft, *settings: Setting) -> None:
+def _option_inputs(draft: Draft, *settings: Setting) -> None:
     draft.choose(**{each.name: setting_input(each, draft.key, draft.options.get(each.name)) for each in settings})
 
 
 def file_options(draft: Draft) -> None:
-    """What a keypoint file may not say itself."""
+    """Inputs for what a keypoint file may lack: its frame rate, units and image size."""
     with st.sidebar.expander("Keypoint file", expanded=True):
-        _inputs(draft, COMMON["fps"], COMMON["units"], COMMON["size"])
+        _option_inputs(draft, COMMON["fps"], COMMON["units"], COMMON["size"])
 
 
 def analysis_options(draft: Draft, recording: Recording, brief: bool = False, has_video: bool = False) -> None:
     exam = get_exam(draft.exam)
     with st.sidebar:
-        _trim(draft, math.floor(recording.time[0] * 10) / 10, math.ceil(recording.time[-1] * 10) / 10)
+        _trim_slider(draft, math.floor(recording.time[0] * 10) / 10, math.ceil(recording.time[-1] * 10) / 10)
         settings = COMMON | {setting.name: setting for setting in exam.settings}
         if brief:
-            _inputs(draft, COMMON["mirrored"])
+            _option_inputs(draft, COMMON["mirrored"])
             return
-        _inputs(draft, *(settings[name] for name in exam.options), COMMON["mirrored"])
+        _option_inputs(draft, *(settings[name] for name in exam.options), COMMON["mirrored"])
         # The browser lays out every input again at each change, also those in a closed expander.
         detection = st.expander("Detection", key="detection", on_change="rerun")
         if not detection.open:
@@ -173,21 +170,21 @@ def analysis_options(draft: Draft, recording: Recording, brief: bool = False, ha
                 further.append(COMMON["use_speed_tag"])
             if has_video:
                 further.append(COMMON["every_frame"])
-            _inputs(draft, *further, COMMON["speed"], COMMON["force"])
+            _option_inputs(draft, *further, COMMON["speed"], COMMON["force"])
 
 
-def _trim(draft: Draft, first: float, last: float) -> None:
+def _trim_slider(draft: Draft, first: float, last: float) -> None:
     key = f"{draft.key}-trim"
 
     def on_slide() -> None:
         start, end = st.session_state[key]
         draft.choose(start=start if start > first else None, end=end if end < last else None)
 
-    def within(value: Any, otherwise: float) -> float:
+    def clamp(value: Any, otherwise: float) -> float:
         return otherwise if value is None else min(max(value, first), last)
 
     # The player trims too, so the slider follows the draft.
-    st.session_state[key] = (within(draft.options.get("start"), first), within(draft.options.get("end"), last))
+    st.session_state[key] = (clamp(draft.options.get("start"), first), clamp(draft.options.get("end"), last))
     st.slider("Trim (s)", first, last, step=0.1, format="%.1f", key=key, on_change=on_slide)
 
 
@@ -204,8 +201,6 @@ def person_chooser(draft: Draft, clip: Clip, people: dict[int, Recording], patie
                 st.button(label, type=kind, width="stretch", on_click=draft.choose, kwargs={"person": number})  # type: ignore[arg-type]
 
 
-# --- Lets the user say which keypoint of a file is which, and keep that list for other files.
-
 _USEFUL_OF_BODY = ("shoulder", "elbow", "wrist", "hip", "knee", "ankle", "heel", "foot_index")
 _USEFUL_OF_HAND = ("wrist", "thumb_tip", "index_finger_mcp", "index_finger_tip", "pinky_mcp")
 
@@ -221,7 +216,7 @@ def names_editor(draft: Draft, clip: Clip) -> None:
         return
     is_needed = any(f"{side}_{part}" in lacking for part in exam.needs for side in SIDES)
     with st.expander("Say which keypoint is which", expanded=is_needed):
-        st.caption(f"{plain(clip.name)} has names that were not understood. Choose the file's name for each keypoint.")
+        st.caption(f"{escape(clip.name)} has names that were not understood. Choose the file's name for each keypoint.")
         boxes = st.columns(4)
         saved = setting_input(COMMON["names"], draft.key)
         if saved != st.session_state.get(f"{draft.key}-saved-names"):

@@ -17,20 +17,18 @@ def player(
     people: list[Recording],
     preview: Path | None,
     draft: Draft | None = None,
-    key: str = "player",
-    teaching_axis: tuple[float, float] | None = None,
     seek: float | None = None,
 ) -> None:
     """`people` are untrimmed, as `load` gave them. Without a draft to write to, nothing can be corrected.
 
-    With `teaching_axis`, it loops, and the main chart spans at least that, so that a small movement looks small.
     Whenever `seek` changes, it pauses at that time of the file's clock, in seconds.
     """
+    key = "player"
     whole = numbered(people)[result.settings["person"]]
     whole = whole.with_sides_swapped() if result.settings.get("sides_swapped") else whole
     origin = 0.0 if preview else float(whole.time[0])  # the player's clock starts at 0
 
-    applied = f"{key}-applied"  # the browser numbers its edits, and repeats those after this one
+    applied = f"{key}-applied"  # the number of the last edit applied; the browser sends later ones again
 
     def on_edits() -> None:
         for number, edit in st.session_state[key].get("edits") or ():
@@ -50,10 +48,9 @@ def player(
         "seek": None if seek is None else float(seek) - origin,
         "duration": float(whole.time[-1]) - origin,
         **drawing.keypoint_data(result, whole, origin, has_video=preview is not None),
-        "movable": drawing.movable(result, whole) if draft else None,
+        "movable": drawing.editable_frames(result, whole) if draft else None,
         "trails": drawing.trails(result),
-        "looping": teaching_axis is not None,
-        "leastLimits": teaching_axis,
+        "looping": False,
         "closeUp": drawing.close_up(result) if preview else None,
         "unsaved": bool(draft and draft.corrections != draft.saved_corrections),
         "applied": st.session_state.get(applied, 0),

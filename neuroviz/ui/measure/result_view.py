@@ -1,4 +1,4 @@
-"""Shows a Result: headline figures, charts and measures."""
+"""Shows a result: its quality, headline measures, findings, charts and table of measures."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,38 +20,10 @@ from neuroviz.plots.result import cycles_figure, exam_figures
 from neuroviz.plots.style import number
 from neuroviz.ui.measure.clips import Draft
 from neuroviz.ui.shared.session import workspace
-from neuroviz.ui.shared.widgets import chart, plain, show_notices
+from neuroviz.ui.shared.widgets import chart, escape, show_notices
 from neuroviz.version import __version__
 
-# --- Findings as sentences, each with the way to its moment and to its measures.
-
-
-def show_findings(
-    summary: str, findings: list[Finding], result: Result, context: Context, key: str, go_to: Callable[[Finding], None]
-) -> None:
-    st.markdown(plain(summary))
-    if not findings:
-        return
-    by_name: dict[str, list[Finding]] = {}
-    for finding in findings:
-        name = ", ".join(filter(None, (finding.sign.replace("-", " ").capitalize(), finding.side)))
-        by_name.setdefault(name, []).append(finding)
-    with st.container(horizontal=True, gap="xsmall"):
-        for place, (name, (finding, *_)) in enumerate(by_name.items()):
-            moment = f"{name} at {finding.start:.1f} s" if finding.start is not None else name
-            if st.button(moment, f"watch-{key}-{place}", icon=":material/play_arrow:"):
-                go_to(finding)
-        with st.popover("The measures behind these", key=f"why-{key}"):
-            columns = result.definition.columns
-            for name, own in by_name.items():
-                features = {columns[each][0].name: columns[each][0] for one in own for each in one.features}
-                st.markdown(f"**{name}**")
-                st.html(referenced_table(features.values(), result, context))
-
-
-# --- Shows a Result: headline figures, charts and measures.
-
-SEEK_NUDGE_S = 1e-4  # s
+_SEEK_NUDGE_S = 1e-4  # far less than a frame
 _BADGES: dict[str, tuple[Literal["green", "orange", "red"], str]] = {
     "good": ("green", ":material/check_circle:"),
     "doubtful": ("orange", ":material/help:"),
@@ -75,7 +47,7 @@ def headline(result: Result) -> DeltaGenerator:
     with st.container(horizontal=True):
         quality_badges(result)
         if result.corrected:
-            changes = plain("; ".join(in_words(result.corrections)))
+            changes = escape("; ".join(in_words(result.corrections)))
             st.badge("Corrected", icon=":material/edit:", color="violet", help=changes)
     show_notices(result.warnings)
     for_findings = st.container()
@@ -85,23 +57,22 @@ def headline(result: Result) -> DeltaGenerator:
         for name in chain(*sided):
             feature, side = exam.columns[name]
             if name not in result.missing:
-                value = f"{number(result.features[name])} :small[{feature.unit}]".replace(" :small[count]", "")
-                if side in still:
-                    value = ":small[did not move]"
+                unit = "" if feature.unit == "count" else f" :small[{feature.unit}]"
+                value = ":small[did not move]" if side in still else number(result.features[name]) + unit
                 st.metric(feature.title(side), value, help=feature.definition, width="content")
     return for_findings
 
 
 def findings(result: Result, draft: Draft) -> None:
-    """Against the patient's age and the clinic's controls, where it is saved."""
+    """A saved recording is judged against the patient's age and the clinic's controls."""
     context = Context()
     if draft.saved_as:
         with suppress(InputError):  # deleted meanwhile
             context = context_of(workspace(), draft.saved_as)
 
     def go_to(finding: Finding) -> None:
-        # The player goes only to a moment that differs from the last, so a second click needs another.
-        nudge = st.session_state["seek_nudge"] = SEEK_NUDGE_S - st.session_state.get("seek_nudge", 0)
+        # The player seeks only when the time changes, so repeated clicks alternate between two times.
+        nudge = st.session_state["seek_nudge"] = _SEEK_NUDGE_S - st.session_state.get("seek_nudge", 0)
         st.session_state["seek"] = None if finding.start is None else finding.start + nudge
         st.rerun()  # the player is drawn already
 
@@ -112,7 +83,7 @@ def findings(result: Result, draft: Draft) -> None:
 def version_note(result: Result, draft: Draft) -> None:
     if draft.reported is None or draft.reported.version == __version__:
         return
-    earlier = f"neuroviz {plain(draft.reported.version)}"
+    earlier = f"neuroviz {escape(draft.reported.version)}"
     if result is draft.reported:
         st.caption(f"Shown as {earlier} measured it. Any change measures it again, with this version.")
     else:
@@ -120,7 +91,7 @@ def version_note(result: Result, draft: Draft) -> None:
 
 
 def hints(result: Result, draft: Draft) -> None:
-    """What the settings could put right."""
+    """Captions on what the analysis assumed, and on the settings that would change it."""
     exam = result.definition
     lines = [
         f"The {side} side's exam runs from {start:.1f} to {result.decisions[f'span_end_{side}']:.1f} s."
@@ -164,3 +135,27 @@ def measures(result: Result) -> None:
         with st.expander(f"What was left out ({len(result.left_out)})"):
             table = result.left_out.round(2).set_axis(["Side", "From (s)", "To (s)", "Why"], axis=1)
             st.dataframe(table, hide_index=True)
+
+
+def show_findings(
+    summary: str, findings: list[Finding], result: Result, context: Context, key: str, go_to: Callable[[Finding], None]
+) -> None:
+    """The summary, a button that calls `go_to` for each sign, and the measures behind them."""
+    st.markdown(escape(summary))
+    if not findings:
+        return
+    by_name: dict[str, list[Finding]] = {}
+    for finding in findings:
+        name = ", ".join(filter(None, (finding.sign.replace("-", " ").capitalize(), finding.side)))
+        by_name.setdefault(name, []).append(finding)
+    with st.container(horizontal=True, gap="xsmall"):
+        for place, (name, (finding, *_)) in enumerate(by_name.items()):
+            moment = f"{name} at {finding.start:.1f} s" if finding.start is not None else name
+            if st.button(moment, f"watch-{key}-{place}", icon=":material/play_arrow:"):
+                go_to(finding)
+        with st.popover("The measures behind these", key=f"why-{key}"):
+            columns = result.definition.columns
+            for name, own in by_name.items():
+                features = {columns[each][0].name: columns[each][0] for one in own for each in one.features}
+                st.markdown(f"**{name}**")
+                st.html(referenced_table(features.values(), result, context))

@@ -18,13 +18,11 @@ from neuroviz.io.files import safe_name
 from neuroviz.io.video.reader import Video
 from neuroviz.output.exports import contents
 from neuroviz.ui.measure.clips import Clip, Draft
-from neuroviz.ui.shared.session import in_demo, session_folder, switch_workspace, workspace
-from neuroviz.ui.shared.widgets import download, explained, plain, wait_for
+from neuroviz.ui.shared.session import examiner, in_demo, session_folder, switch_workspace, workspace
+from neuroviz.ui.shared.widgets import download, errors_shown, escape, wait_for
 from neuroviz.workspace.details import has_sides, scale_of, side_of
 
-# --- The forms that put a recording into the workspace and change its details.
-
-CONDITIONS = ("normal", "abnormal", "on", "off")
+_CONDITIONS = ("normal", "abnormal", "on", "off")
 
 
 def detail_inputs(known: dict[str, Any], exam: str, key: str, side: str | None = None) -> dict[str, Any]:
@@ -32,10 +30,10 @@ def detail_inputs(known: dict[str, Any], exam: str, key: str, side: str | None =
     side = side or (side_of(known) if "excerpt" in known else "both")
     # Rows, not columns: the browser lays out each column again at every correction.
     first = st.container(horizontal=True)
-    scored = score_inputs(known, exam, key, side)
+    scored = _score_inputs(known, exam, key, side)
     second = st.container(horizontal=True)
     date = datetime.date.fromisoformat(known["date"]) if "date" in known else datetime.date.today()
-    conditions = list(dict.fromkeys(filter(None, [known.get("condition"), *CONDITIONS])))
+    conditions = list(dict.fromkeys(filter(None, [known.get("condition"), *_CONDITIONS])))
 
     def text(row: Any, name: str, label: str, placeholder: str | None = None) -> str:
         return row.text_input(label, known.get(name, ""), key=f"{key}-{name}", placeholder=placeholder)
@@ -61,7 +59,7 @@ def detail_inputs(known: dict[str, Any], exam: str, key: str, side: str | None =
     }
 
 
-def score_inputs(known: dict[str, Any], exam: str, key: str, side: str) -> dict[str, Any]:
+def _score_inputs(known: dict[str, Any], exam: str, key: str, side: str) -> dict[str, Any]:
     """The fields have no limits: the workspace says why it refuses a score, and keeps one that it holds already."""
     labels = {"score": f"Your score, {side}" if side in SIDES else "Your score"}
     if side not in SIDES and has_sides(exam):
@@ -80,12 +78,10 @@ def score_inputs(known: dict[str, Any], exam: str, key: str, side: str) -> dict[
 def save_each_change(draft: Draft, people: list[Recording], result: Result) -> None:
     """For a clip that was opened from a visit, so that no correction waits for a button."""
     if draft.saves_itself and draft.saved_as and result is not draft.reported:
-        with explained():
+        with errors_shown():
             saved = workspace()
             patient = saved.details(draft.saved_as)["patient"]
-            saved.save(
-                result, patient, people=people, replacing=draft.saved_as, by=st.session_state.get("examiner", "")
-            )
+            saved.save(result, patient, people=people, replacing=draft.saved_as, by=examiner())
             draft.reported, draft.saved_corrections = result, draft.corrections
 
 
@@ -114,26 +110,23 @@ def save_form(clip: Clip, draft: Draft, people: list[Recording], result: Result)
             details["patient"] = saved.known_code(details["patient"])
             is_new = saved.recordings(details["patient"]).empty
             files: dict[str, Any] = {"people": people, "file": clip.path, "preview": clip.preview}
-            with explained():
+            with errors_shown():
                 if result is draft.reported and draft.saved_as and not keep:
                     saved.edit(draft.saved_as, **details)
                 else:
-                    by = st.session_state.get("examiner", "")
                     draft.saved_as = saved.save(
-                        result, keep_video=keep, replacing=draft.saved_as, by=by, **files, **details
+                        result, keep_video=keep, replacing=draft.saved_as, by=examiner(), **files, **details
                     )
                 draft.saved_corrections = draft.corrections
                 draft.reported = draft.reported if result is draft.reported else None
                 state["last_details"] = {name: details[name] for name in ("device", "site")}
                 state["patient"] = details["patient"]
                 news = " This is a new patient." if is_new else ""
-                state["saved"] = f"Saved for patient {plain(details['patient'])}, {details['date']}.{news}"
+                state["saved"] = f"Saved for patient {escape(details['patient'])}, {details['date']}.{news}"
                 st.rerun()  # so that the player knows that nothing is unsaved
         if message := state.pop("saved", None):
             st.success(message)
 
-
-# --- A result's downloads. Nothing is made until it is asked for.
 
 _TABLES = ("measures", "cycles", "signals", "keypoints")
 _SKELETON = "Video, skeleton alone"
@@ -142,11 +135,11 @@ _MOTION_CAPTURE = {"TRC, for OpenSim": ".trc", "C3D, with events": ".c3d"}
 
 
 @dataclass
-class _Order:
-    """Files that take a while, or that come with something to say."""
+class _Export:
+    """A video or motion-capture export, which a thread writes. Its job returns the files and any warnings."""
 
     kind: str
-    of: str  # the result, so that a correction withdraws them
+    fingerprint: str  # of the result, so that a correction withdraws the files
     progress: float = 0.0
     job: Future[tuple[dict[str, bytes], list[str]]] = field(init=False)
 
@@ -161,7 +154,7 @@ def downloads(result: Result, clip: Clip) -> None:
         download("All tables (Excel)", partial(_content, result, ".xlsx"), f"{stem}_tables.xlsx", help=what)
         download("All tables (ZIP)", partial(_content, result, ".zip"), f"{stem}_tables.zip", help=what)
     if result.recording.names:
-        _made_to_order(result, clip, stem)
+        _export_form(result, clip, stem)
 
 
 def _content(result: Result, ending: str, table: str | None = None) -> bytes:
@@ -169,26 +162,26 @@ def _content(result: Result, ending: str, table: str | None = None) -> bytes:
 
 
 @st.fragment
-def _made_to_order(result: Result, clip: Clip, stem: str) -> None:
+def _export_form(result: Result, clip: Clip, stem: str) -> None:
     video = clip.path if clip.preview else None
     kinds = [*(_BLURS if video else ()), _SKELETON, *_MOTION_CAPTURE]
     with st.container(horizontal=True, vertical_alignment="bottom"):
         kind = st.selectbox("For a talk or another program", kinds, width=260)
-        is_asked = st.button("Make it", icon=":material/movie:" if kind.startswith("Video") else ":material/build:")
+        is_asked = st.button("Make it", icon=":material/build:" if kind in _MOTION_CAPTURE else ":material/movie:")
     if is_asked:
-        placed = st.session_state["export_order"] = _Order(kind, _identity(result, clip))
-        maker = st.session_state.setdefault("exporter", ThreadPoolExecutor(1))
-        placed.job = maker.submit(_make, placed, result, video, session_folder())
-    order = st.session_state.get("export_order")
-    if order is None or order.kind != kind or order.of != _identity(result, clip):
+        started = st.session_state["export_order"] = _Export(kind, _fingerprint(result, clip))
+        thread = st.session_state.setdefault("exporter", ThreadPoolExecutor(1))
+        started.job = thread.submit(_write_export, started, result, video, session_folder())
+    export = st.session_state.get("export_order")
+    if export is None or export.kind != kind or export.fingerprint != _fingerprint(result, clip):
         return
     try:
-        files, cautions = wait_for(order.job, lambda: (order.progress, "Making it"))
+        files, warnings = wait_for(export.job, lambda: (export.progress, "Making it"))
     except InputError as error:
-        st.error(plain(str(error)))
+        st.error(escape(error))
         return
-    if cautions:
-        st.warning("  \n".join(map(plain, cautions)))
+    if warnings:
+        st.warning("  \n".join(map(escape, warnings)))
     ending = _MOTION_CAPTURE.get(kind, ".mp4")
     if ending == ".mp4":
         st.video(files[""], width=560)
@@ -198,18 +191,20 @@ def _made_to_order(result: Result, clip: Clip, stem: str) -> None:
             download(label, content, f"{stem}_export{added or ending}", type="secondary" if added else "primary")
 
 
-def _identity(result: Result, clip: Clip) -> str:
+def _fingerprint(result: Result, clip: Clip) -> str:
     return clip.digest + json.dumps(result.to_dict(), default=str)
 
 
-def _make(order: _Order, result: Result, video: Path | None, folder: Path) -> tuple[dict[str, bytes], list[str]]:
+def _write_export(
+    export: _Export, result: Result, video: Path | None, folder: Path
+) -> tuple[dict[str, bytes], list[str]]:
     """Runs in a thread that outlives the page's run, so that no click starts it over."""
-    if order.kind in _MOTION_CAPTURE:
-        return contents(result, _MOTION_CAPTURE[order.kind])
+    if export.kind in _MOTION_CAPTURE:
+        return contents(result, _MOTION_CAPTURE[export.kind])
     from neuroviz.output.film import write_film
 
     path = folder / "export.mp4"
-    picture = Video(video) if video and order.kind in _BLURS else None
-    report = partial(setattr, order, "progress")
-    cautions = write_film(result, path, picture, _BLURS.get(order.kind, "faces"), lambda _: True, report)
-    return {"": path.read_bytes()}, cautions
+    picture = Video(video) if video and export.kind in _BLURS else None
+    report = partial(setattr, export, "progress")
+    warnings = write_film(result, path, picture, _BLURS.get(export.kind, "faces"), lambda _: True, report)
+    return {"": path.read_bytes()}, warnings

@@ -23,11 +23,11 @@ from neuroviz.plots.patient import distances_figure, overview_figure, side_by_si
 from neuroviz.plots.result import exam_figures
 from neuroviz.plots.style import with_unit
 from neuroviz.ui import fugl_meyer
-from neuroviz.ui.shared.widgets import chart, download, exam_title, plain, show_notices
+from neuroviz.ui.shared.widgets import chart, download, escape, exam_title, show_notices
 from neuroviz.workspace import Workspace
 
-_SMALL_CHART_PX = 245  # pixels; four fit across a laptop
-_CHARTS_ON_A_SCREEN = 8
+_SMALL_CHART_PX = 245  # four fit across a laptop
+_MAX_CHARTS = 8  # two rows, which fit on one screen
 
 
 def recording_labels(table: pd.DataFrame, with_exam: bool = False) -> dict[int, str]:
@@ -42,7 +42,7 @@ def _label(row: Any, with_exam: bool) -> str:
 
 
 def offer_to_measure_again(saved: Workspace, patient: str) -> None:
-    """Where another version measured any of a patient's recordings."""
+    """Shows only if another version of neuroviz measured any of the patient's recordings."""
     state = st.session_state
     if changed := state.pop("measured_again", None):
         st.success(changed)
@@ -68,14 +68,14 @@ def overview_view(saved: Workspace, patient: str) -> None:
     """Every exam's main measures over time, and under them what its last day showed."""
     everything = saved.recordings(patient)
     exams = change.usable_rows(saved, patient)
-    each = max(1, _CHARTS_ON_A_SCREEN // max(len(exams), 1))
+    per_exam = max(1, _MAX_CHARTS // max(len(exams), 1))
     with st.container(horizontal=True, gap="xsmall"):
         for exam, table in exams:
             features = dict.fromkeys(exam.columns[name][0] for name in change.headline_columns(exam, table))
-            for feature in sorted(features, key=lambda feature: feature.unit == "count")[:each]:
+            for feature in sorted(features, key=lambda feature: feature.unit == "count")[:per_exam]:
                 with st.container(width=_SMALL_CHART_PX, gap=None):
                     label = with_unit(feature.label.removesuffix(" (mean)"), feature.unit)
-                    st.markdown(f":small[**{plain(exam.title)}**]  \n:small[{plain(label)}]")
+                    st.markdown(f":small[**{escape(exam.title)}**]  \n:small[{escape(label)}]")
                     figure = overview_figure(table, feature, everything["condition"])
                     chart(figure, key=f"overview {exam.name} {feature.name}")
     st.caption("L and R are the patient's sides, and ? marks a doubtful recording.")
@@ -95,7 +95,7 @@ def _last_changes(saved: Workspace, exams: list[tuple[Exam, pd.DataFrame]]) -> N
         compared += changes.values()
         for exam in (each for each in last_day if not each.total):
             title = f"{exam.title}, {last:%Y-%m-%d} {exam.condition}".strip()
-            st.markdown(f"**{plain(title)}.** {plain(' '.join(exam.change_in_words(changes)))}")
+            st.markdown(f"**{escape(title)}.** {escape(' '.join(exam.change_in_words(changes)))}")
     st.caption(change.methods_in_words(compared))
 
 
@@ -141,9 +141,9 @@ def change_view(saved: Workspace, table: pd.DataFrame) -> None:
     if chosen != found.baseline:
         found = change.compare(saved, visit, chosen)
     comparison = found.table
-    st.info(plain(found.text))
+    st.info(escape(found.text))
     if found.differences:
-        st.warning(plain(" ".join(found.differences)))
+        st.warning(escape(" ".join(found.differences)))
     if note := baseline.idle_note(table[table["recording"] == visit]):
         st.warning(f"{note} Open it under Recordings, and save it again.")
     # The default baseline has no unusable recording, so those are counted over all of the patient's.
@@ -207,11 +207,11 @@ def side_by_side_view(saved: Workspace, table: pd.DataFrame) -> None:
     for label, result in results.items():
         for notice in result.warnings:
             if notice.code != SIMULATED.code:
-                st.caption(plain(f"{label}: {notice}"))
+                st.caption(escape(f"{label}: {notice}"))
     chart(side_by_side_figure(results))
     for label, result in results.items():
         for title, figure in exam_figures(result).items():
-            st.markdown(f"**{title}: {plain(label)}**")
+            st.markdown(f"**{title}: {escape(label)}**")
             chart(figure, key=f"{title} {label}")
     values = table.set_index("recording").loc[list(dict.fromkeys(numbers)), key_features(table)].T.dropna(how="all")
     values = values.rename(index=lambda name: label_of(name, table, unit=True), columns=labels)
@@ -221,7 +221,7 @@ def side_by_side_view(saved: Workspace, table: pd.DataFrame) -> None:
 def conditions_view(
     table: pd.DataFrame, person: str, condition: str, features: list[str], device: str | None = "device"
 ) -> tuple[object, object, pd.DataFrame] | None:
-    """N-N, A-A and N-A. Returns the two conditions and the distances, where there are any."""
+    """Plots distances within and between two conditions. Returns both conditions and the distances, if any."""
     present = sorted(
         set(table[condition].dropna().tolist()) - {""},
         key=lambda name: (str(name).lower() not in ("normal", "on"), str(name)),
@@ -238,8 +238,8 @@ def conditions_view(
     show_notices(notice for notice in distances.attrs["notes"] if notice not in table.attrs.get("notes", ()))
     ranking = baseline.rank_features(distances)
     st.caption(
-        f"N-N is the distance between a person's own *{plain(normal)}* recordings, A-A between their "
-        f"*{plain(abnormal)}* ones, and N-A between one of each. "
+        f"N-N is the distance between a person's own *{escape(normal)}* recordings, A-A between their "
+        f"*{escape(abnormal)}* ones, and N-A between one of each. "
         "A measure tells the conditions apart where N-A stands well above both."
     )
     if ranking["margin"].isna().all():

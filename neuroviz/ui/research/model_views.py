@@ -16,7 +16,7 @@ from neuroviz.models.names import MODELS, SEQUENCE_MODELS, SPLITS, TASKS
 from neuroviz.plots.feature_table import metrics_table
 from neuroviz.ui.research.script import Script
 from neuroviz.ui.shared.session import session_folder, workspace
-from neuroviz.ui.shared.widgets import download, exam_title, plain
+from neuroviz.ui.shared.widgets import download, escape, exam_title
 
 
 @dataclass
@@ -81,17 +81,17 @@ def _recordings(table: pd.DataFrame) -> list[Any]:
     return [saved.reanalyze(number).recording for number in table["recording"]]
 
 
-def _note(script: Script, name: str, run: Run) -> models.Evaluation:
+def _record_evaluation(script: Script, name: str, run: Run) -> models.Evaluation:
     options = {name: script.features if value == script.features else value for name, value in run.options.items()}
     if "features" in options:
-        return script.note(name, run.evaluation, models.evaluate, script.table, **options)
+        return script.record(name, run.evaluation, models.evaluate, script.table, **options)
     code = f"[{script.cohort.source.workspace}.reanalyze(n).recording for n in table['recording']]"
     recordings = script.define("recordings", [], code)
-    return script.note(name, run.evaluation, models.evaluate_sequences, recordings, script.table, **options)
+    return script.record(name, run.evaluation, models.evaluate_sequences, recordings, script.table, **options)
 
 
 def saved_model(script: Script) -> None:
-    """Another site's model, on this table."""
+    """Tests an uploaded model, such as another site's, on this table."""
     upload = st.file_uploader("A model that was downloaded from this page", ["json"], max_upload_size=100)
     if upload is None:
         st.info("The model is not trained again: it estimates this table's label from what it learnt elsewhere.")
@@ -107,15 +107,15 @@ def saved_model(script: Script) -> None:
     model, evaluation = tested[key]
     script.title = f"Test of the model {name}"
     script.files[name] = upload.getvalue()
-    script.note("model", model, models.load_model, name)
-    _show_metrics(script, script.note("evaluation", evaluation, models.validate, model, script.table, person, label))
+    script.record("model", model, models.load_model, name)
+    _show_metrics(script, script.record("evaluation", evaluation, models.validate, model, script.table, person, label))
 
 
 def _show_metrics(script: Script, evaluation: models.Evaluation) -> None:
     settings = evaluation.settings
     script.show_notices(evaluation.warnings)
     positive = f" The positive class is {settings['classes'][1]}." if settings["task"] == "binary" else ""
-    st.caption(plain(evaluation.method + positive))
+    st.caption(escape(evaluation.method + positive))
     st.html(metrics_table(evaluation.table))
     figures = [plots.predictions_figure, plots.calibration_figure, *([plots.roc_figure] if settings["classes"] else [])]
     for column, figure in zip(st.columns(len(figures)), figures, strict=True):
@@ -131,13 +131,13 @@ def _show_metrics(script: Script, evaluation: models.Evaluation) -> None:
 
 
 def show_evaluation(script: Script, run: Run, runs: list[Run]) -> None:
-    evaluation = _note(script, "evaluation", run)
+    evaluation = _record_evaluation(script, "evaluation", run)
     script.title = f"Model {run.name}"
     _show_metrics(script, evaluation)
     if others := {each.name: each for each in runs if each is not run}:
         other = st.selectbox("Compare with", others, None, width=500)
         if other:
-            first = _note(script, "other", others[other])
+            first = _record_evaluation(script, "other", others[other])
             tested = script.run("test", models.compare_evaluations, first, evaluation).iloc[0]
             st.write(
                 f"The {tested['measure']} is {tested['second']:.3f} here and {tested['first']:.3f} there. "
@@ -158,8 +158,8 @@ def explain_and_save(script: Script, run: Run) -> None:
         )
         if label not in run.explanations:
             run.explanations[label] = models.explain(model, table, label=label)
-    script.note("model", model, models.train, table, run.evaluation)
-    explanation = script.note("explanation", run.explanations[label], models.explain, model, table, label=label)
+    script.record("model", model, models.train, table, run.evaluation)
+    explanation = script.record("explanation", run.explanations[label], models.explain, model, table, label=label)
     st.caption(
         f"SHAP values of {explanation['row'].nunique()} of {len(table)} rows. They show what the model uses, "
         f"not what causes the score."
@@ -186,5 +186,5 @@ def explain_and_save(script: Script, run: Run) -> None:
         download("Download the model", model.to_json, "model.json")
         if model.about["exam"] and st.button("Offer it on the exam page"):
             workspace().save_model(model.to_json())
-            st.success(f"Saved. It shows under the measures of {plain(exam_title(model.about['exam']).lower())}.")
+            st.success(f"Saved. It shows under the measures of {escape(exam_title(model.about['exam']).lower())}.")
     st.caption(f"The file holds the training values of {len(model.features)} features and the label, without codes.")

@@ -1,4 +1,4 @@
-"""Runs a page's analyses and writes down the Python for them, so that the code shown is the code that ran."""
+"""Runs a page's analyses and records their Python, to show it and to export it as a notebook for a manuscript."""
 
 import io
 import json
@@ -22,12 +22,10 @@ from neuroviz.output.paper_tables import HEADINGS, as_html, as_latex, formatted,
 from neuroviz.plots.style import sentence
 from neuroviz.ui.research.sources import Cohort, Source
 from neuroviz.ui.server import is_private
-from neuroviz.ui.shared.widgets import chart, download, plain, show_notices
+from neuroviz.ui.shared.widgets import chart, download, escape, show_notices
 from neuroviz.version import __version__
 
-# --- The analyses that were run on a table, as a methods paragraph, a notebook, and files for a manuscript.
-
-IMPORTS = "import neuroviz as nv\nfrom neuroviz import cohort, models, output, plots"
+_IMPORTS = "import neuroviz as nv\nfrom neuroviz import cohort, models, output, plots"
 
 
 @dataclass
@@ -39,11 +37,11 @@ class Analysis:
     tables: dict[str, pd.DataFrame]
     shown: list[str]  # the Python for those tables
     figures: dict[str, go.Figure]
-    described: dict[str, Any]  # the results that say how they were made, by their names in the code
+    described: dict[str, Any]  # the results that have a methods sentence, by their names in the code
     files: dict[str, bytes]  # which its code reads, beside the table's
 
 
-def opening(source: Source) -> str:
+def _loading_code(source: Source) -> str:
     return "\n".join([f"table = {source.code}", *source.steps])
 
 
@@ -55,49 +53,49 @@ def manuscript(source: Source, table: pd.DataFrame, analyses: list[Analysis]) ->
         "These were run on this table. If you leave out a test because of its result, the paper must say so: "
         "the q values cover only one table each."
     )
-    chosen = [each for each in analyses if st.checkbox(plain(each.title), bool(each.described), f"keep {each.title}")]
+    chosen = [each for each in analyses if st.checkbox(escape(each.title), bool(each.described), f"keep {each.title}")]
     text = output.methods(table, *(result for each in chosen for result in each.described.values()))
     st.markdown("**Methods**")
     st.code(text, None, wrap_lines=True)
     with st.container(horizontal=True):
-        download("Everything (zip)", lambda: bundle(source, table, chosen, text), "analysis.zip", type="primary")
-        download("The notebook", lambda: notebook(source, chosen), "analysis.ipynb")
+        download("Everything (zip)", lambda: _zip_bundle(source, table, chosen, text), "analysis.zip", type="primary")
+        download("The notebook", lambda: _notebook(source, chosen), "analysis.ipynb")
         download("The analysed table (CSV)", lambda: to_csv(table), "analysed.csv")
     needs = "your files, which hold patients' data" if source.files else "no data"
     st.caption(f"The zip has the tables, the figures as SVG and PDF, the methods and the notebook, with {needs}.")
-    if "Workspace(" in source.code:
+    if source.reads_workspace:
         st.caption("The notebook reads the workspace, so its numbers follow any later change there.")
 
 
-def notebook(source: Source, analyses: list[Analysis]) -> str:
+def _notebook(source: Source, analyses: list[Analysis]) -> str:
     files = [*source.files, *(name for each in analyses for name in each.files)]
     needs = f"Keep it beside {' and '.join(files)}." if files else ""
     cells = [
-        _words(f"# Analysis of {plain(source.name)}\n\nMade with neuroviz {__version__}. {plain(needs)}"),
-        _code(f"{IMPORTS}\n\n{opening(source)}\nresults = []"),
+        _markdown_cell(f"# Analysis of {escape(source.name)}\n\nMade with neuroviz {__version__}. {escape(needs)}"),
+        _code_cell(f"{_IMPORTS}\n\n{_loading_code(source)}\nresults = []"),
     ]
     for each in analyses:
         kept = [f"results += [{', '.join(each.described)}]"] if each.described else []
-        cells += [_words(f"## {plain(each.title)}"), _code("\n".join([each.code, *kept]))]
-        cells += [_code(f"output.formatted({code}, table)") for code in each.shown]
-    cells += [_words("## Methods"), _code("print(output.methods(table, *results))")]
+        cells += [_markdown_cell(f"## {escape(each.title)}"), _code_cell("\n".join([each.code, *kept]))]
+        cells += [_code_cell(f"output.formatted({code}, table)") for code in each.shown]
+    cells += [_markdown_cell("## Methods"), _code_cell("print(output.methods(table, *results))")]
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     content = {"cells": cells, "metadata": {"kernelspec": kernel}, "nbformat": 4, "nbformat_minor": 4}
     return json.dumps(content, indent=1, ensure_ascii=False)
 
 
-def _words(text: str) -> dict[str, Any]:
+def _markdown_cell(text: str) -> dict[str, Any]:
     return {"cell_type": "markdown", "metadata": {}, "source": text}
 
 
-def _code(text: str) -> dict[str, Any]:
+def _code_cell(text: str) -> dict[str, Any]:
     return {"cell_type": "code", "metadata": {}, "source": text, "outputs": [], "execution_count": None}
 
 
-def bundle(source: Source, table: pd.DataFrame, analyses: list[Analysis], methods: str) -> bytes:
+def _zip_bundle(source: Source, table: pd.DataFrame, analyses: list[Analysis], methods: str) -> bytes:
     from neuroviz.output.paper_figures import printed
 
-    files: dict[str, str | bytes] = {"analysis.ipynb": notebook(source, analyses), "methods.txt": methods}
+    files: dict[str, str | bytes] = {"analysis.ipynb": _notebook(source, analyses), "methods.txt": methods}
     for number, each in enumerate(analyses, start=1):
         folder = " ".join([str(number), *re.findall(r"[\w-]+", each.title[:60])])
         files |= each.files
@@ -110,16 +108,14 @@ def bundle(source: Source, table: pd.DataFrame, analyses: list[Analysis], method
             files |= {f"{folder}/{name}.{kind}": printed(figure, kind) for kind in ("svg", "pdf")}
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, held in {**files, **source.files}.items():
-            archive.writestr(name, held)
+        for name, data in {**files, **source.files}.items():
+            archive.writestr(name, data)
     return content.getvalue()
 
 
-# --- Runs a page's analyses and writes down the Python for them, so that the code shown is the code that ran.
-
 _HEADINGS = HEADINGS | {"low": "95% from", "high": "95% to"}
-_FIRST = ("feature", "group", "time", "effect", "low", "high", "p", "q", "icc")  # of a test, without scrolling
-_WIDTHS = {88: "one column", 180: "two columns"}  # mm
+_FIRST_COLUMNS = ("feature", "group", "time", "effect", "low", "high", "p", "q", "icc")  # seen without scrolling
+_WIDTHS_MM = {88: "one column", 180: "two columns"}
 
 
 def _printed(figure: go.Figure, kind: str, width: float) -> bytes:
@@ -132,10 +128,12 @@ def show_python(code: str) -> None:
     with st.expander("The Python for this"):
         st.code(code, wrap_lines=True)
         if is_private():
-            st.caption(f"Run it in a notebook, or with {plain(sys.executable)}, in the folder of your table.")
+            st.caption(f"Run it in a notebook, or with {escape(sys.executable)}, in the folder of your table.")
 
 
 class Script:
+    """Calls functions and records each call as Python, so that the code shown is the code that ran."""
+
     def __init__(self, cohort: Cohort) -> None:
         self.cohort, self.table, self.roles = cohort, cohort.table, cohort.roles
         self.features = list(cohort.roles.features)
@@ -156,15 +154,15 @@ class Script:
         return [getattr(self.roles, role) for role in roles]
 
     def run(self, name: str, function: Callable[..., Any], *values: Any, **options: Any) -> Any:
-        return self.note(name, function(*values, **options), function, *values, **options)
+        return self.record(name, function(*values, **options), function, *values, **options)
 
-    def note(self, name: str, result: Any, function: Callable[..., Any], *values: Any, **options: Any) -> Any:
+    def record(self, name: str, result: Any, function: Callable[..., Any], *values: Any, **options: Any) -> Any:
         """Writes down a call whose result is already there."""
-        words = [
-            *map(self._word, values),
-            *(f"{key}={self._word(value)}" for key, value in options.items() if value is not None),
+        arguments = [
+            *map(self._as_code, values),
+            *(f"{key}={self._as_code(value)}" for key, value in options.items() if value is not None),
         ]
-        call = f"{function.__module__.split('.')[1]}.{function.__name__}({', '.join(words)})"
+        call = f"{function.__module__.split('.')[1]}.{function.__name__}({', '.join(arguments)})"
         return self.define(name, result, call)
 
     def define(self, name: str, value: Any, code: str) -> Any:
@@ -182,7 +180,7 @@ class Script:
         self._figures[name] = figure
         chart(figure, f"figure{len(self._figures)}", name)
         with st.popover("For print", type="tertiary", icon=":material/print:", key=f"print {name}"):
-            for width, size in _WIDTHS.items():
+            for width, size in _WIDTHS_MM.items():
                 with st.container(horizontal=True):
                     for kind in ("svg", "pdf"):
                         content = partial(_printed, figure, kind, width)
@@ -208,7 +206,7 @@ class Script:
             for column in shown
             if (heading := _HEADINGS.get(column, sentence(str(column).replace("_", " "))))
         }
-        first = [column for column in _FIRST if column in shown] if "q" in shown else []
+        first = [column for column in _FIRST_COLUMNS if column in shown] if "q" in shown else []
         order = list(map(str, [*first, *shown.columns.drop(first)]))
         shown = pd.DataFrame(shown)  # without its attrs, which would travel as JSON, and may hold a NaN
         st.dataframe(shown, hide_index=True, column_order=order, column_config=config, placeholder="–")
@@ -220,7 +218,7 @@ class Script:
                 download(label, content, f"{name}.{ending}", key=f"{name} {ending}", type="tertiary")
 
     def show_notices(self, notices: Iterable[str]) -> None:
-        """Without those on the table itself, which stand at the top of the page."""
+        """Skips the table's own notices, which are at the top of the page."""
         show_notices(notice for notice in notices if notice not in self.table.attrs.get("notes", ()))
 
     def feature_box(self, label: str = "Feature", names: list[str] | None = None) -> str:
@@ -235,7 +233,7 @@ class Script:
             analysis = Analysis(self.title, code, self._tables, shown, self._figures, self._described, self.files)
             self.analyses[self.title] = analysis
         if self._lines:
-            show_python(f"{IMPORTS}\n\n{opening(self.cohort.source)}\n{code}")
+            show_python(f"{_IMPORTS}\n\n{_loading_code(self.cohort.source)}\n{code}")
 
     @property
     def analyses(self) -> dict[str, Analysis]:
@@ -248,7 +246,7 @@ class Script:
             return f"cohort.feature_columns(table, exclude={left_out!r})"
         return repr(self.features)  # with one that is no feature unless it is asked for
 
-    def _word(self, value: Any) -> str:
+    def _as_code(self, value: Any) -> str:
         if isinstance(value, pd.Timestamp):
             return repr(str(value))
         return self._names.get(id(value)) or repr(value.item() if hasattr(value, "item") else value)

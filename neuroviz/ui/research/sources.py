@@ -1,4 +1,4 @@
-"""The table that the research pages work on, and what its columns are."""
+"""The table that the research pages work on: its source, a joined clinical sheet, row filters and columns' roles."""
 
 import hashlib
 from collections.abc import Callable, Mapping
@@ -22,19 +22,20 @@ from neuroviz.io.files import safe_name
 from neuroviz.io.tables.reader import MAX_MEGABYTES, read_table
 from neuroviz.paths import DEMO_COHORTS, demo
 from neuroviz.ui.shared.session import session_folder, workspace
-from neuroviz.ui.shared.widgets import download, exam_title, plain, show_notices
+from neuroviz.ui.shared.widgets import download, escape, exam_title, show_notices
 
-# --- Where a table comes from, and the Python that gives it again.
-
-MAX_KEPT = 8  # tables that were made on the way
+_MAX_CACHED_TABLES = 8  # each step of preparation makes one
 
 
 @dataclass(frozen=True)
 class Source:
+    """Where a table comes from, as the Python that gives it again."""
+
     name: str
     code: str  # the Python that gives the table
     version: str = ""  # changes when its content does
     workspace: str = ""  # the Python that gives the workspace, where each row is a recording in it
+    reads_workspace: bool = False  # stays true when the rows are reshaped
     steps: tuple[str, ...] = ()  # the lines of Python that follow
     files: Mapping[str, bytes] = field(default_factory=dict, compare=False)  # which that Python reads, by their paths
 
@@ -42,20 +43,20 @@ class Source:
         more = {"files": {**self.files, **(files or {})}, "version": self.version + version}
         return replace(self, steps=(*self.steps, *steps), **more)  # type: ignore[arg-type]
 
-    def made(self, make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    def cached(self, make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
         """Its table, which is made once and not at every click."""
         tables = st.session_state.setdefault("made tables", {})
         tables[self] = tables.pop(self) if self in tables else make()
-        while len(tables) > MAX_KEPT:
+        while len(tables) > _MAX_CACHED_TABLES:
             del tables[next(iter(tables))]
         return tables[self]
 
 
-Offer = tuple[Source, Callable[[], pd.DataFrame]]
+LazyTable = tuple[Source, Callable[[], pd.DataFrame]]
 
 
-def reading_options(key: str) -> dict[str, Any]:
-    """Those of `read_table` that the user gave."""
+def _reading_options(key: str) -> dict[str, Any]:
+    """The options for `read_table` that the user filled in."""
     with st.popover("How to read it", key=f"read-{key}"):
         orders = {"dmy": "day first", "mdy": "month first"}
         marks = "Further marks for a missing value"
@@ -69,11 +70,7 @@ def reading_options(key: str) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value}
 
 
-def uploaded_source(upload: Any, options: dict[str, Any], folder: str = "") -> Offer:
-    return file_source(upload.name, upload.getvalue(), options, folder, upload.file_id)
-
-
-def file_source(name: str, content: bytes, options: dict[str, Any], folder: str = "", version: str = "") -> Offer:
+def file_source(name: str, content: bytes, options: dict[str, Any], folder: str = "", version: str = "") -> LazyTable:
     """`folder` keeps two files of one name apart."""
     taken = st.session_state["loaded"][0].files if folder and "loaded" in st.session_state else {}
     path = f"{folder}/{safe_name(name)}" if safe_name(name) in taken else safe_name(name)
@@ -85,9 +82,9 @@ def file_source(name: str, content: bytes, options: dict[str, Any], folder: str 
 
     def load() -> pd.DataFrame:
         with TemporaryDirectory(dir=session_folder()) as scratch:
-            for each, held in files.items():
+            for each, data in files.items():
                 (Path(scratch) / each).parent.mkdir(exist_ok=True)
-                (Path(scratch) / each).write_bytes(held)
+                (Path(scratch) / each).write_bytes(data)
             placed = {"dictionary": Path(scratch) / options["dictionary"]} if dictionary else {}
             return read_table(Path(scratch) / path, **options | placed)
 
@@ -96,10 +93,8 @@ def file_source(name: str, content: bytes, options: dict[str, Any], folder: str 
     return Source(name, f"nv.read_table({path!r}{arguments})", version, files=files), load
 
 
-# --- From the measures to the table that is analysed: a clinical sheet is joined, and rows are left out.
-
-_OF_NUMBERS = {"at least": ">=", "at most": "<=", "over": ">", "under": "<", "equal to": "==", "not": "!="}
-_OF_WORDS = {"one of": "in", "none of": "not in"}
+_NUMBER_OPERATORS = {"at least": ">=", "at most": "<=", "over": ">", "under": "<", "equal to": "==", "not": "!="}
+_TEXT_OPERATORS = {"one of": "in", "none of": "not in"}
 _PRESENT = "filled in"
 
 
@@ -115,14 +110,14 @@ class Preparation:
     uploads: int = 0  # how many sheets were dropped; each gets a new, empty uploader
 
 
-def with_sheet(source: Source, table: pd.DataFrame, chosen: Preparation) -> tuple[Source, pd.DataFrame]:
-    """Shows what did not match, each time."""
+def _join_sheet(source: Source, table: pd.DataFrame, chosen: Preparation) -> tuple[Source, pd.DataFrame]:
+    """Joins the clinical sheet, if one was dropped, and shows the rows that did not match."""
     with st.expander("Clinical sheet", icon=":material/join_left:", expanded=chosen.sheet is not None):
         _sheet_upload(table, chosen)
         if chosen.sheet is None:
             return source, table
         sheet, clinical = chosen.sheet
-        on = _keys(table, clinical, chosen)
+        on = _join_keys(table, clinical, chosen)
         if not on:
             st.info("Choose the column of people in both tables.")
             return source, table
@@ -131,11 +126,11 @@ def with_sheet(source: Source, table: pd.DataFrame, chosen: Preparation) -> tupl
             how["ignore_zeros"] = True
         call = f"cohort.join(table, clinical, {', '.join(f'{name}={value!r}' for name, value in how.items())})"
         source = source.then(f"clinical = {sheet.code}", f"table = {call}", files=sheet.files, version=sheet.version)
-        joined = source.made(lambda: cohort.join(table, clinical, **how))
+        joined = source.cached(lambda: cohort.join(table, clinical, **how))
         notices = joined.attrs["notes"][len(table.attrs.get("notes", ())) :]
-        st.caption(plain(" ".join(each for each in notices if each.level == "note")))
+        st.caption(escape(" ".join(each for each in notices if each.level == "note")))
         if len(unmatched := cohort.unmatched(joined)):
-            _show(unmatched)
+            _show_table(unmatched)
             download("Download what did not match (CSV)", lambda: to_csv(unmatched), "unmatched.csv")
     show_notices(each for each in notices if each.level != "note")  # also while the box is closed
     return source, joined
@@ -145,7 +140,7 @@ def _sheet_upload(table: pd.DataFrame, chosen: Preparation) -> None:
     if chosen.sheet is not None:
         sheet, clinical = chosen.sheet
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.markdown(f"**{plain(sheet.name)}**: {len(clinical):,} rows", width="content")
+            st.markdown(f"**{escape(sheet.name)}**: {len(clinical):,} rows", width="content")
             with st.popover("How it was read", type="tertiary"):
                 st.text("\n".join(clinical.attrs["notes"]))
                 st.dataframe(cohort.describe(clinical), hide_index=True, placeholder="–")
@@ -153,10 +148,10 @@ def _sheet_upload(table: pd.DataFrame, chosen: Preparation) -> None:
         return
     label = "Scores, groups, age and the like: CSV, xlsx, SPSS, Stata or a REDCap export"
     upload = st.file_uploader(label, max_upload_size=MAX_MEGABYTES, key=f"sheet-{chosen.uploads}")
-    options = reading_options("sheet")
+    options = _reading_options("sheet")
     if upload is None:
         return
-    sheet, load = uploaded_source(upload, options, folder="clinical")
+    sheet, load = file_source(upload.name, upload.getvalue(), options, "clinical", upload.file_id)
     chosen.sheet = sheet, load()
     roles = [cohort.guess_roles(each) for each in (table, chosen.sheet[1])]
     chosen.keys = {"Person": [each.person for each in roles], "Date": [each.date for each in roles]}
@@ -165,7 +160,7 @@ def _sheet_upload(table: pd.DataFrame, chosen: Preparation) -> None:
     st.rerun()
 
 
-def _keys(table: pd.DataFrame, clinical: pd.DataFrame, chosen: Preparation) -> list[tuple[str, str]]:
+def _join_keys(table: pd.DataFrame, clinical: pd.DataFrame, chosen: Preparation) -> list[tuple[str, str]]:
     def box(role: str, place: int, label: str, columns: pd.Index) -> None:
         key = f"join-{role}-{place}"
         pair = chosen.keys[role]
@@ -191,7 +186,7 @@ def _keys(table: pd.DataFrame, clinical: pd.DataFrame, chosen: Preparation) -> l
     return [(one, other) for one, other in chosen.keys.values() if None not in (one, other)]
 
 
-def with_rules(source: Source, table: pd.DataFrame, chosen: Preparation) -> tuple[Source, pd.DataFrame]:
+def _filter_rows(source: Source, table: pd.DataFrame, chosen: Preparation) -> tuple[Source, pd.DataFrame]:
     rules = [rule for rule in chosen.rules if rule[0] in table]
     with st.expander("Leave out rows", icon=":material/filter_alt:", expanded=bool(rules)):
         _new_rule(table, chosen)
@@ -200,8 +195,8 @@ def with_rules(source: Source, table: pd.DataFrame, chosen: Preparation) -> tupl
         st.button("Take back the last rule", on_click=chosen.rules.remove, args=[rules[-1]], type="tertiary")
         person = cohort.guess_roles(table).person
         source = source.then(f"table = cohort.select(table, {rules!r}, person={person!r})")
-        selected = source.made(lambda: cohort.select(table, rules, person=person))
-        _show(cohort.exclusions(selected))
+        selected = source.cached(lambda: cohort.select(table, rules, person=person))
+        _show_table(cohort.exclusions(selected))
     return source, selected
 
 
@@ -212,7 +207,7 @@ def _new_rule(table: pd.DataFrame, chosen: Preparation) -> None:
             return
         known = table[name].dropna()
         is_ordered = known.dtype.kind in "fiuM"
-        operators = _OF_NUMBERS if is_ordered else _OF_WORDS
+        operators = _NUMBER_OPERATORS if is_ordered else _TEXT_OPERATORS
         word = st.selectbox("Is", [*operators, _PRESENT], width=140)
         value: Any = None
         if word == _PRESENT:
@@ -229,14 +224,12 @@ def _new_rule(table: pd.DataFrame, chosen: Preparation) -> None:
         st.button("Add the rule", disabled=not is_ready, on_click=chosen.rules.append, args=[rule])
 
 
-def _show(listed: pd.DataFrame) -> None:
+def _show_table(listed: pd.DataFrame) -> None:
     headed = listed.rename(columns=lambda name: name.replace("_", " ").capitalize())
     st.dataframe(headed, hide_index=True, height="content" if len(listed) < 6 else 220, placeholder="–")
 
 
-# --- The table that the research pages work on, and what its columns are.
-
-SOURCES = ("My own table", "The workspace", "A simulated demo")
+_SOURCES = ("My own table", "The workspace", "A simulated demo")
 
 
 @dataclass
@@ -244,7 +237,7 @@ class Cohort:
     source: Source
     table: pd.DataFrame
     roles: Roles
-    not_features: set[str]  # a column that was the label stays here when another becomes it
+    not_features: set[str]  # numeric columns to leave out; a former label stays among them
     saved: dict[str, Any] = field(default_factory=dict)  # what the pages worked out from it
 
 
@@ -254,17 +247,17 @@ def version_of(table: pd.DataFrame) -> str:
 
 
 def open_table(source: Source, table: pd.DataFrame) -> None:
-    st.session_state.update(loaded=(source, table), cohort_source=SOURCES[0])
+    st.session_state.update(loaded=(source, table), cohort_source=_SOURCES[0])
 
 
 def choose_cohort() -> Cohort:
-    """It stays open from page to page. Ends the page while there is none."""
+    """The cohort, which stays open from page to page. Ends the page while there is none."""
     state = st.session_state
     with st.container(horizontal=True, vertical_alignment="bottom"):
         state["cohort_source"] = kind = st.segmented_control(
-            "Data", SOURCES, default=state.get("cohort_source", SOURCES[0]), required=True, key="source"
+            "Data", _SOURCES, default=state.get("cohort_source", _SOURCES[0]), required=True, key="source"
         )
-        offer = {SOURCES[0]: _upload, SOURCES[1]: _from_workspace, SOURCES[2]: _demo}[kind]()
+        offer = {_SOURCES[0]: _upload, _SOURCES[1]: _from_workspace, _SOURCES[2]: _demo}[kind]()
         source, table = state.get("loaded", (None, None))
         if offer and source != offer[0]:
             state.pop("loaded", None)  # so that a table that cannot be read leaves no other in its place
@@ -274,25 +267,25 @@ def choose_cohort() -> Cohort:
         st.info("Drop a table with a row per recording, such as a batch gives, or use the workspace or a demo.")
         st.stop()
     chosen = state.setdefault("preparations", {}).setdefault(source.name, Preparation())
-    source, table = with_sheet(source, table, chosen)
+    source, table = _join_sheet(source, table, chosen)
     from_sheet = set(table.attrs.get("clinical_columns", ()))
     if notices := cautions(table):
         source = source.then("table = cohort.usable(table)")
-        table = source.made(partial(usable, table))
+        table = source.cached(partial(usable, table))
     why = "For scores that are given to one hand: columns that end in _left and _right become one."
     has_sides = "side" not in table and not table.filter(regex="_(left|right)$").empty
     if has_sides and sides_box.checkbox("A row per side", key="cohort-sided", persist_state="session", help=why):
         source = replace(source.then("table = cohort.by_side(table)"), workspace="")
         earlier = table.attrs.get("notes", ())
-        table = source.made(partial(by_side, table))
+        table = source.cached(partial(by_side, table))
         notices += [note for note in table.attrs.get("notes", ()) if note not in earlier]
-    source, table = with_rules(source, table, chosen)
+    source, table = _filter_rows(source, table, chosen)
     if "cohort" not in state or state["cohort"].source != source:
         state["cohort"] = _new_cohort(source, table, state.get("cohort"), from_sheet)
     current: Cohort = state["cohort"]
     rows, columns = current.table.shape
     simulated = ", simulated" if is_simulated(current.table) else ""
-    st.caption(f"{plain(source.name)}: {rows:,} rows, {columns} columns{simulated}.")
+    st.caption(f"{escape(source.name)}: {rows:,} rows, {columns} columns{simulated}.")
     show_notices(notices)
     if not rows:
         raise InputError("No usable recording is left; take back a rule, or choose another table.")
@@ -308,12 +301,14 @@ def _new_cohort(source: Source, table: pd.DataFrame, earlier: Cohort | None, fro
     return Cohort(source, table, roles, set(numeric_columns(table)) - set(roles.features) | from_sheet)
 
 
-def _upload() -> Offer | None:
+def _upload() -> LazyTable | None:
     upload = st.file_uploader("A table", max_upload_size=MAX_MEGABYTES, label_visibility="collapsed", width=420)
-    return None if upload is None else uploaded_source(upload, reading_options("table"))
+    if upload is None:
+        return None
+    return file_source(upload.name, upload.getvalue(), _reading_options("table"), version=upload.file_id)
 
 
-def _from_workspace() -> Offer:
+def _from_workspace() -> LazyTable:
     saved = workspace()
     rows = saved.recordings()
     if rows.empty:
@@ -327,10 +322,10 @@ def _from_workspace() -> Offer:
         persist_state="session",
     )
     code, version = f"nv.{saved!r}.table({exam!r})", version_of(rows)
-    return Source(exam_title(exam), code, version, f"nv.{saved!r}"), lambda: saved.table(exam)
+    return Source(exam_title(exam), code, version, f"nv.{saved!r}", reads_workspace=True), lambda: saved.table(exam)
 
 
-def _demo() -> Offer:
+def _demo() -> LazyTable:
     name = st.selectbox("Demo", DEMO_COHORTS, width=220, key="cohort-demo", persist_state="session")
     return Source(name, f"nv.read_table(nv.demo({DEMO_COHORTS[name]!r}))"), lambda: read_table(demo(DEMO_COHORTS[name]))
 

@@ -11,13 +11,15 @@ from streamlit import runtime
 from neuroviz.io.files import writing
 from neuroviz.paths import WEB
 from neuroviz.ui.shared.session import session_folder
-from neuroviz.ui.shared.takes import Arrival
-from neuroviz.ui.shared.widgets import explained
+from neuroviz.ui.shared.takes import TakeUpload
+from neuroviz.ui.shared.widgets import errors_shown
 
-MAX_SECONDS = 600  # of one take
+MAX_TAKE_S = 600  # the browser holds a whole take in memory
 
 
 def component(name: str, *helpers: str) -> Callable[..., Any]:
+    """The component in `name`.html and .js. The scripts `helpers` are put before its own."""
+
     def text(file: str) -> str:
         return (WEB / file).read_text(encoding="utf-8")
 
@@ -39,16 +41,16 @@ def recorder(seconds: float, key: str, parts: str = "", needs: Sequence[str] = (
     state = st.session_state
     path = session_folder() / f"{key}.take"
     if f"{key}-arrival" not in state:
-        state[f"{key}-arrival"] = Arrival(path)
-    arrival: Arrival = state[f"{key}-arrival"]
+        state[f"{key}-arrival"] = TakeUpload(path)
+    upload: TakeUpload = state[f"{key}-arrival"]
 
     def on_piece() -> None:
         if piece := state[key]["piece"]:
-            with explained(), writing("The take"):
-                arrival.append(piece["take"], piece["size"], piece["offset"], base64.b64decode(piece["content"]))
+            with errors_shown(), writing("The take"):
+                upload.append(piece["take"], piece["size"], piece["offset"], base64.b64decode(piece["content"]))
 
     # The browser sends what follows `received`, and lets go of the take when that is all of it.
-    progress = {"ticket": arrival.ticket, "take": arrival.take, "received": arrival.received}
+    progress = {"ticket": upload.ticket, "take": upload.take, "received": upload.received}
     data = {"key": key, "seconds": seconds, "exam": {"parts": parts, "needs": list(needs)}, **progress}
     component("recorder", "framing")(data=data, key=key, on_piece_change=on_piece)
-    return arrival.collect()
+    return upload.collect()

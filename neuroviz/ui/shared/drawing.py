@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from neuroviz.core.notices import LEVELS
-from neuroviz.core.options import slowdown
 from neuroviz.core.recording import Recording
 from neuroviz.core.result import Result
 from neuroviz.core.skeleton import BONES, SIDES, hand_names, side_of
@@ -23,15 +22,14 @@ _MOVED_COLOUR = "#7b2cbf"  # violet, like the badge of a corrected result
 
 
 def chart_data(result: Result, origin: float, whole: Recording) -> dict[str, Any]:
+    """What chart.js draws. Times count from `origin`, and `whole` is the recording before its trim."""
     exam = result.definition
     signals = result.signals.iloc[:: 1 + len(result.signals) // MAX_POINTS]
     traces = [
         {
             "label": trace.label,
             "axis": with_unit(trace.label, trace.unit),
-            "series": [
-                {"side": s, "colour": SIDE_COLOURS[s], "values": packed(signals[c])} for s, c in columns.items()
-            ],
+            "series": [{"side": s, "colour": SIDE_COLOURS[s], "values": pack(signals[c])} for s, c in columns.items()],
         }
         for trace in result.traces
         if (columns := trace_columns(result, trace))
@@ -74,7 +72,7 @@ def chart_data(result: Result, origin: float, whole: Recording) -> dict[str, Any
     return {
         "movedColour": _MOVED_COLOUR,
         "movedAt": [time - origin for _, time, *_ in result.corrections.get("moved", ())],
-        "times": packed(signals["time"] - origin),
+        "times": pack(signals["time"] - origin),
         "traces": traces,
         "events": events,
         "cycles": cycles,
@@ -117,12 +115,14 @@ def close_up(result: Result) -> list[float] | None:
 
 
 def trails(result: Result) -> dict[str, Any] | None:
+    """The trajectories of regional gait, thinned to about 500 a second."""
     if (table := result.tables.get("trajectories")) is None:
         return None
     table = table.iloc[:: 1 + int(len(table) / result.recording.duration / 500)]
     colours = table["region"].map(dict(zip(regional.REGIONS, REGION_COLOURS, strict=True)))
-    paths = {"starts": packed(table["start"]), "points": packed(regional.pixels(table))}
-    return paths | {"colours": colours.tolist(), "length": LENGTH, "rate": RATE / slowdown(result.settings)}
+    paths = {"starts": pack(table["start"]), "points": pack(regional.pixels(table))}
+    points_per_file_second = RATE / result.clock.to_file(1.0)
+    return paths | {"colours": colours.tolist(), "length": LENGTH, "rate": points_per_file_second}
 
 
 def keypoint_data(result: Result, whole: Recording, origin: float, has_video: bool) -> dict[str, Any]:
@@ -137,8 +137,8 @@ def keypoint_data(result: Result, whole: Recording, origin: float, has_video: bo
     joints, bones = joints_and_bones(shown, result.definition.needs)
     columns = np.array([shown.names.index(name) for name in joints], int)
     skeleton = {
-        "times": packed(shown.time - origin),
-        "points": packed(shown.points[:, columns, :2]),
+        "times": pack(shown.time - origin),
+        "points": pack(shown.points[:, columns, :2]),
         "names": joints,
         "colours": [SIDE_COLOURS[side_of(name)] for name in joints],
         "area": area,
@@ -148,24 +148,24 @@ def keypoint_data(result: Result, whole: Recording, origin: float, has_video: bo
 
 
 def joints_and_bones(recording: Recording, needs: Iterable[str] = ()) -> tuple[list[str], list[tuple[int, int, str]]]:
-    """The joints to draw, with those that an exam `needs`; and each bone's two joints, by their places, and colour."""
+    """The joints to draw, including those that an exam `needs`; and each bone as two joint indices and a colour."""
     bones = [bone for bone in BONES if set(bone) <= set(recording.names)]
     needed = {f"{side}_{part}" for side in SIDES for part in needs} & set(recording.names)
     joints = sorted(needed.union(*bones))
-    return joints, [(joints.index(one), joints.index(other), _colour(one, other)) for one, other in bones]
+    return joints, [(joints.index(one), joints.index(other), _bone_colour(one, other)) for one, other in bones]
 
 
-def movable(result: Result, whole: Recording) -> list[int] | None:
+def editable_frames(result: Result, whole: Recording) -> list[int] | None:
     """The first and last frame that is measured. None where a drag has no meaning: in 3D, or with no skeleton shown."""
     if whole.is_3d or result.recording.is_3d or not whole.names or "trajectories" in result.tables:
         return None
     return np.searchsorted(whole.time, result.recording.time[[0, -1]]).tolist()
 
 
-def _colour(one: str, other: str) -> str:
-    """That of a bone's side; one that joins the sides has none."""
+def _bone_colour(one: str, other: str) -> str:
     return SIDE_COLOURS[side_of(one) if side_of(one) == side_of(other) else ""]
 
 
-def packed(values: Any) -> str:
+def pack(values: Any) -> str:
+    """Little-endian float32 in base64, which is far shorter than a list in JSON."""
     return base64.b64encode(np.asarray(values, "<f4").tobytes()).decode()

@@ -18,16 +18,14 @@ from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from neuroviz.workspace import Workspace
 
-# --- The temporary folders for uploads. Each goes with its browser session, and all go with the server.
-
-GRACE_SECONDS = 60  # a dropped connection may come back; disconnectedSessionTTL in config.toml is a little shorter
+GRACE_S = 60  # a dropped connection may come back; disconnectedSessionTTL in config.toml is a little shorter
 _PREFIX = "neuroviz-"
 _LOCK = "server.lock"  # held for as long as the folder's server lives
-_SWEEP_SECONDS = 2
+_SWEEP_INTERVAL_S = 2
 
 
 class Scratch:
-    """One server's folder, which only its owner can read, with a subfolder for each session."""
+    """A server's private temporary folder. Each session has a subfolder, which is deleted after it disconnects."""
 
     def __init__(self, is_connected: Callable[[str], bool]) -> None:
         self.root = Path(tempfile.mkdtemp(prefix=_PREFIX))
@@ -47,7 +45,7 @@ class Scratch:
         for session, last_seen in self._last_seen.copy().items():
             if self._is_connected(session):
                 self._last_seen[session] = now
-            elif now - last_seen > GRACE_SECONDS:
+            elif now - last_seen > GRACE_S:
                 shutil.rmtree(self.root / session, ignore_errors=True)
                 if not (self.root / session).exists():  # Windows keeps a file that is still being read
                     del self._last_seen[session]
@@ -58,7 +56,7 @@ class Scratch:
 
     def _watch(self) -> None:
         while True:
-            time.sleep(_SWEEP_SECONDS)
+            time.sleep(_SWEEP_INTERVAL_S)
             self.sweep(time.monotonic())
 
 
@@ -73,9 +71,6 @@ def clear_leftovers() -> None:
                 shutil.rmtree(folder)
 
 
-# --- What belongs to one browser session: its scratch folder, and which workspace it has open.
-
-
 @cache
 def scratch() -> Scratch:
     clear_leftovers()
@@ -86,6 +81,10 @@ def session_folder() -> Path:
     """Removed soon after the browser has left."""
     context = get_script_run_ctx()
     return scratch().folder(context.session_id if context else "no session")
+
+
+def examiner() -> str:
+    return st.session_state.get("examiner", "")
 
 
 def in_demo() -> bool:
@@ -102,7 +101,7 @@ def workspace() -> Workspace:
 
 
 def switch_workspace(demo: bool) -> None:
-    """A file that was dropped stays open. A saved recording belongs to the workspace that is left."""
+    """Opens the demo workspace or the user's own. A dropped file stays open, and a saved recording is closed."""
     state = st.session_state
     dropped = list(state.get("clips", {}).values())
     state.update(in_demo=demo, patient=None, opened=next((c for c in dropped if c is state.get("opened")), None))
@@ -113,7 +112,7 @@ def switch_workspace(demo: bool) -> None:
 
 
 def forget_files(digests: set[str]) -> None:
-    """After a deletion, this session's copies and previews go too."""
+    """Deletes this session's copies and previews of these files."""
     st.session_state.update(opened=None, uploads={})
     for digest in digests:
         st.session_state.get("clips", {}).pop(digest, None)

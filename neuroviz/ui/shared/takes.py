@@ -10,13 +10,13 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
-MAX_PIECE_BYTES = 8_000_000  # the recorder's have 6 MB
+_MAX_PIECE_BYTES = 8_000_000  # the recorder sends pieces of 6 MB
 
-_by_ticket: WeakValueDictionary[str, "Arrival"] = WeakValueDictionary()  # each goes with its session
+_by_ticket: WeakValueDictionary[str, "TakeUpload"] = WeakValueDictionary()  # weak, so each ends with its session
 
 
-class Arrival:
-    """One recorder's take, as far as it has come. Only its own browser is told the `ticket` that adds to it."""
+class TakeUpload:
+    """The part of a take that has arrived. Adding to it needs the `ticket`, which only its own browser knows."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -24,7 +24,7 @@ class Arrival:
         self.take = ""  # the browser's name for it
         self.received = 0  # bytes
         self._is_ready = False
-        self._is_handed_on = False
+        self._is_collected = False
         self._lock = threading.Lock()
         _by_ticket[self.ticket] = self
 
@@ -32,7 +32,7 @@ class Arrival:
         """A piece that was sent twice, or that a restarted server cannot place, is passed over."""
         with self._lock:
             if take != self.take:
-                self.take, self.received, self._is_handed_on = take, 0, False
+                self.take, self.received, self._is_collected = take, 0, False
             if offset == self.received < size:
                 with self.path.open("r+b" if offset else "wb") as file:
                     file.seek(offset)
@@ -44,21 +44,21 @@ class Arrival:
     def collect(self) -> bytes | None:
         """The whole take, once."""
         with self._lock:
-            if self._is_handed_on or not self._is_ready:
+            if self._is_collected or not self._is_ready:
                 return None
             content = self.path.read_bytes()
-            self._is_handed_on = True
+            self._is_collected = True
             self.path.unlink()
             return content
 
 
-async def body_of(request: Request, most_bytes: int) -> bytes:
-    """Raises ValueError for one that is longer, or that breaks off."""
+async def read_body(request: Request, max_bytes: int) -> bytes:
+    """Raises ValueError if the body is too long, or if the client disconnects."""
     content = bytearray()
     try:
         async for chunk in request.stream():
             content += chunk
-            if len(content) > most_bytes:
+            if len(content) > max_bytes:
                 raise ValueError("too long")
     except ClientDisconnect as error:
         raise ValueError("broken off") from error
@@ -68,12 +68,12 @@ async def body_of(request: Request, most_bytes: int) -> bytes:
 async def _receive(request: Request) -> Response:
     query = request.query_params
     try:
-        content = await body_of(request, MAX_PIECE_BYTES)
-        arrival = _by_ticket[request.headers["ticket"]]
-        await run_in_threadpool(arrival.append, query["take"], int(query["size"]), int(query["offset"]), content)
-    except (KeyError, ValueError, OSError):  # the browser then goes through the page, which can explain a full disk
+        content = await read_body(request, _MAX_PIECE_BYTES)
+        upload = _by_ticket[request.headers["ticket"]]
+        await run_in_threadpool(upload.append, query["take"], int(query["size"]), int(query["offset"]), content)
+    except (KeyError, ValueError, OSError):  # the browser retries through the page, which can show the error
         return PlainTextResponse("This piece cannot be placed.", 400)
-    return JSONResponse({"take": arrival.take, "received": arrival.received})
+    return JSONResponse({"take": upload.take, "received": upload.received})
 
 
 ROUTE = Route("/take", _receive, methods=["POST"])

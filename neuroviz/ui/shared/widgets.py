@@ -28,11 +28,11 @@ from neuroviz.workspace.database import backup_date
 
 T = TypeVar("T")
 P = ParamSpec("P")
-_DRAWING_S = 0.08  # s; about what the browser takes to get and draw a part of a page
-_LOOK_S = 0.1  # s between two looks at a thread's progress
+_BROWSER_DRAW_S = 0.08  # about what the browser takes to get and draw a part of a page
+_POLL_INTERVAL_S = 0.1  # short enough for a progress bar to move smoothly
 
 
-def plain(text: object) -> str:
+def escape(text: object) -> str:
     """Text for Streamlit's Markdown, in which nothing becomes a link, a picture or a style."""
     escaped = re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", " ".join(str(text).split()))
     # Addresses and :shortcodes: are recognised even when escaped; an invisible character breaks them.
@@ -40,25 +40,25 @@ def plain(text: object) -> str:
 
 
 @contextmanager
-def explained() -> Iterator[None]:
+def errors_shown() -> Iterator[None]:
     """Shows bad input as a message, in place of the rest of the block."""
     try:
         yield
     except DamagedWorkspaceError as error:
         _offer_backup(error)
     except InputError as error:
-        st.error(plain(error))
+        st.error(escape(error))
 
 
-def guarded(callback: Callable[P, None]) -> Callable[P, None]:
-    """For a widget's callback, which runs before the page and so outside its `explained`."""
-    return explained()(callback)
+def show_errors(callback: Callable[P, None]) -> Callable[P, None]:
+    """Wraps a callback or fragment, which runs outside the page's own `errors_shown`."""
+    return errors_shown()(callback)
 
 
 def _offer_backup(error: DamagedWorkspaceError) -> None:
-    st.error(plain(error))
+    st.error(escape(error))
     if error.backup and st.button(f"Put back the backup of {backup_date(error.backup)}", type="primary"):
-        with explained():
+        with errors_shown():
             count = len(Workspace.restore(error.folder).recordings())
             st.success(f"The workspace is back, with {count} recordings.")
             st.button("Go on", type="primary")
@@ -68,10 +68,10 @@ def show_notices(warnings: Iterable[str]) -> None:
     """The worst first, each in its level's colour and with its level in words."""
     for notice in sorted(map(as_notice, warnings), key=lambda each: -LEVELS.index(each.level)):
         if notice.level == "note":
-            st.info(plain(notice))
+            st.info(escape(notice))
         else:
             show = st.error if notice.level == "unusable" else st.warning
-            show(f"**{notice.level.capitalize()}.** {plain(notice)}")
+            show(f"**{notice.level.capitalize()}.** {escape(notice)}")
 
 
 def wait_for(job: Future[T], status: Callable[[], tuple[float, str]], html: Callable[[], str] = str) -> T:
@@ -89,14 +89,14 @@ def wait_for(job: Future[T], status: Callable[[], tuple[float, str]], html: Call
                     below.html(now[1])
                 shown = now
             st.session_state.get("any key")  # at each use of the state, Streamlit ends the run if there was a click
-            wait([job], _LOOK_S)
+            wait([job], _POLL_INTERVAL_S)
         place.empty()
     return job.result()
 
 
 def let_browser_draw() -> None:
-    """A page that computes holds up the thread that sends, and the browser draws only once nothing more comes."""
-    time.sleep(_DRAWING_S)
+    """Pauses, so that the page so far is sent and drawn. Computing would block the thread that sends it."""
+    time.sleep(_BROWSER_DRAW_S)
 
 
 def chart(figure: go.Figure, key: str | None = None, name: str = "figure") -> None:
@@ -109,13 +109,13 @@ def chart(figure: go.Figure, key: str | None = None, name: str = "figure") -> No
 
 def view_bar(views: Iterable[str]) -> str:
     names = list(views)
-    look: dict[str, Any] = {"required": True, "label_visibility": "collapsed", "persist_state": "session"}
-    return st.segmented_control("View", names, default=names[0], key=f"view {names[0]}", **look) or names[0]
+    style: dict[str, Any] = {"required": True, "label_visibility": "collapsed", "persist_state": "session"}
+    return st.segmented_control("View", names, default=names[0], key=f"view {names[0]}", **style) or names[0]
 
 
-def download(label: str, content: Any, name: str, icon: str = "download", **look: Any) -> None:
+def download(label: str, content: Any, name: str, icon: str = "download", **style: Any) -> None:
     """`content` may be a function, which is called only on a click."""
-    st.download_button(label, content, name, on_click="ignore", icon=f":material/{icon}:", **look)
+    st.download_button(label, content, name, on_click="ignore", icon=f":material/{icon}:", **style)
 
 
 def exam_title(name: str) -> str:
@@ -164,31 +164,28 @@ def _from_upload(setting: Setting, upload: Any) -> Any:
         return setting.checked(path)
 
 
-# --- What a page shows of a video while a thread tracks it.
-
-
 @dataclass
-class Live:
-    """The thread writes, and any run of a page reads."""
+class LivePreview:
+    """The progress and provisional signal of a video. The tracking thread writes them, and the page reads them."""
 
     share: float = 0.0  # of the video that is tracked
     html: str = ""  # the signal so far
     is_drawn: threading.Event = field(default_factory=threading.Event)
-    _drawn_until: float = 0.0  # s
+    _drawn_until_s: float = 0.0
 
     def note_progress(self, share: float) -> None:
         self.share = share
 
     def draw(self, people: list[Recording], exam: str | None) -> None:
         """Tracking starts over once the exam is guessed; what is drawn stays until that has caught up."""
-        if exam is None:  # also after a guess that was wrong
+        if exam is None:  # the exam is not recognised yet, or the first guess was wrong
             self.share = 0.0
-        if not people or people[0].time[-1] < self._drawn_until:
+        if not people or people[0].time[-1] < self._drawn_until_s:
             return
         if drawn := provisional_signal(people, exam):
             label, svg = drawn
             source = f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
-            self._drawn_until = people[0].time[-1]
+            self._drawn_until_s = people[0].time[-1]
             self.html = (
                 f'<figure class="provisional"><img src="{source}" alt="The signal so far" height="{HEIGHT}">'
                 f"<figcaption>Provisional: {label}, not yet checked. The measures follow.</figcaption></figure>"

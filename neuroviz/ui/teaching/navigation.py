@@ -1,4 +1,4 @@
-"""The way through the course. The page's address alone says where it is."""
+"""Moving through the course, whose place is kept in the page's address; and a teacher's own clip in a lesson."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -10,106 +10,15 @@ from neuroviz.analysis import analyze
 from neuroviz.core.errors import InputError
 from neuroviz.core.result import Result
 from neuroviz.exams import get_exam
-from neuroviz.teaching.cases import shown
+from neuroviz.teaching.cases import measure_case
 from neuroviz.teaching.course import COURSE, OWN_CLIP_TITLE, Place
 from neuroviz.teaching.lessons import Scene
 from neuroviz.ui.measure import clips
 from neuroviz.ui.measure.result_view import quality_badges
 from neuroviz.ui.shared.components import component
 from neuroviz.ui.shared.session import in_demo, workspace
-from neuroviz.ui.shared.widgets import exam_title, guarded, plain, show_notices
+from neuroviz.ui.shared.widgets import escape, exam_title, show_errors, show_notices
 from neuroviz.ui.teaching import scenes
-from neuroviz.ui.teaching.scenes import clip_panel, simulated_panel, stage
-
-# --- A teacher's own clip in a lesson, beside the simulated normal one.
-
-_KEPT: dict = {"persist_state": "session"}
-
-
-def lessons_with_clips() -> frozenset[str]:
-    state = st.session_state
-    return frozenset(name for name in COURSE if _dropped(name) or state.get(_saved_key(name)))
-
-
-def show_own_clip(lesson: str) -> None:
-    by_exam: dict[str, Scene] = {}
-    for each in COURSE[lesson].scenes.values():
-        by_exam.setdefault(each.normal.exam, each)
-    main, side = scenes.stage_and_side()
-    with side:
-        with st.expander("Choose the clip", expanded=lesson not in lessons_with_clips()):
-            exam = next(iter(by_exam))
-            if len(by_exam) > 1:
-                exam = st.radio("Measure it as", list(by_exam), format_func=exam_title, key=f"as {lesson}", **_KEPT)
-            saved = _choose(lesson, exam)
-        shows_video = st.toggle("Show the video", True, key="shows video", help="Off, no face shows.", **_KEPT)
-    scene = by_exam[exam]
-    with main:
-        found = _measured(lesson, exam, saved)
-        if found is None:
-            st.info(
-                f"Put a clip of your own beside the normal one.\n\n**How to film it.** {get_exam(exam).instructions}"
-            )
-            return
-        result, video = found
-        normal = shown(scene.normal)
-        panels = [simulated_panel("Normal", normal), clip_panel(OWN_CLIP_TITLE, result, video if shows_video else None)]
-        stage(panels, scenes.signal_label(exam, scene.signal))
-    with side:
-        quality_badges(result)
-        scenes.measures_down(scene.features, {"Normal": normal.result, OWN_CLIP_TITLE: result})
-        show_notices(notice for notice in result.warnings if notice.level != "note")
-
-
-def _saved_key(lesson: str) -> str:
-    return f"saved clip {lesson} {in_demo()}"
-
-
-def _dropped(lesson: str) -> clips.Clip | None:
-    """None also where its patient was deleted meanwhile, which takes their files out of the session."""
-    clip = st.session_state.get(f"dropped clip {lesson}")
-    return clip if clip and clip.digest in st.session_state["clips"] else None
-
-
-def _choose(lesson: str, exam: str) -> int | None:
-    """The last choice wins: a file that was dropped, or a saved recording, whose number is returned."""
-    state = st.session_state
-
-    @guarded
-    def on_drop() -> None:
-        upload = state[f"drop {lesson}"]
-        state[f"dropped clip {lesson}"] = replace(clips.from_upload(upload), name=OWN_CLIP_TITLE) if upload else None
-        if upload:
-            state[_saved_key(lesson)] = None
-
-    st.file_uploader("A video or a keypoint file", key=f"drop {lesson}", on_change=on_drop)
-    rows = workspace().recordings(exam=exam)
-    labels = {
-        row["recording"]: f"{row['patient']}, {row['date']:%Y-%m-%d}, {row['file_name']}" for _, row in rows.iterrows()
-    }
-    saved = None
-    if labels:
-        saved = st.selectbox("Or a saved recording", labels, None, labels.__getitem__, _saved_key(lesson), **_KEPT)
-    st.caption(
-        "A dropped file lasts until this tab is reloaded. To trim, correct or keep one, save it under Measure an exam."
-    )
-    return saved
-
-
-def _measured(lesson: str, exam: str, saved: int | None) -> tuple[Result, Path | None] | None:
-    """The result, and the video if there is one."""
-    if saved is not None:
-        return workspace().result(saved), workspace().file(saved, "preview")
-    clip = _dropped(lesson)
-    if clip is None or clip.path is None:
-        return None
-    try:
-        return analyze(clip.people(exam, {}), exam), clip.preview
-    except InputError as error:
-        raise InputError(str(error).replace(clip.path.name, OWN_CLIP_TITLE)) from None
-
-
-# --- The way through the course. The page's address alone says where it is.
 
 
 def go_to(place: Place) -> None:
@@ -129,7 +38,7 @@ def current_place() -> Place:
             Place.of(valid | {name: asked[name]})
             valid[name] = asked[name]
         except InputError as error:
-            st.warning(plain(error))
+            st.warning(escape(error))
     state["place"] = Place.of(valid)
     return state["place"]
 
@@ -153,7 +62,7 @@ def controls(place: Place) -> None:
             label_visibility="collapsed",
         )
         for label, by in (("Back", -1), ("Next", 1)):
-            other = place.stepped(by, lessons_with_clips())
+            other = place.step(by, _lessons_with_clips())
             st.button(label, label.lower(), on_click=go_to, args=[other], disabled=other is None)
         st.toggle("Projector", key="projector", on_change=lambda: go_to(replace(place, projector=state["projector"])))
         with st.popover("Link", icon=":material/link:"):
@@ -162,10 +71,10 @@ def controls(place: Place) -> None:
         component("remote")(
             data={"isProjected": place.projector}, key="remote", on_address_change=_on_history, width="content"
         )
-    _parts(place)
+    _part_bar(place)
 
 
-def _parts(place: Place) -> None:
+def _part_bar(place: Place) -> None:
     state = st.session_state
     parts = COURSE[place.lesson].parts
     key = f"part of {place.lesson}"
@@ -179,3 +88,89 @@ def _parts(place: Place) -> None:
         on_change=lambda: go_to(place.at(place.lesson, state[key])),
         label_visibility="collapsed",
     )
+
+
+_PERSIST: dict = {"persist_state": "session"}
+
+
+def _lessons_with_clips() -> frozenset[str]:
+    state = st.session_state
+    return frozenset(name for name in COURSE if _dropped_clip(name) or state.get(_saved_key(name)))
+
+
+def show_own_clip(lesson: str) -> None:
+    by_exam: dict[str, Scene] = {}
+    for each in COURSE[lesson].scenes.values():
+        by_exam.setdefault(each.normal.exam, each)
+    main, side = scenes.stage_and_side()
+    with side:
+        with st.expander("Choose the clip", expanded=lesson not in _lessons_with_clips()):
+            exam = next(iter(by_exam))
+            if len(by_exam) > 1:
+                exam = st.radio("Measure it as", list(by_exam), format_func=exam_title, key=f"as {lesson}", **_PERSIST)
+            saved = _choose_clip(lesson, exam)
+        shows_video = st.toggle("Show the video", True, key="shows video", help="Off, no face shows.", **_PERSIST)
+    scene = by_exam[exam]
+    with main:
+        found = _measure_clip(lesson, exam, saved)
+        if found is None:
+            st.info(
+                f"Put a clip of your own beside the normal one.\n\n**How to film it.** {get_exam(exam).instructions}"
+            )
+            return
+        result, video = found
+        normal = measure_case(scene.normal)
+        own = scenes.clip_panel(OWN_CLIP_TITLE, result, video if shows_video else None)
+        scenes.stage([scenes.simulated_panel("Normal", normal), own], scenes.signal_label(exam, scene.signal))
+    with side:
+        quality_badges(result)
+        scenes.measures_down(scene.features, {"Normal": normal.result, OWN_CLIP_TITLE: result})
+        show_notices(notice for notice in result.warnings if notice.level != "note")
+
+
+def _saved_key(lesson: str) -> str:
+    return f"saved clip {lesson} {in_demo()}"
+
+
+def _dropped_clip(lesson: str) -> clips.Clip | None:
+    """None also where its patient was deleted meanwhile, which takes their files out of the session."""
+    clip = st.session_state.get(f"dropped clip {lesson}")
+    return clip if clip and clip.digest in st.session_state["clips"] else None
+
+
+def _choose_clip(lesson: str, exam: str) -> int | None:
+    """The last choice wins: a file that was dropped, or a saved recording, whose number is returned."""
+    state = st.session_state
+
+    @show_errors
+    def on_drop() -> None:
+        upload = state[f"drop {lesson}"]
+        state[f"dropped clip {lesson}"] = replace(clips.from_upload(upload), name=OWN_CLIP_TITLE) if upload else None
+        if upload:
+            state[_saved_key(lesson)] = None
+
+    st.file_uploader("A video or a keypoint file", key=f"drop {lesson}", on_change=on_drop)
+    rows = workspace().recordings(exam=exam)
+    labels = {
+        row["recording"]: f"{row['patient']}, {row['date']:%Y-%m-%d}, {row['file_name']}" for _, row in rows.iterrows()
+    }
+    saved = None
+    if labels:
+        saved = st.selectbox("Or a saved recording", labels, None, labels.__getitem__, _saved_key(lesson), **_PERSIST)
+    st.caption(
+        "A dropped file lasts until this tab is reloaded. To trim, correct or keep one, save it under Measure an exam."
+    )
+    return saved
+
+
+def _measure_clip(lesson: str, exam: str, saved: int | None) -> tuple[Result, Path | None] | None:
+    """The result, and the video if there is one."""
+    if saved is not None:
+        return workspace().result(saved), workspace().file(saved, "preview")
+    clip = _dropped_clip(lesson)
+    if clip is None or clip.path is None:
+        return None
+    try:
+        return analyze(clip.people(exam, {}), exam), clip.preview
+    except InputError as error:
+        raise InputError(str(error).replace(clip.path.name, OWN_CLIP_TITLE)) from None

@@ -1,6 +1,6 @@
 """The parts of the course: cases side by side, the quiz, the sliders and the lesson on method."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from functools import lru_cache
 from pathlib import Path
@@ -16,7 +16,7 @@ from neuroviz.core.recording import Recording
 from neuroviz.core.result import Result
 from neuroviz.exams import get_exam
 from neuroviz.plots.feature_table import html_table, narrow_table, side_by_side_table
-from neuroviz.teaching.cases import ANYONE, FPS, LADDER, MEASURES, Person, Shown, shown
+from neuroviz.teaching.cases import ANYONE, FPS, LADDER, LADDER_FEATURES, MeasuredCase, Person, measure_case
 from neuroviz.teaching.course import MAX_SEED, QUIZ_LENGTH, QUIZ_LEVELS, Place, questions
 from neuroviz.teaching.dials import LESSONS, PRESETS, Signs, demonstrate, followed
 from neuroviz.teaching.lessons import Scene
@@ -36,22 +36,20 @@ from neuroviz.ui.shared import drawing
 from neuroviz.ui.shared.components import component, media_url
 from neuroviz.ui.shared.widgets import chart
 
-# --- Figures side by side on one clock, each with its signal and its finding.
-
 Panel = dict[str, Any]  # as stage.js takes it
 
-# The left, top, width and height that are drawn, in metres. They are fixed, so that a small movement looks small.
-_BODY_AREA = (-0.9, -1.88, 1.8, 2.0)
-_HAND_AREA = (-0.13, -0.215, 0.26, 0.24)
-_HANDS_AREA = (-0.27, -0.215, 0.54, 0.27)
-_SEATED_HIPS_M = 0.7  # m above the floor; lower ones are on a chair
+# The left, top, width and height that are drawn. They are fixed, so that a small movement looks small.
+_BODY_AREA_M = (-0.9, -1.88, 1.8, 2.0)
+_HAND_AREA_M = (-0.13, -0.215, 0.26, 0.24)
+_HANDS_AREA_M = (-0.27, -0.215, 0.54, 0.27)
+_MAX_SEATED_HIP_HEIGHT_M = 0.7  # a figure that starts lower is drawn on a chair
 
 
-def simulated_panel(title: str, shown: Shown, is_revealed: bool = True) -> Panel:
+def simulated_panel(title: str, shown: MeasuredCase, is_revealed: bool = True) -> Panel:
     """Unless `is_revealed`, the browser gets the figure alone."""
     panel = {"title": title, "mark": "simulated", "origin": 0, "duration": shown.figure.duration}
     panel["figure"] = _figure(shown.figure)
-    return panel | _measured(shown.result, 0.0) if is_revealed else panel
+    return panel | _chart_and_finding(shown.result, 0.0) if is_revealed else panel
 
 
 def clip_panel(title: str, result: Result, video: Path | None) -> Panel:
@@ -66,7 +64,7 @@ def clip_panel(title: str, result: Result, video: Path | None) -> Panel:
         "video": media_url(video, "stage") if video else None,
         "closeUp": drawing.close_up(result) if video else None,
         "skeleton": drawing.keypoint_data(result, recording, origin, has_video=video is not None)["skeleton"],
-        **_measured(result, origin),
+        **_chart_and_finding(result, origin),
     }
 
 
@@ -75,7 +73,7 @@ def stage(panels: list[Panel], signal: str = "") -> None:
     component("stage", "skeleton", "figure", "chart")(data={"panels": panels, "signal": signal}, key="stage")
 
 
-def _measured(result: Result, origin: float) -> Panel:
+def _chart_and_finding(result: Result, origin: float) -> Panel:
     chart = drawing.chart_data(result, origin, result.recording)
     if result.definition.parts == "body":  # the marks of every step would hide the signal's shape
         chart |= {"events": [], "cycles": [], "legend": [each for each in chart["legend"] if isinstance(each[0], str)]}
@@ -88,29 +86,26 @@ def _figure(recording: Recording) -> dict[str, Any]:
     joints, bones = drawing.joints_and_bones(shown)
     points = shown.points[:, [shown.names.index(name) for name in joints]]
     figure: dict[str, Any] = {
-        "times": drawing.packed(shown.time),
-        "points": drawing.packed(points[..., :2]),
-        "depths": drawing.packed(points[..., 2]),
+        "times": drawing.pack(shown.time),
+        "points": drawing.pack(points[..., :2]),
+        "depths": drawing.pack(points[..., 2]),
         "names": joints,
         "bones": bones,
-        "area": _HANDS_AREA if recording.has("left_wrist", "right_wrist") else _HAND_AREA,
+        "area": _HANDS_AREA_M if recording.has("left_wrist", "right_wrist") else _HAND_AREA_M,
     }
     if is_body:
         hips = recording.middle("hip")
-        figure["area"] = _BODY_AREA
-        figure["travel"] = drawing.packed(recording.points[:, 0, 0] - shown.points[:, 0, 0])
-        figure["chair"] = np.round(hips[0, :2], 3).tolist() if -hips[0, 1] < _SEATED_HIPS_M else None
+        figure["area"] = _BODY_AREA_M
+        figure["travel"] = drawing.pack(recording.points[:, 0, 0] - shown.points[:, 0, 0])
+        figure["chair"] = np.round(hips[0, :2], 3).tolist() if -hips[0, 1] < _MAX_SEATED_HIP_HEIGHT_M else None
     return figure
-
-
-# --- A case beside a normal one, with what to look for and the measures.
 
 
 def stage_and_side() -> list[DeltaGenerator]:
     return st.columns([7, 3], gap="medium")
 
 
-def look_for(points: Iterable[str]) -> None:
+def _look_for(*points: str) -> None:
     st.markdown("#### What to look for\n\n" + "\n".join(f"- {point}" for point in points))
 
 
@@ -131,7 +126,7 @@ def _values(results: Mapping[str, Result]) -> dict[str, dict[str, float]]:
     }
 
 
-def measures_across(names: str, results: Mapping[str, Result]) -> None:
+def _measures_across(names: str, results: Mapping[str, Result]) -> None:
     st.html(side_by_side_table(_features(names, next(iter(results.values()))), _values(results)))
 
 
@@ -139,45 +134,48 @@ def measures_down(names: str, results: Mapping[str, Result]) -> None:
     st.html(narrow_table(_features(names, next(iter(results.values()))), _values(results)))
 
 
-def side_by_side(scene: Scene, person: Person = ANYONE) -> None:
-    normal, affected = shown(scene.normal, person), shown(scene.affected, person)
+def _side_by_side(scene: Scene, person: Person = ANYONE) -> None:
+    normal, affected = measure_case(scene.normal, person), measure_case(scene.affected, person)
     panels = [simulated_panel("Normal", normal), simulated_panel(scene.title, affected)]
     stage(panels, signal_label(scene.normal.exam, scene.signal))
 
 
-def scene_measures(scene: Scene, person: Person = ANYONE) -> None:
+def _scene_measures(scene: Scene, person: Person = ANYONE) -> None:
     cases = {"Normal": scene.normal, "This case": scene.affected}
-    measures_down(scene.features, {title: shown(case, person).result for title, case in cases.items()})
+    measures_down(scene.features, {title: measure_case(case, person).result for title, case in cases.items()})
 
 
 def show_scene(scene: Scene, caption: str = "") -> None:
     main, side = stage_and_side()
     with main:
-        side_by_side(scene)
+        _side_by_side(scene)
     with side:
-        look_for(scene.look_for)
-        scene_measures(scene)
+        _look_for(*scene.look_for)
+        _scene_measures(scene)
         if caption:
             st.caption(caption)
 
 
 def show_ladder(scene: Scene) -> None:
     show_scene(scene, "Watch the speed, the size and the halts, and go by the worst. A rater needs the scale itself.")
-    measures_across(MEASURES, {level: shown(rung.case).result for level, rung in zip(QUIZ_LEVELS, LADDER, strict=True)})
+    _measures_across(
+        LADDER_FEATURES,
+        {level: measure_case(rung.case).result for level, rung in zip(QUIZ_LEVELS, LADDER, strict=True)},
+    )
 
 
-# --- The lesson on method: one live figure for each idea.
+# The lesson on method: one live figure for each idea.
 
 Draw = Callable[[go.Figure], None]
-_PROJECTED_TYPE_PX = 17  # pixels
-_PROJECTED_HEIGHT = 1.15  # of a figure's own
+_PROJECTED_FONT_PX = 17
+_PROJECTED_HEIGHT_RATIO = 1.15
 
 
 def show_method(part: str, is_projected: bool) -> None:
     def draw(figure: go.Figure) -> None:
         if is_projected:
-            font = {"size": _PROJECTED_TYPE_PX}
-            figure.update_layout(font=font, legend_font=font, height=_PROJECTED_HEIGHT * figure.layout.height)
+            font = {"size": _PROJECTED_FONT_PX}
+            figure.update_layout(font=font, legend_font=font, height=_PROJECTED_HEIGHT_RATIO * figure.layout.height)
             figure.update_xaxes(tickfont=font, title_font=font)
             figure.update_yaxes(tickfont=font, title_font=font)
         chart(figure)
@@ -192,7 +190,7 @@ def _experiment(experiment: Experiment, draw: Draw) -> None:
     main, side = stage_and_side()
     with side:
         level = st.select_slider(experiment.setting, experiment.levels)
-        look_for(experiment.look_for)
+        _look_for(*experiment.look_for)
     moving, measured = main.columns([2, 3])
     shown = experiment.filmed(level)
     with moving:
@@ -206,13 +204,11 @@ def _distances(draw: Draw) -> None:
     main, side = stage_and_side()
     with side:
         noise = st.slider("Error added to each measure (SD)", 0.0, 2.0, 0.0, 0.25)
-        look_for(
-            (
-                "Sixty people each tap twice on medication (N) and twice off it (A). A dot is one person.",
-                "N-N and A-A show how much a repeat differs. N-A shows how much the two conditions differ.",
-                "A measure can follow a patient only if its N-A lies beyond both: amplitude can, the interval's CV "
-                "cannot. Add error, and the gap closes.",
-            )
+        _look_for(
+            "Sixty people each tap twice on medication (N) and twice off it (A). A dot is one person.",
+            "N-N and A-A show how much a repeat differs. N-A shows how much the two conditions differ.",
+            "A measure can follow a patient only if its N-A lies beyond both: amplitude can, the interval's CV "
+            "cannot. Add error, and the gap closes.",
         )
     with main:
         draw(distances_figure(noise))
@@ -223,13 +219,11 @@ def _varimax(draw: Draw) -> None:
     with side:
         degrees = st.slider("Turn the axes (degrees)", 0, 90, key="turn")
         st.button("Turn as varimax does", on_click=st.session_state.update, args=[{"turn": varimax_degrees()}])
-        look_for(
-            (
-                "A dot is a measure. Its place along an axis is its loading.",
-                "Unturned, every measure loads on the first axis, which only says how ill a hand is.",
-                "Varimax turns the axes until each measure lies near one of them: here size, and rhythm.",
-                "The dots never move. No more is explained; it is only easier to name.",
-            )
+        _look_for(
+            "A dot is a measure. Its place along an axis is its loading.",
+            "Unturned, every measure loads on the first axis, which only says how ill a hand is.",
+            "Varimax turns the axes until each measure lies near one of them: here size, and rhythm.",
+            "The dots never move. No more is explained; it is only easier to name.",
         )
     with main:
         figure, table = st.columns([3, 2], vertical_alignment="center")
@@ -242,13 +236,11 @@ def _shap(draw: Draw) -> None:
     main, side = stage_and_side()
     with side:
         rank = st.slider("From the mildest hand to the worst", 0.0, 1.0, 0.9, 0.1, "percent")
-        look_for(
-            (
-                "Above is one hand. From the average prediction, each measure pushes its score up or down. "
-                "The steps add up to its prediction.",
-                "Below, a dot is one hand's step, coloured by the measure's value. Small taps push the score up.",
-                "SHAP explains the model, not the disease. Measures that go together share the credit.",
-            )
+        _look_for(
+            "Above is one hand. From the average prediction, each measure pushes its score up or down. "
+            "The steps add up to its prediction.",
+            "Below, a dot is one hand's step, coloured by the measure's value. Small taps push the score up.",
+            "SHAP explains the model, not the disease. Measures that go together share the credit.",
         )
     with main:
         with st.spinner("Training the model. The first time takes some seconds."):
@@ -261,13 +253,11 @@ def _splitting(draw: Draw) -> None:
     main, side = stage_and_side()
     with side:
         videos = st.select_slider("Videos of each person", (1, 2, 3, 4, 6, 8), 4)
-        look_for(
-            (
-                f"Half of {PEOPLE} people are called patients, by lot. There is nothing to learn, "
-                "so the true accuracy is 50%.",
-                "Split by video, the model has seen each tested person before. It recognises them, not a disease.",
-                "More videos of each person flatter it more. Hold out whole people.",
-            )
+        _look_for(
+            f"Half of {PEOPLE} people are called patients, by lot. There is nothing to learn, "
+            "so the true accuracy is 50%.",
+            "Split by video, the model has seen each tested person before. It recognises them, not a disease.",
+            "More videos of each person flatter it more. Hold out whole people.",
         )
     with main:
         with st.spinner("Training the models"):
@@ -275,7 +265,7 @@ def _splitting(draw: Draw) -> None:
         draw(figure)
 
 
-# --- The quiz: watch a case, answer, and then see the measures.
+# The quiz: watch a case, answer, and then see the measures.
 
 _NOT_ANSWERED = ""
 
@@ -288,10 +278,10 @@ def show_question(place: Place, on_seed: Callable[[int], None]) -> None:
     main, side = stage_and_side()
     with main:
         if given is None:
-            case = shown(question.scene.affected, question.person)
+            case = measure_case(question.scene.affected, question.person)
             stage([simulated_panel(f"Case {number} of {QUIZ_LENGTH}", case, is_revealed=False)])
         else:
-            side_by_side(question.scene, question.person)
+            _side_by_side(question.scene, question.person)
     with side:
         if given is None:
             st.markdown(f"#### {question.text}")
@@ -300,14 +290,14 @@ def show_question(place: Place, on_seed: Callable[[int], None]) -> None:
                     st.button(choice, on_click=answers.update, args=[{number: choice}], width="stretch")
                 st.button("Just show it", type="tertiary", on_click=answers.update, args=[{number: _NOT_ANSWERED}])
         else:
-            _verdict(given, question.answer)
+            _show_answer(given, question.answer)
             st.markdown(question.scene.look_for[0])
-            scene_measures(question.scene, question.person)
+            _scene_measures(question.scene, question.person)
         _score(place.seed, answers)
     _choose_seed(place.seed, on_seed, answers)
 
 
-def _verdict(given: str, answer: str) -> None:
+def _show_answer(given: str, answer: str) -> None:
     if given == answer:
         st.success(f"Right: **{answer}**.")
     elif given == _NOT_ANSWERED:
@@ -335,9 +325,9 @@ def _choose_seed(seed: int, on_seed: Callable[[int], None], answers: dict[int, s
         st.caption("Everyone with the same number gets the same cases.")
 
 
-# --- Signs on sliders, to mix at will.
+# Signs on sliders, to mix at will.
 
-MEANINGS = {
+_MEANINGS = {
     "slowness": "Bradykinesia: fewer taps or steps a second.",
     "small_amplitude": "Hypokinesia: smaller taps; shorter steps, less arm swing and a stoop.",
     "decrement": "The sequence effect: each movement is smaller than the one before.",
@@ -354,14 +344,14 @@ _MIXED = "With these signs"
 def show_sliders(movement: str) -> None:
     lesson = LESSONS[movement]
     signs = _chosen_signs(lesson.only)
-    normal, mixed = (_shown(movement, each) for each in (Signs(), signs))
+    normal, mixed = (_measure_mix(movement, each) for each in (Signs(), signs))
     stage([simulated_panel("Normal", normal), simulated_panel(_MIXED, mixed)])
-    measures_across(lesson.features, {"Normal": normal.result, _MIXED: mixed.result})
+    _measures_across(lesson.features, {"Normal": normal.result, _MIXED: mixed.result})
 
 
 @lru_cache(maxsize=8)
-def _shown(movement: str, signs: Signs) -> Shown:
-    return Shown(demonstrate(movement, signs), LESSONS[movement].move(signs, FPS).recording(metric=True))
+def _measure_mix(movement: str, signs: Signs) -> MeasuredCase:
+    return MeasuredCase(demonstrate(movement, signs), LESSONS[movement].move(signs, FPS).recording(metric=True))
 
 
 def _chosen_signs(only: tuple[str, ...]) -> Signs:
@@ -384,6 +374,6 @@ def _chosen_signs(only: tuple[str, ...]) -> Signs:
                 disabled=bool(only) and sign not in only,
                 width=150,
             )
-            for sign, meaning in MEANINGS.items()
+            for sign, meaning in _MEANINGS.items()
         }
     return Signs(**values)

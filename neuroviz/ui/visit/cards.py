@@ -1,4 +1,4 @@
-"""A card for each clip of a visit: what it was taken for, how good it is, and the ways to put that right."""
+"""The body of the Visit page: a card to check and correct each clip, the findings, and finishing the visit."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -22,23 +22,23 @@ from neuroviz.ui.measure import clips as measure_clips
 from neuroviz.ui.measure.result_view import quality_badges, show_findings
 from neuroviz.ui.patients.views import conditions_table_view
 from neuroviz.ui.shared.components import component
-from neuroviz.ui.shared.widgets import download, exam_title, guarded, plain, show_notices
+from neuroviz.ui.shared.widgets import download, escape, exam_title, show_errors, show_notices
 from neuroviz.ui.visit import state, work
 from neuroviz.ui.visit.state import STATES, OpenVisit
 from neuroviz.workspace.details import checked_details, has_sides, scale_of, side_of
 from neuroviz.workspace.drafts import DraftClip
 
-EXAMS = [name for name in REGISTRY if name != "fugl-meyer"]  # an assessment's items have their own page
-POLL_SECONDS = 0.6
-_ALIKE = (OF_HANDS, OF_LEGS, WALKS, {ROLLING, MEETING})
+EXAMS = [name for name in REGISTRY if not get_exam(name).in_items]  # an assessment's items have their own page
+_POLL_INTERVAL_S = 0.6  # each poll takes CPU from the tracking
+_SIMILAR_EXAMS = (OF_HANDS, OF_LEGS, WALKS, {ROLLING, MEETING})
 
 
-def waiting(visit: OpenVisit) -> None:
+def progress_bars(visit: OpenVisit) -> None:
     """Progress bars that redraw by themselves, and the whole page once a clip is done."""
     digests = [clip.digest for clip in visit.clips if clip.is_waiting]
     is_poll = False
 
-    @st.fragment(run_every=POLL_SECONDS)
+    @st.fragment(run_every=_POLL_INTERVAL_S)
     def bars() -> None:
         clips = [clip for clip in state.current().clips if clip.is_waiting]
         if [clip.digest for clip in clips] != digests:
@@ -46,10 +46,10 @@ def waiting(visit: OpenVisit) -> None:
         for clip in clips:
             live = work.live.get(clip.digest)
             if live and is_poll:
-                live.is_drawn.wait(POLL_SECONDS / 2)  # so that a first signal need not wait for the next poll
+                live.is_drawn.wait(_POLL_INTERVAL_S / 2)  # so that a first signal need not wait for the next poll
             doing = "Waiting:" if live is None else "Tracking" if live.share else "Looking at"
             with st.container(horizontal=True, vertical_alignment="center"):
-                st.progress(live.share if live else 0.0, f"{doing} {plain(clip.name)}")
+                st.progress(live.share if live else 0.0, f"{doing} {escape(clip.name)}")
                 _remove_button(clip.digest, None, "Cancel")
             if live and live.html:
                 st.html(live.html)
@@ -60,24 +60,24 @@ def waiting(visit: OpenVisit) -> None:
 
 
 def unsaved_card(visit: OpenVisit, clip: DraftClip) -> None:
-    """Of a clip that could not be measured, or that has no patient yet."""
+    """The card of a clip that could not be measured, or that has no patient yet."""
     assert visit.draft
     with st.container(border=True, key=f"card-{clip.digest[:12]}"):
-        st.markdown(f"**{exam_title(clip.exam) if clip.exam else 'Not measured'}** :small[{plain(clip.name)}]")
+        st.markdown(f"**{exam_title(clip.exam) if clip.exam else 'Not measured'}** :small[{escape(clip.name)}]")
         is_refused = bool(clip.error) and clip.is_duplicate  # no other filming, option or exam would help
         if is_refused:
-            st.error(plain(clip.error))
+            st.error(escape(clip.error))
         elif clip.error:
             show = st.warning if clip.is_unknown else st.error
-            show(plain(clip.error))
+            show(escape(clip.error))
             if is_keypoint_file(visit.draft.file(clip)) and (not clip.is_unknown or "fps" in clip.options):
                 _file_options(clip)
             elif clip.exam:
                 st.caption(f"**How to film it again.** {get_exam(clip.exam).instructions}")
         else:
             result = work.unsaved_result(visit.draft, clip)
-            _quality(result)
-            st.markdown(plain(result.summary()))
+            _show_quality(result)
+            st.markdown(escape(result.summary()))
             st.info("Not saved yet: enter the patient's code above.")
         if (clip.exam or clip.is_unknown) and not is_refused:
             _exam_choice(clip, clip.exam, everything=bool(clip.error))
@@ -86,7 +86,7 @@ def unsaved_card(visit: OpenVisit, clip: DraftClip) -> None:
                 st.button(
                     "Try again",
                     f"again-{clip.digest}",
-                    on_click=guarded(state.measure_as),
+                    on_click=show_errors(state.measure_as),
                     args=[clip.digest, clip.exam],
                 )
             _remove_button(clip.digest, None)
@@ -98,32 +98,34 @@ def saved_card(visit: OpenVisit, number: int, result: Result) -> None:
     digest = clip.digest if clip else None
     exam = result.definition
     with st.container(border=True, key=f"card-{number}"):
-        st.markdown(f"**{exam.title}** :small[no. {number}, {plain(row['file_name'])}]")
-        _quality(result)
+        st.markdown(f"**{exam.title}** :small[no. {number}, {escape(row['file_name'])}]")
+        _show_quality(result)
         if clip:
             _exam_choice(clip, row["exam"])
         with st.container(horizontal=True):
             if exam.takes_side and row["exam"] in REGISTRY:
-                _choice(
+                _choice_bar(
                     "Side", (*SIDES, "both"), side_of(row), number, lambda side: state.change_options(number, side=side)
                 )
             conditions = list(dict.fromkeys(filter(None, (*STATES, row["condition"]))))
-            describe = partial(state.describe, digest, number)
-            _choice("State", conditions, row["condition"], number, lambda name: describe(condition=name), False)
+            edit = partial(state.edit_details, digest, number)
+            _choice_bar("State", conditions, row["condition"], number, lambda name: edit(condition=name), False)
             if "tremor_kind" in exam.options:
                 kinds = next(each.choices for each in exam.settings if each.name == "tremor_kind")
                 kind = result.settings.get("tremor_kind")
-                _choice("Kind", list(kinds), kind, number, lambda name: state.change_options(number, tremor_kind=name))
+                _choice_bar(
+                    "Kind", list(kinds), kind, number, lambda name: state.change_options(number, tremor_kind=name)
+                )
         with st.container(horizontal=True):
             if st.button("Open in the player", f"open-{number}", icon=":material/play_circle:"):
-                open_in_player(visit, number)
+                _open_in_player(visit, number)
             with st.popover("Score and more", key=f"more-{number}"):
-                _details(row, describe)
-                _mirror(number, result)
+                _score_inputs(row, edit)
+                _mirror_toggle(number, result)
                 _remove_button(digest, number, "Move to the bin")
 
 
-def open_in_player(visit: OpenVisit, number: int, moment: float | None = None) -> None:
+def _open_in_player(visit: OpenVisit, number: int, moment: float | None = None) -> None:
     """With the draft's video, where the workspace has none. Each correction is then saved at once."""
     opened = measure_clips.from_workspace(visit.workspace, number)
     if visit.draft and (clip := visit.draft.clip_of(number)):
@@ -134,8 +136,8 @@ def open_in_player(visit: OpenVisit, number: int, moment: float | None = None) -
     st.switch_page("pages/measure.py")
 
 
-def _quality(result: Result) -> None:
-    """What is unusable is said in full, since the patient may still be there to be filmed again."""
+def _show_quality(result: Result) -> None:
+    """An unusable clip shows its notices in full, since the patient may still be there to be filmed again."""
     with st.container(horizontal=True):
         quality_badges(result)
         if result.corrected:
@@ -148,48 +150,53 @@ def _quality(result: Result) -> None:
         st.caption(f"**How to film it again.** {result.definition.instructions}")
     else:
         for notice in doubts:
-            st.caption(plain(notice))
+            st.caption(escape(notice))
     for notice in about_people(result):
-        st.caption(plain(notice))
+        st.caption(escape(notice))
 
 
-def _choice(
-    label: str, options: Sequence[str], value: str | None, owner: object, on: Callable[[Any], None], needed: bool = True
+def _choice_bar(
+    label: str,
+    options: Sequence[str],
+    value: str | None,
+    owner: object,
+    on: Callable[[Any], None],
+    required: bool = True,
 ) -> None:
     key = f"{label}-{owner}"
     st.session_state[key] = value or None
-    on_change = guarded(lambda: on(st.session_state[key]))
-    look: dict[str, Any] = {"label_visibility": "collapsed", "required": needed, "format_func": _shown}
-    st.segmented_control(label, options, key=key, on_change=on_change, **look)
+    on_change = show_errors(lambda: on(st.session_state[key]))
+    style: dict[str, Any] = {"label_visibility": "collapsed", "required": required, "format_func": _option_label}
+    st.segmented_control(label, options, key=key, on_change=on_change, **style)
 
 
-def _shown(option: str) -> str:
-    return option.upper() if option in STATES else plain(option.capitalize())
+def _option_label(option: str) -> str:
+    return option.upper() if option in STATES else escape(option.capitalize())
 
 
 def _exam_choice(clip: DraftClip, exam: str | None, everything: bool = False) -> None:
-    """The exams that it is most easily taken for are one click away."""
-    alike = [name for name in EXAMS if everything or any({name, exam} <= family for family in _ALIKE)]
+    """Shows similar exams as pills and the others in a popover; or `everything` as pills."""
+    similar = [name for name in EXAMS if everything or any({name, exam} <= family for family in _SIMILAR_EXAMS)]
 
     def pills(label: str, names: list[str]) -> None:
         key = f"{label}-{clip.digest}"
         st.session_state[key] = exam if exam in names else None
-        on_change = guarded(lambda: state.measure_as(clip.digest, st.session_state[key] or exam))
+        on_change = show_errors(lambda: state.measure_as(clip.digest, st.session_state[key] or exam))
         visibility: Any = "visible" if everything else "collapsed"
         st.pills(label, names, format_func=exam_title, key=key, on_change=on_change, label_visibility=visibility)
 
     with st.container(horizontal=True, gap="xsmall"):
-        if alike:
-            pills("Which exam is it?", alike)
-        if others := [name for name in EXAMS if name not in alike]:
+        if similar:
+            pills("Which exam is it?", similar)
+        if others := [name for name in EXAMS if name not in similar]:
             with st.popover("Another exam", type="tertiary", key=f"another-{clip.digest}"):
                 pills("Another exam", others)
 
 
 def _file_options(clip: DraftClip) -> None:
-    """What a keypoint file may not say itself."""
+    """Inputs for what a keypoint file may lack: its frame rate, image size, units and side."""
     key = f"fps-{clip.digest}"
-    on_change = guarded(lambda: state.measure_as(clip.digest, clip.exam, fps=st.session_state[key]))
+    on_change = show_errors(lambda: state.measure_as(clip.digest, clip.exam, fps=st.session_state[key]))
     fps = COMMON["fps"]
     low, high = map(float, fps.limits)
     st.number_input(fps.label, low, high, clip.options.get("fps"), help=fps.help, key=key, on_change=on_change)
@@ -199,19 +206,19 @@ def _file_options(clip: DraftClip) -> None:
 
     for name in ("size", "units", "side"):
         setting = COMMON[name]
-        common = {"help": setting.help, "key": f"{name}-{clip.digest}", "on_change": guarded(partial(change, name))}
+        common = {"help": setting.help, "key": f"{name}-{clip.digest}", "on_change": show_errors(partial(change, name))}
         if setting.choices:
             st.pills(setting.label, list(setting.choices), default=clip.options.get(name), **common)  # type: ignore[call-overload]
         else:
             st.text_input(setting.label, clip.options.get(name) or "", **common)  # type: ignore[call-overload]
 
 
-def _details(row: dict[str, Any], describe: Callable[..., None]) -> None:
-    def number(name: str, label: str, most: float | None = None) -> None:
+def _score_inputs(row: dict[str, Any], edit: Callable[..., None]) -> None:
+    def number(name: str, label: str, maximum: float | None = None) -> None:
         key = f"{name}-{row['id']}"
         value = st.session_state[key] = row[name]
-        on_change = guarded(lambda: describe(**{name: st.session_state[key]}))
-        limits = min(0.0, value or 0), most and float(max(most, value or 0))  # an older score may be off the scale
+        on_change = show_errors(lambda: edit(**{name: st.session_state[key]}))
+        limits = min(0.0, value or 0), maximum and float(max(maximum, value or 0))  # old scores may exceed it
         st.number_input(label, *limits, None, 1.0, "%g", key=key, on_change=on_change)
 
     scale = scale_of(row["exam"])
@@ -224,66 +231,63 @@ def _details(row: dict[str, Any], describe: Callable[..., None]) -> None:
     number("minutes_since_dose", "Minutes since the last dose")
 
 
-def _mirror(number: int, result: Result) -> None:
+def _mirror_toggle(number: int, result: Result) -> None:
     if result.exam not in REGISTRY or result.corrected:  # corrections are of one side; the player sets them aside
         return
     key = f"mirrored-{number}"
     st.session_state[key] = bool(result.options.mirrored)
     side = OTHER_SIDE.get(result.options.side, "both")
-    on_change = guarded(lambda: state.change_options(number, mirrored=st.session_state[key], side=side))
+    on_change = show_errors(lambda: state.change_options(number, mirrored=st.session_state[key], side=side))
     st.toggle("A mirror image: swap left and right", key=key, on_change=on_change)
 
 
 def _remove_button(digest: str | None, number: int | None, label: str = "Remove") -> None:
-    remove = guarded(state.remove)
+    remove = show_errors(state.remove)
     st.button(label, f"remove-{label}-{digest}-{number}", on_click=remove, args=[digest, number], type="tertiary")
 
 
-# --- What a visit shows: its findings, and the ways to hand them on.
-
-
-def handing_on(visit: OpenVisit, saved: Visit, text: str) -> None:
+def export_buttons(visit: OpenVisit, saved: Visit, text: str) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         component("copy")(data={"text": text}, key="copy-visit", width="content")
         download("Download the report", saved.report, f"report_{visit.date}.html", "description")
         conditions = set(visit.workspace.recordings(visit.patient)["condition"]) - {""}
         label = "OFF and ON table" if {"off", "on"} <= conditions else "Two conditions"
         if len(conditions) > 1 and st.button(label, icon=":material/compare_arrows:"):
-            _conditions(visit)
+            _conditions_dialog(visit)
         if st.button("Over time", icon=":material/timeline:"):
             st.session_state["patient"] = visit.patient
             st.switch_page("pages/patients.py")
 
 
 @st.dialog("Two conditions", width="large")
-def _conditions(visit: OpenVisit) -> None:
+def _conditions_dialog(visit: OpenVisit) -> None:
     has_both = len(set(visit.recordings()["condition"]) - {""}) > 1
     conditions_table_view(visit.workspace, visit.patient, visit.date if has_both else None)
 
 
-def findings(visit: OpenVisit, read: state.Read) -> None:
+def findings(visit: OpenVisit, summary: state.Summary) -> None:
     """An exam's conditions stand together, off first."""
-    titles = [exam.title for exam in read.exams]
-    for exam in sorted(read.exams, key=lambda exam: (titles.index(exam.title), exam.condition != "off")):
-        _exam(visit, exam, read.changes)
-    if method := change.methods_in_words(read.changes.values()):
+    titles = [exam.title for exam in summary.exams]
+    for exam in sorted(summary.exams, key=lambda exam: (titles.index(exam.title), exam.condition != "off")):
+        _exam_findings(visit, exam, summary.changes)
+    if method := change.methods_in_words(summary.changes.values()):
         st.caption(method)
     with st.expander("The text that is copied"):
-        st.code(read.text, language=None, wrap_lines=True)
+        st.code(summary.text, language=None, wrap_lines=True)
 
 
-def _exam(visit: OpenVisit, exam: VisitExam, changes: dict[int, change.Change]) -> None:
+def _exam_findings(visit: OpenVisit, exam: VisitExam, changes: dict[int, change.Change]) -> None:
     def go_to(finding: Finding) -> None:
-        open_in_player(visit, exam.recording_of(finding.side), finding.start)
+        _open_in_player(visit, exam.recording_of(finding.side), finding.start)
 
-    st.markdown(f"##### {plain(', '.join(filter(None, (exam.title, exam.condition.upper()))))}")
+    st.markdown(f"##### {escape(', '.join(filter(None, (exam.title, exam.condition.upper()))))}")
     result = exam.result
     show_findings(exam.summary, exam.findings, result, exam.context, str(exam.used[0]), go_to)
     if exam.total or all(name in result.missing for name in result.features):
         return
     if visit.earlier_days():  # else the top of the page says that there is nothing to compare with
         for line in exam.change_in_words(changes):
-            st.markdown(f":small[{plain(line)}]")
+            st.markdown(f":small[{escape(line)}]")
     with st.expander("Measures and references"):
         declared = result.definition
         headline = [feature for feature in declared.features if feature.name in declared.headline]
@@ -295,14 +299,14 @@ def _exam(visit: OpenVisit, exam: VisitExam, changes: dict[int, change.Change]) 
                 st.html(change_table(compared.table, visit.workspace.table(exam.exam, visit.patient)))
 
 
-def closing(visit: OpenVisit) -> None:
-    """Who examined, a wrong code, and the end of the visit."""
+def finish_controls(visit: OpenVisit) -> None:
+    """The inputs that finish the visit, name its examiner, and move it to another patient."""
     with st.container(horizontal=True, vertical_alignment="center"):
         if visit.draft:
             # An unrecognised clip may be the sickest limb's, so it is not erased unasked.
             is_busy = any(clip.is_waiting or (clip.error and clip.is_unknown) for clip in visit.clips)
             keep = st.session_state.get("visit_keep", False)
-            finish = guarded(state.finish)
+            finish = show_errors(state.finish)
             st.button("Finish the visit", on_click=finish, args=[keep], type="primary", disabled=is_busy)
             st.checkbox("Keep the videos", key="visit_keep", persist_state="session")
         with st.popover("Examiner, or wrong patient", type="tertiary"):
@@ -320,7 +324,7 @@ def closing(visit: OpenVisit) -> None:
 
 
 def _move_form(visit: OpenVisit) -> None:
-    @guarded
+    @show_errors
     def on_move() -> None:
         patient = checked_details({"patient": st.session_state["move_code"]})["patient"]
         state.move(state.current(), visit.workspace.known_code(patient), st.session_state["move_date"].isoformat())

@@ -8,9 +8,9 @@ from neuroviz.core.options import COMMON
 from neuroviz.exams import get_exam
 from neuroviz.io.files import is_clutter
 from neuroviz.paths import DEMO_FOLDER
-from neuroviz.ui.shared.components import MAX_SECONDS, recorder
-from neuroviz.ui.shared.session import in_demo, switch_workspace
-from neuroviz.ui.shared.widgets import exam_title, guarded, plain
+from neuroviz.ui.shared.components import MAX_TAKE_S, recorder
+from neuroviz.ui.shared.session import examiner, in_demo, switch_workspace
+from neuroviz.ui.shared.widgets import escape, exam_title, show_errors
 from neuroviz.ui.visit import state
 from neuroviz.ui.visit.cards import EXAMS
 from neuroviz.ui.visit.state import OpenVisit, follow_medication, medication_inputs, note_medication_in_address
@@ -24,7 +24,7 @@ def patient_inputs(visit: OpenVisit) -> None:
     session = st.session_state
     session.update(visit_code=visit.patient, visit_known=None, visit_date=datetime.date.fromisoformat(visit.date))
 
-    @guarded
+    @show_errors
     def on_change() -> None:
         date = session["visit_date"] or datetime.date.today()
         state.choose(session["visit_known"] or session["visit_code"], date.isoformat())
@@ -39,25 +39,25 @@ def patient_inputs(visit: OpenVisit) -> None:
             "Date", min_value=first_day, key="visit_date", format="YYYY-MM-DD", on_change=on_change, width=130
         )
         if visit.patient:
-            _facts(visit)
+            _fact_inputs(visit)
     if visit.patient:
         earlier = visit.earlier_days()
         history = f"Earlier visits: {len(earlier)}, the last on {earlier[-1]}." if earlier else "No earlier visit."
         st.caption(history if len(visit.workspace.recordings(visit.patient)) else "This is a new patient.")
 
 
-def _facts(visit: OpenVisit) -> None:
+def _fact_inputs(visit: OpenVisit) -> None:
     saved, session = visit.workspace, st.session_state
     facts = saved.facts(visit.patient)
     session.update({f"fact_{name}": None if value == "" else value for name, value in facts.items()})
 
-    @guarded
+    @show_errors
     def on_change(name: str) -> None:
         saved.set_facts(visit.patient, **{name: session[f"fact_{name}"]})
         if name == "height" and visit.saved:
-            visit.saved.apply_facts(state.examiner())
+            visit.saved.apply_facts(examiner())
 
-    def given(name: str) -> dict:
+    def wiring(name: str) -> dict:
         return {"key": f"fact_{name}", "on_change": on_change, "args": [name]}
 
     known = [facts["height"] and f"{facts['height']:.2f} m", facts["birth_year"], facts["sex"]]
@@ -65,11 +65,13 @@ def _facts(visit: OpenVisit) -> None:
     with st.popover(label, icon=":material/person:", key="facts"):
         st.caption("Optional, and kept for later visits. The height gives metres; age and sex give references.")
         low, high = map(float, COMMON["height"].limits)
-        st.number_input("Height (m)", low, high, None, 0.01, **given("height"))
-        st.number_input("Year of birth", EARLIEST_BIRTH, datetime.date.today().year, None, **given("birth_year"))
-        st.segmented_control("Sex", SEXES, format_func=str.capitalize, **given("sex"))
-        st.segmented_control("More affected side", AFFECTED_SIDES, format_func=str.capitalize, **given("affected_side"))
-        st.checkbox("A healthy control, for this clinic's own reference", **given("is_control"))
+        st.number_input("Height (m)", low, high, None, 0.01, **wiring("height"))
+        st.number_input("Year of birth", EARLIEST_BIRTH, datetime.date.today().year, None, **wiring("birth_year"))
+        st.segmented_control("Sex", SEXES, format_func=str.capitalize, **wiring("sex"))
+        st.segmented_control(
+            "More affected side", AFFECTED_SIDES, format_func=str.capitalize, **wiring("affected_side")
+        )
+        st.checkbox("A healthy control, for this clinic's own reference", **wiring("is_control"))
 
 
 def unfinished(visit: OpenVisit) -> None:
@@ -81,7 +83,7 @@ def unfinished(visit: OpenVisit) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         st.caption("Not finished:", width="content")
         for draft in others:
-            label = f"{plain(draft.patient or 'No patient yet')}, {draft.date}, {len(draft.clips)} clip(s)"
+            label = f"{escape(draft.patient or 'No patient yet')}, {draft.date}, {len(draft.clips)} clip(s)"
             place = draft.patient, draft.date, draft.folder.name
             st.button(label, draft.folder.name, on_click=state.show, args=place, icon=":material/history:")
 
@@ -101,11 +103,11 @@ def clip_inputs(visit: OpenVisit) -> None:
         return
     key = f"visit_files{session.setdefault('visit_drops', 0)}"
 
-    @guarded
+    @show_errors
     def on_drop() -> None:
         session["visit_drops"] += 1  # a new uploader, so that the old one lets go of the files
         if files := [(each.name, each.getbuffer()) for each in session[key] if not is_clutter(each.name)]:
-            state.take(files)
+            state.add_clips(files)
 
     settings, drop = st.columns([2, 3], vertical_alignment="bottom")
     with settings.container(horizontal=True):
@@ -116,11 +118,11 @@ def clip_inputs(visit: OpenVisit) -> None:
 
 
 def _after_finishing(visit: OpenVisit) -> None:
-    """There is no drop zone, or the next patient's clips would go to this one."""
+    """Offers no drop zone, since the next patient's clips would be filed under this one."""
     with st.container(horizontal=True, vertical_alignment="center"):
         st.button("Next patient", on_click=state.show, args=["", datetime.date.today().isoformat()], type="primary")
         reopen = {"visit_is_reopened": True}
-        st.button(f"Add clips to {plain(visit.patient)}'s visit", on_click=st.session_state.update, kwargs=reopen)
+        st.button(f"Add clips to {escape(visit.patient)}'s visit", on_click=st.session_state.update, kwargs=reopen)
 
 
 def _recorder() -> None:
@@ -129,11 +131,11 @@ def _recorder() -> None:
         name = st.selectbox("Exam", EXAMS, format_func=exam_title, key="visit_exam")
         exam = get_exam(name)
         st.write(exam.instructions)
-        seconds = st.number_input("Duration (s)", 2, MAX_SECONDS, exam.seconds, width=150)
+        seconds = st.number_input("Duration (s)", 2, MAX_TAKE_S, exam.seconds, width=150)
     with camera:
         take = recorder(seconds, "visit-recorder", exam.parts, exam.needs)
     if take:
-        state.take([(f"webcam {datetime.datetime.now():%Y-%m-%d %H.%M.%S}.webm", take)], exam.name)
+        state.add_clips([(f"webcam {datetime.datetime.now():%Y-%m-%d %H.%M.%S}.webm", take)], exam.name)
         st.rerun()
 
 
@@ -145,5 +147,5 @@ def introduction() -> None:
     if st.button("Try a simulated visit", icon=":material/play_circle:"):
         switch_workspace(True)
         state.show("Simulated visit", datetime.date.today().isoformat())
-        state.take([(name, (DEMO_FOLDER / name).read_bytes()) for name in _DEMO_CLIPS])
+        state.add_clips([(name, (DEMO_FOLDER / name).read_bytes()) for name in _DEMO_CLIPS])
         st.rerun()

@@ -15,84 +15,16 @@ from neuroviz.clinic.visit import Visit, save_with_options
 from neuroviz.clinic.visit_exams import VisitExam, changes_of, visit_exams
 from neuroviz.core.errors import InputError
 from neuroviz.core.result import Result, exam_or_stand_in
-from neuroviz.ui.shared.session import workspace
-from neuroviz.ui.shared.widgets import plain
+from neuroviz.ui.shared.session import examiner, workspace
+from neuroviz.ui.shared.widgets import escape
 from neuroviz.ui.visit import work
 from neuroviz.workspace import Workspace, drafts
 from neuroviz.workspace.database import last_change
 from neuroviz.workspace.details import SCORES, checked_details
 from neuroviz.workspace.drafts import DraftClip, VisitDraft
 
-# --- The medication state for the next clips. It belongs to one visit, and must never reach another patient's note.
-
-STATES = ("off", "on")
-_OWNER = "medication_owner"
-_CLEARINGS = "medication_clearings"
-
-
-def medication_inputs() -> None:
-    kept: dict = {"persist_state": "session"}
-    label = "Medication, for the next clips"
-    st.segmented_control(label, STATES, format_func=str.upper, key=_key("condition"), on_change=_clear_minutes, **kept)
-    st.number_input("Minutes since dose", 0, value=None, step=15, key=_key("minutes"), width=150, **kept)
-
-
-def _clear_minutes() -> None:
-    st.session_state[_key("minutes")] = None
-
-
-def medication_details() -> dict[str, Any]:
-    """As for `Workspace.save`."""
-    session = st.session_state
-    return {"condition": session.get(_key("condition")) or "", "minutes_since_dose": session.get(_key("minutes"))}
-
-
-def follow_medication(whose: str, date: str) -> None:
-    """Clears it if its visit was left, in whatever way. Call it before `inputs`.
-
-    `whose` is the patient, or else the draft. With neither, what is set waits for whoever comes first.
-    """
-    owner = (whose, date) if whose else None
-    if st.session_state.get(_OWNER) not in (None, owner):
-        clear_medication()
-    st.session_state[_OWNER] = owner
-
-
-def hand_on_medication() -> None:
-    """Keeps it for the visit that is shown next, which is the same one under another code or day."""
-    st.session_state[_OWNER] = None
-
-
-def clear_medication() -> None:
-    """By new widgets, since the browser may keep the value of one that is emptied while it is not shown."""
-    st.session_state[_CLEARINGS] = st.session_state.get(_CLEARINGS, 0) + 1
-
-
-def _key(name: str) -> str:
-    return f"next_{name}{st.session_state.get(_CLEARINGS, 0)}"
-
-
-def note_medication_in_address(outlasts_reload: bool) -> None:
-    for name, key in (("state", _key("condition")), ("minutes", _key("minutes"))):
-        value = st.session_state.get(key)
-        if value is None or not outlasts_reload:
-            st.query_params.pop(name, None)
-        elif st.query_params.get(name) != str(value):
-            st.query_params[name] = str(value)
-
-
-def read_medication_from_address() -> None:
-    """After a reload."""
-    state = st.query_params.get("state")
-    minutes = st.query_params.get("minutes", "")
-    st.session_state[_key("condition")] = state if state in STATES else None
-    st.session_state[_key("minutes")] = int(minutes) if re.fullmatch(r"[0-9]{1,6}", minutes) else None
-
-
-# --- Which visit the page shows, and everything that changes it. A reload finds it again by the page's address.
-
-_OF_ANY_EXAM = ("start", "end", "mirrored", "speed", "person")
-_ADDRESS = "visit"  # holds a draft's name or a recording's number, and never the patient's code
+_COMMON_OPTIONS = ("start", "end", "mirrored", "speed", "person")
+_QUERY_PARAM = "visit"  # holds a draft's name or a recording's number, and never the patient's code
 
 
 @dataclass
@@ -113,7 +45,7 @@ class OpenVisit:
         return list(self.draft.clips.values()) if self.draft else []
 
     def recordings(self) -> pd.DataFrame:
-        """Without those that are being measured as another exam."""
+        """The saved recordings, except those that are being measured as another exam."""
         if self.saved is None:
             return pd.DataFrame(columns=["recording"])
         rows = self.saved.recordings()
@@ -124,7 +56,7 @@ class OpenVisit:
         return bool(self.draft) or len(self.recordings()) > 0
 
     def earlier_days(self) -> list[str]:
-        """Those of the patient's visits before this one, in order."""
+        """The dates of the patient's earlier visits, in order."""
         days = self.workspace.recordings(self.patient)["date"].dt.strftime("%Y-%m-%d")
         return sorted(set(days[days < self.date]))
 
@@ -136,11 +68,11 @@ class OpenVisit:
         with drafts.changing(self.draft.folder) as draft:
             draft.examiner = examiner() or draft.examiner
             yield draft
-        work.wake(self.workspace)
+        work.start_worker(self.workspace)
 
 
 @dataclass(frozen=True)
-class Read:
+class Summary:
     """What a visit's saved clips show."""
 
     results: dict[int, Result]
@@ -149,7 +81,7 @@ class Read:
     text: str
 
 
-def read(visit: OpenVisit, numbers: list[int]) -> Read:
+def summarise(visit: OpenVisit, numbers: list[int]) -> Summary:
     """Worked out anew only when the workspace has changed, so that a click is answered at once."""
     saved = visit.workspace
     unmeasured = visit.saved.unmeasured if visit.saved else []
@@ -160,12 +92,8 @@ def read(visit: OpenVisit, numbers: list[int]) -> Read:
         changes = changes_of(saved, exams)
         text = visit.saved.in_words(exams, changes) if visit.saved else ""
         results = {number: saved.result(number) for number in numbers}
-        st.session_state["visit_read"] = key, Read(results, exams, changes, text)
+        st.session_state["visit_read"] = key, Summary(results, exams, changes, text)
     return st.session_state["visit_read"][1]
-
-
-def examiner() -> str:
-    return st.session_state.get("examiner", "")
 
 
 def current() -> OpenVisit:
@@ -173,8 +101,8 @@ def current() -> OpenVisit:
     if "visit" not in st.session_state:
         st.session_state["visit"] = _from_address(saved)
         patient, _, name = st.session_state["visit"]
-        if patient or name or _ADDRESS not in st.query_params:  # else it was for a visit that is gone
-            read_medication_from_address()
+        if patient or name or _QUERY_PARAM not in st.query_params:  # else it was for a visit that is gone
+            _read_medication_from_address()
     patient, date, name = st.session_state["visit"]
     for draft in drafts.unfinished(saved.folder):
         if (draft.patient, draft.date) == (patient, date) if patient else draft.folder.name == name:
@@ -186,13 +114,13 @@ def current() -> OpenVisit:
 def note_in_address(visit: OpenVisit) -> None:
     names = [visit.draft.folder.name] if visit.draft else visit.recordings()["recording"].tolist()
     if not names:
-        st.query_params.pop(_ADDRESS, None)
-    elif st.query_params.get(_ADDRESS) != str(names[0]):
-        st.query_params[_ADDRESS] = str(names[0])
+        st.query_params.pop(_QUERY_PARAM, None)
+    elif st.query_params.get(_QUERY_PARAM) != str(names[0]):
+        st.query_params[_QUERY_PARAM] = str(names[0])
 
 
 def _from_address(saved: Workspace) -> tuple[str, str, str]:
-    name = st.query_params.get(_ADDRESS, "")
+    name = st.query_params.get(_QUERY_PARAM, "")
     for draft in drafts.unfinished(saved.folder):
         if draft.folder.name == name:
             return draft.patient, draft.date, name
@@ -203,7 +131,6 @@ def _from_address(saved: Workspace) -> tuple[str, str, str]:
 
 
 def show(patient: str, date: str, draft_name: str = "") -> None:
-    """Turns to a visit."""
     state = st.session_state
     state.update(visit_keep=False, visit_is_reopened=False)
     state["visit"] = patient, date, draft_name
@@ -220,12 +147,12 @@ def choose(patient: str, date: str) -> None:
         show(patient, datetime.date.today().isoformat())  # the last patient's day is not the next one's
     else:
         if patient == visit.patient and not visit.has_clips:  # only the day is put right
-            hand_on_medication()
+            _carry_over_medication()
         show(patient, date)
 
 
 def move(visit: OpenVisit, patient: str, date: str) -> None:
-    """Gives the clips to another patient or day. Those that were finished before stay, if there are others."""
+    """Moves the draft's clips to another patient or day. Without a draft, it moves all of the visit's recordings."""
     saved = visit.workspace
     numbers = visit.saved.recordings()["recording"].tolist() if visit.saved else []
     if visit.draft:
@@ -244,22 +171,22 @@ def move(visit: OpenVisit, patient: str, date: str) -> None:
             for clip in draft.clips.values():
                 if clip.recording is None:
                     work.save(saved, draft, clip)
-    hand_on_medication()  # it goes with the clips
+    _carry_over_medication()
     st.session_state.update(visit=(patient, date, name), patient=patient or None)
 
 
-def take(files: list[tuple[str, bytes | memoryview]], exam: str | None = None) -> None:
-    details = medication_details()
+def add_clips(files: list[tuple[str, bytes | memoryview]], exam: str | None = None) -> None:
+    details = _medication_details()
     drafts.forget(workspace().folder)  # so that a file whose recording was deleted can be dropped again
     with current().changing() as draft:
         for name, content in files:
             count = len(draft.clips)
             clip = draft.take(name, content, dict(details), exam)
             if len(draft.clips) == count:
-                st.toast(f"{plain(name)} is in this visit already, as {plain(clip.name)}.")
+                st.toast(f"{escape(name)} is in this visit already, as {escape(clip.name)}.")
 
 
-def describe(clip: str | None, recording: int | None, **details: Any) -> None:
+def edit_details(clip: str | None, recording: int | None, **details: Any) -> None:
     """Changes the details of a clip, given by its digest or its number."""
     visit = current()
     if clip:
@@ -281,9 +208,9 @@ def measure_as(clip: str, exam: str | None, **options: Any) -> None:
 
 
 def _set_aside(saved: Workspace, clip: DraftClip, number: int) -> None:
-    """The trim holds for any exam. Corrections and scores come back with their own."""
+    """Before a change of exam: keeps the common options, and stores the corrections and scores under the old exam."""
     stored, row = saved.history(number)[-1], saved.details(number)
-    clip.options |= {name: stored["options"].get(name) for name in _OF_ANY_EXAM}
+    clip.options |= {name: stored["options"].get(name) for name in _COMMON_OPTIONS}
     clip.set_aside[row["exam"]] = {"corrections": stored["corrections"], **{name: row[name] for name in SCORES}}
 
 
@@ -317,5 +244,70 @@ def finish(keep_videos: bool) -> None:
             files["people"] = saved.people(number)
             saved.save(saved.result(number), visit.patient, replacing=number, keep_video=True, **files)
     drafts.erase(visit.draft.folder)
-    clear_medication()
+    _clear_medication()
     show(visit.patient, visit.date)
+
+
+# The medication state for the next clips. It belongs to one visit, and must never reach another patient's note.
+
+STATES = ("off", "on")
+_OWNER_KEY = "medication_owner"
+_CLEAR_COUNT_KEY = "medication_clearings"
+
+
+def medication_inputs() -> None:
+    condition, minutes = _medication_key("condition"), _medication_key("minutes")
+    kept: dict = {"persist_state": "session"}
+    label = "Medication, for the next clips"
+    st.segmented_control(label, STATES, format_func=str.upper, key=condition, on_change=_clear_minutes, **kept)
+    st.number_input("Minutes since dose", 0, value=None, step=15, key=minutes, width=150, **kept)
+
+
+def _clear_minutes() -> None:
+    st.session_state[_medication_key("minutes")] = None
+
+
+def _medication_details() -> dict[str, Any]:
+    condition = st.session_state.get(_medication_key("condition")) or ""
+    return {"condition": condition, "minutes_since_dose": st.session_state.get(_medication_key("minutes"))}
+
+
+def follow_medication(whose: str, date: str) -> None:
+    """Clears the medication state if another visit is now shown. Call it before `medication_inputs`.
+
+    `whose` is the patient, or else the draft. With neither, the state is kept for the first patient entered.
+    """
+    owner = (whose, date) if whose else None
+    if st.session_state.get(_OWNER_KEY) not in (None, owner):
+        _clear_medication()
+    st.session_state[_OWNER_KEY] = owner
+
+
+def _carry_over_medication() -> None:
+    """Keeps the state for the visit that is shown next, which is this one under a corrected code or day."""
+    st.session_state[_OWNER_KEY] = None
+
+
+def _clear_medication() -> None:
+    """Changes the widgets' keys, since the browser may keep the value of a widget that is emptied while hidden."""
+    st.session_state[_CLEAR_COUNT_KEY] = st.session_state.get(_CLEAR_COUNT_KEY, 0) + 1
+
+
+def _medication_key(name: str) -> str:
+    return f"next_{name}{st.session_state.get(_CLEAR_COUNT_KEY, 0)}"
+
+
+def note_medication_in_address(outlasts_reload: bool) -> None:
+    for name, key in (("state", _medication_key("condition")), ("minutes", _medication_key("minutes"))):
+        value = st.session_state.get(key)
+        if value is None or not outlasts_reload:
+            st.query_params.pop(name, None)
+        elif st.query_params.get(name) != str(value):
+            st.query_params[name] = str(value)
+
+
+def _read_medication_from_address() -> None:
+    state = st.query_params.get("state")
+    minutes = st.query_params.get("minutes", "")
+    st.session_state[_medication_key("condition")] = state if state in STATES else None
+    st.session_state[_medication_key("minutes")] = int(minutes) if re.fullmatch(r"[0-9]{1,6}", minutes) else None

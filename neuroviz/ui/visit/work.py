@@ -12,19 +12,19 @@ from neuroviz.core.result import Result
 from neuroviz.io.files import whole_file
 from neuroviz.io.keypoints.people_file import read_people, write_people
 from neuroviz.suggest import NotRecognisedError, measure_recognised, measure_side
-from neuroviz.ui.shared.widgets import Live
+from neuroviz.ui.shared.widgets import LivePreview
 from neuroviz.workspace import Workspace, drafts
 from neuroviz.workspace.details import SCORES
 from neuroviz.workspace.drafts import DraftClip, VisitDraft
 from neuroviz.workspace.saving import recordings_query
 
-MAX_ATTEMPTS = 3  # a file that brings the server down must not do so at every start
-live: dict[str, Live] = {}  # by the digest of the clip that is being tracked
+_MAX_ATTEMPTS = 3  # a file that brings the server down must not do so at every start
+live: dict[str, LivePreview] = {}  # by the digest of the clip that is being tracked
 _busy: set[Path] = set()  # the workspaces that have a thread
 _lock = threading.Lock()
 
 
-class _CalledOffError(Exception):
+class _CancelledError(Exception):
     """The clip was removed, or given another exam, while it was tracked."""
 
 
@@ -32,7 +32,7 @@ class _DuplicateError(InputError):
     """Another visit has this file."""
 
 
-def wake(workspace: Workspace) -> None:
+def start_worker(workspace: Workspace) -> None:
     """Sees to it that every waiting clip is measured, also those from before a restart."""
     with _lock:
         if workspace.folder not in _busy and _next_waiting(workspace):
@@ -45,7 +45,7 @@ def save(workspace: Workspace, draft: VisitDraft, clip: DraftClip) -> None:
     if not (draft.patient and clip.is_tracked):
         return
     try:
-        if clip.recording is None and (known := _saved_before(workspace, draft, clip)):
+        if clip.recording is None and (known := _existing_recording(workspace, draft, clip)):
             clip.recording = known
             return
         people = read_people(draft.keypoints(clip))
@@ -61,7 +61,7 @@ def save(workspace: Workspace, draft: VisitDraft, clip: DraftClip) -> None:
 
 
 def unsaved_result(draft: VisitDraft, clip: DraftClip) -> Result:
-    """Of a clip that is tracked, and still has no patient."""
+    """Measures a clip that is tracked, but still has no patient."""
     return measure_side(read_people(draft.keypoints(clip)), str(clip.exam), **clip.options)
 
 
@@ -81,40 +81,40 @@ def _work(workspace: Workspace) -> None:
                 return
         try:
             _measure(workspace, *job)
-        except _CalledOffError:
+        except _CancelledError:
             pass
         except Exception:  # as on a full disk, where not even the error can be stored; the next click tries again
             _busy.discard(workspace.folder)
             if drafts.read(job[0]):
                 raise
-            return wake(workspace)
+            return start_worker(workspace)
         finally:
             live.pop(job[1], None)
 
 
 def _measure(workspace: Workspace, folder: Path, digest: str) -> None:
     with drafts.changing(folder) as draft:
-        asked = _still_asked(draft, digest)
+        asked = _waiting_clip(draft, digest)
         asked.attempts += 1
-        if asked.attempts > MAX_ATTEMPTS:
-            cause = f"neuroviz stopped {MAX_ATTEMPTS} times while it read this file."
+        if asked.attempts > _MAX_ATTEMPTS:
+            cause = f"neuroviz stopped {_MAX_ATTEMPTS} times while it read this file."
             return _fail(workspace, asked, InputError(cause))
 
     def note_progress(share: float) -> None:
         live[digest].note_progress(share)
-        _still_asked(drafts.read(folder), digest, asked)
+        _waiting_clip(drafts.read(folder), digest, asked)
 
-    live[digest] = Live()
+    live[digest] = LivePreview()
     try:
         people, result = _track(workspace, draft, asked, note_progress)
     except Exception as error:
         if not threading.main_thread().is_alive():  # the server is stopping, and goes on here at its next start
             raise SystemExit from None
         with drafts.changing(folder) as draft:
-            clip = _still_asked(draft, digest, asked)
+            clip = _waiting_clip(draft, digest, asked)
             return _fail(workspace, clip, error)
     with drafts.changing(folder) as draft:
-        clip = _still_asked(draft, digest, asked)
+        clip = _waiting_clip(draft, digest, asked)
         with whole_file(draft.keypoints(clip), private=True) as partial, partial.open("wb") as file:
             write_people(people, file)
         clip.exam, clip.is_tracked, clip.attempts = result.exam, True, 0
@@ -124,7 +124,7 @@ def _measure(workspace: Workspace, folder: Path, digest: str) -> None:
 def _track(
     workspace: Workspace, draft: VisitDraft, clip: DraftClip, note_progress: Progress
 ) -> tuple[list[Recording], Result]:
-    """Another exam of the same limb needs no tracking again."""
+    """Uses the stored keypoints if they fit the exam, and else tracks the file."""
     if clip.exam and clip.recording:
         people = workspace.tracked(clip.digest, tracking_key(clip.exam, clip.options))
         if people:
@@ -136,14 +136,15 @@ def _track(
     )
 
 
-def _still_asked(draft: VisitDraft | None, digest: str, asked: DraftClip | None = None) -> DraftClip:
+def _waiting_clip(draft: VisitDraft | None, digest: str, asked: DraftClip | None = None) -> DraftClip:
+    """Raises _CancelledError if the clip no longer waits, or if its exam or options differ from those of `asked`."""
     clip = draft.clips.get(digest) if draft else None
     if clip is None or not clip.is_waiting or (asked and (clip.exam, clip.options) != (asked.exam, asked.options)):
-        raise _CalledOffError
+        raise _CancelledError
     return clip
 
 
-def _in_words(error: Exception) -> str:
+def _error_message(error: Exception) -> str:
     if not isinstance(error, InputError):
         logging.getLogger(__name__).error("A clip could not be measured.", exc_info=error)
         return "Something went wrong in neuroviz itself. The terminal that started it has the details."
@@ -151,9 +152,9 @@ def _in_words(error: Exception) -> str:
 
 
 def _fail(workspace: Workspace, clip: DraftClip, error: Exception) -> None:
-    """What was saved under a wrong guess does not stay in the patient's record."""
+    """Stores the error, and bins any recording that was saved from the clip as another exam."""
     number, clip.recording = clip.recording, None
-    clip.error, clip.is_tracked = _in_words(error), False
+    clip.error, clip.is_tracked = _error_message(error), False
     clip.is_unknown = isinstance(error, NotRecognisedError)
     clip.is_duplicate = isinstance(error, _DuplicateError)
     if number:
@@ -163,8 +164,8 @@ def _fail(workspace: Workspace, clip: DraftClip, error: Exception) -> None:
             workspace.delete(number, to_bin=True)
 
 
-def _saved_before(workspace: Workspace, draft: VisitDraft, clip: DraftClip) -> int | None:
-    """Its recording in this visit, with whatever was corrected. In another visit, the file is a mistake."""
+def _existing_recording(workspace: Workspace, draft: VisitDraft, clip: DraftClip) -> int | None:
+    """The number of this file's recording in this visit. Raises _DuplicateError if only another visit has it."""
     rows = recordings_query(workspace.folder, "SELECT id, patient, date FROM recordings WHERE source = ?", clip.digest)
     here = rows[(rows["patient"] == draft.patient) & (rows["date"] == draft.date)]
     if len(rows) and here.empty:
