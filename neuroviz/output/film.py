@@ -253,7 +253,7 @@ MAX_FPS = 60
 LOOKS_A_SECOND = 7  # for heads, in real time
 FINGER_WIDTH_PALMS = 0.22  # palm lengths; 2 cm of 9
 _SEARCH_SHARE = 0.7  # of the work, for the progress bar
-_ALL_BLURRED = "No face found: more is blurred"
+_CAPTIONS = {True: "Faces blurred", False: "No face found: more is blurred", None: ""}  # by `_Shot.has_face`
 
 Progress = Callable[[float], None]
 
@@ -262,7 +262,7 @@ class _Shot(NamedTuple):
     time: float
     picture: np.ndarray
     points: np.ndarray  # the patient's, in its pixels
-    remark: str = ""
+    has_face: bool | None = None  # None where faces were not searched for
 
 
 def write_film(
@@ -286,21 +286,21 @@ def write_film(
     searched = _SEARCH_SHARE if cover else 0
     shots = _filmed(recording, video, blur, cover) if video else _drawn(replace(result, recording=recording))
     tag = f"{NOTE_START} {SIMULATED_TAG if result.simulated else 'video'}"
-    remarks: dict[float, str] = {}
+    has_face_at: dict[float, bool | None] = {}
     with VideoWriter(path, tag=tag, is_own=is_own, preset="veryfast", crf=21) as writer:
-        for time, picture, points, remark in shots:
+        for time, picture, points, has_face in shots:
             draw_skeleton(picture, recording.names, points)
             margin = max(0, MIN_WIDTH_PX - picture.shape[1]) // 2
             picture = cv2.copyMakeBorder(picture, 0, 0, margin, margin, cv2.BORDER_CONSTANT, value=BACKGROUND)
-            if not remarks:
+            if not has_face_at:
                 first, panel = time, Panel(result, picture.shape[1], slowdown)
-            remarks[time] = remark
-            writer.write(np.vstack([picture, panel.at(time, remark)]), time - first)
+            has_face_at[time] = has_face
+            writer.write(np.vstack([picture, panel.at(time, _CAPTIONS[has_face])]), time - first)
             report(searched + (1 - searched) * _share(recording, time))
     report(1.0)
     if video and blur == "none":
         return ["Nothing is blurred: people can be recognised in it."]
-    return _cautions(cover, remarks, slowdown) if cover else []
+    return _cautions(cover, has_face_at, slowdown) if cover else []
 
 
 def _share(recording: Recording, time: float) -> float:
@@ -349,7 +349,7 @@ def _filmed(recording: Recording, video: Video, blur: str, cover: Cover | None) 
         if hands := _hands(recording, points):  # they stay sharp, except before what is surely a face
             faces = [disc * scale for disc in cover.discs(frame.time, only_sure=True)] + own_disc
             cv2.copyTo(picture, _hands_mask(hands, faces, picture.shape[:2]), shown)
-        yield _Shot(frame.time, shown, points, "Faces blurred" if is_found else _ALL_BLURRED)
+        yield _Shot(frame.time, shown, points, is_found)
 
 
 def _points_at(recording: Recording, time: float) -> np.ndarray:
@@ -412,12 +412,12 @@ def _drawn(result: Result) -> Iterator[_Shot]:
         yield _Shot(float(time), picture, points)
 
 
-def _cautions(cover: Cover, remarks: dict[float, str], slowdown: float) -> list[str]:
+def _cautions(cover: Cover, has_face_at: dict[float, bool | None], slowdown: float) -> list[str]:
     cautions = []
-    if whole := [time for time, remark in remarks.items() if remark == _ALL_BLURRED]:
+    if whole := [time for time, has_face in has_face_at.items() if not has_face]:
         cautions.append(
-            f"No face was found in {len(whole)} of {len(remarks)} frames ({_stretches(whole, slowdown)}). One may have "
-            "been missed, so all but the tracked hands is blurred there."
+            f"No face was found in {len(whole)} of {len(has_face_at)} frames ({_stretches(whole, slowdown)}). "
+            "One may have been missed, so all but the tracked hands is blurred there."
         )
     if cover.lost:
         cautions.append(

@@ -3,7 +3,6 @@
 import math
 import platform
 import re
-from html import escape
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ from neuroviz.core.errors import InputError
 from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.io.cells import write_table
 from neuroviz.io.files import PathLike, whole_file
+from neuroviz.plots.markup import render_page
 from neuroviz.plots.style import sentence
 from neuroviz.version import __version__
 
@@ -28,11 +28,6 @@ _INTERVALS = (
 )
 _LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {"~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"\\": r"\textbackslash{}", "<": "$<$", ">": "$>$", "−": "$-$", "²": "$^2$", "–": "--", "[": "{[}"}
-_STYLE = (
-    "body{font:10pt Arial,sans-serif}table{border-collapse:collapse;border-top:1pt solid;border-bottom:1pt solid}"
-    "th{border-bottom:0.5pt solid}td,th{padding:2pt 6pt;text-align:right;white-space:pre-wrap}"
-    "td:first-child,th:first-child{text-align:left}p{font-size:8pt}"
-)
 
 
 def formatted(result: Any, table: pd.DataFrame | None = None) -> pd.DataFrame:
@@ -170,12 +165,10 @@ def save_table(result: Any, path: PathLike, table: pd.DataFrame | None = None) -
 
 
 def as_html(shown: pd.DataFrame) -> str:
-    def row(cells: list[str], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
-
-    rows = [row(list(shown.columns), "th"), *(row(cells, "td") for cells in shown.to_numpy().tolist())]
-    head = f'<!doctype html><meta charset="utf-8"><style>{_STYLE}</style>'
-    return "\n".join([head, "<table>", *rows, "</table>", f"<p>{escape(shown.attrs['footnote'])}</p>"])
+    """A `formatted` table as a page that Word opens."""
+    rows = shown.to_numpy().tolist()
+    footnote = shown.attrs["footnote"]
+    return render_page("output/templates/paper_table.html", headings=shown.columns, rows=rows, footnote=footnote)
 
 
 def as_latex(shown: pd.DataFrame) -> str:

@@ -14,6 +14,7 @@ from neuroviz.core.corrections import in_words
 from neuroviz.core.errors import InputError
 from neuroviz.core.skeleton import SIDES, side_of
 from neuroviz.plots.feature_table import feature_table, html_table, metrics_table
+from neuroviz.plots.markup import render_fragment
 from neuroviz.plots.models import predictions_figure
 from neuroviz.plots.result import signal_figure
 from neuroviz.plots.style import SIDE_COLOURS, finished
@@ -25,9 +26,7 @@ if TYPE_CHECKING:
 
 
 def _card(title: str, warnings: Iterable[str], table: str, summary: str = "") -> str:
-    notes = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
-    first = f"<p>{escape(summary)}</p>" if summary else ""
-    return f'<div style="max-width:60em"><b>{escape(title)}</b>{first}<ul>{notes}</ul>{table}</div>'
+    return render_fragment("card", title=title, summary=summary, notes=warnings, table=table)
 
 
 def recording_html(recording: Recording) -> str:

@@ -22,6 +22,7 @@ from neuroviz.plots.style import (
     GREY,
     PINK,
     SIDE_COLOURS,
+    SIMULATED_MARK,
     faded,
     finished,
     group_colours,
@@ -85,7 +86,7 @@ def timeline_figure(
     _span_dates(figure, table, 6)
     declared, _ = declarations([feature], table)[0]
     finished(figure, 300, is_simulated(table), yaxis_title=declared.unit)
-    return figure.update_annotations(yanchor="top", selector={"text": "simulated"})  # the legend needs the row above
+    return figure.update_annotations(yanchor="top", selector=SIMULATED_MARK)  # the legend needs the row above
 
 
 def overview_figure(table: pd.DataFrame, feature: Feature, conditions: Iterable[str]) -> go.Figure:
@@ -122,7 +123,7 @@ def overview_figure(table: pd.DataFrame, feature: Feature, conditions: Iterable[
     figure.update_xaxes(tickvals=[table["date"].min(), table["date"].max()], tickformat="%b %Y")
     figure.update_yaxes(rangemode="tozero")  # else noise would fill the chart, and look like change
     finished(figure, 135, is_simulated(table))
-    figure.update_annotations(y=0, selector={"text": "simulated"})
+    figure.update_annotations(y=0, selector=SIMULATED_MARK)
     legend = {"orientation": "v", "x": 1.02, "y": 1, "yanchor": "top", "font_size": 10}
     return figure.update_layout(margin={"l": 30, "r": 0, "b": 20, "t": 8}, legend=legend)
 

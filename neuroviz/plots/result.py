@@ -13,7 +13,8 @@ from neuroviz.core.exam import Trace
 from neuroviz.core.recording import Recording
 from neuroviz.core.result import Result
 from neuroviz.core.skeleton import SIDES
-from neuroviz.plots.style import AMBER, GREEN, GREY, PINK, SIDE_COLOURS, SKY, faded, finished, with_unit
+from neuroviz.plots.markup import render_fragment
+from neuroviz.plots.style import AMBER, GREEN, GREY, PINK, SIDE_COLOURS, SIMULATED_MARK, SKY, faded, finished, with_unit
 from neuroviz.recognition._limbs import FISTS, MEETING, RISING, ROLLING, STAMPING, TAPPING, TOE_TAPPING, TREMOR, TURNING
 from neuroviz.recognition.movement import WALKS
 from neuroviz.signals.dartboards import UNITS, Dartboard
@@ -32,14 +33,18 @@ def trace_columns(result: Result, trace: Trace) -> dict[str, str]:
     return {side: name for side, name in names.items() if name in result.signals and result.signals[name].notna().any()}
 
 
+def freeze_spans(result: Result) -> list[tuple[float, float]]:
+    """Start and end of each freeze of gait."""
+    return list(paired(result.events.get("freeze_starts", []), result.events.get("freeze_ends", [])))
+
+
 def shaded_spans(result: Result) -> list[tuple[float, float, str, str]]:
     """Start, end, label and colour of the interruptions, the freezes and what was left out."""
     spans = []
     if "interruption" in result.cycles:
         halts = result.cycles[result.cycles["interruption"]]
         spans += [(start, end, "interruption", AMBER) for start, end in halts[["start", "end"]].to_numpy()]
-    freezes = paired(result.events.get("freeze_starts", []), result.events.get("freeze_ends", []))
-    spans += [(start, end, "freeze", AMBER) for start, end in freezes]
+    spans += [(start, end, "freeze", AMBER) for start, end in freeze_spans(result)]
     active = {"", *(result.cycles["side"] if result.definition.events else SIDES)}
     for side, start, end, _ in result.left_out.itertuples(index=False):
         if end > start and side in active:
@@ -156,7 +161,7 @@ def cycles_figure(result: Result) -> go.Figure:
         above = {"x": domain.mean(), "y": 1, "xref": "paper", "yref": "paper", "xanchor": "center", "yanchor": "bottom"}
         layout["annotations"].append({"text": f"{measure.label}<br>({measure.unit})", "showarrow": False, **above})
     figure = finished(go.Figure(traces, layout), 320, result.simulated, margin={"l": 35, "t": 75}, legend_y=1.22)
-    return figure.update_annotations(y=1.22, selector={"text": "simulated"})
+    return figure.update_annotations(y=1.22, selector=SIMULATED_MARK)
 
 
 # --- The charts that belong to one exam. Each draws the table of its own name in `Result.tables`.
@@ -411,10 +416,7 @@ def provisional_signal(people: Sequence[Recording], exam: str | None) -> tuple[s
     start = max(0.0, person.time[-1] - SHOWN_S)
     span = max(MIN_RANGE * min(person.image_size or (1,)), *(np.ptp(values) for _, values in lines))
     path = "".join(_path(time - start, (values - values.min()) / span) for time, values in lines)
-    return signal.label, (
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {HEIGHT}" preserveAspectRatio="none">'
-        f'<path d="{path}" fill="none" stroke="{GREY}" stroke-width="2" vector-effect="non-scaling-stroke"/></svg>'
-    )
+    return signal.label, render_fragment("provisional_signal", path=path, width=WIDTH, height=HEIGHT, colour=GREY)
 
 
 def _lines(signal: _Signal, person: Recording) -> list[tuple[np.ndarray, np.ndarray]]:

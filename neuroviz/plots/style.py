@@ -20,6 +20,7 @@ GREY = "#8a8f98"
 SIDE_COLOURS = {"left": BLUE, "right": VERMILION, "": GREEN}
 REGION_COLOURS = (GREEN, SKY, PINK, "#F0E442", AMBER)
 DIVERGING = [[0, BLUE], [0.5, "#f4f4f4"], [1, VERMILION]]
+SIMULATED_MARK = {"name": "simulated"}  # selects the annotation that `finished` adds, to move it
 _AXIS = {"gridcolor": "rgba(136, 136, 136, 0.2)", "zerolinecolor": "rgba(136, 136, 136, 0.4)", "automargin": True}
 # Plotly's own templates are large, and copying one into each figure takes longer than drawing it.
 _TEMPLATE = {"layout": {"plot_bgcolor": "rgba(0,0,0,0)", "xaxis": _AXIS, "yaxis": _AXIS}}
@@ -66,9 +67,8 @@ def finished(figure: go.Figure, height: int = 320, simulated: bool = False, **la
         legend={"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom"},
     )
     if simulated:
-        figure.add_annotation(
-            text="simulated", xref="paper", yref="paper", x=1, y=1, yanchor="bottom", showarrow=False, font_color=GREY
-        )
+        corner = {"xref": "paper", "yref": "paper", "x": 1, "y": 1, "yanchor": "bottom"}
+        figure.add_annotation(text="simulated", showarrow=False, font_color=GREY, **corner, **SIMULATED_MARK)
     return figure.update_layout(**layout)
 
 
