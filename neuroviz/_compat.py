@@ -79,6 +79,7 @@ MOVED = {
     "plots.exams": "plots.result",
     "plots.portrait": "plots.people",
     "plots.stick_figure": "plots.people",
+    "plots.style:named": "plots.style:plain_text",
     "recording": "core.recording",
     "report": "output.report",
     "signals.box": "signals.geometry",

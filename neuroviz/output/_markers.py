@@ -1,4 +1,7 @@
-"""A result's keypoints as motion capture wants them: Y up, right-handed, at an even rate, in real seconds."""
+"""A result's keypoints as motion-capture markers, and these as TRC and C3D files.
+
+Markers have Y up, right-handed axes and an even rate, and their times are real seconds.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -19,11 +22,7 @@ from neuroviz.io.keypoints.mocap import MarkerNote
 from neuroviz.signals import series
 from neuroviz.version import __version__
 
-MILLIMETRES = 1000  # in a metre
-EVEN_FRAMES = 0.02  # frames; times this near to an even clock differ from it only by rounding
-MAX_SIZE_CHANGE = 0.1  # of the leg's length in the picture; with more, no one scale holds for the whole walk
-MAX_SLANT_DEG = 15  # degrees; the picture shortens such a walk by 3%
-FLOOR_PERCENTILE = 95  # of the lowest point's depth in the picture; steadier than its extreme
+_MM_PER_M = 1000
 _FORWARD_UP_RIGHT = np.array([[0, 0, -1], [0, -1, 0], [-1, 0, 0]])  # from the axes that `upright` gives
 
 
@@ -53,8 +52,8 @@ def markers_of(result: Result) -> Markers:
         raise InputError("This result has no keypoints to write; export its tables, as .csv, .xlsx or .zip.")
     slowdown = slowdown_of(result)
     recording = replace(recording, time=recording.time / slowdown)
-    markers = _in_space(recording, result) if recording.is_3d else _in_picture(recording, result)
-    time, points = _evenly(markers.time, markers.points[:, seen])
+    markers = _markers_3d(recording, result) if recording.is_3d else _markers_2d(recording, result)
+    time, points = _resample_evenly(markers.time, markers.points[:, seen])
     remarks = [*markers.note.remarks, f"quality {result.quality}"]
     cautions = list(markers.cautions)
     if slowdown != 1:
@@ -73,8 +72,8 @@ def markers_of(result: Result) -> Markers:
     return Markers(time, names, points, markers.units, note, tuple(cautions))
 
 
-def _in_space(recording: Recording, result: Result) -> Markers:
-    """X is the patient's usual forward, and Z their right."""
+def _markers_3d(recording: Recording, result: Result) -> Markers:
+    """Markers from 3D keypoints: X is the way that the patient mostly faces, and Z is their right."""
     try:
         recording = upright(recording)
         points = recording.points @ _FORWARD_UP_RIGHT.T
@@ -88,11 +87,11 @@ def _in_space(recording: Recording, result: Result) -> Markers:
         points = points * (-1, 1, 1)
         remarks.append("mirror image undone")
     note = MarkerNote(remarks=tuple(remarks))
-    return Markers(recording.time, recording.names, points * MILLIMETRES, "mm", note, cautions)
+    return Markers(recording.time, recording.names, points * _MM_PER_M, "mm", note, cautions)
 
 
 def _is_mirror_image(recording: Recording, otherwise: bool) -> bool:
-    """On right-handed axes, left crossed with up is where the toes point."""
+    """Whether the axes are left-handed: on right-handed ones, the toes point along the cross product left x up."""
     left = recording.point("left_hip") - recording.point("right_hip")
     up = recording.middle("hip") - recording.middle("ankle")
     toes = recording.middle("foot_index") - recording.middle("ankle")
@@ -101,10 +100,13 @@ def _is_mirror_image(recording: Recording, otherwise: bool) -> bool:
     return bool(np.median(agreement) < 0) if len(agreement) else otherwise
 
 
-def _in_picture(recording: Recording, result: Result) -> Markers:
-    """X runs to the right of the picture, and Z towards the camera."""
+_FLOOR_PERCENTILE = 5  # of the lowest keypoint's height; steadier than its minimum
+
+
+def _markers_2d(recording: Recording, result: Result) -> Markers:
+    """Markers from 2D keypoints: X runs to the right of the picture, and Z towards the camera."""
     metres, why_not = (1.0, "") if recording.units == "m" else _metres_per_pixel(recording, result)
-    scale = metres * MILLIMETRES if metres else 1.0
+    scale = metres * _MM_PER_M if metres else 1.0
     down = picture_down(recording)
     right = np.array([down[1], -down[0]])
     remarks = ["2D in pixels" if not metres else "2D in one plane"]
@@ -116,7 +118,7 @@ def _in_picture(recording: Recording, result: Result) -> Markers:
     turn = np.array([right, -down])
     flat = recording.points[..., :2] @ turn.T
     lowest = np.fmin.reduce(flat[..., 1], axis=1)
-    origin = np.array([min(0, np.nanmin(flat[..., 0])), np.nanpercentile(lowest, 100 - FLOOR_PERCENTILE)])
+    origin = np.array([min(0, np.nanmin(flat[..., 0])), np.nanpercentile(lowest, _FLOOR_PERCENTILE)])
     has_depth = recording.points.shape[2] == 3 and not metres
     depth = -recording.points[..., 2:] if has_depth else 0 * flat[..., :1]
     points = np.concatenate([(flat - origin) * scale, depth], axis=2)
@@ -142,16 +144,20 @@ def picture_down(recording: Recording) -> np.ndarray:
     return np.eye(2)[axis] * np.sign(down[axis])
 
 
+_MAX_SIZE_CHANGE_SHARE = 0.1  # of the leg's length in the picture; with more, no one scale holds for the whole walk
+_MAX_SLANT_DEG = 15  # the picture shortens such a walk by 3%
+
+
 def _metres_per_pixel(recording: Recording, result: Result) -> tuple[float | None, str]:
-    """The scale with which the exam measured its lengths; or why there is none."""
+    """The scale with which the exam measured its lengths, and ""; or None, and the reason."""
     if result.settings.get("view") != "side":
         return None, "Lengths need 3D keypoints, or a walk filmed from the side and the patient's height."
     if not result.options.height:
         return None, "For lengths, give the patient's height."
     leg = leg_length(recording.point)
     sizes = series.running_median(recording.time, leg, 2 * SIZE_S)[np.isfinite(leg)]
-    is_steady = len(sizes) > 0 and np.ptp(sizes) <= MAX_SIZE_CHANGE * np.median(sizes)
-    if not is_steady or abs(result.settings.get("slant") or 0) > MAX_SLANT_DEG:
+    is_steady = len(sizes) > 0 and np.ptp(sizes) <= _MAX_SIZE_CHANGE_SHARE * np.median(sizes)
+    if not is_steady or abs(result.settings.get("slant") or 0) > _MAX_SLANT_DEG:
         return None, "The distance from the camera changes, so no one scale holds; film square on to the path."
     leg_in_metres, leg_in_pixels = (
         walker_from(each, Sheet(result.definition, result.options)).leg_metres
@@ -160,10 +166,13 @@ def _metres_per_pixel(recording: Recording, result: Result) -> tuple[float | Non
     return leg_in_metres / leg_in_pixels, ""
 
 
-def _evenly(time: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The very arrays, where the frames are even already. A point that was missing is not made up."""
+_MAX_JITTER_FRAMES = 0.02  # times this near to an even clock differ from it only by rounding
+
+
+def _resample_evenly(time: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Resamples to an even rate, and keeps gaps open. Frames that are even already come back as the same arrays."""
     step = (time[-1] - time[0]) / (len(time) - 1)
-    if np.abs(time - np.linspace(time[0], time[-1], len(time))).max() <= EVEN_FRAMES * step:
+    if np.abs(time - np.linspace(time[0], time[-1], len(time))).max() <= _MAX_JITTER_FRAMES * step:
         return time, points
     grid = series.even_times(time)
     paths = []
@@ -175,16 +184,14 @@ def _evenly(time: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return grid, np.stack(paths, axis=1)
 
 
-# --- Markers as TRC and C3D.
-
 MAX_C3D_EVENTS = 255  # a parameter's dimension is one byte
-MAX_C3D_FRAMES = 65_534  # the header counts them in 16 bits, and the last value means "more"
+_MAX_C3D_FRAMES = 65_534  # the header counts them in 16 bits, and the last value means "more"
 _TRC_KEYS = "DataRate CameraRate NumFrames NumMarkers Units OrigDataRate OrigDataStartFrame OrigNumFrames"
 _GAIT_EVENTS = {"heel_strikes": ("Foot Strike", 1), "toe_offs": ("Foot Off", 2)}  # the usual labels and icons
 
 
 def as_trc(markers: Markers) -> bytes:
-    """OpenSim demands these eight keys in this order, and every row at its full length."""
+    """The file. OpenSim demands the header's eight keys in this order, and every row at its full length."""
     frames, count = markers.points.shape[:2]
     rate = f"{markers.rate:.10g}"
     header: list[list[object]] = [
@@ -210,11 +217,11 @@ def as_c3d(markers: Markers, events: pd.DataFrame) -> tuple[bytes, list[str]]:
     except ImportError as error:
         raise InputError("Writing C3D needs one more package; install it with: pip install ezc3d") from error
     frames = len(markers.time)
-    if frames > MAX_C3D_FRAMES:
-        raise InputError(f"C3D holds {MAX_C3D_FRAMES:,} frames, not {frames:,}; set start and end, or use .trc.")
+    if frames > _MAX_C3D_FRAMES:
+        raise InputError(f"C3D holds {_MAX_C3D_FRAMES:,} frames, not {frames:,}; set start and end, or use .trc.")
     cautions = []
     first_frame = round(markers.time[0] * markers.rate)
-    if not 0 <= first_frame <= MAX_C3D_FRAMES - frames:
+    if not 0 <= first_frame <= _MAX_C3D_FRAMES - frames:
         first_frame = 0
         cautions.append(f"C3D cannot count from {markers.time[0]:.3f} s, so its frames and events count from 0.")
     shift = first_frame / markers.rate - markers.time[0]  # events keep their place among the frames
@@ -244,5 +251,5 @@ def as_c3d(markers: Markers, events: pd.DataFrame) -> tuple[bytes, list[str]]:
 
 
 def _labels(markers: Markers) -> list[str]:
-    """A space or a tab would split a name in some readers."""
+    """The markers' names without spaces or tabs, at which some readers would split them."""
     return [re.sub(r"\W", "_", name) for name in markers.names]

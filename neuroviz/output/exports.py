@@ -1,4 +1,4 @@
-"""Chooses the format by the ending, and writes its files."""
+"""`export`: writes a result as tables, JSON, motion capture or video, by the ending of the file's name."""
 
 import json
 import re
@@ -20,18 +20,17 @@ from neuroviz.io.keypoints.mocap import NOTE_START
 from neuroviz.io.video.reader import Video
 from neuroviz.output import tables
 from neuroviz.output._markers import MAX_C3D_EVENTS, as_c3d, as_trc, markers_of, slowdown_of
-from neuroviz.output.tables import DICTIONARY_COLUMNS
 from neuroviz.signals.series import frame_step
 from neuroviz.tracking.scene import track
 
 TABLE_ENDINGS = (".csv", ".xlsx", ".zip")
-ENDINGS = (*TABLE_ENDINGS, ".json", ".trc", ".c3d", ".mp4")
-BLURS = ("faces", "all", "none")
+_ENDINGS = (*TABLE_ENDINGS, ".json", ".trc", ".c3d", ".mp4")
+_BLURS = ("faces", "all", "none")
 _BESIDE_MEASURES = ("events", "cycles", "signals", "angles", "dictionary")
 _OWN_HEADERS = (
     ".*,quality,simulated,corrected,slow_motion",
     r"time(,\w+_(x|y|z|confidence))+(,units)?(,image_width,image_height)?(,simulated)?(,slow_motion)?",
-    ",".join(DICTIONARY_COLUMNS),
+    ",".join(tables.DICTIONARY_COLUMNS),
 )
 _OWN_CSV = re.compile(rf"\ufeff({'|'.join(_OWN_HEADERS)})\r?\n")
 
@@ -97,8 +96,8 @@ def export(
         raise InputError(f"Only a Result can be exported, not a {type(result).__name__}; call analyze first.")
     target = checked_target(path, [video, getattr(result.recording.source, "path", None)])
     ending = target.suffix.lower()
-    if blur not in BLURS:
-        raise InputError(f"blur cannot be {blur!r}; choose one of {', '.join(BLURS)}.")
+    if blur not in _BLURS:
+        raise InputError(f"blur cannot be {blur!r}; choose one of {', '.join(_BLURS)}.")
     if table is not None and ending not in TABLE_ENDINGS:
         raise InputError(f"A {ending} file is no table; leave table out, or use .csv.")
 
@@ -108,7 +107,7 @@ def export(
     if ending == ".mp4":
         from neuroviz.output.film import write_film
 
-        clip, cautions = (None, []) if skeleton_only else find_clip(result, video)
+        clip, cautions = (None, []) if skeleton_only else _find_clip(result, video)
         cautions += write_film(result, target, clip, blur, may_replace, progress)
         written = [target]
     else:
@@ -125,8 +124,8 @@ def export(
 def checked_target(path: PathLike, sources: list[PathLike | None]) -> Path:
     """Refuses what can be told from the path alone, so that a command can do so before it tracks."""
     target = Path(path).expanduser()
-    if target.suffix.lower() not in ENDINGS:
-        raise InputError(f"The ending of '{target.name}' names no format to export; use {', '.join(ENDINGS)}.")
+    if target.suffix.lower() not in _ENDINGS:
+        raise InputError(f"The ending of '{target.name}' names no format to export; use {', '.join(_ENDINGS)}.")
     if not target.parent.is_dir():
         raise InputError(f"The folder '{target.parent}' was not found; make it, or choose another path.")
     for source in filter(None, sources):
@@ -137,7 +136,7 @@ def checked_target(path: PathLike, sources: list[PathLike | None]) -> Path:
 
 
 def contents(result: Result, ending: str, table: str | None = None) -> Contents:
-    """Of every format but video."""
+    """The files of an export in any format but video, in memory."""
     if ending == ".json":
         return Contents({"": json.dumps(result.to_dict(), indent=2).encode()}, [])
     if ending in (".trc", ".c3d"):
@@ -163,12 +162,13 @@ def _motion_capture(result: Result, ending: str) -> Contents:
 
 
 def _may_be_source(path: Path, result: Result) -> bool:
-    """By its name, where the place is not known."""
+    """Whether this may be the file that was measured. A stored result knows only that file's name, not its folder."""
     source = result.recording.source
     return not isinstance(source, Source) and path.name.casefold() == source.casefold()
 
 
 def _is_export(path: Path) -> bool:
+    """Whether neuroviz wrote this file, so that a new export may replace it."""
     head = first_bytes(path, MEGABYTE)
     ending = path.suffix.lower()
     if ending == ".csv":
@@ -184,31 +184,30 @@ def _is_export(path: Path) -> bool:
     return NOTE_START.encode() in head  # a video's comment starts alike
 
 
-# --- Finds the video that a result was measured in, and makes sure that it is the one.
-
-MOMENTS = (0.25, 0.5, 0.75)  # of the time in view, at which the clip is tracked again
-GLANCE_S = 0.3  # s tracked at each
-SAME_POSE = 0.05  # of the skeleton's extent, at the median keypoint; two trackers differ by about half of that
-
-
-def find_clip(result: Result, named: PathLike | None) -> tuple[Video | None, list[str]]:
-    """The video, if there is one, and a caution where there was one that is not to be found."""
+def _find_clip(result: Result, named: PathLike | None) -> tuple[Video | None, list[str]]:
+    """The video that the result was measured in, checked to be that one; or None, with a caution if it is lost."""
     recording = result.recording
     known = recording.source if isinstance(recording.source, Source) else None
     path = Path(named).expanduser().resolve() if named is not None else known and known.path
     if not path or (named is None and not path.exists()):
         is_tracked = known is not None or recording.world is not None
-        return None, [
-            "The video was not found, so this is the skeleton alone; name it with video."
-        ] if is_tracked else []
+        caution = "The video was not found, so this is the skeleton alone; name it with video."
+        return None, [caution] if is_tracked else []
     video = Video(path)
-    if not (known and known.path == path and known.is_unchanged()) and (cause := _difference(video, result)):
+    if not (known and known.path == path and known.is_unchanged()) and (cause := _mismatch(video, result)):
         raise InputError(f"'{path.name}' is not the clip that was measured: {cause}; name that clip with video.")
     return video, []
 
 
-def _difference(video: Video, result: Result) -> str:
-    """'' for the same clip."""
+_CHECK_QUANTILES = (0.25, 0.5, 0.75)  # of the time in view, at which the clip is tracked again
+_CHECK_DURATION_S = 0.3  # tracked at each; short, since tracking is slow
+_MAX_POSE_DISTANCE_SHARE = (
+    0.05  # of the skeleton's extent, at the median keypoint; two trackers differ by about half of that
+)
+
+
+def _mismatch(video: Video, result: Result) -> str:
+    """Why this cannot be the clip that was measured, from a few short stretches tracked again; "" if it is."""
     recording = result.recording
     size = next(video.frames()).size
     if recording.units != "px" or not recording.names:
@@ -216,21 +215,24 @@ def _difference(video: Video, result: Result) -> str:
     if recording.image_size and tuple(recording.image_size) != size:
         return "it is {}x{}, not {}x{}".format(*size, *recording.image_size)
     in_view = recording.time[np.isfinite(recording.points).any(axis=(1, 2))]
-    if in_view[-1] > video.duration + GLANCE_S and next(video.frames(in_view[-1] - GLANCE_S), None) is None:
+    if (
+        in_view[-1] > video.duration + _CHECK_DURATION_S
+        and next(video.frames(in_view[-1] - _CHECK_DURATION_S), None) is None
+    ):
         return f"it ends before {in_view[-1]:.1f} s"
     parts = "hands" if result.definition.parts == "hands" else "body"
-    verdicts = []
-    for start in np.quantile(in_view, MOMENTS, method="nearest"):
+    matches = []
+    for start in np.quantile(in_view, _CHECK_QUANTILES, method="nearest"):
         try:
-            people = track(video, parts, start=start, end=start + max(GLANCE_S, 3 / recording.fps))
-        except InputError:  # so short a glance may find nobody
+            people = track(video, parts, start=start, end=start + max(_CHECK_DURATION_S, 3 / recording.fps))
+        except InputError:  # so short a stretch may find nobody
             continue
         people += [person.with_sides_swapped() for person in people]
-        verdicts.append(min(_apart(recording, person) for person in people) < SAME_POSE)
-    return "" if 2 * sum(verdicts) > len(verdicts) else "the keypoints do not lie on anyone in it"
+        matches.append(min(_pose_distance(recording, person) for person in people) < _MAX_POSE_DISTANCE_SHARE)
+    return "" if 2 * sum(matches) > len(matches) else "the keypoints do not lie on anyone in it"
 
 
-def _apart(recording: Recording, person: Recording) -> float:
+def _pose_distance(recording: Recording, person: Recording) -> float:
     """The median distance between the same keypoints at the same times, in extents of the skeleton."""
     shared = [name for name in person.names if name in recording.names]
     slack = frame_step(recording.time) / 2

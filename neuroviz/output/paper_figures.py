@@ -1,4 +1,7 @@
-"""Our figures as SVG and PDF, at the size that they are printed in."""
+"""`save_figure`: a Plotly figure as SVG, PDF or PNG, at the size that it is printed in.
+
+Plotly needs a browser to make these, so the figure is drawn again with Matplotlib.
+"""
 
 import io
 import re
@@ -22,174 +25,9 @@ from neuroviz.core.errors import InputError
 from neuroviz.io.files import PathLike, whole_file
 from neuroviz.plots.style import AMBER, BLUE, GREEN, GREY, PINK, SKY, VERMILION
 
-# --- Draws Plotly's traces with Matplotlib. Plotly itself needs a browser to make an SVG or a PDF.
-
-POINTS = 0.6  # in print, for each pixel of a marker or a line on the screen
-DASHES = {"dot": ":", "dash": "--", "dashdot": "-.", "longdash": "--"}
-_MARKERS = {"line-ns-open": "|", "square": "s", "diamond": "D", "triangle-up": "^", "triangle-down": "v", "x": "x"}
-_ANCHORS = {"left": "right", "right": "left", "top": "bottom", "bottom": "top"}  # text lies left if it ends there
-
-
-def words(text: Any) -> str:
-    """Plotly's text without its markup."""
-    return unescape(re.sub(r"</?[a-z]+>", "", str(text or "").replace("<br>", "\n")))
-
-
-def colour(value: Any, otherwise: str = GREY) -> tuple[float, float, float, float]:
-    if match := re.fullmatch(r"rgba?\((.+)\)", str(value)):
-        red, green, blue, *opacity = map(float, match[1].split(","))
-        return red / 255, green / 255, blue / 255, (opacity or [1.0])[0]
-    return to_rgba(value or otherwise)
-
-
-def draw(axes: Axes, trace: Any, usual_colour: str) -> None:
-    drawers = {"scatter": _scatter, "scattergl": _scatter, "bar": _bar, "heatmap": _heatmap, "waterfall": _waterfall}
-    drawers |= {"box": _spread, "violin": _spread}
-    if trace.type not in drawers:
-        raise InputError(f"A figure with a {trace.type} cannot be drawn for print; use its camera button.")
-    if trace.visible in (None, True):
-        drawers[trace.type](axes, trace, usual_colour)
-
-
-def _values(values: Any) -> np.ndarray:
-    """Numbers, dates or categories."""
-    series = pd.Series([] if values is None else list(values))
-    if series.dtype.kind in "fiubM":
-        return series.to_numpy()
-    if all(each is None or isinstance(each, int | float) for each in series):
-        return series.to_numpy(float)
-    return np.array([words(each) for each in series])
-
-
-def _legend_name(trace: Any) -> str | None:
-    # Matplotlib hides a name that starts with an underscore.
-    return f"\u200b{words(trace.name)}" if trace.name and trace.showlegend is not False else None
-
-
-def _errors(bars: Any) -> np.ndarray | None:
-    if bars.array is None:
-        return None
-    below = bars.array if bars.arrayminus is None else bars.arrayminus
-    return np.clip(np.nan_to_num(np.array([below, bars.array], float)), 0, None)
-
-
-def _scale(stops: Any) -> LinearSegmentedColormap:
-    return LinearSegmentedColormap.from_list("", [(place, colour(each)) for place, each in stops])
-
-
-def _scatter(axes: Axes, trace: Any, usual_colour: str) -> None:
-    x, y = _values(trace.x), _values(trace.y)
-    if not len(y):
-        return
-    mode = trace.mode or ("lines+markers" if len(y) < 20 else "lines")  # as Plotly chooses
-    marker = trace.marker
-    own = marker.color if isinstance(marker.color, str) else None
-    line_colour = colour(trace.line.color or own, usual_colour)
-    name = _legend_name(trace)
-    if trace.fill == "tozeroy":
-        axes.fill_between(x, y, color=colour(trace.fillcolor), linewidth=0)
-    elif trace.fill == "toself":
-        axes.fill(x, y, color=colour(trace.fillcolor), linewidth=0)
-    if "lines" in mode:
-        width = POINTS * (2 if trace.line.width is None else trace.line.width)
-        axes.plot(x, y, DASHES.get(trace.line.dash, "-"), color=line_colour, linewidth=width, label=name)
-        name = None
-    if trace.error_x.array is not None or trace.error_y.array is not None:
-        axes.errorbar(x, y, _errors(trace.error_y), _errors(trace.error_x), "none", color=line_colour, linewidth=1)
-    if "markers" in mode:
-        look: dict[str, Any] = {"s": (POINTS * np.asarray(6 if marker.size is None else marker.size)) ** 2}
-        look |= {"marker": _MARKERS.get(str(marker.symbol), "o"), "linewidths": 0.5, "label": name, "zorder": 3}
-        if marker.colorscale:
-            shades: dict[str, Any] = {"c": _values(marker.color), "cmap": _scale(marker.colorscale)}
-            points = axes.scatter(x, y, norm=Normalize(marker.cmin, marker.cmax), **shades, **look)
-            _colour_bar(axes, points, marker.colorbar)
-        else:
-            axes.scatter(x, y, color=colour(own) if own else line_colour, **look)
-    if "text" in mode:
-        _texts(axes, trace, x, y)
-
-
-def _texts(axes: Axes, trace: Any, x: np.ndarray, y: np.ndarray) -> None:
-    up, _, across = (trace.textposition or "middle center").partition(" ")
-    look = {"ha": _ANCHORS.get(across, "center"), "va": _ANCHORS.get(up, "center")}
-    size = POINTS * (trace.textfont.size or 12)
-    for place_x, place_y, text in zip(x, y, trace.text, strict=True):
-        axes.text(place_x, place_y, words(text), look, size=size, color=colour(trace.textfont.color, "black"))
-
-
-def _colour_bar(axes: Axes, drawn: Any, bar: Any) -> None:
-    scale = axes.figure.colorbar(drawn, ax=axes, label=words(bar.title.text), fraction=0.03)
-    if bar.tickvals is not None:
-        scale.set_ticks(bar.tickvals, labels=bar.ticktext)
-
-
-def _bar(axes: Axes, trace: Any, usual_colour: str) -> None:
-    own = trace.marker.color
-    colours = colour(own, usual_colour) if own is None or isinstance(own, str) else [colour(each) for each in own]
-    x, y = _values(trace.x), _values(trace.y)
-    look: dict[str, Any] = {"color": colours, "label": _legend_name(trace)}
-    if trace.orientation == "h":
-        axes.barh(y, x, xerr=_errors(trace.error_x), **look)
-    else:
-        axes.bar(x, y, yerr=_errors(trace.error_y), **look)
-
-
-def _waterfall(axes: Axes, trace: Any, _: str) -> None:
-    steps = _values(trace.x)
-    starts = (trace.base or 0) + np.cumsum(steps) - steps
-    colours = [colour((trace.increasing if step >= 0 else trace.decreasing).marker.color) for step in steps]
-    bars = axes.barh(_values(trace.y), steps, left=starts, color=colours)
-    axes.bar_label(bars, trace.text, padding=2)
-    axes.use_sticky_edges = False
-    axes.margins(x=0.12)
-
-
-def _spread(axes: Axes, trace: Any, usual_colour: str) -> None:
-    """A box or a violin, with its points, beside those that are there."""
-    values = _values(trace.y)
-    names = [*getattr(axes, "spread_names", ()), words(trace.name)]
-    axes.spread_names = names  # type: ignore[attr-defined]
-    place = len(names) - 1
-    own = colour(trace.marker.color, usual_colour)
-    if trace.type == "violin" and len(set(values)) > 1:
-        body: Any = axes.violinplot(values, [place], showextrema=False)["bodies"]
-        body[0].set_color(own)
-    lines = {f"{part}props": {"color": own} for part in ("box", "whisker", "cap", "median")}
-    width = 0.5 if trace.type == "box" else 0.12
-    if len(values):
-        axes.boxplot(values, positions=[place], widths=width, showfliers=False, manage_ticks=False, **lines)  # type: ignore[arg-type]
-    axes.scatter(place + np.random.default_rng(0).uniform(-0.12, 0.12, len(values)), values, 3, color=own)
-    axes.set_xticks(range(len(names)), names)
-
-
-def _heatmap(axes: Axes, trace: Any, _: str) -> None:
-    values = np.array(trace.z, float)
-    rows, columns = values.shape
-    scale = _scale(trace.colorscale) if trace.colorscale else "viridis"
-    edges = np.arange(columns + 1) - 0.5, np.arange(rows + 1) - 0.5
-    cells = axes.pcolormesh(*edges, values, cmap=scale, vmin=trace.zmin, vmax=trace.zmax)
-    across, down = ([words(each) for each in ([] if names is None else names)] for names in (trace.x, trace.y))
-    size = float(np.clip(300 / max(rows, columns), 3, 7))
-    if len(across) == columns:
-        axes.set_xticks(range(columns), across, size=size, rotation=90 if len("".join(across)) > 40 else 0)
-    if len(down) == rows:
-        axes.set_yticks(range(rows), down, size=size)
-    if trace.showscale is not False:
-        _colour_bar(axes, cells, trace.colorbar)
-    if trace.texttemplate:
-        form = re.search(r"z:([.\d]+[fg%])", trace.texttemplate)
-        for (row, column), value in np.ndenumerate(values):
-            if np.isfinite(value):
-                is_dark = np.mean(cells.to_rgba(np.array(value))[:3]) < 0.45
-                text = format(value, form[1] if form else "g")
-                axes.text(column, row, text, ha="center", va="center", size=size - 1, color="w" if is_dark else "k")
-
-
-# --- Our figures as SVG and PDF, at the size that they are printed in.
-
-FULL_WIDTH_MM = 180  # mm; two columns of most journals, where one is about 88
-_PIXEL_MM = 0.18  # mm of height in print, for each on the screen
-_INCH = 25.4
+_FULL_WIDTH_MM = 180  # two columns of most journals, where one is about 88
+_MM_PER_PX = 0.18  # of height in print
+_MM_PER_INCH = 25.4
 _KINDS = ("svg", "pdf", "png")
 _STYLE: Any = {
     "font.size": 7,  # pt; journals ask for 5 to 8
@@ -201,11 +39,11 @@ _STYLE: Any = {
     "pdf.fonttype": 42,
     "savefig.dpi": 600,
 }
-_drawing = threading.Lock()  # Matplotlib's style is shared by all threads
+_STYLE_LOCK = threading.Lock()  # Matplotlib's style is shared by all threads
 
 
 def save_figure(
-    figure: go.Figure, path: PathLike, *, width: float = FULL_WIDTH_MM, height: float | None = None
+    figure: go.Figure, path: PathLike, *, width: float = _FULL_WIDTH_MM, height: float | None = None
 ) -> None:
     """Saves one of the figures of `plots` for print, with type of 7 points.
 
@@ -233,17 +71,18 @@ def save_figure(
         partial.write_bytes(content)
 
 
-def printed(figure: go.Figure, kind: str, width: float = FULL_WIDTH_MM, height: float | None = None) -> bytes:
+def printed(figure: go.Figure, kind: str, width: float = _FULL_WIDTH_MM, height: float | None = None) -> bytes:
+    """The file that `save_figure` writes, in memory. `kind` is its ending without the dot."""
     if kind not in _KINDS:
         raise InputError(f"A figure cannot be saved as {kind!r}; let its name end in .svg, .pdf or .png.")
-    height = height or _PIXEL_MM * (figure.layout.height or 400)
+    height = height or _MM_PER_PX * (figure.layout.height or 400)
     if not (20 <= width <= 1000 and 20 <= height <= 1000):
         raise InputError(f"A figure cannot be {width:g} by {height:g}; give its size in millimetres, such as 88 by 60.")
     content = io.BytesIO()
-    with _drawing, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    with _STYLE_LOCK, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         if kind == "svg":  # its reader's fonts draw the letters
             warnings.filterwarnings("ignore", "Glyph")
-        page = Figure((width / _INCH, height / _INCH), layout="constrained")
+        page = Figure((width / _MM_PER_INCH, height / _MM_PER_INCH), layout="constrained")
         _draw_on(page, figure)
         page.savefig(content, format=kind)
     return content.getvalue()
@@ -253,7 +92,7 @@ def _draw_on(page: Figure, figure: go.Figure) -> None:
     panels = _panels(page, figure)
     colours = cycle((BLUE, VERMILION, GREEN, PINK, AMBER, SKY))
     for trace in figure.data:
-        draw(panels[trace.xaxis or "x", trace.yaxis or "y"], trace, next(colours))
+        _draw_trace(panels[trace.xaxis or "x", trace.yaxis or "y"], trace, next(colours))
     for shape in figure.layout.shapes:
         _shape(_panel_of(shape, panels), shape)
     for (x, y), axes in panels.items():
@@ -261,12 +100,12 @@ def _draw_on(page: Figure, figure: go.Figure) -> None:
         _set_axis(axes, "x", across, is_shown=across.anchor in (None, y) or (x, across.anchor) not in panels)
         _set_axis(axes, "y", _axis(figure, y))
     for note in figure.layout.annotations:
-        _note(_panel_of(note, panels), note)
+        _annotation(_panel_of(note, panels), note)
     named = {
         name: line for axes in panels.values() for line, name in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if named and figure.layout.showlegend is not False:
-        title = words(figure.layout.legend.title.text) or None
+        title = _without_markup(figure.layout.legend.title.text) or None
         columns = max(1, int(page.get_figwidth() * 13 / (max(map(len, named)) + 4)))
         page.legend(
             named.values(), named, loc="outside upper left", ncols=columns, frameon=False, title=title, alignment="left"
@@ -279,7 +118,7 @@ def _axis(figure: go.Figure, name: str) -> Any:
 
 
 def _panels(page: Figure, figure: go.Figure) -> dict[tuple[str, str], Axes]:
-    """Axes for each pair of Plotly's, in the same rows and columns."""
+    """A Matplotlib panel for each pair of Plotly's x and y axes, in the same rows and columns."""
     pairs = list(dict.fromkeys((trace.xaxis or "x", trace.yaxis or "y") for trace in figure.data)) or [("x", "y")]
     spans = {name: tuple(_axis(figure, name).domain or (0, 1)) for pair in pairs for name in pair}
     columns = sorted({spans[x] for x, _ in pairs})
@@ -301,8 +140,8 @@ def _panel_of(item: Any, panels: dict[tuple[str, str], Axes]) -> Axes:
     return panels.get((x, y)) or next(iter(panels.values()))
 
 
-def _place_by(axes: Axes, item: Any) -> Any:
-    """How an item's coordinates are meant: each is in the data, or a share of the panel."""
+def _transform_of(axes: Axes, item: Any) -> Any:
+    """The transform for a shape or an annotation, whose x and y are each in data units or a share of the panel."""
     x_share, y_share = (each == "paper" or str(each).endswith("domain") for each in (item.xref, item.yref))
     if x_share:
         return axes.transAxes if y_share else axes.get_yaxis_transform()
@@ -310,24 +149,22 @@ def _place_by(axes: Axes, item: Any) -> Any:
 
 
 def _shape(axes: Axes, shape: Any) -> None:
-    place = _place_by(axes, shape)
+    place = _transform_of(axes, shape)
     if shape.type == "line":
-        width = POINTS * (shape.line.width or 1.5)
-        look = {"color": colour(shape.line.color), "linewidth": width, "transform": place}
-        axes.plot([shape.x0, shape.x1], [shape.y0, shape.y1], DASHES.get(shape.line.dash, "-"), **look)
+        width = _PT_PER_PX * (shape.line.width or 1.5)
+        style = {"color": _rgba(shape.line.color), "linewidth": width, "transform": place}
+        axes.plot([shape.x0, shape.x1], [shape.y0, shape.y1], _DASHES.get(shape.line.dash, "-"), **style)
     elif shape.type == "rect":
-        axes.fill_between(
-            [shape.x0, shape.x1], shape.y0, shape.y1, color=colour(shape.fillcolor), lw=0, transform=place
-        )
+        axes.fill_between([shape.x0, shape.x1], shape.y0, shape.y1, color=_rgba(shape.fillcolor), lw=0, transform=place)
 
 
-def _note(axes: Axes, note: Any) -> None:
+def _annotation(axes: Axes, note: Any) -> None:
     across = note.xanchor if note.xanchor in ("left", "right") else "center"
     if note.xanchor is None and note.xref == "paper" and note.x in (0, 1):
         across = "right" if note.x else "left"
     up = note.yanchor if note.yanchor in ("top", "bottom") else "center"
-    look = {"ha": across, "va": up, "color": colour(note.font.color, "black")}
-    axes.text(note.x, note.y, words(note.text), look, transform=_place_by(axes, note))
+    style = {"ha": across, "va": up, "color": _rgba(note.font.color, "black")}
+    axes.text(note.x, note.y, _without_markup(note.text), style, transform=_transform_of(axes, note))
 
 
 def _set_axis(axes: Axes, name: str, given: Any, is_shown: bool = True) -> None:
@@ -336,14 +173,181 @@ def _set_axis(axes: Axes, name: str, given: Any, is_shown: bool = True) -> None:
     if given.type == "log":
         axes.set(**{f"{name}scale": "log"})
     if given.tickvals is not None:
-        texts = given.ticktext and [fill(words(text), 30 if is_narrow else 70) for text in given.ticktext]
+        texts = given.ticktext and [fill(_without_markup(text), 30 if is_narrow else 70) for text in given.ticktext]
         axis.set_ticks(given.tickvals, texts)
     if given.range and given.type != "log":
         axes.set(**{f"{name}lim": given.range})
     elif given.autorange == "reversed":
         axis.set_inverted(True)
-    lines = words(given.title.text).split("\n")
+    lines = _without_markup(given.title.text).split("\n")
     axis.set_label_text("\n".join(fill(line, 38 if is_narrow else 80) for line in lines))
     if given.visible is False or not is_shown:
         axis.set_visible(False)
         axes.spines["bottom" if name == "x" else "left"].set_visible(False)
+
+
+# Each kind of Plotly trace, drawn with Matplotlib.
+
+_PT_PER_PX = 0.6  # a marker's or a line's size in print
+_DASHES = {"dot": ":", "dash": "--", "dashdot": "-.", "longdash": "--"}
+_MARKERS = {"line-ns-open": "|", "square": "s", "diamond": "D", "triangle-up": "^", "triangle-down": "v", "x": "x"}
+_ANCHORS = {"left": "right", "right": "left", "top": "bottom", "bottom": "top"}  # text lies left if it ends there
+
+
+def _without_markup(text: Any) -> str:
+    """Plotly's text without its markup."""
+    return unescape(re.sub(r"</?[a-z]+>", "", str(text or "").replace("<br>", "\n")))
+
+
+def _rgba(value: Any, otherwise: str = GREY) -> tuple[float, float, float, float]:
+    if match := re.fullmatch(r"rgba?\((.+)\)", str(value)):
+        red, green, blue, *opacity = map(float, match[1].split(","))
+        return red / 255, green / 255, blue / 255, (opacity or [1.0])[0]
+    return to_rgba(value or otherwise)
+
+
+def _draw_trace(axes: Axes, trace: Any, usual_colour: str) -> None:
+    drawers = {"scatter": _scatter, "scattergl": _scatter, "bar": _bar, "heatmap": _heatmap, "waterfall": _waterfall}
+    drawers |= {"box": _box_or_violin, "violin": _box_or_violin}
+    if trace.type not in drawers:
+        raise InputError(f"A figure with a {trace.type} cannot be drawn for print; use its camera button.")
+    if trace.visible in (None, True):
+        drawers[trace.type](axes, trace, usual_colour)
+
+
+def _values(values: Any) -> np.ndarray:
+    """A trace's coordinates as an array of numbers, dates or category names."""
+    series = pd.Series([] if values is None else list(values))
+    if series.dtype.kind in "fiubM":
+        return series.to_numpy()
+    if all(each is None or isinstance(each, int | float) for each in series):
+        return series.to_numpy(float)
+    return np.array([_without_markup(each) for each in series])
+
+
+def _legend_name(trace: Any) -> str | None:
+    # Matplotlib hides a name that starts with an underscore.
+    return f"\u200b{_without_markup(trace.name)}" if trace.name and trace.showlegend is not False else None
+
+
+def _error_bars(bars: Any) -> np.ndarray | None:
+    if bars.array is None:
+        return None
+    below = bars.array if bars.arrayminus is None else bars.arrayminus
+    return np.clip(np.nan_to_num(np.array([below, bars.array], float)), 0, None)
+
+
+def _colour_map(stops: Any) -> LinearSegmentedColormap:
+    return LinearSegmentedColormap.from_list("", [(place, _rgba(each)) for place, each in stops])
+
+
+def _scatter(axes: Axes, trace: Any, usual_colour: str) -> None:
+    x, y = _values(trace.x), _values(trace.y)
+    if not len(y):
+        return
+    mode = trace.mode or ("lines+markers" if len(y) < 20 else "lines")  # as Plotly chooses
+    marker = trace.marker
+    own = marker.color if isinstance(marker.color, str) else None
+    line_colour = _rgba(trace.line.color or own, usual_colour)
+    name = _legend_name(trace)
+    if trace.fill == "tozeroy":
+        axes.fill_between(x, y, color=_rgba(trace.fillcolor), linewidth=0)
+    elif trace.fill == "toself":
+        axes.fill(x, y, color=_rgba(trace.fillcolor), linewidth=0)
+    if "lines" in mode:
+        width = _PT_PER_PX * (2 if trace.line.width is None else trace.line.width)
+        axes.plot(x, y, _DASHES.get(trace.line.dash, "-"), color=line_colour, linewidth=width, label=name)
+        name = None
+    if trace.error_x.array is not None or trace.error_y.array is not None:
+        axes.errorbar(
+            x, y, _error_bars(trace.error_y), _error_bars(trace.error_x), "none", color=line_colour, linewidth=1
+        )
+    if "markers" in mode:
+        style: dict[str, Any] = {"s": (_PT_PER_PX * np.asarray(6 if marker.size is None else marker.size)) ** 2}
+        style |= {"marker": _MARKERS.get(str(marker.symbol), "o"), "linewidths": 0.5, "label": name, "zorder": 3}
+        if marker.colorscale:
+            shades: dict[str, Any] = {"c": _values(marker.color), "cmap": _colour_map(marker.colorscale)}
+            points = axes.scatter(x, y, norm=Normalize(marker.cmin, marker.cmax), **shades, **style)
+            _colour_bar(axes, points, marker.colorbar)
+        else:
+            axes.scatter(x, y, color=_rgba(own) if own else line_colour, **style)
+    if "text" in mode:
+        _texts(axes, trace, x, y)
+
+
+def _texts(axes: Axes, trace: Any, x: np.ndarray, y: np.ndarray) -> None:
+    up, _, across = (trace.textposition or "middle center").partition(" ")
+    style = {"ha": _ANCHORS.get(across, "center"), "va": _ANCHORS.get(up, "center")}
+    size = _PT_PER_PX * (trace.textfont.size or 12)
+    for place_x, place_y, text in zip(x, y, trace.text, strict=True):
+        axes.text(place_x, place_y, _without_markup(text), style, size=size, color=_rgba(trace.textfont.color, "black"))
+
+
+def _colour_bar(axes: Axes, drawn: Any, bar: Any) -> None:
+    scale = axes.figure.colorbar(drawn, ax=axes, label=_without_markup(bar.title.text), fraction=0.03)
+    if bar.tickvals is not None:
+        scale.set_ticks(bar.tickvals, labels=bar.ticktext)
+
+
+def _bar(axes: Axes, trace: Any, usual_colour: str) -> None:
+    own = trace.marker.color
+    colours = _rgba(own, usual_colour) if own is None or isinstance(own, str) else [_rgba(each) for each in own]
+    x, y = _values(trace.x), _values(trace.y)
+    style: dict[str, Any] = {"color": colours, "label": _legend_name(trace)}
+    if trace.orientation == "h":
+        axes.barh(y, x, xerr=_error_bars(trace.error_x), **style)
+    else:
+        axes.bar(x, y, yerr=_error_bars(trace.error_y), **style)
+
+
+def _waterfall(axes: Axes, trace: Any, _: str) -> None:
+    steps = _values(trace.x)
+    starts = (trace.base or 0) + np.cumsum(steps) - steps
+    colours = [_rgba((trace.increasing if step >= 0 else trace.decreasing).marker.color) for step in steps]
+    bars = axes.barh(_values(trace.y), steps, left=starts, color=colours)
+    axes.bar_label(bars, trace.text, padding=2)
+    axes.use_sticky_edges = False
+    axes.margins(x=0.12)
+
+
+def _box_or_violin(axes: Axes, trace: Any, usual_colour: str) -> None:
+    """A box or a violin, with its points, to the right of those already drawn."""
+    values = _values(trace.y)
+    names = [*getattr(axes, "spread_names", ()), _without_markup(trace.name)]
+    axes.spread_names = names  # type: ignore[attr-defined]
+    place = len(names) - 1
+    own = _rgba(trace.marker.color, usual_colour)
+    if trace.type == "violin" and len(set(values)) > 1:
+        body: Any = axes.violinplot(values, [place], showextrema=False)["bodies"]
+        body[0].set_color(own)
+    lines = {f"{part}props": {"color": own} for part in ("box", "whisker", "cap", "median")}
+    width = 0.5 if trace.type == "box" else 0.12
+    if len(values):
+        axes.boxplot(values, positions=[place], widths=width, showfliers=False, manage_ticks=False, **lines)  # type: ignore[arg-type]
+    axes.scatter(place + np.random.default_rng(0).uniform(-0.12, 0.12, len(values)), values, 3, color=own)
+    axes.set_xticks(range(len(names)), names)
+
+
+def _heatmap(axes: Axes, trace: Any, _: str) -> None:
+    values = np.array(trace.z, float)
+    rows, columns = values.shape
+    scale = _colour_map(trace.colorscale) if trace.colorscale else "viridis"
+    edges = np.arange(columns + 1) - 0.5, np.arange(rows + 1) - 0.5
+    cells = axes.pcolormesh(*edges, values, cmap=scale, vmin=trace.zmin, vmax=trace.zmax)
+    across, down = (
+        [_without_markup(each) for each in ([] if names is None else names)] for names in (trace.x, trace.y)
+    )
+    size = float(np.clip(300 / max(rows, columns), 3, 7))
+    if len(across) == columns:
+        axes.set_xticks(range(columns), across, size=size, rotation=90 if len("".join(across)) > 40 else 0)
+    if len(down) == rows:
+        axes.set_yticks(range(rows), down, size=size)
+    if trace.showscale is not False:
+        _colour_bar(axes, cells, trace.colorbar)
+    if trace.texttemplate:
+        form = re.search(r"z:([.\d]+[fg%])", trace.texttemplate)
+        for (row, column), value in np.ndenumerate(values):
+            if np.isfinite(value):
+                is_dark = np.mean(cells.to_rgba(np.array(value))[:3]) < 0.45
+                text = format(value, form[1] if form else "g")
+                axes.text(column, row, text, ha="center", va="center", size=size - 1, color="w" if is_dark else "k")

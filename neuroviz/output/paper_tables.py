@@ -1,4 +1,4 @@
-"""Results as a journal prints them."""
+"""Statistics for a paper: tables as a journal prints them, and a draft of the methods paragraph."""
 
 import math
 import platform
@@ -21,7 +21,7 @@ from neuroviz.version import __version__
 
 HEADINGS = {"n": "n", "n_reference": "n, reference", "p": "p", "q": "q", "std": "SD"}
 HEADINGS |= {name: name.upper() for name in ("icc", "sem", "mdc95", "shap", "auc")}
-# The column that an interval belongs to, the likeliest first; and the columns of its ends.
+# For each confidence interval: the columns that may hold its estimate (the first found is used), and its two ends.
 _INTERVALS = (
     (("effect", "value", "icc", "estimate", "accuracy"), "low", "high"),
     (("difference",), "difference_low", "difference_high"),
@@ -90,7 +90,7 @@ def _labels(features: pd.Series, table: pd.DataFrame | None) -> pd.Series:
 
 
 def _decimals(size: float, digits: int) -> int:
-    """That give a number of this size so many significant digits."""
+    """How many decimals give a number of this size `digits` significant digits."""
     return min(max(digits - 1 - math.floor(math.log10(size)), 0), 8) if 0 < size < math.inf else 2
 
 
@@ -172,6 +172,8 @@ def as_html(shown: pd.DataFrame) -> str:
 
 
 def as_latex(shown: pd.DataFrame) -> str:
+    """A `formatted` table for LaTeX with booktabs."""
+
     def text(cell: object) -> str:
         return "".join(_LATEX.get(letter, letter) for letter in re.sub(r"\s+", " ", str(cell)))
 
@@ -183,10 +185,8 @@ def as_latex(shown: pd.DataFrame) -> str:
     return "\n".join([*lines, rf"\par{{\footnotesize {text(shown.attrs['footnote'])}}}", ""])
 
 
-# --- The methods paragraph, from what each step says that it did.
-
 _LIBRARIES = ("NumPy", "SciPy", "pandas")
-_FOR_MODELS = ("scikit-learn", "statsmodels")
+_MODEL_LIBRARIES = ("scikit-learn", "statsmodels")
 
 
 def methods(table: pd.DataFrame, *results: Any) -> str:
@@ -217,22 +217,23 @@ def methods(table: pd.DataFrame, *results: Any) -> str:
         raise InputError(
             f"Result {said.index('') + 1} does not say how it was made; give it just as cohort or evaluate returned it."
         )
-    used = [*_LIBRARIES, *(_FOR_MODELS if any(hasattr(result, "predictions") for result in results) else ())]
+    used = [*_LIBRARIES, *(_MODEL_LIBRARIES if any(hasattr(result, "predictions") for result in results) else ())]
     used += ["LightGBM"] if "LightGBM" in " ".join(said) else []
     libraries = ", ".join(f"{name} {version(name)}" for name in used)
     software = f"The analysis used neuroviz {__version__}, with Python {platform.python_version()}, {libraries}."
-    return " ".join(dict.fromkeys([*_measuring(table), *table.attrs.get("steps", ()), *said, software]))
+    return " ".join(dict.fromkeys([*_measurement_sentences(table), *table.attrs.get("steps", ()), *said, software]))
 
 
 def method_of(result: Any) -> str:
+    """The sentences in which a statistic or an evaluation says how it was made; "" if it has none."""
     if isinstance(result, pd.DataFrame):
         return result.attrs.get("method", "")
     return getattr(result, "method", "")
 
 
-def _measuring(table: pd.DataFrame) -> list[str]:
+def _measurement_sentences(table: pd.DataFrame) -> list[str]:
     sentences = ["The data were simulated."] if is_simulated(table) else []
-    losses = unusable_cautions(table)  # which each test leaves out by itself
+    exclusions = unusable_cautions(table)  # the tests leave these rows out, so the paragraph must say so
     table = table[is_usable(table)]
     exams = [get_exam(name).title.lower() for name in table.get("exam", pd.Series()).unique() if name in REGISTRY]
     if exams and "version" in table:
@@ -240,4 +241,4 @@ def _measuring(table: pd.DataFrame) -> list[str]:
         sentences.append(f"The recordings ({', '.join(exams)}) were measured with neuroviz {versions}.")
     if exams and "quality" in table and (doubtful := int(table["quality"].eq("doubtful").sum())):
         sentences.append(f"Of the {len(table)} rows analysed, {doubtful} were of doubtful quality.")
-    return [*sentences, *losses]
+    return [*sentences, *exclusions]

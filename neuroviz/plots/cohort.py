@@ -1,7 +1,6 @@
-"""The figures of the cohort statistics."""
+"""Figures of a cohort: distributions, effects, correlations, principal components and agreement."""
 
 import math
-from html import escape
 from textwrap import wrap
 
 import numpy as np
@@ -24,19 +23,18 @@ from neuroviz.plots.style import (
     faded,
     finished,
     group_colours,
-    named,
     number,
+    plain_text,
     with_unit,
 )
 
-MAX_ROWS = 25  # of a figure with a row for each feature
-MAX_POINTS = 2000  # of a scatter plot; more are thinned
+_MAX_ROWS = 25  # of a figure with a row for each feature; more would not fit on a screen
 
 
 def safe_labels(names: Features, table: pd.DataFrame | None) -> list[str]:
-    """Plotly reads some HTML in its texts, and a column's name is the user's."""
+    """The features' labels, escaped for Plotly."""
     labels = labels_of([] if names is None else list(names), table)
-    return [escape(label, quote=False) for label in labels]
+    return [plain_text(label) for label in labels]
 
 
 def distribution_figure(
@@ -79,7 +77,7 @@ def distribution_figure(
     curves = densities(table, group, [feature]) if kind == "density" else None
     for place, (label, colour) in enumerate(group_colours(labels).items()):
         values = table.loc[labels == label, feature].dropna()
-        style = {"name": f"{named(label)} (n={len(values)})", "legendgroup": str(label), "marker_color": colour}
+        style = {"name": f"{plain_text(label)} (n={len(values)})", "legendgroup": str(label), "marker_color": colour}
         points = {"jitter": 0.5, "pointpos": 0, "marker_size": 4 if len(table) < 1000 else 2, "showlegend": False}
         if curves is not None:
             own = curves[curves["group"] == label]
@@ -100,8 +98,8 @@ def distribution_figure(
             figure.add_box(y=values, boxpoints="all", **points, **style)
         else:
             figure.add_violin(y=values, points="all", box_visible=True, **points, **style)
-    title = escape(label_of(feature, table, unit=True))
-    by = escape(group or "")
+    title = plain_text(label_of(feature, table, unit=True))
+    by = plain_text(group or "")
     if mark is not None and np.isfinite(mark):
         add_line = figure.add_hline if curves is None else figure.add_vline
         add_line(mark, line={"dash": "dash", "color": GREY}, annotation_text="this recording")
@@ -150,8 +148,8 @@ def grid_figure(
     curves = densities(table, group, features)
     table = usable(table)
     measured = table[curves["feature"].unique()]
-    least, most = measured.min(), measured.max()
-    low, high = curves["feature"].map(least), curves["feature"].map(most)
+    minima, maxima = measured.min(), measured.max()
+    low, high = curves["feature"].map(minima), curves["feature"].map(maxima)
     curves = curves.assign(share=(curves["value"] - low) / (high - low))[curves["value"].between(low, high)]
     cell, names = pd.factorize(curves["feature"])
     x = cell % columns + 0.9 * curves["share"]
@@ -160,15 +158,15 @@ def grid_figure(
         own = (curves["group"] == label).to_numpy()
         breaks = np.flatnonzero(np.diff(cell[own])) + 1
         xs, ys = (np.insert(values.to_numpy(float)[own], [0, *breaks], np.nan) for values in (x, y))
-        name = named(label) if own.any() else f"{named(label)} (too few)"
+        name = plain_text(label) if own.any() else f"{plain_text(label)} (too few)"
         figure.add_scatter(x=xs, y=ys, mode="lines", line={"color": colour, "width": 1.5}, name=name, hoverinfo="skip")
     places = np.arange(len(names))
     text = {"mode": "text", "showlegend": False, "hoverinfo": "skip", "cliponaxis": False}
     titles = [
-        "<br>".join(map(escape, wrap(label, 18, max_lines=3, placeholder="…"))) for label in labels_of(names, table)
+        "<br>".join(map(plain_text, wrap(label, 18, max_lines=3, placeholder="…"))) for label in labels_of(names, table)
     ]
     figure.add_scatter(x=places % columns + 0.45, y=0.68 - places // columns, text=titles, textfont_size=11, **text)
-    for shift, ends, anchor in ((0, least[names], "right"), (0.9, most[names], "left")):
+    for shift, ends, anchor in ((0, minima[names], "right"), (0.9, maxima[names], "left")):
         numbers = {
             "text": [number(end) for end in ends],
             "textposition": f"bottom {anchor}",
@@ -185,7 +183,7 @@ def grid_figure(
         70 + 130 * rows,
         is_simulated(table),
         margin={"l": 0, "r": 0, "b": 10},
-        legend_title_text=escape(group or ""),
+        legend_title_text=plain_text(group or ""),
         **axes,
     )
 
@@ -199,13 +197,13 @@ def rows_figure(figure: go.Figure, labels: list[str], table: pd.DataFrame | None
         zeroline=False,
         automargin=True,
     )
-    title = escape(title, quote=False).replace("\n", "<br>")
+    title = plain_text(title).replace("\n", "<br>")
     return finished(figure, 145 + 24 * len(labels), is_simulated(table), xaxis_title=title)
 
 
-def _some_of(shown: pd.DataFrame, whole: pd.DataFrame) -> str:
+def _truncation_note(shown: pd.DataFrame, whole: pd.DataFrame) -> str:
     """A line for the axis title, where rows were cut off."""
-    if len(shown) == MAX_ROWS and len(whole) > MAX_ROWS:
+    if len(shown) == _MAX_ROWS and len(whole) > _MAX_ROWS:
         return f"\nThe top {len(shown)} of {len(whole)}"
     return ""
 
@@ -235,15 +233,18 @@ def effects_figure(result: pd.DataFrame, table: pd.DataFrame | None = None) -> g
     "Spearman's rho, with 95% interval"
     """
     value = "effect" if "effect" in result else "icc"
-    shown = result.dropna(subset=value)[:MAX_ROWS].reset_index(drop=True)
+    shown = result.dropna(subset=value)[:_MAX_ROWS].reset_index(drop=True)
     labels = safe_labels(shown["feature"], table)
     if "group" in shown and result["group"].nunique() > 1:
-        labels = [f"{label}: group {named(group)}" for label, group in zip(labels, shown["group"], strict=True)]
+        labels = [f"{label}: group {plain_text(group)}" for label, group in zip(labels, shown["group"], strict=True)]
     if "time" in shown and result["time"].nunique() > 1:
-        labels = [f"{label}, at {named(time)}" for label, time in zip(labels, shown["time"], strict=True)]
+        labels = [f"{label}, at {plain_text(time)}" for label, time in zip(labels, shown["time"], strict=True)]
     figure = go.Figure()
-    strong = shown["q"] < 0.05 if "q" in shown else shown[value].notna()
-    for rows, colour, name in ((shown[strong], GREEN, "q < 0.05"), (shown[~strong], GREY, "not significant")):
+    is_significant = shown["q"] < 0.05 if "q" in shown else shown[value].notna()
+    for rows, colour, name in (
+        (shown[is_significant], GREEN, "q < 0.05"),
+        (shown[~is_significant], GREY, "not significant"),
+    ):
         bars = {"array": rows["high"] - rows[value], "arrayminus": rows[value] - rows["low"], "width": 0}
         figure.add_scatter(
             x=rows[value],
@@ -255,7 +256,7 @@ def effects_figure(result: pd.DataFrame, table: pd.DataFrame | None = None) -> g
             showlegend="q" in shown,
         )
     figure.add_vline(0, line_color=GREY)
-    title = f"{result.attrs.get('effect', 'Effect')}, with 95% interval{_some_of(shown, result)}"
+    title = f"{result.attrs.get('effect', 'Effect')}, with 95% interval{_truncation_note(shown, result)}"
     return rows_figure(figure, labels, table, title)
 
 
@@ -284,13 +285,13 @@ def placement_figure(placed: pd.DataFrame, table: pd.DataFrame | None = None) ->
     8
     """
     known = placed.dropna(subset="percentile")
-    shown = known.sort_values("percentile", key=lambda percentile: -(percentile - 50).abs())[:MAX_ROWS]
+    shown = known.sort_values("percentile", key=lambda percentile: -(percentile - 50).abs())[:_MAX_ROWS]
     figure = go.Figure()
     marker = {"color": AMBER, "size": 10}
     figure.add_scatter(x=shown["percentile"], y=list(range(len(shown))), mode="markers", marker=marker)
     figure.add_vrect(25, 75, fillcolor=faded(GREY, 0.15), line_width=0)
     figure.update_xaxes(range=[-3, 103])
-    title = f"Percentile within the cohort (grey: the middle half){_some_of(shown, placed)}"
+    title = f"Percentile within the cohort (grey: the middle half){_truncation_note(shown, placed)}"
     return rows_figure(figure, safe_labels(shown["feature"], table), table, title)
 
 
@@ -408,6 +409,9 @@ def scree_figure(components: Components, table: pd.DataFrame | None = None) -> g
     return finished(figure, 360, is_simulated(table), xaxis_title="Component", yaxis_title="Variance explained (%)")
 
 
+_MAX_POINTS = 2000  # more would hide each other and draw slowly, so they are thinned
+
+
 def scores_figure(components: Components, table: pd.DataFrame, label: str | None = None) -> go.Figure:
     """The recordings on the first two principal components.
 
@@ -437,13 +441,13 @@ def scores_figure(components: Components, table: pd.DataFrame, label: str | None
     """
     figure = go.Figure()
     labels = groups_of(table, label).loc[components.scores.index]
-    every = math.ceil(len(labels) / MAX_POINTS)
+    every = math.ceil(len(labels) / _MAX_POINTS)
     for name, colour in group_colours(labels).items():
         own = components.scores[labels == name][::every]
         marker = {"color": colour, "size": 6 if len(labels) < 1000 else 3}
-        figure.add_scatter(x=own["PC1"], y=own["PC2"], mode="markers", marker=marker, name=named(name))
+        figure.add_scatter(x=own["PC1"], y=own["PC2"], mode="markers", marker=marker, name=plain_text(name))
     x, y = (f"Component {n + 1} ({components.variance['share'][n]:.0%})" for n in (0, 1))
-    legend = escape(label or "")
+    legend = plain_text(label or "")
     if every > 1:
         legend += f" (1 in {every} shown)"
     return finished(figure, 360, is_simulated(table), xaxis_title=x, yaxis_title=y, legend_title_text=legend)

@@ -1,7 +1,6 @@
-"""The figures of held-out predictions and of SHAP values."""
+"""Figures of models: held-out predictions, SHAP values, and comparisons of models, sites or settings."""
 
 from collections.abc import Sequence
-from html import escape
 from itertools import cycle
 from typing import Any
 
@@ -28,13 +27,10 @@ from neuroviz.plots.style import (
     faded,
     finished,
     group_colours,
-    named,
     number,
+    plain_text,
     sentence,
 )
-
-MAX_FEATURES = 15
-MAX_STEPS = 9  # of a waterfall; the other features share one more
 
 
 def predictions_figure(evaluation: Evaluation, table: pd.DataFrame | None = None) -> go.Figure:
@@ -63,10 +59,10 @@ def predictions_figure(evaluation: Evaluation, table: pd.DataFrame | None = None
     >>> plots.predictions_figure(evaluation).data[0].x
     ('on', 'off')
     """
-    target = escape(evaluation.settings["target"])
+    target = plain_text(evaluation.settings["target"])
     simulated = evaluation.settings["simulated"] or is_simulated(table)
     titles = {"xaxis_title": f"True {target}", "yaxis_title": f"Predicted {target}"}
-    classes = [named(label) for label in evaluation.settings["classes"]]
+    classes = [plain_text(label) for label in evaluation.settings["classes"]]
     if classes:
         cells = go.Heatmap(
             z=evaluation.confusion().T.to_numpy(),
@@ -114,10 +110,10 @@ def roc_figure(evaluation: Evaluation, table: pd.DataFrame | None = None) -> go.
     rows = evaluation.predictions
     classes = evaluation.settings["classes"]
     colours = group_colours(pd.Series(classes))
-    sought = classes[1:] if len(classes) == 2 else classes
-    for label in sought:
+    positives = classes[1:] if len(classes) == 2 else classes
+    for label in positives:
         false, true, _ = roc_curve(rows["true"] == label, rows[f"p_{label}"])
-        figure.add_scatter(x=false, y=true, mode="lines", line_color=colours[label], name=named(label))
+        figure.add_scatter(x=false, y=true, mode="lines", line_color=colours[label], name=plain_text(label))
     figure.add_scatter(x=[0, 1], y=[0, 1], mode="lines", line={"color": GREY, "dash": "dot"}, name="chance")
     simulated = evaluation.settings["simulated"] or is_simulated(table)
     return finished(figure, 380, simulated, xaxis_title="1 − specificity", yaxis_title="Sensitivity")
@@ -152,7 +148,7 @@ def calibration_figure(evaluation: Evaluation, table: pd.DataFrame | None = None
     """
     curve = calibration_curve(evaluation)
     classes = evaluation.settings["classes"]
-    target = escape(evaluation.settings["target"])
+    target = plain_text(evaluation.settings["target"])
     colours = group_colours(pd.Series(classes)) if classes else {}
     figure = go.Figure()
     for label, bins in curve.groupby("class", sort=False, dropna=False):
@@ -163,7 +159,7 @@ def calibration_figure(evaluation: Evaluation, table: pd.DataFrame | None = None
             error_y_thickness=1,
             mode="lines+markers",
             line_color=colours.get(label, GREEN),
-            name=named(label) if classes else target,
+            name=plain_text(label) if classes else target,
         )
     if classes:
         ends = [0, 1]
@@ -175,7 +171,10 @@ def calibration_figure(evaluation: Evaluation, table: pd.DataFrame | None = None
     return finished(figure, 380, evaluation.settings["simulated"] or is_simulated(table), **titles)
 
 
-def _effect(explanation: pd.DataFrame) -> str:
+_MAX_FEATURES = 15  # rows of a SHAP figure, so that it fits on a screen
+
+
+def _shap_axis_title(explanation: pd.DataFrame) -> str:
     return f"effect on\nthe {explanation.attrs.get('quantity', 'prediction')}"
 
 
@@ -204,9 +203,11 @@ def importance_figure(explanation: pd.DataFrame, table: pd.DataFrame | None = No
     >>> plots.importance_figure(explanation).data[0].x.tolist()
     [0.5, 0.2]
     """
-    top = importance(explanation)[:MAX_FEATURES]
+    top = importance(explanation)[:_MAX_FEATURES]
     figure = go.Figure(go.Bar(x=top["importance"], y=top.index, orientation="h", marker_color=GREEN))
-    return rows_figure(figure, safe_labels(top["feature"], table), table, f"Mean absolute {_effect(explanation)}")
+    return rows_figure(
+        figure, safe_labels(top["feature"], table), table, f"Mean absolute {_shap_axis_title(explanation)}"
+    )
 
 
 def beeswarm_figure(explanation: pd.DataFrame, table: pd.DataFrame | None = None) -> go.Figure:
@@ -234,7 +235,7 @@ def beeswarm_figure(explanation: pd.DataFrame, table: pd.DataFrame | None = None
     >>> plots.beeswarm_figure(explanation).layout.yaxis.ticktext
     ('weight', 'age')
     """
-    top = importance(explanation)["feature"][:MAX_FEATURES].tolist()
+    top = importance(explanation)["feature"][:_MAX_FEATURES].tolist()
     rows = explanation[explanation["feature"].isin(top)]
     # Points that would cover each other are stacked, above and below their row by turns.
     bin_width = np.ptp(rows["shap"]) / 60 or 1
@@ -252,7 +253,7 @@ def beeswarm_figure(explanation: pd.DataFrame, table: pd.DataFrame | None = None
         "colorbar": bar,
     }
     figure = go.Figure(go.Scatter(x=rows["shap"], y=y, mode="markers", marker=marker))
-    return rows_figure(figure, safe_labels(top, table), table, f"SHAP value: {_effect(explanation)}")
+    return rows_figure(figure, safe_labels(top, table), table, f"SHAP value: {_shap_axis_title(explanation)}")
 
 
 def dependence_figure(explanation: pd.DataFrame, feature: str, table: pd.DataFrame | None = None) -> go.Figure:
@@ -289,9 +290,12 @@ def dependence_figure(explanation: pd.DataFrame, feature: str, table: pd.DataFra
         figure,
         360,
         is_simulated(table),
-        xaxis_title=escape(label_of(feature, table, unit=True)),
+        xaxis_title=plain_text(label_of(feature, table, unit=True)),
         yaxis_title="SHAP value",
     )
+
+
+_MAX_STEPS = 9  # of a waterfall; the other features share one more
 
 
 def waterfall_figure(explanation: pd.DataFrame, row: Any = None, table: pd.DataFrame | None = None) -> go.Figure:
@@ -325,7 +329,7 @@ def waterfall_figure(explanation: pd.DataFrame, row: Any = None, table: pd.DataF
         row = explanation["row"].iloc[0]
     own = explanation[explanation["row"] == row]
     own = own.sort_values("shap", key=lambda values: -values.abs())
-    top, rest = own[:MAX_STEPS], own[MAX_STEPS:]
+    top, rest = own[:_MAX_STEPS], own[_MAX_STEPS:]
     base = own["base"].iloc[0]
     names = safe_labels(top["feature"], table)
     labels = [
@@ -378,12 +382,9 @@ def learning_curve_figure(curve: pd.DataFrame, table: pd.DataFrame | None = None
     return finished(figure, 320, is_simulated(table), yaxis_range=[0, 1.05], **titles)
 
 
-# --- The figures that set models, sites or settings side by side, and the density of a model's estimates.
-
 _COLOURS = (GREEN, AMBER, BLUE, PINK, VERMILION, SKY, GREY)
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "x")  # for print in grey
 _USUAL_METRICS = ("accuracy", "balanced_accuracy", "within_one_accuracy", "precision", "f1")  # Zarrat Ehsan's five
-_GRID = 80  # points along each axis of a density
 
 
 def comparison_figure(found: pd.DataFrame, metrics: Sequence[str] | None = None) -> go.Figure:
@@ -417,7 +418,7 @@ def comparison_figure(found: pd.DataFrame, metrics: Sequence[str] | None = None)
         raise InputError(f"{metrics!r} cannot be drawn; give a list of some of {', '.join(offered)}.")
     shown = found[found["metric"].isin(metrics)].rename(columns={"mean": "value"})
     places = [METRICS.get(name, name.replace("_f1", " F1").capitalize()) for name in shown["metric"]]
-    figure = _points(shown.assign(place=places, series=shown["test"]))
+    figure = _grouped_points(shown.assign(place=places, series=shown["test"]))
     return finished(figure, 380, found.attrs.get("simulated", False), yaxis_title="Value, with 95% interval")
 
 
@@ -448,24 +449,29 @@ def sweep_figure(found: pd.DataFrame, region: str | None = None) -> go.Figure:
     if region not in regions:
         raise InputError(f"There is no region called {region!r}; choose one of {', '.join(regions)}.")
     shown = found[found["region"] == region].replace({"encoding": ENCODINGS, "model": MODELS})
-    telling = ["kinematic", *(name for name in ("encoding", "model") if shown[name].nunique() > 1)]
+    varying = ["kinematic", *(name for name in ("encoding", "model") if shown[name].nunique() > 1)]
     places = [f"{row.rings} rings<br>{row.degrees:g}°" for row in shown.itertuples()]
-    figure = _points(shown.assign(place=places, series=shown[telling].agg(", ".join, axis=1), value=shown["accuracy"]))
+    figure = _grouped_points(
+        shown.assign(place=places, series=shown[varying].agg(", ".join, axis=1), value=shown["accuracy"])
+    )
     figure.add_hline(shown["majority"].iloc[0], line={"color": GREY, "dash": "dot"})
     axis = {"title": "Accuracy, with 95% interval", "range": [-0.03, 1.03], "tickformat": ".0%"}
-    return finished(figure, 380, found.attrs.get("simulated", False), yaxis=axis, xaxis_title=named(region))
+    return finished(figure, 380, found.attrs.get("simulated", False), yaxis=axis, xaxis_title=plain_text(region))
 
 
-def _points(shown: pd.DataFrame) -> go.Figure:
+def _grouped_points(shown: pd.DataFrame) -> go.Figure:
     """For each `series`, its `value` at each `place`, with a bar from `low` to `high`."""
     figure = go.Figure(layout={"scattermode": "group", "scattergap": 0.4, "showlegend": True})
     for (name, own), colour, symbol in zip(shown.groupby("series", sort=False), cycle(_COLOURS), cycle(_SYMBOLS)):
         bars = {"array": own["high"] - own["value"], "arrayminus": own["value"] - own["low"], "width": 0}
         marker = {"color": colour, "symbol": symbol, "size": 8}
         figure.add_scatter(
-            x=own["place"], y=own["value"], error_y=bars, mode="markers", marker=marker, name=named(name)
+            x=own["place"], y=own["value"], error_y=bars, mode="markers", marker=marker, name=plain_text(name)
         )
     return figure
+
+
+_GRID_POINTS = 80  # along each axis of a density
 
 
 def prediction_density_figure(evaluation: Evaluation) -> go.Figure:
@@ -492,7 +498,7 @@ def prediction_density_figure(evaluation: Evaluation) -> go.Figure:
     """
     if evaluation.settings["classes"]:
         raise InputError("Classes have no density; use predictions_figure.")
-    # Repeats are no further observations, and would narrow the kernel.
+    # Average each row over the repeats of cross-validation: counted apart, they would narrow the kernel.
     points = evaluation.predictions.groupby("row")[["true", "predicted"]].mean().to_numpy(float).T
     try:
         density = stats.gaussian_kde(points)
@@ -501,8 +507,8 @@ def prediction_density_figure(evaluation: Evaluation) -> go.Figure:
             "These predictions lie on one line, so they have no density; use predictions_figure."
         ) from error
     margin = 2 * np.sqrt(density.covariance.max())
-    axis = np.linspace(points.min() - margin, points.max() + margin, _GRID)
-    heights = density(np.reshape(np.meshgrid(axis, axis), (2, -1))).reshape(_GRID, _GRID)
+    axis = np.linspace(points.min() - margin, points.max() + margin, _GRID_POINTS)
+    heights = density(np.reshape(np.meshgrid(axis, axis), (2, -1))).reshape(_GRID_POINTS, _GRID_POINTS)
     figure = predictions_figure(evaluation)
     shades = [[0, "#ffffff"], [0.1, "#ffffff"], [1, SKY]]
     return figure.add_contour(x=axis, y=axis, z=heights, colorscale=shades, line_width=0, showscale=False)

@@ -1,9 +1,11 @@
-"""How a Recording, a Result and an Evaluation look in a notebook."""
+"""How a Recording, a Result and an Evaluation look in a notebook.
+
+`core.lazy.Displayed` finds these functions by name: `<class>_html` for the display, and `<class>_figure` for `plot`.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from html import escape
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,7 +19,7 @@ from neuroviz.plots.feature_table import feature_table, html_table, metrics_tabl
 from neuroviz.plots.markup import render_fragment
 from neuroviz.plots.models import predictions_figure
 from neuroviz.plots.result import signal_figure
-from neuroviz.plots.style import SIDE_COLOURS, finished
+from neuroviz.plots.style import SIDE_COLOURS, finished, plain_text
 
 if TYPE_CHECKING:
     from neuroviz.core.recording import Recording
@@ -49,7 +51,8 @@ def recording_figure(recording: Recording, *names: str) -> go.Figure:
     for name in names or {side_of(name) or SIDES[0]: name for name in by_movement}.values():
         for axis, dash, values in zip("xyz", ("dot", "solid", "dash"), recording.point(name).T, strict=False):
             line = {"color": SIDE_COLOURS[side_of(name)], "dash": dash, "width": 1.5}
-            figure.add_scatter(x=recording.time, y=values, line=line, name=f"{escape(name).replace('_', ' ')}, {axis}")
+            label = plain_text(name).replace("_", " ")
+            figure.add_scatter(x=recording.time, y=values, line=line, name=f"{label}, {axis}")
     return finished(figure, 380, recording.simulated, xaxis_title="Time (s)", yaxis_title=f"Place ({recording.units})")
 
 

@@ -1,7 +1,6 @@
-"""One patient's recordings against each other."""
+"""Figures that compare one patient's recordings: over time, between conditions, and side by side."""
 
 from collections.abc import Iterable
-from html import escape
 from itertools import cycle
 
 import numpy as np
@@ -26,14 +25,14 @@ from neuroviz.plots.style import (
     faded,
     finished,
     group_colours,
-    named,
+    plain_text,
     with_unit,
 )
 
 _SIDE_SHAPES = {"left": "square", "right": "circle", "": "diamond"}
-_STATE_LOOKS = {"off": ("", "solid"), "on": ("-open", "dash")}  # a marker's fill, and a line's dashes
-_OTHER_LOOKS = (("-open-dot", "dot"), ("-x-open", "dashdot"), ("-cross-open", "longdash"))
-_VARIANT_SIZES_PX = (8, 12, 5, 15)  # pixels
+_STATE_STYLES = {"off": ("", "solid"), "on": ("-open", "dash")}  # a marker's fill, and a line's dashes
+_OTHER_STYLES = (("-open-dot", "dot"), ("-x-open", "dashdot"), ("-cross-open", "longdash"))
+_VARIANT_SIZES_PX = (8, 12, 5, 15)
 
 
 def timeline_figure(
@@ -71,7 +70,11 @@ def timeline_figure(
     for condition, colour in group_colours(conditions).items():
         own = table[conditions == condition]
         figure.add_scatter(
-            x=own["date"], y=own[feature], mode="markers", marker={"color": colour, "size": 9}, name=escape(condition)
+            x=own["date"],
+            y=own[feature],
+            mode="markers",
+            marker={"color": colour, "size": 9},
+            name=plain_text(condition),
         )
     band = None if comparison is None else comparison.set_index("feature").loc[feature]
     if band is not None and np.isfinite(band["low"]):
@@ -83,7 +86,7 @@ def timeline_figure(
     if len(chosen):
         ring = {"symbol": "circle-open", "size": 18, "color": GREY, "line_width": 2}
         figure.add_scatter(x=chosen["date"], y=chosen[feature], mode="markers", marker=ring, name="this visit")
-    _span_dates(figure, table, 6)
+    _set_date_axis(figure, table, 6)
     declared, _ = declarations([feature], table)[0]
     finished(figure, 300, is_simulated(table), yaxis_title=declared.unit)
     return figure.update_annotations(yanchor="top", selector=SIMULATED_MARK)  # the legend needs the row above
@@ -92,20 +95,20 @@ def timeline_figure(
 def overview_figure(table: pd.DataFrame, feature: Feature, conditions: Iterable[str]) -> go.Figure:
     """A small chart of one measure by date. Shape tells the sides apart, fill and dashes the conditions.
 
-    Size tells views and kinds apart. `conditions` are all of the patient's, so that each has one look in all charts.
+    Size tells views and kinds apart. `conditions` are all of the patient's, so that each has one style in all charts.
     """
     figure = go.Figure()
     kinds = kinds_of(table)
-    looks = _condition_looks({*conditions, *kinds["condition"]})
-    telling = [name for name in ("view", "tremor_kind") if kinds[name].nunique() > 1]
-    variants = pd.Series([" ".join(words) for words in kinds[telling].to_numpy()], table.index)
+    styles = _condition_styles({*conditions, *kinds["condition"]})
+    varying = [name for name in ("view", "tremor_kind") if kinds[name].nunique() > 1]
+    variants = pd.Series([" ".join(words) for words in kinds[varying].to_numpy()], table.index)
     sizes = dict(zip(sorted(variants.unique()), cycle(_VARIANT_SIZES_PX)))
     for side, column in feature.columns.items():
         for (condition, variant), alike in table.groupby([kinds["condition"], variants]):
             own = alike.dropna(subset=column)
             if own.empty:
                 continue
-            fill, dash = looks[str(condition)]
+            fill, dash = styles[str(condition)]
             group = f"{condition} {variant}".strip()
             figure.add_scatter(
                 x=own["date"],
@@ -116,10 +119,10 @@ def overview_figure(table: pd.DataFrame, feature: Feature, conditions: Iterable[
                 cliponaxis=False,
                 marker={"symbol": _SIDE_SHAPES[side] + fill, "size": sizes[variant]},
                 line={"color": SIDE_COLOURS[side], "dash": dash, "width": 1.2},
-                name=escape(f"{side[:1].upper()} {group}".strip()),
+                name=plain_text(f"{side[:1].upper()} {group}".strip()),
                 showlegend=bool(side or group),
             )
-    _span_dates(figure, table, 2)
+    _set_date_axis(figure, table, 2)
     figure.update_xaxes(tickvals=[table["date"].min(), table["date"].max()], tickformat="%b %Y")
     figure.update_yaxes(rangemode="tozero")  # else noise would fill the chart, and look like change
     finished(figure, 135, is_simulated(table))
@@ -128,16 +131,16 @@ def overview_figure(table: pd.DataFrame, feature: Feature, conditions: Iterable[
     return figure.update_layout(margin={"l": 30, "r": 0, "b": 20, "t": 8}, legend=legend)
 
 
-def _condition_looks(conditions: set[str]) -> dict[str, tuple[str, str]]:
-    """Off and on always have their own. Other conditions borrow those only where neither occurs."""
-    others = sorted(conditions - _STATE_LOOKS.keys())
-    free = _OTHER_LOOKS if conditions & _STATE_LOOKS.keys() else (*_STATE_LOOKS.values(), *_OTHER_LOOKS)
-    return _STATE_LOOKS | dict(zip(others, cycle(free)))
+def _condition_styles(conditions: set[str]) -> dict[str, tuple[str, str]]:
+    """The marker fill and line dash of each condition. Others take those of "off" and "on" only if neither occurs."""
+    others = sorted(conditions - _STATE_STYLES.keys())
+    free = _OTHER_STYLES if conditions & _STATE_STYLES.keys() else (*_STATE_STYLES.values(), *_OTHER_STYLES)
+    return _STATE_STYLES | dict(zip(others, cycle(free)))
 
 
-def _span_dates(figure: go.Figure, table: pd.DataFrame, ticks: int) -> None:
+def _set_date_axis(figure: go.Figure, table: pd.DataFrame, ticks: int) -> None:
     first, last = table["date"].min(), table["date"].max()
-    margin = max(pd.Timedelta(days=4), (last - first) / 15)  # else one day shows hours
+    margin = max(pd.Timedelta(days=4), (last - first) / 15)  # else a single day's axis would be marked in hours
     figure.update_xaxes(range=[first - margin, last + margin], nticks=ticks)
 
 
@@ -172,13 +175,15 @@ def distances_figure(distances: pd.DataFrame, features: list[str], table: pd.Dat
     for pair, colour, shift in zip(PAIRS, (GREEN, PINK, AMBER), (-0.26, 0, 0.26), strict=True):
         own = distances[(distances["pair"] == pair) & distances["feature"].isin(features)]
         means = own.groupby("feature")["distance"].mean()
-        conditions = [named(distances.attrs.get("conditions", {}).get(letter, letter)) for letter in pair.split("-")]
+        conditions = [
+            plain_text(distances.attrs.get("conditions", {}).get(letter, letter)) for letter in pair.split("-")
+        ]
         style = {"name": f"{pair} ({' and '.join(conditions)})", "legendgroup": pair, "marker_color": colour}
         box = {"orientation": "h", "width": 0.2, "boxpoints": "all", "pointpos": 0, "marker_size": 4, "line_width": 1}
         figure.add_box(x=own["distance"], y=own["feature"].map(places).astype(float) + shift, **box, **style)
         diamond = {"mode": "markers", "marker_symbol": "diamond", "marker_size": 11, "showlegend": False}
         figure.add_scatter(x=means, y=means.index.map(places).astype(float) + shift, **diamond, **style)
-    labels = [escape(label_of(feature, table)) for feature in features]
+    labels = [plain_text(label_of(feature, table)) for feature in features]
     figure.update_yaxes(
         tickvals=list(places.values()), ticktext=labels, autorange="reversed", zeroline=False, showgrid=True
     )
@@ -231,7 +236,7 @@ def side_by_side_figure(results: dict[str, Result]) -> go.Figure:
     shapes = [cycle_shapes(result) for result in results.values()]
     rows = 2 if any(len(shape) for shape in shapes) else 1
     figure = make_subplots(
-        rows, len(results), shared_yaxes=True, column_titles=[escape(n) for n in results], vertical_spacing=0.17
+        rows, len(results), shared_yaxes=True, column_titles=[plain_text(n) for n in results], vertical_spacing=0.17
     )
     for column, (result, shape) in enumerate(zip(results.values(), shapes, strict=True), 1):
         if not result.definition.traces:

@@ -1,4 +1,4 @@
-"""The charts of one recording."""
+"""Figures of one result: its signals, its cycles and its exam's own charts; and a signal while it is tracked."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -21,10 +21,8 @@ from neuroviz.signals.dartboards import UNITS, Dartboard
 from neuroviz.signals.geometry import distance
 from neuroviz.signals.series import MAX_BRIDGE_S, paired
 
-# --- The charts that suit any exam: its signals with their events, and its measures cycle by cycle.
-
 _EVENT_SYMBOLS = ("triangle-up", "triangle-down", "diamond", "square", "triangle-right", "triangle-left")
-MAX_POINTS = 20_000
+MAX_POINTS = 20_000  # of a signal; a longer one is thinned, to stay quick to draw
 
 
 def trace_columns(result: Result, trace: Trace) -> dict[str, str]:
@@ -105,11 +103,11 @@ def signal_figure(result: Result, trace: str | None = None) -> go.Figure:
                     name=f"{label.lower()}s",
                     legendgroup=side,
                 )
-    shapes, named = [], set()
+    shapes, in_legend = [], set()
     for start, end, label, colour in shaded_spans(result):
         box = {"type": "rect", "x0": start, "x1": end, "yref": "paper", "y0": 0, "y1": 1, "line_width": 0}
-        shapes.append(box | {"fillcolor": faded(colour, 0.22), "name": label, "showlegend": label not in named})
-        named.add(label)
+        shapes.append(box | {"fillcolor": faded(colour, 0.22), "name": label, "showlegend": label not in in_legend})
+        in_legend.add(label)
     titles = {"xaxis_title": "Time (s)", "yaxis_title": with_unit(shown.label, shown.unit)}
     return finished(figure, 380, result.simulated, shapes=shapes, legend_traceorder="normal", **titles)
 
@@ -164,13 +162,6 @@ def cycles_figure(result: Result) -> go.Figure:
     return figure.update_annotations(y=1.22, selector=SIMULATED_MARK)
 
 
-# --- The charts that belong to one exam. Each draws the table of its own name in `Result.tables`.
-
-_PHASE_COLOURS = {"stand": GREEN, "walk": SKY, "turn": AMBER, "sit": PINK}
-_MAX_WINDOWS = 600  # of a spectrogram; a screen shows no more
-_MIN_FULL_COLOUR_PALMS = 0.1  # palm lengths, about 1 cm; else a still hand's noise would look like a strong tremor
-
-
 def exam_figures(result: Result) -> dict[str, go.Figure]:
     """The charts that belong to a result's exam, such as a tremor's spectrum.
 
@@ -203,7 +194,7 @@ def exam_figures(result: Result) -> dict[str, go.Figure]:
 def add_band(
     figure: go.Figure, x: pd.Series, mean: pd.Series, spread: pd.Series, colour: str, name: str, **place: int
 ) -> None:
-    """A mean line in a band of one standard deviation. Only the first of a name shows in the legend."""
+    """A mean line in a band of one standard deviation. A name shows in the legend only once."""
     outline = {"x": np.r_[x, x[::-1]], "y": np.r_[mean + spread, (mean - spread)[::-1]], "mode": "none"}
     is_new = all(trace.name != name for trace in figure.data)
     figure.add_scatter(
@@ -222,6 +213,9 @@ def _gait_cycle(table: pd.DataFrame, result: Result) -> go.Figure:
         figure.update_yaxes(title=f"{titles[joint]} (degrees)", title_standoff=4, col=column)
     figure.update_xaxes(title="Stride from heel strike (%)")
     return finished(figure, 320, result.simulated)
+
+
+_PHASE_COLOURS = {"stand": GREEN, "walk": SKY, "turn": AMBER, "sit": PINK}
 
 
 def _phases(table: pd.DataFrame, result: Result) -> go.Figure:
@@ -321,6 +315,10 @@ def _spectrum(table: pd.DataFrame, result: Result) -> go.Figure:
     return finished(figure, 320, result.simulated, xaxis_title="Frequency (Hz)", yaxis=axis)
 
 
+_MAX_WINDOWS = 600  # of a spectrogram; a screen shows no more
+_MIN_FULL_COLOUR_PALMS = 0.1  # about 1 cm; else a still hand's noise would look like a strong tremor
+
+
 def _spectrogram(table: pd.DataFrame, result: Result) -> go.Figure:
     sides = table["side"].unique().tolist()
     figure = make_subplots(len(sides), shared_xaxes=True, vertical_spacing=0.06)
@@ -350,6 +348,7 @@ def _spectrogram(table: pd.DataFrame, result: Result) -> go.Figure:
     return finished(figure, 90 + 170 * len(sides), result.simulated, coloraxis=colours)
 
 
+# By the name of the table in `Result.tables` that each draws.
 _FIGURES: dict[str, tuple[str, Callable[[pd.DataFrame, Result], go.Figure]]] = {
     "dartboards": ("Dartboards", _dartboards),
     "gait_cycle": ("Hip, knee and ankle over the gait cycle (mean and SD)", _gait_cycle),
@@ -362,13 +361,11 @@ _FIGURES: dict[str, tuple[str, Callable[[pd.DataFrame, Result], go.Figure]]] = {
 }
 
 
-# --- A raw signal of a video that is still being tracked. It has no scale: nothing in it is checked yet.
-
-SHOWN_S = 10  # s; the usual exam fits, and a longer one scrolls
-UNFINISHED_S = 0.5  # s at the end in which only some frames are measured yet; quick taps would look smaller there
-MIN_RANGE = 0.05  # of the picture's shorter side; so that the jitter of a limb at rest does not fill the drawing
-WIDTH, HEIGHT = 1000, 120  # of the drawing, in its own units
-_MARGIN = 4  # the same; keeps the line's width inside
+_SHOWN_S = 10  # the usual exam fits, and a longer one scrolls
+_UNFINISHED_S = 0.5  # the end is left out: only some of its frames are tracked yet, so quick taps would look smaller
+_MIN_RANGE_SHARE = 0.05  # of the picture's shorter side; so that the jitter of a limb at rest does not fill the drawing
+_WIDTH, HEIGHT = 1000, 120  # of the SVG's view box
+_MARGIN = 4  # keeps the line's width inside the drawing
 
 
 class _Signal(NamedTuple):
@@ -388,7 +385,7 @@ _HIPS = _Signal("height of the hips", "{}_hip")
 _FEET = _Signal("distance between the feet", "left_ankle", "right_ankle")
 _WRISTS = _Signal("height of the wrists", "{}_wrist")
 _FINGERTIP = _Signal("height of the fingertip", "{}_index_finger_tip")
-_BY_EXAM = {
+_SIGNAL_BY_EXAM = {
     **dict.fromkeys(WALKS, _FEET),
     RISING: _HIPS,
     TAPPING: _PINCH,
@@ -400,30 +397,33 @@ _BY_EXAM = {
     STAMPING: _Signal("height of the knees", "{}_knee"),
     TOE_TAPPING: _Signal("height of the toes", "{}_foot_index"),
 }
-_OF_ANY_EXAM = (_PINCH, _FEET, _HIPS, _WRISTS)
+_FALLBACK_SIGNALS = (_PINCH, _FEET, _HIPS, _WRISTS)
 
 
 def provisional_signal(people: Sequence[Recording], exam: str | None) -> tuple[str, str] | None:
-    """What is drawn, in words, and its SVG; None while nothing is seen. It is of whoever moves most.
+    """The label and the SVG of a raw signal, for a video that is still being tracked; None while nothing is seen.
 
-    Without an exam, it is the one of a few signals that changes most.
+    It has no scale, since nothing in it is checked yet. It is of whoever moves most; and without an exam, it is
+    whichever of a few signals changes most.
     """
-    signals = [_BY_EXAM[exam]] if exam in _BY_EXAM else _OF_ANY_EXAM
-    found = [(signal, person, lines) for signal in signals for person in people if (lines := _lines(signal, person))]
+    signals = [_SIGNAL_BY_EXAM[exam]] if exam in _SIGNAL_BY_EXAM else _FALLBACK_SIGNALS
+    found = [
+        (signal, person, lines) for signal in signals for person in people if (lines := _recent_lines(signal, person))
+    ]
     if not found:
         return None
     signal, person, lines = max(found, key=lambda each: max(np.ptp(values) for _, values in each[2]))
-    start = max(0.0, person.time[-1] - SHOWN_S)
-    span = max(MIN_RANGE * min(person.image_size or (1,)), *(np.ptp(values) for _, values in lines))
-    path = "".join(_path(time - start, (values - values.min()) / span) for time, values in lines)
-    return signal.label, render_fragment("provisional_signal", path=path, width=WIDTH, height=HEIGHT, colour=GREY)
+    start = max(0.0, person.time[-1] - _SHOWN_S)
+    span = max(_MIN_RANGE_SHARE * min(person.image_size or (1,)), *(np.ptp(values) for _, values in lines))
+    path = "".join(_svg_path(time - start, (values - values.min()) / span) for time, values in lines)
+    return signal.label, render_fragment("provisional_signal", path=path, width=_WIDTH, height=HEIGHT, colour=GREY)
 
 
-def _lines(signal: _Signal, person: Recording) -> list[tuple[np.ndarray, np.ndarray]]:
+def _recent_lines(signal: _Signal, person: Recording) -> list[tuple[np.ndarray, np.ndarray]]:
     """Each side's times and values, where it is seen in the last seconds."""
     first, last = person.time[[0, -1]]
-    until = max(last - UNFINISHED_S, first + UNFINISHED_S)
-    is_recent = (person.time >= last - SHOWN_S) & (person.time <= until)
+    until = max(last - _UNFINISHED_S, first + _UNFINISHED_S)
+    is_recent = (person.time >= last - _SHOWN_S) & (person.time <= until)
     lines = []
     for side in SIDES:
         values = signal.of(person, side)
@@ -433,9 +433,9 @@ def _lines(signal: _Signal, person: Recording) -> list[tuple[np.ndarray, np.ndar
     return lines
 
 
-def _path(seconds: np.ndarray, shares: np.ndarray) -> str:
-    """The pen is lifted over a long gap. A short one is a frame whose turn has not come yet."""
-    across = seconds * WIDTH / SHOWN_S
+def _svg_path(seconds: np.ndarray, shares: np.ndarray) -> str:
+    """An SVG path, broken at long gaps. Short ones are bridged: they are frames that are not tracked yet."""
+    across = seconds * _WIDTH / _SHOWN_S
     down = HEIGHT - _MARGIN - shares * (HEIGHT - 2 * _MARGIN)
     moves = np.where(np.diff(seconds, prepend=-np.inf) > MAX_BRIDGE_S, "M", "L")
     return "".join(f"{move}{x:.0f} {y:.0f}" for move, x, y in zip(moves, across, down, strict=True))

@@ -1,4 +1,4 @@
-"""One palette (Okabe and Ito's, which colour-blind people can read) and one way to write numbers."""
+"""What all figures share: a colour-blind-safe palette (Okabe and Ito's), the layout, and how numbers are written."""
 
 import math
 from html import escape
@@ -28,8 +28,13 @@ _CONDITION_COLOURS = {"normal": GREEN, "abnormal": PINK, "on": GREEN, "off": PIN
 _OTHER_COLOURS = (AMBER, SKY, GREY, PINK, GREEN, "#b8a800", "#7a5195")
 
 
+def rgb(colour: str) -> tuple[int, ...]:
+    """The red, green and blue of "#rrggbb", from 0 to 255."""
+    return tuple(bytes.fromhex(colour[1:]))
+
+
 def faded(colour: str, opacity: float) -> str:
-    red, green, blue = bytes.fromhex(colour[1:])
+    red, green, blue = rgb(colour)
     return f"rgba({red},{green},{blue},{opacity})"
 
 
@@ -86,6 +91,6 @@ def group_colours(groups: pd.Series) -> dict[Any, str]:
     return {name: fixed.get(name) or next(spare) for name in names}
 
 
-def named(label: object) -> str:
-    """A group's label as plain text for a figure."""
+def plain_text(label: object) -> str:
+    """A user's name or value for a figure, escaped, since Plotly reads some HTML in its texts."""
     return escape(f"{label:g}" if isinstance(label, float) else str(label), quote=False)

@@ -12,7 +12,7 @@ from neuroviz.io.files import Source
 from neuroviz.io.video.reader import Video
 from neuroviz.io.video.writer import VideoWriter
 from neuroviz.output import film
-from neuroviz.output.film import Cover, blur_discs
+from neuroviz.output.film import _blur_discs, _HeadCover
 from neuroviz.tracking.heads import Head, Look
 from tools.release import pinned_people
 
@@ -26,7 +26,7 @@ def detail(picture, x, y, reach=6):
 
 def test_a_blurred_disc_keeps_no_detail_even_at_the_edge():
     picture = np.random.default_rng(0).integers(0, 256, (100, 200, 3), np.uint8)
-    blur_discs(picture, [np.array(disc) for disc in ((60, 50, 25), (199, 0, 25), (-90, -90, 9), (900, 50, 9))])
+    _blur_discs(picture, [np.array(disc) for disc in ((60, 50, 25), (199, 0, 25), (-90, -90, 9), (900, 50, 9))])
     assert detail(picture, 60, 50, 17) < 1 and detail(picture, 192, 7) < 1 and detail(picture, 130, 70) > 60
 
 
@@ -35,7 +35,7 @@ def test_a_head_is_covered_between_looks_and_after_it_is_lost():
         return 100 + 200 * time
 
     looks = [Look(time, [Head(true_x(time), 50, 20)] * (1 <= time <= 2)) for time in np.arange(0, 3, 0.125).tolist()]
-    cover = Cover(looks, 1)
+    cover = _HeadCover(looks, 1)
     for time in np.arange(0.3, 2.7, 0.03):
         assert any(abs(x - true_x(time)) + 19.9 < radius for x, _, radius in cover.discs(time))
     assert cover.lost == [1, 2] and cover.has_face(1.5) and not cover.has_face(2.05)
@@ -64,8 +64,8 @@ def test_keypoints_give_the_skeleton_alone(tmp_path):
 
 @pytest.mark.slow
 def test_a_result_finds_its_video_stores_no_path_and_refuses_another(tmp_path, monkeypatch):
-    monkeypatch.setattr("neuroviz.output.exports.MOMENTS", (0.5,))
-    monkeypatch.setattr("neuroviz.output.exports.GLANCE_S", 0.1)
+    monkeypatch.setattr("neuroviz.output.exports._CHECK_QUANTILES", (0.5,))
+    monkeypatch.setattr("neuroviz.output.exports._CHECK_DURATION_S", 0.1)
     clip = shutil.copy(nv.demo("gait_normal.mp4"), tmp_path / "clip.mp4")
     result = nv.analyze(clip, "gait", start=2, end=2.14)
     assert tmp_path.name not in json.dumps(result.to_dict())
