@@ -12,11 +12,13 @@ from neuroviz.cohort.columns import declarations
 from neuroviz.cohort.comparable import is_usable, with_notes
 from neuroviz.core import comparability
 from neuroviz.core.exam import Feature
+from neuroviz.core.result import exam_or_stand_in
 
 # --- How much each measure differs between repeats of people who did not change.
 #
 # The figures are the tables "change-noise-gait" and "change-noise-tapping" of docs/validation.md.
 
+_GAIT_STUDIED, _TAPPING_STUDIED = "gait", "finger-tapping"  # the exams that were repeated; others borrow their figures
 MIN_ICC = 0.5  # under this a measure repeats poorly (Koo and Li 2016)
 MAX_TURNED = 3  # times the SD of repeats; a direction that adds more shows a tracker's bias, which no band covers
 
@@ -75,8 +77,8 @@ _UNSTEADY_ENDINGS = ("_cv", "_asymmetry", "_slope", "_onset")
 def noise_of(exam: str, feature: Feature) -> Noise | None:
     """The measured figure, or else the nearest one, marked as borrowed. None where a percentage means nothing."""
     name = feature.name
-    if name in GAIT and exam in ("gait", "stand-up-and-walk"):
-        return replace(GAIT[name], borrowed=exam != "gait")
+    if name in GAIT and "heel_strikes" in exam_or_stand_in(exam, ()).events:
+        return replace(GAIT[name], borrowed=exam != _GAIT_STUDIED)
     if name == "total_time":
         return _UP_AND_GO
     if name == "freeze_count":
@@ -93,7 +95,7 @@ def noise_of(exam: str, feature: Feature) -> Noise | None:
         nearest = "speed"
     else:
         nearest = "amplitude"  # the widest of those that repeat
-    return replace(TAPPING[nearest], borrowed=exam != "finger-tapping")
+    return replace(TAPPING[nearest], borrowed=exam != _TAPPING_STUDIED)
 
 
 def is_repeatable(exam: str, feature: Feature, is_turned: bool = False) -> bool:

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from neuroviz.core.options import Setting
 from neuroviz.core.recording import Recording
@@ -203,6 +203,21 @@ class Trace:
     unit: str
 
 
+class Scale(NamedTuple):
+    """What a clinician rates an exam on. It runs from 0 to `most`."""
+
+    name: str
+    most: int
+
+
+class Preview(NamedTuple):
+    """The distance between two keypoints, or the height of one. `{}` stands for the side."""
+
+    label: str
+    point: str
+    other: str = ""
+
+
 @dataclass(frozen=True)
 class Exam:
     """Declares an exam: what it needs, what it gives, and the function that measures it.
@@ -257,6 +272,14 @@ class Exam:
         When it shows which sign. Without any, its summary gives the numbers and claims nothing.
     wording
         How its summary begins.
+    scale
+        What a clinician rates it on, if that is not its `updrs_item`.
+    published
+        The features to which the figures in findings/references.py apply.
+    preview
+        What to draw while a video is still being tracked.
+    uses_world
+        Whether its angles also rest on the network's 3D estimate, `Recording.world`.
 
     Examples
     --------
@@ -291,6 +314,10 @@ class Exam:
     from_pixels: str = ""
     rules: tuple[Rule, ...] = ()
     wording: Wording = field(default_factory=Wording)
+    scale: Scale | None = None
+    published: tuple[str, ...] = ()
+    preview: Preview | None = None
+    uses_world: bool = False
 
     def __post_init__(self) -> None:
         for mistake in self._mistakes():
@@ -310,6 +337,11 @@ class Exam:
         for name in (name for rule in self.rules for name in rule.features):
             if name not in self.columns and f"{name}_left" not in self.columns:
                 yield f"a rule has {name!r}; name one of its features"
+
+    @property
+    def needs_travel(self) -> bool:
+        """Whether it measures movement against the room: a rise, a walk away, or what a moving camera adds to."""
+        return self.patient in ("rises", "recedes") or self.from_pixels == "camera"
 
     @cached_property
     def columns(self) -> dict[str, tuple[Feature, str]]:

@@ -47,7 +47,6 @@ _CENTRED = NoticeKind(
     "{part} moves through the room, which this exam measures.",
     "Use the landmarks in the picture, or the video.",
 )
-_NEEDS_TRAVEL = ("hand-tremor", "stand-up-and-walk", "ataxia-gait")
 
 
 def as_asked(people: Sequence[Recording], exam: Exam, asked: Options) -> list[Recording]:
@@ -96,7 +95,7 @@ def check(recording: Recording, exam: Exam, asked: Options) -> Iterator[Notice]:
         yield _DISTORTED(how=how)
     if READ_IN in recording.notes and is_centred(recording):
         of_body = recording.has("left_hip", "right_hip")
-        if exam.name in _NEEDS_TRAVEL or (exam.both_sides and not of_body):
+        if exam.needs_travel or (exam.both_sides and not of_body):
             yield _CENTRED(origin="hips" if of_body else "hand", part="body" if of_body else "hand")
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from neuroviz.core.exam import Preview
 from neuroviz.core.notices import NoticeKind
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES, both_sides
@@ -134,6 +135,7 @@ STRAY_DISTANCE_LEGS = 0.12  # leg lengths from that median; further than a true 
 STRAY_FPS = 30  # frames a second; below this a joint moves further in a frame, and the distance grows to match
 
 FOOT = ("ankle", "heel", "foot_index")
+FEET_APART = Preview("distance between the feet", "left_ankle", "right_ankle")
 _OFTEN_SWAPPED = NoticeKind(
     "legs-often-swapped",
     "doubtful",

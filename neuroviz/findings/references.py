@@ -106,10 +106,10 @@ def reference_for(result: Result, column: str, context: Context = Context()) -> 
     """
     if interval := controls_interval(result, column, context):
         return _of_controls(result, column, interval)
-    if result.exam == "gait" and column == "speed":
-        return _of_speed(context)
-    if result.exam != "stand-up-and-walk":
+    if column not in result.definition.published:
         return Reference(f"{_NONE}.")
+    if column == "speed":
+        return _of_speed(context)
     if column == "five_stands_time":
         return _of_five_stands(result, context)
     if column == "total_time" and is_up_and_go(result):

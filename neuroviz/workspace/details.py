@@ -5,9 +5,10 @@ import json
 import math
 import sqlite3
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from neuroviz.core.errors import InputError
+from neuroviz.core.exam import Scale
 from neuroviz.core.options import COMMON, Setting
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 from neuroviz.exams import REGISTRY, get_exam
@@ -16,26 +17,13 @@ from neuroviz.exams import REGISTRY, get_exam
 SCORES = ("score", "score_left", "score_right")
 
 
-class Scale(NamedTuple):
-    """A rating scale that runs from 0 to `most`."""
-
-    name: str
-    most: int
-
-
-# A walk and a rise are rated on many scales, so they have none here.
-_SCALES = {
-    "hand-tremor": Scale("MDS-UPDRS 3.15 to 3.17", 4),
-    "ataxia-gait": Scale("SARA gait", 8),
-    "fugl-meyer": Scale("Fugl-Meyer", 2),
-}
-
-
 def scale_of(exam: str) -> Scale | None:
-    if exam in _SCALES or exam not in REGISTRY:
-        return _SCALES.get(exam)
-    item = get_exam(exam).updrs_item
-    return Scale(f"MDS-UPDRS {item}", 4) if item else None
+    """None for a walk or a rise, which are rated on many scales."""
+    if exam not in REGISTRY:
+        return None
+    declared = get_exam(exam)
+    of_item = Scale(f"MDS-UPDRS {declared.updrs_item}", 4) if declared.updrs_item else None
+    return declared.scale or of_item
 
 
 def has_sides(exam: str) -> bool:

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from scipy import optimize
 
-from neuroviz.core.exam import Exam, Feature, Measure, Trace
+from neuroviz.core.exam import Exam, Feature, Measure, Scale, Trace
 from neuroviz.core.notices import NoticeKind
 from neuroviz.core.options import Setting
 from neuroviz.core.recording import Recording
@@ -420,5 +420,7 @@ EXAM = Exam(
     ),
     options=("side", "item"),
     in_items=True,
+    scale=Scale("Fugl-Meyer", 2),
+    uses_world=True,
     demos={"Elbow flexion": "fugl_meyer_elbow.mp4"},
 )

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy.signal import periodogram, savgol_filter
 
-from neuroviz.core.exam import Exam, Feature, Measure, Trace
+from neuroviz.core.exam import Exam, Feature, Measure, Scale, Trace
 from neuroviz.core.notices import NoticeKind
 from neuroviz.core.options import Setting
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES
 from neuroviz.exams.axes import upright
 from neuroviz.exams.gait.kinematics import smooth
-from neuroviz.exams.legs import with_legs_repaired
+from neuroviz.exams.legs import FEET_APART, with_legs_repaired
 from neuroviz.exams.sheet import Sheet
 from neuroviz.findings import gait
 from neuroviz.signals import series
@@ -235,5 +235,7 @@ EXAM = Exam(
     headline=("height_reduction", "feet_distance_mean", "imbalance_std"),
     figures=("height_reduction",),
     settings=(_SMOOTHING,),
+    scale=Scale("SARA gait", 8),
+    preview=FEET_APART,
     demos={"Normal": "away_normal.mp4", "Ataxic, with a bystander": "away_ataxic.mp4"},
 )

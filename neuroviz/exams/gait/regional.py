@@ -14,7 +14,7 @@ from neuroviz.core.notices import NoticeKind
 from neuroviz.core.options import Setting
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
-from neuroviz.exams.legs import with_legs_repaired
+from neuroviz.exams.legs import FEET_APART, with_legs_repaired
 from neuroviz.exams.sheet import Sheet
 from neuroviz.findings import gait
 from neuroviz.signals import series
@@ -291,5 +291,6 @@ EXAM = Exam(
         Setting("degrees", "Sector width", "The dartboards' angular bins, in degrees.", 20.0, (5, 90)),
         Setting("flow", "Optical flow", "Changing it reads the video again.", "dis", choices=("dis", "farneback")),
     ),
+    preview=FEET_APART,
     demos={"Normal": "regional_normal.mp4", "Little arm swing": "regional_stiff_arms.mp4"},
 )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from neuroviz.core.exam import HOANG, Feature, Measure, Trace
+from neuroviz.core.exam import HOANG, Feature, Measure, Preview, Trace
 from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES
@@ -391,5 +391,7 @@ EXAM = replace(
     wording=RISE_WORDING,
     headline=("total_time", "five_stands_time", "time_to_stand", "stand_count", "turn_time_mean", "cadence", "speed"),
     figures=("phases", "gait_cycle"),
+    published=("total_time", "five_stands_time"),
+    preview=Preview("height of the hips", "{}_hip"),
     demos={"Up and go": "up_and_go.mp4"},
 )

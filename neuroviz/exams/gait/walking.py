@@ -30,6 +30,7 @@ from neuroviz.exams.gait.strides import (
     stride_table,
     turn_spans,
 )
+from neuroviz.exams.legs import FEET_APART
 from neuroviz.exams.sheet import Sheet
 from neuroviz.exams.slow_motion import partly_slowed_notice
 from neuroviz.findings import gait
@@ -619,5 +620,7 @@ EXAM = Exam(
     per_cycle=(_sided(STEP_TIME), _sided(IN_LEGS["step_length"])),
     figures=("gait_cycle",),
     settings=(Setting("camera_distance", "Distance at the start (m)", _CAMERA_DISTANCE, limits=(0.5, 50)),),
+    published=("speed",),
+    preview=FEET_APART,
     demos={"Normal": "gait_normal.mp4", "Stiff knee": "gait_stiff_knee.mp4"},
 )

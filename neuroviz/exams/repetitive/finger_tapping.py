@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from neuroviz.core.exam import HOANG, ZARRAT, Exam, Feature, Trace
+from neuroviz.core.exam import HOANG, ZARRAT, Exam, Feature, Preview, Trace
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES
 from neuroviz.exams import arms, hand
@@ -172,5 +172,6 @@ EXAM = Exam(
     updrs_item="3.4",
     per_cycle=TAPS.per_cycle,
     settings=TAPS.settings,
+    preview=Preview("thumb to index finger", "{}_thumb_tip", "{}_index_finger_tip"),
     demos={"Normal": "tapping_normal.mp4", "Parkinsonian": "tapping_parkinsonian.mp4"},
 )

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from neuroviz.core.exam import HOANG, Exam, Measure, Trace
+from neuroviz.core.exam import HOANG, Exam, Measure, Preview, Trace
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES
 from neuroviz.exams import arms
@@ -179,5 +179,6 @@ EXAM = Exam(
         replace(each, default=_CYCLE_CUTOFF_HZ) if each.name == "cutoff" else each for each in REACHES.settings
     ),
     figures=("paths", "velocity_angles"),
+    preview=Preview("height of the fingertip", "{}_index_finger_tip"),
     demos={"Normal": "reach_normal.mp4", "Tremor": "reach_tremor.mp4"},
 )

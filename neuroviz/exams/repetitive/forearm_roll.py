@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from neuroviz.core.exam import HOANG, Exam, Measure, Trace
+from neuroviz.core.exam import HOANG, Exam, Measure, Preview, Trace
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES
 from neuroviz.exams import arms
@@ -72,5 +72,6 @@ EXAM = Exam(
     headline=("roll_rate", "amplitude_mean"),
     per_cycle=ROLLS.per_cycle,
     settings=ROLLS.settings,
+    preview=Preview("height of the wrists", "{}_wrist"),
     demos={"Normal": "roll_normal.mp4", "Smaller rolls on the left": "roll_slowed.mp4"},
 )

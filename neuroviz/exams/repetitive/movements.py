@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from neuroviz.core.errors import InputError
-from neuroviz.core.exam import TRUE_SIZES, Exam, Trace
+from neuroviz.core.exam import TRUE_SIZES, Exam, Preview, Trace
 from neuroviz.core.notices import NoticeKind
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES
@@ -238,6 +238,7 @@ def _exam(
     instructions: str,
     parts: str,
     judged: repetitive.Movement,
+    preview: Preview,
 ) -> Exam:
     return Exam(
         name=name,
@@ -256,6 +257,7 @@ def _exam(
         rules=judged.rules(),
         wording=judged.wording,
         updrs_item=item,
+        preview=preview,
         skip_still=parts == "hands",  # a small toe tap would pass for a body at rest
         demos={"Slowing and shrinking": f"{name.replace('-', '_')}.mp4"},
     )
@@ -281,6 +283,7 @@ HAND_MOVEMENTS = _exam(
     f"the picture.",
     parts="hands",
     judged=repetitive.FISTS,
+    preview=Preview("fingertip to wrist", "{}_middle_finger_tip", "{}_wrist"),
 )
 PRONATION_SUPINATION = _exam(
     "pronation-supination",
@@ -293,6 +296,7 @@ PRONATION_SUPINATION = _exam(
     f"With the forearm upright and the fingers spread, turn the palm towards the camera and away {_TEN_TIMES}",
     parts="hands",
     judged=repetitive.TURNS,
+    preview=Preview("height of the thumb", "{}_thumb_tip"),
 )
 _TOE_TAPPING = _exam(
     "toe-tapping",
@@ -306,6 +310,7 @@ _TOE_TAPPING = _exam(
     "side of the foot that taps. To measure both feet in one video, film half from the side with the feet apart.",
     parts="body",
     judged=repetitive.TOE_TAPS,
+    preview=Preview("height of the toes", "{}_foot_index"),
 )
 _LEAST_HELP = f"In shank lengths. If none is given, it is {MIN_IN_PIXELS_SHANKS:g} where a video's pixels are followed."
 _TOE_SETTINGS = tuple(
@@ -326,4 +331,5 @@ LEG_AGILITY = _exam(
     f"Seated, lift the foot and stamp it on the floor {_TEN_TIMES} {_SEATED}, from the front or half from the side.",
     parts="body",
     judged=repetitive.STOMPS,
+    preview=Preview("height of the knees", "{}_knee"),
 )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuroviz.core.exam import Exam, Feature, Trace
+from neuroviz.core.exam import Exam, Feature, Preview, Scale, Trace
 from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.options import Setting
 from neuroviz.core.recording import CAMERA, Recording
@@ -401,5 +401,7 @@ EXAM = Exam(
     options=("side", "tremor_kind", "height", "palm_length"),
     skip_still=False,
     from_pixels="camera",
+    scale=Scale("MDS-UPDRS 3.15 to 3.17", 4),
+    preview=Preview("height of the fingertip", "{}_index_finger_tip"),
     demos={"Tremor of the right hand": "hand_tremor.mp4"},
 )
