@@ -3,13 +3,12 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from neuroviz.analysis import Progress, analyze, load, tracking_key
-from neuroviz.core import clock
+from neuroviz.core.clock import FileClock, settled
 from neuroviz.core.errors import InputError
 from neuroviz.core.options import COMMON, Options, as_options, checked_options, slowdown
 from neuroviz.core.recording import Recording
@@ -233,29 +232,25 @@ def _is_untested(result: Result, side: str) -> bool:
 
 
 def _verdicts(result: Result, side: str) -> list[Verdict]:
-    return describe(_at_true_speed(result.recording, slowdown(result.settings)), [side])
-
-
-def _at_true_speed(person: Recording, factor: float) -> Recording:
-    return replace(person, time=person.time / factor)
+    return describe(result.clock.recording_to_real(result.recording), [side])
 
 
 def _exam_of(people: Sequence[Recording], asked: Options) -> str | None:
-    factor, _ = clock.settled(people[0], asked)
-    trimmed = [_at_true_speed(person.trimmed(asked.start, asked.end), factor) for person in people]
+    factor, _ = settled(people[0], asked)
+    trimmed = [FileClock(factor).recording_to_real(person.trimmed(asked.start, asked.end)) for person in people]
     return _guess([verdict for person in trimmed for verdict in describe(person)])
 
 
 def _stretches(asked: Options, duration: float) -> list[tuple[float, float]]:
     """The start and end of each, on the file's clock."""
     last = asked.end or math.inf
-    edges = ((asked.start or 0) + slowdown(asked) * seconds for seconds in STRETCHES)
+    edges = ((asked.start or 0) + FileClock(slowdown(asked)).to_file(seconds) for seconds in STRETCHES)
     return [(start, min(end, last)) for start, end in pairwise(edges) if start < min(duration, last)]
 
 
 def _described(people: Sequence[Recording], asked: Options) -> list[list[Verdict]]:
-    factor, _ = clock.settled(people[0], asked)
-    return [describe(_at_true_speed(person, factor)) for person in people]
+    factor, _ = settled(people[0], asked)
+    return [describe(FileClock(factor).recording_to_real(person)) for person in people]
 
 
 def _exam_in_video(video: PathLike, asked: Options, **tracking: Any) -> str | None:

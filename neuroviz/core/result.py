@@ -12,6 +12,7 @@ import pandas as pd
 from neuroviz.core import notices
 from neuroviz.core.clock import FileClock
 from neuroviz.core.corrections import Corrections
+from neuroviz.core.errors import InputError
 from neuroviz.core.exam import Exam, Feature, Trace
 from neuroviz.core.lazy import Displayed, higher_layer
 from neuroviz.core.notices import Notice, NoticeRecord, Quality
@@ -122,7 +123,33 @@ class Result(Displayed):
     @property
     def clock(self) -> FileClock:
         """Converts its times to real seconds and back. They differ for a slow-motion file."""
-        return FileClock(slowdown({"speed": 1.0, **self.settings}))
+        if self.clock_of("left") != self.clock_of("right"):
+            raise InputError(
+                "This result joins two clips that play at different speeds, so its times have no one clock; "
+                "use each clip's own result, from Workspace.result."
+            )
+        return self.clock_of("right")
+
+    def clock_of(self, side: str) -> FileClock:
+        """The clock of one side's times. The sides' differ only where a visit has joined two clips.
+
+        Parameters
+        ----------
+        side
+            "left" or "right".
+
+        Returns
+        -------
+        That side's `clock`.
+
+        Examples
+        --------
+        >>> import neuroviz as nv
+        >>> from neuroviz import simulate
+        >>> nv.analyze(simulate.tapping().recording(), "finger-tapping", speed=2).clock_of("right").to_real(10)
+        5.0
+        """
+        return FileClock(self.settings.get(f"slow_motion_{side}") or slowdown({"speed": 1.0, **self.settings}))
 
     @property
     def traces(self) -> list[Trace]:

@@ -192,7 +192,6 @@ class Taps:
     time: np.ndarray
     angle: np.ndarray  # degrees between thumb and index, at the wrist
     cycles: pd.DataFrame  # measured on that angle
-    slowdown: float
 
     @classmethod
     def of(cls, result: Result, side: str) -> "Taps | None":
@@ -202,20 +201,21 @@ class Taps:
         own = result.cycles.query("side == @side and not dropped").dropna(subset="interval")
         if len(own) < MIN_CYCLES:
             return None
-        slowdown = median((own["end"] - own["start"]) / own["interval"])
-        time = result.signals["time"].to_numpy() / slowdown
+        clock = result.clock_of(side)
+        time = clock.to_real(result.signals["time"].to_numpy())
         angle = result.signals[f"angle_{side}"].to_numpy()
-        starts, ends = own[["start", "end"]].to_numpy().T / slowdown
+        starts, ends = clock.to_real(own[["start", "end"]].to_numpy().T)
         during = (time >= starts[0]) & (time <= ends[-1])
-        return cls(result, side, time[during], angle[during], measure_cycles(time, angle, ends, starts), slowdown)
+        return cls(result, side, time[during], angle[during], measure_cycles(time, angle, ends, starts))
 
     def joints(self) -> list[np.ndarray]:
         """The two tips, the wrist and the index knuckle in the picture, in palm lengths, at `RATE_HZ`."""
         recording = self.result.recording
-        clock = np.arange(self.time[0], self.time[-1], 1 / RATE_HZ)
+        time = self.result.clock_of(self.side).to_real(recording.time)
+        grid = np.arange(self.time[0], self.time[-1], 1 / RATE_HZ)
         palm = median(hand.palm_length(recording, self.side)[0])
         paths = hand.joints(recording, self.side, *NEEDS)
-        return [series.resample(recording.time / self.slowdown, path / palm, clock) for path in paths]
+        return [series.resample(time, path / palm, grid) for path in paths]
 
 
 def _zarrat_ehsan_features(taps: Taps) -> dict[str, float]:
