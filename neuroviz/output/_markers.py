@@ -40,30 +40,24 @@ class Markers:
         return (len(self.time) - 1) / float(self.time[-1] - self.time[0])
 
 
-def slowdown_of(result: Result) -> float:
-    """Seconds of the file for each second of real life."""
-    return float(result.settings.get("slow_motion") or 1)
-
-
 def markers_of(result: Result) -> Markers:
     recording = result.recording
     seen = np.isfinite(recording.points).all(axis=2).any(axis=0)
     if not seen.any():
         raise InputError("This result has no keypoints to write; export its tables, as .csv, .xlsx or .zip.")
-    slowdown = slowdown_of(result)
-    recording = replace(recording, time=recording.time / slowdown)
+    recording = result.clock.recording_to_real(recording)
     markers = _markers_3d(recording, result) if recording.is_3d else _markers_2d(recording, result)
     time, points = _resample_evenly(markers.time, markers.points[:, seen])
     remarks = [*markers.note.remarks, f"quality {result.quality}"]
     cautions = list(markers.cautions)
-    if slowdown != 1:
+    if (slowdown := result.clock.slowdown) != 1:
         remarks.append(f"real time from {slowdown:g}x slow motion")
         cautions.append(f"Times are real seconds, the file's divided by {slowdown:g}; do not set speed on it again.")
     if time is not markers.time:
         remarks.append("resampled")
     if result.corrected:
         remarks.append("corrected")
-    if result.exam == "fugl-meyer" and recording.world is not None:
+    if result.definition.uses_world and recording.world is not None:
         cautions.append("This exam also used the network's 3D estimate, which is not in the file; its angles differ.")
     if result.quality != "good":
         cautions.append(f"The result is {result.quality}, and its keypoints and events may be too; see its notices.")

@@ -19,7 +19,7 @@ from neuroviz.io.files import DAMAGED_ZIP, MEGABYTE, PathLike, Source, first_byt
 from neuroviz.io.keypoints.mocap import NOTE_START
 from neuroviz.io.video.reader import Video
 from neuroviz.output import tables
-from neuroviz.output._markers import MAX_C3D_EVENTS, as_c3d, as_trc, markers_of, slowdown_of
+from neuroviz.output._markers import MAX_C3D_EVENTS, as_c3d, as_trc, markers_of
 from neuroviz.signals.series import frame_step
 from neuroviz.tracking.scene import track
 
@@ -143,8 +143,8 @@ def contents(result: Result, ending: str, table: str | None = None) -> Contents:
         return _motion_capture(result, ending)
     chosen = tables.tidy_tables(result) if table is None else {table: tables.tidy_table(result, table)}
     cautions = []
-    if table == "keypoints" and slowdown_of(result) != 1:
-        cautions.append(f"Its times are the slow-motion file's; to measure it, set speed to {slowdown_of(result):g}.")
+    if table == "keypoints" and (slowdown := result.clock.slowdown) != 1:
+        cautions.append(f"Its times are the slow-motion file's; to measure it, set speed to {slowdown:g}.")
     if ending != ".csv":
         return Contents({"": tables.as_zip(chosen) if ending == ".zip" else tables.as_workbook(chosen)}, cautions)
     beside = {} if table else {f"_{name}.csv": to_csv(chosen[name]) for name in _BESIDE_MEASURES}

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neuroviz.core.clock import FileClock
 from neuroviz.core.errors import InputError
 from neuroviz.core.opencv import cv2
 from neuroviz.core.recording import Recording
@@ -19,7 +20,7 @@ from neuroviz.core.skeleton import BONES, FINGERS, SIDES, hand_names, side_of
 from neuroviz.io.keypoints.mocap import NOTE_START
 from neuroviz.io.video.reader import SIMULATED_TAG, Video
 from neuroviz.io.video.writer import VideoWriter
-from neuroviz.output._markers import markers_of, picture_down, slowdown_of
+from neuroviz.output._markers import markers_of, picture_down
 from neuroviz.output.tables import PROJECTED, angle_prefix, split_side
 from neuroviz.plots.style import AMBER, SIDE_COLOURS, number, rgb
 from neuroviz.signals.series import frame_step
@@ -53,12 +54,12 @@ def write_film(
     recording = result.recording
     if not np.isfinite(recording.points).any():
         raise InputError("This result has no keypoints to draw; export its tables, as .csv, .xlsx or .zip.")
-    slowdown = slowdown_of(result)
+    clock = result.clock
     report = progress or (lambda _: None)
     if result.definition.parts == "hands":  # the body's points are unreliable here: a hand can pass for a body
         is_hand = np.isin(recording.names, [name for side in SIDES for name in hand_names(side)])
         recording = replace(recording, points=np.where(is_hand[:, None], recording.points, np.nan))
-    cover = _search_heads(recording, video, slowdown, report) if video and blur == "faces" else None
+    cover = _search_heads(recording, video, clock, report) if video and blur == "faces" else None
     searched = _SEARCH_SHARE if cover else 0
     shots = (
         _video_shots(recording, video, blur, cover) if video else _skeleton_shots(replace(result, recording=recording))
@@ -71,14 +72,14 @@ def write_film(
             margin = max(0, _MIN_WIDTH_PX - picture.shape[1]) // 2
             picture = cv2.copyMakeBorder(picture, 0, 0, margin, margin, cv2.BORDER_CONSTANT, value=_BACKGROUND)
             if not has_face_at:
-                first, panel = time, _Panel(result, picture.shape[1], slowdown)
+                first, panel = time, _Panel(result, picture.shape[1], clock)
             has_face_at[time] = has_face
             writer.write(np.vstack([picture, panel.at(time, _CAPTIONS[has_face])]), time - first)
             report(searched + (1 - searched) * _share_done(recording, time))
     report(1.0)
     if video and blur == "none":
         return ["Nothing is blurred: people can be recognised in it."]
-    return _cautions(cover, has_face_at, slowdown) if cover else []
+    return _cautions(cover, has_face_at, clock) if cover else []
 
 
 def _share_done(recording: Recording, time: float) -> float:
@@ -94,9 +95,9 @@ def _span(recording: Recording) -> tuple[float, float]:
 _HEAD_SEARCH_FPS = 7  # searches for heads in a real second; the blur is interpolated between them
 
 
-def _search_heads(recording: Recording, video: Video, slowdown: float, report: _Progress) -> _HeadCover:
+def _search_heads(recording: Recording, video: Video, clock: FileClock, report: _Progress) -> _HeadCover:
     down = picture_down(recording)
-    frames = video.frames(*_span(recording), most_fps=_HEAD_SEARCH_FPS / slowdown)
+    frames = video.frames(*_span(recording), most_fps=_HEAD_SEARCH_FPS / clock.slowdown)
     looks = []
     for look in find_heads(frames, angle=math.atan2(-down[0], down[1])):
         looks.append(look)
@@ -109,7 +110,7 @@ def _search_heads(recording: Recording, video: Video, slowdown: float, report: _
                 look.heads[place] = found._replace(is_sure=False)  # a fist can pass for a face
         if head := _patient_head(recording, points):
             look.heads.append(head._replace(is_sure=False))
-    return _HeadCover(looks, slowdown)
+    return _HeadCover(looks, clock)
 
 
 _MAX_SIDE_PX = 1280  # enough for a projector
@@ -192,7 +193,7 @@ def _skeleton_shots(result: Result) -> Iterator[_Shot]:
         across = forward if np.nanstd(forward) > np.nanstd(right) else -right
         flat = np.full((*up.shape[:1], len(recording.names), 2), np.nan)
         flat[:, [recording.names.index(name) for name in markers.names]] = np.stack([across, -up], axis=2)
-        time = markers.time * slowdown_of(result)
+        time = result.clock.to_file(markers.time)
         recording = replace(recording, time=time, points=flat, confidence=np.ones(flat.shape[:2]), world=None)
     low, high = np.nanpercentile(recording.points[..., :2], (0.1, 99.9), axis=(0, 1))  # without stray points
     scale = _SKELETON_SHARE * np.min(_SKELETON_SIZE_PX / np.maximum(high - low, 1e-9))
@@ -203,24 +204,24 @@ def _skeleton_shots(result: Result) -> Iterator[_Shot]:
         yield _Shot(float(time), picture, points)
 
 
-def _cautions(cover: _HeadCover, has_face_at: dict[float, bool | None], slowdown: float) -> list[str]:
+def _cautions(cover: _HeadCover, has_face_at: dict[float, bool | None], clock: FileClock) -> list[str]:
     cautions = []
     if whole := [time for time, has_face in has_face_at.items() if not has_face]:
         cautions.append(
-            f"No face was found in {len(whole)} of {len(has_face_at)} frames ({_stretches(whole, slowdown)}). "
+            f"No face was found in {len(whole)} of {len(has_face_at)} frames ({_stretches(whole, clock)}). "
             "One may have been missed, so all but the tracked hands is blurred there."
         )
     if cover.lost:
         cautions.append(
-            f"A face came or went ({_stretches(cover.lost, slowdown)}), so a wider area is blurred around those times."
+            f"A face came or went ({_stretches(cover.lost, clock)}), so a wider area is blurred around those times."
         )
     return [*cautions, "Faces were found automatically. Watch the video before you share it."]
 
 
-def _stretches(times: list[float], slowdown: float) -> str:
+def _stretches(times: list[float], clock: FileClock) -> str:
     """Times joined into stretches, such as "1.0 to 2.4, 5.1 s"."""
     ordered = np.sort(times)
-    groups = np.split(ordered, np.flatnonzero(np.diff(ordered) > _HOLD_S * slowdown) + 1)
+    groups = np.split(ordered, np.flatnonzero(np.diff(ordered) > clock.to_file(_HOLD_S)) + 1)
     ends = (dict.fromkeys(f"{time:.1f}" for time in group[[0, -1]]) for group in groups)
     return f"{', '.join(' to '.join(pair) for pair in ends)} s"
 
@@ -244,7 +245,7 @@ class _Sweep(NamedTuple):
 class _HeadCover:
     """The discs to blur at any time, interpolated between the frames that were searched for heads (`looks`)."""
 
-    def __init__(self, looks: list[Look], slowdown: float) -> None:
+    def __init__(self, looks: list[Look], clock: FileClock) -> None:
         self._times = np.array([look.time for look in looks])
         self._has_face = np.array([any(head.is_sure for head in look.heads) for look in looks])
         self._sweeps: list[_Sweep] = []
@@ -253,8 +254,8 @@ class _HeadCover:
             before = looks[place - 1] if place else None
             after = looks[place + 1] if place + 1 < len(looks) else None
             for head in look.heads:
-                self._sweeps += self._onward(head, look, after, before, _HOLD_S * slowdown)
-                self._sweeps += self._onward(head, look, before, after, -_HOLD_S * slowdown)
+                self._sweeps += self._onward(head, look, after, before, clock.to_file(_HOLD_S))
+                self._sweeps += self._onward(head, look, before, after, clock.to_file(-_HOLD_S))
         self._spans = np.sort(np.reshape([sweep[:2] for sweep in self._sweeps], (-1, 2)), axis=1)
 
     def discs(self, time: float, only_sure: bool = False) -> list[np.ndarray]:
@@ -356,14 +357,14 @@ def _draw_skeleton(picture: np.ndarray, names: tuple[str, ...], points: np.ndarr
 class _Panel:
     """The exam's first signal with its events, and what a viewer must know about the result."""
 
-    def __init__(self, result: Result, width: int, slowdown: float) -> None:
+    def __init__(self, result: Result, width: int, clock: FileClock) -> None:
         self._result = result
         self._width = width
-        self._window = _WINDOW_S * slowdown
+        self._window = clock.to_file(_WINDOW_S)
         self._time = result.signals["time"].to_numpy(float) if "time" in result.signals else np.array([])
         self._lines: dict[str, np.ndarray] = {}
         self._blank = np.full((_PANEL_HEIGHT_PX, width, 3), _BACKGROUND, np.uint8)
-        _write(self._blank, " | ".join(_marks(result, slowdown)), (10, _PANEL_HEIGHT_PX - 30), AMBER)
+        _write(self._blank, " | ".join(_marks(result, clock)), (10, _PANEL_HEIGHT_PX - 30), AMBER)
         self._draw_axis()
 
     def _draw_axis(self) -> None:
@@ -417,12 +418,12 @@ class _Panel:
         return [time for times in own for time in times if span[0] <= time <= span[1]]
 
 
-def _marks(result: Result, slowdown: float) -> list[str]:
+def _marks(result: Result, clock: FileClock) -> list[str]:
     marks = {
         "SIMULATED": result.simulated,
         f"Quality: {result.quality}": result.quality != "good",
         "Corrected": result.corrected,
-        f"{slowdown:g}x slow motion": slowdown != 1,
+        f"{clock.slowdown:g}x slow motion": clock.slowdown != 1,
         "Mirror image": result.options.mirrored,
     }
     return [mark for mark, holds in marks.items() if holds]

@@ -30,7 +30,7 @@ from neuroviz.core import corrections
 from neuroviz.core.errors import InputError
 from neuroviz.core.exam import Feature
 from neuroviz.core.notices import Notice
-from neuroviz.core.options import COMMON, slowdown
+from neuroviz.core.options import COMMON
 from neuroviz.core.result import Result, exam_or_stand_in
 from neuroviz.core.skeleton import SIDES
 from neuroviz.exams.fugl_meyer import ITEMS
@@ -347,9 +347,9 @@ def _lane(result: Result, state: str, side: str) -> _Lane | None:
     arrests = freeze_spans(result)
     if "interruption" in cycles:
         arrests += cycles.loc[cycles["interruption"], ["start", "end"]].to_numpy().tolist()
-    slowdown = float(result.decisions.get("slow_motion") or 1)
-    arrests = [((start - time[0]) / slowdown, (end - time[0]) / slowdown) for start, end in arrests]
-    return _Lane(f"{side[:1].upper()} {state[:8]}".strip(), (time - time[0]) / slowdown, values, arrests)
+    to_real = result.clock_of(side).to_real
+    arrests = [(to_real(start - time[0]), to_real(end - time[0])) for start, end in arrests]
+    return _Lane(f"{side[:1].upper()} {state[:8]}".strip(), to_real(time - time[0]), values, arrests)
 
 
 def _lane_in_pixels(lane: _Lane, px_per_second: float, px_per_unit: float) -> _Data:
@@ -404,7 +404,8 @@ def _settings(result: Result) -> dict[str, Any]:
     """The settings that were used, by label. The slow-motion factor may be the one that the phone recorded."""
     used = dict(result.settings)
     if "speed" in used:
-        used["speed"] = slowdown(used)
+        left, right = (result.clock_of(side).slowdown for side in SIDES)
+        used["speed"] = left if left == right else f"left {left:g}, right {right:g}"
     return {
         each.label.lower(): {True: "yes", False: "no"}[value] if each.kind is bool else value
         for each in (*COMMON.values(), *result.definition.settings)

@@ -15,7 +15,6 @@ from neuroviz.core.skeleton import SIDES
 from neuroviz.exams.gait import walking
 from neuroviz.io.cells import to_csv, without_formulas
 from neuroviz.io.keypoints.table import keypoint_table
-from neuroviz.output._markers import slowdown_of
 from neuroviz.signals.geometry import angle_at
 
 DICTIONARY_COLUMNS = ("table", "column", "value", "unit", "meaning")
@@ -30,12 +29,12 @@ def tidy_table(result: Result, name: str) -> pd.DataFrame:
         raise InputError(f"This result has no table called {name!r}; choose one of {', '.join(_table_names(result))}.")
     if name == "dictionary":
         return tidy_tables(result)[name]
-    slowdown = slowdown_of(result)
+    slowdown = result.clock.slowdown
     table = (_TABLES[name](result) if name in _TABLES else result.tables[name]).copy()
     if name == "keypoints":  # stays the plain keypoint table, which has its own marks
         return table if slowdown == 1 else table.assign(slow_motion=slowdown)
     if "time" in table:
-        table.insert(1, "real_time", table["time"] / slowdown)
+        table.insert(1, "real_time", result.clock.to_real(table["time"]))
     marks = {"quality": result.quality, "simulated": result.simulated, "corrected": result.corrected}
     return table.assign(**marks, slow_motion=slowdown)
 

@@ -12,7 +12,6 @@ from neuroviz.cohort.baseline import PAIRS
 from neuroviz.cohort.columns import declarations, is_simulated, label_of
 from neuroviz.cohort.likeness import kinds_of
 from neuroviz.core.exam import Feature
-from neuroviz.core.options import slowdown
 from neuroviz.core.result import Result
 from neuroviz.plots.result import add_band, trace_columns
 from neuroviz.plots.style import (
@@ -202,7 +201,7 @@ def cycle_shapes(result: Result) -> pd.DataFrame:
     tables = []
     for side, column in trace_columns(result, trace).items():
         cycles = result.cycles[result.cycles["side"] == side].dropna(subset=length)
-        durations = cycles[length] * slowdown(result.settings)
+        durations = result.clock_of(side).to_file(cycles[length])
         times = cycles["end"].to_numpy()[:, None] - np.outer(durations, 1 - percent / 100)
         if len(times):
             curves = pd.DataFrame(np.interp(times, result.signals["time"], result.signals[column]))

@@ -1,7 +1,7 @@
 """Figures of one result: its signals, its cycles and its exam's own charts; and a signal while it is tracked."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,13 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from neuroviz.core.errors import InputError
-from neuroviz.core.exam import Trace
+from neuroviz.core.exam import Preview, Trace
 from neuroviz.core.recording import Recording
 from neuroviz.core.result import Result
 from neuroviz.core.skeleton import SIDES
+from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.plots.markup import render_fragment
 from neuroviz.plots.style import AMBER, GREEN, GREY, PINK, SIDE_COLOURS, SIMULATED_MARK, SKY, faded, finished, with_unit
-from neuroviz.recognition._limbs import FISTS, MEETING, RISING, ROLLING, STAMPING, TAPPING, TOE_TAPPING, TREMOR, TURNING
-from neuroviz.recognition.movement import WALKS
 from neuroviz.signals.dartboards import UNITS, Dartboard
 from neuroviz.signals.geometry import distance
 from neuroviz.signals.series import MAX_BRIDGE_S, paired
@@ -368,36 +367,7 @@ _WIDTH, HEIGHT = 1000, 120  # of the SVG's view box
 _MARGIN = 4  # keeps the line's width inside the drawing
 
 
-class _Signal(NamedTuple):
-    """The distance between two keypoints, or the height of one. `{}` stands for the side."""
-
-    label: str
-    point: str
-    other: str = ""
-
-    def of(self, person: Recording, side: str) -> np.ndarray:
-        point = person.point(self.point.format(side))
-        return distance(point, person.point(self.other.format(side))) if self.other else -point[:, 1]
-
-
-_PINCH = _Signal("thumb to index finger", "{}_thumb_tip", "{}_index_finger_tip")
-_HIPS = _Signal("height of the hips", "{}_hip")
-_FEET = _Signal("distance between the feet", "left_ankle", "right_ankle")
-_WRISTS = _Signal("height of the wrists", "{}_wrist")
-_FINGERTIP = _Signal("height of the fingertip", "{}_index_finger_tip")
-_SIGNAL_BY_EXAM = {
-    **dict.fromkeys(WALKS, _FEET),
-    RISING: _HIPS,
-    TAPPING: _PINCH,
-    FISTS: _Signal("fingertip to wrist", "{}_middle_finger_tip", "{}_wrist"),
-    TURNING: _Signal("height of the thumb", "{}_thumb_tip"),
-    TREMOR: _FINGERTIP,
-    MEETING: _FINGERTIP,
-    ROLLING: _WRISTS,
-    STAMPING: _Signal("height of the knees", "{}_knee"),
-    TOE_TAPPING: _Signal("height of the toes", "{}_foot_index"),
-}
-_FALLBACK_SIGNALS = (_PINCH, _FEET, _HIPS, _WRISTS)
+_FALLBACK_EXAMS = ("finger-tapping", "gait", "stand-up-and-walk", "forearm-roll")  # a hand, the feet, hips and arms
 
 
 def provisional_signal(people: Sequence[Recording], exam: str | None) -> tuple[str, str] | None:
@@ -406,7 +376,8 @@ def provisional_signal(people: Sequence[Recording], exam: str | None) -> tuple[s
     It has no scale, since nothing in it is checked yet. It is of whoever moves most; and without an exam, it is
     whichever of a few signals changes most.
     """
-    signals = [_SIGNAL_BY_EXAM[exam]] if exam in _SIGNAL_BY_EXAM else _FALLBACK_SIGNALS
+    own = get_exam(exam).preview if exam and exam in REGISTRY else None
+    signals = [own] if own else [each for name in _FALLBACK_EXAMS if (each := get_exam(name).preview)]
     found = [
         (signal, person, lines) for signal in signals for person in people if (lines := _recent_lines(signal, person))
     ]
@@ -419,14 +390,15 @@ def provisional_signal(people: Sequence[Recording], exam: str | None) -> tuple[s
     return signal.label, render_fragment("provisional_signal", path=path, width=_WIDTH, height=HEIGHT, colour=GREY)
 
 
-def _recent_lines(signal: _Signal, person: Recording) -> list[tuple[np.ndarray, np.ndarray]]:
+def _recent_lines(signal: Preview, person: Recording) -> list[tuple[np.ndarray, np.ndarray]]:
     """Each side's times and values, where it is seen in the last seconds."""
     first, last = person.time[[0, -1]]
     until = max(last - _UNFINISHED_S, first + _UNFINISHED_S)
     is_recent = (person.time >= last - _SHOWN_S) & (person.time <= until)
     lines = []
     for side in SIDES:
-        values = signal.of(person, side)
+        point = person.point(signal.point.format(side))
+        values = distance(point, person.point(signal.other.format(side))) if signal.other else -point[:, 1]
         is_shown = is_recent & np.isfinite(values)
         if is_shown.sum() > 1:
             lines.append((person.time[is_shown], values[is_shown]))

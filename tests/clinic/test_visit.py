@@ -12,7 +12,7 @@ from neuroviz import simulate
 from neuroviz.cli import main
 from neuroviz.clinic.change import compare, conditions_table
 from neuroviz.core.notices import FROZEN_FRAMES, Notice
-from neuroviz.plots.patient import overview_figure
+from neuroviz.plots.patient import cycle_shapes, overview_figure
 from neuroviz.simulate import Rhythm, tapping
 from neuroviz.suggest import NotRecognisedError, measure_recognised, measure_side
 from validation import rising
@@ -108,6 +108,19 @@ def test_what_belongs_to_one_clip_is_neither_lost_nor_applied_to_the_other(visit
         seconds = np.diff(result.events[f"taps_{side}"]) / result.settings[f"slow_motion_{side}"]
         assert seconds.mean() == pytest.approx(1 / BRISK.rate, rel=0.02)
     assert result.recording.has("right_wrist") and not result.recording.has("left_wrist")
+
+
+@pytest.mark.parametrize(("slowed", "other"), [("left", "right"), ("right", "left")])
+def test_clips_at_different_speeds_are_drawn_each_on_its_clock_and_not_exported_on_one(visit, tmp_path, slowed, other):
+    film = replace(hands(BRISK, BRISK), time=4 * hands(BRISK, BRISK).time)
+    saved(visit, nv.analyze(film, "finger-tapping", side=slowed, speed=4), taps(BRISK, BRISK, side=other))
+    result = visit.exams()[0].result
+    assert (result.clock_of(slowed).slowdown, result.clock_of(other).slowdown) == (4, 1)
+    cycles = cycle_shapes(result).groupby("side")["mean"]
+    assert (cycles.max() - cycles.min()).tolist() == pytest.approx([BRISK.amplitude] * 2, rel=0.1)
+    for name in ("a.csv", "a.xlsx", "a.trc", "a.c3d"):
+        with pytest.raises(nv.InputError, match="different speeds"):
+            nv.export(result, tmp_path / name)
 
 
 def test_conditions_and_kinds_of_tremor_are_kept_apart(visit):

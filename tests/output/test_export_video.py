@@ -8,6 +8,7 @@ import pytest
 
 import neuroviz as nv
 from neuroviz import simulate
+from neuroviz.core.clock import FileClock
 from neuroviz.io.files import Source
 from neuroviz.io.video.reader import Video
 from neuroviz.io.video.writer import VideoWriter
@@ -35,7 +36,7 @@ def test_a_head_is_covered_between_looks_and_after_it_is_lost():
         return 100 + 200 * time
 
     looks = [Look(time, [Head(true_x(time), 50, 20)] * (1 <= time <= 2)) for time in np.arange(0, 3, 0.125).tolist()]
-    cover = _HeadCover(looks, 1)
+    cover = _HeadCover(looks, FileClock())
     for time in np.arange(0.3, 2.7, 0.03):
         assert any(abs(x - true_x(time)) + 19.9 < radius for x, _, radius in cover.discs(time))
     assert cover.lost == [1, 2] and cover.has_face(1.5) and not cover.has_face(2.05)
