@@ -10,7 +10,7 @@ from plotly.subplots import make_subplots
 
 from neuroviz.cohort.baseline import PAIRS
 from neuroviz.cohort.columns import declarations, is_simulated, label_of
-from neuroviz.cohort.likeness import kinds_of
+from neuroviz.core.comparability import kinds_of
 from neuroviz.core.exam import Feature
 from neuroviz.core.result import Result
 from neuroviz.plots.result import add_band, trace_columns
