@@ -21,10 +21,10 @@ from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 from neuroviz.exams import file_keypoints, get_exam
 from neuroviz.exams.sheet import Sheet
 from neuroviz.io.files import PathLike
-from neuroviz.io.keypoints.detections import READ_NAMES
+from neuroviz.io.keypoints.detections import NAMES_KEY
 from neuroviz.io.keypoints.reader import is_keypoint_file, read_keypoints
-from neuroviz.io.keypoints.scale import READ_IN
-from neuroviz.io.keypoints.timestamps import READ_AT
+from neuroviz.io.keypoints.scale import UNITS_KEY
+from neuroviz.io.keypoints.timestamps import FPS_KEY
 from neuroviz.recognition.movement import check_is_this_exam
 from neuroviz.tracking import patient
 
@@ -224,15 +224,15 @@ def _applicable(
     """The options without those that cannot act on this recording, and a notice for each of those."""
     notes = recording.notes
     reasons = {}
-    if asked.fps and READ_AT not in notes and not math.isclose(asked.fps, recording.fps, rel_tol=_SAME_RATE):
+    if asked.fps and FPS_KEY not in notes and not math.isclose(asked.fps, recording.fps, rel_tol=_SAME_RATE):
         reasons["fps"] = f"the recording has its own times, at {recording.fps:.3g} frames a second"
     if asked.size and (recording.image_size or ()) != width_and_height(asked.size):
         reasons["size"] = "it is for a keypoint file whose coordinates are those of a picture"
-    if asked.names and asked.names != notes.get(READ_NAMES):
+    if asked.names and asked.names != notes.get(NAMES_KEY):
         reasons["names"] = "it acts when a keypoint file is read"
     if asked.every_frame and EVERY_FRAME not in notes:
         reasons["every_frame"] = "it acts when a video is tracked"
-    if READ_IN not in notes and asked.units not in (None, recording.units):
+    if UNITS_KEY not in notes and asked.units not in (None, recording.units):
         reasons["units"] = f"these points are in {recording.units}, and do not come from a keypoint file"
     if asked.side != "both" and not exam.takes_side:
         reasons["side"] = "this exam always measures both sides"
@@ -254,7 +254,7 @@ def _patient(people: dict[int, Recording], exam: Exam, asked: Options) -> tuple[
         raise InputError(
             f"There is no person {asked.person} in this recording; choose {' or '.join(map(str, people))}."
         )
-    notices = patient.of_company(people, asked.person, exam.patient)
+    notices = patient.companion_notices(people, asked.person, exam.patient)
     return asked.person, people[asked.person].with_warning(*notices)
 
 
@@ -276,7 +276,7 @@ def _check_keypoints(recording: Recording, exam: Exam, side: str) -> None:
     lacking = [recording.lacking(f"{each}_{name}" for name in exam.needs) for each in sides]
     names = list(chain(*lacking)) if exam.both_sides else min(lacking, key=len)
     if names:
-        is_video = recording.image_size and READ_IN not in recording.notes
+        is_video = recording.image_size and UNITS_KEY not in recording.notes
         fix = "film so that these are in view" if is_video else file_keypoints.way_to_get(recording)
         raise InputError(
             f"{exam.title} needs keypoints that '{recording.source or 'the recording'}' lacks: "

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from neuroviz.core.errors import InputError
-from neuroviz.io.files import whole_file, writing
+from neuroviz.io.files import atomic_write, writing
 
 _PACKAGE = Path(__file__).resolve().parent
 APP_FOLDER = _PACKAGE / "_app" if (_PACKAGE / "_app").is_dir() else _PACKAGE.parent
@@ -61,6 +61,6 @@ def copy_notebooks(folder: Path) -> list[Path]:
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
     for original in new:
-        with whole_file(folder / original.name) as partial:
+        with atomic_write(folder / original.name) as partial:
             shutil.copyfile(original, partial)
     return [folder / original.name for original in new]

@@ -17,8 +17,20 @@ from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.io.files import PathLike
 from neuroviz.io.keypoints.reader import is_keypoint_file, read_keypoints
-from neuroviz.recognition._limbs import RECEDING, RISING, TREMOR, WALKING
-from neuroviz.recognition.movement import OF_HANDS, OF_LEGS, SURE_WINDOWS, WALKS, describe, family, likeliest, showing
+from neuroviz.recognition.movement import (
+    OF_HANDS,
+    OF_LEGS,
+    RECEDING,
+    RISING,
+    SURE_WINDOWS,
+    TREMOR,
+    WALKING,
+    WALKS,
+    describe,
+    family,
+    likeliest,
+    showing,
+)
 from neuroviz.recognition.windows import Verdict
 from neuroviz.signals.bouts import MIN_CYCLES
 

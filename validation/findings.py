@@ -14,7 +14,7 @@ from neuroviz import simulate
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 from neuroviz.findings import Context, findings_of
 from neuroviz.findings.references import SPEED
-from neuroviz.simulate.walk import halted
+from neuroviz.simulate.walk import add_freeze
 from validation.exams import real_patients
 
 Random = np.random.Generator
@@ -121,7 +121,7 @@ def _gait(exam: str, sign: str, side: str, random: Random) -> Person:
         view = "away"
     walk = simulate.walking(gait, view.replace("3D", "side"), seconds=random.uniform(6.5, 9), fps=_fps(random))
     if sign == "freezing":
-        walk, _ = halted(walk, random.uniform(2, 5), random.uniform(1.5, 5), trembling=random.choice([0, 0.01]))
+        walk, _ = add_freeze(walk, random.uniform(2, 5), random.uniform(1.5, 5), trembling=random.choice([0, 0.01]))
     height = gait.height if random.random() < 0.5 else None
     return nv.analyze(_keypoints(walk, random, 0.008, metric=view == "3D"), exam, height=height), context
 

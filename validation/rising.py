@@ -102,12 +102,12 @@ def at_chair(moves: list[Move], view: str = "side") -> Simulation:
         lift += move.lift * share
         lean += move.lean * share
     heading = HEADINGS[view]
-    height = body.SEATED + lift * (body.STANDING - body.SEATED)
-    behind = 0.9 * body.THIGH * (1 - lift)
+    height = body.SEATED_HIP_HEIGHT_M + lift * (body.STANDING_HIP_HEIGHT_M - body.SEATED_HIP_HEIGHT_M)
+    behind = 0.9 * body.THIGH_M * (1 - lift)
     trunk = body.Trunk(turned(np.column_stack([0 * time, -height, behind]), "y", heading), heading, lean)
     pose = trunk.pose()
     for side in SIDES:
-        ankle = np.tile([body.OUT[side] * 0.12, -body.ANKLE_HEIGHT, 0], (len(time), 1))
+        ankle = np.tile([body.OUTWARD_SIGN[side] * 0.12, -body.ANKLE_HEIGHT_M, 0], (len(time), 1))
         pose |= body.leg(trunk, side, turned(ankle, "y", heading))
         pose |= body.arm(trunk, side)
     return Simulation(time, [pose], Camera((0, -0.9, -4), (720, 720)))

@@ -12,7 +12,7 @@ import pandas as pd
 import neuroviz as nv
 from neuroviz import simulate
 from neuroviz.simulate import Gait, Rhythm, Simulation
-from neuroviz.simulate.walk import halted
+from neuroviz.simulate.walk import add_freeze
 
 # Each exam's simulation, and a normal amplitude in its unit.
 MOVEMENTS: dict[str, tuple[Callable[..., Simulation], float]] = {
@@ -108,7 +108,7 @@ def walked(sign: str, view: str, first: int = 0) -> list[nv.Result]:
         walk = simulate.walking(gait, GAIT_VIEWS[view], seconds=seconds)
         distance = walk.people[0]["left_hip"][0, 2] - walk.camera.position[2]
         if frozen:
-            walk, _ = halted(walk, seconds / 2, frozen)
+            walk, _ = add_freeze(walk, seconds / 2, frozen)
         recording = walk.recording(noise=GAIT_NOISE, metric=view == "3D")
         results.append(nv.analyze(recording, "gait", height=gait.height, camera_distance=distance))
     return results

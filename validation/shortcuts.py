@@ -14,7 +14,7 @@ from neuroviz.core.skeleton import SIDES
 from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.simulate import Gait, Rhythm
 from neuroviz.simulate.motion import Simulation
-from neuroviz.simulate.walk import halted
+from neuroviz.simulate.walk import add_freeze
 from validation import spoiling
 from validation.people import with_unseen_noise
 from validation.spoilers import SPOILERS, pictures_of, write_spoiled
@@ -38,7 +38,7 @@ def _taps(rate: float, amplitude: float, fps: float, **more: Any) -> Callable[[]
 
 
 def _freeze(trembling: float) -> Callable[[], Simulation]:
-    return lambda: halted(simulate.walking(Gait(irregularity=0.05), fps=60), 2.5, 2.5, trembling)[0]
+    return lambda: add_freeze(simulate.walking(Gait(irregularity=0.05), fps=60), 2.5, 2.5, trembling)[0]
 
 
 # What a shortcut could hide, at the frame rates at which frames are carried.

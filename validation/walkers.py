@@ -9,7 +9,7 @@ from neuroviz import simulate
 from neuroviz.core.skeleton import SIDES
 from neuroviz.simulate import Gait, Simulation
 from neuroviz.simulate.motion import eased
-from neuroviz.simulate.walk import paused, played, strikes
+from neuroviz.simulate.walk import add_pauses, heel_strike_times, warp_time
 
 BOTH_DOWN = 0.1  # of a step after a heel strike, when both feet are on the floor
 _UPPER_BODY = ("shoulder", "elbow", "wrist")
@@ -18,8 +18,8 @@ _UPPER_BODY = ("shoulder", "elbow", "wrist")
 def slow_to_start(sign: str, first: float, last: float, walks_at: float = 6.0) -> Simulation:
     """Stands, shows a `sign` from the time `first` to `last`, and walks. The signs repeat once a second."""
     walk = simulate.walking(Gait(110, 0.45), seconds=6)
-    ready = strikes(walk)[0] + 0.05
-    walk = played(walk, [0, walks_at, walks_at + 5], [ready, ready, ready + 5])
+    ready = heel_strike_times(walk)[0] + 0.05
+    walk = warp_time(walk, [0, walks_at, walks_at + 5], [ready, ready, ready + 5])
     pose, time = walk.people[0], walk.time
     wave = np.sin(2 * np.pi * (time - first)) * ((time > first) & (time < last))
     if sign == "heel lifts":  # by 4 cm, with the toes on the floor
@@ -40,7 +40,7 @@ def with_aid(gait: Gait, pause: ArrayLike, hands: tuple[str, ...] = SIDES, strid
     walk = simulate.walking(replace(gait, arm_swing=(0, 0), lean=25), seconds=2 * step * strides)
     stops = walk.truth["heel_strikes_right"] + BOTH_DOWN * step
     stops = stops[stops < walk.time[-1]]
-    walk, pauses = paused(walk, stops, pause)
+    walk, pauses = add_pauses(walk, stops, pause)
     pose = walk.people[0]
     stride = 2 * gait.step_length
     hips = pose["left_hip"][:, 0]

@@ -24,7 +24,7 @@ from neuroviz.core.recording import Recording
 from neuroviz.core.result import Result
 from neuroviz.exams import get_exam
 from neuroviz.io.cells import MISSING_WORDS, column_key, decode
-from neuroviz.io.files import checked_file, first_bytes, is_clutter
+from neuroviz.io.files import checked_file, first_bytes, is_hidden_or_system
 from neuroviz.io.keypoints.pose_json import is_frame_folder
 from neuroviz.io.tables.reader import MAX_MEGABYTES, read_table
 from neuroviz.version import __version__
@@ -241,7 +241,7 @@ def _with_keypoint_names(job: Job, manifest: Path, confined: bool) -> Job:
 
 
 def is_no_recording(path: Path) -> bool:
-    return is_clutter(path.name) or bool(_NOT_RECORDINGS.search(path.name))
+    return is_hidden_or_system(path.name) or bool(_NOT_RECORDINGS.search(path.name))
 
 
 def is_subfolder(path: Path) -> bool:
@@ -301,7 +301,7 @@ def table_row(result: Mapping[str, Any], remarks: tuple[str, ...]) -> dict[str, 
     }
 
 
-def cause_of(error: Exception) -> str:
+def error_message(error: Exception) -> str:
     if isinstance(error, InputError):
         return str(error)
     return f"neuroviz failed on this file ({type(error).__name__}: {error})."
@@ -314,6 +314,6 @@ def measure(job: Job, cores: int = 1, whole: bool = False) -> Outcome:
         people = load(job.path, job.exam, cores=cores, **loading)
         result = analyze(people, job.exam, corrections=job.corrections, **job.options)
     except Exception as error:  # one file must not end a study
-        return Outcome.failure(cause_of(error))
+        return Outcome.failure(error_message(error))
     row = table_row(result.to_dict(), job.remarks)
     return Outcome(row, result, people) if whole else Outcome(row)

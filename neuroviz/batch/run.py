@@ -34,11 +34,11 @@ from neuroviz.core.errors import InputError
 from neuroviz.core.options import COMMON, checked_options
 from neuroviz.exams import get_exam
 from neuroviz.io.cells import write_table
-from neuroviz.io.files import PathLike, digest_of, set_aside, writing
+from neuroviz.io.files import PathLike, back_up_foreign_file, digest_of, writing
 from neuroviz.workspace import Workspace
 from neuroviz.workspace.database import transaction
 from neuroviz.workspace.details import DETAILS, SCORES, check_scores, checked_details
-from neuroviz.workspace.records import EXCERPT, is_in_bin
+from neuroviz.workspace.records import EXCERPT_SETTINGS, is_in_bin
 
 Work = Callable[..., Outcome]
 DIED = "The process that read this file died; the file is most likely damaged. Convert it again."
@@ -139,7 +139,7 @@ def _flag_repeats(jobs: list[Job]) -> list[Job]:
     problem = "An earlier row has this file with other options, and a workspace keeps only one of the two."
     checked = []
     for job in jobs:
-        excerpt = str([job.path, job.exam, *(job.options.get(name) for name in EXCERPT)])
+        excerpt = str([job.path, job.exam, *(job.options.get(name) for name in EXCERPT_SETTINGS)])
         is_repeat = first.setdefault(excerpt, job).options != job.options
         checked.append(replace(job, problem=job.problem or problem) if is_repeat else job)
     return checked
@@ -301,7 +301,7 @@ def run_batch(
     table.attrs = {"resumed": resumed, "notes": notes}
     if table_path:
         with writing(table_path):
-            if message := set_aside(table_path, journal.has_written):
+            if message := back_up_foreign_file(table_path, journal.has_written):
                 notes.insert(0, message)
             write_table(table, table_path)
         journal.note_written(table_path)

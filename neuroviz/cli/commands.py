@@ -33,10 +33,10 @@ def progress(label: str) -> Callable[[float], None] | None:
 
 def serve(parsed: argparse.Namespace) -> None:
     from neuroviz.ui import server
-    from neuroviz.workspace.store import VARIABLE
+    from neuroviz.workspace.store import WORKSPACE_ENV_VAR
 
     if parsed.workspace:
-        os.environ[VARIABLE] = os.path.abspath(os.path.expanduser(parsed.workspace))
+        os.environ[WORKSPACE_ENV_VAR] = os.path.abspath(os.path.expanduser(parsed.workspace))
     server.serve(parsed.port, not parsed.no_browser, parsed.host, parsed.certificate)
 
 
@@ -163,9 +163,9 @@ def validate(parsed: argparse.Namespace) -> None:
     _report(evaluation, parsed.json, "\n\n".join(parts), calibration=records)
     if parsed.figure:
         from neuroviz import plots
-        from neuroviz.io.files import whole_file
+        from neuroviz.io.files import atomic_write
 
-        with whole_file(parsed.figure, is_own=lambda _: False) as partial:
+        with atomic_write(parsed.figure, is_own=lambda _: False) as partial:
             plots.calibration_figure(evaluation, table).write_html(partial)
 
 
@@ -194,11 +194,11 @@ def doctor(parsed: argparse.Namespace) -> int:
 
 
 def backup(parsed: argparse.Namespace) -> None:
-    from neuroviz.workspace.database import was_used
-    from neuroviz.workspace.store import located
+    from neuroviz.workspace.database import is_workspace
+    from neuroviz.workspace.store import resolve_folder
 
-    if not was_used(located(parsed.workspace)):
-        raise nv.InputError(f"There is no workspace at '{located(parsed.workspace)}'; check the folder.")
+    if not is_workspace(resolve_folder(parsed.workspace)):
+        raise nv.InputError(f"There is no workspace at '{resolve_folder(parsed.workspace)}'; check the folder.")
     workspace = nv.Workspace(parsed.workspace)
     videos = workspace.back_up(parsed.file, video=parsed.video)
     holds = f"It holds {videos} video(s), in which people can be recognised." if videos else "It holds no video."

@@ -84,20 +84,20 @@ def _check_workspace(named: PathLike | None) -> str:
     from neuroviz.workspace.database import (
         DATABASE,
         FORMAT,
-        is_database_whole,
+        is_database_intact,
         is_folder_private,
-        newest_whole_backup,
-        was_used,
+        is_workspace,
+        newest_intact_backup,
     )
-    from neuroviz.workspace.store import Workspace, located
+    from neuroviz.workspace.store import Workspace, resolve_folder
 
-    if not was_used(located(named)):
+    if not is_workspace(resolve_folder(named)):
         return "there is none yet; the first save makes it"
     workspace = Workspace(named)
     folder, rows = workspace.folder, workspace.recordings()
     free = shutil.disk_usage(folder).free / 1024**3
     problems = []
-    if not is_database_whole(folder / DATABASE):
+    if not is_database_intact(folder / DATABASE):
         problems.append("Its database is damaged; run: neuroviz restore")
     if broken := archive.broken_recordings(folder):
         problems.append(broken)
@@ -109,7 +109,7 @@ def _check_workspace(named: PathLike | None) -> str:
         problems.append(f"Only {free:.1f} GB are free; make room.")
     if problems:
         raise InputError(" ".join(problems))
-    backup = newest_whole_backup(folder)
+    backup = newest_intact_backup(folder)
     return (
         f"{workspace.place}, format {FORMAT}; {len(rows)} recordings, {len(workspace.bin())} deletions in the bin, "
         f"{len(workspace.strays())} files without a record; {'a whole' if backup else 'no'} backup; {free:.0f} GB free"

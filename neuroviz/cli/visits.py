@@ -18,7 +18,7 @@ _CONDITION_FOLDERS = ("on", "off")  # any other subfolder may be another patient
 
 
 def visit(parsed: argparse.Namespace) -> None:
-    from neuroviz.batch.jobs import cause_of
+    from neuroviz.batch.jobs import error_message
     from neuroviz.suggest import NotRecognisedError
     from neuroviz.workspace.details import checked_details
 
@@ -36,7 +36,7 @@ def visit(parsed: argparse.Namespace) -> None:
         try:
             numbers.add(_add(whole, path, parsed, details | state | options))
         except Exception as error:  # one file must not end a visit
-            failed.append({"file": path.relative_to(folder).as_posix(), "error": cause_of(error)})
+            failed.append({"file": path.relative_to(folder).as_posix(), "error": error_message(error)})
             say("{file}: {error}".format(**failed[-1]))
             if isinstance(error, NotRecognisedError):
                 whole.unrecognised.append(failed[-1]["file"])
@@ -130,7 +130,7 @@ def _as_json(whole: "Visit", summary: str, failed: list[dict[str, str]]) -> dict
 
 def _write_report(whole: "Visit", path: str) -> None:
     """Overwrites only this visit's earlier report; any other file of that name is kept."""
-    from neuroviz.io.files import whole_file
+    from neuroviz.io.files import atomic_write
 
     html = whole.report().encode()
     title = re.search(rb"<title>.*?</title>", html)
@@ -138,6 +138,6 @@ def _write_report(whole: "Visit", path: str) -> None:
     def is_this_visits(earlier: Path) -> bool:
         return title is not None and title[0] in earlier.read_bytes()
 
-    with whole_file(path, is_own=is_this_visits, private=True) as partial:
+    with atomic_write(path, is_own=is_this_visits, private=True) as partial:
         partial.write_bytes(html)
     say(f"The report is in '{path}'.")

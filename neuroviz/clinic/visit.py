@@ -19,9 +19,9 @@ from neuroviz.findings import reference_for
 from neuroviz.io.files import PathLike
 from neuroviz.suggest import measure_recognised, measure_side, options_for
 from neuroviz.workspace import Workspace
-from neuroviz.workspace.details import DEFAULTS, check_scores, checked_details, facts_in_words
-from neuroviz.workspace.records import EXCERPT
-from neuroviz.workspace.saving import recordings_query, source_of
+from neuroviz.workspace.details import DEFAULTS, check_scores, checked_details, describe_facts
+from neuroviz.workspace.records import EXCERPT_SETTINGS
+from neuroviz.workspace.saving import query_table, source_digest
 
 _COLUMNS = (
     "exam",
@@ -113,7 +113,7 @@ class Visit:
         by = given.pop("by", "")
         details = checked_details({name: given.pop(name) for name in DEFAULTS if name in given})
         how: dict[str, Any] = details | {"file": file, "keep_video": keep_video, "date": self.date, "by": by}
-        source = source_of(self.workspace.folder, file)
+        source = source_digest(self.workspace.folder, file)
         if number := self._saved(source, exam, given):
             return self._update(number, given, details, how)
         if exam:
@@ -200,7 +200,7 @@ class Visit:
         The text.
         """
         rows = self.recordings()
-        facts = facts_in_words(self.workspace.facts(self.patient))
+        facts = describe_facts(self.workspace.facts(self.patient))
         lines = [f"Patient {self.patient}, {self.date}{f' ({facts})' if facts else ''}"]
         if rows["simulated"].any():
             lines.append("SIMULATED DATA: what is marked so shows no real person.")
@@ -250,14 +250,16 @@ class Visit:
     def _saved(self, source: str, exam: str | None, options: dict[str, Any]) -> int | None:
         """This file's recording, unless another exam or another part of it is asked for."""
         query = "SELECT id, exam, patient, date FROM recordings WHERE source = ? ORDER BY id"
-        rows = recordings_query(self.workspace.folder, query, source)
+        rows = query_table(self.workspace.folder, query, source)
         is_here = (rows["patient"] == self.patient) & (rows["date"] == self.date)
         for row in pd.concat([rows[is_here], rows[~is_here]]).itertuples():
             if exam not in (None, row.exam):
                 continue
             settings = self.workspace.history(row.id)[-1]["settings"]
             if any(
-                settings.get(name) != value for name, value in _checked(row.exam, options).items() if name in EXCERPT
+                settings.get(name) != value
+                for name, value in _checked(row.exam, options).items()
+                if name in EXCERPT_SETTINGS
             ):
                 continue
             if not is_here[row.Index]:

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from neuroviz.cohort.columns import Features, declarations, feature_columns, require
-from neuroviz.cohort.comparable import comparable, is_usable, unusable_cautions, version_cautions, with_notes
+from neuroviz.cohort.comparable import comparable, is_usable, unusable_notices, version_notices, with_notes
 from neuroviz.core import comparability
 from neuroviz.core.errors import InputError
 from neuroviz.core.notices import Notice, NoticeKind
@@ -198,9 +198,9 @@ def against_baseline(baseline: pd.DataFrame, visit: pd.Series, features: Feature
     both = pd.concat([baseline, visit.to_frame().T.infer_objects()], ignore_index=True)
     names = feature_columns(both, features)
     is_own_exam = baseline["exam"] == visit["exam"] if "exam" in baseline and "exam" in visit else True
-    left_out = unusable_cautions(baseline)
+    left_out = unusable_notices(baseline)
     baseline = baseline[is_usable(baseline) & is_own_exam]
-    notes = [*left_out, *version_cautions(both[is_usable(both)]), *_direction_cautions(baseline, visit)]
+    notes = [*left_out, *version_notices(both[is_usable(both)]), *_direction_cautions(baseline, visit)]
     values = baseline[names].astype(float)
     value = visit[names].astype(float)
     if visit.get("quality") == "unusable":  # it may have been measured by force

@@ -14,7 +14,7 @@ from neuroviz.core.exam import Feature
 from neuroviz.core.notices import NoticeKind
 from neuroviz.core.skeleton import SIDES
 from neuroviz.exams import REGISTRY, get_exam
-from neuroviz.io.cells import column_key, name_words
+from neuroviz.io.cells import column_key, snake_case
 
 _PEOPLE = (
     "person|patient|participant|subject|proband|individual|volunteer|paciente|sujeto|sujet|"
@@ -56,10 +56,10 @@ def is_date(column: pd.Series) -> bool:
     """Whether a column holds dates: as such, by its name, or as numbers like 20250331 and Excel's 45747."""
     if column.dtype.kind == "M" or pd.api.types.infer_dtype(column) in ("date", "datetime"):
         return True
-    if _DATE.fullmatch(name_words(column.name)):
-        return not re.search("since|days|years|months|weeks", name_words(column.name))
+    if _DATE.fullmatch(snake_case(column.name)):
+        return not re.search("since|days|years|months|weeks", snake_case(column.name))
     if _is_whole(column) and column.dropna().between(*_EXCEL_DAY_RANGE).all():
-        return column.count() >= _MIN_COUNTER_ROWS and not _QUANTITY.search(name_words(column.name))
+        return column.count() >= _MIN_COUNTER_ROWS and not _QUANTITY.search(snake_case(column.name))
     if not _is_whole(column) or not column.dropna().between(19000101, 21001231).all():
         return False
     return bool(pd.to_datetime(column.dropna().astype(int).astype(str), format="%Y%m%d", errors="coerce").notna().all())
@@ -67,7 +67,7 @@ def is_date(column: pd.Series) -> bool:
 
 def person_columns(table: pd.DataFrame) -> list[str]:
     """The columns that may identify the person, the likeliest first."""
-    keys = {name: name_words(name) for name in table}
+    keys = {name: snake_case(name) for name in table}
     surest, sure, unsure = ([name for name in keys if names.fullmatch(keys[name])] for names in _PERSON_NAMES)
     named = [name for name in surest if table[name].notna().any()]
     unsure = [name for name in unsure if table[name].notna().any() and not _has_fractions(table[name])]
@@ -110,7 +110,7 @@ def _density(column: pd.Series) -> float:
 
 
 def _is_named_counter(column: pd.Series) -> bool:
-    key = name_words(column.name)
+    key = snake_case(column.name)
     return bool(not key or _COUNTER.fullmatch(key)) and _is_whole(column)
 
 
@@ -118,7 +118,7 @@ def _is_row_counter(column: pd.Series) -> bool:
     """Whether the values are unique whole numbers that leave few gaps, rise down the table, or are very long."""
     if not _is_whole(column) or column.count() < _MIN_COUNTER_ROWS or has_repeats(column):
         return False
-    if _QUANTITY.search(name_words(column.name)):
+    if _QUANTITY.search(snake_case(column.name)):
         return False
     density = _density(column)
     is_long = column.count() >= 2 * _MIN_COUNTER_ROWS
@@ -132,7 +132,7 @@ def _holds_person_codes(table: pd.DataFrame, name: str) -> bool:
     if _has_fractions(table[name]):
         return False
     codes = table[name].dropna()
-    key = name_words(name)
+    key = snake_case(name)
     if codes.nunique() < _MIN_DISTINCT_CODES or not has_repeats(codes) or is_date(codes):
         return False
     if _QUANTITY.search(key) or re.search(rf"(^|_)({OCCASIONS}|event)(_|$)", key):
@@ -154,7 +154,7 @@ def _shares_a_trait(table: pd.DataFrame, name: str) -> bool:
     is_even = codes.value_counts().nunique() == 1
     may_be_quantity = _is_whole(codes) and not (is_even or _is_contiguous(codes))
     for other, trait in table.items():
-        if other == name or (_has_fractions(trait) and not _QUANTITY.search(name_words(other))):
+        if other == name or (_has_fractions(trait) and not _QUANTITY.search(snake_case(other))):
             continue
         pairs = pd.DataFrame({"code": codes, "trait": trait}).dropna()
         distinct = pairs.drop_duplicates()
@@ -170,7 +170,7 @@ def _shares_a_trait(table: pd.DataFrame, name: str) -> bool:
 
 
 Features = Iterable[str] | None
-EXAM_MARK = ":"  # in "leg-agility:amplitude_mean", a column that holds one exam's values
+EXAM_SEPARATOR = ":"  # in "leg-agility:amplitude_mean", a column that holds one exam's values
 _DETAILS = (
     *("recording", "patient", "person", "condition", "minutes_since_dose", "device", "site", "note", "version"),
     *("score", "score_left", "score_right"),
@@ -211,7 +211,7 @@ def units_by_exam(table: pd.DataFrame) -> dict[str, dict[str, str]]:
     exams = _exams_in(table)
     found = {}
     for name in table:
-        own, _, plain = str(name).rpartition(EXAM_MARK)
+        own, _, plain = str(name).rpartition(EXAM_SEPARATOR)
         if by_exam := _units(plain, (own,) if own in exams else exams):
             found[name] = by_exam
     return found
@@ -224,7 +224,7 @@ def declarations(names: Iterable[str], table: pd.DataFrame | None = None) -> lis
 
 
 def _declaration(name: str, exams: tuple[str, ...]) -> tuple[Feature, str]:
-    own, _, plain = str(name).rpartition(EXAM_MARK)
+    own, _, plain = str(name).rpartition(EXAM_SEPARATOR)
     if own in REGISTRY and plain in _declared((own,)):
         feature, side = _declared((own,))[plain]
         return replace(feature, label=f"{get_exam(own).title}: {feature.label}"), side
@@ -278,7 +278,7 @@ def numeric_columns(table: pd.DataFrame) -> list[str]:
     return [name for name in numeric.columns[numeric.notna().any()] if not ("exam" in table and name in _DETAILS)]
 
 
-def not_measures(table: pd.DataFrame) -> dict[str, str]:
+def non_feature_columns(table: pd.DataFrame) -> dict[str, str]:
     """Finds the row counters, identifiers and dates, which are no features unless they are asked for.
 
     Parameters
@@ -293,15 +293,15 @@ def not_measures(table: pd.DataFrame) -> dict[str, str]:
     Examples
     --------
     >>> import pandas as pd
-    >>> from neuroviz.cohort.columns import not_measures
-    >>> not_measures(pd.DataFrame({"PatientID": [7, 7], "visit": [1, 2], "taps": [31, 28]}))
+    >>> from neuroviz.cohort.columns import non_feature_columns
+    >>> non_feature_columns(pd.DataFrame({"PatientID": [7, 7], "visit": [1, 2], "taps": [31, 28]}))
     {'PatientID': 'an identifier', 'visit': 'a counter'}
     """
     people = person_columns(table)
     has_other_numbers = table.select_dtypes("number").shape[1] > 1
     found = {}
     for name, column in table.items():
-        key = name_words(name)
+        key = snake_case(name)
         if name in people or (_ANY_IDENTIFIER.fullmatch(key) and not _has_fractions(column)):
             found[name] = "an identifier"
         elif is_date(column):
@@ -313,7 +313,7 @@ def not_measures(table: pd.DataFrame) -> dict[str, str]:
 
 def is_declared(name: str) -> bool:
     """Whether an exam has a feature of this name."""
-    return str(name).rpartition(EXAM_MARK)[2] in _declared(tuple(REGISTRY))
+    return str(name).rpartition(EXAM_SEPARATOR)[2] in _declared(tuple(REGISTRY))
 
 
 def is_control(label: object) -> bool:
@@ -334,7 +334,7 @@ def is_control(label: object) -> bool:
     >>> is_control("Healthy control"), is_control("Normal pressure hydrocephalus")
     (True, False)
     """
-    keys = (name_words(label), column_key(str(label)))
+    keys = (snake_case(label), column_key(str(label)))
     if _NOT_CONTROL.search(keys[0]):
         return False
     return any(_CONTROL_WORD.search(key) or _CONTROL_LABEL.fullmatch(key) for key in keys)
@@ -369,7 +369,7 @@ def feature_columns(table: pd.DataFrame, features: Features = None, exclude: Ite
     """
     excluded = {column(table, name) for name in exclude if name is not None}
     if features is None:
-        excluded |= set(not_measures(table))
+        excluded |= set(non_feature_columns(table))
         names = numeric_columns(table)
     else:
         names = [column(table, name) for name in dict.fromkeys(features)]

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from neuroviz.cohort.columns import (
-    EXAM_MARK,
+    EXAM_SEPARATOR,
     Features,
     feature_columns,
-    not_measures,
+    non_feature_columns,
     numeric_columns,
     units_by_exam,
 )
@@ -73,9 +73,9 @@ def usable(table: pd.DataFrame) -> pd.DataFrame:
     0                           1.0                                 NaN
     1                           NaN                               150.0
     """
-    prepared = kept_apart(table[is_usable(table)])
-    prepared.attrs = {**table.attrs, "notes": [*table.attrs.get("notes", ()), *cautions(table)]}
-    if losses := unusable_cautions(table):
+    prepared = split_by_exam(table[is_usable(table)])
+    prepared.attrs = {**table.attrs, "notes": [*table.attrs.get("notes", ()), *comparability_notices(table)]}
+    if losses := unusable_notices(table):
         prepared.attrs["steps"] = [*table.attrs.get("steps", ()), *map(str, losses)]
     return prepared
 
@@ -109,17 +109,17 @@ def units(table: pd.DataFrame) -> pd.DataFrame:
 def comparable(table: pd.DataFrame, features: Features = None, exclude: Iterable[str | None] = ()) -> Comparable:
     """`usable` and `feature_columns` together. A feature that was split stands for each of its exams' columns."""
     split = _split_columns(table)
-    prepared = kept_apart(table[is_usable(table)], split)
+    prepared = split_by_exam(table[is_usable(table)], split)
     if features is not None:
         features = [each for name in features for each in split.get(name, [name])]
     exclude = [each for name in exclude if name is not None for each in split.get(name, [name])]
     names = feature_columns(prepared, features, exclude)
-    notices = cautions(table)
+    notices = comparability_notices(table)
     if all(notice.code != _EXAMS_POOLED.code for notice in notices):
         notices += _pooling_cautions(prepared, names, exclude)
     if features is None:
         numeric = set(numeric_columns(prepared)) - set(exclude)
-        if found := [f"{name} ({kind})" for name, kind in not_measures(prepared).items() if name in numeric]:
+        if found := [f"{name} ({kind})" for name, kind in non_feature_columns(prepared).items() if name in numeric]:
             notices.append(_NO_MEASURES(columns=", ".join(found)))
     return Comparable(prepared, names, notices)
 
@@ -154,10 +154,10 @@ def _has_failed(table: pd.DataFrame) -> pd.Series:
     return is_blank(table["quality"]) & ~is_blank(table["error"])
 
 
-def cautions(table: pd.DataFrame) -> list[Notice]:
+def comparability_notices(table: pd.DataFrame) -> list[Notice]:
     """Notices of unusable rows, mixed versions, and columns that were split or pooled across exams."""
     kept = table[is_usable(table)]
-    found = [*unusable_cautions(table), *version_cautions(kept)]
+    found = [*unusable_notices(table), *version_notices(kept)]
     if split := _split_columns(kept):
         found.append(_SPLIT_BY_EXAM(count=len(split), example=next(iter(split.values()))[0]))
     shared = [by_exam for name, by_exam in units_by_exam(kept).items() if len(by_exam) > 1 and name not in split]
@@ -166,14 +166,14 @@ def cautions(table: pd.DataFrame) -> list[Notice]:
     return found
 
 
-def unusable_cautions(table: pd.DataFrame) -> list[Notice]:
+def unusable_notices(table: pd.DataFrame) -> list[Notice]:
     """Notices of how many rows are unusable, and how many were not measured, if any."""
     failed = _has_failed(table).sum()
     counts = {_UNUSABLE: (~is_usable(table)).sum() - failed, _FAILED: failed}
     return [kind(count=count, total=len(table)) for kind, count in counts.items() if count]
 
 
-def version_cautions(table: pd.DataFrame) -> list[Notice]:
+def version_notices(table: pd.DataFrame) -> list[Notice]:
     """A notice if the rows were measured by several versions of neuroviz."""
     if "version" not in table or "exam" not in table:
         return []
@@ -181,7 +181,7 @@ def version_cautions(table: pd.DataFrame) -> list[Notice]:
     return [_VERSIONS(versions=", ".join(versions))] if len(versions) > 1 else []
 
 
-def kept_apart(table: pd.DataFrame, split: dict[str, list[str]] | None = None) -> pd.DataFrame:
+def split_by_exam(table: pd.DataFrame, split: dict[str, list[str]] | None = None) -> pd.DataFrame:
     """The table with a column per exam in place of each column whose unit differs between exams."""
     split = _split_columns(table) if split is None else split
     if not split:
@@ -194,7 +194,7 @@ def with_exam_columns(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame
     """Adds each of `names` that is "exam:column": the column's values in that exam's rows."""
     added = {}
     for name in names:
-        exam, _, column = str(name).rpartition(EXAM_MARK)
+        exam, _, column = str(name).rpartition(EXAM_SEPARATOR)
         if exam and name not in table and column in table and "exam" in table:
             added[name] = table[column].where(table["exam"] == exam).astype(float)
     return pd.concat([table, pd.DataFrame(added, table.index)], axis=1) if added else table
@@ -203,7 +203,7 @@ def with_exam_columns(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame
 def _split_columns(table: pd.DataFrame) -> dict[str, list[str]]:
     numeric = set(numeric_columns(table))
     return {
-        name: [f"{exam}{EXAM_MARK}{name}" for exam in by_exam]
+        name: [f"{exam}{EXAM_SEPARATOR}{name}" for exam in by_exam]
         for name, by_exam in units_by_exam(table).items()
         if name in numeric and len(set(by_exam.values())) > 1
     }

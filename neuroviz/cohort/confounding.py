@@ -10,7 +10,7 @@ from neuroviz.cohort.columns import OCCASIONS, has_repeats, person_columns, requ
 from neuroviz.cohort.comparable import is_usable
 from neuroviz.cohort.distributions import MAX_GROUPS
 from neuroviz.core.notices import Notice, NoticeKind
-from neuroviz.io.cells import name_words
+from neuroviz.io.cells import snake_case
 
 _CIRCUMSTANCE = re.compile(
     r"((study|recording|clinical|camera|video)_)?"
@@ -70,7 +70,7 @@ def confounding(table: pd.DataFrame, label: str, person: str | None = None) -> l
 
 def is_recording_setup(name: str) -> bool:
     """Whether a column is named for where or how a recording was made."""
-    return bool(_CIRCUMSTANCE.fullmatch(name_words(name)))
+    return bool(_CIRCUMSTANCE.fullmatch(snake_case(name)))
 
 
 def _association(labels: pd.Series, circumstances: pd.Series) -> tuple[float, float]:
@@ -123,10 +123,10 @@ def independence_notices(table: pd.DataFrame, label: str, person: str | None, fe
 
 def _shared_codes(table: pd.DataFrame, person: str) -> list[Notice]:
     """Warns if one code seems to be several people, as when each site numbers its people from 1."""
-    for site in (name for name in table if _SITE.search(name_words(name))):
+    for site in (name for name in table if _SITE.search(snake_case(name))):
         by_person = table.groupby(person, observed=True)
         moved = by_person[site].nunique() > 1
-        for trait in (name for name in table if _STABLE_TRAIT.search(name_words(name)) and name != site):
+        for trait in (name for name in table if _STABLE_TRAIT.search(snake_case(name)) and name != site):
             if pd.api.types.is_numeric_dtype(table[trait]) and table[trait].nunique() > 2:
                 differs = by_person[trait].max() - by_person[trait].min() > _MAX_AGE_RANGE_YEARS
             else:
@@ -138,14 +138,14 @@ def _shared_codes(table: pd.DataFrame, person: str) -> list[Notice]:
 
 def _occasions(table: pd.DataFrame) -> str:
     for name in table:
-        if _OCCASION.fullmatch(name_words(name)) and 1 < table[name].nunique() < table[name].count():
+        if _OCCASION.fullmatch(snake_case(name)) and 1 < table[name].nunique() < table[name].count():
             return f"the column {name!r} suggests several recordings of each"
     return ""
 
 
 def _shared_traits(table: pd.DataFrame) -> str:
     """A reason to suspect repeats, or '': nearly every row has the same age, sex and so on as another."""
-    traits = table[[name for name in table if _TRAIT.search(name_words(name))]].dropna()
+    traits = table[[name for name in table if _TRAIT.search(snake_case(name))]].dropna()
     if traits.empty or traits.nunique().max() <= 2:
         return ""
     sizes = traits.groupby(list(traits), observed=True).size()

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from neuroviz.cohort.columns import Features, column, is_control, not_measures, require, units_by_exam
+from neuroviz.cohort.columns import Features, column, is_control, non_feature_columns, require, units_by_exam
 from neuroviz.cohort.comparable import (
     as_text,
     comparable,
     is_blank,
     is_usable,
-    kept_apart,
-    unusable_cautions,
+    split_by_exam,
+    unusable_notices,
     with_exam_columns,
     with_notes,
 )
@@ -241,8 +241,8 @@ def describe_groups(
     """
     group = column(table, group)
     person = guess_roles(table.drop(columns=group)).person if person is None else column(table, person)
-    labels, notes = table.attrs.get("labels", {}), unusable_cautions(table)
-    whole = kept_apart(table[is_usable(table)]).reset_index(drop=True)
+    labels, notes = table.attrs.get("labels", {}), unusable_notices(table)
+    whole = split_by_exam(table[is_usable(table)]).reset_index(drop=True)
     whole.attrs = {}
     people = whole.index.to_series() if person is None else whole[person]
     groups = groups_of(whole, group)
@@ -311,7 +311,7 @@ def _method_text(result: pd.DataFrame, group: str, person: str | None, averaged:
 
 
 def _characteristics(table: pd.DataFrame, taken: list[str | None]) -> list[str]:
-    passed = {*taken, *not_measures(table), *units_by_exam(table)}
+    passed = {*taken, *non_feature_columns(table), *units_by_exam(table)}
     names = [name for name in table if name not in passed and not is_blank(table[name]).all()]
     names = [name for name in names if not ("exam" in table and name in _BOOKKEEPING)]
     names = [name for name in names if table[name].dtype.kind not in "mM"]

@@ -17,8 +17,8 @@ from neuroviz.cohort.comparable import as_text, is_blank
 from neuroviz.cohort.roles import guess_roles
 from neuroviz.core.errors import InputError
 from neuroviz.core.notices import Notice, NoticeKind
-from neuroviz.io.cells import column_key, is_code_name
-from neuroviz.io.tables.column_types import listed, typed
+from neuroviz.io.cells import column_key, is_identifier_name
+from neuroviz.io.tables.column_types import join_names, typed
 
 _MEASURES, _SHEET = "measures", "clinical"
 _UNMATCHED_COLUMNS = ["table", "row", "person", "date", "reason", "nearest"]
@@ -289,7 +289,7 @@ def _visit_date(table: pd.DataFrame) -> str | None:
 
 
 def _is_date(table: pd.DataFrame, name: str | None) -> bool:
-    if name is None or is_code_name(name):
+    if name is None or is_identifier_name(name):
         return False
     if pd.api.types.infer_dtype(table[name]) in ("datetime64", "datetime", "date"):
         return True
@@ -439,7 +439,7 @@ def _listing(table: str, rows: list[_Row], matches: dict[int, _Match]) -> list[t
 
 
 def _list_some(items: Iterable[object]) -> str:
-    return listed(list(dict.fromkeys(map(str, items))), most=5)
+    return join_names(list(dict.fromkeys(map(str, items))), most=5)
 
 
 def _describe_keys(keys: _Keys, within_days: float) -> str:

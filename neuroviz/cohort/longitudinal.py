@@ -23,7 +23,7 @@ from neuroviz.cohort.study import (
 )
 from neuroviz.core.errors import InputError
 from neuroviz.core.notices import NoticeKind
-from neuroviz.io.cells import name_words
+from neuroviz.io.cells import snake_case
 
 _BASELINE = re.compile(r"(^|_)(baseline|base|bl|pre|pretest|preop|before|start|initial|[a-z]*_?0+$)(_|$)")
 _GROUPS = re.compile(r"(^|_)(group|gruppe|arm|diagnosis|dx|cohort|condition|treatment|site|type|subtype)(_|$)")
@@ -83,7 +83,7 @@ def mixed_models(
             "A mixed model needs three people or more, some with several rows, and a predictor that varies."
         )
     against = ""
-    is_coded = labels.nunique() > 2 and bool(_GROUPS.search(name_words(predictor)))
+    is_coded = labels.nunique() > 2 and bool(_GROUPS.search(snake_case(predictor)))
     if pd.api.types.is_numeric_dtype(labels) and reference is None and not is_coded:
         terms = [predictor]
         predictors = labels.to_numpy(float)[:, None]
@@ -241,7 +241,7 @@ def _changes(
         return {unit: _slopes(values, elapsed, courses)}, starts, what
     present = _sorted_times(times)
     if baseline is None:
-        named = [each for each in present if isinstance(each, str) and _BASELINE.search(name_words(each))]
+        named = [each for each in present if isinstance(each, str) and _BASELINE.search(snake_case(each))]
         baseline = 0 if 0 in present and not named else (named or present)[0]  # a screening may lie before it
         if len(named) != 1 and isinstance(baseline, str):
             study.note_guess(baseline, "baseline")

@@ -5,8 +5,15 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from neuroviz.cohort.columns import is_date, is_declared, is_rating, not_measures, numeric_columns, person_columns
-from neuroviz.io.cells import name_words
+from neuroviz.cohort.columns import (
+    is_date,
+    is_declared,
+    is_rating,
+    non_feature_columns,
+    numeric_columns,
+    person_columns,
+)
+from neuroviz.io.cells import snake_case
 
 _ROLE_WORDS = {
     "side": ("side", "hand", "limb"),
@@ -59,7 +66,7 @@ def guess_roles(table: pd.DataFrame) -> Roles:
     >>> roles.person, roles.label, roles.features
     ('Subject', 'UPDRS', ['speed'])
     """
-    keys = {name: name_words(name) for name in table if table[name].notna().any()}
+    keys = {name: snake_case(name) for name in table if table[name].notna().any()}
     found: dict[str, str | None] = {"person": _guess_person(table)}
     for role, words in _ROLE_WORDS.items():
         fit = [name for name in keys if name not in found.values() and _fits_role(role, table[name])]
@@ -68,7 +75,7 @@ def guess_roles(table: pd.DataFrame) -> Roles:
         found[role] = next(exact, None) or next(partial, None)
     found["label"] = found["label"] or found["condition"]
     stem = (keys[found["label"]],) if found["label"] else ()
-    taken = {*found.values(), *not_measures(table)}
+    taken = {*found.values(), *non_feature_columns(table)}
     features = [
         name for name in numeric_columns(table) if not (name in taken or keys[name].startswith(stem) or is_rating(name))
     ]

@@ -12,9 +12,15 @@ from neuroviz.core.options import Options
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 from neuroviz.exams.axes import PICTURE_AXES
-from neuroviz.io.keypoints.detections import READ_NAMES, reread
-from neuroviz.io.keypoints.joint_names import KNOWN, renamed, standard_name, standardised
-from neuroviz.io.keypoints.scale import READ_IN, fitting_unit, is_centred, runs_from_0_to_1, stretch_of
+from neuroviz.io.keypoints.detections import NAMES_KEY, apply_read_options
+from neuroviz.io.keypoints.joint_names import KNOWN_JOINTS, apply_names, standard_name, standardised
+from neuroviz.io.keypoints.scale import (
+    UNITS_KEY,
+    estimate_stretch,
+    has_normalised_coordinates,
+    infer_length_unit,
+    is_centred,
+)
 from neuroviz.signals.geometry import distance
 from neuroviz.signals.summaries import median
 
@@ -51,23 +57,23 @@ _CENTRED = NoticeKind(
 
 def as_asked(people: Sequence[Recording], exam: Exam, asked: Options) -> list[Recording]:
     """The people as if their file had been read with these options."""
-    people = [reread(_with_names(person, asked), asked.fps, asked.units, asked.size) for person in people]
+    people = [apply_read_options(_with_names(person, asked), asked.fps, asked.units, asked.size) for person in people]
     return [_with_side(person, exam, asked) for person in people]
 
 
 def _with_names(recording: Recording, asked: Options) -> Recording:
-    if not asked.names or READ_IN not in recording.notes or READ_NAMES in recording.notes:
+    if not asked.names or UNITS_KEY not in recording.notes or NAMES_KEY in recording.notes:
         return recording
     ours = {standard_name(theirs): name for theirs, name in asked.names.items()}
-    labels = renamed(list(recording.names), ours, recording.source)
+    labels = apply_names(list(recording.names), ours, recording.source)
     names, points, confidence = standardised(labels, recording.points, recording.confidence)
-    notes = {**recording.notes, READ_NAMES: dict(asked.names)}
+    notes = {**recording.notes, NAMES_KEY: dict(asked.names)}
     return replace(recording, names=tuple(names), points=points, confidence=confidence, world=None, notes=notes)
 
 
 def _with_side(recording: Recording, exam: Exam, asked: Options) -> Recording:
     """One limb whose keypoints have no side takes the one that was asked for."""
-    bare = [name for name in recording.names if f"left_{name}" in KNOWN]
+    bare = [name for name in recording.names if f"left_{name}" in KNOWN_JOINTS]
     has_sided = any(f"{side}_{name}" in recording.names for side in SIDES for name in bare)
     if not bare or has_sided or exam.both_sides or not set(exam.needs) <= set(bare):
         return recording
@@ -81,7 +87,7 @@ def _with_side(recording: Recording, exam: Exam, asked: Options) -> Recording:
 
 
 def check(recording: Recording, exam: Exam, asked: Options) -> Iterator[Notice]:
-    if runs_from_0_to_1(recording):
+    if has_normalised_coordinates(recording):
         if exam.parts != "hands":
             raise InputError(
                 f"The coordinates of '{recording.source or 'the recording'}' run from 0 to 1, which distorts lengths "
@@ -89,11 +95,11 @@ def check(recording: Recording, exam: Exam, asked: Options) -> Iterator[Notice]:
             )
         yield _NO_SIZE()
     elif exam.parts == "body" and _may_be_3d(recording) and asked.units is None:
-        unit = fitting_unit(recording)
+        unit = infer_length_unit(recording)
         yield _NO_UNIT(which=f" to {unit}" if unit else "")
-    if READ_IN in recording.notes and recording.units == "px" and exam.both_sides and (how := _distortion(recording)):
+    if UNITS_KEY in recording.notes and recording.units == "px" and exam.both_sides and (how := _distortion(recording)):
         yield _DISTORTED(how=how)
-    if READ_IN in recording.notes and is_centred(recording):
+    if UNITS_KEY in recording.notes and is_centred(recording):
         of_body = recording.has("left_hip", "right_hip")
         if exam.needs_travel or (exam.both_sides and not of_body):
             yield _CENTRED(origin="hips" if of_body else "hand", part="body" if of_body else "hand")
@@ -102,7 +108,7 @@ def check(recording: Recording, exam: Exam, asked: Options) -> Iterator[Notice]:
 def _distortion(recording: Recording) -> str:
     """Legs also look narrow at a slant, but then the walker comes nearer or goes away."""
     shanks = np.concatenate([recording.point(f"{side}_ankle") - recording.point(f"{side}_knee") for side in SIDES])
-    stretch = stretch_of(shanks)
+    stretch = estimate_stretch(shanks)
     if stretch > MAX_STRETCH:
         return "wide"
     if not stretch < 1 / MAX_STRETCH:
@@ -119,13 +125,13 @@ def _may_be_3d(recording: Recording) -> bool:
 
 def lacks(recording: Recording) -> dict[str, str]:
     """Each need of a feature that these keypoints do not meet, with the reason."""
-    if runs_from_0_to_1(recording):
+    if has_normalised_coordinates(recording):
         return {TRUE_SIZES: "the coordinates run from 0 to 1, and the picture's size is not given"}
     return {}
 
 
 def unknown_names(recording: Recording) -> list[str]:
-    return [name for name in recording.names if name not in KNOWN]
+    return [name for name in recording.names if name not in KNOWN_JOINTS]
 
 
 def way_to_get(recording: Recording) -> str:

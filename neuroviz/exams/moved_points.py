@@ -10,7 +10,7 @@ from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import BONES, opposite
 from neuroviz.exams.axes import PICTURE_AXES
-from neuroviz.io.keypoints.scale import SCALED_TO
+from neuroviz.io.keypoints.scale import SCALED_SIZE_KEY
 from neuroviz.signals.geometry import distance
 from neuroviz.signals.series import frame_step
 from neuroviz.signals.summaries import median
@@ -40,7 +40,7 @@ def check(recording: Recording, corrections: Corrections, start: float | None, e
                 f"There is no frame at {time:g} s in which to move {name}; give a frame's time on the file's own "
                 f"clock, from {recording.time[0]:.2f} to {recording.time[-1]:.2f} s."
             )
-        if SCALED_TO in recording.notes and max(abs(x), abs(y)) <= 1:
+        if SCALED_SIZE_KEY in recording.notes and max(abs(x), abs(y)) <= 1:
             raise InputError(f"{name} cannot be moved to ({x:g}, {y:g}); give pixels, and not shares of the picture.")
         if recording.image_size:
             width, height = recording.image_size

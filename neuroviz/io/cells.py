@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from neuroviz.core.errors import InputError
-from neuroviz.io.files import whole_file
+from neuroviz.io.files import atomic_write
 
 MAX_CELLS = 30_000_000
 MAX_COLUMNS = 5_000
@@ -198,14 +198,14 @@ _CODE_NAME = re.compile(
 )
 
 
-def name_words(name: object) -> str:
+def snake_case(name: object) -> str:
     """As `column_key`, but also splits camel case: PatientID is patient_id."""
     return column_key(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", str(name)))
 
 
-def is_code_name(name: object) -> bool:
+def is_identifier_name(name: object) -> bool:
     """Whether a column's name says that it holds identifiers, as patient_id does."""
-    return bool(_CODE_NAME.fullmatch(name_words(name)))
+    return bool(_CODE_NAME.fullmatch(snake_case(name)))
 
 
 # --- Tables of keypoints and sensors
@@ -276,7 +276,7 @@ def as_text(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_START) else value
 
 
-def without_formulas(table: pd.DataFrame, for_sheet: bool = False) -> pd.DataFrame:
+def escape_formulas(table: pd.DataFrame, for_sheet: bool = False) -> pd.DataFrame:
     """Escapes each cell that a spreadsheet would run. `for_sheet` also replaces control characters, for xlsx."""
     safe = table.rename(columns=as_text)
     for column in safe.select_dtypes(exclude=["number", "datetime"]):
@@ -286,18 +286,18 @@ def without_formulas(table: pd.DataFrame, for_sheet: bool = False) -> pd.DataFra
 
 def to_csv(table: pd.DataFrame) -> bytes:
     """UTF-8 with the byte-order mark that Excel needs."""
-    return without_formulas(table).to_csv(index=False).encode("utf-8-sig", errors="replace")
+    return escape_formulas(table).to_csv(index=False).encode("utf-8-sig", errors="replace")
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
     """As xlsx, Parquet or TSV by the ending, and otherwise as CSV."""
     kind = path.suffix.lower()
-    with whole_file(path) as partial:
+    with atomic_write(path) as partial:
         if kind == ".xlsx":
-            without_formulas(table, for_sheet=True).to_excel(partial, index=False, engine="openpyxl")
+            escape_formulas(table, for_sheet=True).to_excel(partial, index=False, engine="openpyxl")
         elif kind == ".parquet":
             table.to_parquet(partial, index=False)
         elif kind == ".tsv":
-            without_formulas(table).to_csv(partial, sep="\t", index=False, errors="replace")
+            escape_formulas(table).to_csv(partial, sep="\t", index=False, errors="replace")
         else:
             partial.write_bytes(to_csv(table))

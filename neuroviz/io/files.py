@@ -20,7 +20,7 @@ PathLike = str | os.PathLike[str]
 _MAX_NAME_BYTES = 200  # most file systems allow 255
 MEGABYTE = 1024**2
 ZIP_SIGNATURE = b"PK\x03\x04"
-DAMAGED_ZIP = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)  # what reading one can raise
+ZIP_ERRORS = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)  # what reading one can raise
 _CLUTTER = ("__MACOSX", "Thumbs.db", "desktop.ini", "Icon\r", "$RECYCLE.BIN", "System Volume Information")
 
 
@@ -55,15 +55,15 @@ def writing(path: PathLike) -> Iterator[None]:
         ) from error
 
 
-def is_clutter(name: str) -> bool:
+def is_hidden_or_system(name: str) -> bool:
     """Whether a name, or a path in an archive, is hidden or one that macOS or Windows adds to people's folders."""
     parts = PurePosixPath(name.replace("\\", "/")).parts
     return any(part in _CLUTTER or (part.startswith(".") and part != "..") for part in parts)
 
 
-def is_whole_zip(path: Path) -> bool:
+def is_intact_zip(path: Path) -> bool:
     """Whether a zip opens and every member matches its checksum."""
-    with suppress(*DAMAGED_ZIP, ValueError), zipfile.ZipFile(path) as archive:
+    with suppress(*ZIP_ERRORS, ValueError), zipfile.ZipFile(path) as archive:
         return archive.testzip() is None
     return False
 
@@ -83,7 +83,9 @@ def digest_of(path: PathLike, *, with_clutter: bool = False) -> str:
         parts = [Path(path)]
         if Path(path).is_dir():
             parts = sorted(
-                part for part in Path(path).iterdir() if part.is_file() and (with_clutter or not is_clutter(part.name))
+                part
+                for part in Path(path).iterdir()
+                if part.is_file() and (with_clutter or not is_hidden_or_system(part.name))
             )
         for part in parts:
             with part.open("rb") as file:
@@ -103,12 +105,12 @@ def safe_name(name: str) -> str:
 
 # --- Writing. Every file goes through here, so that it appears complete and replaces no one's work.
 
-PARTIAL = ".partial-"  # starts the name of a file that is being written
+PARTIAL_PREFIX = ".partial-"  # starts the name of a file that is being written
 OWNER_ONLY = 0o600
 
 
 @contextmanager
-def whole_file(
+def atomic_write(
     path: PathLike, *, is_own: Callable[[Path], bool] | None = None, private: bool = False
 ) -> Iterator[Path]:
     """Yields a path to write to. That file takes the place of `path` only once it is complete and on the disk.
@@ -123,7 +125,7 @@ def whole_file(
         target = given.resolve()  # a link stays a link
         if target.exists():
             target.open("r+b").close()  # fails if it is write-protected, which a rename would ignore
-        partial = target.with_name(f"{PARTIAL}{secrets.token_hex(4)}-{target.name[-40:]}")
+        partial = target.with_name(f"{PARTIAL_PREFIX}{secrets.token_hex(4)}-{target.name[-40:]}")
         try:
             partial.touch(OWNER_ONLY if private else 0o666, exist_ok=False)
             if target.exists() and not private:
@@ -131,7 +133,7 @@ def whole_file(
             yield partial
             with partial.open("r+b") as file:
                 os.fsync(file.fileno())
-            if is_own is not None and (message := set_aside(target, is_own)):
+            if is_own is not None and (message := back_up_foreign_file(target, is_own)):
                 warnings.warn(message, DataWarning, stacklevel=4)
             partial.replace(target)
         finally:
@@ -139,13 +141,13 @@ def whole_file(
         _sync_folder(target.parent)
 
 
-def set_aside(path: Path, is_own: Callable[[Path], bool]) -> str:
+def back_up_foreign_file(path: Path, is_own: Callable[[Path], bool]) -> str:
     """Copies a file that neuroviz did not write to NAME.1.bak. Returns a message, or '' if no copy was needed."""
     if not path.is_file() or path.stat().st_size == 0 or is_own(path):
         return ""
     names = (path.with_name(f"{path.name}.{number}.bak") for number in count(1))
     copy = next(name for name in names if not name.exists())
-    with whole_file(copy, private=True) as partial:
+    with atomic_write(copy, private=True) as partial:
         shutil.copy2(path, partial)
     return f"There was already another file called '{path.name}'; it is kept as '{copy.name}'."
 
@@ -280,6 +282,6 @@ def refuse_unsupported(path: Path) -> None:
 
 def zip_members(path: Path) -> list[str]:
     """The names of a zip's members; empty if it is damaged."""
-    with suppress(*DAMAGED_ZIP, ValueError), zipfile.ZipFile(path) as archive:
+    with suppress(*ZIP_ERRORS, ValueError), zipfile.ZipFile(path) as archive:
         return archive.namelist()
     return []

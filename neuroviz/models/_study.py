@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.model_selection import KFold
 
 from neuroviz.cohort.columns import column, is_control
-from neuroviz.cohort.comparable import cautions, is_usable, kept_apart
+from neuroviz.cohort.comparable import comparability_notices, is_usable, split_by_exam
 from neuroviz.cohort.confounding import confounding
 from neuroviz.core.errors import InputError
 from neuroviz.core.notices import Notice, NoticeKind
@@ -54,7 +54,7 @@ class PredictionStudy:
         site = column(table, site) if site else None
         needed = table[list(dict.fromkeys(filter(None, (target, group, site))))]
         rows = np.flatnonzero((needed.notna() & (needed != "")).all(axis=1) & is_usable(table))
-        usable = kept_apart(table).iloc[rows]
+        usable = split_by_exam(table).iloc[rows]
         labels = usable[target]
         if target == group or usable[group].nunique() < 3 or labels.nunique() < 2:
             raise InputError(
@@ -69,7 +69,7 @@ class PredictionStudy:
         people = usable[group].to_numpy()
         sites = usable[site].to_numpy() if site else None
         unlabelled = int(is_usable(table).sum()) - len(rows)
-        found = [*cautions(table), *confounding(table.iloc[rows], target, group)]
+        found = [*comparability_notices(table), *confounding(table.iloc[rows], target, group)]
         if task == "binary" and positive is None and sum(map(_is_negative, classes)) != 1:
             found.append(_GUESSED(positive=classes[1]))
         scale = None if classes else rating_range(y)

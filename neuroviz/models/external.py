@@ -13,7 +13,7 @@ from neuroviz.cohort.comparable import with_exam_columns
 from neuroviz.cohort.roles import guess_roles
 from neuroviz.core.errors import InputError
 from neuroviz.core.notices import Notice, NoticeKind
-from neuroviz.io.tables.column_types import listed
+from neuroviz.io.tables.column_types import join_names
 from neuroviz.models._study import PredictionStudy, rating_range
 from neuroviz.models.evaluation import Evaluation, ModelSettings, score_predictions
 from neuroviz.models.tabular import as_matrix, fill_with_medians
@@ -96,7 +96,7 @@ def validate(model: Model, table: pd.DataFrame, group: str | None = None, target
     absent = [name for name in model.features if values[name].isna().all()]
     if len(absent) > MAX_MISSING_SHARE * len(model.features):
         raise InputError(
-            f"The table lacks {len(absent)} of the model's {len(model.features)} features ({listed(absent)}); give "
+            f"The table lacks {len(absent)} of the model's {len(model.features)} features ({join_names(absent)}); give "
             "its columns those names, or choose another model."
         )
     x = as_matrix(values, model.features)
@@ -204,9 +204,11 @@ def _shares_out_of_range(model: Model, x: np.ndarray, people: np.ndarray) -> dic
 def _table_notices(model: Model, x: np.ndarray, absent: list[str], outside: dict[str, float]) -> list[Notice]:
     found = []
     if absent:
-        found.append(_ABSENT(count=len(absent), total=len(model.features), features=listed(absent)))
+        found.append(_ABSENT(count=len(absent), total=len(model.features), features=join_names(absent)))
     if outside:
-        found.append(_SHIFTED(features=listed([f"{name} ({share:.0%} of rows)" for name, share in outside.items()])))
+        found.append(
+            _SHIFTED(features=join_names([f"{name} ({share:.0%} of rows)" for name, share in outside.items()]))
+        )
     present = ~np.isin(model.features, absent)
     if gaps := np.isnan(x[:, present]).any(axis=1).sum():
         found.append(_GAPS(count=gaps, total=len(x)))

@@ -11,7 +11,7 @@ from sklearn.ensemble import ExtraTreesClassifier, ExtraTreesRegressor
 from sklearn.feature_selection import RFECV
 from sklearn.impute import SimpleImputer
 
-from neuroviz.cohort.columns import EXAM_MARK, Features, column, feature_columns, is_rating, not_measures
+from neuroviz.cohort.columns import EXAM_SEPARATOR, Features, column, feature_columns, is_rating, non_feature_columns
 from neuroviz.cohort.comparable import comparable
 from neuroviz.cohort.confounding import independence_notices
 from neuroviz.core.errors import InputError
@@ -128,7 +128,7 @@ def evaluate(
         return output, tuned.settings
 
     settings = ModelSettings(model=model, group=group, features=names, tune=int(tune), select=bool(select))
-    kinds = not_measures(table)
+    kinds = non_feature_columns(table)
     settings["features_left_out"] = _reasons_left_out(table, names, [target, group, site], excluded, kinds)
     evaluation = cross_validate(study, fit_and_predict, settings, **scheme)
     passed_over = [name for name, why in settings["features_left_out"].items() if why == kinds.get(name)]
@@ -196,7 +196,7 @@ def _reasons_left_out(
     table: pd.DataFrame, used: list[str], roles: list[str | None], excluded: list[str], kinds: dict[str, str]
 ) -> dict[str, str]:
     """Why each column is no feature, other than those of the label, the people and the site."""
-    taken = {*used, *(str(name).rpartition(EXAM_MARK)[2] for name in used)}
+    taken = {*used, *(str(name).rpartition(EXAM_SEPARATOR)[2] for name in used)}
     taken |= {column(table, name) for name in roles if name}
     unwanted = set(map(column_key, excluded))
 

@@ -20,7 +20,7 @@ from neuroviz.cohort.comparable import is_usable, with_exam_columns
 from neuroviz.core.errors import InputError
 from neuroviz.core.notices import Notice, NoticeKind, quality_of
 from neuroviz.core.result import Result
-from neuroviz.io.files import PathLike, checked_file, first_bytes, whole_file
+from neuroviz.io.files import PathLike, atomic_write, checked_file, first_bytes
 from neuroviz.models._estimators import Output, Recipe
 from neuroviz.models._metrics import TAIL, critical_t, nearest_score
 from neuroviz.models._study import MAX_CLASSES, PredictionStudy, rating_range
@@ -257,7 +257,7 @@ class Model:
         def is_own(earlier: Path) -> bool:
             return overwrite or first_bytes(earlier).startswith(b'{"neuroviz_model"')
 
-        with whole_file(path, is_own=is_own) as partial:
+        with atomic_write(path, is_own=is_own) as partial:
             partial.write_text(self.to_json(), encoding="utf-8")
 
     def __repr__(self) -> str:

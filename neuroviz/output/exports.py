@@ -15,7 +15,7 @@ from neuroviz.core.errors import DataWarning, InputError
 from neuroviz.core.recording import Recording
 from neuroviz.core.result import Result
 from neuroviz.io.cells import to_csv
-from neuroviz.io.files import DAMAGED_ZIP, MEGABYTE, PathLike, Source, first_bytes, whole_file
+from neuroviz.io.files import MEGABYTE, ZIP_ERRORS, PathLike, Source, atomic_write, first_bytes
 from neuroviz.io.keypoints.mocap import NOTE_START
 from neuroviz.io.video.reader import Video
 from neuroviz.output import tables
@@ -114,7 +114,7 @@ def export(
         files, cautions = contents(result, ending, table)
         written = [target.with_name(target.stem + added) if added else target for added in files]
         for file, content in zip(written, files.values(), strict=True):
-            with whole_file(file, is_own=may_replace) as partial:
+            with atomic_write(file, is_own=may_replace) as partial:
                 partial.write_bytes(content)
     for caution in cautions:
         warnings.warn(f"{target.name}: {caution}", DataWarning, stacklevel=2)
@@ -176,7 +176,7 @@ def _is_export(path: Path) -> bool:
     if ending == ".json":
         return bool(re.match(rb'\{\n  "exam": .*\n  "source": .*\n  "simulated": ', head))
     if ending in (".zip", ".xlsx"):
-        with suppress(*DAMAGED_ZIP, KeyError), zipfile.ZipFile(path) as archive:
+        with suppress(*ZIP_ERRORS, KeyError), zipfile.ZipFile(path) as archive:
             if ending == ".zip":
                 return archive.comment == tables.MAKER.encode()
             return f"lastModifiedBy>{tables.MAKER}<".encode() in archive.read("docProps/core.xml")

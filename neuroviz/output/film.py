@@ -24,7 +24,14 @@ from neuroviz.output._markers import markers_of, picture_down
 from neuroviz.output.tables import PROJECTED, angle_prefix, split_side
 from neuroviz.plots.style import AMBER, SIDE_COLOURS, number, rgb
 from neuroviz.signals.series import frame_step
-from neuroviz.tracking.heads import FACE, NEXT_LOOK, Head, Look, find_heads, head_of
+from neuroviz.tracking.heads import (
+    FACE_KEYPOINTS,
+    MAX_HEAD_MOVE_RADII,
+    FrameHeads,
+    Head,
+    find_heads,
+    head_from_keypoints,
+)
 
 _BACKGROUND = (24, 26, 31)
 _MIN_WIDTH_PX = 640  # which the panel's text needs
@@ -151,7 +158,7 @@ def _select_points(recording: Recording, points: np.ndarray, names: tuple[str, .
 
 def _patient_head(recording: Recording, points: np.ndarray) -> Head | None:
     shoulders = _select_points(recording, points, ("left_shoulder", "right_shoulder")).mean(axis=0)
-    return head_of(_select_points(recording, points, FACE), shoulders)
+    return head_from_keypoints(_select_points(recording, points, FACE_KEYPOINTS), shoulders)
 
 
 def _hands(recording: Recording, points: np.ndarray) -> list[np.ndarray]:
@@ -245,7 +252,7 @@ class _Sweep(NamedTuple):
 class _HeadCover:
     """The discs to blur at any time, interpolated between the frames that were searched for heads (`looks`)."""
 
-    def __init__(self, looks: list[Look], clock: FileClock) -> None:
+    def __init__(self, looks: list[FrameHeads], clock: FileClock) -> None:
         self._times = np.array([look.time for look in looks])
         self._has_face = np.array([any(head.is_sure for head in look.heads) for look in looks])
         self._sweeps: list[_Sweep] = []
@@ -272,7 +279,9 @@ class _HeadCover:
         after = int(np.searchsorted(self._times, time))
         return bool(self._has_face[max(0, after - 1) : after + 1].all())
 
-    def _onward(self, head: Head, look: Look, ahead: Look | None, behind: Look | None, held: float) -> Iterator[_Sweep]:
+    def _onward(
+        self, head: Head, look: FrameHeads, ahead: FrameHeads | None, behind: FrameHeads | None, held: float
+    ) -> Iterator[_Sweep]:
         """Sweeps to this head in the next search. If it is lost, it may have stayed or moved on: both are covered."""
         here = np.array(head[:3])
         if ahead and (same := _nearest(head, ahead)):
@@ -291,8 +300,8 @@ class _HeadCover:
             yield _Sweep(look.time, look.time + held, here, grown + velocity * held)
 
 
-def _nearest(head: Head, look: Look) -> Head | None:
-    near = [other for other in look.heads if other.is_within(NEXT_LOOK, head)]
+def _nearest(head: Head, look: FrameHeads) -> Head | None:
+    near = [other for other in look.heads if other.is_within(MAX_HEAD_MOVE_RADII, head)]
     return min(near, key=lambda other: np.hypot(other.x - head.x, other.y - head.y), default=None)
 
 

@@ -22,7 +22,7 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba
 from matplotlib.figure import Figure
 
 from neuroviz.core.errors import InputError
-from neuroviz.io.files import PathLike, whole_file
+from neuroviz.io.files import PathLike, atomic_write
 from neuroviz.plots.style import AMBER, BLUE, GREEN, GREY, PINK, SKY, VERMILION
 
 _FULL_WIDTH_MM = 180  # two columns of most journals, where one is about 88
@@ -67,7 +67,7 @@ def save_figure(
     b'%PDF'
     """
     content = printed(figure, Path(path).suffix.lower().lstrip("."), width, height)
-    with whole_file(path) as partial:
+    with atomic_write(path) as partial:
         partial.write_bytes(content)
 
 

@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 
 from neuroviz.cohort.columns import is_simulated, labels_of
-from neuroviz.cohort.comparable import is_usable, unusable_cautions
+from neuroviz.cohort.comparable import is_usable, unusable_notices
 from neuroviz.core.errors import InputError
 from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.io.cells import write_table
-from neuroviz.io.files import PathLike, whole_file
+from neuroviz.io.files import PathLike, atomic_write
 from neuroviz.plots.markup import render_page
 from neuroviz.plots.style import sentence
 from neuroviz.version import __version__
@@ -158,7 +158,7 @@ def save_table(result: Any, path: PathLike, table: pd.DataFrame | None = None) -
         footnote = pd.DataFrame({shown.columns[0]: [shown.attrs["footnote"]]})
         write_table(pd.concat([shown, footnote]), Path(path))
     elif kind in (".html", ".tex"):
-        with whole_file(path) as partial:
+        with atomic_write(path) as partial:
             partial.write_text(as_html(shown) if kind == ".html" else as_latex(shown), "utf-8")
     else:
         raise InputError(f"A table cannot be saved as {kind!r}; let its name end in .html, .tex, .xlsx or .csv.")
@@ -233,7 +233,7 @@ def method_of(result: Any) -> str:
 
 def _measurement_sentences(table: pd.DataFrame) -> list[str]:
     sentences = ["The data were simulated."] if is_simulated(table) else []
-    exclusions = unusable_cautions(table)  # the tests leave these rows out, so the paragraph must say so
+    exclusions = unusable_notices(table)  # the tests leave these rows out, so the paragraph must say so
     table = table[is_usable(table)]
     exams = [get_exam(name).title.lower() for name in table.get("exam", pd.Series()).unique() if name in REGISTRY]
     if exams and "version" in table:

@@ -25,7 +25,7 @@ from neuroviz.clinic.visit_exams import (
     visit_exams,
 )
 from neuroviz.cohort import baseline as self_baseline
-from neuroviz.cohort.comparable import unusable_cautions
+from neuroviz.cohort.comparable import unusable_notices
 from neuroviz.core import corrections
 from neuroviz.core.errors import InputError
 from neuroviz.core.exam import Feature
@@ -42,7 +42,7 @@ from neuroviz.plots.result import exam_figures, freeze_spans, signal_figure, tra
 from neuroviz.plots.style import SIDE_COLOURS, number, sentence, with_unit
 from neuroviz.signals.series import runs
 from neuroviz.workspace import Workspace
-from neuroviz.workspace.details import facts_in_words
+from neuroviz.workspace.details import describe_facts
 
 _Row = dict[str, Any]  # a recording's `Workspace.details`
 _Data = dict[str, Any]  # one part of the report, as the template reads it
@@ -128,7 +128,7 @@ def key_features(table: pd.DataFrame) -> list[str]:
 
 
 def _about_patient(workspace: Workspace, details: list[_Row]) -> str:
-    words = [facts_in_words(workspace.facts(details[0]["patient"]))]
+    words = [describe_facts(workspace.facts(details[0]["patient"]))]
     if any(row["simulated"] for row in details):
         words.append("SIMULATED: what is marked so shows no real person")
     return ". ".join(sentence(each) for each in words if each)
@@ -427,7 +427,7 @@ def _change_details(workspace: Workspace, row: _Row, change: Change) -> _Data:
     before = table[(table["date"] <= row["date"]) & (table["recording"] != row["id"])]
     doubts = [notice for notice in change.table.attrs.get("notes", ()) if notice.level != "note"]
     return {
-        "remarks": [change.text, *change.differences, *map(_with_level, (*unusable_cautions(before), *doubts))],
+        "remarks": [change.text, *change.differences, *map(_with_level, (*unusable_notices(before), *doubts))],
         "table": change_table(changed, table) if len(changed) else "",
     }
 

@@ -13,7 +13,7 @@ from neuroviz.core.notices import to_records
 from neuroviz.core.result import Result
 from neuroviz.core.skeleton import SIDES
 from neuroviz.exams.gait import walking
-from neuroviz.io.cells import to_csv, without_formulas
+from neuroviz.io.cells import escape_formulas, to_csv
 from neuroviz.io.keypoints.table import keypoint_table
 from neuroviz.signals.geometry import angle_at
 
@@ -60,9 +60,7 @@ def as_workbook(tables: dict[str, pd.DataFrame]) -> bytes:
     with pd.ExcelWriter(content, engine="openpyxl") as workbook:
         workbook.book.properties.creator = workbook.book.properties.lastModifiedBy = MAKER
         for name, table in tables.items():
-            without_formulas(table, for_sheet=True).to_excel(
-                workbook, sheet_name=name, index=False, freeze_panes=(1, 0)
-            )
+            escape_formulas(table, for_sheet=True).to_excel(workbook, sheet_name=name, index=False, freeze_panes=(1, 0))
     return content.getvalue()
 
 

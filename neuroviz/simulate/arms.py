@@ -59,7 +59,7 @@ def finger_to_finger(
             phase = random.uniform(0, 6)
             wrist[:, axis] += tremor * np.sin(2 * np.pi * frequency * time + phase)
         pose |= body.reaching_arm(trunk, side, wrist)
-        fingers = np.column_stack([-body.OUT[side] * np.cos(angle), -np.sin(angle) - 0.1, 0 * angle])
+        fingers = np.column_stack([-body.OUTWARD_SIGN[side] * np.cos(angle), -np.sin(angle) - 0.1, 0 * angle])
         hand = body.curled_hand(len(time), 0.85, pointing=True)
         pose |= body.hand_on(pose, side, hand, body.FORWARD, fingers)
     touches = np.arange(0.5 / rate, seconds, 1 / rate)
@@ -125,7 +125,7 @@ def upper_limb(
     *,
     seconds: float = 1.6,
     tremor: float = 0.0,
-    height: float = body.HEIGHT,
+    height: float = body.HEIGHT_M,
     turn: float = 0.0,
     fps: float = 30,
 ) -> Simulation:
@@ -178,13 +178,13 @@ def upper_limb(
     deviation = 23 * circling * np.cos(2 * np.pi * phase)
     angles["elbow"] = angles["elbow"] + tremor * np.sin(2 * np.pi * 4.5 * time)
 
-    heading = turn + (20 if declared.view == "front" else 80) * body.OUT[side]
+    heading = turn + (20 if declared.view == "front" else 80) * body.OUTWARD_SIGN[side]
     trunk, pose = body.at_rest(len(time), seated=True, heading=heading)
     flexion, elbow, abduction, rotation = (angles[name] for name in ("flexion", "elbow", "abduction", "rotation"))
     pose |= body.arm(trunk, side, flexion, elbow, abduction, rotation)
     bent = body.arm(trunk, side, flexion, elbow + 90, abduction, rotation)
     along, inner = (unit(arm[f"{side}_wrist"] - arm[f"{side}_elbow"]) for arm in (pose, bent))
-    palm, _ = _rotated(np.cross(along, inner) * body.OUT[side], inner, angles["supination"])
+    palm, _ = _rotated(np.cross(along, inner) * body.OUTWARD_SIGN[side], inner, angles["supination"])
     palm, fingers = _rotated(palm, along, wrist)
     fingers, _ = _rotated(fingers, np.cross(fingers, palm), deviation)
     pose |= body.hand_on(pose, side, body.curled_hand(len(time), angles["curl"]), palm, fingers)

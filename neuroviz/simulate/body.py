@@ -10,19 +10,19 @@ from neuroviz.simulate.hand import hand_pose
 from neuroviz.simulate.motion import turned
 from neuroviz.simulate.scene import TRUNK_M, Pose
 
-HEIGHT = 1.75  # the lengths below are for this height, in metres
-THIGH = 0.43
-SHANK = 0.43
-ANKLE_HEIGHT = 0.07
+HEIGHT_M = 1.75  # the lengths below are for this height, in metres
+THIGH_M = 0.43
+SHANK_M = 0.43
+ANKLE_HEIGHT_M = 0.07
 UPPER_ARM_M = 0.3
-FOREARM = 0.26
+FOREARM_M = 0.26
 HIP_WIDTH_M = 0.18
 SHOULDER_WIDTH_M = 0.37
-HEEL = np.array([0, 0.045, 0.05])  # from the ankle
-TOE = np.array([0, 0.05, -0.16])
-STANDING = 0.995 * (THIGH + SHANK) + ANKLE_HEIGHT  # the hips' height
-SEATED = SHANK + ANKLE_HEIGHT + 0.03
-OUT = {"left": 1, "right": -1}  # the sign of x that points outwards on each side
+HEEL_OFFSET_M = np.array([0, 0.045, 0.05])  # from the ankle
+TOE_OFFSET_M = np.array([0, 0.05, -0.16])
+STANDING_HIP_HEIGHT_M = 0.995 * (THIGH_M + SHANK_M) + ANKLE_HEIGHT_M  # the hips' height
+SEATED_HIP_HEIGHT_M = SHANK_M + ANKLE_HEIGHT_M + 0.03
+OUTWARD_SIGN = {"left": 1, "right": -1}  # the sign of x that points outwards on each side
 FORWARD = np.array([0, 0, -1.0])
 
 Angle = float | np.ndarray  # degrees: one, or one per frame
@@ -45,14 +45,14 @@ class Trunk:
         return self.hips + self.direction(np.array([x, y, z]))
 
     def shoulder(self, side: str) -> np.ndarray:
-        return self.point(OUT[side] * SHOULDER_WIDTH_M / 2, -TRUNK_M)
+        return self.point(OUTWARD_SIGN[side] * SHOULDER_WIDTH_M / 2, -TRUNK_M)
 
     def hip(self, side: str) -> np.ndarray:
-        return self.hips + turned(np.array([OUT[side] * HIP_WIDTH_M / 2, 0, 0]), "y", self.heading)
+        return self.hips + turned(np.array([OUTWARD_SIGN[side] * HIP_WIDTH_M / 2, 0, 0]), "y", self.heading)
 
     def pose(self) -> Pose:
         pose = {"nose": self.point(0, -TRUNK_M - 0.17, -0.115)}
-        for side, out in OUT.items():
+        for side, out in OUTWARD_SIGN.items():
             pose[f"{side}_eye"] = self.point(0.034 * out, -TRUNK_M - 0.205, -0.092)
             pose[f"{side}_ear"] = self.point(0.082 * out, -TRUNK_M - 0.19, -0.005)
             pose[f"{side}_shoulder"] = self.shoulder(side)
@@ -76,8 +76,8 @@ def leg(trunk: Trunk, side: str, ankle: np.ndarray, pitch: Angle = 0, heading: A
     """A leg that reaches for `ankle`. The foot's `pitch` is positive with the heel raised."""
     heading = trunk.heading if heading is None else heading
     kneeward = turned(np.array([0, -0.3, -1]), "y", trunk.heading)
-    knee, ankle = two_bones(trunk.hip(side), ankle, THIGH, SHANK, kneeward)
-    heel, toe = (ankle + turned(turned(offset, "x", pitch), "y", heading) for offset in (HEEL, TOE))
+    knee, ankle = two_bones(trunk.hip(side), ankle, THIGH_M, SHANK_M, kneeward)
+    heel, toe = (ankle + turned(turned(offset, "x", pitch), "y", heading) for offset in (HEEL_OFFSET_M, TOE_OFFSET_M))
     return {f"{side}_knee": knee, f"{side}_ankle": ankle, f"{side}_heel": heel, f"{side}_foot_index": toe}
 
 
@@ -88,18 +88,18 @@ def arm(
 
     def direction(vector: np.ndarray) -> np.ndarray:
         raised = turned(turned(turned(vector, "y", -rotation), "z", -abduction), "x", -flexion)
-        return trunk.direction(raised * (OUT[side], 1, 1))
+        return trunk.direction(raised * (OUTWARD_SIGN[side], 1, 1))
 
     down = np.array([0, 1.0, 0])
     joint = trunk.shoulder(side) + UPPER_ARM_M * direction(down)
-    return {f"{side}_elbow": joint, f"{side}_wrist": joint + FOREARM * direction(turned(down, "x", -elbow))}
+    return {f"{side}_elbow": joint, f"{side}_wrist": joint + FOREARM_M * direction(turned(down, "x", -elbow))}
 
 
 def reaching_arm(trunk: Trunk, side: str, wrist: np.ndarray, pole: tuple[float, float, float] = (0.6, 1, 0.2)) -> Pose:
     """An arm whose wrist goes to a place given in the trunk's axes, from the middle of the hips, with x outward."""
-    mirror = np.array([OUT[side], 1, 1])
+    mirror = np.array([OUTWARD_SIGN[side], 1, 1])
     target = trunk.hips + trunk.direction(wrist * mirror)
-    elbow, end = two_bones(trunk.shoulder(side), target, UPPER_ARM_M, FOREARM, trunk.direction(mirror * pole))
+    elbow, end = two_bones(trunk.shoulder(side), target, UPPER_ARM_M, FOREARM_M, trunk.direction(mirror * pole))
     return {f"{side}_elbow": elbow, f"{side}_wrist": end}
 
 
@@ -118,7 +118,7 @@ def hand_on(pose: Pose, side: str, shape: Pose, palm: np.ndarray, fingers: np.nd
     wrist = pose[f"{side}_wrist"]
     along = unit(wrist - pose[f"{side}_elbow"] if fingers is None else fingers)
     facing = perpendicular(palm, along)
-    thumbward = np.cross(along, facing) * -OUT[side]
+    thumbward = np.cross(along, facing) * -OUTWARD_SIGN[side]
     return {
         f"{side}_{name}": wrist + path[:, :1] * thumbward - path[:, 1:2] * along - path[:, 2:] * facing
         for name, path in shape.items()
@@ -130,10 +130,10 @@ def at_rest(
 ) -> tuple[Trunk, Pose]:
     """Someone standing or sitting still, at a place (x, z) on the floor."""
     floor = np.tile([place[0], 0.0, place[1]], (frames, 1))
-    trunk = Trunk(floor - (0, SEATED if seated else STANDING, 0), heading)
+    trunk = Trunk(floor - (0, SEATED_HIP_HEIGHT_M if seated else STANDING_HIP_HEIGHT_M, 0), heading)
     pose = trunk.pose()
     for side in SIDES:
-        foot = np.array([OUT[side] * 0.12, -ANKLE_HEIGHT, -THIGH if seated else 0])
+        foot = np.array([OUTWARD_SIGN[side] * 0.12, -ANKLE_HEIGHT_M, -THIGH_M if seated else 0])
         pose |= leg(trunk, side, floor + turned(foot, "y", heading))
         pose |= arm(trunk, side, 12, 55) if seated else arm(trunk, side)
     return trunk, pose
@@ -141,4 +141,4 @@ def at_rest(
 
 def resized(pose: Pose, height: float) -> Pose:
     """The pose of someone who is `height` metres tall."""
-    return {name: path * height / HEIGHT for name, path in pose.items()}
+    return {name: path * height / HEIGHT_M for name, path in pose.items()}

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import replace
 
-from neuroviz.io.files import whole_file
+from neuroviz.io.files import atomic_write
 from neuroviz.paths import DEMO_FOLDER
 from neuroviz.simulate.arms import finger_to_finger, forearm_roll, upper_limb
 from neuroviz.simulate.body import at_rest
@@ -58,7 +58,7 @@ COHORTS = {"cohort_tapping.csv": tapping_cohort, "cohort_ataxia.csv": ataxia_coh
 if __name__ == "__main__":
     for name in sys.argv[1:] or [*DEMOS, *COHORTS]:
         if name in COHORTS:
-            with whole_file(DEMO_FOLDER / name) as partial:
+            with atomic_write(DEMO_FOLDER / name) as partial:
                 COHORTS[name]().to_csv(partial, index=False, float_format="%.5g")
         elif name in DEMOS:
             DEMOS[name]().render(DEMO_FOLDER / name)

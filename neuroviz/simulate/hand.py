@@ -9,7 +9,7 @@ from neuroviz.simulate.motion import Simulation, turned
 from neuroviz.simulate.rhythm import Rhythm, both_rhythms
 from neuroviz.simulate.scene import Camera, Pose
 
-PALM = 0.092  # metres from the wrist to the index knuckle
+PALM_M = 0.092  # metres from the wrist to the index knuckle
 # A right hand, fingers up and palm towards the camera: knuckle, splay in degrees, and the three bones' lengths.
 _FINGER_SHAPES = {
     "index_finger": ((0.026, -0.08825, 0), 7, (0.042, 0.025, 0.021)),
@@ -98,7 +98,7 @@ def tapping(
     rhythms, time, truth = both_rhythms(left, right, fps, "taps", seconds)
     closures = np.linspace(1, -0.15, 200)
     shapes = pinching(closures)
-    gaps = np.linalg.norm(shapes["thumb_tip"] - shapes["index_finger_tip"], axis=1) / PALM
+    gaps = np.linalg.norm(shapes["thumb_tip"] - shapes["index_finger_tip"], axis=1) / PALM_M
     hands = {
         side: pinching(np.interp(rhythm.opening(time), gaps - gaps[0], closures)) for side, rhythm in rhythms.items()
     }

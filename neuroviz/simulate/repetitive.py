@@ -4,7 +4,7 @@ import numpy as np
 
 from neuroviz.core.skeleton import SIDES, side_of
 from neuroviz.simulate import body
-from neuroviz.simulate.hand import PALM, close_up
+from neuroviz.simulate.hand import PALM_M, close_up
 from neuroviz.simulate.motion import Simulation, frame_times, turned
 from neuroviz.simulate.rhythm import Rhythm, both_rhythms
 from neuroviz.simulate.scene import Camera, Pose
@@ -42,7 +42,7 @@ def hand_movements(left: Rhythm | None = None, right: Rhythm | None = None, *, f
     curls = np.linspace(0.95, 0, 100)
     shapes = body.curled_hand(len(curls), curls)
     tips = [shapes[f"{name}_finger_tip"] for name in ("index", "middle", "ring")]
-    reach = np.mean([np.linalg.norm(tip, axis=1) for tip in tips], axis=0) / PALM
+    reach = np.mean([np.linalg.norm(tip, axis=1) for tip in tips], axis=0) / PALM_M
     hands = {
         side: body.curled_hand(len(time), np.interp(each.opening(time), reach - reach[0], curls))
         for side, each in rhythms.items()
@@ -118,7 +118,7 @@ def hand_tremor(
         "right": right * np.outer(np.sin(phase), (0.8, 0.6, 0)),
     }
     for name, path in still.people[0].items():
-        path += drift + PALM / 2 * shakes[side_of(name)]
+        path += drift + PALM_M / 2 * shakes[side_of(name)]
     return still
 
 
@@ -149,9 +149,9 @@ def leg_agility(left: Rhythm | None = None, right: Rhythm | None = None, *, fps:
     trunk, pose = body.at_rest(len(time), seated=True, heading=25)
     for side, each in rhythms.items():
         thigh = pose[f"{side}_knee"] - pose[f"{side}_hip"]
-        raised = thigh[:, 1] - body.SHANK * each.opening(time)
+        raised = thigh[:, 1] - body.SHANK_M * each.opening(time)
         level = thigh * (1, 0, 1) / np.linalg.norm(thigh[:, [0, 2]], axis=1, keepdims=True)
-        moved = level * np.sqrt(body.THIGH**2 - raised**2)[:, None] + np.outer(raised, (0, 1, 0)) - thigh
+        moved = level * np.sqrt(body.THIGH_M**2 - raised**2)[:, None] + np.outer(raised, (0, 1, 0)) - thigh
         pose |= body.leg(trunk, side, pose[f"{side}_ankle"] + moved)
     return _seated(time, trunk, pose, truth)
 
@@ -186,12 +186,14 @@ def toe_tapping(
     rhythms, time, truth = both_rhythms(left, _right_or_default(left, right, FULL_TOE_TAP_SHANKS), fps, "taps")
     trunk, pose = body.at_rest(len(time), seated=True, heading=heading)
     for side in SIDES:  # feet apart, so that neither hides the other
-        outward = turned(np.array([0.05 * body.OUT[side], 0, 0]), "y", heading)
+        outward = turned(np.array([0.05 * body.OUTWARD_SIGN[side], 0, 0]), "y", heading)
         pose |= body.leg(trunk, side, pose[f"{side}_ankle"] + outward)
-    foot = np.linalg.norm(body.TOE)
+    foot = np.linalg.norm(body.TOE_OFFSET_M)
     for side, each in rhythms.items():
-        pitch = np.arcsin((body.TOE[1] - body.SHANK * each.opening(time)) / foot) - np.arcsin(body.TOE[1] / foot)
-        to_heel = turned(turned(body.HEEL, "x", np.degrees(pitch)), "y", heading)
+        pitch = np.arcsin((body.TOE_OFFSET_M[1] - body.SHANK_M * each.opening(time)) / foot) - np.arcsin(
+            body.TOE_OFFSET_M[1] / foot
+        )
+        to_heel = turned(turned(body.HEEL_OFFSET_M, "x", np.degrees(pitch)), "y", heading)
         pose |= body.leg(trunk, side, pose[f"{side}_heel"] - to_heel, np.degrees(pitch))
     for side in SIDES:  # `toe_cap` tells the exam that the toes' height is accurate
         pose[f"{side}_toe_cap"] = pose[f"{side}_foot_index"].copy()

@@ -11,7 +11,15 @@ from scipy.interpolate import PchipInterpolator
 from neuroviz.core.errors import InputError
 from neuroviz.core.skeleton import SIDES
 from neuroviz.simulate import body
-from neuroviz.simulate.body import ANKLE_HEIGHT, OUT, SEATED, SHANK, STANDING, THIGH, Trunk
+from neuroviz.simulate.body import (
+    ANKLE_HEIGHT_M,
+    OUTWARD_SIGN,
+    SEATED_HIP_HEIGHT_M,
+    SHANK_M,
+    STANDING_HIP_HEIGHT_M,
+    THIGH_M,
+    Trunk,
+)
 from neuroviz.simulate.motion import Simulation, eased, frame_times, turned
 from neuroviz.simulate.scene import Camera, Pose
 
@@ -77,7 +85,7 @@ class Gait:
     irregularity: float = 0.0
     limp: float = 0.0
     stiff_knee: str = ""
-    height: float = body.HEIGHT
+    height: float = body.HEIGHT_M
     seed: int = 0
     uneven: float = 0.0
     festination: float = 0.0
@@ -224,10 +232,12 @@ def _walk(
     room = []
     for foot in feet.values():
         apart_squared = ((foot[:, [0, 2]] - floor[:, [0, 2]]) ** 2).sum(axis=1)
-        above_ankle = np.sqrt(np.maximum((STANDING - ANKLE_HEIGHT) ** 2 - apart_squared, 0.4))
+        above_ankle = np.sqrt(np.maximum((STANDING_HIP_HEIGHT_M - ANKLE_HEIGHT_M) ** 2 - apart_squared, 0.4))
         room.append(above_ankle - foot[:, 1])
-    height = ndimage.gaussian_filter1d(np.minimum(np.minimum(*room), STANDING), 0.05 / (time[1] - time[0]))
-    shift = np.column_stack([0.012 * sway, -height + sitting * (height - SEATED), 0 * time + 0.9 * THIGH * sitting])
+    height = ndimage.gaussian_filter1d(np.minimum(np.minimum(*room), STANDING_HIP_HEIGHT_M), 0.05 / (time[1] - time[0]))
+    shift = np.column_stack(
+        [0.012 * sway, -height + sitting * (height - SEATED_HIP_HEIGHT_M), 0 * time + 0.9 * THIGH_M * sitting]
+    )
     trunk = Trunk(floor + turned(shift, "y", heading), heading, gait.lean + bow, sway)
     pelvis = dict.fromkeys(SIDES, trunk)
     if gait.stiff_knee in SIDES:
@@ -238,14 +248,14 @@ def _walk(
     for side, swing in zip(SIDES, gait.arm_swing, strict=True):
         pose[f"{side}_hip"] = pelvis[side].hip(side)
         pose |= body.leg(pelvis[side], side, feet[side][:, :3], feet[side][:, 3], feet[side][:, 4])
-        flexion = -OUT[side] * swing / 2 * moving * np.cos(phase) + gait.lean
+        flexion = -OUTWARD_SIGN[side] * swing / 2 * moving * np.cos(phase) + gait.lean
         pose |= body.arm(trunk, side, flexion + 10 * sitting, 18 + 40 * sitting, 7 + gait.sway)
     return pose, truth
 
 
 def _hip_hike(hip: np.ndarray, ankle: np.ndarray, sitting: body.Angle) -> np.ndarray:
     """(frames, 3): how far a hip must rise for its stiff knee to stay nearly straight. Sitting lets it bend."""
-    min_length = (THIGH + SHANK) * np.cos(np.radians(MAX_STIFF_BEND_DEG / 2)) * (1 - sitting**0.3)
+    min_length = (THIGH_M + SHANK_M) * np.cos(np.radians(MAX_STIFF_BEND_DEG / 2)) * (1 - sitting**0.3)
     across, down, along = (ankle - hip).T
     needed = np.sqrt(np.maximum(min_length**2 - across**2 - along**2, 0))
     return np.outer(np.maximum(needed - down, 0), (0, -1, 0))
@@ -257,19 +267,19 @@ def _foot_path(
     """(frames, 5): the ankle's place, the foot's pitch and its heading. The first strike is only where it stands."""
     strides = np.diff(strikes, append=2 * strikes[-1] - strikes[-2])
     cadences = gait.cadence * (1 + gait.festination * strikes.clip(0))
-    late = OUT[side] * gait.limp * 30 / cadences  # s; a limp changes when a foot lands, and not where
+    late = OUTWARD_SIGN[side] * gait.limp * 30 / cadences  # s; a limp changes when a foot lands, and not where
     places, headings = course(strikes - late + 0.25 * 120 / cadences)
     scatter = 0.4 * gait.irregularity * random.standard_normal(len(strikes))
-    offsets = np.outer(OUT[side] * gait.step_width / 2 + scatter, (1, 0, 0))
+    offsets = np.outer(OUTWARD_SIGN[side] * gait.step_width / 2 + scatter, (1, 0, 0))
     offsets += np.multiply(body.FORWARD, (1 if side == "left" else -1) * gait.uneven * gait.step_length / 2)
-    places = places + turned(offsets, "y", headings) - (0, ANKLE_HEIGHT, 0)
+    places = places + turned(offsets, "y", headings) - (0, ANKLE_HEIGHT_M, 0)
     stride_size = min(1.0, gait.step_length / 0.6)
     is_stiff = side == gait.stiff_knee
     size = stride_size * _STIFF_ROLL_SHARE if is_stiff else stride_size
-    outwards = np.array([OUT[side] * _CIRCUMDUCTION_M * stride_size if is_stiff else 0, 0, 0])
+    outwards = np.array([OUTWARD_SIGN[side] * _CIRCUMDUCTION_M * stride_size if is_stiff else 0, 0, 0])
 
     def keyframe(index: int, pitch: float) -> np.ndarray:
-        pivot = body.TOE if pitch > 0 else body.HEEL
+        pivot = body.TOE_OFFSET_M if pitch > 0 else body.HEEL_OFFSET_M
         rolled = turned(pivot - turned(pivot, "x", pitch * size), "y", headings[index])
         return np.array([*(places[index] + rolled), pitch * size, headings[index]])
 
@@ -287,7 +297,7 @@ def _foot_path(
                 index + 1, _STANCE_KEYFRAMES[0][1]
             )
             between[:3] += turned(outwards, "y", between[4]) * np.sin(np.pi * way)
-            between[1] = -ANKLE_HEIGHT - lift * size
+            between[1] = -ANKLE_HEIGHT_M - lift * size
             between[3] = pitch * size
             keyframes[strike + share * stride] = between
     path = PchipInterpolator(list(keyframes), list(keyframes.values()))
@@ -301,12 +311,12 @@ FREEZE_TREMBLING_M = 0.02  # by which their knees go to and fro
 _DOUBLE_SUPPORT_DELAY_S = 0.05  # after a heel strike, when both feet are on the floor
 
 
-def strikes(simulation: Simulation) -> np.ndarray:
+def heel_strike_times(simulation: Simulation) -> np.ndarray:
     """The true times of both sides' heel strikes, in order."""
     return np.sort(np.concatenate([simulation.truth[f"heel_strikes_{side}"] for side in SIDES]))
 
 
-def played(simulation: Simulation, clock: ArrayLike, shown: ArrayLike) -> Simulation:
+def warp_time(simulation: Simulation, clock: ArrayLike, shown: ArrayLike) -> Simulation:
     """Warps the walk's time: at each new time in `clock`, it shows the matching original time in `shown`."""
     clock, shown = np.asarray(clock, float), np.asarray(shown, float)
     time = np.arange(0, clock[-1], simulation.time[1] - simulation.time[0])
@@ -319,21 +329,21 @@ def played(simulation: Simulation, clock: ArrayLike, shown: ArrayLike) -> Simula
     return replace(simulation, time=time, people=[pose], truth=truth)
 
 
-def paused(simulation: Simulation, stops: np.ndarray, seconds: ArrayLike) -> tuple[Simulation, np.ndarray]:
+def add_pauses(simulation: Simulation, stops: np.ndarray, seconds: ArrayLike) -> tuple[Simulation, np.ndarray]:
     """The walk held still for `seconds` at each of `stops`, and each pause's start and end."""
     waited = np.cumsum(np.broadcast_to(seconds, len(stops)))
     pauses = np.column_stack([stops + waited - seconds, stops + waited])
     last = simulation.time[-1]
-    return played(simulation, [0, *pauses.ravel(), last + waited[-1]], [0, *np.repeat(stops, 2), last]), pauses
+    return warp_time(simulation, [0, *pauses.ravel(), last + waited[-1]], [0, *np.repeat(stops, 2), last]), pauses
 
 
-def halted(simulation: Simulation, at: float, seconds: float, trembling: float = 0.0) -> tuple[Simulation, float]:
+def add_freeze(simulation: Simulation, at: float, seconds: float, trembling: float = 0.0) -> tuple[Simulation, float]:
     """The walk frozen in double support near `at`, and the freeze's start. The knees tremble by `trembling` metres."""
     start = at
     if at not in (0, simulation.time[-1]):
-        times = strikes(simulation)
+        times = heel_strike_times(simulation)
         start = times[np.abs(times - at).argmin()] + _DOUBLE_SUPPORT_DELAY_S
-    stopped, _ = paused(simulation, np.array([start]), seconds)
+    stopped, _ = add_pauses(simulation, np.array([start]), seconds)
     is_stopped = np.abs(stopped.time - start - seconds / 2) < seconds / 2
     wave = trembling * np.sin(2 * np.pi * TREMBLING_HZ * stopped.time) * is_stopped
     for side, sign in (("left", 1), ("right", -1)):

@@ -14,12 +14,12 @@ from neuroviz.core.skeleton import OTHER_SIDE, side_of
 from neuroviz.exams import get_exam
 from neuroviz.signals.geometry import unit
 from neuroviz.simulate import body
-from neuroviz.simulate.body import HEIGHT
+from neuroviz.simulate.body import HEIGHT_M
 from neuroviz.simulate.hand import tapping
 from neuroviz.simulate.motion import Simulation, turned
 from neuroviz.simulate.repetitive import hand_tremor
 from neuroviz.simulate.rhythm import Rhythm
-from neuroviz.simulate.walk import FREEZE_TREMBLING_M, Gait, halted, up_and_go, walking
+from neuroviz.simulate.walk import FREEZE_TREMBLING_M, Gait, add_freeze, up_and_go, walking
 
 FPS = 60
 
@@ -57,7 +57,7 @@ def measure_simulation(
     """Measures what the simulation's camera sees. `noise` is each keypoint's scatter, in metres."""
     options: dict[str, Any] = {"tremor_kind": tremor_kind} if tremor_kind else {}
     if "height" in get_exam(exam).options:
-        options["height"] = HEIGHT
+        options["height"] = HEIGHT_M
     result = analyze(simulation.recording(noise=noise), exam, **options)
     return MeasuredCase(result, simulation.recording(noise=noise, metric=True))
 
@@ -147,14 +147,14 @@ def _walk_hemiparetic(view: str, person: Person) -> Simulation:
     (pose,) = walk.people
     forward = pose["nose"] - (pose["left_ear"] + pose["right_ear"]) / 2
     inward = pose["left_hip"] + pose["right_hip"] - 2 * pose[f"{person.side}_hip"]
-    forearm = body.FOREARM * unit(2 * unit(forward) + unit(inward))
+    forearm = body.FOREARM_M * unit(2 * unit(forward) + unit(inward))
     pose[f"{person.side}_wrist"] = pose[f"{person.side}_elbow"] + forearm  # held bent, before the waist
     return walk
 
 
 def _freeze(trembling: float, person: Person) -> Simulation:
     walk = walking(_at_own_pace(_CAREFUL, person), "side", seconds=5, fps=FPS)
-    frozen, _ = halted(walk, 2.5, _WALK_S - 5, trembling)
+    frozen, _ = add_freeze(walk, 2.5, _WALK_S - 5, trembling)
     return frozen
 
 
@@ -164,7 +164,7 @@ def _up_and_go(gait: Gait, rise: float, turn: float, person: Person) -> Simulati
 
 def _freeze_before_the_turn(person: Person) -> Simulation:
     test = _up_and_go(NORMAL_GAIT, 1.1, 1.2, person)
-    frozen, _ = halted(test, test.truth["turns"][0] - 1.1, 5.5, FREEZE_TREMBLING_M)
+    frozen, _ = add_freeze(test, test.truth["turns"][0] - 1.1, 5.5, FREEZE_TREMBLING_M)
     return frozen
 
 

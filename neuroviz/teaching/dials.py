@@ -14,7 +14,7 @@ from neuroviz.simulate.hand import tapping
 from neuroviz.simulate.motion import Simulation
 from neuroviz.simulate.repetitive import hand_tremor
 from neuroviz.simulate.rhythm import Rhythm
-from neuroviz.simulate.walk import FREEZE_TREMBLING_M, Gait, halted, walking
+from neuroviz.simulate.walk import FREEZE_TREMBLING_M, Gait, add_freeze, walking
 
 _TREMOR_HZ = 5.0
 _WALK_S = 8  # of a walk, without its freezes
@@ -95,7 +95,7 @@ def _walking(view: str, signs: Signs, fps: float) -> Simulation:
     for path in pose.values():
         path[:, axis] -= 0.25 * signs.decrement * (path[:, axis] + way / 2) ** 2 / way
     for at in sorted(_FREEZES_AT_S[: signs.halts], reverse=True):  # the last first, so that none delays another
-        walk, _ = halted(walk, at, _FREEZE_S, FREEZE_TREMBLING_M)
+        walk, _ = add_freeze(walk, at, _FREEZE_S, FREEZE_TREMBLING_M)
     return _add_tremor(replace(walk, truth={}), 0.02 * signs.tremor, "wrist")
 
 

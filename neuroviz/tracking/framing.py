@@ -38,7 +38,7 @@ class Framing(NamedTuple):
     bright: Check
 
 
-def judge(frame: Frame, parts: str = "", needs: Sequence[str] = ()) -> Framing:
+def check_framing(frame: Frame, parts: str = "", needs: Sequence[str] = ()) -> Framing:
     """Checks the picture for an exam's `parts` and `needs`. Without `parts`, either a hand or a whole body will do."""
     people = _find_bodies(frame)
     found = _find_hands(frame, people)

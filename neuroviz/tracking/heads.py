@@ -15,7 +15,7 @@ from neuroviz.tracking.crop import Crop
 from neuroviz.tracking.networks import Detector, tiles
 
 FACES = Detector(network_files.FACES, 192, {4: 1}, signed_input=True)
-FACE = BODY[: BODY.index("left_shoulder")]
+FACE_KEYPOINTS = BODY[: BODY.index("left_shoulder")]
 _SHOULDERS = [BODY.index(name) for name in both_sides("shoulder")]
 
 MIN_FACE_SCORE = 0.4  # under MediaPipe's 0.6, since profiles and half faces score low
@@ -26,7 +26,7 @@ FACE_BOX_RADII = 1.05  # the detector's box is about 0.17 m wide
 FACE_SPAN_RADII = 1.25  # from ear to ear or to the nose is about 0.14 m
 NECK_RADII = 0.8  # from between the shoulders to the face is about 0.22 m
 SAME_HEAD_RADII = 0.5  # detections that are nearer than this, and of similar size, are one head
-NEXT_LOOK = 2.0  # radii; a head goes no further between two searched frames, at up to 2.5 m/s
+MAX_HEAD_MOVE_RADII = 2.0  # radii; a head goes no further between two searched frames, at up to 2.5 m/s
 MAX_SIZE_RATIO = 2.0  # discs that differ by more are not of one head
 SMALL_TILE_CYCLE_FRAMES = 4  # each small tile is searched once in so many
 BACKTRACK_FRAMES = 12  # through which a new detection is followed back: three cycles of the small tiles
@@ -47,7 +47,7 @@ class Head(NamedTuple):
 
 
 @dataclass
-class Look:
+class FrameHeads:
     """The heads in one frame."""
 
     time: float
@@ -63,7 +63,7 @@ class Look:
         return True
 
 
-def head_of(face: np.ndarray, shoulders: np.ndarray) -> Head | None:
+def head_from_keypoints(face: np.ndarray, shoulders: np.ndarray) -> Head | None:
     """The head's disc, from any points of the face and the middle of the shoulders. Each may be NaN."""
     face = face[np.isfinite(face).all(axis=1)]
     if not len(face):
@@ -74,14 +74,14 @@ def head_of(face: np.ndarray, shoulders: np.ndarray) -> Head | None:
     return Head(float(middle[0]), float(middle[1]), float(radius)) if radius > 0 else None
 
 
-def find_heads(frames: Iterable[Frame], angle: float = 0.0) -> Iterator[Look]:
+def find_heads(frames: Iterable[Frame], angle: float = 0.0) -> Iterator[FrameHeads]:
     """The heads in each frame. A new detection is followed back, which adds to results that were already yielded.
 
     `angle` is that of a crop in which people stand upright.
     """
-    recent: deque[tuple[Frame, Look]] = deque(maxlen=BACKTRACK_FRAMES)
+    recent: deque[tuple[Frame, FrameHeads]] = deque(maxlen=BACKTRACK_FRAMES)
     for number, frame in enumerate(frames):
-        look = Look(frame.time, [])
+        look = FrameHeads(frame.time, [])
         for head in recent[-1][1].heads if recent else ():
             if again := _redetect(frame, head, angle):
                 look.add(again)
@@ -99,7 +99,7 @@ def _search_areas(frame: Frame, number: int) -> list[Crop]:
     return [*tiles(frame.size, 1), *tiles(frame.size, HALF_TILE_SHARE), *due]
 
 
-def _search(frame: Frame, area: Crop, look: Look) -> Iterator[Head]:
+def _search(frame: Frame, area: Crop, look: FrameHeads) -> Iterator[Head]:
     """Faces; and the heads of bodies, which are found from the side and from behind too."""
     for head in _detect_faces(frame, area, MIN_FACE_SCORE):
         is_known = any(known.body is None and known.is_within(SAME_HEAD_RADII, head) for known in look.heads)
@@ -111,7 +111,7 @@ def _search(frame: Frame, area: Crop, look: Look) -> Iterator[Head]:
             yield owner
 
 
-def _follow_back(head: Head, recent: deque[tuple[Frame, Look]], angle: float) -> None:
+def _follow_back(head: Head, recent: deque[tuple[Frame, FrameHeads]], angle: float) -> None:
     for frame, look in reversed(recent):
         earlier = _redetect(frame, head, angle)
         if earlier is None or not look.add(earlier):
@@ -134,7 +134,7 @@ def _detect_faces(frame: Frame, area: Crop, min_score: float) -> list[Head]:
 def _face_near(frame: Frame, head: Head, angle: float) -> Head | None:
     area = Crop(head.x, head.y, CLOSE_CROP_RADII * head.radius, angle)
     for min_score in (SURE_FACE_SCORE, MIN_FACE_SCORE):
-        near = [face for face in _detect_faces(frame, area, min_score) if face.is_within(NEXT_LOOK, head)]
+        near = [face for face in _detect_faces(frame, area, min_score) if face.is_within(MAX_HEAD_MOVE_RADII, head)]
         if near:
             return min(near, key=lambda face: np.hypot(face.x - head.x, face.y - head.y))
     return None
@@ -145,5 +145,5 @@ def _head_from_body(frame: Frame, crop: Crop) -> Head | None:
     body = Bodies(thorough=False).look(frame, crop)
     if body is None:
         return None
-    head = head_of(body.points[: len(FACE)], body.points[_SHOULDERS].mean(axis=0))
+    head = head_from_keypoints(body.points[: len(FACE_KEYPOINTS)], body.points[_SHOULDERS].mean(axis=0))
     return head and head._replace(is_sure=False, body=body.crop)

@@ -12,7 +12,7 @@ from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
 from neuroviz.core.errors import InputError
-from neuroviz.io.files import DAMAGED_ZIP, PathLike, whole_file
+from neuroviz.io.files import ZIP_ERRORS, PathLike, atomic_write
 from neuroviz.paths import user_cache
 
 FOLDER_VARIABLE = "NEUROVIZ_NETWORKS"
@@ -41,7 +41,7 @@ def read(network: str) -> bytes:
     return content
 
 
-def are_here() -> bool:
+def are_installed() -> bool:
     """Whether the networks for tracking are installed."""
     return all(_stored(network) for network in HASHES if network != FACES)
 
@@ -50,7 +50,7 @@ def install(source: PathLike | None = None) -> None:
     """Makes tracking work offline. `source` is a folder with the files, or with the wheel."""
     if source is not None:
         _keep(_from_folder(Path(source).expanduser()))
-    elif not are_here():
+    elif not are_installed():
         _obtain()
 
 
@@ -126,7 +126,7 @@ def _from_folder(source: Path) -> dict[str, bytes]:
         name = PurePosixPath(network).name
         found = [path.read_bytes() for path in (source / name, source / network) if path.is_file()]
         for wheel in wheels:
-            with suppress(*DAMAGED_ZIP, KeyError), zipfile.ZipFile(wheel) as archive:
+            with suppress(*ZIP_ERRORS, KeyError), zipfile.ZipFile(wheel) as archive:
                 found.append(archive.read(f"mediapipe/modules/{network}"))
         genuine = [content for content in found if _is_genuine(network, content)]
         if not found and network == FACES:  # a folder that an earlier version wrote
@@ -150,6 +150,6 @@ def _write(folder: Path, networks: dict[str, bytes]) -> Path:
     with suppress(OSError):  # writing the first file then names the cause
         folder.mkdir(parents=True, exist_ok=True)
     for network, content in networks.items():
-        with whole_file(folder / PurePosixPath(network).name) as partial:
+        with atomic_write(folder / PurePosixPath(network).name) as partial:
             partial.write_bytes(content)
     return folder

@@ -70,7 +70,7 @@ def choose(people: dict[int, Recording], rule: str, needs: tuple[str, ...]) -> t
     candidates = {number: person for number, person in people.items() if seconds[number]} or people
     if (named := _named_patient(candidates)) is not None:
         why = f"the file calls them '{people[named].notes['subject']}'"
-        return named, [_SEVERAL(count=len(people), person=named, why=why), *of_company(people, named, rule)]
+        return named, [_SEVERAL(count=len(people), person=named, why=why), *companion_notices(people, named, rule)]
     if rule == "rises":
         risers = {number: person for number, person in candidates.items() if _stands_up(person)}
         candidates, rule = (risers, rule) if risers else (candidates, "travels")
@@ -86,7 +86,7 @@ def choose(people: dict[int, Recording], rule: str, needs: tuple[str, ...]) -> t
     return best, warnings
 
 
-def of_company(people: dict[int, Recording], number: int, rule: str) -> list[Notice]:
+def companion_notices(people: dict[int, Recording], number: int, rule: str) -> list[Notice]:
     """Notices about anyone who walks with the patient, for when it is certain who the patient is."""
     helpers = _find_companions(people, number) if rule != "present" else []
     if not helpers:

@@ -12,8 +12,8 @@ from neuroviz.core.notices import Notice
 from neuroviz.core.opencv import cv2
 from neuroviz.core.recording import CAPTURE_FPS, EVERY_FRAME, Recording
 from neuroviz.io.files import PathLike, Source
-from neuroviz.io.video.frame import DIM, Frame
-from neuroviz.io.video.frame_times import RepeatWatch
+from neuroviz.io.video.frame import MIN_LIGHT, Frame
+from neuroviz.io.video.frame_times import RepeatDetector
 from neuroviz.io.video.reader import Video
 from neuroviz.io.video.writer import VideoWriter
 from neuroviz.tracking._bodies import BODY_LANDMARKS, PERSONS, Bodies
@@ -50,10 +50,10 @@ def track(
     first = start or 0.0
     last = video.duration if end is None else min(video.duration, end)
     shown = 0
-    repeats = RepeatWatch()
+    repeats = RepeatDetector()
     source = blocks(repeats.watching(video.frames(start, end, max(1, cores // 2), most_fps)))
     with VideoWriter(preview) if preview else nullcontext() as writer, one_worker_per_core(cores) as workers:
-        warming = workers.submit(warm, parts)
+        warming = workers.submit(load_networks, parts)
         decoding = workers.submit(next, source, None)
         compression = workers.submit(video.compression if parts == "hands" else list).result()
         if compression:  # its artefacts change from frame to frame
@@ -102,7 +102,7 @@ def track(
     ]
 
 
-def warm(parts: str = "both") -> None:
+def load_networks(parts: str = "both") -> None:
     """Loads the networks that tracking these parts starts with."""
     networks = [PERSONS, BODY_LANDMARKS] if parts == "body" else [PERSONS, BODY_LANDMARKS, PALMS, HAND_LANDMARKS]
     for network in networks:
@@ -110,7 +110,7 @@ def warm(parts: str = "both") -> None:
 
 
 def _darkness_hint(frame: Frame) -> str:
-    return ", which is very dark" if frame.light(frame.thumbnail()) < DIM / 2 else ""
+    return ", which is very dark" if frame.light(frame.thumbnail()) < MIN_LIGHT / 2 else ""
 
 
 def _while_seen(person: Recording, notices: list[Notice]) -> list[Notice]:

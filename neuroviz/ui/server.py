@@ -149,8 +149,8 @@ def _warm_up() -> None:
     """Loads the networks while the user looks for a file. If they must be fetched, the first clip does that."""
     from neuroviz.tracking import network_files, scene
 
-    if network_files.are_here():
-        scene.warm()
+    if network_files.are_installed():
+        scene.load_networks()
     gc.freeze()  # else a collection goes through all the libraries' objects, in the middle of some click
 
 
@@ -257,6 +257,6 @@ def _frame(jpeg: bytes, size: tuple[int, int]) -> Frame:
 
 
 def _framing_checks(frame: Frame, parts: str, needs: list[str]) -> dict[str, dict[str, object]]:
-    from neuroviz.tracking.framing import judge  # the server starts without the networks' library
+    from neuroviz.tracking.framing import check_framing  # the server starts without the networks' library
 
-    return {name: check._asdict() for name, check in judge(frame, parts, needs)._asdict().items()}
+    return {name: check._asdict() for name, check in check_framing(frame, parts, needs)._asdict().items()}

@@ -15,7 +15,7 @@ from typing import IO, Any, BinaryIO, get_args
 
 from neuroviz.core.errors import DataWarning, InputError
 from neuroviz.core.notices import Quality
-from neuroviz.io.files import DAMAGED_ZIP, MEGABYTE, PARTIAL, PathLike, is_clutter, whole_file, writing
+from neuroviz.io.files import MEGABYTE, PARTIAL_PREFIX, ZIP_ERRORS, PathLike, atomic_write, is_hidden_or_system, writing
 from neuroviz.workspace import database as db
 from neuroviz.workspace import records
 from neuroviz.workspace.database import (
@@ -171,7 +171,7 @@ def export_patient(folder: Path, patient: str, path: PathLike | BinaryIO, video:
 
 def back_up(folder: Path, path: PathLike | BinaryIO, video: bool) -> int:
     """Returns how many videos the zip holds. Unpacked, it is a workspace."""
-    snapshot = folder / f"{PARTIAL}snapshot.db"
+    snapshot = folder / f"{PARTIAL_PREFIX}snapshot.db"
     with _new_zip(path, is_own=lambda _: False) as archive:
         with db.transaction(folder, write=True):
             try:
@@ -202,13 +202,13 @@ def broken_recordings(folder: Path) -> str:
 
 def import_patient(folder: Path, path: PathLike | BinaryIO, patient: str | None) -> list[int]:
     """Returns the numbers of the new recordings, and warns of each conflict."""
-    imported = take_in(folder, path, patient)
+    imported = import_archive(folder, path, patient)
     for conflict in imported.conflicts:
         warnings.warn(conflict, DataWarning, stacklevel=3)
     return imported.new
 
 
-def take_in(folder: Path, path: PathLike | BinaryIO, patient: str | None) -> Imported:
+def import_archive(folder: Path, path: PathLike | BinaryIO, patient: str | None) -> Imported:
     """Imports an archive. Reads only members with names that the workspace generates, so no path can lead outside."""
     try:
         with zipfile.ZipFile(path) as archive, records.changing(folder) as database:
@@ -222,7 +222,7 @@ def take_in(folder: Path, path: PathLike | BinaryIO, patient: str | None) -> Imp
                     store_file(folder, name, partial(_extract, archive, name))
     except InputError:
         raise
-    except (*DAMAGED_ZIP, sqlite3.Error, KeyError, TypeError, ValueError, AttributeError) as error:
+    except (*ZIP_ERRORS, sqlite3.Error, KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
             "This is not a whole patient archive from neuroviz; export it again. Nothing was imported."
         ) from error
@@ -236,7 +236,7 @@ def _new_zip(path: PathLike | BinaryIO, is_own: Callable[[Path], bool]) -> Itera
             yield archive
         return
     with (
-        whole_file(path, is_own=is_own, private=True) as unfinished,
+        atomic_write(path, is_own=is_own, private=True) as unfinished,
         zipfile.ZipFile(unfinished, "w", strict_timestamps=False) as archive,
     ):
         yield archive
@@ -266,7 +266,7 @@ def _for_export(folder: Path, row: Row, video: bool) -> Row:
 
 def _is_part_of(earlier: Path, patient: str, names: set[str], count: int) -> bool:
     """Whether a file is an export of this patient, with no recording or video that the new one lacks."""
-    with suppress(*DAMAGED_ZIP, KeyError, TypeError, ValueError), zipfile.ZipFile(earlier) as archive:
+    with suppress(*ZIP_ERRORS, KeyError, TypeError, ValueError), zipfile.ZipFile(earlier) as archive:
         rows = _read_index(archive)["recordings"]
         held = {name for row in rows for name in stored_files(row | {"chart": None}).values()}
         return {row["patient"] for row in rows} == {patient} and held <= names and len(rows) <= count
@@ -284,7 +284,9 @@ def _read_index(archive: zipfile.ZipFile) -> dict[str, Any]:
 
 def _open_member(archive: zipfile.ZipFile, name: str, max_megabytes: int) -> IO[bytes]:
     """Opens a member, also inside a top folder: Safari unpacks a download, and zipping it again adds one."""
-    indexes = [each for each in archive.namelist() if PurePosixPath(each).name == _INDEX and not is_clutter(each)]
+    indexes = [
+        each for each in archive.namelist() if PurePosixPath(each).name == _INDEX and not is_hidden_or_system(each)
+    ]
     info = archive.getinfo(min(indexes, key=len).removesuffix(_INDEX) + name)
     if info.file_size > max_megabytes * MEGABYTE:
         raise ValueError("a member is larger than any that is exported")
@@ -304,7 +306,7 @@ def _checked_row(row: Row, patient: str | None) -> Row:
         and re.fullmatch(r"[0-9a-z_]{1,60}", row["tracking"])
         and re.fullmatch(r"[0-9a-f]{16}|", row.get("chart") or "")
         and re.fullmatch(r"[^,]{1,100}", row["exam"])
-        and len(json.loads(row["excerpt"])) == len(records.EXCERPT)
+        and len(json.loads(row["excerpt"])) == len(records.EXCERPT_SETTINGS)
         and isinstance(json.loads(row.get("batch_options") or "{}"), dict)
         and all(isinstance(marks, list) for marks in records.superseded(row).values())
         and row["results"]

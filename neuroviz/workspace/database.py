@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from neuroviz.core.errors import DamagedWorkspaceError, InputError
-from neuroviz.io.files import MEGABYTE, OWNER_ONLY, PARTIAL, is_whole_zip, whole_file
+from neuroviz.io.files import MEGABYTE, OWNER_ONLY, PARTIAL_PREFIX, atomic_write, is_intact_zip
 
 DATABASE = "workspace.db"
 DAYS_KEPT = 7
@@ -39,11 +39,11 @@ def backups_newest_first(folder: Path) -> list[Path]:
     return sorted(found, key=lambda path: (path.stat().st_mtime_ns, path.name), reverse=True)
 
 
-def newest_whole_backup(folder: Path) -> Path | None:
-    return next(filter(is_database_whole, backups_newest_first(folder)), None)
+def newest_intact_backup(folder: Path) -> Path | None:
+    return next(filter(is_database_intact, backups_newest_first(folder)), None)
 
 
-def is_database_whole(path: Path) -> bool:
+def is_database_intact(path: Path) -> bool:
     with suppress(sqlite3.Error), closing(sqlite3.connect(path)) as database:
         has_format = database.execute("PRAGMA user_version").fetchone()[0] > 0
         return has_format and database.execute("PRAGMA integrity_check").fetchone()[0] == "ok"
@@ -74,7 +74,7 @@ def back_up_daily(folder: Path) -> None:
 
 def copy_database(folder: Path, target: Path) -> None:
     """VACUUM reads every row, so a damaged database does not take the place of a good copy."""
-    with whole_file(target, private=True) as partial, closing(sqlite3.connect(folder / DATABASE)) as database:
+    with atomic_write(target, private=True) as partial, closing(sqlite3.connect(folder / DATABASE)) as database:
         database.execute("VACUUM INTO ?", [str(partial)])
 
 
@@ -116,7 +116,7 @@ def stored_files(row: Mapping[str, Any]) -> dict[str, str]:
     return files
 
 
-def source_of(name: str) -> str:
+def source_of_stored_file(name: str) -> str:
     return re.split(r"[/.-]", name)[1]
 
 
@@ -127,7 +127,7 @@ def present_files(folder: Path, source: str = "") -> list[str]:
 
 
 def is_file_usable(path: Path) -> bool:
-    return is_whole_zip(path) if path.suffix in (".npz", ".zip") else path.is_file()
+    return is_intact_zip(path) if path.suffix in (".npz", ".zip") else path.is_file()
 
 
 def are_files_usable(folder: Path, row: Mapping[str, Any]) -> bool:
@@ -141,14 +141,14 @@ def store_file(folder: Path, name: str, write: Callable[[Path], object]) -> None
     if not path.exists():
         mark_pending(folder, [name])
     path.parent.mkdir(OWNER_ONLY_FOLDER, exist_ok=True)
-    with whole_file(path, private=True) as partial:
+    with atomic_write(path, private=True) as partial:
         write(partial)
 
 
 def mark_pending(folder: Path, names: Iterable[str]) -> None:
     """Lists files to delete unless a row needs them. Written before the commit, so a crash leaves no orphans."""
     listed = [*pending_files(folder), *names]
-    with whole_file(folder / _PENDING, private=True) as partial:
+    with atomic_write(folder / _PENDING, private=True) as partial:
         partial.write_text("\n".join(listed))
 
 
@@ -164,7 +164,7 @@ def settle_pending(folder: Path, needed: set[str]) -> None:
     for name in set(names) - needed:
         (folder / name).unlink(missing_ok=True)
     for place in {folder, *((folder / name).parent for name in names if name not in needed)}:
-        for partial in place.glob(f"{PARTIAL}*"):
+        for partial in place.glob(f"{PARTIAL_PREFIX}*"):
             if place != folder or partial.name.endswith((".db", _PENDING)):  # an export may be under way there
                 partial.unlink()
     (folder / _PENDING).unlink(missing_ok=True)
@@ -249,7 +249,7 @@ def create(folder: Path) -> None:
     """Makes the workspace, or brings it to today's format. One that has lost its database is refused."""
     try:
         folder.mkdir(mode=OWNER_ONLY_FOLDER, parents=True, exist_ok=True)
-        if not was_used(folder):
+        if not is_workspace(folder):
             (folder / DATABASE).touch(OWNER_ONLY)
     except OSError as error:
         raise InputError(
@@ -265,16 +265,16 @@ def create(folder: Path) -> None:
 
 def restore(folder: Path) -> Path:
     """Puts the newest whole backup in the place of a lost database, and returns it."""
-    if (folder / DATABASE).exists() and is_database_whole(folder / DATABASE):
+    if (folder / DATABASE).exists() and is_database_intact(folder / DATABASE):
         raise InputError(f"The database of '{folder}' is whole, so no backup was put in its place.")
-    if (backup := newest_whole_backup(folder)) is None:
+    if (backup := newest_intact_backup(folder)) is None:
         raise InputError(f"'{folder}' holds no whole backup; check the folder, or unpack a backup of your own.")
     # The damaged database is kept, so that newer rows can still be rescued from it.
     stamp = f"{datetime.datetime.now():%Y-%m-%d-%H%M%S}"
     for remains in (folder / DATABASE, folder / f"{DATABASE}-journal"):
         if remains.exists() and remains.stat().st_size:
             remains.replace(folder / f"damaged-{stamp}-{remains.name}")
-    with whole_file(folder / DATABASE, private=True) as partial:
+    with atomic_write(folder / DATABASE, private=True) as partial:
         shutil.copyfile(backup, partial)
     return backup
 
@@ -296,7 +296,7 @@ def last_change(folder: Path) -> int:
     return (folder / DATABASE).stat().st_mtime_ns
 
 
-def was_used(folder: Path) -> bool:
+def is_workspace(folder: Path) -> bool:
     """Whether the folder is a workspace, even one that has lost its database."""
     return (folder / DATABASE).exists() or _has_records(folder)
 
@@ -335,7 +335,7 @@ def _connected(folder: Path, write: bool) -> Iterator[sqlite3.Connection]:
 def _damaged(folder: Path, state: str) -> DamagedWorkspaceError:
     backup = None
     with suppress(OSError):
-        backup = newest_whole_backup(folder)
+        backup = newest_intact_backup(folder)
     fix = f"The folder holds no backup; put {DATABASE} back from a backup of your own, or choose another folder."
     if backup:
         fix = f'There is a backup of {backup_date(backup)}. The app or "neuroviz restore" puts it back.'
@@ -346,5 +346,5 @@ def _damaged(folder: Path, state: str) -> DamagedWorkspaceError:
 def write_whole(path: Path, write: Callable[[BinaryIO], object]) -> None:
     """Writes a file atomically, readable only by its owner."""
     path.parent.mkdir(OWNER_ONLY_FOLDER, exist_ok=True)
-    with whole_file(path, private=True) as partial, partial.open("wb") as file:
+    with atomic_write(path, private=True) as partial, partial.open("wb") as file:
         write(file)

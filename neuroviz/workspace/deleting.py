@@ -5,9 +5,9 @@ import sqlite3
 from pathlib import Path
 
 from neuroviz.core.errors import InputError
-from neuroviz.io.files import whole_file
+from neuroviz.io.files import atomic_write
 from neuroviz.workspace import records
-from neuroviz.workspace.database import mark_pending, present_files, scrub_backups, source_of
+from neuroviz.workspace.database import mark_pending, present_files, scrub_backups, source_of_stored_file
 from neuroviz.workspace.details import facts_of, fill_in_facts, forget_facts, known_facts
 from neuroviz.workspace.records import Row
 
@@ -59,7 +59,7 @@ def undo(database: sqlite3.Connection, folder: Path, entry: int) -> list[int]:
         raise InputError(f"The bin has no entry {entry}; it may have been emptied.")
     for kind, row in taken:
         if kind == MODEL:
-            with whole_file(folder / "models" / f"{row['source']}.json", private=True) as partial:
+            with atomic_write(folder / "models" / f"{row['source']}.json", private=True) as partial:
                 partial.write_text(row["text"], encoding="utf-8")
         elif kind == FACTS:
             fill_in_facts(database, row["patient"], row["facts"])
@@ -92,9 +92,9 @@ def empty_bin(database: sqlite3.Connection, folder: Path) -> None:
 def strays(database: sqlite3.Connection, folder: Path) -> list[str]:
     """Files that no record lists, as after a backup was put back. Only the user can tell that they are not wanted."""
     present = present_files(folder)
-    needed = records.needed_files(database, set(map(source_of, present)))
+    needed = records.needed_files(database, set(map(source_of_stored_file, present)))
     # Keypoints from an earlier way of reading a file belong to its recording's earlier results.
-    in_use = tuple(f"keypoints/{source_of(name)}" for name in needed)
+    in_use = tuple(f"keypoints/{source_of_stored_file(name)}" for name in needed)
     return [name for name in present if name not in needed and not name.startswith(in_use)]
 
 

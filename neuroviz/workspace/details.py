@@ -123,7 +123,7 @@ _UNKNOWN_FACTS: dict[str, Any] = {
 }
 SEXES = ("female", "male")
 AFFECTED_SIDES = ("left", "right", "both")
-EARLIEST_BIRTH = 1900  # a smaller number is an age, or a year without its century
+MIN_BIRTH_YEAR = 1900  # a smaller number is an age, or a year without its century
 
 
 def checked_facts(facts: Mapping[str, Any]) -> dict[str, Any]:
@@ -140,7 +140,7 @@ def facts_of(database: sqlite3.Connection, patient: str) -> dict[str, Any]:
     return {name: row[name] for name in _UNKNOWN_FACTS} | {"is_control": bool(row["is_control"])}
 
 
-def facts_in_words(facts: Mapping[str, Any]) -> str:
+def describe_facts(facts: Mapping[str, Any]) -> str:
     words = [
         facts["birth_year"] and f"born {facts['birth_year']}",
         facts["sex"],
@@ -185,7 +185,7 @@ def _checked_fact(name: str, value: Any) -> Any:
     year = datetime.date.today().year
     rules: dict[str, tuple[dict[str, Any], str]] = {
         "height": ({"limits": (low, high)}, f"metres from {low:g} to {high:g}, such as 1.72"),
-        "birth_year": ({"limits": (EARLIEST_BIRTH, year), "kind": int}, f"a year from {EARLIEST_BIRTH} to {year}"),
+        "birth_year": ({"limits": (MIN_BIRTH_YEAR, year), "kind": int}, f"a year from {MIN_BIRTH_YEAR} to {year}"),
         "sex": ({"choices": SEXES}, " or ".join(SEXES)),
         "affected_side": ({"choices": AFFECTED_SIDES}, " or ".join(AFFECTED_SIDES)),
         "is_control": ({"kind": bool}, "true or false"),

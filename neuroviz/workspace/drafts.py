@@ -16,7 +16,7 @@ from typing import Any
 from filelock import FileLock
 
 from neuroviz.core.errors import InputError
-from neuroviz.io.files import safe_name, whole_file, writing
+from neuroviz.io.files import atomic_write, safe_name, writing
 from neuroviz.workspace.database import OWNER_ONLY_FOLDER, transaction
 from neuroviz.workspace.records import exists
 
@@ -77,7 +77,7 @@ class VisitDraft:
             clip = DraftClip(digest, name, details, exam)
             with writing(name):
                 self.file(clip).parent.mkdir(OWNER_ONLY_FOLDER, parents=True, exist_ok=True)
-            with whole_file(self.file(clip), private=True) as partial:
+            with atomic_write(self.file(clip), private=True) as partial:
                 partial.write_bytes(content)
             self.clips[digest] = clip
         return self.clips[digest]
@@ -158,5 +158,5 @@ def forget(workspace: Path, patient: str | None = None) -> None:
 
 def _write(draft: VisitDraft) -> None:
     record = {"patient": draft.patient, "date": draft.date, "examiner": draft.examiner}
-    with whole_file(draft.folder / _RECORD, private=True) as partial:
+    with atomic_write(draft.folder / _RECORD, private=True) as partial:
         partial.write_text(json.dumps(record | {"clips": list(map(asdict, draft.clips.values()))}), encoding="utf-8")

@@ -24,20 +24,20 @@ from neuroviz.core.options import COMMON, as_options
 from neuroviz.core.recording import Recording
 from neuroviz.core.result import Result
 from neuroviz.exams import REGISTRY, get_exam, moved_points
-from neuroviz.io.files import DAMAGED_ZIP
+from neuroviz.io.files import ZIP_ERRORS
 from neuroviz.workspace.database import (
     back_up_daily,
     is_backup_due,
     pending_files,
     settle_pending,
-    source_of,
+    source_of_stored_file,
     stored_files,
     transaction,
 )
 from neuroviz.workspace.details import DETAILS
 
 Row = dict[str, Any]  # of a table in database.py, by column
-EXCERPT = ("person", "side", "start", "end", "item")  # the settings that tell two recordings of one file apart
+EXCERPT_SETTINGS = ("person", "side", "start", "end", "item")  # the settings that tell two recordings of one file apart
 RESULT_CONTENT = ("version", "corrected", "features", "details")
 _RESULT_COLUMNS = ("saved", "saved_by", *RESULT_CONTENT)
 
@@ -59,7 +59,7 @@ def tidy(folder: Path, has_changed: bool = False) -> None:
     with suppress(InputError, OSError):
         if pending_files(folder) or is_backup_due(folder, has_changed):
             with transaction(folder, write=True) as database:
-                sources = set(map(source_of, pending_files(folder)))
+                sources = set(map(source_of_stored_file, pending_files(folder)))
                 settle_pending(folder, needed_files(database, sources))
                 anything = "SELECT 1 FROM sqlite_sequence UNION SELECT 1 FROM bin UNION SELECT 1 FROM patients"
                 is_used = database.execute(anything).fetchone()
@@ -246,14 +246,14 @@ def rebuilt_result(entry: Entry, people: list[Recording], chart: Path | None) ->
         further = {name.removeprefix(_TABLES): table for name, table in tables.items() if name.startswith(_TABLES)}
         return replace(result, signals=tables["signals"], cycles=tables["cycles"], tables=further)
     try:
-        again = measured_again(entry, people)
+        again = reanalyze_entry(entry, people)
     except InputError as error:
         return replace(result, warnings=[*result.warnings, _NO_CHART(why=error)])
     warnings = [*result.warnings, _REDRAWN()]
     return replace(result, signals=again.signals, cycles=again.cycles, tables=again.tables, warnings=warnings)
 
 
-def measured_again(entry: Entry, people: list[Recording], **changes: Any) -> Result:
+def reanalyze_entry(entry: Entry, people: list[Recording], **changes: Any) -> Result:
     """Analyses stored keypoints with the entry's options, corrections and person, apart from `changes`."""
     options = options_of(entry["exam"], entry["options"]) | {"corrections": entry["corrections"]} | changes
     result = analyze(people, entry["exam"], **options)
@@ -302,7 +302,7 @@ def _as_parquet(table: pd.DataFrame) -> bytes:
 
 def _read_chart(path: Path) -> dict[str, pd.DataFrame]:
     """Empty where the file is missing or damaged."""
-    with suppress(*DAMAGED_ZIP, ValueError), zipfile.ZipFile(path) as archive:
+    with suppress(*ZIP_ERRORS, ValueError), zipfile.ZipFile(path) as archive:
         names = archive.namelist()
         if {"signals.parquet", "cycles.parquet"} <= set(names):
             return {name.removesuffix(".parquet"): pd.read_parquet(io.BytesIO(archive.read(name))) for name in names}

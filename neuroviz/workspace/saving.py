@@ -19,13 +19,21 @@ from neuroviz.core.errors import InputError
 from neuroviz.core.recording import Recording
 from neuroviz.core.result import Result
 from neuroviz.io.files import PathLike, digest_of
-from neuroviz.io.keypoints.detections import reread
+from neuroviz.io.keypoints.detections import apply_read_options
 from neuroviz.io.keypoints.people_file import write_people
 from neuroviz.io.keypoints.reader import is_keypoint_file
 from neuroviz.workspace import records
 from neuroviz.workspace.database import is_file_usable, mark_pending, store_file, stored_files, transaction
 from neuroviz.workspace.details import DEFAULTS, SINCE_FORMAT_3, with_details
-from neuroviz.workspace.records import EXCERPT, RESULT_CONTENT, Row, chart_name, notices_of, to_row, write_chart
+from neuroviz.workspace.records import (
+    EXCERPT_SETTINGS,
+    RESULT_CONTENT,
+    Row,
+    chart_name,
+    notices_of,
+    to_row,
+    write_chart,
+)
 
 _COLUMNS = (
     "recordings.id AS recording, patient, date, exam, condition, device, site, score, note, file_name, simulated, "
@@ -39,7 +47,7 @@ _WITH_LAST_RESULT = """recordings JOIN results
 _FORMAT_1_DETAILS = "CASE WHEN quality IS NULL THEN details END AS unjudged"
 
 
-def recordings_query(folder: Path, statement: str, *values: Any) -> pd.DataFrame:
+def query_table(folder: Path, statement: str, *values: Any) -> pd.DataFrame:
     with transaction(folder) as database:
         rows = database.execute(statement, values)
         return pd.DataFrame(map(tuple, rows.fetchall()), columns=[column[0] for column in rows.description])
@@ -51,7 +59,7 @@ def list_recordings(folder: Path, patient: str | None, exam: str | None, *more: 
     where = " AND ".join(f"{name} = ?" for name in filters) or "1"
     columns = ", ".join([_COLUMNS, _FORMAT_1_DETAILS, *more])
     statement = f"SELECT {columns} FROM {_WITH_LAST_RESULT} WHERE {where} ORDER BY patient, date, recordings.id"
-    rows = recordings_query(folder, statement, *filters.values())
+    rows = query_table(folder, statement, *filters.values())
     judged = [
         notices.quality_of(notices_of(json.loads(details))) if isinstance(details, str) else quality
         for quality, details in zip(rows["quality"], rows.pop("unjudged"), strict=True)
@@ -107,13 +115,13 @@ def save(
     row: Row = {
         "exam": result.exam,
         "tracking": tracking_key(result.exam, result.settings),
-        "excerpt": json.dumps([result.settings.get(name) for name in EXCERPT]),
+        "excerpt": json.dumps([result.settings.get(name) for name in EXCERPT_SETTINGS]),
         "chart": chart_name(content),
     }
     if batch_options is not None:
         row["batch_options"] = json.dumps(dict(batch_options))
     if replacing is None:
-        row["source"] = source_of(folder, origin.file) if origin.file else _digest_of_points(origin.people)
+        row["source"] = source_digest(folder, origin.file) if origin.file else _digest_of_points(origin.people)
     with records.changing(folder) as database:
         old = _earlier_row(database, row, details["patient"], replacing)
         row = with_details(old, (old or _new_row(result)) | row, details)
@@ -126,11 +134,11 @@ def save(
     return number
 
 
-def source_of(folder: Path, file: PathLike) -> str:
+def source_digest(folder: Path, file: PathLike) -> str:
     """The digest by which the workspace knows a file."""
     if Path(file).is_dir():
         as_in_format_1 = digest_of(file, with_clutter=True)
-        if len(recordings_query(folder, "SELECT 1 FROM recordings WHERE source = ?", as_in_format_1)):
+        if len(query_table(folder, "SELECT 1 FROM recordings WHERE source = ?", as_in_format_1)):
             return as_in_format_1
     return digest_of(file)
 
@@ -162,7 +170,7 @@ def _store_files(folder: Path, row: Row, result: Result, origin: Origin) -> None
     """Writes the recording's files that are missing or damaged."""
     names = stored_files(row)
     reading = [result.settings.get(name) for name in ("fps", "units", "size")]
-    people = [reread(person, *reading) for person in origin.people]
+    people = [apply_read_options(person, *reading) for person in origin.people]
     writers = {"keypoints": partial(_write_people, people), "chart": partial(write_chart, result)}
     for kind, write in writers.items():
         if not is_file_usable(folder / names[kind]):

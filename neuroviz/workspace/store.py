@@ -19,7 +19,7 @@ from neuroviz.core.result import Result
 from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.io.files import PathLike
 from neuroviz.io.keypoints.people_file import read_people
-from neuroviz.io.keypoints.scale import READ_IN
+from neuroviz.io.keypoints.scale import UNITS_KEY
 from neuroviz.paths import user_data
 from neuroviz.version import __version__
 from neuroviz.workspace import archive, deleting, drafts, records, saving
@@ -35,19 +35,19 @@ from neuroviz.workspace.details import (
     with_details,
 )
 from neuroviz.workspace.records import (
-    EXCERPT,
+    EXCERPT_SETTINGS,
     changing,
     list_corrections,
-    measured_again,
+    reanalyze_entry,
     rebuilt_result,
     result_differs,
     row_of,
     to_entry,
     upsert,
 )
-from neuroviz.workspace.saving import cohort_table, list_recordings, recordings_query
+from neuroviz.workspace.saving import cohort_table, list_recordings, query_table
 
-VARIABLE = "NEUROVIZ_WORKSPACE"
+WORKSPACE_ENV_VAR = "NEUROVIZ_WORKSPACE"
 
 
 def default_folder() -> Path:
@@ -63,10 +63,10 @@ def default_folder() -> Path:
     >>> default_folder().is_absolute()
     True
     """
-    return Path(os.environ.get(VARIABLE) or user_data())
+    return Path(os.environ.get(WORKSPACE_ENV_VAR) or user_data())
 
 
-def located(folder: PathLike | None) -> Path:
+def resolve_folder(folder: PathLike | None) -> Path:
     """The folder that `Workspace(folder)` would open."""
     return Path(folder or default_folder()).expanduser().absolute()
 
@@ -95,7 +95,7 @@ class Workspace:
     """
 
     def __init__(self, folder: PathLike | None = None) -> None:
-        self.folder = located(folder)
+        self.folder = resolve_folder(folder)
         db.create(self.folder)
         records.tidy(self.folder)
 
@@ -112,7 +112,7 @@ class Workspace:
         -------
         The workspace.
         """
-        db.restore(located(folder))
+        db.restore(resolve_folder(folder))
         return cls(folder)
 
     @property
@@ -141,7 +141,7 @@ class Workspace:
         details = {name: given.pop(name) for name in DETAILS if name in given}
         checked_details(details | {"patient": patient})
         whole = given | {"start": None, "end": None}
-        people = self.tracked(saving.source_of(self.folder, file), tracking_key(exam, given))
+        people = self.tracked(saving.source_digest(self.folder, file), tracking_key(exam, given))
         people = people or load(file, exam, **options_of(exam, whole))
         return self.save(
             analyze(people, exam, **given), patient, people=people, file=file, keep_video=keep_video, **details
@@ -246,7 +246,7 @@ class Workspace:
         -------
         Their codes.
         """
-        return recordings_query(self.folder, "SELECT patient FROM patients WHERE is_control")["patient"].tolist()
+        return query_table(self.folder, "SELECT patient FROM patients WHERE is_control")["patient"].tolist()
 
     def delete(self, recording: int, *, to_bin: bool = False) -> None:
         """Erases a recording, in the backups too.
@@ -299,7 +299,7 @@ class Workspace:
         -------
         A row for each, with its `entry`, its time, its kind and whose it is.
         """
-        return recordings_query(
+        return query_table(
             self.folder,
             """SELECT entry, MIN(deleted) AS deleted, REPLACE(kind, 'facts', 'patient') AS kind, patient,
             SUM(kind != 'facts') AS recordings,
@@ -369,7 +369,7 @@ class Workspace:
         -------
         A row for each, with the count, the first and last dates, and the exams of their recordings.
         """
-        return recordings_query(
+        return query_table(
             self.folder,
             """SELECT patient, COUNT(*) AS recordings, MIN(date) AS first, MAX(date) AS last,
             GROUP_CONCAT(DISTINCT exam) AS exams FROM recordings GROUP BY patient ORDER BY patient""",
@@ -388,7 +388,7 @@ class Workspace:
         The known code, or else the typed one.
         """
         everyone = "SELECT patient FROM recordings UNION SELECT patient FROM patients"
-        codes = recordings_query(self.folder, everyone)["patient"].tolist()
+        codes = query_table(self.folder, everyone)["patient"].tolist()
         code = code.strip()
         if code in codes:
             return code
@@ -502,7 +502,7 @@ class Workspace:
         -------
         The new result.
         """
-        return measured_again(self.history(recording)[-1], self.people(recording), **options)
+        return reanalyze_entry(self.history(recording)[-1], self.people(recording), **options)
 
     def result(self, recording: int) -> Result:
         """Opens a recording's last result.
@@ -645,10 +645,12 @@ class Workspace:
         """
         given = checked_options(options, get_exam(exam).settings)
         query = "SELECT id, excerpt, batch_options FROM recordings WHERE source = ? AND exam = ?"
-        saved = recordings_query(self.folder, query, saving.source_of(self.folder, file), exam)
-        measured = {row.id: dict(zip(EXCERPT, json.loads(row.excerpt), strict=True)) for row in saved.itertuples()}
+        saved = query_table(self.folder, query, saving.source_digest(self.folder, file), exam)
+        measured = {
+            row.id: dict(zip(EXCERPT_SETTINGS, json.loads(row.excerpt), strict=True)) for row in saved.itertuples()
+        }
         asked = {row.id: json.loads(row.batch_options) for row in saved.dropna().itertuples()}
-        compared = [name for name in EXCERPT if name != "person" or given["person"] is not None]
+        compared = [name for name in EXCERPT_SETTINGS if name != "person" or given["person"] is not None]
         for number, excerpt in (*measured.items(), *asked.items()):
             if all(excerpt.get(name) == given.get(name) for name in compared):
                 return number
@@ -698,7 +700,7 @@ class Workspace:
         people = read_people(self._keypoints(source, tracking))
         # Format 1 has the unit in which a file was read only in the stored file's name.
         units = set(COMMON["units"].choices).intersection(tracking.split("_"))
-        noted = {READ_IN: units.pop()} if units else {}
+        noted = {UNITS_KEY: units.pop()} if units else {}
         return [each if each.image_size else replace(each, notes=noted | dict(each.notes)) for each in people]
 
     def __repr__(self) -> str:

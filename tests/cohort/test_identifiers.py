@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from neuroviz import cohort
-from neuroviz.cohort.columns import is_control, not_measures
+from neuroviz.cohort.columns import is_control, non_feature_columns
 
 PEOPLE = np.arange(20).repeat(4)
 
@@ -32,7 +32,7 @@ def test_ages_scores_and_counts_are_no_people():
     own = random.permutation(35)[PEOPLE]
     table = study(patient_age=50 + own, taille=155 + own, moca=own, levodopa=300 + 25 * own)
     table = table.assign(halts=random.poisson(4, 80), taps=random.integers(20, 40, 80), asymmetry_index=own / 7)
-    assert not_measures(table) == {} and cohort.guess_roles(table).person is None
+    assert non_feature_columns(table) == {} and cohort.guess_roles(table).person is None
 
 
 def test_a_code_that_repeats_is_preferred_to_one_for_each_row():

@@ -8,7 +8,7 @@ import pytest
 import neuroviz as nv
 from neuroviz import simulate
 from neuroviz.signals.geometry import unit
-from neuroviz.simulate.hand import PALM
+from neuroviz.simulate.hand import PALM_M
 from validation import severity
 
 
@@ -65,7 +65,7 @@ def test_a_tremor_of_the_finger_does_not_make_slow_taps_read_fast(rate, amplitud
     simulation = simulate.tapping(right=simulate.Rhythm(rate, amplitude, count=12, start=2))
     pose = simulation.people[0]
     apart = unit(pose["right_index_finger_tip"] - pose["right_thumb_tip"])
-    pose["right_index_finger_tip"] += apart * PALM * tremor * np.sin(5 * np.pi * simulation.time)[:, None] ** 2
+    pose["right_index_finger_tip"] += apart * PALM_M * tremor * np.sin(5 * np.pi * simulation.time)[:, None] ** 2
     result = nv.analyze(simulation.recording(noise=0.0003), "finger-tapping")
     assert result.features["tap_count_right"] == 12 and codes(result) == {"tremor-in-movement"}
     assert result.features["tap_rate_right"] == pytest.approx(rate, rel=0.03)

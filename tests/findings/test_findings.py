@@ -12,7 +12,7 @@ from neuroviz.findings import Context, findings_of, reference_for, summary_of
 from neuroviz.findings.updrs import criteria
 from neuroviz.signals.cycles import decrement_onset
 from neuroviz.simulate import Gait, Rhythm
-from neuroviz.simulate.walk import halted, played
+from neuroviz.simulate.walk import add_freeze, warp_time
 from tools import finding_reference
 from validation import findings, rising
 
@@ -98,7 +98,7 @@ def test_the_worst_patients_get_signs():
         each.sign for each in tapped(right=Rhythm(0.5, 0.25, count=4)).findings
     }
     assert ("no-rise", "") in signs(rising.measured(rising.failing(1.2)[:2]))
-    frozen, start = halted(simulate.walking(), 2.5, 3, trembling=0.01)
+    frozen, start = add_freeze(simulate.walking(), 2.5, 3, trembling=0.01)
     freeze = nv.analyze(frozen.recording(), "gait").findings[0]
     assert (freeze.sign, freeze.start) == ("freezing", pytest.approx(start, abs=0.5))
 
@@ -149,7 +149,7 @@ def test_an_irregular_walk_seldom_passes_for_festination():
 
 
 def test_a_walk_that_is_all_freeze_is_a_finding_once_marked():
-    standing = played(simulate.walking(), [0, 6], [1, 1]).recording(noise=0.002)
+    standing = warp_time(simulate.walking(), [0, 6], [1, 1]).recording(noise=0.002)
     assert "mark the freeze" in nv.analyze(standing, "gait").summary()
     marks = {"added": {"freeze_starts": [1.0], "freeze_ends": [5.0]}}
     assert signs(nv.analyze(standing, "gait", corrections=marks)) == {("freezing", "")}

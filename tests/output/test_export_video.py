@@ -14,7 +14,7 @@ from neuroviz.io.video.reader import Video
 from neuroviz.io.video.writer import VideoWriter
 from neuroviz.output import film
 from neuroviz.output.film import _blur_discs, _HeadCover
-from neuroviz.tracking.heads import Head, Look
+from neuroviz.tracking.heads import FrameHeads, Head
 from tools.release import pinned_people
 
 pytestmark = pytest.mark.filterwarnings("ignore::neuroviz.DataWarning")
@@ -35,7 +35,9 @@ def test_a_head_is_covered_between_looks_and_after_it_is_lost():
     def true_x(time):
         return 100 + 200 * time
 
-    looks = [Look(time, [Head(true_x(time), 50, 20)] * (1 <= time <= 2)) for time in np.arange(0, 3, 0.125).tolist()]
+    looks = [
+        FrameHeads(time, [Head(true_x(time), 50, 20)] * (1 <= time <= 2)) for time in np.arange(0, 3, 0.125).tolist()
+    ]
     cover = _HeadCover(looks, FileClock())
     for time in np.arange(0.3, 2.7, 0.03):
         assert any(abs(x - true_x(time)) + 19.9 < radius for x, _, radius in cover.discs(time))
@@ -48,7 +50,7 @@ def test_where_no_face_is_found_all_but_the_hand_is_blurred(tmp_path, monkeypatc
     with VideoWriter(path := tmp_path / "in.mp4") as writer:
         for time in hand.time:
             writer.write(np.dstack([squares] * 3).astype(np.uint8), time)
-    monkeypatch.setattr(film, "find_heads", lambda frames, angle: (Look(frame.time, []) for frame in frames))
+    monkeypatch.setattr(film, "find_heads", lambda frames, angle: (FrameHeads(frame.time, []) for frame in frames))
     with pytest.warns(nv.DataWarning, match="No face was found in 10 of 10 frames"):
         nv.export(nv.analyze(replace(hand, source=Source.of(path)), "finger-tapping"), tmp_path / "out.mp4")
     picture = next(Video(tmp_path / "out.mp4").frames()).rgb()

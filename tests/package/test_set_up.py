@@ -113,8 +113,8 @@ def test_a_computer_without_a_network_takes_a_folder(wheels, tmp_path, monkeypat
     assert main(["networks"]) == 2 and "networks --from FOLDER" in capsys.readouterr().err
     with monkeypatch.context() as patch:
         patch.setenv("NEUROVIZ_NETWORKS", str(stick))
-        assert network_files.read(HAND) and not network_files.are_here()
-    assert main(["networks", "--from", str(stick)]) == 0 and network_files.are_here()
+        assert network_files.read(HAND) and not network_files.are_installed()
+    assert main(["networks", "--from", str(stick)]) == 0 and network_files.are_installed()
     (stick / "pose_detection.tflite").write_bytes(b"another network")
     assert main(["networks", "--from", str(stick)]) == 2 and "different pose_detection" in capsys.readouterr().err
 

@@ -106,7 +106,7 @@ def reaching(simulation, shakes):
             f"movements_{side}": as_times(touches),
             f"movement_count_{side}": len(touches),
             f"movement_rate_{side}": as_rate(0.75),
-            f"amplitude_mean_{side}": as_size(np.ptp(height) / body.FOREARM),
+            f"amplitude_mean_{side}": as_size(np.ptp(height) / body.FOREARM_M),
         }
     return planted
 
@@ -202,10 +202,10 @@ def regions(simulation, findings=()):
     hips = (pose["left_hip"] + pose["right_hip"]) / 2
 
     def speed(path):
-        return np.linalg.norm(np.gradient(path[:, :2], simulation.time, axis=0), axis=1) / body.HEIGHT
+        return np.linalg.norm(np.gradient(path[:, :2], simulation.time, axis=0), axis=1) / body.HEIGHT_M
 
     planted = {"findings": set(findings), "trunk_peak_speed_mean": as_size(speed(hips).max())}
-    planted["travel_speed"] = as_length(Gait().speed / body.HEIGHT)
+    planted["travel_speed"] = as_length(Gait().speed / body.HEIGHT_M)
     for region, part in (("lower_arms", "wrist"), ("lower_legs", "ankle")):
         planted[f"{region}_swing_mean"] = as_size(speed(pose[f"right_{part}"] - hips).mean())
     limbs = ("upper_arms", "lower_arms", "upper_legs", "lower_legs")

@@ -57,7 +57,7 @@ def test_the_examiners_hand_is_not_measured(tmp_path):
         pose |= body.reaching_arm(trunk, side, np.tile([0.36, -0.48, -0.2], (len(time), 1)))
         shape = pinching(1 - rhythm.opening(time))
         return pose | body.hand_on(
-            pose, side, shape, np.array([-0.6 * body.OUT[side], 0, -1]), np.array([[0, -1.0, 0]])
+            pose, side, shape, np.array([-0.6 * body.OUTWARD_SIGN[side], 0, -1]), np.array([[0, -1.0, 0]])
         )
 
     people = [tapper(0, "right", Rhythm(2, 0.9, 3), True), tapper(0.85, "left", Rhythm(3, 0.9, 5), False)]

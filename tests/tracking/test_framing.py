@@ -9,7 +9,7 @@ from videos import frames_of
 import neuroviz as nv
 from neuroviz.core.opencv import cv2
 from neuroviz.exams import get_exam
-from neuroviz.tracking.framing import judge
+from neuroviz.tracking.framing import check_framing
 from neuroviz.ui.server import _frame
 
 pytestmark = pytest.mark.slow
@@ -29,7 +29,7 @@ def checks(rgb, exam=None, scale=1):
     """`scale` is the camera's size over the snapshot's."""
     height, width = rgb.shape[:2]
     frame = _frame(jpeg(rgb), (round(scale * width), round(scale * height)))
-    return judge(frame, get_exam(exam).parts, get_exam(exam).needs) if exam else judge(frame)
+    return check_framing(frame, get_exam(exam).parts, get_exam(exam).needs) if exam else check_framing(frame)
 
 
 def verdicts(*arguments, **options):

@@ -10,13 +10,13 @@ import scipy  # loads optimize when it is first used, which a video never needs
 from neuroviz.core.errors import InputError
 from neuroviz.core.notices import NoticeKind
 from neuroviz.core.recording import Recording
-from neuroviz.io.keypoints.joint_names import group_by_subject, mark_subject_prefixes, renamed, standardised
-from neuroviz.io.keypoints.scale import FILE_UNITS, READ_IN, UNIT_SPELLINGS, apply_units, overlong_bone
+from neuroviz.io.keypoints.joint_names import apply_names, group_by_subject, mark_subject_prefixes, standardised
+from neuroviz.io.keypoints.scale import FILE_UNITS_KEY, UNIT_SPELLINGS, UNITS_KEY, apply_units, overlong_bone
 from neuroviz.io.keypoints.timestamps import apply_fps, assign_times, checked_clock
 
 MAX_MEGABYTES = 200
 _MAX_POINTS = 12_000_000  # of all people in all frames; each takes 32 bytes
-READ_NAMES = "read_names"  # key in `notes`: the option `names` with which a file was read
+NAMES_KEY = "read_names"  # key in `notes`: the option `names` with which a file was read
 _MIN_DEPTH_SHARE = 0.005  # of a body's extent; a depth that varies less is constant, or not in pixels
 
 
@@ -61,19 +61,21 @@ def to_people(
     labels = found.names
     if names:
         has_own = found.labels is not None and len(found.labels) == len(labels)
-        labels = renamed(labels, names, source, found.labels if has_own else None)
+        labels = apply_names(labels, names, source, found.labels if has_own else None)
     found = replace(found, names=mark_subject_prefixes(labels))
     if not units and found.units is not None:
         found = _standardise_unit(found, source)
     people = _split_by_prefix(found, source, fps or found.fps)
     longest_seen = max(people, key=lambda person: np.isfinite(person.points).sum())
     settled = apply_units(longest_seen, units, size)  # one file has one unit, and a passer-by is poor evidence of it
-    shared = {READ_NAMES: dict(names)} if names else {}
+    shared = {NAMES_KEY: dict(names)} if names else {}
     people = [settled if each is longest_seen else apply_units(each, units, size, like=settled) for each in people]
     return [replace(each, notes={**each.notes, **shared}).with_warning(*_plausibility_notices(each)) for each in people]
 
 
-def reread(recording: Recording, fps: float | None, units: str | None, size: str | None = None) -> Recording:
+def apply_read_options(
+    recording: Recording, fps: float | None, units: str | None, size: str | None = None
+) -> Recording:
     """The recording as if its file had been read with these options.
 
     They do nothing to a video, and `fps` does nothing to a file with reliable times of its own.
@@ -140,7 +142,7 @@ def _split_by_row(found: Detections, source: str, fps: float | None) -> list[Rec
             source=source,
             simulated=found.simulated,
             warnings=(*found.notices, *timing.notices),
-            notes={"person": number, READ_IN: "px", FILE_UNITS: found.units, **timing.notes},
+            notes={"person": number, UNITS_KEY: "px", FILE_UNITS_KEY: found.units, **timing.notes},
             extras=timing.extras,
         )
         for number, rows in groups.items()

@@ -54,7 +54,7 @@ _AFFIXED = re.compile(
     r"(?P<name>.+?)(?:_(?:study|position|pos|marker|offsetremoved))*"
 )
 _JOINTS = {f"{side}_{part}" for side in SIDES for part in _OWN_PARTS}
-KNOWN = tuple(sorted({"nose", *_JOINTS, *HAND}))
+KNOWN_JOINTS = tuple(sorted({"nose", *_JOINTS, *HAND}))
 _SACRUM = ("v_sacral", "sacr", "sacrum", "sacral", "sac")
 # A joint without a marker of its own is the mean of the first of these groups that the file has. They are from the
 # marker sets of Leardini (IOR), Cappozzo (CAST), Motek (HBM), Helen Hayes and OpenCap.
@@ -118,7 +118,9 @@ def mark_subject_prefixes(labels: list[str]) -> list[str]:
 
 def _is_known(label: str) -> bool:
     markers = {*_TROCHANTERS, *(part for groups in _JOINT_MARKERS.values() for group in groups for part in group)}
-    return standard_name(label) in KNOWN or any(part in markers for _, part in _side_part_splits(column_key(label)))
+    return standard_name(label) in KNOWN_JOINTS or any(
+        part in markers for _, part in _side_part_splits(column_key(label))
+    )
 
 
 def standardised(
@@ -209,12 +211,12 @@ def checked_names(given: Any) -> dict[str, str] | None:
 
 def _checked_name(theirs: str, given: Any) -> str:
     name = standard_name(str(given))
-    if name in KNOWN:
+    if name in KNOWN_JOINTS:
         return name
-    if standard_name(theirs) in KNOWN:
+    if standard_name(theirs) in KNOWN_JOINTS:
         fix = f"put the file's name first, {_EXAMPLE}"
     else:
-        fix = f"use a name such as {' or '.join(get_close_matches(name, KNOWN, 2) or ['left_hip'])}"
+        fix = f"use a name such as {' or '.join(get_close_matches(name, KNOWN_JOINTS, 2) or ['left_hip'])}"
     raise InputError(
         f"The option names makes {theirs[:40]!r} the {str(given)[:40]!r}, which is no keypoint of ours; {fix}."
     )
@@ -236,11 +238,13 @@ def _from_file(path: str | os.PathLike[str]) -> Any:
     if cells.shape[1] < 2:
         raise InputError(f"'{file.name}' needs two columns: the keypoint file's name, and ours.")
     pairs = list(zip(cells.iloc[:, 0], cells.iloc[:, 1], strict=True))
-    has_header = not any(standard_name(cell) in KNOWN for cell in pairs[0])
+    has_header = not any(standard_name(cell) in KNOWN_JOINTS for cell in pairs[0])
     return dict(pairs[1:] if has_header else pairs)
 
 
-def renamed(labels: list[str], names: Mapping[str, str], source: str, as_written: list[str] | None = None) -> list[str]:
+def apply_names(
+    labels: list[str], names: Mapping[str, str], source: str, as_written: list[str] | None = None
+) -> list[str]:
     """Applies the user's `names`. Any other label that would get the same name is marked as unused."""
     ours = {column_key(theirs): name for theirs, name in names.items()}
 

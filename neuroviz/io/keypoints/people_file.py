@@ -9,7 +9,7 @@ import numpy as np
 from neuroviz.core import notices
 from neuroviz.core.errors import InputError
 from neuroviz.core.recording import Recording
-from neuroviz.io.files import DAMAGED_ZIP
+from neuroviz.io.files import ZIP_ERRORS
 
 _ARRAYS = ("time", "points", "confidence", "world")
 _DETAILS = ("names", "units", "image_size", "source", "simulated", "warnings", "notes")
@@ -39,7 +39,7 @@ def read_people(path: Path) -> list[Recording]:
                 extras = {name.removeprefix(prefix): stored[name] for name in stored if name.startswith(prefix)}
                 people.append(Recording(**plain | arrays, extras=extras))
             return people
-    except (*DAMAGED_ZIP, ValueError, KeyError, TypeError, AttributeError) as error:
+    except (*ZIP_ERRORS, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(
             f"The stored keypoints '{path.name}' are missing or damaged; restore them from a backup."
         ) from error

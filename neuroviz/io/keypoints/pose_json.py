@@ -15,7 +15,7 @@ from neuroviz.core.errors import InputError
 from neuroviz.core.notices import NoticeKind
 from neuroviz.core.skeleton import BODY, HAND, SIDES, hand_names
 from neuroviz.io.cells import encoding_of
-from neuroviz.io.files import DAMAGED_ZIP, MEGABYTE, first_bytes, is_clutter
+from neuroviz.io.files import MEGABYTE, ZIP_ERRORS, first_bytes, is_hidden_or_system
 from neuroviz.io.keypoints._layouts import (
     MALFORMED,
     PoseCollector,
@@ -275,7 +275,7 @@ def _json_files(path: Path) -> Iterator[tuple[str, bytes, int]]:
     """Yields each JSON file's name and content, and the number of such files."""
 
     def wanted(name: str) -> bool:
-        return name.lower().endswith(".json") and not is_clutter(name)
+        return name.lower().endswith(".json") and not is_hidden_or_system(name)
 
     def check_sizes(sizes: list[int]) -> None:
         if sum(sizes) > MAX_MEGABYTES * MEGABYTE:
@@ -295,7 +295,7 @@ def _json_files(path: Path) -> Iterator[tuple[str, bytes, int]]:
                 with archive.open(member) as file:
                     content = file.read(member.file_size + 1)  # so that no more is unpacked than it states
                 yield PurePosixPath(member.filename).name, content, len(members)
-    except (*DAMAGED_ZIP, UnicodeError) as error:
+    except (*ZIP_ERRORS, UnicodeError) as error:
         raise InputError(f"'{path.name}' cannot be read ({error}); copy or zip it again.") from error
 
 

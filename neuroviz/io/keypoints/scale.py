@@ -16,7 +16,7 @@ from neuroviz.core.skeleton import FINGERS, HAND
 from neuroviz.signals.summaries import median
 
 # Keys in `notes`: the unit that the file states, the unit that was used, and the picture size that scaled 0 to 1.
-FILE_UNITS, READ_IN, SCALED_TO = "file_units", "read_in", "scaled_to"
+FILE_UNITS_KEY, UNITS_KEY, SCALED_SIZE_KEY = "file_units", "read_in", "scaled_to"
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 UNIT_SPELLINGS = {
     **dict.fromkeys(("px", "pixel", "pixels"), "px"),
@@ -50,31 +50,31 @@ def apply_units(recording: Recording, units: str | None, size: str | None, like:
     An option that is None keeps its earlier value. With `like`, the choices made for that person are reused.
     """
     notes = dict(recording.notes)
-    if READ_IN not in notes and (recording.units != "px" or recording.image_size):
+    if UNITS_KEY not in notes and (recording.units != "px" or recording.image_size):
         return recording
-    is_read = READ_IN in notes and FILE_UNITS not in notes
-    if not recording.names or (units is None and size is None and (is_read or READ_IN not in notes)):
+    is_read = UNITS_KEY in notes and FILE_UNITS_KEY not in notes
+    if not recording.names or (units is None and size is None and (is_read or UNITS_KEY not in notes)):
         return recording
-    read_in = notes.get(READ_IN, "px")
-    stated = units or notes.pop(FILE_UNITS, read_in if read_in != "px" else None)
-    notes.pop(FILE_UNITS, None)
+    read_in = notes.get(UNITS_KEY, "px")
+    stated = units or notes.pop(FILE_UNITS_KEY, read_in if read_in != "px" else None)
+    notes.pop(FILE_UNITS_KEY, None)
     picture = width_and_height(size) if size else recording.image_size
-    earlier_scales = _axis_scales(notes.pop(SCALED_TO, None), recording.points.shape[2])
+    earlier_scales = _axis_scales(notes.pop(SCALED_SIZE_KEY, None), recording.points.shape[2])
     raw = recording.points / METRES.get(read_in, 1.0) / earlier_scales
     raw_recording = replace(recording, points=raw, units="px", image_size=None)
     if like is None:
         unit, notices = _choose_unit(raw_recording, stated, has_picture=picture is not None)
         is_normalised = unit == "px" and _is_too_small_for_pixels(raw_recording)
     else:
-        unit, is_normalised = like.notes[READ_IN], SCALED_TO in like.notes
+        unit, is_normalised = like.notes[UNITS_KEY], SCALED_SIZE_KEY in like.notes
         notices = tuple(each for each in like.warnings if as_notice(each).code in _UNIT_NOTICE_CODES)
     if picture and is_normalised:
-        notes[SCALED_TO] = f"{picture[0]}x{picture[1]}"
-    points = raw * METRES.get(unit, 1.0) * _axis_scales(notes.get(SCALED_TO), raw.shape[2])
+        notes[SCALED_SIZE_KEY] = f"{picture[0]}x{picture[1]}"
+    points = raw * METRES.get(unit, 1.0) * _axis_scales(notes.get(SCALED_SIZE_KEY), raw.shape[2])
     warnings = [each for each in recording.warnings if as_notice(each).code not in _UNIT_NOTICE_CODES]
-    if unit == read_in and notes.get(SCALED_TO) == recording.notes.get(SCALED_TO):
+    if unit == read_in and notes.get(SCALED_SIZE_KEY) == recording.notes.get(SCALED_SIZE_KEY):
         points = recording.points  # avoids the rounding error of converting there and back
-    recording = replace(recording, points=points, notes=notes | {READ_IN: unit}, warnings=(*warnings, *notices))
+    recording = replace(recording, points=points, notes=notes | {UNITS_KEY: unit}, warnings=(*warnings, *notices))
     if unit == "px":
         return replace(recording, units="px", image_size=picture)
     return replace(recording, units="m", image_size=None)
@@ -86,7 +86,7 @@ def _axis_scales(size: str | None, axes: int) -> np.ndarray:
     return np.array([width, height, width][:axes], float)
 
 
-def runs_from_0_to_1(recording: Recording) -> bool:
+def has_normalised_coordinates(recording: Recording) -> bool:
     """Whether the coordinates are normalised by the picture's width and height."""
     if recording.units != "px" or recording.image_size or not recording.names:
         return False
@@ -138,7 +138,7 @@ def _root(recording: Recording, of_hand: str = HAND[0]) -> np.ndarray:
     return np.concatenate([recording.point(f"{side}{of_hand}", depth=True) for side in ("left_", "right_", "")])
 
 
-def fitting_unit(recording: Recording) -> str | None:
+def infer_length_unit(recording: Recording) -> str | None:
     """The unit of length in which these numbers make a body of a usual size."""
     size = _body_size(recording.names, recording.points)
     return next((unit for unit, metres in METRES.items() if _USUAL_SIZES[0] <= size * metres <= _USUAL_SIZES[1]), None)
@@ -148,12 +148,14 @@ def _choose_unit(raw: Recording, stated: str | None, has_picture: bool) -> tuple
     """The unit of the raw coordinates, and notices. A stated unit is kept unless no body has that size."""
     if stated == "px":
         return "px", ()
-    fitting = fitting_unit(raw)
+    fitting = infer_length_unit(raw)
     has_depth = raw.points.shape[2] == 3
     if stated is None:
         if not (fitting and has_depth):
             return "px", ()
-        if runs_from_0_to_1(raw) or (has_picture and _is_too_small_for_pixels(raw) and _has_relative_depth(raw)):
+        if has_normalised_coordinates(raw) or (
+            has_picture and _is_too_small_for_pixels(raw) and _has_relative_depth(raw)
+        ):
             return "px", ()
         is_no_picture = fitting == "m" or (not has_picture and (_lies_below_zero(raw) or _stands_along_depth(raw)))
         return (fitting, (_INFERRED_UNIT(unit=_LONG_NAMES[fitting]),)) if is_no_picture else ("px", ())
@@ -240,7 +242,7 @@ def fits_a_body(names: Sequence[str], points: np.ndarray) -> bool:
     return not overlong_bone(names, points[:, :, :2])
 
 
-def stretch_of(thigh_or_shank: np.ndarray) -> float:
+def estimate_stretch(thigh_or_shank: np.ndarray) -> float:
     """The picture's horizontal stretch, from a bone's vector (frames, 2) as it swings. NaN if that does not tell.
 
     A bone keeps its length as it swings, so its end follows a circle, which a stretched picture makes an ellipse.

@@ -13,7 +13,7 @@ from neuroviz.core.notices import NoticeKind
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import HAND, OTHER_SIDE, SIDES, hand_names
 from neuroviz.io.cells import TextTable, check_rows, column_key
-from neuroviz.io.files import PathLike, first_bytes, whole_file
+from neuroviz.io.files import PathLike, atomic_write, first_bytes
 from neuroviz.io.keypoints._layouts import name_numbered_landmarks
 from neuroviz.io.keypoints._table_layouts import PERSON_KEYS, SIDE_KEYS, find_header_row, read_landmarks
 from neuroviz.io.keypoints.detections import MAX_PEOPLE, Detections, is_placeholder, link_tracks
@@ -148,7 +148,7 @@ def write_keypoints(recording: Recording, path: PathLike, *, overwrite: bool = F
     def is_own(earlier: Path) -> bool:
         return overwrite or (earlier.name != recording.source and bool(_OWN_HEADER.match(first_bytes(earlier, 2**20))))
 
-    with whole_file(path, is_own=is_own) as partial:
+    with atomic_write(path, is_own=is_own) as partial:
         table.to_csv(partial, index=False)
 
 

@@ -16,7 +16,7 @@ _MAX_HOURS = 2
 MAX_FPS = 2000
 _MAX_EMPTY_S = 600  # without any frame; resampling to an even clock would fill the memory
 _FPS_TOLERANCE = 0.05  # relative; a wall clock this close to the camera's rate ran during the filming
-READ_AT = "read_at_fps"  # key in `notes`: the frame rate from which a file's times were computed
+FPS_KEY = "read_at_fps"  # key in `notes`: the frame rate from which a file's times were computed
 _FRAME_NUMBERS = "frame_numbers"  # key in `extras`: doubtful times and their frames, kept in case fps is given later
 
 _CLOCK_OVERRULED = NoticeKind(
@@ -52,7 +52,7 @@ def assign_times(
         raise InputError(
             f"'{source}' has no usable times, so the frame rate is missing; give it with the fps option, such as 30."
         )
-    return Timing((np.arange(count) if frame is None else frame) / fps, {READ_AT: fps})
+    return Timing((np.arange(count) if frame is None else frame) / fps, {FPS_KEY: fps})
 
 
 def _times_from_fps(time: np.ndarray, frame: np.ndarray | None, fps: float) -> Timing:
@@ -65,7 +65,7 @@ def _times_from_fps(time: np.ndarray, frame: np.ndarray | None, fps: float) -> T
         if abs(own / fps - 1) < _FPS_TOLERANCE:  # then a long step has frames without a row in it
             counts = np.where(steps * fps > 2, np.round(steps * fps), 1)
         frame = np.concatenate([[0], np.cumsum(counts)])[rows]
-    return Timing(frame / fps, {READ_AT: fps}, (_CLOCK_OVERRULED(own=own, fps=fps),))
+    return Timing(frame / fps, {FPS_KEY: fps}, (_CLOCK_OVERRULED(own=own, fps=fps),))
 
 
 def apply_fps(recording: Recording, fps: float | None) -> Recording:
@@ -77,9 +77,9 @@ def apply_fps(recording: Recording, fps: float | None) -> Recording:
         kept = [each for each in recording.warnings if as_notice(each).code not in _DOUBT_CODES]
         warnings = (*kept, *timing.notices)
         return replace(recording, time=timing.time, extras=extras, notes=notes | timing.notes, warnings=warnings)
-    if fps is None or notes.get(READ_AT, fps) == fps:
+    if fps is None or notes.get(FPS_KEY, fps) == fps:
         return recording
-    stretch, notes[READ_AT] = notes[READ_AT] / fps, fps
+    stretch, notes[FPS_KEY] = notes[FPS_KEY] / fps, fps
     if not recording.names:  # a sensor file, whose readings have their times in the first column
         extras = {name: np.column_stack([each[:, 0] * stretch, each[:, 1:]]) for name, each in extras.items()}
     return replace(recording, time=recording.time * stretch, extras=extras, notes=notes)

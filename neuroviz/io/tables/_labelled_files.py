@@ -16,8 +16,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from neuroviz.core.errors import InputError
-from neuroviz.io.cells import MAX_COLUMNS, column_key, name_words, too_large_error
-from neuroviz.io.tables.column_types import CATEGORY_NAME, Codebook, listed, mask_with_note
+from neuroviz.io.cells import MAX_COLUMNS, column_key, snake_case, too_large_error
+from neuroviz.io.tables.column_types import CATEGORY_NAME, Codebook, join_names, mask_with_note
 
 # --- REDCap
 
@@ -139,7 +139,7 @@ def _apply_dictionary(table: pd.DataFrame, fields: list[RedcapField], book: Code
         raise InputError("The data dictionary does not describe this table's columns; give that of the same project.")
     expected = {*known, *_SYSTEM_COLUMNS.values()}
     if unknown := [name for name in table if name not in expected and not _FORM_STATUS.fullmatch(name)]:
-        notes.append(f"Not found in the data dictionary: {listed(unknown)}.")
+        notes.append(f"Not found in the data dictionary: {join_names(unknown)}.")
     for field in map(by_name.__getitem__, known):
         book.labels[field.name] = field.label
         if field.choices:
@@ -197,8 +197,9 @@ def _merge_into_repeats(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     for name in set(own) - {_INSTANCE, _INSTRUMENT}:  # a form may repeat in one event and not in another
         is_free = ~table[name].where(repeats).notna().groupby(visit).transform("any")
         table[name] = table[name].fillna(shared[name].where(is_free))
+    instruments = join_names(list(table[_INSTRUMENT].dropna().unique()))
     notes.append(
-        f"Each repeat of {listed(list(table[_INSTRUMENT].dropna().unique()))} is a row, and also has the values of the "
+        f"Each repeat of {instruments} is a row, and also has the values of the "
         f"forms that do not repeat; the {once.sum()} rows that held only those were merged into them."
     )
     return table[~once].copy()
@@ -211,7 +212,7 @@ def _copy_traits(table: pd.DataFrame, forms: dict[str, list[str]], book: Codeboo
     events = table[_EVENT].str.replace(r"_arm_\d+$| \(Arm \d+.*\)$", "", regex=True)
     carried = []
     for name in table.columns[1:].difference(list(_SYSTEM_COLUMNS.values()), sort=False):
-        words = [name_words(name), name_words(book.labels.get(name, ""))]
+        words = [snake_case(name), snake_case(book.labels.get(name, ""))]
         is_trait = any(CATEGORY_NAME.search(each) or _TRAIT.search(each) for each in words)
         is_trait |= name in personal and not any(re.search(r"date|score|total", each) for each in words)
         if not is_trait or events[table[name].notna()].nunique() != 1:
@@ -222,7 +223,7 @@ def _copy_traits(table: pd.DataFrame, forms: dict[str, list[str]], book: Codeboo
             table[name] = filled
             carried.append(name)
     if carried:
-        notes.append(f"Asked at one event, and copied to the record's other events: {listed(carried)}.")
+        notes.append(f"Asked at one event, and copied to the record's other events: {join_names(carried)}.")
 
 
 # --- SPSS and Stata

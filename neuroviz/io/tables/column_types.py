@@ -8,7 +8,7 @@ from unicodedata import normalize
 import pandas as pd
 
 from neuroviz.core.errors import InputError
-from neuroviz.io.cells import column_key, is_code_name, is_missing, name_words, to_numbers
+from neuroviz.io.cells import column_key, is_identifier_name, is_missing, snake_case, to_numbers
 
 _TIME = r"(?:[ T]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?(?:Z| ?[-+]\d\d:?\d\d)?)?"
 _DAY_AND_MONTH = rf"(\d{{1,2}})([-/.])(\d{{1,2}})[-/.](?:\d{{4}}|\d\d){_TIME}"
@@ -32,7 +32,7 @@ def typed(
     `is_first` marks the table's first column, which is the likeliest to hold identifiers.
     """
     where = f"'{source}', column {column.name}"
-    is_named_as_code = is_code_name(column.name)
+    is_named_as_code = is_identifier_name(column.name)
     if not is_named_as_code:
         column = _mask_missing_text(column, notes)
     known = column[~is_missing(column)]
@@ -71,7 +71,7 @@ def typed(
 
 def _may_hold_words(name: object) -> bool:
     """Whether text among numbers is to be expected in a column of this name."""
-    return is_code_name(name) or bool((_LABEL_WORDS - {"visit"}) & set(name_words(name).split("_")))
+    return is_identifier_name(name) or bool((_LABEL_WORDS - {"visit"}) & set(snake_case(name).split("_")))
 
 
 def _holds_identifiers(known: pd.Series, numbers: pd.Series, is_first: bool) -> bool:
@@ -79,11 +79,11 @@ def _holds_identifiers(known: pd.Series, numbers: pd.Series, is_first: bool) -> 
     is_padded = known.str.fullmatch(r"0\d+|\d{16,}")
     if is_padded.any() and not known.str.fullmatch(r"-?\d+[.,]\d+").any():
         return True
-    if is_code_name(known.name) and not known.str.fullmatch(r"-?\d+(?:\.0)?").all():  # pandas writes 17 as 17.0
+    if is_identifier_name(known.name) and not known.str.fullmatch(r"-?\d+(?:\.0)?").all():  # pandas writes 17 as 17.0
         return True
     if known.str.fullmatch(r"00\d+").any():
         return True
-    is_named = is_code_name(known.name) or name_words(known.name).split("_")[-1] in _LABEL_WORDS
+    is_named = is_identifier_name(known.name) or snake_case(known.name).split("_")[-1] in _LABEL_WORDS
     is_dotted = is_first and known.str.fullmatch(r"\d+(?:\.[1-9]\d?)?").all()  # 1.10: member 10 of family 1
     return bool(is_named or is_dotted) and numbers.nunique() < known[numbers.notna()].nunique()
 
@@ -193,7 +193,7 @@ def missing_values_for(missing: Missing, name: str) -> list[str]:
     """
     if isinstance(missing, Mapping):
         missing = next((marks for key, marks in missing.items() if column_key(key) == column_key(name)), ())
-    elif missing is None or is_code_name(name):
+    elif missing is None or is_identifier_name(name):
         return []
     marks = missing if pd.api.types.is_list_like(missing) else [missing]
     return [str(mark).strip().casefold() for mark in marks]  # type: ignore[union-attr]
@@ -232,12 +232,12 @@ def _quote_cells(values: pd.Series) -> str:
 
 def mask_missing_codes(column: pd.Series, notes: list[str]) -> pd.Series:
     """Empties codes such as -99 and 999 where they cannot be values. Those that only look odd stay, with a note."""
-    if column.dtype.kind not in "iuf" or is_code_name(column.name):
+    if column.dtype.kind not in "iuf" or is_identifier_name(column.name):
         return column
     found = column[column.isin(_MISSING_CODES)].unique()
     if not len(found):
         return column
-    name = name_words(column.name)
+    name = snake_case(column.name)
     only_codes_are_negative = column[column < 0].isin(_MISSING_CODES - {-1}).all()
     small = (-9, -8, -7) if only_codes_are_negative else ()
     others = column[~column.isin([code for code in found if abs(code) > 9 or code in small])].dropna()
@@ -318,7 +318,7 @@ def apply_value_labels(table: pd.DataFrame, book: Codebook, notes: list[str]) ->
     """
     table, ratings, categories = table.copy(), [], []
     for name, choices in book.choices.items():
-        if name not in table or is_code_name(name):
+        if name not in table or is_identifier_name(name):
             continue
         gaps = _codes_labelled_missing(choices)
         column = table[name].mask(table[name] == "")
@@ -336,11 +336,11 @@ def apply_value_labels(table: pd.DataFrame, book: Codebook, notes: list[str]) ->
             ratings += [name] if real else []
     for names, what in ((categories, "Read as their labels"), (ratings, "Kept as numbers, though they have labels")):
         if names:
-            notes.append(f"{what}: {listed(names)}.")
+            notes.append(f"{what}: {join_names(names)}.")
     return table
 
 
-def listed(names: list[str], most: int = 8) -> str:
+def join_names(names: list[str], most: int = 8) -> str:
     """The first `most` names, joined by commas, and how many more there are."""
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
@@ -363,7 +363,7 @@ def _off_scale_codes(choices: dict[str, str]) -> list[str]:
 def _is_category(column: pd.Series, choices: dict[str, str], book: Codebook) -> bool:
     """Whether a column with value labels is a category, such as sex, and not a rating or a measure."""
     codes = pd.to_numeric(pd.Series(list(choices), dtype="str"), errors="coerce")
-    name, title = name_words(column.name), name_words(book.labels.get(column.name, ""))
+    name, title = snake_case(column.name), snake_case(book.labels.get(column.name, ""))
     if not choices:
         return False
     if codes.isna().any() or CATEGORY_NAME.search(name):

@@ -18,7 +18,7 @@ from neuroviz.io.cells import (
     as_cells,
     column_key,
     decimal_mark,
-    is_code_name,
+    is_identifier_name,
     read_cells,
     to_numbers,
     too_large_error,
@@ -39,7 +39,7 @@ from neuroviz.io.tables.column_types import (
     Missing,
     apply_value_labels,
     check_missing_option,
-    listed,
+    join_names,
     mask_given_values,
     mask_missing_codes,
     missing_values_for,
@@ -129,7 +129,7 @@ def read_table(
     kept = {name: _as_written(table[name]) for name in table if column_key(name) in exact}
     table = apply_value_labels(table, book, notes)
     kept = {name: table[name] for name in book.words} | kept
-    measures = [name for name in table if name not in kept and not is_code_name(name)]
+    measures = [name for name in table if name not in kept and not is_identifier_name(name)]
     decimal = decimal_mark(table[measures]) if is_text else "."
     if decimal == ",":
         notes.append("Numbers have decimal commas.")
@@ -154,7 +154,7 @@ def _read_dictionary(dictionary: PathLike) -> list[RedcapField]:
 
 def _reread_codes(body: pd.DataFrame, places: dict[str, int], file: Path, sheet: str | None, exact: set[str]) -> None:
     """Reads a workbook's identifiers and `exact` columns again, as Excel displays them. Changes `body` in place."""
-    dotted = [name for name in body if is_code_name(name) and body[name].str.fullmatch(r"\d+\.\d+").any()]
+    dotted = [name for name in body if is_identifier_name(name) and body[name].str.fullmatch(r"\d+\.\d+").any()]
     names = [name for name in body if name in dotted or column_key(name) in exact]
     if names:
         shown = sheet_cells(file, sheet, [], _shown_text)
@@ -265,7 +265,7 @@ def _tidy_typed_table(table: pd.DataFrame, file: Path, exact: set[str]) -> pd.Da
     for name, column in table.items():
         if column.dtype.kind == "f":
             table[name] = column = column.replace([np.inf, -np.inf], np.nan)
-        if column_key(name) in exact or (is_code_name(name) and column.dtype.kind == "f"):
+        if column_key(name) in exact or (is_identifier_name(name) and column.dtype.kind == "f"):
             table[name] = as_codes(column)
         elif name in textual:
             table[name] = column.astype("str").str.strip()
@@ -307,7 +307,7 @@ def _data_rows(
     body = body[~passed].loc[:, (header != "") | present.iloc[start + 1 :].any()]
     names = [header[place] or f"column {place + 1}" for place in body.columns]
     if len(summaries := _find_summary_rows(body.set_axis(names, axis=1))):
-        lines = listed([f"line {line} ({label})" for line, label in summaries.items()])
+        lines = join_names([f"line {line} ({label})" for line, label in summaries.items()])
         notes.append(f"Passed over as summaries of other rows: {lines}.")
         body = body.drop(index=summaries.index)
     if body.empty:
@@ -347,7 +347,7 @@ def _find_summary_rows(body: pd.DataFrame) -> pd.Series:
     """The label of each summary row, indexed by its line. `body` is text, with its columns named."""
     cells = body.fillna("")
     found: dict[int, str] = {}
-    for place in (place for place, name in enumerate(cells) if is_code_name(name)):
+    for place in (place for place, name in enumerate(cells) if is_identifier_name(name)):
         found |= _summaries_among_identifiers(cells.iloc[:, place])
     found |= _summaries_at_end(cells, found)
     return pd.Series(found, dtype="str").sort_index()

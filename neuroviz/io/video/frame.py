@@ -10,7 +10,7 @@ from neuroviz.core.opencv import cv2
 
 _MAX_SIDE_PX = 1920  # larger pictures are scaled down: the networks see at most 256 pixels of a hand or body
 
-DIM = 0.4  # of white; where a crop's lighter parts are darker than this, the networks begin to fail
+MIN_LIGHT = 0.4  # of white; where a crop's lighter parts are darker than this, the networks begin to fail
 _TARGET_LIGHT = 0.65  # of white; the lighter parts of an ordinary picture
 _GAIN_POWER = 2  # the gain sets in gradually, so that a hand does not change as it crosses that limit
 _MAX_GAIN = 16  # beyond it there is only noise to brighten
@@ -58,7 +58,7 @@ class Frame:
         """
         planes = self._warp(to_picture, size)
         yuv = cv2.merge(planes).astype(np.float32)
-        if brightened and (light := self.light(planes[0])) < DIM:
+        if brightened and (light := self.light(planes[0])) < MIN_LIGHT:
             yuv = self._brighten(yuv, light, np.sqrt(abs(np.linalg.det(self._to_stored @ to_picture))))
         rgb = cv2.transform(yuv, self._to_rgb)
         return np.clip(rgb, 0, 1, out=rgb)
@@ -70,7 +70,7 @@ class Frame:
 
     def _brighten(self, yuv: np.ndarray, light: float, step: float) -> np.ndarray:
         """Amplifies a dark crop and blurs its noise. `step` is the stored pixels for each pixel of the crop."""
-        gain = min(_MAX_GAIN, (DIM / max(light, 1 / 255)) ** _GAIN_POWER, _TARGET_LIGHT / max(light, 1 / 255))
+        gain = min(_MAX_GAIN, (MIN_LIGHT / max(light, 1 / 255)) ** _GAIN_POWER, _TARGET_LIGHT / max(light, 1 / 255))
         black = np.array([self._black, 128, 128], np.float32)
         signal = cv2.GaussianBlur(yuv - black, (0, 0), _NOISE_BLUR_PX * np.sqrt(gain - 1) / min(1, step))
         # A camera's dark picture has lost its colour with its light, but an edited one may have kept it.

@@ -182,7 +182,7 @@ class NewPictures:
     notices: list[Notice]
 
 
-class RepeatWatch:
+class RepeatDetector:
     """Finds repeated frames. Pass the frames through `watching`, then ask for `new_pictures`."""
 
     def __init__(self) -> None:

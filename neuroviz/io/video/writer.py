@@ -11,7 +11,7 @@ import av
 import numpy as np
 
 from neuroviz.core.errors import InputError
-from neuroviz.io.files import PathLike, whole_file
+from neuroviz.io.files import PathLike, atomic_write
 from neuroviz.io.video.frame import Frame
 from neuroviz.io.video.reader import SIMULATED_TAG, Video
 
@@ -36,7 +36,9 @@ class VideoWriter:
         """`tag` is the file's only metadata. By default, an earlier file is replaced if it has the same."""
         tag = SIMULATED_TAG if simulated else tag
         with ExitStack() as opening:
-            partial = opening.enter_context(whole_file(path, is_own=is_own or (lambda earlier: _has_tag(earlier, tag))))
+            partial = opening.enter_context(
+                atomic_write(path, is_own=is_own or (lambda earlier: _has_tag(earlier, tag)))
+            )
             container = av.open(f"file:{partial}", "w", format="mp4", options={"movflags": "+faststart"})
             self._container = opening.enter_context(container)
             opening.push(self._flush)

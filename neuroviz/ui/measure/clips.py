@@ -22,7 +22,7 @@ from neuroviz.core.options import Options, checked_options
 from neuroviz.core.recording import Recording
 from neuroviz.core.result import Result
 from neuroviz.exams import get_exam
-from neuroviz.io.files import is_clutter, safe_name, whole_file
+from neuroviz.io.files import atomic_write, is_hidden_or_system, safe_name
 from neuroviz.io.keypoints.reader import is_keypoint_file
 from neuroviz.io.video.writer import write_preview
 from neuroviz.paths import DEMO_FOLDER
@@ -227,7 +227,7 @@ def from_bytes(name: str, content: bytes | memoryview) -> Clip:
         folder = session_folder() / digest
         path = folder / "in" / safe_name(name)
         path.parent.mkdir(parents=True, exist_ok=True)
-        with whole_file(path) as unfinished:
+        with atomic_write(path) as unfinished:
             unfinished.write_bytes(content)
         clips[digest] = Clip(name, path, digest, None if is_keypoint_file(path) else folder / "preview.mp4")
     return clips[digest]
@@ -249,7 +249,7 @@ def stage_files(uploads: list[Any]) -> Path:
     folder = Path(tempfile.mkdtemp(dir=session_folder())) / "files"
     folder.mkdir()
     for place, upload in enumerate(uploads, 1):
-        if is_clutter(upload.name):
+        if is_hidden_or_system(upload.name):
             continue
         path = folder / safe_name(upload.name)
         (path.with_stem(f"{path.stem} ({place})") if path.exists() else path).write_bytes(upload.getbuffer())

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from neuroviz.cohort.comparable import kept_apart
+from neuroviz.cohort.comparable import split_by_exam
 from neuroviz.exams import REGISTRY
 from neuroviz.io.cells import to_csv
 from neuroviz.plots.feature_table import feature_table
@@ -89,7 +89,7 @@ def _after_deleting(sources: set[str]) -> None:
 def import_and_export(saved: Workspace) -> None:
     with st.popover("Import a patient", icon=":material/upload:"), errors_shown():
         _import_form(saved)
-    download("Export all as a table", lambda: to_csv(kept_apart(saved.table())), "cohort.csv")
+    download("Export all as a table", lambda: to_csv(split_by_exam(saved.table())), "cohort.csv")
 
 
 def backup_and_bin(saved: Workspace) -> None:
@@ -131,7 +131,7 @@ def _import_form(saved: Workspace) -> None:
         help="Leave it empty to keep the code. Recordings join those of a patient with the same code.",
     )
     if upload and st.button("Import"):
-        imported = archive.take_in(saved.folder, upload, code or None)
+        imported = archive.import_archive(saved.folder, upload, code or None)
         st.success(f"Imported: {len(imported.new)} new recordings, and later changes to {len(imported.updated)}.")
         for conflict in imported.conflicts:
             st.warning(escape(conflict))

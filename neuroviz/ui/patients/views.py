@@ -11,7 +11,7 @@ from neuroviz.clinic import change
 from neuroviz.clinic.visit_exams import changes_of, visit_exams
 from neuroviz.cohort import baseline
 from neuroviz.cohort.columns import label_of
-from neuroviz.cohort.comparable import is_usable, unusable_cautions, version_cautions
+from neuroviz.cohort.comparable import is_usable, unusable_notices, version_notices
 from neuroviz.core.comparability import without_idle
 from neuroviz.core.exam import Exam
 from neuroviz.core.notices import SIMULATED
@@ -79,8 +79,8 @@ def overview_view(saved: Workspace, patient: str) -> None:
                     figure = overview_figure(table, feature, everything["condition"])
                     chart(figure, key=f"overview {exam.name} {feature.name}")
     st.caption("L and R are the patient's sides, and ? marks a doubtful recording.")
-    versions = dict.fromkeys(notice for _, table in exams for notice in version_cautions(table))
-    show_notices([*unusable_cautions(everything), *versions])
+    versions = dict.fromkeys(notice for _, table in exams for notice in version_notices(table))
+    show_notices([*unusable_notices(everything), *versions])
     _last_changes(saved, exams)
     if any(exam_or_stand_in(name).in_items for name in everything["exam"].unique()):
         fugl_meyer.history_view(saved, patient)
@@ -114,7 +114,7 @@ def conditions_table_view(workspace: Workspace, patient: str, date: str | dateti
     first = left.selectbox("From", present)
     second = right.selectbox("To", [name for name in present if name != first])
     table = change.conditions_table(workspace, patient, first, second, date)
-    show_notices(unusable_cautions(rows[rows["condition"].isin((first, second))]))
+    show_notices(unusable_notices(rows[rows["condition"].isin((first, second))]))
     if table.empty:
         st.info("No usable recording in these conditions has a measure for this table.")
         return
@@ -148,7 +148,7 @@ def change_view(saved: Workspace, table: pd.DataFrame) -> None:
         st.warning(f"{note} Open it under Recordings, and save it again.")
     # The default baseline has no unusable recording, so those are counted over all of the patient's.
     doubts = [notice for notice in comparison.attrs["notes"] if notice.level != "note"]
-    show_notices([*unusable_cautions(table), *(doubts or version_cautions(table))])
+    show_notices([*unusable_notices(table), *(doubts or version_notices(table))])
     _report_button(saved, table, visit, chosen)
     usable = table[is_usable(table)]
     exam = change.exam_of(table)
@@ -203,7 +203,7 @@ def side_by_side_view(saved: Workspace, table: pd.DataFrame) -> None:
         for column, title, place in zip(st.columns(2), ("First", "Second"), (0, len(labels) - 1), strict=True)
     ]
     results = {labels[number]: saved.result(number) for number in numbers}
-    show_notices(version_cautions(table[table["recording"].isin(numbers)]))
+    show_notices(version_notices(table[table["recording"].isin(numbers)]))
     for label, result in results.items():
         for notice in result.warnings:
             if notice.code != SIMULATED.code:

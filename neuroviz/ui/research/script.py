@@ -15,7 +15,7 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from neuroviz import output
-from neuroviz.cohort.columns import labels_of, not_measures, numeric_columns
+from neuroviz.cohort.columns import labels_of, non_feature_columns, numeric_columns
 from neuroviz.core.errors import InputError
 from neuroviz.io.cells import to_csv
 from neuroviz.output.paper_tables import HEADINGS, as_html, as_latex, formatted, method_of
@@ -242,7 +242,7 @@ class Script:
 
     def _features_code(self) -> str:
         left_out = [name for name in numeric_columns(self.table) if name not in self.features]
-        if self.features and not set(self.features) & set(not_measures(self.table)):
+        if self.features and not set(self.features) & set(non_feature_columns(self.table)):
             return f"cohort.feature_columns(table, exclude={left_out!r})"
         return repr(self.features)  # with one that is no feature unless it is asked for
 

@@ -14,7 +14,7 @@ import streamlit as st
 from neuroviz import cohort
 from neuroviz.cohort import by_side, guess_roles
 from neuroviz.cohort.columns import is_simulated, labels_of, numeric_columns
-from neuroviz.cohort.comparable import cautions, usable
+from neuroviz.cohort.comparable import comparability_notices, usable
 from neuroviz.cohort.roles import Roles
 from neuroviz.core.errors import InputError
 from neuroviz.io.cells import to_csv
@@ -269,7 +269,7 @@ def choose_cohort() -> Cohort:
     chosen = state.setdefault("preparations", {}).setdefault(source.name, Preparation())
     source, table = _join_sheet(source, table, chosen)
     from_sheet = set(table.attrs.get("clinical_columns", ()))
-    if notices := cautions(table):
+    if notices := comparability_notices(table):
         source = source.then("table = cohort.usable(table)")
         table = source.cached(partial(usable, table))
     why = "For scores that are given to one hand: columns that end in _left and _right become one."

@@ -16,8 +16,7 @@ from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.findings import Finding
 from neuroviz.io.keypoints.reader import is_keypoint_file
 from neuroviz.plots.feature_table import change_table, feature_table, referenced_table
-from neuroviz.recognition._limbs import MEETING, ROLLING
-from neuroviz.recognition.movement import OF_HANDS, OF_LEGS, WALKS
+from neuroviz.recognition.movement import MEETING, OF_HANDS, OF_LEGS, ROLLING, WALKS
 from neuroviz.ui.measure import clips as measure_clips
 from neuroviz.ui.measure.result_view import quality_badges, show_findings
 from neuroviz.ui.patients.views import conditions_table_view

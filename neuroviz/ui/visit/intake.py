@@ -6,7 +6,7 @@ import streamlit as st
 
 from neuroviz.core.options import COMMON
 from neuroviz.exams import get_exam
-from neuroviz.io.files import is_clutter
+from neuroviz.io.files import is_hidden_or_system
 from neuroviz.paths import DEMO_FOLDER
 from neuroviz.ui.shared.components import MAX_TAKE_S, recorder
 from neuroviz.ui.shared.session import examiner, in_demo, switch_workspace
@@ -15,7 +15,7 @@ from neuroviz.ui.visit import state
 from neuroviz.ui.visit.cards import EXAMS
 from neuroviz.ui.visit.state import OpenVisit, follow_medication, medication_inputs, note_medication_in_address
 from neuroviz.workspace import drafts
-from neuroviz.workspace.details import AFFECTED_SIDES, EARLIEST_BIRTH, SEXES
+from neuroviz.workspace.details import AFFECTED_SIDES, MIN_BIRTH_YEAR, SEXES
 
 _DEMO_CLIPS = ("tapping_parkinsonian.mp4", "gait_stiff_knee.mp4", "hand_tremor.mp4")
 
@@ -66,7 +66,7 @@ def _fact_inputs(visit: OpenVisit) -> None:
         st.caption("Optional, and kept for later visits. The height gives metres; age and sex give references.")
         low, high = map(float, COMMON["height"].limits)
         st.number_input("Height (m)", low, high, None, 0.01, **wiring("height"))
-        st.number_input("Year of birth", EARLIEST_BIRTH, datetime.date.today().year, None, **wiring("birth_year"))
+        st.number_input("Year of birth", MIN_BIRTH_YEAR, datetime.date.today().year, None, **wiring("birth_year"))
         st.segmented_control("Sex", SEXES, format_func=str.capitalize, **wiring("sex"))
         st.segmented_control(
             "More affected side", AFFECTED_SIDES, format_func=str.capitalize, **wiring("affected_side")
@@ -106,7 +106,7 @@ def clip_inputs(visit: OpenVisit) -> None:
     @show_errors
     def on_drop() -> None:
         session["visit_drops"] += 1  # a new uploader, so that the old one lets go of the files
-        if files := [(each.name, each.getbuffer()) for each in session[key] if not is_clutter(each.name)]:
+        if files := [(each.name, each.getbuffer()) for each in session[key] if not is_hidden_or_system(each.name)]:
             state.add_clips(files)
 
     settings, drop = st.columns([2, 3], vertical_alignment="bottom")

@@ -9,14 +9,14 @@ from neuroviz.analysis import Progress, tracking_key
 from neuroviz.core.errors import InputError
 from neuroviz.core.recording import Recording
 from neuroviz.core.result import Result
-from neuroviz.io.files import whole_file
+from neuroviz.io.files import atomic_write
 from neuroviz.io.keypoints.people_file import read_people, write_people
 from neuroviz.suggest import NotRecognisedError, measure_recognised, measure_side
 from neuroviz.ui.shared.widgets import LivePreview
 from neuroviz.workspace import Workspace, drafts
 from neuroviz.workspace.details import SCORES
 from neuroviz.workspace.drafts import DraftClip, VisitDraft
-from neuroviz.workspace.saving import recordings_query
+from neuroviz.workspace.saving import query_table
 
 _MAX_ATTEMPTS = 3  # a file that brings the server down must not do so at every start
 live: dict[str, LivePreview] = {}  # by the digest of the clip that is being tracked
@@ -115,7 +115,7 @@ def _measure(workspace: Workspace, folder: Path, digest: str) -> None:
             return _fail(workspace, clip, error)
     with drafts.changing(folder) as draft:
         clip = _waiting_clip(draft, digest, asked)
-        with whole_file(draft.keypoints(clip), private=True) as partial, partial.open("wb") as file:
+        with atomic_write(draft.keypoints(clip), private=True) as partial, partial.open("wb") as file:
             write_people(people, file)
         clip.exam, clip.is_tracked, clip.attempts = result.exam, True, 0
         save(workspace, draft, clip)
@@ -166,7 +166,7 @@ def _fail(workspace: Workspace, clip: DraftClip, error: Exception) -> None:
 
 def _existing_recording(workspace: Workspace, draft: VisitDraft, clip: DraftClip) -> int | None:
     """The number of this file's recording in this visit. Raises _DuplicateError if only another visit has it."""
-    rows = recordings_query(workspace.folder, "SELECT id, patient, date FROM recordings WHERE source = ?", clip.digest)
+    rows = query_table(workspace.folder, "SELECT id, patient, date FROM recordings WHERE source = ?", clip.digest)
     here = rows[(rows["patient"] == draft.patient) & (rows["date"] == draft.date)]
     if len(rows) and here.empty:
         raise _DuplicateError(

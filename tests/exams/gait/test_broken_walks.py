@@ -7,7 +7,7 @@ from scipy import ndimage
 import neuroviz as nv
 from neuroviz import simulate
 from neuroviz.simulate.motion import eased
-from neuroviz.simulate.walk import halted
+from neuroviz.simulate.walk import add_freeze
 
 FPS = 30
 UP = np.array([0, 1.0, 0])
@@ -180,7 +180,7 @@ def test_jitter_while_standing_before_a_shuffle_is_no_step(seed):
 
 
 def test_a_front_view_does_not_call_a_missing_cadence_dependable():
-    frozen, _ = halted(simulate.walking(simulate.Gait(110, 0.45), "away", seconds=6), 3, 1.5)
+    frozen, _ = add_freeze(simulate.walking(simulate.Gait(110, 0.45), "away", seconds=6), 3, 1.5)
     result = nv.analyze(frozen.recording(noise=0.002), "gait")
     (notice,) = [notice for notice in result.warnings if notice.code == "front-view"]
     assert "cadence" in result.missing and "cadence" not in notice

@@ -8,7 +8,7 @@ import neuroviz as nv
 from neuroviz import plots, simulate
 from neuroviz.plots.result import exam_figures
 from neuroviz.simulate import Gait
-from neuroviz.simulate.walk import halted, played, strikes
+from neuroviz.simulate.walk import add_freeze, heel_strike_times, warp_time
 from validation.gait import parkinson_walks
 from validation.walkers import slow_to_start, with_aid
 
@@ -27,12 +27,12 @@ def freezes(result):
 @pytest.mark.parametrize("trembling", [0, 0.015])
 def test_a_freeze_on_the_way_is_found_and_spoils_the_rhythm(trembling, metric):
     walk = simulate.walking(Gait(110, 0.45), seconds=7)
-    frozen, start = halted(walk, 3.5, 3, trembling)
+    frozen, start = add_freeze(walk, 3.5, 3, trembling)
     result = analyze(frozen, metric=metric)
     assert freezes(result) == pytest.approx(np.array([[start, start + 3]]), abs=0.35)
     assert result.features["freeze_time"] == pytest.approx(3, abs=0.4) and result.features["freeze_count"] == 1
     assert result.features["freeze_share"] == pytest.approx(32, abs=5)
-    assert result.features["step_count"] == pytest.approx(len(strikes(walk)), abs=1)
+    assert result.features["step_count"] == pytest.approx(len(heel_strike_times(walk)), abs=1)
     assert result.features["stride_time_cv"] > 0.4 and "freezing" in [notice.code for notice in result.warnings]
     assert "freeze" in [shape.name for shape in plots.signal_figure(result).layout.shapes]
 
@@ -40,8 +40,8 @@ def test_a_freeze_on_the_way_is_found_and_spoils_the_rhythm(trembling, metric):
 @pytest.mark.parametrize("at", [0, 6], ids=["before", "after"])
 def test_standing_is_no_freeze_unless_the_legs_tremble(at):
     walk = simulate.walking(Gait(110, 0.45), seconds=6)
-    assert analyze(halted(walk, at, 3)[0]).features["freeze_count"] == 0
-    assert freezes(analyze(halted(walk, at, 3, 0.015)[0])) == pytest.approx(np.array([[at, at + 3]]), abs=0.45)
+    assert analyze(add_freeze(walk, at, 3)[0]).features["freeze_count"] == 0
+    assert freezes(analyze(add_freeze(walk, at, 3, 0.015)[0])) == pytest.approx(np.array([[at, at + 3]]), abs=0.45)
 
 
 @pytest.mark.parametrize(("sign", "last", "metric"), [("heel lifts", 6, 0), ("weight shifts", 6, 1), ("lean", 20, 0)])
@@ -66,7 +66,7 @@ def test_a_trackers_noise_before_the_walk_is_no_freeze(noise, frames):
 def test_a_slow_turn_of_many_steps_is_no_freeze_nor_is_sitting_down(metric):
     go = simulate.up_and_go(Gait(100, 0.4), turn=6, way=2)
     assert analyze(go, metric=metric).features["freeze_count"] == 0
-    frozen, start = halted(go, go.truth["turns"][0] + 1.5, 3, trembling=0.015)
+    frozen, start = add_freeze(go, go.truth["turns"][0] + 1.5, 3, trembling=0.015)
     assert freezes(analyze(frozen, metric=metric)) == pytest.approx(np.array([[start, start + 3]]), abs=0.8)
 
 
@@ -84,7 +84,7 @@ def test_the_pauses_to_move_an_aid_are_no_freezes_and_count_in_the_cadence(gait,
     result = analyze(walk)
     found = np.sort(result.events["heel_strikes_left"] + result.events["heel_strikes_right"])
     whole = 0.5  # s; before then, a swing was under way when the recording began
-    assert found[found > whole] == pytest.approx(strikes(walk)[strikes(walk) > whole], abs=0.15)
+    assert found[found > whole] == pytest.approx(heel_strike_times(walk)[heel_strike_times(walk) > whole], abs=0.15)
     assert result.features["cadence"] == pytest.approx(120 / (120 / gait.cadence + pause), rel=0.02)
     assert result.features["freeze_count"] == 0 and "walking-aid" in [notice.code for notice in result.warnings]
 
@@ -97,7 +97,7 @@ def test_stops_are_freezes_if_no_hand_moves_ahead_or_if_they_outlast_the_others(
 
 
 def test_a_broken_rhythm_from_behind_has_no_cadence_until_it_is_corrected():
-    frozen, _ = halted(simulate.walking(Gait(110, 0.45), "away", seconds=6), 3, 1.5)
+    frozen, _ = add_freeze(simulate.walking(Gait(110, 0.45), "away", seconds=6), 3, 1.5)
     result = analyze(frozen)
     assert "film from the side" in result.missing["cadence"]
     removed = {"heel_strikes_left": result.events["heel_strikes_left"][:1]}
@@ -106,14 +106,14 @@ def test_a_broken_rhythm_from_behind_has_no_cadence_until_it_is_corrected():
 
 def test_a_hesitation_near_the_end_of_a_pass_is_not_trimmed_away():
     walk = simulate.walking(Gait(110, 0.45), seconds=6)
-    hesitant, _ = halted(walk, strikes(walk)[-3], 0.3)
-    times = strikes(hesitant)
+    hesitant, _ = add_freeze(walk, heel_strike_times(walk)[-3], 0.3)
+    times = heel_strike_times(hesitant)
     true_cv = np.diff(times).std() / np.diff(times).mean()
     assert analyze(hesitant).features["step_time_cv"] == pytest.approx(true_cv, abs=0.03)
 
 
 def test_a_freeze_from_the_front_is_pointed_out_and_not_counted():
-    result = analyze(halted(simulate.walking(Gait(110, 0.45), "toward", seconds=6), 3, 3)[0])
+    result = analyze(add_freeze(simulate.walking(Gait(110, 0.45), "toward", seconds=6), 3, 3)[0])
     assert "maybe-freezing" in [notice.code for notice in result.warnings] and "freeze_count" in result.missing
 
 
@@ -127,7 +127,7 @@ def test_lost_tracking_is_no_freeze():
 def test_a_turn_is_no_freeze_but_a_freeze_in_it_is(turn):
     go = simulate.up_and_go(turn=turn)
     assert analyze(go, "stand-up-and-walk").features["freeze_count"] == 0
-    frozen, start = halted(go, go.truth["turns"][0], 4)
+    frozen, start = add_freeze(go, go.truth["turns"][0], 4)
     ((first, last),) = freezes(analyze(frozen, "stand-up-and-walk"))
     assert (first, last) == pytest.approx((start, start + 4), abs=0.8)
 
@@ -144,12 +144,12 @@ def test_a_turn_has_its_steps_in_3d():
     go = simulate.up_and_go(turn=3)
     result = analyze(go, "stand-up-and-walk", metric=True)
     ((start, end, steps),) = result.tables["turns"][["start", "end", "steps"]].to_numpy()
-    assert steps == pytest.approx(((strikes(go) > start) & (strikes(go) < end)).sum(), abs=1)
+    assert steps == pytest.approx(((heel_strike_times(go) > start) & (heel_strike_times(go) < end)).sum(), abs=1)
     assert "3D" in analyze(go, "stand-up-and-walk").missing["turn_steps_mean"]
 
 
 def test_a_freeze_can_be_removed_and_marked():
-    frozen, _ = halted(simulate.walking(seconds=6), 3, 2)
+    frozen, _ = add_freeze(simulate.walking(seconds=6), 3, 2)
     found = {name: times for name, times in analyze(frozen).events.items() if name.startswith("freeze")}
     assert analyze(frozen, corrections={"removed": found}).features["freeze_count"] == 0
     moved = {"removed": found, "added": {"freeze_starts": [3.0], "freeze_ends": [5.5]}}
@@ -164,7 +164,7 @@ def test_steps_from_slow_to_festinating_and_down_to_five_centimetres(cadence, le
     walk = simulate.walking(Gait(cadence, length), seconds=max(6, 600 / cadence))
     result = analyze(walk, metric=metric)
     assert result.features["cadence"] == pytest.approx(cadence, rel=0.02)
-    assert result.features["step_count"] == pytest.approx(len(strikes(walk)), abs=1)
+    assert result.features["step_count"] == pytest.approx(len(heel_strike_times(walk)), abs=1)
     assert result.features["step_length_mean"] == pytest.approx(length, rel=0.1)
     assert result.features["freeze_count"] == result.decisions["leg_swaps_repaired"] == 0
 
@@ -172,7 +172,7 @@ def test_steps_from_slow_to_festinating_and_down_to_five_centimetres(cadence, le
 @pytest.mark.parametrize(("cadence", "length", "count"), [(120, 0.06, 16), (210, 0.15, 28)])
 def test_every_step_of_a_shuffle_and_of_festination_is_counted(cadence, length, count):
     walk = simulate.walking(Gait(cadence, length), seconds=10)
-    times = strikes(walk)
+    times = heel_strike_times(walk)
     half_step = 30 / cadence
     result = analyze(walk, start=times[1] - half_step, end=times[count] + half_step)
     assert result.features["step_count"] == count
@@ -180,7 +180,7 @@ def test_every_step_of_a_shuffle_and_of_festination_is_counted(cadence, length, 
 
 @pytest.mark.parametrize("noise", [0.003, 0.01])
 def test_the_noise_of_standing_makes_no_small_steps(noise):
-    standing = played(simulate.walking(), [0, 10], [0.3, 0.3]).recording(noise=noise)
+    standing = warp_time(simulate.walking(), [0, 10], [0.3, 0.3]).recording(noise=noise)
     assert nv.analyze(standing, "gait").quality == "unusable"
 
 
@@ -188,7 +188,7 @@ def test_a_quickening_walk_has_a_cadence_trend_and_an_even_one_has_none():
     walk = simulate.walking(Gait(100, 0.3), seconds=9)
     shown = np.linspace(0, 9, 100)
     steps = shown * 100 / 60
-    quickening = played(walk, 0.6 * (1 - np.exp(-0.03 * steps)) / 0.03, shown)
+    quickening = warp_time(walk, 0.6 * (1 - np.exp(-0.03 * steps)) / 0.03, shown)
     assert analyze(quickening).features["cadence_trend"] == pytest.approx(3, abs=0.4)
     even = analyze(walk).features
     assert abs(even["cadence_trend"]) < 0.2 and abs(even["step_length_trend"]) < 0.3
@@ -196,7 +196,7 @@ def test_a_quickening_walk_has_a_cadence_trend_and_an_even_one_has_none():
 
 def test_longer_freezes_and_shorter_steps_never_read_milder():
     walk = simulate.walking(Gait(110, 0.45), seconds=6)
-    found = [analyze(halted(walk, 3, seconds)[0]).features for seconds in (0.01, 1.5, 3, 8)]
+    found = [analyze(add_freeze(walk, 3, seconds)[0]).features for seconds in (0.01, 1.5, 3, 8)]
     for name, sign in (("freeze_share", 1), ("stride_time_cv", 1), ("speed", -1), ("cadence", -1)):
         assert (sign * np.diff([each[name] for each in found]) > 0).all(), name
 

@@ -12,7 +12,7 @@ from neuroviz.exams.gait.ataxia import spectral_entropy
 from neuroviz.simulate import Gait, Simulation, up_and_go, walking
 from neuroviz.simulate.demos import ATAXIC, with_bystander
 from neuroviz.simulate.motion import turned
-from neuroviz.simulate.walk import halted
+from neuroviz.simulate.walk import add_freeze
 
 
 @pytest.mark.parametrize("gait", [Gait(), Gait(80, 0.3), Gait(130, 0.75)], ids=["usual", "short", "fast"])
@@ -222,6 +222,6 @@ def test_a_walk_off_the_cameras_line_keeps_its_width(degrees, width):
 
 
 def test_a_broken_walk_from_the_front_gives_no_base_and_no_sway():
-    stopped, _ = halted(walking(Gait(), "toward"), 2.5, 2)
+    stopped, _ = add_freeze(walking(Gait(), "toward"), 2.5, 2)
     result = nv.analyze(stopped.recording(), "gait")
     assert "Ataxic gait" in result.missing["relative_step_width_mean"] and "trunk_sway_std" in result.missing

@@ -8,7 +8,7 @@ import pytest
 import neuroviz as nv
 from neuroviz import simulate
 from neuroviz.simulate import Rhythm, body
-from neuroviz.simulate.hand import PALM, close_up, pinching
+from neuroviz.simulate.hand import PALM_M, close_up, pinching
 from neuroviz.simulate.motion import eased
 
 TIME = np.arange(14 * 30) / 30
@@ -24,7 +24,7 @@ def tapping(closure, fist=0.0, drop=0.0):
     pose = pinching(closure)
     curled = body.curled_hand(len(TIME), 0.95)
     share = np.broadcast_to(fist, TIME.shape)[:, None]
-    lowered = PALM * np.outer(np.broadcast_to(drop, TIME.shape), (0, 1, 0))
+    lowered = PALM_M * np.outer(np.broadcast_to(drop, TIME.shape), (0, 1, 0))
     hand = {name: (1 - share) * path + share * curled[name] + lowered for name, path in pose.items()}
     return close_up(TIME, {"right": hand}, {"right": -40}, {}).recording(noise=0.0005)
 

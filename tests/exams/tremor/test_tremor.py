@@ -10,7 +10,7 @@ from videos import frames_of, write_video
 
 import neuroviz as nv
 from neuroviz import plots, simulate
-from neuroviz.simulate.hand import PALM
+from neuroviz.simulate.hand import PALM_M
 from neuroviz.simulate.motion import eased, turned
 from validation.tremor import correlations, kiel_hands
 
@@ -28,7 +28,7 @@ def moving(displacement, noise=0.0007, only="right", seed=0):
     simulation = simulate.hand_tremor(right=0, seconds=SECONDS)
     for name, path in simulation.people[0].items():
         if name.startswith(only):
-            path += PALM * np.outer(displacement, (0.6, 0.8, 0))
+            path += PALM_M * np.outer(displacement, (0.6, 0.8, 0))
     return simulation.recording(noise=noise, seed=seed)
 
 
@@ -124,7 +124,7 @@ def test_a_wild_tremor_is_no_jump():
 def test_a_palm_that_points_at_the_camera_does_not_inflate_a_tremor_without_depth():
     simulation = simulate.hand_tremor(right=0, seconds=SECONDS)
     for path in simulation.people[0].values():
-        path[:] = turned(path, "x", 60) + PALM * np.outer(wave(5), (0, 1, 0))
+        path[:] = turned(path, "x", 60) + PALM_M * np.outer(wave(5), (0, 1, 0))
     recording = simulation.recording()
     found = analyze(replace(recording, points=recording.points[:, :, :2])).features
     assert found["tremor_amplitude_right"] == pytest.approx(0.2, rel=0.2)  # by its own length, it would be doubled

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import neuroviz as nv
-from neuroviz.io.keypoints.joint_names import KNOWN, checked_names
+from neuroviz.io.keypoints.joint_names import KNOWN_JOINTS, checked_names
 from neuroviz.simulate import walking
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::RuntimeWarning")]
@@ -115,4 +115,4 @@ def test_edited_laboratory_text(tmp_path_factory, maker, edits):
 def test_an_edited_list_of_names(tmp_path_factory, edits, text):
     (path := tmp_path_factory.getbasetemp() / "names").write_bytes(edited(text, edits))
     with result_or_input_error():
-        assert set((checked_names(path) or {}).values()) <= set(KNOWN)
+        assert set((checked_names(path) or {}).values()) <= set(KNOWN_JOINTS)

@@ -6,7 +6,7 @@ from videos import frames_of, marked_frames, write_video
 
 import neuroviz as nv
 from neuroviz import simulate
-from neuroviz.io.video.frame_times import RepeatWatch
+from neuroviz.io.video.frame_times import RepeatDetector
 from neuroviz.io.video.reader import Video
 
 
@@ -19,7 +19,7 @@ def new_pictures(tmp_path, shown, fps=30, noise=None):
         frames = [rgb + grain[number] for rgb, number in zip(frames, noise, strict=True)]
     timed = ((number / fps, rgb) for number, rgb in enumerate(frames))
     path = write_video(tmp_path / "clip.mp4", timed, options={"preset": "ultrafast", "crf": "5"})
-    watch = RepeatWatch()
+    watch = RepeatDetector()
     assert len(list(watch.watching(Video(path).frames()))) == len(shown)
     return watch.new_pictures()
 
@@ -69,7 +69,7 @@ def test_a_picture_that_stops_at_full_speed_is_frozen(tmp_path):
 
 
 def test_frames_that_were_never_recorded_are_a_frozen_picture_too(tmp_path):
-    watch = RepeatWatch()
+    watch = RepeatDetector()
     times = np.delete(np.arange(60) / 30, slice(20, 35))
     list(watch.watching(Video(write_video(tmp_path / "a.mp4", marked_frames(times))).frames()))
     assert ["frozen for 0.5 s" in notice for notice in watch.new_pictures().notices] == [True]
