@@ -1,4 +1,4 @@
-"""The one way through: file, people, patient, Result."""
+"""`load` finds the people in a file, and `analyze` measures the patient's exam."""
 
 import hashlib
 import json
@@ -10,7 +10,7 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-from neuroviz.core import clock
+from neuroviz.core.clock import detect_slow_motion
 from neuroviz.core.errors import InputError
 from neuroviz.core.exam import Exam
 from neuroviz.core.notices import SIMULATED, Notice, NoticeKind
@@ -25,11 +25,11 @@ from neuroviz.io.keypoints.detections import NAMES_KEY
 from neuroviz.io.keypoints.reader import is_keypoint_file, read_keypoints
 from neuroviz.io.keypoints.scale import UNITS_KEY
 from neuroviz.io.keypoints.timestamps import FPS_KEY
-from neuroviz.recognition.movement import check_is_this_exam
+from neuroviz.recognition.movement import check_exam
 from neuroviz.tracking import patient
 
 Progress = Callable[[float], None]
-_SAME_RATE = 0.01  # a share; 29.97 frames a second are 30
+_FPS_TOLERANCE = 0.01  # a share; 29.97 frames a second are 30
 
 _NOT_APPLIED = NoticeKind("option-not-applied", "note", "The option {option} was not applied: {why}.")
 _OTHER_HAND = NoticeKind(
@@ -82,7 +82,7 @@ def load(
     (1, True)
     """
     definition = get_exam(exam)
-    options.pop("corrections", None)  # so that a result's options will do
+    options.pop("corrections", None)  # so that a result's options can be passed as they are
     asked = _options(options, definition)
     if is_keypoint_file(path):
         return read_keypoints(path, fps=asked.fps, units=asked.units, size=asked.size, names=asked.names)
@@ -107,7 +107,7 @@ def load(
         so_far=so_far,
     )
     if needs_flow:
-        factor, _ = clock.settled(people[0], asked)
+        factor, _ = detect_slow_motion(people[0], asked)
         return [with_trajectories(video, person, asked["flow"], factor, cores) for person in people]
     if definition.from_pixels == "camera":
         return with_camera(video, people)
@@ -188,13 +188,13 @@ def analyze(
     if not people:
         raise InputError("There is nobody to measure; give a file, or what `load` returned.")
     people = file_keypoints.as_asked(people, definition, asked)
-    factor, tagged = clock.settled(people[0], asked)
+    factor, tagged = detect_slow_motion(people[0], asked)
     if definition.parts == "flow" and people[0].notes.get("flow_slowdown", factor) != factor:
         raise InputError("The option speed changes how this exam reads the video; load it again with that speed.")
-    asked, unapplied = _applicable(asked, people[0], definition, given=options)
+    asked, unapplied = _applicable_options(asked, people[0], definition, given=options)
     trimmed = {number: each.trimmed(asked.start, asked.end) for number, each in numbered(people).items()}
-    number, recording = _patient(trimmed, definition, asked)
-    recording = _with_sides_settled(recording, definition, asked)
+    number, recording = _choose_patient(trimmed, definition, asked)
+    recording = _with_patient_sides(recording, definition, asked)
     _check_keypoints(recording, definition, asked.side)
 
     sheet = Sheet(definition, asked, corrections)
@@ -209,7 +209,7 @@ def analyze(
         sheet.lacks(need, reason)
     at_true_speed = sheet.clock.recording_to_real(recording)
     others = [each for key, each in sheet.people.items() if key != number and asked.person is None]
-    sheet.warn_all(check_is_this_exam(at_true_speed, exam, sheet.sides, others))
+    sheet.warn_all(check_exam(at_true_speed, exam, sheet.sides, others))
     definition.measure(at_true_speed, sheet)
     return sheet.result(recording)
 
@@ -218,13 +218,13 @@ def _options(given: Mapping[str, Any], exam: Exam) -> Options:
     return as_options(checked_options(given, exam.settings))
 
 
-def _applicable(
+def _applicable_options(
     asked: Options, recording: Recording, exam: Exam, given: Mapping[str, Any]
 ) -> tuple[Options, list[Notice]]:
     """The options without those that cannot act on this recording, and a notice for each of those."""
     notes = recording.notes
     reasons = {}
-    if asked.fps and FPS_KEY not in notes and not math.isclose(asked.fps, recording.fps, rel_tol=_SAME_RATE):
+    if asked.fps and FPS_KEY not in notes and not math.isclose(asked.fps, recording.fps, rel_tol=_FPS_TOLERANCE):
         reasons["fps"] = f"the recording has its own times, at {recording.fps:.3g} frames a second"
     if asked.size and (recording.image_size or ()) != width_and_height(asked.size):
         reasons["size"] = "it is for a keypoint file whose coordinates are those of a picture"
@@ -246,7 +246,7 @@ def _applicable(
     return as_options(asked | used), [_NOT_APPLIED(option=name, why=why) for name, why in reasons.items()]
 
 
-def _patient(people: dict[int, Recording], exam: Exam, asked: Options) -> tuple[int, Recording]:
+def _choose_patient(people: dict[int, Recording], exam: Exam, asked: Options) -> tuple[int, Recording]:
     if asked.person is None:
         number, notices = patient.choose(people, exam.patient, exam.needs)
         return number, people[number].with_warning(*notices)
@@ -258,7 +258,7 @@ def _patient(people: dict[int, Recording], exam: Exam, asked: Options) -> tuple[
     return asked.person, people[asked.person].with_warning(*notices)
 
 
-def _with_sides_settled(recording: Recording, exam: Exam, asked: Options) -> Recording:
+def _with_patient_sides(recording: Recording, exam: Exam, asked: Options) -> Recording:
     if asked.mirrored:
         recording = recording.with_sides_swapped()
     side = asked.side
@@ -285,12 +285,12 @@ def _check_keypoints(recording: Recording, exam: Exam, side: str) -> None:
 
 
 def numbered(people: Sequence[Recording]) -> dict[int, Recording]:
-    """By the numbers that the `person` option takes."""
+    """The people, by the numbers that the `person` option takes."""
     return {person.notes.get("person", place): person for place, person in enumerate(people, 1)}
 
 
 def tracking_key(exam: str, options: Mapping[str, Any]) -> str:
-    """Two calls of `load` on the whole of one file give the same people if this is the same."""
+    """A cache key for `load`: on the same whole file, equal keys give the same people."""
     definition = get_exam(exam)
     asked = _options(options_of(exam, options), definition)
     parts = [definition.parts]
@@ -316,6 +316,6 @@ def tracking_key(exam: str, options: Mapping[str, Any]) -> str:
 
 
 def options_of(exam: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The options among a result's settings, with the person that was measured. Corrections are not."""
+    """Picks from a result's settings the options of `analyze`, with the measured person but no corrections."""
     names = {*COMMON, *(setting.name for setting in get_exam(exam).settings)}
     return {name: value for name, value in settings.items() if name in names}

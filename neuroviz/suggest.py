@@ -8,36 +8,36 @@ from pathlib import Path
 from typing import Any
 
 from neuroviz.analysis import Progress, analyze, load, tracking_key
-from neuroviz.core.clock import FileClock, settled
+from neuroviz.core.clock import FileClock, detect_slow_motion
 from neuroviz.core.errors import InputError
 from neuroviz.core.options import COMMON, Options, as_options, checked_options, slowdown
 from neuroviz.core.recording import Recording
-from neuroviz.core.result import Result
+from neuroviz.core.result import Result, cycle_count, has_keypoints
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.io.files import PathLike
 from neuroviz.io.keypoints.reader import is_keypoint_file, read_keypoints
 from neuroviz.recognition.movement import (
+    ATAXIA_GAIT,
+    GAIT,
+    MIN_CLEAR_WINDOWS,
     OF_HANDS,
     OF_LEGS,
-    RECEDING,
-    RISING,
-    SURE_WINDOWS,
     TREMOR,
-    WALKING,
+    UP_AND_GO,
     WALKS,
-    describe,
-    family,
-    likeliest,
-    showing,
+    classify_windows,
+    compatible_exams,
+    count_clear,
+    likeliest_exam,
 )
-from neuroviz.recognition.windows import Verdict
+from neuroviz.recognition.windows import Candidates
 from neuroviz.signals.bouts import MIN_CYCLES
 
-STRETCHES = (0, 6, 12, 20, 30)  # s; each is tracked only if those before it left doubt
-MAX_FPS = 30  # frames a second; fewer would alias quick taps and tremor, and more only cost time
-LEAD = 2  # times as many windows as any other exam has; with less, it is not sure
-MAX_ON_A_HUNCH_S = 30  # s of video; in a longer one, a wrong hunch would cost far more than a right one saves
+STRETCH_EDGES_S = (0, 6, 12, 20, 30)  # each stretch is tracked only if those before it left doubt
+MAX_FPS = 30  # a lower rate would alias quick taps and tremor, and a higher one only costs time
+MIN_LEAD_RATIO = 2  # of the best exam's windows to its rivals'; with less, it is not sure
+MAX_PROVISIONAL_S = 30  # in a longer video, a wrong provisional exam costs far more than a right one saves
 
 SoFar = Callable[[list[Recording], str | None], None]  # takes the people, and the exam if there is a guess yet
 
@@ -46,8 +46,8 @@ class NotRecognisedError(InputError):
     """It is not sure which exam a recording shows."""
 
 
-class _HunchError(Exception):
-    """Breaks off the look at body and hands, since one exam is clear so far."""
+class _ProvisionalExamFound(Exception):
+    """Interrupts the tracking of body and hands as soon as one exam is clear."""
 
     def __init__(self, exam: str) -> None:
         self.exam = exam
@@ -136,18 +136,18 @@ def measure_recognised(
     people = []
     if is_keypoint_file(file):
         people = read_keypoints(file, fps=asked.fps, units=asked.units, size=asked.size, names=asked.names)
-    chosen = exam or (_exam_of(people, asked) if people else recognise(file, asked, tracked_for, so_far))
+    chosen = exam or (_exam_in_keypoints(people, asked) if people else recognise(file, asked, tracked_for, so_far))
     if chosen is None:
         raise NotRecognisedError(
             f"It is not sure which exam '{Path(file).name}' shows: the movement may be small, brief or absent. "
             "Name the exam."
         )
-    if not exam and chosen == RECEDING:
-        chosen = WALKING
+    if not exam and chosen == ATAXIA_GAIT:
+        chosen = GAIT
     if not people:
         people = tracked_for(chosen)
-        if not exam and chosen == WALKING and _exam_of(people, asked) == RISING:
-            chosen = RISING  # later than the guess looked; both exams are tracked alike
+        if not exam and chosen == GAIT and _exam_in_keypoints(people, asked) == UP_AND_GO:
+            chosen = UP_AND_GO  # the rise came after the stretch that was classified; both exams are tracked alike
     return people, measure_side(people, chosen, **options)
 
 
@@ -156,8 +156,8 @@ def recognise(
 ) -> str | None:
     """As `suggest_exam`, for a video that is to be tracked anyway. `tracked_for` does that, and keeps the people.
 
-    The first clear movement starts that exam's own tracking. Unless its keypoints bear the hunch out, body and hands
-    are looked at again, as if there had been none.
+    The first clear movement gives a provisional exam, and starts that exam's own tracking. If those keypoints do not
+    confirm it, the search with body and hands starts again.
     """
     from neuroviz.io.video.reader import Video
 
@@ -168,31 +168,35 @@ def recognise(
     def watch(people: list[Recording]) -> None:
         show(people)
         if people and people[0].time[-1] < stretches[0][1]:
-            verdicts = [verdict for person in people for verdict in describe(person)]
-            if hunch := _firm_guess(verdicts):
-                raise _HunchError(hunch)
+            windows = [window for person in people for window in classify_windows(person)]
+            if provisional := _firm_guess(windows):
+                raise _ProvisionalExamFound(provisional)
 
     duration = Video(video).duration
     stretches = _stretches(asked, duration)
-    if duration <= MAX_ON_A_HUNCH_S:
+    if duration <= MAX_PROVISIONAL_S:
         try:
             return _exam_in_video(video, asked, so_far=watch)
-        except _HunchError as error:
-            hunch = error.exam
-        with suppress(InputError):  # nobody was found that way
-            people = [person.trimmed(*stretches[0]) for person in tracked_for(hunch)]
-            if exam := _borne_out(hunch, _described(people, asked), is_all=len(stretches) == 1):
+        except _ProvisionalExamFound as error:
+            provisional = error.exam
+        with suppress(InputError):  # that exam's tracking found nobody
+            people = [person.trimmed(*stretches[0]) for person in tracked_for(provisional)]
+            if exam := _confirmed_exam(
+                provisional, _classify_people(people, asked), is_whole_video=len(stretches) == 1
+            ):
                 return exam
     return _exam_in_video(video, asked, so_far=show)
 
 
-def _borne_out(hunch: str, first_stretch: Sequence[Sequence[Verdict]], is_all: bool) -> str | None:
-    """The exam, if the first stretch settles it, or is the whole video and shows it throughout."""
-    verdicts = [verdict for person in first_stretch for verdict in person]
-    exam = _firm_guess(verdicts)
-    fills = any(person and showing(hunch, person) == len(person) for person in first_stretch)
-    is_sure = _is_settled(verdicts, first_stretch) or (is_all and fills)
-    return exam if is_sure and exam in family(hunch) else None
+def _confirmed_exam(
+    provisional: str, first_stretch: Sequence[Sequence[Candidates]], is_whole_video: bool
+) -> str | None:
+    """The exam, if the first stretch makes it certain, or is the whole video and shows it throughout."""
+    windows = [window for person in first_stretch for window in person]
+    exam = _firm_guess(windows)
+    fills = any(person and count_clear(provisional, person) == len(person) for person in first_stretch)
+    is_sure = _is_certain(windows, first_stretch) or (is_whole_video and fills)
+    return exam if is_sure and exam in compatible_exams(provisional) else None
 
 
 def measure_side(people: Sequence[Recording], exam: str, **options: Any) -> Result:
@@ -223,12 +227,12 @@ def options_for(exam: str, options: Mapping[str, Any]) -> dict[str, Any]:
 
 def does_exam(result: Result, side: str) -> bool:
     """Whether one side's movement is clearly that of the result's exam."""
-    return showing(result.exam, _verdicts(result, side)) > 0
+    return count_clear(result.exam, _classify_side(result, side)) > 0
 
 
 def may_be_trying(result: Result, side: str) -> bool:
     """Whether one side's movement could be the result's exam, however badly performed."""
-    return any(result.exam in verdict.possible for verdict in _verdicts(result, side))
+    return any(result.exam in window.possible for window in _classify_side(result, side))
 
 
 def _is_untested(result: Result, side: str) -> bool:
@@ -236,33 +240,33 @@ def _is_untested(result: Result, side: str) -> bool:
     if not definition.events:  # a still hand has no tremor, which is a result
         has_values = any(own == side and name not in result.missing for name, (_, own) in definition.columns.items())
         return not has_values and result.quality_of(side) == result.quality_of("")
-    count, other = ((result.cycles["side"] == each).sum() for each in (side, OTHER_SIDE[side]))
+    count, other = (cycle_count(result, each) for each in (side, OTHER_SIDE[side]))
     if count >= MIN_CYCLES or other < MIN_CYCLES:
-        return not result.recording.has(*(f"{side}_{name}" for name in definition.needs))
+        return not has_keypoints(result, side)
     # One or two movements may be strays, or all that the sicker side can do.
     return count == 0 or not may_be_trying(result, side)
 
 
-def _verdicts(result: Result, side: str) -> list[Verdict]:
-    return describe(result.clock.recording_to_real(result.recording), [side])
+def _classify_side(result: Result, side: str) -> list[Candidates]:
+    return classify_windows(result.clock.recording_to_real(result.recording), [side])
 
 
-def _exam_of(people: Sequence[Recording], asked: Options) -> str | None:
-    factor, _ = settled(people[0], asked)
+def _exam_in_keypoints(people: Sequence[Recording], asked: Options) -> str | None:
+    factor, _ = detect_slow_motion(people[0], asked)
     trimmed = [FileClock(factor).recording_to_real(person.trimmed(asked.start, asked.end)) for person in people]
-    return _guess([verdict for person in trimmed for verdict in describe(person)])
+    return _guess([window for person in trimmed for window in classify_windows(person)])
 
 
 def _stretches(asked: Options, duration: float) -> list[tuple[float, float]]:
-    """The start and end of each, on the file's clock."""
+    """The start and end of each stretch to classify, on the file's clock."""
     last = asked.end or math.inf
-    edges = ((asked.start or 0) + FileClock(slowdown(asked)).to_file(seconds) for seconds in STRETCHES)
+    edges = ((asked.start or 0) + FileClock(slowdown(asked)).to_file(seconds) for seconds in STRETCH_EDGES_S)
     return [(start, min(end, last)) for start, end in pairwise(edges) if start < min(duration, last)]
 
 
-def _described(people: Sequence[Recording], asked: Options) -> list[list[Verdict]]:
-    factor, _ = settled(people[0], asked)
-    return [describe(FileClock(factor).recording_to_real(person)) for person in people]
+def _classify_people(people: Sequence[Recording], asked: Options) -> list[list[Candidates]]:
+    factor, _ = detect_slow_motion(people[0], asked)
+    return [classify_windows(FileClock(factor).recording_to_real(person)) for person in people]
 
 
 def _exam_in_video(video: PathLike, asked: Options, **tracking: Any) -> str | None:
@@ -270,7 +274,7 @@ def _exam_in_video(video: PathLike, asked: Options, **tracking: Any) -> str | No
     from neuroviz.tracking.scene import track
 
     clip = Video(video)
-    verdicts: list[Verdict] = []
+    windows: list[Candidates] = []
     failure, is_seen = None, False
     for start, end in _stretches(asked, clip.duration):
         try:
@@ -279,17 +283,17 @@ def _exam_in_video(video: PathLike, asked: Options, **tracking: Any) -> str | No
             failure = error
             continue
         is_seen = True
-        described = _described(people, asked)
-        verdicts += [verdict for person in described for verdict in person]
-        if _is_settled(verdicts, described):
+        by_person = _classify_people(people, asked)
+        windows += [window for person in by_person for window in person]
+        if _is_certain(windows, by_person):
             break
     if failure and not is_seen:
         raise failure
-    return _guess(verdicts)
+    return _guess(windows)
 
 
 def contradicts(suggested: str | None, chosen: str) -> bool:
-    """A walk can be measured in several ways, and an assessment's item can look like anything."""
+    """Whether to warn of the choice. Walks never contradict each other, and a Fugl-Meyer item can look like any."""
     if suggested in (None, chosen) or get_exam(chosen).in_items:
         return False
     return not {suggested, chosen} <= WALKS
@@ -297,36 +301,36 @@ def contradicts(suggested: str | None, chosen: str) -> bool:
 
 def guess_exam(person: Recording) -> str | None:
     """The exam that one person's keypoints show, or None where it is not sure."""
-    return _guess(describe(person))
+    return _guess(classify_windows(person))
 
 
-def _guess(verdicts: Sequence[Verdict]) -> str | None:
-    if not any(verdict.clear for verdict in verdicts):
+def _guess(windows: Sequence[Candidates]) -> str | None:
+    if not any(window.clear for window in windows):
         return None
-    best = likeliest(verdicts)
-    own = family(best)
+    best = likeliest_exam(windows)
+    own = compatible_exams(best)
     if best == TREMOR:  # a patient who shakes may also be making tiny movements at will
         small = (OF_HANDS | OF_LEGS) - own
-        rivals = sum(bool(verdict.possible & small) for verdict in verdicts)
-        least = min(SURE_WINDOWS, len(verdicts))
+        rivals = sum(bool(window.possible & small) for window in windows)
+        min_windows = min(MIN_CLEAR_WINDOWS, len(windows))
     else:
-        rivals = sum(bool(verdict.clear - {TREMOR}) for verdict in verdicts if not verdict.clear & own)
-        least = 1
-    return best if showing(best, verdicts) >= max(least, LEAD * rivals) else None
+        rivals = sum(bool(window.clear - {TREMOR}) for window in windows if not window.clear & own)
+        min_windows = 1
+    return best if count_clear(best, windows) >= max(min_windows, MIN_LEAD_RATIO * rivals) else None
 
 
-def _firm_guess(verdicts: Sequence[Verdict]) -> str | None:
+def _firm_guess(windows: Sequence[Candidates]) -> str | None:
     """The guess, unless it may be only the prelude to another exam, as a tremor at rest is."""
-    guess = _guess(verdicts)
-    if guess in (WALKING, RECEDING) and any(verdict.seated for verdict in verdicts):
+    guess = _guess(windows)
+    if guess in (GAIT, ATAXIA_GAIT) and any(window.seated for window in windows):
         return None  # the walker may be the examiner, and the patient about to rise
     return None if guess == TREMOR else guess
 
 
-def _is_settled(verdicts: Sequence[Verdict], last_stretch: Sequence[Sequence[Verdict]]) -> bool:
-    """Whether an exam has gone on for a while, and still does."""
-    guess = _firm_guess(verdicts)
+def _is_certain(windows: Sequence[Candidates], last_stretch: Sequence[Sequence[Candidates]]) -> bool:
+    """Whether one exam is clear in enough windows, and still is in the latest."""
+    guess = _firm_guess(windows)
     if guess is None:
         return False
     latest = [person[-1] for person in last_stretch if person]
-    return showing(guess, latest) > 0 and showing(guess, verdicts) >= SURE_WINDOWS
+    return count_clear(guess, latest) > 0 and count_clear(guess, windows) >= MIN_CLEAR_WINDOWS

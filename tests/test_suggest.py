@@ -1,4 +1,4 @@
-"""The hunch that starts an exam's own tracking early. A simulation stands in for the tracker."""
+"""The provisional exam that starts an exam's own tracking early. A simulation stands in for the tracker."""
 
 import pytest
 
@@ -30,10 +30,10 @@ def recognised(monkeypatch, seen, on_its_own):
     return recognise("clip.mp4", Options(), tracked_for), looks, tracked
 
 
-def test_a_hunch_that_is_borne_out_ends_the_look(monkeypatch):
+def test_a_confirmed_provisional_exam_ends_the_search(monkeypatch):
     assert recognised(monkeypatch, TAPS, TAPS) == ("finger-tapping", [2], ["finger-tapping"])
 
 
 @pytest.mark.parametrize("on_its_own", [WALK, simulate.tapping(right=Rhythm(count=6, start=9)).recording()])
-def test_a_hunch_that_is_not_borne_out_decides_nothing(on_its_own, monkeypatch):
+def test_an_unconfirmed_provisional_exam_decides_nothing(on_its_own, monkeypatch):
     assert recognised(monkeypatch, TAPS, on_its_own) == ("finger-tapping", [2, 6], ["finger-tapping"])

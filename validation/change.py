@@ -10,7 +10,7 @@ import pandas as pd
 
 import neuroviz as nv
 from neuroviz import simulate
-from neuroviz.clinic.follow_up import GAIT, Noise, judge, noise_of
+from neuroviz.clinic.follow_up import GAIT_NOISE, Noise, judge_change, typical_noise
 from neuroviz.core.exam import Feature
 from neuroviz.exams import get_exam
 from neuroviz.simulate.cohorts import tapping_rhythm
@@ -117,15 +117,15 @@ def false_alarms(reference: Path) -> pd.DataFrame:
     for source, sizes in (("gait_florida", (1, 2, 3, 5)), ("gait_cologne", (1, 2)), ("gait_parkinson", (1, 2))):
         table, cycles = walks(reference, source)
         for person, own in table[table["quality"] != "unusable"].groupby("person"):
-            figures = gait_noise(table[table["person"] != person]) if source == "gait_florida" else GAIT
+            figures = gait_noise(table[table["person"] != person]) if source == "gait_florida" else GAIT_NOISE
 
             def noise(exam: str, feature: Feature, figures: dict[str, Noise] = figures) -> Noise | None:
-                return figures.get(feature.name) or noise_of(exam, feature)
+                return figures.get(feature.name) or typical_noise(exam, feature)
 
             for size in sizes:
                 for direction, earlier, visit in _trials(own, size):
                     steps = [cycles[place] for place in earlier]
-                    found = judge(own.loc[earlier], own.loc[[visit]], _key_columns("gait"), steps.copy, noise)
+                    found = judge_change(own.loc[earlier], own.loc[[visit]], _key_columns("gait"), steps.copy, noise)
                     # That nobody froze twice over would only flatter the share.
                     judged = found[found["low"].notna() & found["value"].notna() & (found["baseline"] != 0)]
                     counts = len(judged), judged["changed"].sum(), found["headline"].any()
@@ -166,7 +166,9 @@ def worsening(_: Path) -> pd.DataFrame:
         found = 0
         for _patient in range(SIMULATED_PATIENTS):
             before, after = _simulated(exam, random), _simulated(exam, random, pace, size)
-            verdicts = judge(pd.DataFrame([_row(before)]), pd.DataFrame([_row(after)]), [column], [before.cycles].copy)
+            verdicts = judge_change(
+                pd.DataFrame([_row(before)]), pd.DataFrame([_row(after)]), [column], [before.cycles].copy
+            )
             found += int(verdicts["headline"].iloc[0])
         rows[name] = {"patients": SIMULATED_PATIENTS, "headlined": found}
     return pd.DataFrame(rows).T.rename_axis("worsening")

@@ -29,7 +29,7 @@ CLIPS = {
     "elbow_flexion*": "fugl-meyer",
     "lateral_raise*": "fugl-meyer",
 }
-CHECKED = sorted(movement.KNOWN - {"regional-gait", "ataxia-gait"})  # those two are checked as gait is
+CHECKED = sorted(movement.RECOGNISABLE - {"regional-gait", "ataxia-gait"})  # those two are checked as gait is
 # Kinect v2's number for the left joint, and for the right.
 _KINECT = {"shoulder": (4, 8), "elbow": (5, 9), "wrist": (6, 10), "hip": (12, 16), "knee": (13, 17), "ankle": (14, 18)}
 _KINECT_FPS = 30

@@ -13,7 +13,7 @@ import neuroviz as nv
 from neuroviz import simulate
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 from neuroviz.findings import Context, findings_of
-from neuroviz.findings.references import SPEED
+from neuroviz.findings.references import SPEED_M_PER_S
 from neuroviz.simulate.walk import add_freeze
 from validation.exams import real_patients
 
@@ -74,7 +74,7 @@ def _walker(sign: str, side: str, random: Random) -> tuple[simulate.Gait, Contex
     """Speed is drawn about the published mean for a random age and sex."""
     between = random.uniform
     age, sex = between(20, 90), str(random.choice(["female", "male"]))
-    mean = next(means[sex] for ages, means in SPEED.items() if age < ages[1] + 1)
+    mean = next(means[sex] for ages, means in SPEED_M_PER_S.items() if age < ages[1] + 1)
     speed = mean + SPEED_SD * np.clip(random.normal(), -2, 2)
     if sign in ("slow-gait", "slow-up-and-go"):
         speed = mean * between(0.3, 0.55)

@@ -21,12 +21,166 @@ from neuroviz.exams.fugl_meyer.items import SCALE
 from neuroviz.workspace import Workspace
 
 _ENTERED = "entered by the clinician"
-_NOTES = {"item": "item", "measured_side": "side", "why": "why", "learned_score": "learned", "learned_by": "learned_by"}
+_COLUMN_OF_SETTING = {
+    "item": "item",
+    "measured_side": "side",
+    "why": "why",
+    "learned_score": "learned",
+    "learned_by": "learned_by",
+}
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """A whole Fugl-Meyer assessment: one patient's items on one day, for one arm. Each item is saved at once.
+
+    Parameters
+    ----------
+    workspace
+        Where it is saved, and resumed from.
+    patient
+        Their code.
+    date
+        A date, or text such as "2025-03-31".
+    side
+        The affected arm: "left" or "right".
+
+    Examples
+    --------
+    >>> import neuroviz as nv
+    >>> assessment = nv.Assessment(nv.Workspace("study"), "P017", "2025-03-31", "right")
+    >>> assessment.enter("flexor-reflex", 2)
+    >>> assessment.totals().iloc[-1][["so_far", "most", "not_scored"]].astype(int).tolist()
+    [2, 66, 32]
+    """
+
+    workspace: Workspace
+    patient: str
+    date: Any
+    side: str
+
+    def record(self, result: Result, score: int | None = None, **how: Any) -> int:
+        """Saves a measured item.
+
+        Parameters
+        ----------
+        result
+            Of the exam "fugl-meyer", with its item and side.
+        score
+            The clinician's. One that they gave before stays, until they give another or take it back with `enter`.
+        how
+            As for `Workspace.save`.
+
+        Returns
+        -------
+        The recording's number.
+        """
+        item, side = result.settings.get("item"), result.settings.get("measured_side")
+        if item not in ITEMS or side != self.side:
+            raise InputError(f"This is not an item of the {self.side} arm; analyse it with the item and side options.")
+        earlier = self._rows().query("item == @item")
+        scores = earlier["score"].dropna()
+        self._check_score(item, score)
+        given = score
+        if given is None and len(scores):
+            given = scores.iloc[-1]
+        if given is not None:
+            how["score"] = given
+        number = self.workspace.save(result, self.patient, date=self.date, **how)
+        for entry in earlier.loc[earlier["file_name"] == _ENTERED, "recording"]:
+            self.workspace.delete(entry)
+        latest = self._rows().query("item == @item")["recording"].iloc[-1]
+        if latest != number:  # an earlier take was saved again, but the latest one's score counts
+            self.workspace.edit(latest, score=given)
+        return number
+
+    def enter(self, item: str, score: int | None) -> None:
+        """Gives the clinician's score, which overrules any proposal.
+
+        Parameters
+        ----------
+        item
+            Its name, such as "elbow-flexion".
+        score
+            0, 1 or 2. None takes it back.
+        """
+        self._check_score(item, score)
+        if len(earlier := self._rows().query("item == @item")):
+            # An earlier take's score would count in the place of one that is taken back.
+            for number in earlier["recording"] if score is None else earlier["recording"][-1:]:
+                self.workspace.edit(number, score=score)
+        elif score is not None:
+            nothing = Recording.without_keypoints(np.arange(2.0), source=_ENTERED, notes={"entry": uuid.uuid4().hex})
+            self.record(replace(analyze(nothing, EXAM.name, item=item, side=self.side), warnings=[]), score)
+
+    def items(self, scale: str = SCALE) -> pd.DataFrame:
+        """Lists the items.
+
+        Parameters
+        ----------
+        scale
+            Whose items to take.
+
+        Returns
+        -------
+        A row for each. `score` is the clinician's, else the model's, else the criteria's, and `status` says which.
+        """
+        declared = [
+            (i.name, i.title, i.section, i.measured_by, max(i.scores)) for i in ITEMS.values() if i.scale == scale
+        ]
+        table = pd.DataFrame(declared, columns=["item", "title", "section", "measured_by", "most"])
+        rows = self._rows()
+        saved = rows.assign(clinician=rows.groupby("item")["score"].ffill()).drop_duplicates("item", keep="last")
+        table = table.merge(
+            saved[["item", "recording", "clinician", "learned", "provisional_score", "why"]].astype({"item": "str"}),
+            how="left",
+        )
+        sources = {"clinician": "clinician", "model": "learned", "provisional": "provisional_score"}
+        table["score"] = table["clinician"].fillna(table["learned"]).fillna(table["provisional_score"]).astype(float)
+        table["status"] = np.select([table[name].notna() for name in sources.values()], list(sources), "not scored")
+        return table
+
+    def totals(self, scale: str = SCALE) -> pd.DataFrame:
+        """Adds the scores up.
+
+        Parameters
+        ----------
+        scale
+            Whose items to take.
+
+        Returns
+        -------
+        A row per section, and one for the whole. `total` is NaN until every item in it is scored.
+        """
+        items = self.items(scale)
+        return pd.DataFrame(
+            {
+                "section": name,
+                "total": own["score"].sum(skipna=False),
+                "so_far": own["score"].sum(),
+                "most": own["most"].sum(),
+            }
+            | {"not_scored": own["score"].isna().sum(), "could_reach": own["score"].fillna(own["most"]).sum()}
+            | {"unconfirmed": own["status"].isin(("model", "provisional")).sum()}
+            for name, own in (*items.groupby("section", sort=False), ("Total", items))
+        )
+
+    def _rows(self) -> pd.DataFrame:
+        rows = item_rows(self.workspace, str(self.patient).strip())
+        day = pd.Timestamp(pd.Timestamp(self.date or "today").date())
+        return rows[(rows["date"] == day) & (rows["side"] == self.side)]
+
+    @staticmethod
+    def _check_score(item: str, score: int | None) -> None:
+        if item not in ITEMS or score not in (None, *ITEMS[item].scores):
+            raise InputError(
+                f"The item {item!r} cannot score {score!r}; use an item's name, and 0, 1 or 2 (a reflex: 0 or 2)."
+            )
 
 
 def item_rows(workspace: Workspace, patient: str | None = None) -> pd.DataFrame:
     """Every saved item, with its features, and with `item`, `side`, `why` and what a trained model proposed."""
-    rows = workspace.table(EXAM.name, patient, settings=tuple(_NOTES)).rename(columns=_NOTES)
+    rows = workspace.table(EXAM.name, patient, settings=tuple(_COLUMN_OF_SETTING)).rename(columns=_COLUMN_OF_SETTING)
     rows = rows.assign(provisional_score=rows.get("provisional_score", np.nan), learned=rows["learned"].astype(float))
     return rows[rows["item"].isin(ITEMS)].sort_values("recording")
 
@@ -39,7 +193,7 @@ def examples(workspace: Workspace, item: str) -> pd.DataFrame:
 
 
 def with_learned_score(result: Result, workspace: Workspace, patient: str, model: str = "linear-svm") -> Result:
-    """Lets a model take over where there are enough scored examples from other people, real or simulated alike."""
+    """Adds a model's score, if there are enough scored examples from other people. Simulated and real never mix."""
     from neuroviz.models import scoring, train
 
     if "provisional_score" in result.missing:  # what the view does not show, no model can see either
@@ -124,166 +278,13 @@ def _with_proposals(workspace: Workspace, patient: str | None = None) -> pd.Data
     return rows.assign(proposed=rows["learned"].fillna(rows["provisional_score"]))
 
 
-@dataclass(frozen=True)
-class Assessment:
-    """A whole Fugl-Meyer assessment: one patient's items on one day, for one arm. Each item is saved at once.
-
-    Parameters
-    ----------
-    workspace
-        Where it is saved, and resumed from.
-    patient
-        Their code.
-    date
-        A date, or text such as "2025-03-31".
-    side
-        The affected arm: "left" or "right".
-
-    Examples
-    --------
-    >>> import neuroviz as nv
-    >>> assessment = nv.Assessment(nv.Workspace("study"), "P017", "2025-03-31", "right")
-    >>> assessment.enter("flexor-reflex", 2)
-    >>> assessment.totals().iloc[-1][["so_far", "most", "not_scored"]].astype(int).tolist()
-    [2, 66, 32]
-    """
-
-    workspace: Workspace
-    patient: str
-    date: Any
-    side: str
-
-    def record(self, result: Result, score: int | None = None, **how: Any) -> int:
-        """Saves a measured item.
-
-        Parameters
-        ----------
-        result
-            Of the exam "fugl-meyer", with its item and side.
-        score
-            The clinician's. One that they gave before stays, until they give another or take it back with `enter`.
-        how
-            As for `Workspace.save`.
-
-        Returns
-        -------
-        The recording's number.
-        """
-        item, side = result.settings.get("item"), result.settings.get("measured_side")
-        if item not in ITEMS or side != self.side:
-            raise InputError(f"This is not an item of the {self.side} arm; analyse it with the item and side options.")
-        earlier = self._rows().query("item == @item")
-        scores = earlier["score"].dropna()
-        given = self._checked(item, score)
-        if given is None and len(scores):
-            given = scores.iloc[-1]
-        if given is not None:
-            how["score"] = given
-        number = self.workspace.save(result, self.patient, date=self.date, **how)
-        for entry in earlier.loc[earlier["file_name"] == _ENTERED, "recording"]:
-            self.workspace.delete(entry)
-        latest = self._rows().query("item == @item")["recording"].iloc[-1]
-        if latest != number:  # an earlier take was saved again, but the latest one's score counts
-            self.workspace.edit(latest, score=given)
-        return number
-
-    def enter(self, item: str, score: int | None) -> None:
-        """Gives the clinician's score, which overrules any proposal.
-
-        Parameters
-        ----------
-        item
-            Its name, such as "elbow-flexion".
-        score
-            0, 1 or 2. None takes it back.
-        """
-        self._checked(item, score)
-        if len(earlier := self._rows().query("item == @item")):
-            # An earlier take's score would count in the place of one that is taken back.
-            for number in earlier["recording"] if score is None else earlier["recording"][-1:]:
-                self.workspace.edit(number, score=score)
-        elif score is not None:
-            nothing = Recording.without_keypoints(np.arange(2.0), source=_ENTERED, notes={"entry": uuid.uuid4().hex})
-            self.record(replace(analyze(nothing, EXAM.name, item=item, side=self.side), warnings=[]), score)
-
-    def items(self, scale: str = SCALE) -> pd.DataFrame:
-        """Lists the items.
-
-        Parameters
-        ----------
-        scale
-            Whose items to take.
-
-        Returns
-        -------
-        A row for each. `score` is the clinician's, else the model's, else the criteria's, and `status` says which.
-        """
-        declared = [
-            (i.name, i.title, i.section, i.measured_by, max(i.scores)) for i in ITEMS.values() if i.scale == scale
-        ]
-        table = pd.DataFrame(declared, columns=["item", "title", "section", "measured_by", "most"])
-        rows = self._rows()
-        saved = rows.assign(clinician=rows.groupby("item")["score"].ffill()).drop_duplicates("item", keep="last")
-        table = table.merge(
-            saved[["item", "recording", "clinician", "learned", "provisional_score", "why"]].astype({"item": "str"}),
-            how="left",
-        )
-        sources = {
-            "clinician": table["clinician"],
-            "model": table["learned"],
-            "provisional": table["provisional_score"],
-        }
-        table["score"] = table["clinician"].fillna(table["learned"]).fillna(table["provisional_score"]).astype(float)
-        table["status"] = np.select([each.notna() for each in sources.values()], list(sources), "not scored")
-        return table
-
-    def totals(self, scale: str = SCALE) -> pd.DataFrame:
-        """Adds the scores up.
-
-        Parameters
-        ----------
-        scale
-            Whose items to take.
-
-        Returns
-        -------
-        A row per section, and one for the whole. `total` is NaN until every item in it is scored.
-        """
-        items = self.items(scale)
-        return pd.DataFrame(
-            {
-                "section": name,
-                "total": own["score"].sum(skipna=False),
-                "so_far": own["score"].sum(),
-                "most": own["most"].sum(),
-            }
-            | {"not_scored": own["score"].isna().sum(), "could_reach": own["score"].fillna(own["most"]).sum()}
-            | {"unconfirmed": own["status"].isin(("model", "provisional")).sum()}
-            for name, own in (*items.groupby("section", sort=False), ("Total", items))
-        )
-
-    def _rows(self) -> pd.DataFrame:
-        rows = item_rows(self.workspace, str(self.patient).strip())
-        return rows[
-            (rows["date"] == pd.Timestamp(pd.Timestamp(self.date or "today").date())) & (rows["side"] == self.side)
-        ]
-
-    @staticmethod
-    def _checked(item: str, score: int | None) -> int | None:
-        if item not in ITEMS or score not in (None, *ITEMS[item].scores):
-            raise InputError(
-                f"The item {item!r} cannot score {score!r}; use an item's name, and 0, 1 or 2 (a reflex: 0 or 2)."
-            )
-        return score
-
-
 def assessments(workspace: Workspace, patient: str | None = None) -> list[Assessment]:
     keys = item_rows(workspace, patient)[["patient", "date", "side"]].drop_duplicates().sort_values(["patient", "date"])
     return [Assessment(workspace, code, date.date(), side) for code, date, side in keys.itertuples(index=False)]
 
 
 def in_words(total: Any) -> str:
-    """One row of `Assessment.totals`."""
+    """Words one row of `Assessment.totals`."""
     text = f"{total.so_far:.0f} of {total.most}"
     if total.not_scored:
         text += f" so far; the {total.not_scored} unscored could bring it to {total.could_reach:.0f}"

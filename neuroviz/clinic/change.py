@@ -8,7 +8,16 @@ from functools import cache
 
 import pandas as pd
 
-from neuroviz.clinic.follow_up import BORROWED, GONE, NEW, OWN, SIGNS, STOPPED, TYPICAL, judge
+from neuroviz.clinic.follow_up import (
+    BORROWED_NOISE,
+    GONE,
+    NEW,
+    OWN_NOISE,
+    SIGN_FEATURES,
+    STOPPED,
+    TYPICAL_NOISE,
+    judge_change,
+)
 from neuroviz.cohort.baseline import default_baseline
 from neuroviz.cohort.columns import numeric_columns
 from neuroviz.cohort.comparable import is_usable
@@ -20,175 +29,9 @@ from neuroviz.core.result import Result, exam_or_stand_in
 from neuroviz.core.skeleton import SIDES
 from neuroviz.workspace import Workspace
 
-# --- A comparison with the baseline, in plain words.
-
-MAX_NAMED = 3  # measures of one side; the table has the rest
-NOTICEABLE = 20  # %; a reader who sees such a difference must not be told only that nothing changed
-_SIGN_WORDS = {
-    ("freeze_count", NEW): "freezing is new",
-    ("freeze_count", GONE): "no freeze was seen this time",
-    ("tremor_present", NEW): "a tremor is new",
-    ("tremor_present", GONE): "no tremor was found this time",
-}
-# A measure that only repeats another, where that one is named.
-_SAME_AS = {
-    "relative_speed": ("speed",),
-    "relative_step_length_mean": ("step_length_mean",),
-    "step_time_mean": ("cadence",),
-    "interval_mean": ("tap_rate", "movement_rate", "stomp_rate", "roll_rate"),
-    "opening_speed_mean": ("speed_mean",),
-    "closing_speed_mean": ("speed_mean",),
-    "tremor_amplitude_max": ("tremor_amplitude",),
-    "tremor_size": ("tremor_amplitude",),
-}
-
-
-def no_baseline_in_words(others: pd.DataFrame, visit: pd.DataFrame) -> str:
-    """Says that there is nothing alike to compare with, and what there is."""
-    earlier = others[is_usable(others) & (others["date"] <= visit["date"].iloc[0])]
-    if earlier.empty:
-        return "Nothing is claimed: there is no earlier usable recording of this exam."
-    kinds = pd.Series(comparability.described(earlier)).value_counts(sort=False)
-    own = comparability.described(visit)[0]
-    listed = "; ".join(f"{kind} ({count})" for kind, count in kinds.items())
-    return f"Nothing is claimed: no earlier recording is like this one ({own}). There are: {listed}."
-
-
-def change_in_words(
-    verdicts: pd.DataFrame, exam: Exam, baseline: pd.DataFrame, visit: pd.DataFrame
-) -> tuple[str, list[str]]:
-    """What changed, on which side, by how much and since when; and how that was judged."""
-    declared = [exam.columns[name] for name in verdicts["feature"]]
-    rows = verdicts.assign(
-        name=[feature.name for feature, _ in declared],
-        label=[_in_sentence(feature.label) for feature, _ in declared],
-        unit=[feature.unit for feature, _ in declared],
-        side=[side for _, side in declared],
-    )
-    rows["is_main"] = rows["name"].isin([*exam.headline, *(f"relative_{name}" for name in exam.headline)])
-    rows = rows.sort_values("is_main", ascending=False, kind="stable")
-    judged = rows[rows["low"].notna() & rows["value"].notna()]
-    changes = [words for side in ("", *SIDES) if (words := _changes(rows[rows["side"] == side], side, visit))]
-    if changes:
-        opening = f"Against {_dates(baseline)}: {'; '.join(changes)}."
-    elif len(judged) or rows.loc[rows["name"].isin(SIGNS), "change"].notna().any():
-        opening = f"Against {_dates(baseline)}: no clear change in the measures that repeat well."
-    else:
-        opening = f"Nothing is claimed: no measure can be judged against {_dates(baseline)}."
-    sentences = [opening, *_unjudged(rows), *_within_noise(judged)]
-    if (visit["quality"] == "doubtful").any():
-        sentences.append("This recording is doubtful, and so is the comparison.")
-    elif (baseline["quality"] == "doubtful").any():
-        sentences.append("The baseline has a doubtful recording.")
-    if unlike := _unlike(baseline, visit):
-        sentences.insert(0, f"Not like with like: the baseline differs in {unlike}.")
-    return " ".join(sentences), _method(judged, baseline)
-
-
-def _unlike(baseline: pd.DataFrame, visit: pd.DataFrame) -> str:
-    differs = comparability.kinds_of(baseline).ne(comparability.kinds_of(visit).iloc[0]).any()
-    return " and ".join(label for name, label in comparability.KINDS.items() if differs[name])
-
-
-def _in_sentence(label: str) -> str:
-    return label[:1].lower() + label[1:].removesuffix(" (mean)")
-
-
-def _dates(baseline: pd.DataFrame) -> str:
-    days = sorted(set(baseline["date"].dt.strftime("%Y-%m-%d")))
-    dates = f"{days[0]} to {days[-1]}" if len(days) > 2 else " and ".join(days)
-    states = ", ".join(state for state in baseline["condition"].unique() if state)
-    return f"{dates} ({states})" if states else dates
-
-
-def _distinct(rows: pd.DataFrame) -> pd.DataFrame:
-    names = set(rows["name"])
-    return rows.loc[[not names.intersection(_SAME_AS.get(name, ())) for name in rows["name"]]]
-
-
-def _changes(rows: pd.DataFrame, side: str, visit: pd.DataFrame) -> str:
-    """One side's headline changes, signs first."""
-    rows = _distinct(rows[rows["headline"]])
-    if (rows["verdict"] == STOPPED).any():
-        doubt = " (no finding if it was not tested)" if comparability.is_idle(visit, side).any() else ""
-        return f"the {side} side made no movement, and did before{doubt}"
-    is_sign = rows["verdict"].isin((NEW, GONE))
-    words = [_SIGN_WORDS[row["name"], row["verdict"]] for row in rows[is_sign].to_dict("records")]
-    words += [_amount(row) for row in rows[~is_sign][:MAX_NAMED].to_dict("records")]
-    if side and words:
-        return f"on the {side}, {', '.join(words)}"
-    return ", ".join(words)
-
-
-def _amount(row: dict) -> str:
-    """In percent, unless the measure's zero is arbitrary or its values are few."""
-    is_share = row["unit"] not in ("count", "r", "0 to 2") and row["name"] != "trunk_lean_mean"
-    if is_share and pd.notna(row["percent"]):
-        return f"{row['label']} is {abs(row['percent']):.0f}% {row['verdict']}"
-    return f"{row['label']} went from {row['baseline']:.3g} to {row['value']:.3g}"
-
-
-def _titles(rows: pd.DataFrame) -> list[str]:
-    return [f"{side} {label}".strip() for side, label in zip(rows["side"], rows["label"], strict=True)]
-
-
-def _unjudged(rows: pd.DataFrame) -> list[str]:
-    """What "no change" must not be taken to cover."""
-    found = []
-    measured = rows[rows["value"].notna()]
-    for side in SIDES:
-        own = measured[measured["side"] == side]
-        if len(own) and not own["recordings"].any():
-            found.append(f"The {side} side has no baseline.")
-    for row in measured[measured["name"].isin(SIGNS) & (measured["value"] > 0)].to_dict("records"):
-        sign = f"A tremor is present on the {row['side']}" if row["side"] else "Freezing is present"
-        if not row["recordings"]:
-            found.append(f"{sign}; the baseline does not show whether it is new.")
-        elif not row["headline"]:
-            found.append(f"{sign}, as it was at least once before.")
-    moving = rows["side"].isin(["", *measured["side"]]) & ~rows["side"].isin(rows["side"][rows["verdict"] == STOPPED])
-    is_sign = rows["name"].isin(SIGNS)
-    is_explained = rows["side"].isin(rows["side"][is_sign & (rows["value"] == 0) & (rows["side"] != "")])
-    lost = rows[(rows["is_main"] | is_sign) & rows["value"].isna() & (rows["recordings"] > 0) & moving & ~is_explained]
-    if len(lost):
-        found.append(f"Not measured this time: {', '.join(_titles(_distinct(lost)))}.")
-    if (rows["changed"] & ~rows["headline"] & (rows["unit"] != "count") & moving).any() and not rows["headline"].any():
-        found.append("Some differ by little, or repeat poorly; see the table.")
-    return found
-
-
-def _within_noise(judged: pd.DataFrame) -> list[str]:
-    """The largest difference in a main measure that the noise could explain, where a reader would notice it."""
-    rows = judged[judged["is_main"] & judged["repeatable"] & ~judged["changed"]]
-    rows = rows[rows["percent"].abs() >= NOTICEABLE]
-    if rows.empty:
-        return []
-    rows = _distinct(rows)
-    listed = ", ".join(
-        f"{title} {percent:+.0f}%" for title, percent in zip(_titles(rows), rows["percent"], strict=True)
-    )
-    return [f"Large, but within what repeats can differ by: {listed}."]
-
-
-def _method(judged: pd.DataFrame, baseline: pd.DataFrame) -> list[str]:
-    sources = set(judged.loc[judged["is_main"], "noise"]) or set(judged["noise"])
-    found = []
-    if OWN in sources:
-        count = judged["recordings"].max()
-        found.append(f"The noise is this patient's own, as {count} baseline recordings show it.")
-    if sources & {TYPICAL, BORROWED}:
-        start = "Where those are too few, noise" if found else "With so few earlier recordings, noise"
-        whose = "real people's repeats" if TYPICAL in sources else "real people's repeats of another exam"
-        found.append(f"{start} was estimated from the cycles within them, widened by that of {whose}.")
-    if found and (sources != {OWN} or baseline["date"].nunique() == 1):
-        found.append("Noise may be larger between days, and in patients who fluctuate.")
-    return found
-
-
-# --- How a patient has changed: against their earlier recordings, and between two conditions.
-
-_ABOUT_TRACKING = ("largest_missed", "largest_missed_size", "noise_amplitude")  # these say nothing of the patient
-_OF_THE_FILMING = "step_count"  # it tells how much of a walk was filmed
+_TRACKING_FEATURES = ("largest_missed", "largest_missed_size", "noise_amplitude")  # these say nothing of the patient
+_STEP_COUNT = "step_count"  # no headline: it only tells how much of a walk was filmed
+_NOTED_DIFFERENCES = {"date": "days", "device": "devices", "version": "versions", "direction": "directions"}
 _CONDITIONS_COLUMNS = ("exam", "measure", "side", "unit", "first", "second", "percent", "doubtful", "note", "feature")
 
 
@@ -278,9 +121,11 @@ def compare(
     features = [
         name
         for name, (feature, _) in exam.columns.items()
-        if feature.key and name in table and feature.name not in _ABOUT_TRACKING
+        if feature.key and name in table and feature.name not in _TRACKING_FEATURES
     ]
-    verdicts = judge(chosen, now, features, cache(lambda: [workspace.result(number).cycles for number in numbers]))
+    verdicts = judge_change(
+        chosen, now, features, cache(lambda: [workspace.result(number).cycles for number in numbers])
+    )
     differences = comparability.differences(earlier, now)
     method: list[str] = []
     if not is_usable(now).all():
@@ -288,9 +133,9 @@ def compare(
     elif earlier.empty and has_other_test:
         text = "Nothing is claimed: no earlier recording is like this one. An up-and-go and repeated stands differ."
     elif earlier.empty:
-        text = no_baseline_in_words(others, now)
+        text = _no_baseline_in_words(others, now)
     else:
-        text, method = change_in_words(verdicts, exam, earlier, now)
+        text, method = _change_in_words(verdicts, exam, earlier, now)
     return Change(verdicts, numbers, differences, text, " ".join(method), tuple(method))
 
 
@@ -301,7 +146,7 @@ def methods_in_words(changes: Iterable[Change]) -> str:
 
 
 def exam_of(table: pd.DataFrame) -> Exam:
-    """That of a table from `Workspace.table`."""
+    """The exam of a table from `Workspace.table`."""
     return exam_or_stand_in(table["exam"].iloc[0], numeric_columns(table))
 
 
@@ -322,7 +167,7 @@ def headline_columns(exam: Exam, table: pd.DataFrame) -> list[str]:
     measured = {name: plain for name, plain in measured.items() if table[name].notna().any()}
     # Without the patient's height there are no metres, and leg lengths stand in.
     wanted = [name if name in measured.values() else f"relative_{name}" for name in exam.headline]
-    wanted = [name for name in wanted if name != _OF_THE_FILMING] + list(SIGNS)
+    wanted = [name for name in wanted if name != _STEP_COUNT] + list(SIGN_FEATURES)
     found = []
     for each in wanted:
         of_sides = [name for name, plain in measured.items() if plain == each]
@@ -336,8 +181,8 @@ def variant_of(result: Result) -> str:
 
 
 def percent_change(name: str, before: float, after: float) -> float:
-    """Of a column, from one condition to another. NaN where a percentage would mislead."""
-    if name.startswith((*SIGNS, _OF_THE_FILMING)) or not before > 0:
+    """The change in the column `name`. NaN where a percentage would mislead."""
+    if name.startswith((*SIGN_FEATURES, _STEP_COUNT)) or not before > 0:
         return math.nan
     return 100 * (after - before) / before
 
@@ -390,12 +235,11 @@ def conditions_table(
             for name in headline_columns(exam, own):
                 feature, side = exam.columns[name]
                 labels = {"exam": title, "measure": feature.label, "side": side, "unit": feature.unit, "feature": name}
-                rows.append(labels | _pair(own.dropna(subset=name), name, side, conditions))
+                rows.append(labels | _condition_cells(own.dropna(subset=name), name, side, conditions))
     return pd.DataFrame(rows, columns=[*_CONDITIONS_COLUMNS, "first_date", "second_date"])
 
 
-def _pair(table: pd.DataFrame, name: str, side: str, conditions: list[str]) -> dict[str, object]:
-    """One measure's cells of `conditions_table`."""
+def _condition_cells(table: pd.DataFrame, name: str, side: str, conditions: list[str]) -> dict[str, object]:
     days = table.groupby("date")["condition"].nunique()
     if (days > 1).any():
         table = table[table["date"] == days[days > 1].index.max()]
@@ -410,12 +254,7 @@ def _pair(table: pd.DataFrame, name: str, side: str, conditions: list[str]) -> d
         if side and comparability.is_idle(own, side).any():
             notes.append(f"did not move in {condition}, or was not tested")
     both = pd.concat([first, second])
-    for column, label in (
-        ("date", "days"),
-        ("device", "devices"),
-        ("version", "versions"),
-        ("direction", "directions"),
-    ):
+    for column, label in _NOTED_DIFFERENCES.items():
         if len(set(both[column].dropna()) - {""}) > 1:
             notes.append(f"different {label}")
     before, after = first[name].mean(), second[name].mean()
@@ -428,3 +267,167 @@ def _pair(table: pd.DataFrame, name: str, side: str, conditions: list[str]) -> d
         "first_date": first["date"].max(),
         "second_date": second["date"].max(),
     }
+
+
+# --- The wording of a comparison with the baseline.
+
+MAX_NAMED_MEASURES = 3  # for each side; the table has the rest
+MIN_NOTICEABLE_PERCENT = 20  # a difference this large is mentioned even if it is within the noise
+_SIGN_WORDS = {
+    ("freeze_count", NEW): "freezing is new",
+    ("freeze_count", GONE): "no freeze was seen this time",
+    ("tremor_present", NEW): "a tremor is new",
+    ("tremor_present", GONE): "no tremor was found this time",
+}
+# A measure is left out of the text if one of these is in it.
+_REDUNDANT_WITH = {
+    "relative_speed": ("speed",),
+    "relative_step_length_mean": ("step_length_mean",),
+    "step_time_mean": ("cadence",),
+    "interval_mean": ("tap_rate", "movement_rate", "stomp_rate", "roll_rate"),
+    "opening_speed_mean": ("speed_mean",),
+    "closing_speed_mean": ("speed_mean",),
+    "tremor_amplitude_max": ("tremor_amplitude",),
+    "tremor_size": ("tremor_amplitude",),
+}
+
+
+def _no_baseline_in_words(others: pd.DataFrame, visit: pd.DataFrame) -> str:
+    earlier = others[is_usable(others) & (others["date"] <= visit["date"].iloc[0])]
+    if earlier.empty:
+        return "Nothing is claimed: there is no earlier usable recording of this exam."
+    kinds = pd.Series(comparability.describe_kinds(earlier)).value_counts(sort=False)
+    own = comparability.describe_kinds(visit)[0]
+    listed = "; ".join(f"{kind} ({count})" for kind, count in kinds.items())
+    return f"Nothing is claimed: no earlier recording is like this one ({own}). There are: {listed}."
+
+
+def _change_in_words(
+    verdicts: pd.DataFrame, exam: Exam, baseline: pd.DataFrame, visit: pd.DataFrame
+) -> tuple[str, list[str]]:
+    """What changed, on which side, by how much and since when; and how that was judged."""
+    declared = [exam.columns[name] for name in verdicts["feature"]]
+    rows = verdicts.assign(
+        name=[feature.name for feature, _ in declared],
+        label=[_in_sentence(feature.label) for feature, _ in declared],
+        unit=[feature.unit for feature, _ in declared],
+        side=[side for _, side in declared],
+    )
+    rows["is_main"] = rows["name"].isin([*exam.headline, *(f"relative_{name}" for name in exam.headline)])
+    rows = rows.sort_values("is_main", ascending=False, kind="stable")
+    judged = rows[rows["low"].notna() & rows["value"].notna()]
+    changes = [words for side in ("", *SIDES) if (words := _side_changes(rows[rows["side"] == side], side, visit))]
+    if changes:
+        opening = f"Against {_dates(baseline)}: {'; '.join(changes)}."
+    elif len(judged) or rows.loc[rows["name"].isin(SIGN_FEATURES), "change"].notna().any():
+        opening = f"Against {_dates(baseline)}: no clear change in the measures that repeat well."
+    else:
+        opening = f"Nothing is claimed: no measure can be judged against {_dates(baseline)}."
+    sentences = [opening, *_caveats(rows), *_within_noise(judged)]
+    if (visit["quality"] == "doubtful").any():
+        sentences.append("This recording is doubtful, and so is the comparison.")
+    elif (baseline["quality"] == "doubtful").any():
+        sentences.append("The baseline has a doubtful recording.")
+    if unlike := _differing_kinds(baseline, visit):
+        sentences.insert(0, f"Not like with like: the baseline differs in {unlike}.")
+    return " ".join(sentences), _method_sentences(judged, baseline)
+
+
+def _differing_kinds(baseline: pd.DataFrame, visit: pd.DataFrame) -> str:
+    differs = comparability.kinds_of(baseline).ne(comparability.kinds_of(visit).iloc[0]).any()
+    return " and ".join(label for name, label in comparability.KINDS.items() if differs[name])
+
+
+def _in_sentence(label: str) -> str:
+    return label[:1].lower() + label[1:].removesuffix(" (mean)")
+
+
+def _dates(baseline: pd.DataFrame) -> str:
+    days = sorted(set(baseline["date"].dt.strftime("%Y-%m-%d")))
+    dates = f"{days[0]} to {days[-1]}" if len(days) > 2 else " and ".join(days)
+    states = ", ".join(state for state in baseline["condition"].unique() if state)
+    return f"{dates} ({states})" if states else dates
+
+
+def _without_redundant(rows: pd.DataFrame) -> pd.DataFrame:
+    names = set(rows["name"])
+    return rows.loc[[not names.intersection(_REDUNDANT_WITH.get(name, ())) for name in rows["name"]]]
+
+
+def _side_changes(rows: pd.DataFrame, side: str, visit: pd.DataFrame) -> str:
+    """One side's headline changes, signs first."""
+    rows = _without_redundant(rows[rows["headline"]])
+    if (rows["verdict"] == STOPPED).any():
+        doubt = " (no finding if it was not tested)" if comparability.is_idle(visit, side).any() else ""
+        return f"the {side} side made no movement, and did before{doubt}"
+    is_sign = rows["verdict"].isin((NEW, GONE))
+    words = [_SIGN_WORDS[row["name"], row["verdict"]] for row in rows[is_sign].to_dict("records")]
+    words += [_amount_in_words(row) for row in rows[~is_sign][:MAX_NAMED_MEASURES].to_dict("records")]
+    if side and words:
+        return f"on the {side}, {', '.join(words)}"
+    return ", ".join(words)
+
+
+def _amount_in_words(row: dict) -> str:
+    """In percent, unless the measure's zero is arbitrary or its values are few."""
+    is_share = row["unit"] not in ("count", "r", "0 to 2") and row["name"] != "trunk_lean_mean"
+    if is_share and pd.notna(row["percent"]):
+        return f"{row['label']} is {abs(row['percent']):.0f}% {row['verdict']}"
+    return f"{row['label']} went from {row['baseline']:.3g} to {row['value']:.3g}"
+
+
+def _titles(rows: pd.DataFrame) -> list[str]:
+    return [f"{side} {label}".strip() for side, label in zip(rows["side"], rows["label"], strict=True)]
+
+
+def _caveats(rows: pd.DataFrame) -> list[str]:
+    """Sentences on what could not be judged, so that "no clear change" is not read as covering it."""
+    found = []
+    measured = rows[rows["value"].notna()]
+    for side in SIDES:
+        own = measured[measured["side"] == side]
+        if len(own) and not own["recordings"].any():
+            found.append(f"The {side} side has no baseline.")
+    for row in measured[measured["name"].isin(SIGN_FEATURES) & (measured["value"] > 0)].to_dict("records"):
+        sign = f"A tremor is present on the {row['side']}" if row["side"] else "Freezing is present"
+        if not row["recordings"]:
+            found.append(f"{sign}; the baseline does not show whether it is new.")
+        elif not row["headline"]:
+            found.append(f"{sign}, as it was at least once before.")
+    moving = rows["side"].isin(["", *measured["side"]]) & ~rows["side"].isin(rows["side"][rows["verdict"] == STOPPED])
+    is_sign = rows["name"].isin(SIGN_FEATURES)
+    is_explained = rows["side"].isin(rows["side"][is_sign & (rows["value"] == 0) & (rows["side"] != "")])
+    lost = rows[(rows["is_main"] | is_sign) & rows["value"].isna() & (rows["recordings"] > 0) & moving & ~is_explained]
+    if len(lost):
+        found.append(f"Not measured this time: {', '.join(_titles(_without_redundant(lost)))}.")
+    if (rows["changed"] & ~rows["headline"] & (rows["unit"] != "count") & moving).any() and not rows["headline"].any():
+        found.append("Some differ by little, or repeat poorly; see the table.")
+    return found
+
+
+def _within_noise(judged: pd.DataFrame) -> list[str]:
+    """Names the main measures whose difference is large, but within the noise."""
+    rows = judged[judged["is_main"] & judged["repeatable"] & ~judged["changed"]]
+    rows = rows[rows["percent"].abs() >= MIN_NOTICEABLE_PERCENT]
+    if rows.empty:
+        return []
+    rows = _without_redundant(rows)
+    listed = ", ".join(
+        f"{title} {percent:+.0f}%" for title, percent in zip(_titles(rows), rows["percent"], strict=True)
+    )
+    return [f"Large, but within what repeats can differ by: {listed}."]
+
+
+def _method_sentences(judged: pd.DataFrame, baseline: pd.DataFrame) -> list[str]:
+    sources = set(judged.loc[judged["is_main"], "noise"]) or set(judged["noise"])
+    found = []
+    if OWN_NOISE in sources:
+        count = judged["recordings"].max()
+        found.append(f"The noise is this patient's own, as {count} baseline recordings show it.")
+    if sources & {TYPICAL_NOISE, BORROWED_NOISE}:
+        start = "Where those are too few, noise" if found else "With so few earlier recordings, noise"
+        whose = "real people's repeats" if TYPICAL_NOISE in sources else "real people's repeats of another exam"
+        found.append(f"{start} was estimated from the cycles within them, widened by that of {whose}.")
+    if found and (sources != {OWN_NOISE} or baseline["date"].nunique() == 1):
+        found.append("Noise may be larger between days, and in patients who fluctuate.")
+    return found

@@ -23,19 +23,8 @@ from neuroviz.workspace.details import DEFAULTS, check_scores, checked_details, 
 from neuroviz.workspace.records import EXCERPT_SETTINGS
 from neuroviz.workspace.saving import query_table, source_digest
 
-_COLUMNS = (
-    "exam",
-    "title",
-    "condition",
-    "measure",
-    "label",
-    "left",
-    "right",
-    "value",
-    "asymmetry",
-    "unit",
-    "reference",
-)
+_NAME_COLUMNS = ("exam", "title", "condition", "measure", "label")
+_NUMBER_COLUMNS = (*SIDES, "value", "asymmetry")
 _DISCLAIMER = "Measured with neuroviz, a research tool; not a diagnosis."
 
 
@@ -114,10 +103,10 @@ class Visit:
         details = checked_details({name: given.pop(name) for name in DEFAULTS if name in given})
         how: dict[str, Any] = details | {"file": file, "keep_video": keep_video, "date": self.date, "by": by}
         source = source_digest(self.workspace.folder, file)
-        if number := self._saved(source, exam, given):
+        if number := self._find_saved(source, exam, given):
             return self._update(number, given, details, how)
         if exam:
-            check_scores(exam, details)  # before the wait for the tracking
+            check_scores(exam, details)  # fail before the slow tracking
         options = given | {"height": given.get("height") or self.workspace.facts(self.patient)["height"]}
         if exam and (people := self.workspace.tracked(source, tracking_key(exam, options))):
             result = measure_side(people, exam, **options)
@@ -212,7 +201,7 @@ class Visit:
             if exam.condition != condition:
                 condition = exam.condition
                 lines.append(f"Condition: {condition.upper()}")
-            lines += self._lines(exam, changes)
+            lines += self._summary_lines(exam, changes)
         if rows.empty:
             lines.append("No recordings.")
         method = change.methods_in_words(changes.values())
@@ -229,10 +218,10 @@ class Visit:
         rows = [
             {"exam": exam.exam, "title": exam.title, "condition": exam.condition} | row
             for exam in self.exams()
-            for row in (self._totals(exam) if exam.total else _measures(exam))
+            for row in (self._total_rows(exam) if exam.total else _measure_rows(exam))
         ]
-        table = pd.DataFrame(rows, columns=[*_COLUMNS, "missing", "quality", "simulated"])
-        return table.astype(dict.fromkeys((*SIDES, "value", "asymmetry"), float))
+        columns = [*_NAME_COLUMNS, *_NUMBER_COLUMNS, "unit", "reference", "missing", "quality", "simulated"]
+        return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(_NUMBER_COLUMNS, float))
 
     def report(self) -> str:
         """Writes the visit for printing.
@@ -247,8 +236,8 @@ class Visit:
         visit_report = higher_layer("output").visit_report
         return visit_report(self.workspace, numbers, unmeasured=self.unmeasured, unrecognised=self.unrecognised)
 
-    def _saved(self, source: str, exam: str | None, options: dict[str, Any]) -> int | None:
-        """This file's recording, unless another exam or another part of it is asked for."""
+    def _find_saved(self, source: str, exam: str | None, options: dict[str, Any]) -> int | None:
+        """The number of this file's recording, if it was saved with the same exam and excerpt."""
         query = "SELECT id, exam, patient, date FROM recordings WHERE source = ? ORDER BY id"
         rows = query_table(self.workspace.folder, query, source)
         is_here = (rows["patient"] == self.patient) & (rows["date"] == self.date)
@@ -258,7 +247,7 @@ class Visit:
             settings = self.workspace.history(row.id)[-1]["settings"]
             if any(
                 settings.get(name) != value
-                for name, value in _checked(row.exam, options).items()
+                for name, value in _given_options(row.exam, options).items()
                 if name in EXCERPT_SETTINGS
             ):
                 continue
@@ -272,7 +261,7 @@ class Visit:
     def _update(self, number: int, options: dict[str, Any], details: dict[str, Any], how: dict[str, Any]) -> int:
         workspace = self.workspace
         stored = workspace.history(number)[-1]
-        asked = _checked(stored["exam"], options)
+        asked = _given_options(stored["exam"], options)
         changes = {name: value for name, value in asked.items() if stored["settings"].get(name) != value}
         if stored["corrections"] and (moving := [name for name in ("fps", "mirrored") if name in changes]):
             raise InputError(
@@ -284,9 +273,11 @@ class Visit:
         workspace.edit(number, **details)
         return number
 
-    def _lines(self, exam: VisitExam, changes: Mapping[int, change.Change]) -> list[str]:
+    def _summary_lines(self, exam: VisitExam, changes: Mapping[int, change.Change]) -> list[str]:
         rows = [self.workspace.details(number) for number in (exam.recordings if exam.total else exam.used)]
-        marks = ["simulated"] if exam.total and any(row["simulated"] for row in rows) else []  # findings say so
+        marks = (
+            ["simulated"] if exam.total and any(row["simulated"] for row in rows) else []
+        )  # a summary says it itself
         if minutes := minutes_since_dose(rows):
             marks.append(f"{minutes} after the last dose")
         if exam.result.corrected:
@@ -303,7 +294,7 @@ class Visit:
         lines += [f"  {line}" for line in exam.change_in_words(changes)]
         return [*lines, f"  Quality: {exam.quality}."]
 
-    def _totals(self, exam: VisitExam) -> Iterator[dict[str, Any]]:
+    def _total_rows(self, exam: VisitExam) -> Iterator[dict[str, Any]]:
         side = exam.result.settings["measured_side"]
         for total in assessment.Assessment(self.workspace, self.patient, self.date, side).totals().itertuples():
             yield {
@@ -328,15 +319,15 @@ def save_with_options(workspace: Workspace, recording: int, by: str, **options: 
     workspace.save(result, patient, people=workspace.people(recording), replacing=recording, by=by)
 
 
-def _checked(exam: str, options: dict[str, Any]) -> dict[str, Any]:
-    """Those that were given and that the exam takes, in their proper types."""
+def _given_options(exam: str, options: dict[str, Any]) -> dict[str, Any]:
+    """The options that were given and that the exam takes, in their proper types."""
     given = {name: value for name, value in options_for(exam, options).items() if value is not None}
     corrections = {"corrections": given.pop("corrections")} if "corrections" in given else {}
     checked = checked_options(given, get_exam(exam).settings)
     return {name: checked[name] for name in given} | corrections
 
 
-def _measures(exam: VisitExam) -> Iterator[dict[str, Any]]:
+def _measure_rows(exam: VisitExam) -> Iterator[dict[str, Any]]:
     result = exam.result
     features = result.definition.features
     asymmetries = {

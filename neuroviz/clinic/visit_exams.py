@@ -1,4 +1,4 @@
-"""A visit's recordings as its exams: the sides' clips paired, and no clip or side passed over in silence."""
+"""Groups a visit's recordings into exams: joins left and right clips, and notes each clip or side left out."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -18,7 +18,7 @@ from neuroviz.core.errors import InputError
 from neuroviz.core.notices import SIMULATED, Notice, as_notice
 from neuroviz.core.options import as_options, checked_options
 from neuroviz.core.recording import Recording
-from neuroviz.core.result import Result
+from neuroviz.core.result import Result, cycle_count, has_keypoints, quality_for
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 from neuroviz.exams import REGISTRY
 from neuroviz.findings import Context, Finding, findings_of, summary_of
@@ -29,156 +29,13 @@ from neuroviz.suggest import does_exam, may_be_trying
 from neuroviz.workspace import Workspace
 from neuroviz.workspace.details import scale_of, side_of
 
-# --- Joins the left side of one result and the right side of another, as if one clip had shown both.
-
-Sides = Mapping[str, Result]
-_NEEDS_BOTH = "It needs this measure from both sides."
-_NEEDS_ONE_CLIP = "It needs both sides in one clip."
-
-
-def paired(left: Result, right: Result) -> Result:
-    """Each side's times stay on its own file's clock. The keypoints are the right side's.
-
-    An option or a decision in which the clips differ is given by side, as `slow_motion_left` and `slow_motion_right`.
-    """
-    sides = {"left": left, "right": right}
-    features, missing = _features(sides)
-    corrections = _corrections(sides)
-    asked = _merged({side: result.options | {"side": "both", "corrections": None} for side, result in sides.items()})
-    del asked["corrections"]
-    defaults = checked_options({}, right.definition.settings)
-    options = {name: asked.get(name, default) for name, default in defaults.items()}
-    decisions = _merged({side: result.decisions for side, result in sides.items()})
-    simulated = [SIMULATED()] if left.simulated or right.simulated else []
-    tables = {
-        name: {side: each.tables.get(name) for side, each in sides.items()} for name in left.tables | right.tables
-    }
-    return replace(
-        right,
-        features=features,
-        missing=missing,
-        events=_own_entries({side: result.events for side, result in sides.items()}),
-        signals=_signals(sides),
-        cycles=_own_rows({side: result.cycles for side, result in sides.items()}),
-        left_out=_own_rows({side: result.left_out for side, result in sides.items()}),
-        tables={name: _own_rows(parts) for name, parts in tables.items()},
-        warnings=simulated + _own_notices({side: result.warnings for side, result in sides.items()}),
-        corrections=checked(corrections),
-        options=as_options(options),
-        decisions=decisions,
-        settings=options | asked | decisions,
-        recording=_right_keypoints(sides),
-        tracked=None,
-        version=" and ".join(sorted({left.version, right.version})),
-    )
-
-
-def _side_of(name: str) -> str:
-    return next((word for word in name.split("_") if word in SIDES), "")
-
-
-def _own_entries(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
-    return {name: value for side, own in entries.items() for name, value in own.items() if _side_of(name) == side}
-
-
-def _merged(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
-    """An entry of a whole clip keeps its name only if the other clip has the same."""
-    merged = _own_entries(entries)
-    for side, own in entries.items():
-        other = entries[OTHER_SIDE[side]]
-        for name, value in own.items():
-            if not _side_of(name):
-                is_shared = name in other and other[name] == value
-                merged[name if is_shared else f"{name}_{side}"] = value
-    return merged
-
-
-def _right_keypoints(sides: Sides) -> Recording:
-    """The left limb in the right's clip is not the one that was measured, so it counts as not seen."""
-    recording = sides["right"].recording
-    is_left = np.array([_side_of(name) == "left" for name in recording.names], bool)
-    return replace(
-        recording,
-        points=np.where(is_left[:, None], np.nan, recording.points),
-        confidence=np.where(is_left, 0, recording.confidence),
-        world=None if recording.world is None else np.where(is_left[:, None], np.nan, recording.world),
-        warnings=tuple(_own_notices({side: result.recording.warnings for side, result in sides.items()})),
-    )
-
-
-def _own_rows(tables: Mapping[str, pd.DataFrame | None]) -> pd.DataFrame:
-    """A row without a side is of its whole clip, and so of the side that this clip gives."""
-    parts = [
-        (table[table["side"].isin((side, ""))] if "side" in table else table).assign(side=side)
-        for side, table in tables.items()
-        if table is not None
-    ]
-    return pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
-
-
-def _features(sides: Sides) -> tuple[dict[str, float], dict[str, str]]:
-    features, missing = {}, {}
-    for name, (_, side) in sides["right"].definition.columns.items():
-        if side:
-            features[name] = sides[side].features.get(name, math.nan)
-            reason = sides[side].missing.get(name, "It was not measured.")
-        elif name.endswith("_asymmetry"):
-            mean = name.removesuffix("_asymmetry") + "_mean"
-            features[name] = asymmetry(*(sides[each].features.get(f"{mean}_{each}", math.nan) for each in SIDES))
-            reason = _NEEDS_BOTH
-        else:
-            features[name] = math.nan
-            reason = _NEEDS_ONE_CLIP
-        if math.isnan(features[name]):
-            missing[name] = reason
-    return features, missing
-
-
-def _signals(sides: Sides) -> pd.DataFrame:
-    """On the finer of the two clocks."""
-    drawn = {side: result.signals for side, result in sides.items() if len(result.signals) > 1}
-    if not drawn:
-        return sides["right"].signals
-    clocks = [signals["time"].to_numpy() for signals in drawn.values()]
-    step = min(np.median(np.diff(clock)) for clock in clocks)
-    time = np.arange(min(clock[0] for clock in clocks), max(clock[-1] for clock in clocks) + step / 2, step)
-    columns = {
-        name: np.interp(time, signals["time"], signals[name], left=np.nan, right=np.nan)
-        for side, signals in drawn.items()
-        for name in signals
-        if _side_of(name) == side
-    }
-    return pd.DataFrame({"time": time, **columns})
-
-
-def _own_notices(warnings: Mapping[str, Iterable[str]]) -> list[Notice]:
-    """What one clip says of itself as a whole casts no doubt on the other."""
-    return [
-        Notice(str(each), each.code, each.level, side, each.start, each.end, each.fix)
-        for side, own in warnings.items()
-        for each in map(as_notice, own)
-        if each.side in (side, "") and each.code != SIMULATED.code
-    ]
-
-
-def _corrections(sides: Sides) -> dict[str, Any]:
-    made: dict[str, Any] = {side: result.corrections for side, result in sides.items()}
-    events = {kind: _own_entries({side: made[side].get(kind, {}) for side in SIDES}) for kind in ("added", "removed")}
-    return events | {
-        kind: [each for side in SIDES for each in made[side].get(kind, []) if _side_of(each[0]) == side]
-        for kind in ("dropped", "moved")
-    }
-
-
-# --- A visit's recordings as its exams: the sides' clips paired, and no clip or side passed over in silence.
-
-_ANY_KIND = "any"
-_OTHER_EXAM = "other-exam"  # a notice's code, as are the next
-_ABOUT_PEOPLE = ("several-people", "accompanied-walk")
+_ANY_TREMOR_KIND = "any"
+_OTHER_EXAM_CODE = "other-exam"
+_PEOPLE_CODES = ("several-people", "accompanied-walk")
 
 
 class _Unmeasured(IntEnum):
-    """What is known of a side that no clip measured, from the least telling to the most."""
+    """Why no clip measured a side, from the least informative reason to the most."""
 
     NOT_FILMED = auto()
     IN_NO_CLIP = auto()
@@ -269,7 +126,7 @@ class VisitExam:
         return [f"Change, {side}: {changes[number].verdict}" for side, number in self.sides.items()]
 
     def scores_in_words(self, rows: list[dict[str, Any]]) -> str:
-        """The clinician's, from the details of its clips; or ""."""
+        """The clinician's scores, from the details of its clips; or ""."""
         words = []
         for row in rows:
             sides = [side for side in SIDES if self.sides.get(side) == row["id"] and row[f"score_{side}"] is not None]
@@ -301,14 +158,14 @@ class _Clip:
 
     @property
     def sides(self) -> list[str]:
-        """Those that it says anything of; [""] where the exam is of the whole body."""
+        """The sides that it has values or notices for; [""] for an exam of the whole body."""
         result, definition = self.result, self.result.definition
         if result.exam not in REGISTRY or not definition.takes_side:
             return [""]
         if result.options.side in SIDES:
             return [result.options.side]
         named = {notice.side for notice in result.warnings if notice.level != "note"}
-        seen = [side for side in SIDES if result.recording.has(*(f"{side}_{name}" for name in definition.needs))]
+        seen = [side for side in SIDES if has_keypoints(result, side)]
         spoilt = seen if result.quality_of("") == "unusable" else []
         return [side for side in SIDES if self.has_values(side) or side in (*named, *spoilt)] or seen or list(SIDES)
 
@@ -316,19 +173,16 @@ class _Clip:
         columns = self.result.definition.columns
         return any(side in ("", own) and name not in self.result.missing for name, (_, own) in columns.items())
 
-    def quality_of(self, side: str) -> str:
-        return self.result.quality_of(side) if side else self.result.quality
-
     def is_usable(self, side: str) -> bool:
-        return self.has_values(side) and (self.quality_of(side) != "unusable" or self.result.options.force)
+        return self.has_values(side) and (quality_for(self.result, side) != "unusable" or self.result.options.force)
 
-    def is_bystander(self, side: str) -> bool:
+    def is_untested(self, side: str) -> bool:
         """Whether this side was only in the picture, resting or mirroring, while the other was tested."""
         result = self.result
         if len(self.sides) == 1 or not result.definition.events:
             return False
-        if (result.cycles["side"] == side).sum() < MIN_CYCLES:
-            return (result.cycles["side"] == OTHER_SIDE[side]).sum() >= MIN_CYCLES
+        if cycle_count(result, side) < MIN_CYCLES:
+            return cycle_count(result, OTHER_SIDE[side]) >= MIN_CYCLES
         return does_exam(result, OTHER_SIDE[side]) and not does_exam(result, side)
 
 
@@ -369,7 +223,7 @@ def visit_exams(workspace: Workspace, numbers: Iterable[int], is_complete: bool 
         alike = (clip.row["exam"], clip.kind, clip.result.simulated and not is_item)
         states.setdefault(state, {}).setdefault(alike, []).append(clip)
     groups = [clips for state in states.values() for clips in state.values()]
-    return [exam for clips in groups for exam in _exams(workspace, clips, is_complete)]
+    return [exam for clips in groups for exam in _split_into_exams(workspace, clips, is_complete)]
 
 
 def minutes_since_dose(rows: Iterable[dict[str, Any]]) -> str:
@@ -379,7 +233,7 @@ def minutes_since_dose(rows: Iterable[dict[str, Any]]) -> str:
 
 
 def unmeasured_in_words(files: Iterable[str], unrecognised: Iterable[str]) -> str:
-    """Whoever reads a note must see that it is not the whole visit. A broken file says nothing of the patient."""
+    """Names the files that were not measured, so that a note is not taken for the whole visit."""
     names = ", ".join(files)
     sentences = [f"Not measured: {names}."] if names else []
     if unknown := ", ".join(unrecognised):
@@ -389,14 +243,14 @@ def unmeasured_in_words(files: Iterable[str], unrecognised: Iterable[str]) -> st
 
 
 def about_people(result: Result) -> list[Notice]:
-    """The notes on who was measured. They leave the quality good, but only the reader can tell if it is the patient."""
-    return [notice for notice in result.warnings if notice.code in _ABOUT_PEOPLE]
+    """The notices on who was measured. They do not lower the quality, but the reader should check them."""
+    return [notice for notice in result.warnings if notice.code in _PEOPLE_CODES]
 
 
 def changes_of(
     workspace: Workspace, exams: Iterable[VisitExam], baseline: Iterable[int] | None = None
 ) -> dict[int, Change]:
-    """Each clip that stands for a side against its baseline. One that is given may hold several exams."""
+    """Compares each clip in use with its baseline, by recording. A given `baseline` may mix exams."""
     exams = list(exams)
     visit = [number for exam in exams for number in exam.recordings]
     chosen = None if baseline is None else list(baseline)
@@ -419,12 +273,12 @@ def context_of(workspace: Workspace, recording: int) -> Context:
     return Context(age=age, sex=facts["sex"], controls=controls)
 
 
-def _exams(workspace: Workspace, clips: list[_Clip], is_complete: bool) -> list[VisitExam]:
+def _split_into_exams(workspace: Workspace, clips: list[_Clip], is_complete: bool) -> list[VisitExam]:
     first = clips[0]
     title = first.result.definition.title
     if first.result.definition.in_items:
-        return [_assessment(workspace, clips)]
-    exam = partial(_exam, workspace, is_complete=is_complete)
+        return [_assessment_exam(workspace, clips)]
+    exam = partial(_build_exam, workspace, is_complete=is_complete)
     variants = {clip.number: variant_of(clip.result) for clip in clips if clip.is_usable("")}
     if len(set(variants.values())) > 1:  # each view or test shows other signs, so neither is a repeat
         usual = next(iter(variants.values()))
@@ -432,31 +286,33 @@ def _exams(workspace: Workspace, clips: list[_Clip], is_complete: bool) -> list[
         for clip in clips:
             by_variant.setdefault(variants.get(clip.number, usual), []).append(clip)
         return [exam(own, f"{title} ({name})" if name else title) for name, own in by_variant.items()]
-    if first.kind != _ANY_KIND:
+    if first.kind != _ANY_TREMOR_KIND:
         return [exam(clips, f"{title} ({first.kind})" if first.kind else title)]
-    # One may be at rest and the next held out, so a later clip without a tremor must not stand for one with it.
+    # Of an unstated kind, one clip may be at rest and the next postural, so they are not treated as repeats.
     if any(sum(side in clip.sides and clip.is_usable(side) for clip in clips) > 1 for side in SIDES):
         return [exam([clip], f"{title} (recording {clip.number})", is_whole=False) for clip in clips]
     return [exam(clips, title)]
 
 
-def _exam(workspace: Workspace, clips: list[_Clip], title: str, is_complete: bool, is_whole: bool = True) -> VisitExam:
+def _build_exam(
+    workspace: Workspace, clips: list[_Clip], title: str, is_complete: bool, is_whole: bool = True
+) -> VisitExam:
     context = context_of(workspace, clips[0].number)
     chosen = {}
     for side in ("", *SIDES):
         if candidates := [clip for clip in clips if side in clip.sides]:
-            chosen[side] = _best(candidates, side)
+            chosen[side] = _best_clip(candidates, side)
     usable = {side: clip for side, clip in chosen.items() if clip.is_usable(side)}
     shown = list(dict.fromkeys((usable or chosen).values()))
-    result = paired(shown[0].result, shown[1].result) if len(shown) == len(SIDES) else shown[0].result
+    result = _join_sides(shown[0].result, shown[1].result) if len(shown) == len(SIDES) else shown[0].result
     lacking = [side for side in SIDES if side not in chosen] if is_whole and "" not in chosen else []
-    unmeasured = {side: _unmeasured(workspace, clips, side, is_complete) for side in lacking}
+    unmeasured = {side: _why_unmeasured(workspace, clips, side, is_complete) for side in lacking}
     notes = [f"{_limb(result, side)}: {_UNMEASURED_WORDS[state]}." for side, state in unmeasured.items()]
     has_doubt = _Unmeasured.BARELY_MOVED in unmeasured.values() or 0 < len(usable) < len(chosen)
     for clip in clips:
         for side in clip.sides:
             if clip not in shown or (len(shown) > 1 and chosen[side] is not clip):
-                notes.append(_passed_over(clip, side, chosen[side], context))
+                notes.append(_unused_clip_note(clip, side, chosen[side], context))
                 has_doubt = has_doubt or any(
                     each.side in (side, "") or not side for each in findings_of(clip.result, context)
                 )
@@ -467,15 +323,15 @@ def _exam(workspace: Workspace, clips: list[_Clip], title: str, is_complete: boo
     )
 
 
-def _best(clips: list[_Clip], side: str) -> _Clip:
+def _best_clip(clips: list[_Clip], side: str) -> _Clip:
     if len(clips) == 1:
         return clips[0]
 
     def rank(clip: _Clip) -> tuple[int, ...]:
-        is_tested = not clip.is_bystander(side)
-        is_this_exam = all(notice.code != _OTHER_EXAM for notice in clip.result.warnings)
+        is_tested = not clip.is_untested(side)
+        is_this_exam = all(notice.code != _OTHER_EXAM_CODE for notice in clip.result.warnings)
         is_alone = clip.sides == [side]  # a hand that moves while the other is tested may only mirror it
-        is_good = clip.quality_of(side) == "good"
+        is_good = quality_for(clip.result, side) == "good"
         return clip.is_usable(side), is_tested, is_this_exam, is_alone, is_good, clip.number
 
     return max(clips, key=rank)
@@ -485,15 +341,14 @@ def _limb(result: Result, side: str) -> str:
     return f"{side.capitalize()} {result.definition.wording.limb}" if side else result.definition.title
 
 
-def _unmeasured(workspace: Workspace, clips: list[_Clip], side: str, is_complete: bool) -> _Unmeasured:
+def _why_unmeasured(workspace: Workspace, clips: list[_Clip], side: str, is_complete: bool) -> _Unmeasured:
     at_least = _Unmeasured.NOT_FILMED if is_complete else _Unmeasured.IN_NO_CLIP
-    return max(at_least, *(_state_of(workspace, clip, side) for clip in clips))
+    return max(at_least, *(_why_unmeasured_in(workspace, clip, side) for clip in clips))
 
 
-def _state_of(workspace: Workspace, clip: _Clip, side: str) -> _Unmeasured:
+def _why_unmeasured_in(workspace: Workspace, clip: _Clip, side: str) -> _Unmeasured:
     """What a side did in a clip that was measured for the other."""
-    definition = clip.result.definition
-    if not clip.result.recording.has(*(f"{side}_{name}" for name in definition.needs)):
+    if not has_keypoints(clip.result, side):
         return _Unmeasured.NOT_FILMED
     try:
         both = workspace.reanalyze(clip.number, side="both")
@@ -501,19 +356,19 @@ def _state_of(workspace: Workspace, clip: _Clip, side: str) -> _Unmeasured:
         return _Unmeasured.SEEN
     if not _Clip(clip.row, both).has_values(side):
         return _Unmeasured.POORLY_SEEN
-    if not definition.events or (both.cycles["side"] == side).sum() >= MIN_CYCLES:
+    if not both.definition.events or cycle_count(both, side) >= MIN_CYCLES:
         return _Unmeasured.SEEN
     return _Unmeasured.BARELY_MOVED if may_be_trying(both, side) else _Unmeasured.STILL
 
 
-def _passed_over(clip: _Clip, side: str, used: _Clip, context: Context) -> str:
+def _unused_clip_note(clip: _Clip, side: str, used: _Clip, context: Context) -> str:
     result = clip.result
     start = f"{_limb(result, side)}, recording {clip.number}"
     if not clip.is_usable(side):
         doubts = [each for each in result.warnings if each.level != "note" and each.side != OTHER_SIDE.get(side)]
         cause = max(doubts, key=lambda each: each.level == "unusable", default="Too little to measure.")
         return f"{start}: unusable. {cause}"
-    if clip.is_bystander(side):
+    if clip.is_untested(side):
         start += " (while the other side was tested)"
     signs = [each.sign.replace("-", " ") for each in findings_of(result, context) if not side or each.side == side]
     shows = "; ".join(filter(None, (_headline(result, side), ", ".join(dict.fromkeys(signs)))))
@@ -535,7 +390,7 @@ def _headline(result: Result, side: str) -> str:
     return ", ".join(words)
 
 
-def _assessment(workspace: Workspace, clips: list[_Clip]) -> VisitExam:
+def _assessment_exam(workspace: Workspace, clips: list[_Clip]) -> VisitExam:
     last = clips[-1]
     whole = assessment.Assessment(workspace, last.row["patient"], last.row["date"], last.kind)
     total = f"Total {assessment.in_words(whole.totals().iloc[-1])}."
@@ -545,3 +400,144 @@ def _assessment(workspace: Workspace, clips: list[_Clip]) -> VisitExam:
     title = f"Fugl-Meyer assessment, {last.kind} arm"
     numbers = [clip.number for clip in clips]
     return VisitExam(last.row["exam"], "", title, last.result, numbers, {"": last.number}, Context(), notes, total)
+
+
+# --- Joining a left and a right clip.
+
+_Sides = Mapping[str, Result]
+
+
+def _join_sides(left: Result, right: Result) -> Result:
+    """One result with both sides. Each side's times stay on its own file's clock; the keypoints are the right's.
+
+    An option or a decision in which the clips differ is given by side, as `slow_motion_left` and `slow_motion_right`.
+    """
+    sides = {"left": left, "right": right}
+    features, missing = _joined_features(sides)
+    corrections = _joined_corrections(sides)
+    asked = _joined_settings(
+        {side: result.options | {"side": "both", "corrections": None} for side, result in sides.items()}
+    )
+    del asked["corrections"]
+    defaults = checked_options({}, right.definition.settings)
+    options = {name: asked.get(name, default) for name, default in defaults.items()}
+    decisions = _joined_settings({side: result.decisions for side, result in sides.items()})
+    simulated = [SIMULATED()] if left.simulated or right.simulated else []
+    tables = {
+        name: {side: each.tables.get(name) for side, each in sides.items()} for name in left.tables | right.tables
+    }
+    return replace(
+        right,
+        features=features,
+        missing=missing,
+        events=_own_entries({side: result.events for side, result in sides.items()}),
+        signals=_joined_signals(sides),
+        cycles=_own_rows({side: result.cycles for side, result in sides.items()}),
+        left_out=_own_rows({side: result.left_out for side, result in sides.items()}),
+        tables={name: _own_rows(parts) for name, parts in tables.items()},
+        warnings=simulated + _own_notices({side: result.warnings for side, result in sides.items()}),
+        corrections=checked(corrections),
+        options=as_options(options),
+        decisions=decisions,
+        settings=options | asked | decisions,
+        recording=_right_keypoints(sides),
+        tracked=None,
+        version=" and ".join(sorted({left.version, right.version})),
+    )
+
+
+def _side_of(name: str) -> str:
+    return next((word for word in name.split("_") if word in SIDES), "")
+
+
+def _own_entries(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    return {name: value for side, own in entries.items() for name, value in own.items() if _side_of(name) == side}
+
+
+def _joined_settings(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """A setting without a side keeps its name if both clips agree, and else gets each clip's side as a suffix."""
+    merged = _own_entries(entries)
+    for side, own in entries.items():
+        other = entries[OTHER_SIDE[side]]
+        for name, value in own.items():
+            if not _side_of(name):
+                is_shared = name in other and other[name] == value
+                merged[name if is_shared else f"{name}_{side}"] = value
+    return merged
+
+
+def _right_keypoints(sides: _Sides) -> Recording:
+    """The right clip's recording with its left keypoints blanked, since the left was measured in another clip."""
+    recording = sides["right"].recording
+    is_left = np.array([_side_of(name) == "left" for name in recording.names], bool)
+    return replace(
+        recording,
+        points=np.where(is_left[:, None], np.nan, recording.points),
+        confidence=np.where(is_left, 0, recording.confidence),
+        world=None if recording.world is None else np.where(is_left[:, None], np.nan, recording.world),
+        warnings=tuple(_own_notices({side: result.recording.warnings for side, result in sides.items()})),
+    )
+
+
+def _own_rows(tables: Mapping[str, pd.DataFrame | None]) -> pd.DataFrame:
+    """Each clip's rows of its own side. Rows without a side are given that one."""
+    parts = [
+        (table[table["side"].isin((side, ""))] if "side" in table else table).assign(side=side)
+        for side, table in tables.items()
+        if table is not None
+    ]
+    return pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
+
+
+def _joined_features(sides: _Sides) -> tuple[dict[str, float], dict[str, str]]:
+    features, missing = {}, {}
+    for name, (_, side) in sides["right"].definition.columns.items():
+        if side:
+            features[name] = sides[side].features.get(name, math.nan)
+            reason = sides[side].missing.get(name, "It was not measured.")
+        elif name.endswith("_asymmetry"):
+            mean = name.removesuffix("_asymmetry") + "_mean"
+            features[name] = asymmetry(*(sides[each].features.get(f"{mean}_{each}", math.nan) for each in SIDES))
+            reason = "It needs this measure from both sides."
+        else:
+            features[name] = math.nan
+            reason = "It needs both sides in one clip."
+        if math.isnan(features[name]):
+            missing[name] = reason
+    return features, missing
+
+
+def _joined_signals(sides: _Sides) -> pd.DataFrame:
+    """Resamples both sides' signals at the finer of their two time steps."""
+    drawn = {side: result.signals for side, result in sides.items() if len(result.signals) > 1}
+    if not drawn:
+        return sides["right"].signals
+    clocks = [signals["time"].to_numpy() for signals in drawn.values()]
+    step = min(np.median(np.diff(clock)) for clock in clocks)
+    time = np.arange(min(clock[0] for clock in clocks), max(clock[-1] for clock in clocks) + step / 2, step)
+    columns = {
+        name: np.interp(time, signals["time"], signals[name], left=np.nan, right=np.nan)
+        for side, signals in drawn.items()
+        for name in signals
+        if _side_of(name) == side
+    }
+    return pd.DataFrame({"time": time, **columns})
+
+
+def _own_notices(warnings: Mapping[str, Iterable[str]]) -> list[Notice]:
+    """Each clip's notices, restricted to its own side so that they cast no doubt on the other."""
+    return [
+        Notice(str(each), each.code, each.level, side, each.start, each.end, each.fix)
+        for side, own in warnings.items()
+        for each in map(as_notice, own)
+        if each.side in (side, "") and each.code != SIMULATED.code
+    ]
+
+
+def _joined_corrections(sides: _Sides) -> dict[str, Any]:
+    made: dict[str, Any] = {side: result.corrections for side, result in sides.items()}
+    events = {kind: _own_entries({side: made[side].get(kind, {}) for side in SIDES}) for kind in ("added", "removed")}
+    return events | {
+        kind: [each for side in SIDES for each in made[side].get(kind, []) if _side_of(each[0]) == side]
+        for kind in ("dropped", "moved")
+    }

@@ -1,4 +1,4 @@
-"""Real time and a slow-motion file's time. The factor is as the user says, or else as the phone's tag does."""
+"""Real time and a slow-motion file's time, and the factor between them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from neuroviz.core.skeleton import SIDES
 Seconds = TypeVar("Seconds", float, np.ndarray, pd.Series)
 
 TRAJECTORY_STARTS = "trajectory_starts"
-# These of a recording's extras are times, or have times as their first column.
+# The keys of `Recording.extras` that hold times, or rows that begin with a time.
 _TIMED_EXTRAS = (TRAJECTORY_STARTS, CAMERA, *(f"{side}_{HAND_PICTURE}" for side in SIDES))
 MIN_CAPTURE_FPS = 100  # slow motion is filmed at 120 or more; at 30 or 60, a camera in dim light just drops frames
 MIN_SLOWDOWN = 1.5  # under this, the file plays at the rate at which it was filmed
@@ -95,8 +95,8 @@ def _retimed_notice(warning: str, convert: Callable) -> Notice:
     return Notice(**record)
 
 
-def settled(recording: Recording, asked: Options) -> tuple[float, list[Notice]]:
-    """Seconds of the file for each second of real life, and a notice where the tag decided or left it open."""
+def detect_slow_motion(recording: Recording, asked: Options) -> tuple[float, list[Notice]]:
+    """The slow-motion factor, from the option `speed` or else the phone's tag; and a notice if the tag was read."""
     filmed = recording.notes.get(CAPTURE_FPS, 0)
     if asked.speed != 1 or not asked.use_speed_tag:
         return slowdown(asked), []

@@ -8,7 +8,7 @@ import pandas as pd
 from neuroviz.core.result import Result
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 
-# What must be equal, and what the reader calls it.
+# The columns that must be equal in two comparable recordings, each with its label in messages.
 KINDS = {
     "exam": "exam",
     "condition": "state",
@@ -18,29 +18,28 @@ KINDS = {
     "measured_side": "side",
     "test": "test",
 }
-# Those that say what was done and how it was filmed. They hold between states and between people too.
-PROCEDURE = ("view", "tremor_kind", "item", "test")
-SETTINGS = ("view", "tremor_kind", "item", "measured_side", "direction")  # to ask of `Workspace.table`
-_TELL_THE_TEST = ["stand_count", "five_stands_time"]
-_ALSO_NAMED = {"direction": "direction of the walk", "device": "device", "version": "version of neuroviz"}
+# The kinds that must also be equal to compare across treatment states, or with controls.
+_PROCEDURE = ("view", "tremor_kind", "item", "test")
+SETTINGS = ("view", "tremor_kind", "item", "measured_side", "direction")  # for `Workspace.table` to add
+_CHAIR_TEST_COLUMNS = ["stand_count", "five_stands_time"]
+# A difference in these is reported, but does not prevent a comparison.
+_MINOR_KINDS = {"direction": "direction of the walk", "device": "device", "version": "version of neuroviz"}
 _MOVEMENT_COUNTS = ("tap_count", "movement_count", "stomp_count", "roll_count")
-MAX_DOSE_GAP_MIN = 60  # minutes; about as long as a dose of levodopa takes to reach its peak
+MAX_DOSE_GAP_MINUTES = 60  # about as long as a dose of levodopa takes to reach its peak
 
 
 def as_row(result: Result) -> pd.DataFrame:
-    """A result as a table of one row."""
     return pd.DataFrame([{"exam": result.exam, **result.settings, **result.features}])
 
 
 def kinds_of(table: pd.DataFrame) -> pd.DataFrame:
     """Each row's `KINDS` as text, which is empty where the table does not say."""
-    kinds = table.reindex(columns=list(KINDS)).astype(object).fillna("").astype(str)
-    return kinds.assign(test=chair_tests(table))
+    return _as_text(table, KINDS).assign(test=chair_tests(table))
 
 
 def chair_tests(table: pd.DataFrame) -> pd.Series:
-    """One exam serves several tests, whose times have nothing in common. An up-and-go needs no name."""
-    stands, five_stands, total = table.reindex(columns=[*_TELL_THE_TEST, "total_time"]).astype(float).to_numpy().T
+    """Which chair test each row is; "" for an up-and-go. One exam covers them all, but their times differ."""
+    stands, five_stands, total = table.reindex(columns=[*_CHAIR_TEST_COLUMNS, "total_time"]).astype(float).to_numpy().T
     is_several = stands > 1
     tests = np.select(
         [np.isfinite(five_stands), is_several & np.isfinite(total), is_several],
@@ -57,22 +56,21 @@ def is_comparable(table: pd.DataFrame, row: pd.DataFrame, kinds: Iterable[str] =
 
 
 def comparable_controls(controls: pd.DataFrame, result: Result) -> pd.DataFrame:
-    """Those who did the same exam by the same procedure. What a user's own table does not say is taken as equal."""
-    stated = {*controls, "test"} if controls.columns.isin(_TELL_THE_TEST).any() else {*controls} - {"test"}
-    return controls[is_comparable(controls, as_row(result), stated & {"exam", *PROCEDURE})]
+    """The controls with the result's exam and procedure. A column that their table lacks counts as equal."""
+    stated = {*controls, "test"} if controls.columns.isin(_CHAIR_TEST_COLUMNS).any() else {*controls} - {"test"}
+    return controls[is_comparable(controls, as_row(result), stated & {"exam", *_PROCEDURE})]
 
 
 def variants_of(table: pd.DataFrame) -> pd.Series:
-    """Each row's `PROCEDURE` in words, such as "front view, repeated stands"; or ""."""
+    """Each row's procedure in words, such as "front view, repeated stands"; or ""."""
     variants = []
-    for view, tremor_kind, item, test in kinds_of(table)[list(PROCEDURE)].to_numpy():
+    for view, tremor_kind, item, test in kinds_of(table)[list(_PROCEDURE)].to_numpy():
         words = [f"{view} view" if view else "", "" if tremor_kind == "any" else tremor_kind, item, test]
         variants.append(", ".join(filter(None, words)))
     return pd.Series(variants, table.index, dtype=str)
 
 
 def _side_columns(table: pd.DataFrame, side: str) -> list[str]:
-    """One side's features. The clinician's score is none."""
     return [name for name in table if name.endswith(f"_{side}") and name != f"score_{side}"]
 
 
@@ -81,18 +79,17 @@ def movement_counts(side: str) -> list[str]:
     return [f"{name}_{side}" for name in _MOVEMENT_COUNTS]
 
 
-def _movements(table: pd.DataFrame, side: str) -> pd.Series:
-    """How often that side moved in each row; NaN where it was not counted."""
+def _movement_count(table: pd.DataFrame, side: str) -> pd.Series:
     return table.reindex(columns=movement_counts(side)).astype(float).max(axis=1)
 
 
 def is_idle(table: pd.DataFrame, side: str) -> pd.Series:
     """Marks the rows in which this side lay still beside one that moved. It may not have been tested."""
-    return (_movements(table, side) == 0) & (_movements(table, OTHER_SIDE[side]) > 0)
+    return (_movement_count(table, side) == 0) & (_movement_count(table, OTHER_SIDE[side]) > 0)
 
 
 def _without_side(table: pd.DataFrame, side: str, rows: pd.Series) -> pd.DataFrame:
-    """The table with these rows lacking that side's features, and those that set it against the other."""
+    """Sets that side's features, and the asymmetries, to NaN in these rows."""
     if not rows.any():
         return table
     table = table.copy()
@@ -109,10 +106,10 @@ def without_idle(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def without_untested(table: pd.DataFrame) -> pd.DataFrame:
-    """A side that rests in one clip, and moves in another of that day and kind, was not tested."""
+    """As `without_idle`, but only where the idle side moves in another comparable clip of that day."""
     day_and_kind = [table["date"], *(column for _, column in kinds_of(table).items())]
     for side in SIDES:
-        moves_that_day = (_movements(table, side) > 0).groupby(day_and_kind).transform("any")
+        moves_that_day = (_movement_count(table, side) > 0).groupby(day_and_kind).transform("any")
         table = _without_side(table, side, is_idle(table, side) & moves_that_day)
     return table
 
@@ -127,7 +124,7 @@ def sides_in(table: pd.DataFrame) -> list[str]:
     return [side for side in SIDES if shows(table, side).any()]
 
 
-def described(table: pd.DataFrame) -> list[str]:
+def describe_kinds(table: pd.DataFrame) -> list[str]:
     """Each row's kind in a few words, such as "off, left side"."""
     found = []
     for place, kind in enumerate(kinds_of(table).to_dict("records")):
@@ -146,9 +143,9 @@ def differences(baseline: pd.DataFrame, visit: pd.DataFrame) -> list[str]:
         return []
     baseline, visit = (table.assign(test=chair_tests(table)) for table in (baseline, visit))
     found = []
-    for name, label in (KINDS | _ALSO_NAMED).items():
-        now, before = _values(visit, name)[0], _values(baseline, name)
-        if name in _ALSO_NAMED:  # that nobody noted the device does not show that it was another
+    for name, label in (KINDS | _MINOR_KINDS).items():
+        now, before = _as_text(visit, [name])[name].iloc[0], _as_text(baseline, [name])[name].unique().tolist()
+        if name in _MINOR_KINDS:  # a blank is unknown, not different
             before = [each for each in before if each and now]
         if set(before) - {now}:
             listed = " and ".join(each or "not given" for each in before)
@@ -160,8 +157,8 @@ def differences(baseline: pd.DataFrame, visit: pd.DataFrame) -> list[str]:
     return found + _dose_differences(baseline, visit)
 
 
-def _values(table: pd.DataFrame, name: str) -> list[str]:
-    return table.reindex(columns=[name])[name].astype(object).fillna("").astype(str).unique().tolist()
+def _as_text(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
+    return table.reindex(columns=list(columns)).astype(object).fillna("").astype(str)
 
 
 def _dose_differences(baseline: pd.DataFrame, visit: pd.DataFrame) -> list[str]:
@@ -169,7 +166,7 @@ def _dose_differences(baseline: pd.DataFrame, visit: pd.DataFrame) -> list[str]:
         return []
     now = visit["minutes_since_dose"].astype(float).iloc[0]
     before = baseline["minutes_since_dose"].astype(float)
-    far = before[(before - now).abs() > MAX_DOSE_GAP_MIN].unique()
+    far = before[(before - now).abs() > MAX_DOSE_GAP_MINUTES].unique()
     if not len(far):
         return []
     listed = " and ".join(f"{minutes:.0f}" for minutes in far)

@@ -12,7 +12,7 @@ def available_cores() -> int:
 
 
 def one_worker_per_core(cores: int) -> ThreadPoolExecutor:
-    """Left to themselves, Linux guests often keep two busy threads on one core for seconds."""
+    """Pins each thread to a core: Linux in a virtual machine often keeps two busy threads on one for seconds."""
     if not hasattr(os, "sched_setaffinity") or cores != available_cores():
         return ThreadPoolExecutor(cores)
     free = list(os.sched_getaffinity(0))
@@ -20,7 +20,7 @@ def one_worker_per_core(cores: int) -> ThreadPoolExecutor:
 
 
 class SpareWork:
-    """Jobs that nothing waits for yet. They fill idle cores, without getting ahead of more urgent work."""
+    """Low-priority jobs, which run on idle cores without delaying the urgent ones."""
 
     def __init__(self, workers: ThreadPoolExecutor, cores: int) -> None:
         self._workers = workers
@@ -31,7 +31,7 @@ class SpareWork:
     def offer(self, jobs: Iterable[Callable[[], None]], while_busy: Sequence[Future]) -> None:
         """Idle cores take these jobs until all of `while_busy` are done. The others stay for `start_all`."""
         self._waiting += jobs
-        self._started += (self._workers.submit(self._help, while_busy) for _ in range(self._cores))
+        self._started += (self._workers.submit(self._run_while_busy, while_busy) for _ in range(self._cores))
 
     def start_all(self) -> None:
         """Queues the jobs that are left, and raises what a finished one raised."""
@@ -45,11 +45,11 @@ class SpareWork:
         for job in self._started:
             job.result()
 
-    def _help(self, urgent: Sequence[Future]) -> None:
+    def _run_while_busy(self, urgent: Sequence[Future]) -> None:
         while not all(each.done() for each in urgent) and (job := self._take()):
             job()
 
     def _take(self) -> Callable[[], None] | None:
-        with suppress(IndexError):  # asking first would race with the other cores
+        with suppress(IndexError):  # testing for an empty queue first would race with the other threads
             return self._waiting.popleft()
         return None

@@ -13,10 +13,10 @@ import numpy as np
 
 from neuroviz.core.errors import InputError
 
-SAME_EVENT_S = 0.06  # s by which a changed setting may move an event that was removed
-_SAME_TIME_S = 1e-4  # s; the player sends times with less precision than they have here
+SAME_EVENT_S = 0.06  # how far a changed setting may shift an event that is still the same one
+_SAME_TIME_S = 1e-4  # the player rounds the times that it sends
 _EVENT_KINDS: tuple[Literal["added", "removed"], ...] = ("added", "removed")
-_SHAPE = (
+_FORMAT_HELP = (
     "Corrections hold 'added' and 'removed' (event name to times), 'dropped' (side, time pairs) and 'moved' "
     "(a list of keypoint, time, x, y)."
 )
@@ -30,10 +30,10 @@ class Corrections(TypedDict, total=False):
 
 
 def checked(corrections: Mapping[str, Any] | None) -> Corrections:
-    """A copy with plain numbers and no empty parts."""
+    """Validates corrections. Returns a copy with plain numbers and no empty parts."""
     given = dict(corrections or {})
     if given.keys() - Corrections.__annotations__:
-        raise InputError(_SHAPE)
+        raise InputError(_FORMAT_HELP)
     clean = Corrections()
     try:
         for kind in _EVENT_KINDS:
@@ -44,7 +44,7 @@ def checked(corrections: Mapping[str, Any] | None) -> Corrections:
             clean["dropped"] = dropped
         moves = list(given.get("moved", ()))
     except (TypeError, ValueError, AttributeError) as error:
-        raise InputError(_SHAPE) from error
+        raise InputError(_FORMAT_HELP) from error
     latest = {(name, time): [name, time, x, y] for name, time, x, y in map(_checked_move, moves)}
     if latest:
         clean["moved"] = list(latest.values())
@@ -67,13 +67,12 @@ def _checked_move(entry: Any) -> tuple[str, float, float, float]:
 
 
 def corrected_events(corrections: Corrections) -> list[str]:
-    """The names of the events that were added to or removed from."""
     return [name for kind in _EVENT_KINDS for name in corrections.get(kind, {})]
 
 
 def corrected_times(corrections: Corrections, name: str, detected: np.ndarray) -> np.ndarray:
     added, removed = (corrections.get(kind, {}).get(name, []) for kind in _EVENT_KINDS)
-    for time in (*removed, *added):  # an added event stands in for one that is later detected at the same moment
+    for time in (*removed, *added):  # an added event replaces one that is detected at the same moment
         if len(detected) and np.abs(detected - time).min() <= SAME_EVENT_S:
             detected = np.delete(detected, np.abs(detected - time).argmin())
     return np.unique([*detected, *added])
@@ -103,7 +102,6 @@ def with_cycle_toggled(corrections: Corrections, side: str, start: float, end: f
 
 
 def with_point_moved(corrections: Corrections, name: str, time: float, x: float, y: float) -> Corrections:
-    """It replaces an earlier move of that point in that frame."""
     return checked({**corrections, "moved": [*corrections.get("moved", []), [name, time, x, y]]})
 
 

@@ -16,7 +16,7 @@ from neuroviz.core.skeleton import SIDES
 
 ZARRAT, HOANG, OWN = "Zarrat Ehsan 2025", "Hoang 2022", "neuroviz"
 _PARTS = ("hands", "body", "both", "flow")
-TRUE_SIZES = "true sizes and angles"  # the need of every feature but counts and times
+TRUE_SIZES = "true sizes and angles"  # needed by every feature except counts and times
 _TIMING_UNITS = ("count", "Hz", "s")
 _ANY_VALUE = (-math.inf, math.inf)
 
@@ -247,7 +247,7 @@ class Exam:
     per_cycle
         The columns of `Result.cycles` that are worth a chart.
     figures
-        The names in `Result.tables` that have a chart in plots/exams.py.
+        The names in `Result.tables` that have a chart in plots/result.py.
     settings
         Its own options.
     options
@@ -298,7 +298,7 @@ class Exam:
     features: tuple[Feature, ...]
     traces: tuple[Trace, ...]
     events: Mapping[str, str]
-    measure: Callable[[Recording, Any], None]  # the second is a Sheet, which knows its Exam
+    measure: Callable[[Recording, Any], None]  # Any is Sheet, which core cannot import
     headline: tuple[str, ...] = ()
     per_cycle: tuple[Measure, ...] = ()
     figures: tuple[str, ...] = ()
@@ -321,7 +321,7 @@ class Exam:
 
     def __post_init__(self) -> None:
         for mistake in self._mistakes():
-            warnings.warn(f"In the exam {self.name!r}, {mistake}.", stacklevel=3)  # released code could declare these
+            warnings.warn(f"In the exam {self.name!r}, {mistake}.", stacklevel=3)  # no error: old exams must still run
 
     def _mistakes(self) -> Iterator[str]:
         if self.parts not in _PARTS:
@@ -331,16 +331,15 @@ class Exam:
         for name in self.needs:
             if name.startswith(("left_", "right_")):
                 yield f"needs has {name!r}; leave the side out"
-        for name in self.headline:
-            if name not in self.columns and f"{name}_left" not in self.columns:
-                yield f"headline has {name!r}; name one of its features"
-        for name in (name for rule in self.rules for name in rule.features):
-            if name not in self.columns and f"{name}_left" not in self.columns:
-                yield f"a rule has {name!r}; name one of its features"
+        in_rules = [name for rule in self.rules for name in rule.features]
+        for place, names in (("headline", self.headline), ("a rule", in_rules)):
+            for name in names:
+                if name not in self.columns and f"{name}_left" not in self.columns:
+                    yield f"{place} has {name!r}; name one of its features"
 
     @property
     def needs_travel(self) -> bool:
-        """Whether it measures movement against the room: a rise, a walk away, or what a moving camera adds to."""
+        """Whether it measures the body's displacement in the room, as in a rise or a walk."""
         return self.patient in ("rises", "recedes") or self.from_pixels == "camera"
 
     @cached_property

@@ -15,7 +15,7 @@ def higher_layer(name: str) -> ModuleType:
 
 
 class Displayed:
-    """Gives a class `plot` and its look in a notebook."""
+    """Gives a class `plot`, and its HTML display in a notebook."""
 
     def plot(self, *what: str) -> "go.Figure":
         """Draws it.

@@ -11,7 +11,7 @@ from typing import Literal, NotRequired, TypedDict
 Level = Literal["note", "doubtful", "unusable"]
 Quality = Literal["good", "doubtful", "unusable"]
 LEVELS = ("note", "doubtful", "unusable")  # from the mildest
-DECLARED: dict[str, NoticeKind] = {}  # by code; a kind enters as its module is imported
+DECLARED: dict[str, NoticeKind] = {}  # by code; filled as the declaring modules are imported
 
 
 class NoticeRecord(TypedDict):
@@ -70,7 +70,7 @@ class Notice(str):
         end: float | None = None,
         fix: str = "",
     ) -> Notice:
-        if side not in ("left", "right", "both", ""):  # any other would withhold nothing
+        if side not in ("left", "right", "both", ""):  # a misspelt side would withhold no feature
             raise ValueError(f"A notice's side is 'left' or 'right', or none for the whole recording, not {side!r}.")
         notice = super().__new__(cls, text)
         notice.code = code
@@ -151,7 +151,7 @@ class NoticeKind:
             raise ValueError(f"A notice's code is lower case with hyphens, such as 'too-dark', not {self.code!r}.")
         if not (self.fix or self.level == "note"):
             raise ValueError(f"The notice {self.code!r} needs a fix: say what the user can do about it.")
-        DECLARED[self.code] = self  # a notebook's cell may be run again with other words
+        DECLARED[self.code] = self  # overwrites, since a notebook's cell may be run again
 
     def __call__(
         self, *, side: str = "", start: float | None = None, end: float | None = None, **words: object
@@ -166,12 +166,7 @@ class NoticeKind:
         return Notice(f"{cause} {fix}".strip(), self.code, self.level, side, start, end, fix)
 
 
-OTHER = NoticeKind(
-    "other",
-    "doubtful",
-    "{text}",
-    "Check the recording against what it says.",
-)
+OTHER = NoticeKind("other", "doubtful", "{text}", "Check the recording against what it says.")
 SIMULATED = NoticeKind("simulated", "note", "This recording is simulated: it shows no real person.")
 CLOCK_BREAK = NoticeKind(
     "clock-break",
@@ -206,7 +201,7 @@ def as_notice(warning: str) -> Notice:
 
 
 def quality_of(warnings: Iterable[str]) -> Quality:
-    """The worst level, where a note leaves a recording good."""
+    """The worst level among the notices; "good" if there are only notes."""
     levels = {as_notice(warning).level for warning in warnings}
     if "unusable" in levels:
         return "unusable"
@@ -221,18 +216,18 @@ def from_stored(stored: Mapping) -> list[Notice]:
     """The notices of a stored result, recording or evaluation. Format 1 has only their words, under `warnings`."""
     if "notices" in stored:
         return [Notice(**record) for record in stored["notices"]]
-    return [_recognised(text) for text in stored["warnings"]]
+    return [_notice_from_text(text) for text in stored["warnings"]]
 
 
-def _recognised(text: str) -> Notice:
-    """The only place that goes by a notice's words, and only for what was stored before there were codes."""
+def _notice_from_text(text: str) -> Notice:
+    """Recovers the code of a warning that was stored as plain text, by matching it against each declared cause."""
     for kind in DECLARED.values():
-        if kind is not OTHER and (match := re.match(_pattern(kind.cause), text)):
+        if kind is not OTHER and (match := re.match(_cause_regex(kind.cause), text)):
             return Notice(text, kind.code, kind.level, match.groupdict().get("side", ""))
     return as_notice(text)
 
 
-def _pattern(cause: str) -> str:
+def _cause_regex(cause: str) -> str:
     pattern = ""
     for literal, name, _, _ in Formatter().parse(cause):
         pattern += re.escape(literal)

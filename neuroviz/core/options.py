@@ -10,29 +10,7 @@ from typing import Any
 from neuroviz.core.errors import InputError
 from neuroviz.core.lazy import higher_layer
 
-# --- The option that gives a picture's width and height.
-
-MIN_SIDE_PX = 32  # pixels; less is a ratio such as 16:10
-
-
-def checked_size(given: Any) -> str:
-    """As "1920x1080", from that or from a pair of numbers."""
-    match = re.fullmatch(r"\W*(\d{2,5})\s*[x×*,;: ]\s*(\d{2,5})\s*(?:px)?\W*", str(given).lower())
-    if not match or min(int(match[1]), int(match[2])) < MIN_SIDE_PX:
-        raise InputError(
-            f"The option size cannot be {given!r}; give the picture's width and height, such as 1920x1080."
-        )
-    return f"{int(match[1])}x{int(match[2])}"
-
-
-def width_and_height(size: str) -> tuple[int, int]:
-    width, height = size.split("x")
-    return int(width), int(height)
-
-
-# --- The options of an analysis, and their checks. The command line and the pages are built from these.
-
-_TRUTH = {"true": True, "yes": True, "1": True, "1.0": True, "false": False, "no": False, "0": False, "0.0": False}
+_BOOLEANS = {"true": True, "yes": True, "1": True, "1.0": True, "false": False, "no": False, "0": False, "0.0": False}
 
 
 @dataclass(frozen=True)
@@ -93,7 +71,7 @@ class Setting:
             return self.default if isinstance(value, str) and not value.strip() else self.parse(value)
         text = str(value).strip().lower()
         if self.choices or self.kind is bool:
-            allowed = {choice: choice for choice in self.choices} or _TRUTH
+            allowed = {choice: choice for choice in self.choices} or _BOOLEANS
             if text not in allowed:
                 raise self._refusal(value, " or ".join(self.choices or ("true", "false")))
             return allowed[text]
@@ -108,6 +86,24 @@ class Setting:
 
     def _refusal(self, value: Any, allowed: str) -> InputError:
         return InputError(f"The option {self.name} cannot be {value!r}; give {allowed} ({self.help.rstrip('.')}).")
+
+
+MIN_SIDE_PX = 32  # a smaller number is an aspect ratio, such as 16:10
+
+
+def checked_size(given: Any) -> str:
+    """Normalises a picture size, given as text or as a pair of numbers, to the form "1920x1080"."""
+    match = re.fullmatch(r"\W*(\d{2,5})\s*[x×*,;: ]\s*(\d{2,5})\s*(?:px)?\W*", str(given).lower())
+    if not match or min(int(match[1]), int(match[2])) < MIN_SIDE_PX:
+        raise InputError(
+            f"The option size cannot be {given!r}; give the picture's width and height, such as 1920x1080."
+        )
+    return f"{int(match[1])}x{int(match[2])}"
+
+
+def width_and_height(size: str) -> tuple[int, int]:
+    width, height = size.split("x")
+    return int(width), int(height)
 
 
 def _checked_names(given: Any) -> dict[str, str] | None:
@@ -215,7 +211,7 @@ class Options(Mapping[str, Any]):
 
 
 def as_options(values: Mapping[str, Any]) -> Options:
-    """From values that were checked before, or stored."""
+    """Builds `Options` without checking, from values that were checked before or stored."""
     common = {name: value for name, value in values.items() if name in COMMON}
     own = tuple((name, deepcopy(value)) for name, value in values.items() if name not in COMMON)
     return Options(**common, own=own)
@@ -233,5 +229,5 @@ def checked_options(given: Mapping[str, Any], own: Iterable[Setting] = ()) -> di
 
 
 def slowdown(options: Mapping[str, Any]) -> float:
-    """Seconds of the file for each second of real life. A result's settings hold what was decided."""
+    """Seconds of the file per real second: the stored `slow_motion` if there is one, else from `speed`."""
     return options.get("slow_motion") or max(options["speed"], 1 / options["speed"])

@@ -13,20 +13,18 @@ from neuroviz.core.lazy import Displayed
 from neuroviz.core.notices import as_notice
 from neuroviz.core.skeleton import opposite
 
-CAPTURE_FPS = "capture_fps"  # the note of the frame rate at which a phone says that it filmed
-EVERY_FRAME = "every_frame"  # the note that the full networks saw every frame of the video
-# What a hand needs of its picture. The recorder checks it before a take, and the exams afterwards.
-MIN_LIGHT = 0.3  # of white, in the lighter parts around the hand; below it, brightening must smooth the fingers
-MAX_BLUR_PALMS = (
-    0.045  # palm lengths; a quarter of a finger's width, beyond which fingers that nearly touch run together
-)
-MIN_PALM_PIXELS = 25  # on a smaller palm, the smallest tap is under two pixels
+# Keys of `Recording.notes`.
+CAPTURE_FPS = "capture_fps"  # the frame rate at which a phone says that it filmed
+EVERY_FRAME = "every_frame"  # present if the full networks ran on every frame
 
-# Extras that tracking leaves. Their times are on the file's own clock.
-CAMERA = "camera"  # a row per frame: its time, and the 2 x 3 matrix that undoes the camera's movement; NaN if unknown
-HAND_PICTURE = (
-    "hand_picture"  # after a side; a row per frame with that hand: its time, light (0 to 1) and blur (pixels)
-)
+# Keys of `Recording.extras`. Each holds a row per frame, which begins with its time on the file's own clock.
+CAMERA = "camera"  # then the 2 x 3 matrix that undoes the camera's movement; NaN if unknown
+HAND_PICTURE = "hand_picture"  # prefixed with a side; then the hand's light (0 to 1) and blur (pixels)
+
+# The picture quality that a hand needs. The recorder checks it before filming, and the exams afterwards.
+MIN_LIGHT = 0.3  # of white, in the lighter parts around the hand; below it, brightening must smooth the fingers
+MAX_BLUR_PALMS = 0.045  # a quarter of a finger's width; with more, fingers that nearly touch run together
+MIN_PALM_PIXELS = 25  # on a smaller palm, the smallest tap is under two pixels
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -21,7 +21,6 @@ from neuroviz.core.recording import Recording
 from neuroviz.core.rule import Finding, FindingRecord
 from neuroviz.version import __version__
 
-SIMULATED = notices.SIMULATED()
 Decision = str | int | float | bool | None
 
 
@@ -262,8 +261,22 @@ class Result(Displayed):
         return f"<Result of {self.exam}: {self.quality}, {counts}>"
 
 
+def quality_for(result: Result, side: str) -> Quality:
+    """The quality of a feature of this side. One without a side ("") is only as good as the worse side."""
+    return result.quality_of(side) if side else result.quality
+
+
+def cycle_count(result: Result, side: str) -> int:
+    return int((result.cycles["side"] == side).sum())
+
+
+def has_keypoints(result: Result, side: str) -> bool:
+    """Whether any frame shows all that the exam needs of this side."""
+    return result.recording.has(*(f"{side}_{name}" for name in result.definition.needs))
+
+
 def exam_or_stand_in(name: str, columns: Iterable[str] = ()) -> Exam:
-    """For stored results. An exam that is not registered is described by its `columns` alone, and cannot measure."""
+    """The registered exam; or, so that stored results still open, a placeholder with `columns` as its features."""
     exams = higher_layer("exams")
     if name in exams.REGISTRY:
         return exams.get_exam(name)

@@ -1,14 +1,14 @@
-"""A finding, and what an exam declares to get one."""
+"""Findings, and the rules that an exam declares to produce them."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, Literal, TypedDict
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal, TypedDict, cast
 
 import pandas as pd
 
-# A Result knows its exam, which knows its rules. So the rules cannot import that class without a circle.
+# Importing the real class would be circular: a Result has an Exam, which has Rules.
 Result = Any
 
 
@@ -67,15 +67,7 @@ class Finding:
         -------
         Its fields.
         """
-        return FindingRecord(
-            sign=self.sign,
-            side=self.side,
-            text=self.text,
-            features=list(self.features),
-            start=self.start,
-            end=self.end,
-            doubtful=self.doubtful,
-        )
+        return cast(FindingRecord, asdict(self) | {"features": list(self.features)})
 
 
 @dataclass(frozen=True, eq=False)

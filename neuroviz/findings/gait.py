@@ -1,7 +1,5 @@
 """The signs of walking, of rising from a chair, and of the up-and-go."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from functools import partial
@@ -13,29 +11,27 @@ from neuroviz.core.result import Result
 from neuroviz.core.rule import Context, Observed, Rule, Wording
 from neuroviz.core.skeleton import OTHER_SIDE
 from neuroviz.findings import references
-from neuroviz.findings._values import counted, has, per_cycle, span_of, value_of
-from neuroviz.findings.references import FIVE_STANDS, SPEED, UP_AND_GO_S, age_group
+from neuroviz.findings._values import count_in_words, cycle_values, format_values, has_value, time_span, value_of
+from neuroviz.findings.references import FIVE_STANDS_S, SPEED_M_PER_S, UP_AND_GO_S, age_group
 from neuroviz.signals.series import paired
 
-# --- The rules of walking.
-
-SLOW_SPEED_M_PER_S = 0.8  # m/s; the usual bound of walking well enough to get about out of doors
+SLOW_SPEED_M_PER_S = 0.8  # the usual bound of walking well enough to get about out of doors
 SLOW_SHARE = 2 / 3  # of the published mean speed; the same pace as 1.5 times the mean time
-USUAL_LEG_M = 0.85  # m from hip to ankle
-USUAL_HEIGHT_M = 1.7  # m
+USUAL_LEG_M = 0.85  # from hip to ankle
+USUAL_HEIGHT_M = 1.7
 MIN_STRIDES = 5  # the variability of fewer is mostly chance
-MIN_EACH_SIDE = 2  # steps of each foot, without which a difference has no error
-CLEAR_ERRORS = 2  # standard errors by which the sides must differ, or an irregular walk would pass for a limp
-CLEAR_TREND_ERRORS = 3  # standard errors that a quickening must reach, or an ataxic walk would pass for festination
+MIN_STEPS_PER_SIDE = 2  # fewer give no standard error
+MIN_ASYMMETRY_SE = 2  # standard errors between the sides; with fewer, an irregular walk would pass for a limp
+MIN_TREND_SE = 3  # standard errors of the quickening; with fewer, an ataxic walk would pass for festination
 MAD_TO_SD = 1.4826  # for a normal distribution
 _SHORTFALL = "the shortfall against the other side"
 
 
-def _slow_speed(context: Context, metres: float = 1) -> float | None:
-    ages = age_group(SPEED, context.age and min(context.age, max(SPEED)[1]))
+def _speed_limit(context: Context, metres: float = 1) -> float | None:
+    ages = age_group(SPEED_M_PER_S, context.age and min(context.age, max(SPEED_M_PER_S)[1]))
     if not ages:
         return None
-    return SLOW_SHARE * SPEED[ages].get(context.sex, min(SPEED[ages].values())) / metres
+    return SLOW_SHARE * SPEED_M_PER_S[ages].get(context.sex, min(SPEED_M_PER_S[ages].values())) / metres
 
 
 def _freezes(result: Result, _: str) -> Observed:
@@ -44,7 +40,9 @@ def _freezes(result: Result, _: str) -> Observed:
         return Observed(count)
     starts, ends = result.events.get("freeze_starts", []), result.events.get("freeze_ends", [])
     longest = max(paired(starts, ends), key=lambda span: span[1] - span[0], default=None)
-    return Observed(count, longest, {"episodes": counted(count, "episode"), "seconds": value_of(result, "freeze_time")})
+    return Observed(
+        count, longest, {"episodes": count_in_words(count, "episode"), "seconds": value_of(result, "freeze_time")}
+    )
 
 
 def _festination(result: Result, _: str) -> Observed:
@@ -53,13 +51,13 @@ def _festination(result: Result, _: str) -> Observed:
     words = {"shortening": shortening, "quickening": quickening}
     if not is_known:
         return Observed(math.nan, words=words)
-    is_chance = quickening < CLEAR_TREND_ERRORS * _trend_error(result)
+    is_chance = quickening < MIN_TREND_SE * _step_time_trend_se(result)
     return Observed(0 if is_chance else min(shortening, quickening), words=words)
 
 
-def _trend_error(result: Result) -> float:
+def _step_time_trend_se(result: Result) -> float:
     """The standard error of the step times' trend, in percent a step. A limp or the trend itself does not raise it."""
-    steps = per_cycle(result, "step_time").sort_values("end")
+    steps = cycle_values(result, "step_time").sort_values("end")
     if len(steps) < MIN_STRIDES:
         return math.nan
     changes = (100 * np.log(steps["value"])).diff(len(OTHER_SIDE))  # from the same foot's step before
@@ -70,18 +68,18 @@ def _trend_error(result: Result) -> float:
 
 
 def _irregularity(result: Result, _: str) -> Observed:
-    strides = len(per_cycle(result, "stride_time")) or value_of(result, "step_count") - 2
+    strides = len(cycle_values(result, "stride_time")) or value_of(result, "step_count") - 2
     return Observed(value_of(result, "stride_time_cv") if strides >= MIN_STRIDES else math.nan)
 
 
 def _excess(name: str, result: Result, side: str) -> float:
     """The share by which this side's mean is the larger; 0 where the steps scatter too much to tell."""
     own, other = (value_of(result, f"{name}_mean", each) for each in (side, OTHER_SIDE[side]))
-    steps = [per_cycle(result, name, each)["value"] for each in (side, OTHER_SIDE[side])]
-    if not (other > 0 and math.isfinite(own)) or 0 < min(map(len, steps)) < MIN_EACH_SIDE:
+    steps = [cycle_values(result, name, each)["value"] for each in (side, OTHER_SIDE[side])]
+    if not (other > 0 and math.isfinite(own)) or 0 < min(map(len, steps)) < MIN_STEPS_PER_SIDE:
         return math.nan
     error = math.hypot(*(each.sem() for each in steps))
-    return 0 if abs(own - other) < CLEAR_ERRORS * error else own / other - 1
+    return 0 if abs(own - other) < MIN_ASYMMETRY_SE * error else own / other - 1
 
 
 def _longer(name: str, result: Result, side: str) -> Observed:
@@ -92,15 +90,11 @@ def _smaller(name: str, result: Result, side: str) -> Observed:
     return Observed(-_excess(name, result, side))
 
 
-def walk_lead(result: Result, side: str) -> str:
+def _walk_lead(result: Result, side: str) -> str:
     numbers = {"cadence": "{:.0f} steps a minute", "speed": "{:.2f} m/s"}
-    if not has(result, "speed"):
+    if not has_value(result, "speed"):
         numbers["relative_speed"] = "{:.2f} leg lengths a second"
-    return "" if side else worded(result, numbers)
-
-
-def worded(result: Result, numbers: dict[str, str]) -> str:
-    return ", ".join(words.format(value_of(result, name)) for name, words in numbers.items() if has(result, name))
+    return "" if side else format_values(result, numbers)
 
 
 _SLOW = Rule(
@@ -113,9 +107,9 @@ _SLOW = Rule(
     "The usual bound of walking out of doors. With an age, our own: two thirds of the mean for that age and sex in "
     "Bohannon and Andrews 2011.",
     topic="speed",
-    limit_for=_slow_speed,
+    limit_for=_speed_limit,
 )
-IRREGULAR = Rule(
+_IRREGULAR = Rule(
     "irregular-gait",
     ("stride_time_cv",),
     "over",
@@ -146,8 +140,8 @@ GAIT_RULES = (
         unit="leg lengths/s",
         text="the walk is slow, at {value:.2f} leg lengths a second",
         reason=f"Without metres: the same limits, for a leg of {USUAL_LEG_M} m.",
-        applies=lambda result: not has(result, "speed"),
-        limit_for=partial(_slow_speed, metres=USUAL_LEG_M),
+        applies=lambda result: not has_value(result, "speed"),
+        limit_for=partial(_speed_limit, metres=USUAL_LEG_M),
     ),
     Rule(
         "short-steps",
@@ -170,7 +164,7 @@ GAIT_RULES = (
         observe=_festination,
         measures="the lesser of the shortening and the quickening, if the quickening is over three standard errors",
     ),
-    IRREGULAR,
+    _IRREGULAR,
     Rule(
         "wide-base",
         ("relative_step_width_mean", "step_width_mean"),
@@ -261,7 +255,7 @@ GAIT_RULES = (
         compares=True,
     ),
 )
-GAIT_WORDING = Wording("leg", walk_lead)
+GAIT_WORDING = Wording("leg", _walk_lead)
 
 
 AWAY_RULES = (
@@ -288,8 +282,8 @@ AWAY_RULES = (
 
 
 def _away_lead(result: Result, side: str) -> str:
-    box_width = 400  # box pixels
-    share = value_of(result, "feet_distance_mean") / box_width
+    box_width_px = 400
+    share = value_of(result, "feet_distance_mean") / box_width_px
     return "" if side or math.isnan(share) else f"feet {share:.0%} of the body's width apart"
 
 
@@ -305,7 +299,7 @@ REGIONAL_RULES = (
         "the walk is slow",
         f"The gait exam's limits, for a height of {USUAL_HEIGHT_M} m.",
         topic="speed",
-        limit_for=partial(_slow_speed, metres=USUAL_HEIGHT_M),
+        limit_for=partial(_speed_limit, metres=USUAL_HEIGHT_M),
     ),
     Rule(
         "reduced-arm-swing",
@@ -326,66 +320,66 @@ def _regional_lead(result: Result, side: str) -> str:
         "travel_speed": "{:.2f} body heights a second",
         "lower_arms_swing_mean": "the forearms swing at {:.2f}",
     }
-    return "" if side else worded(result, numbers)
+    return "" if side else format_values(result, numbers)
 
 
 REGIONAL_WORDING = Wording("side", _regional_lead, unjudged=("steps", "freezing"))
 
 
-# --- The rules of rising from a chair, and of the up-and-go.
+# --- Rising from a chair, and the up-and-go.
 
-MIDDLE_AGES = (70, 79)  # the published group that serves where the age is not known
+DEFAULT_AGE_GROUP = (70, 79)  # the published group that serves where the age is not known
 
 
 def _nearest_group(table: dict, age: float) -> tuple[int, int]:
     return age_group(table, age) or (min(table) if age < min(table)[0] else max(table))
 
 
-def _slow_up_and_go(context: Context) -> float | None:
+def _up_and_go_limit(context: Context) -> float | None:
     return None if context.age is None else UP_AND_GO_S[_nearest_group(UP_AND_GO_S, context.age)][0] / SLOW_SHARE
 
 
-def _slow_five_stands(context: Context) -> float | None:
+def _five_stands_limit(context: Context) -> float | None:
     if context.age is None:
         return None
-    if context.age < references.ELDER:
-        return references.YOUNGER_STANDS
-    return FIVE_STANDS[_nearest_group(FIVE_STANDS, context.age)] / SLOW_SHARE
+    if context.age < references.OLDER_ADULT_YEARS:
+        return references.MAX_YOUNGER_STANDS_S
+    return FIVE_STANDS_S[_nearest_group(FIVE_STANDS_S, context.age)] / SLOW_SHARE
 
 
-def _walks(result: Result) -> bool:
+def _has_walk(result: Result) -> bool:
     return value_of(result, "step_count") > 0 or value_of(result, "freeze_count") > 0
 
 
 def _while_walking(rule: Rule) -> Rule:
-    """A repeated sit-to-stand has no walk to miss."""
-    return replace(rule, applies=lambda result: _walks(result) and (not rule.applies or rule.applies(result)))
+    """Restricts a rule to recordings with a walk, so that a sit-to-stand test does not list it as unassessed."""
+    return replace(rule, applies=lambda result: _has_walk(result) and (not rule.applies or rule.applies(result)))
 
 
-def _phase(result: Result, name: str = "") -> tuple[float, float] | None:
+def _phase_span(result: Result, name: str = "") -> tuple[float, float] | None:
     phases = result.tables.get("phases")
     if phases is None:
         return None
-    return span_of(phases[phases["phase"] == name] if name else phases)
+    return time_span(phases[phases["phase"] == name] if name else phases)
 
 
 def _stands(result: Result, _: str) -> Observed | None:
-    """Someone who walks did stand up, if before the clip began."""
-    return None if _walks(result) else Observed(value_of(result, "stand_count"))
+    """Does not apply if there is a walk: the patient then stood up, perhaps before the clip began."""
+    return None if _has_walk(result) else Observed(value_of(result, "stand_count"))
 
 
-def _failures(result: Result, _: str) -> Observed:
+def _failed_stands(result: Result, _: str) -> Observed:
     count = value_of(result, "failed_stand_count")
-    attempts = counted(count, "failed attempt") if count > 0 else ""
-    return Observed(count, _phase(result, "stand"), {"attempts": attempts})
+    attempts = count_in_words(count, "failed attempt") if count > 0 else ""
+    return Observed(count, _phase_span(result, "stand"), {"attempts": attempts})
 
 
 def _rise_lead(result: Result, side: str) -> str:
-    if has(result, "five_stands_time"):
+    if has_value(result, "five_stands_time"):
         numbers = {"five_stands_time": "five stands in {:.1f} s"}
     else:
         numbers = {"total_time": "{:.1f} s in all", "time_to_stand": "{:.1f} s to stand"}
-    return "" if side else ", ".join(filter(None, (worded(result, numbers), walk_lead(result, side))))
+    return "" if side else ", ".join(filter(None, (format_values(result, numbers), _walk_lead(result, side))))
 
 
 RISE_RULES = (
@@ -409,7 +403,7 @@ RISE_RULES = (
         "{attempts} to stand",
         "Any lift from the seat that falls back.",
         topic="rising",
-        observe=_failures,
+        observe=_failed_stands,
     ),
     Rule(
         "slow-rise",
@@ -420,34 +414,34 @@ RISE_RULES = (
         "rising is slow, at {value:.1f} s",
         "Our own: about twice an unhurried rise.",
         topic="time to stand",
-        moment=partial(_phase, name="stand"),
+        moment=partial(_phase_span, name="stand"),
     ),
     Rule(
         "slow-rise",
         ("five_stands_time",),
         "over",
-        round(FIVE_STANDS[MIDDLE_AGES] / SLOW_SHARE, 1),
+        round(FIVE_STANDS_S[DEFAULT_AGE_GROUP] / SLOW_SHARE, 1),
         "s",
         "the five stands are slow, at {value:.1f} s",
         "Our own: 1.5 times the figure of Bohannon 2006 for the age (70 to 79 if unknown). Under 60, the upper limit "
         "of Klukowska 2021.",
-        applies=lambda result: has(result, "five_stands_time"),
-        limit_for=_slow_five_stands,
-        moment=_phase,
+        applies=lambda result: has_value(result, "five_stands_time"),
+        limit_for=_five_stands_limit,
+        moment=_phase_span,
     ),
     Rule(
         "slow-up-and-go",
         ("total_time",),
         "over",
-        round(UP_AND_GO_S[MIDDLE_AGES][0] / SLOW_SHARE, 1),
+        round(UP_AND_GO_S[DEFAULT_AGE_GROUP][0] / SLOW_SHARE, 1),
         "s",
         "the whole test is slow, at {value:.1f} s",
         "Our own: 1.5 times the mean of Bohannon 2006 for the nearest age (70 to 79 if unknown). Not for a course "
         "clearly over 3 m.",
         topic="total time",
         applies=references.is_up_and_go,
-        limit_for=_slow_up_and_go,
-        moment=_phase,
+        limit_for=_up_and_go_limit,
+        moment=_phase_span,
     ),
     Rule(
         "slow-turn",
@@ -458,10 +452,10 @@ RISE_RULES = (
         "turning is slow, at {value:.1f} s",
         "Our own: about twice an unhurried turn.",
         topic="turning",
-        applies=_walks,
-        moment=partial(_phase, name="turn"),
+        applies=_has_walk,
+        moment=partial(_phase_span, name="turn"),
     ),
     # Between a rise and a turn, no walk is steady enough for its variability to mean anything.
-    *(_while_walking(rule) for rule in GAIT_RULES if rule is not IRREGULAR),
+    *(_while_walking(rule) for rule in GAIT_RULES if rule is not _IRREGULAR),
 )
 RISE_WORDING = Wording("leg", _rise_lead)

@@ -1,14 +1,12 @@
-"""Holds a result against its exam's rules."""
-
-from __future__ import annotations
+"""Applies an exam's rules to a result."""
 
 import math
 from dataclasses import dataclass, field, replace
 
-from neuroviz.core.result import Result
+from neuroviz.core.result import Result, quality_for
 from neuroviz.core.rule import Context, Finding, Observed, Rule
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
-from neuroviz.findings._values import has, span_of, value_of
+from neuroviz.findings._values import has_value, time_span, value_of
 from neuroviz.findings.references import controls_interval, is_usable
 
 
@@ -23,13 +21,13 @@ class Sign:
 
 
 @dataclass
-class Verdict:
-    """What the rules made of a result. Topics are listed by side, with "" for the whole person."""
+class RuleOutcome:
+    """The signs found, and the (side, topic) pairs that could and could not be assessed; "" is the whole person."""
 
-    result: Result  # without what is unusable
+    result: Result  # without its unusable features
     signs: list[Sign] = field(default_factory=list)
-    assessed: dict[tuple[str, str], float] = field(default_factory=dict)  # the value that its first rule judged
-    missed: list[tuple[str, str]] = field(default_factory=list)
+    assessed: dict[tuple[str, str], float] = field(default_factory=dict)  # the value of each topic's first rule
+    unassessed: list[tuple[str, str]] = field(default_factory=list)
 
 
 def findings_of(result: Result, context: Context = Context()) -> list[Finding]:
@@ -57,32 +55,32 @@ def findings_of(result: Result, context: Context = Context()) -> list[Finding]:
     >>> [[finding.sign for finding in findings_of(result, Context(age, "male"))] for age in (45, 85)]
     [['slow-gait'], []]
     """
-    return [sign.finding for sign in judged(result, context).signs]
+    return [sign.finding for sign in apply_rules(result, context).signs]
 
 
-def judged(result: Result, context: Context) -> Verdict:
+def apply_rules(result: Result, context: Context) -> RuleOutcome:
     result = _without_unusable(result)
-    verdict = Verdict(result)
+    outcome = RuleOutcome(result)
     for rule in result.definition.rules:
         if rule.applies and not rule.applies(result):
             continue
         for side in _sides_for(rule, result):
-            observed = _observed(rule, result, side)
+            observed = _observe(rule, result, side)
             if observed is None:
                 continue
             topic = (side, rule.topic or rule.sign.replace("-", " "))
             if math.isnan(observed.value):
-                verdict.missed.append(topic)
+                outcome.unassessed.append(topic)
                 continue
-            verdict.assessed.setdefault(topic, observed.value)
+            outcome.assessed.setdefault(topic, observed.value)
             if rule.is_met(observed.value, _limit(rule, result, side, context)):
-                verdict.signs.append(_sign(rule, result, observed.side or side, observed))
-    verdict.missed = [topic for topic in dict.fromkeys(verdict.missed) if topic not in verdict.assessed]
-    return verdict
+                outcome.signs.append(_sign(rule, result, observed.side or side, observed))
+    outcome.unassessed = [topic for topic in dict.fromkeys(outcome.unassessed) if topic not in outcome.assessed]
+    return outcome
 
 
 def _without_unusable(result: Result) -> Result:
-    """Takes back what `force` measured."""
+    """Drops the features of an unusable side, which exist only if they were measured with `force`."""
     if result.quality != "unusable":
         return result
     columns = result.definition.columns
@@ -90,22 +88,21 @@ def _without_unusable(result: Result) -> Result:
     return replace(result, features={name: value for name, value in result.features.items() if name in kept})
 
 
-def is_tested(result: Result, side: str) -> bool:
-    """Whether anything was measured of this side."""
-    return any(has(result, name) for name, (_, own) in result.definition.columns.items() if own == side)
+def _is_tested(result: Result, side: str) -> bool:
+    return any(has_value(result, name) for name, (_, own) in result.definition.columns.items() if own == side)
 
 
 def _sides_for(rule: Rule, result: Result) -> list[str]:
     exam = result.definition
-    # Where a measure is given both whole and by side, the whole one outlasts legs that cannot be told apart.
+    # Prefer the feature for both sides together: it is there even if the legs cannot be told apart.
     is_whole = rule.features[0] in exam.columns and not rule.compares
     if is_whole or f"{rule.features[0]}_left" not in exam.columns:
         return [""] if is_usable(result, "") else []
     usable = [side for side in SIDES if is_usable(result, side)]
-    return [side for side in usable if is_tested(result, side) or not exam.takes_side]
+    return [side for side in usable if _is_tested(result, side) or not exam.takes_side]
 
 
-def _observed(rule: Rule, result: Result, side: str) -> Observed | None:
+def _observe(rule: Rule, result: Result, side: str) -> Observed | None:
     if rule.observe:
         return rule.observe(result, side)
     return Observed(value_of(result, rule.features[0], side), rule.moment(result) if rule.moment else None)
@@ -121,26 +118,26 @@ def _limit(rule: Rule, result: Result, side: str, context: Context) -> float:
 
 def _sign(rule: Rule, result: Result, side: str, observed: Observed) -> Sign:
     sides = [side, OTHER_SIDE[side]] if side and rule.compares else [side]
-    doubtful = any((result.quality_of(each) if each else result.quality) != "good" for each in sides)
+    doubtful = any(quality_for(result, each) != "good" for each in sides)
     clause = rule.text.format(value=observed.value, other=OTHER_SIDE.get(side, ""), **observed.words)
     subject = f"{side} {rule.limb or result.definition.wording.limb}" if side else ""
-    text = sentence(subject, f"{clause} (doubtful)" if doubtful else clause)
+    text = as_sentence(subject, f"{clause} (doubtful)" if doubtful else clause)
     names = [name for feature in rule.features for name in (*(f"{feature}_{each}" for each in sides), feature)]
-    features = tuple(name for name in names if has(result, name))
+    features = tuple(name for name in names if has_value(result, name))
     start, end = observed.span or _whole_span(result, side) or (None, None)
     return Sign(Finding(rule.sign, side, text, features, start, end, doubtful), subject, clause, rule.joins)
 
 
 def _whole_span(result: Result, side: str) -> tuple[float, float] | None:
-    """That of the side's cycles, or else of all that was measured."""
+    """The time span of the side's cycles, or else of the signals."""
     cycles = result.cycles
-    if len(cycles) and (span := span_of(cycles[cycles["side"] == side] if side else cycles)):
+    if len(cycles) and (span := time_span(cycles[cycles["side"] == side] if side else cycles)):
         return span
     if "time" in result.signals and len(result.signals):
         return float(result.signals["time"].min()), float(result.signals["time"].max())
     return None
 
 
-def sentence(subject: str, clause: str) -> str:
+def as_sentence(subject: str, clause: str) -> str:
     text = f"{subject}: {clause}" if subject else clause
     return f"{text[:1].upper()}{text[1:]}."

@@ -1,6 +1,4 @@
-"""The rules of the repeated movements."""
-
-from __future__ import annotations
+"""The signs of repetitive movements: slowness, small amplitude, decrement, halts and asymmetry."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,13 +10,13 @@ import pandas as pd
 from neuroviz.core.result import Result
 from neuroviz.core.rule import Observed, Rule, Wording
 from neuroviz.core.skeleton import OTHER_SIDE
-from neuroviz.findings._values import counted, has, per_cycle, span_of, value_of
+from neuroviz.findings._values import count_in_words, cycle_values, has_value, time_span, value_of
 from neuroviz.signals.cycles import decrement_onset
 
-MIN_AT_END = 3  # cycles at each end whose median is taken, so that one odd cycle decides nothing
+MIN_END_CYCLES = 3  # at each end, so that one odd cycle does not move their median
 END_SHARE = 0.25  # of the cycles at each end, where that is more
-MIN_FIT_ERRORS = 4  # standard errors that a fitted fall must reach; chance seldom does, even in ten cycles
-MIN_COMPARED = 3  # cycles; fewer may be the stray movements of a side that was not tested
+MIN_FALL_SE = 4  # standard errors that a fitted fall must reach; chance seldom does, even in ten cycles
+MIN_COMPARED_CYCLES = 3  # fewer may be the stray movements of a side that was not tested
 _STILL = "did not move (not tested, or could not)"
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
 
@@ -30,8 +28,8 @@ class Movement:
     noun: str
     limb: str
     unit: str
-    slow: float  # Hz
-    small: float  # in `unit`
+    min_rate_hz: float
+    min_amplitude: float  # in `unit`
     why_small: str
     together: bool = False  # whether both sides are asked to move at once
     why_slow: str = "Our own: about 60% of a brisk pace. No published range was found for this task on video."
@@ -41,18 +39,18 @@ class Movement:
         return Wording(self.limb, self._lead)
 
     def _lead(self, result: Result, side: str) -> str:
-        if not side or not has(result, f"{self.noun}_count", side):
+        if not side or not has_value(result, f"{self.noun}_count", side):
             return ""
         if self._count(result, side) == 0:
             return _STILL
-        if has(result, f"{self.noun}_rate", side):
+        if has_value(result, f"{self.noun}_rate", side):
             return f"{value_of(result, f'{self.noun}_rate', side):.1f} {self.noun}s a second"
-        return counted(self._count(result, side), self.noun)
+        return count_in_words(self._count(result, side), self.noun)
 
     def _count(self, result: Result, side: str) -> float:
         return value_of(result, f"{self.noun}_count", side)
 
-    def pace_and_size(self, least_count: int = 5) -> tuple[Rule, ...]:
+    def pace_and_size(self, min_count: int = 5) -> tuple[Rule, ...]:
         """The rules that need only the count, the rate and the amplitude."""
         noun = self.noun
         count, rate = f"{noun}_count", f"{noun}_rate"
@@ -73,7 +71,7 @@ class Movement:
                 "slowness",
                 (rate,),
                 "under",
-                self.slow,
+                self.min_rate_hz,
                 "Hz",
                 f"slow, at {{value:.1f}} {noun}s a second",
                 self.why_slow,
@@ -97,7 +95,7 @@ class Movement:
                 "few-movements",
                 (count,),
                 "under",
-                least_count,
+                min_count,
                 "count",
                 "only {count} in all",
                 "Our own: half or less of what the exam asks for.",
@@ -109,7 +107,7 @@ class Movement:
                 "small-amplitude",
                 ("amplitude_mean",),
                 "under",
-                self.small,
+                self.min_amplitude,
                 self.unit,
                 f"small {noun}s, of {{value:.2g}} {self.unit}",
                 f"Our own: {self.why_small}.",
@@ -130,10 +128,10 @@ class Movement:
         )
 
     def rules(self) -> tuple[Rule, ...]:
-        """All of them, for an exam with the features of `Repetition.features`."""
+        """Every rule, for an exam with the features of `Repetition.features`."""
         ends = (
             "from the first quarter of the cycles to the last (medians of three or more), or from the first cycle to "
-            f"the last along a line or a step, where that is more and over {MIN_FIT_ERRORS} standard errors"
+            f"the last along a line or a step, where that is more and over {MIN_FALL_SE} standard errors"
         )
         return (
             *self.pace_and_size(),
@@ -189,55 +187,57 @@ class Movement:
 
     def _few(self, result: Result, side: str) -> Observed | None:
         count = self._count(result, side)
-        return Observed(count, words={"count": counted(count, self.noun)}) if count > 0 else None
+        return Observed(count, words={"count": count_in_words(count, self.noun)}) if count > 0 else None
 
     def _shortfall(self, name: str, result: Result, side: str) -> Observed | None:
         other = value_of(result, name, OTHER_SIDE[side])
-        if not (other > 0 and self._count(result, OTHER_SIDE[side]) >= MIN_COMPARED and has(result, name, side)):
+        if not (
+            other > 0 and self._count(result, OTHER_SIDE[side]) >= MIN_COMPARED_CYCLES and has_value(result, name, side)
+        ):
             return None
         return Observed(1 - value_of(result, name, side) / other)
 
     def _decrement(self, result: Result, side: str) -> Observed:
-        cycles = per_cycle(result, "amplitude", side)
+        cycles = cycle_values(result, "amplitude", side)
         if cycles.empty:
             return Observed(self._fall_by_slope(result, side), words={"onset": ""})
-        fall = _fall(cycles["value"].to_numpy())
+        fall = _relative_fall(cycles["value"].to_numpy())
         onset = value_of(result, "decrement_onset", side)
         if math.isnan(onset):
             return Observed(fall, words={"onset": " towards the end"})
         number = int(onset)
         later = result.cycles[result.cycles["side"] == side].iloc[number - 1 :]
         which = f"the {_ORDINALS[number - 1]} {self.noun}" if number <= len(_ORDINALS) else f"{self.noun} {number}"
-        return Observed(fall, span_of(later), {"onset": f" from {which}"})
+        return Observed(fall, time_span(later), {"onset": f" from {which}"})
 
     def _fall_by_slope(self, result: Result, side: str) -> float:
-        """For a result that was stored without its cycles."""
+        """Estimates the decrement from the amplitude's slope, for a result that was stored without its cycles."""
         count = self._count(result, side)
         lost = -value_of(result, "amplitude_slope", side) * count * (1 - END_SHARE)
         first = value_of(result, "amplitude_mean", side) + lost / 2
-        return min(lost / first, 1) if first > 0 and count >= 2 * MIN_AT_END else math.nan
+        return min(lost / first, 1) if first > 0 and count >= 2 * MIN_END_CYCLES else math.nan
 
 
-def _fall(values: np.ndarray) -> float:
-    """The share that is lost between the two ends.
+def _relative_fall(values: np.ndarray) -> float:
+    """The fall from the first cycles to the last, as a share of the first.
 
-    Their medians withstand odd cycles, but miss what is lost within each end: a quarter of a steady fall, and all of a
-    drop after the second cycle. A fit sees that, and is trusted where it stands out from the scatter.
+    The medians of the two ends resist outliers, but miss a quarter of a steady fall, and all of a drop after the
+    second cycle. A fitted fall includes those, so it is used where it is larger and significant.
     """
-    if len(values) < 2 * MIN_AT_END:
+    if len(values) < 2 * MIN_END_CYCLES:
         return math.nan
-    count = max(MIN_AT_END, int(END_SHARE * len(values)))
+    count = max(MIN_END_CYCLES, int(END_SHARE * len(values)))
     by_medians = 1 - np.median(values[-count:]) / np.median(values[:count])
     return float(np.fmax(by_medians, _fitted_fall(values)))
 
 
 def _fitted_fall(values: np.ndarray) -> float:
-    """Along a line or a step at the onset, whichever fits better. NaN where it could be chance."""
+    """The fall of a line, or of a step at the decrement's onset, whichever fits better. NaN if not significant."""
     shapes = [np.linspace(0, 1, len(values))]
     if math.isfinite(onset := decrement_onset(values)):
         shapes.append(np.where(np.arange(1, len(values) + 1) < onset, 0.0, 1.0))
     _, first, lost, error = min(_fit(values, shape) for shape in shapes)
-    return min(lost / first, 1) if lost > MIN_FIT_ERRORS * error else math.nan
+    return min(lost / first, 1) if lost > MIN_FALL_SE * error else math.nan
 
 
 def _fit(values: np.ndarray, shape: np.ndarray) -> tuple[float, float, float, float]:
@@ -247,7 +247,7 @@ def _fit(values: np.ndarray, shape: np.ndarray) -> tuple[float, float, float, fl
     return float(scatter), first, -change, float(scatter / np.linalg.norm(shape - shape.mean()))
 
 
-def halts_of(result: Result, side: str) -> pd.DataFrame:
+def halted_cycles(result: Result, side: str) -> pd.DataFrame:
     """The cycles that hold a halt, with their `number` from 1. One that runs into a gap has no `interval`."""
     cycles = result.cycles.reindex(columns=["side", "start", "end", "interval", "interruption"])
     own = cycles[cycles["side"] == side]
@@ -256,27 +256,27 @@ def halts_of(result: Result, side: str) -> pd.DataFrame:
 
 
 def _slowing(result: Result, side: str) -> Observed:
-    steady = per_cycle(result, "interval", side).drop(halts_of(result, side).index, errors="ignore")
-    return Observed(_fall(1 / steady["value"].to_numpy()))
+    steady = cycle_values(result, "interval", side).drop(halted_cycles(result, side).index, errors="ignore")
+    return Observed(_relative_fall(1 / steady["value"].to_numpy()))
 
 
 def _halts(result: Result, side: str) -> Observed:
     count = value_of(result, "interruption_count", side)
     if not count > 0:
         return Observed(count)
-    halts = halts_of(result, side)
+    halts = halted_cycles(result, side)
     longest = ""
     if halts["interval"].notna().all():  # one of unknown length may be the longest
         seconds = value_of(result, "interval_max", side)
         longest = f", the longest {seconds:.1f} s" if count > 1 else f" of {seconds:.1f} s"
         halts = halts.nlargest(1, "interval")
-    return Observed(count, span_of(halts), {"halts": counted(count, "halt"), "longest": longest})
+    return Observed(count, time_span(halts), {"halts": count_in_words(count, "halt"), "longest": longest})
 
 
 def _irregularity(result: Result, side: str) -> Observed | None:
     if value_of(result, "interruption_count", side) > 0:
         return None
-    is_enough = has(result, "interruption_count", side)
+    is_enough = has_value(result, "interruption_count", side)
     return Observed(value_of(result, "interval_cv", side) if is_enough else math.nan)
 
 
@@ -291,7 +291,7 @@ REACHES = replace(
     why_slow="Our own: no speed is asked for, so only 4 s or more to a movement counts.",
 )
 REACH_RULES = (
-    *REACHES.pace_and_size(least_count=3),
+    *REACHES.pace_and_size(min_count=3),
     Rule(
         "rough-path",
         ("path_smoothness_mean",),

@@ -1,21 +1,19 @@
 """Words a result as a few sentences for a clinical note."""
 
-from __future__ import annotations
-
 import math
 
 from neuroviz.core.notices import SIMULATED, Notice, as_notice
 from neuroviz.core.result import Result
 from neuroviz.core.rule import Context
 from neuroviz.core.skeleton import SIDES
-from neuroviz.findings._values import has, value_of
-from neuroviz.findings.judging import Sign, Verdict, judged, sentence
+from neuroviz.findings._values import has_value, value_of
+from neuroviz.findings.judging import RuleOutcome, Sign, apply_rules, as_sentence
 from neuroviz.findings.references import is_usable
 
 MAX_CAUSES = 2  # notices that a summary quotes for one side; the result lists them all
 MAX_NUMBERS = 3  # features that lead the summary of an exam without a headline
-# Doubts on whether this is the exam and the patient at all, or on all of its numbers; the gravest first.
-GRAVEST = ("other-exam", "patient-unsure", "assisted-walk", "test-incomplete", "too-few-stands", "front-view")
+# The notices to quote first, in this order: they put the exam, the patient or all the numbers in doubt.
+GRAVEST_CODES = ("other-exam", "patient-unsure", "assisted-walk", "test-incomplete", "too-few-stands", "front-view")
 
 
 def summary_of(result: Result, context: Context = Context()) -> str:
@@ -40,13 +38,13 @@ def summary_of(result: Result, context: Context = Context()) -> str:
     >>> summary_of(nv.analyze(simulate.tapping(right=simulate.Rhythm()).recording(), "finger-tapping"))
     '(Simulated) No abnormal sign: right hand 3.0 taps a second.'
     """
-    verdict = judged(result, context)
-    leads = {side: _lead(verdict.result, side) for side in ("", *SIDES) if is_usable(result, side)}
+    outcome = apply_rules(result, context)
+    leads = {side: _lead(outcome.result, side) for side in ("", *SIDES) if is_usable(result, side)}
     leads = {side: lead for side, lead in leads.items() if lead}
-    if _is_normal(verdict, leads):
-        sentences = [_normal(verdict, leads)]
+    if _is_normal(outcome, leads):
+        sentences = [_normal_sentence(outcome, leads)]
     else:
-        sentences = [*_described(verdict, leads), *_caveats(verdict, leads), *_doubts(result)]
+        sentences = [*_sign_sentences(outcome, leads), *_caveats(outcome, leads), *_quality_sentences(result)]
     is_simulated = any(notice.code == SIMULATED.code for notice in result.warnings) or result.simulated
     return " ".join(["(Simulated)", *sentences] if is_simulated else sentences)
 
@@ -55,7 +53,9 @@ def _lead(result: Result, side: str) -> str:
     exam = result.definition
     if exam.wording.lead:
         return exam.wording.lead(result, side)
-    own = [feature for feature in exam.features if feature.sided == bool(side) and has(result, feature.name, side)]
+    own = [
+        feature for feature in exam.features if feature.sided == bool(side) and has_value(result, feature.name, side)
+    ]
     shown = [feature for feature in own if feature.name in exam.headline] if exam.headline else own[:MAX_NUMBERS]
     numbers = (f"{each.label.lower()} {value_of(result, each.name, side):.3g} {each.unit}" for each in shown)
     return ", ".join(number.strip() for number in numbers)
@@ -66,42 +66,41 @@ def _subject(result: Result, side: str) -> str:
 
 
 def _is_still(result: Result, side: str) -> bool:
-    """Whether this side was seen, and made no movement."""
     counts = (rule.features[0] for rule in result.definition.rules if rule.sign == "no-movement")
     return any(value_of(result, count, side) == 0 for count in counts)
 
 
-def _is_normal(verdict: Verdict, leads: dict[str, str]) -> bool:
-    is_judged = bool(verdict.assessed) and not any(_is_still(verdict.result, side) for side in leads)
-    return is_judged and not verdict.signs and verdict.result.quality == "good"
+def _is_normal(outcome: RuleOutcome, leads: dict[str, str]) -> bool:
+    is_judged = bool(outcome.assessed) and not any(_is_still(outcome.result, side) for side in leads)
+    return is_judged and not outcome.signs and outcome.result.quality == "good"
 
 
-def _normal(verdict: Verdict, leads: dict[str, str]) -> str:
-    numbers = ", ".join(f"{_subject(verdict.result, side)} {lead}".strip() for side, lead in leads.items())
-    if missed := _not_assessed(verdict):
+def _normal_sentence(outcome: RuleOutcome, leads: dict[str, str]) -> str:
+    numbers = ", ".join(f"{_subject(outcome.result, side)} {lead}".strip() for side, lead in leads.items())
+    if missed := _not_assessed(outcome):
         opening = "No abnormal sign in what was assessed"
         return f"{opening}{': ' if numbers else ''}{numbers} (not assessed: {missed})."
     return f"No abnormal sign: {numbers}." if numbers else "No abnormal sign."
 
 
-def _described(verdict: Verdict, leads: dict[str, str]) -> list[str]:
+def _sign_sentences(outcome: RuleOutcome, leads: dict[str, str]) -> list[str]:
     """A passage for the whole person, and then for each limb; those with signs come first."""
-    result = verdict.result
+    result = outcome.result
     passages: dict[str, list[Sign]] = {"": []}
-    for sign in sorted(verdict.signs, key=lambda sign: sign.subject):
+    for sign in sorted(outcome.signs, key=lambda sign: sign.subject):
         passages.setdefault(sign.subject, []).append(sign)
     sides = {_subject(result, side): side for side in leads}
     sentences = []
     for subject in dict.fromkeys([*passages, *sides]):
         lead = leads[sides[subject]] if subject in sides else ""
         signs = passages.get(subject, [])
-        is_judged = any(side == sides.get(subject) for side, _ in verdict.assessed)
-        has_one_rule = len(result.definition.rules) == 1  # its lead is then its verdict
+        is_judged = any(side == sides.get(subject) for side, _ in outcome.assessed)
+        has_one_rule = len(result.definition.rules) == 1  # its lead already says whether the sign is there
         is_said = has_one_rule or _is_still(result, sides.get(subject, ""))
         if subject and is_judged and not signs and not is_said:
             lead = f"{lead}, no sign found"
         sentences += _passage(subject, lead, signs)
-    if verdict.assessed and not verdict.signs and not any(side in SIDES for side in leads):
+    if outcome.assessed and not outcome.signs and not any(side in SIDES for side in leads):
         sentences.append("No sign was found in what could be measured.")
     return sentences
 
@@ -112,32 +111,32 @@ def _passage(subject: str, lead: str, signs: list[Sign]) -> list[str]:
         opening.insert(0, lead)
     clauses = [", ".join(opening)] if opening else []
     clauses += [sign.clause for sign in signs if not sign.joins]
-    return [sentence(subject if index == 0 else "", clause) for index, clause in enumerate(clauses)]
+    return [as_sentence(subject if index == 0 else "", clause) for index, clause in enumerate(clauses)]
 
 
-def _caveats(verdict: Verdict, leads: dict[str, str]) -> list[str]:
-    result = verdict.result
-    if not (verdict.assessed or leads):
+def _caveats(outcome: RuleOutcome, leads: dict[str, str]) -> list[str]:
+    result = outcome.result
+    if not (outcome.assessed or leads):
         reason = next(iter(result.missing.values()), "") if result.quality == "good" else ""
         return [] if result.quality == "unusable" else [f"Nothing could be assessed. {reason}".strip()]
     if not result.definition.rules:
         return ["This exam has no rules, so no sign was looked for."]
-    missed = _not_assessed(verdict)
+    missed = _not_assessed(outcome)
     return [f"Not assessed: {missed}."] if missed else []
 
 
-def _not_assessed(verdict: Verdict) -> str:
+def _not_assessed(outcome: RuleOutcome) -> str:
     """Each topic once, with its side where the other side's was assessed."""
     topics = []
-    for side, topic in verdict.missed:
-        if _is_still(verdict.result, side):
+    for side, topic in outcome.unassessed:
+        if _is_still(outcome.result, side):
             continue
-        is_one_sided = side and any(topic == other for _, other in verdict.assessed)
+        is_one_sided = side and any(topic == other for _, other in outcome.assessed)
         topics.append(f"{topic} on the {side}" if is_one_sided else topic)
-    return ", ".join(dict.fromkeys([*topics, *verdict.result.definition.wording.unjudged]))
+    return ", ".join(dict.fromkeys([*topics, *outcome.result.definition.wording.unjudged]))
 
 
-def _doubts(result: Result) -> list[str]:
+def _quality_sentences(result: Result) -> list[str]:
     """Why a side is unusable, with the fix; or else why it is doubtful."""
     sentences = []
     for side in ("", *SIDES):
@@ -146,30 +145,30 @@ def _doubts(result: Result) -> list[str]:
         unusable = [str(notice) for notice in own if notice.level == "unusable"]
         doubtful = [_cause(notice) for notice in own if notice.level == "doubtful"]
         if unusable:
-            sentences.append(f"Unusable{where}, so no findings. {_some(unusable)}")
+            sentences.append(f"Unusable{where}, so no findings. {_join_first_causes(unusable)}")
         elif doubtful and any(is_usable(result, each) for each in ([side] if side else SIDES)):
-            sentences.append(f"Doubtful{where}: {_in_lower_case(_some(doubtful))}")
+            sentences.append(f"Doubtful{where}: {_in_lower_case(_join_first_causes(doubtful))}")
     return sentences
 
 
 def doubts_in_words(result: Result, side: str) -> str:
-    """Why a side is doubtful, or with "" the recording; to follow a colon. It is "" where there is no doubt."""
+    """The causes of the doubtful notices of a side ("" for all), to follow a colon; "" if there are none."""
     own = [notice for notice in _gravest_first(result) if not side or notice.side in (side, "")]
-    return _in_lower_case(_some([_cause(notice) for notice in own if notice.level == "doubtful"]))
+    return _in_lower_case(_join_first_causes([_cause(notice) for notice in own if notice.level == "doubtful"]))
 
 
 def _gravest_first(result: Result) -> list[Notice]:
-    """Only a few are quoted: those about the whole recording, and then the longest."""
+    """Sorts the notices by `GRAVEST_CODES`, and then the longest first."""
 
     def rank(notice: Notice) -> tuple[int, float]:
-        place = GRAVEST.index(notice.code) if notice.code in GRAVEST else len(GRAVEST)
-        return place, -_seconds(result, notice)
+        place = GRAVEST_CODES.index(notice.code) if notice.code in GRAVEST_CODES else len(GRAVEST_CODES)
+        return place, -_notice_duration(result, notice)
 
     return sorted(result.warnings, key=rank)
 
 
-def _seconds(result: Result, notice: Notice) -> float:
-    """How long a notice holds. One that joins several, as for frozen pictures, does not hold between them."""
+def _notice_duration(result: Result, notice: Notice) -> float:
+    """In seconds. A notice that merges several spans, as for frozen frames, does not count the time between."""
     if notice.start is None or notice.end is None:
         return math.inf
     parts = [
@@ -185,7 +184,7 @@ def _cause(notice: Notice) -> str:
     return notice.removesuffix(notice.fix).strip()
 
 
-def _some(causes: list[str]) -> str:
+def _join_first_causes(causes: list[str]) -> str:
     causes = list(dict.fromkeys(causes))
     more = len(causes) - MAX_CAUSES
     shown = " ".join(causes[:MAX_CAUSES])

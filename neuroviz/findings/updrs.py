@@ -4,16 +4,16 @@ import math
 
 import pandas as pd
 
-from neuroviz.core.result import Result
+from neuroviz.core.result import Result, cycle_count
 from neuroviz.core.rule import Context
 from neuroviz.core.skeleton import SIDES
-from neuroviz.findings._values import per_cycle, value_of
-from neuroviz.findings.judging import Verdict, judged
-from neuroviz.findings.repetitive import halts_of
+from neuroviz.findings._values import cycle_values, value_of
+from neuroviz.findings.judging import RuleOutcome, apply_rules
+from neuroviz.findings.repetitive import halted_cycles
 
 RATED_CYCLES = 10  # the scale asks for ten movements
-MIN_CYCLES = 5  # half of those; fewer are not set against the scale
-FREEZE_S = 2.0  # s; the scale does not say how long "a longer arrest" is
+MIN_RATED_CYCLES = 5  # half of those; fewer are not set against the scale
+MIN_FREEZE_S = 2.0  # the scale does not say how long "a longer arrest" is
 MAX_HALTS_SLIGHT = 2  # interruptions that fit the scale's level 1
 MAX_HALTS_MILD = 5  # and its level 2
 LAST_EARLY_CYCLE = 3  # a decrement from here or before is our reading of the scale's level 3
@@ -24,26 +24,26 @@ _UNGRADED = "clinician's judgement"
 
 def criteria(result: Result) -> pd.DataFrame:
     """A row per side and criterion. It grades the signs of `findings_of`, and looks for none of its own."""
-    verdict = judged(result, Context())
+    outcome = apply_rules(result, Context())
     graders = {"Interruptions": _interruptions, "Slowing": _slowing, "Decrement": _decrement}
     rows = [
-        (side, criterion, *grade(verdict, side))
+        (side, criterion, *grade(outcome, side))
         for side in SIDES
-        if (side, "halts") in verdict.assessed and (result.cycles["side"] == side).sum() >= MIN_CYCLES
+        if (side, "halts") in outcome.assessed and cycle_count(result, side) >= MIN_RATED_CYCLES
         for criterion, grade in graders.items()
     ]
     return pd.DataFrame(rows, columns=["Side", "Criterion", "Found", "Fits the level"])
 
 
-def _interruptions(verdict: Verdict, side: str) -> tuple[str, str]:
-    halts = halts_of(verdict.result, side)
+def _interruptions(outcome: RuleOutcome, side: str) -> tuple[str, str]:
+    halts = halted_cycles(outcome.result, side)
     rated = halts.loc[halts["number"] <= RATED_CYCLES, "interval"]
     later = len(halts) - len(rated)
     unrated = f" (and {later} {_UNRATED})" if later else ""
     if rated.empty:
         return f"none{unrated}", "0"
-    usual = per_cycle(verdict.result, "interval", side)["value"].median()
-    if rated.max() - usual >= FREEZE_S or len(rated) > MAX_HALTS_MILD:
+    usual = cycle_values(outcome.result, "interval", side)["value"].median()
+    if rated.max() - usual >= MIN_FREEZE_S or len(rated) > MAX_HALTS_MILD:
         level = "3"
     elif len(rated) > MAX_HALTS_SLIGHT:
         level = "2"
@@ -53,23 +53,23 @@ def _interruptions(verdict: Verdict, side: str) -> tuple[str, str]:
     return f"{len(rated)}{longest}{unrated}", level
 
 
-def _slowing(verdict: Verdict, side: str) -> tuple[str, str]:
+def _slowing(outcome: RuleOutcome, side: str) -> tuple[str, str]:
     words = []
-    if rate := verdict.assessed.get((side, "speed")):
+    if rate := outcome.assessed.get((side, "speed")):
         words.append(f"{rate:.1f} a second")
-    if (fall := verdict.assessed.get((side, "slowing"))) is not None:
-        percent = f"{-fall:+.0%}" if round(100 * fall) else "0%"  # no change has no sign
+    if (fall := outcome.assessed.get((side, "slowing"))) is not None:
+        percent = f"{-fall:+.0%}" if round(100 * fall) else "0%"  # not "+0%" or "-0%"
         words.append(f"the last rates differ by {percent} from the first")
     return "; ".join(words), _UNGRADED
 
 
-def _decrement(verdict: Verdict, side: str) -> tuple[str, str]:
-    if (side, "decrement") not in verdict.assessed:
+def _decrement(outcome: RuleOutcome, side: str) -> tuple[str, str]:
+    if (side, "decrement") not in outcome.assessed:
         return "too few amplitudes", ""
-    if not any((each.finding.sign, each.finding.side) == ("decrement", side) for each in verdict.signs):
+    if not any((each.finding.sign, each.finding.side) == ("decrement", side) for each in outcome.signs):
         return "none", "0"
-    fall = f"{verdict.assessed[side, 'decrement']:.0%}"
-    onset = value_of(verdict.result, "decrement_onset", side)
+    fall = f"{outcome.assessed[side, 'decrement']:.0%}"
+    onset = value_of(outcome.result, "decrement_onset", side)
     if math.isnan(onset):
         return f"{fall}, with no clear onset", _UNGRADED
     found = f"{fall} from number {onset:.0f}"

@@ -1,28 +1,26 @@
 """The rules of hand tremor, and of a scored movement of the arm."""
 
-from __future__ import annotations
-
 from neuroviz.core.result import Result
 from neuroviz.core.rule import Observed, Rule, Wording
-from neuroviz.findings._values import has, value_of
+from neuroviz.findings._values import format_values, has_value, value_of
 from neuroviz.signals.tremor import WINDOW_S
 
 FULL_SCORE = 2  # of a Fugl-Meyer item
 
 
 def _tremor(result: Result, side: str) -> Observed:
-    size = "tremor_size" if has(result, "tremor_size", side) else "tremor_amplitude"
+    size = "tremor_size" if has_value(result, "tremor_size", side) else "tremor_amplitude"
     numbers = {
         "tremor_frequency": " at {:.1f} Hz",
         size: ", {:.2g} cm from peak to peak" if size == "tremor_size" else ", {:.2g} palm lengths from peak to peak",
         "tremor_constancy": ", for {:.0f}% of the time",
     }
-    known = [words.format(value_of(result, name, side)) for name, words in numbers.items() if has(result, name, side)]
-    return Observed(value_of(result, "tremor_present", side), _tremor_span(result, side), {"numbers": "".join(known)})
+    words = {"numbers": format_values(result, numbers, side, separator="")}
+    return Observed(value_of(result, "tremor_present", side), _tremor_span(result, side), words)
 
 
 def _tremor_span(result: Result, side: str) -> tuple[float, float] | None:
-    """The window in which it is largest."""
+    """The analysis window with the largest amplitude."""
     windows = result.tables.get("tremor_windows")
     if windows is None or "amplitude" not in windows:
         return None
@@ -66,9 +64,9 @@ def _score(result: Result, _: str) -> Observed:
 
 def _score_in_words(result: Result) -> str:
     item = str(result.settings.get("item") or "movement").replace("-", " ")
-    if has(result, "provisional_score"):
+    if has_value(result, "provisional_score"):
         return f"{item}, provisional score {value_of(result, 'provisional_score'):.0f} of {FULL_SCORE}"
-    return f"{item} in {value_of(result, 'movement_time'):.1f} s" if has(result, "movement_time") else ""
+    return f"{item} in {value_of(result, 'movement_time'):.1f} s" if has_value(result, "movement_time") else ""
 
 
 def _item_lead(result: Result, side: str) -> str:

@@ -1,4 +1,4 @@
-"""Describes the movement in a recording, a few seconds at a time. The suggested exam and the check of one share it."""
+"""Classifies a recording's movement window by window, to suggest an exam or to check the chosen one."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -15,74 +15,110 @@ from neuroviz.core.skeleton import SIDES, both_sides
 from neuroviz.exams import get_exam
 from neuroviz.exams.axes import upright
 from neuroviz.recognition._limbs import (
-    FISTS,
+    ATAXIA_GAIT,
+    FINGER_TAPPING,
+    GAIT,
+    HAND_MOVEMENTS,
+    LEG_AGILITY,
     MEETING,
-    RECEDING,
-    RISING,
+    PRONATION,
     ROLLING,
-    STAMPING,
-    TAPPING,
     TOE_TAPPING,
     TREMOR,
-    TURNING,
-    WALKING,
-    arm_verdicts,
-    hand_verdicts,
-    leg_verdicts,
-    usual_palm,
-    walk_verdicts,
+    UP_AND_GO,
+    classify_arms,
+    classify_hand,
+    classify_leg,
+    classify_walk,
+    palm_length,
 )
-from neuroviz.recognition.windows import MIN_SECONDS, Clock, Verdict
+from neuroviz.recognition.windows import MIN_SEEN_S, Candidates, WindowGrid
 from neuroviz.signals.geometry import distance
 from neuroviz.signals.summaries import median
 
-WALKS = frozenset({WALKING, RECEDING, RISING, "regional-gait"})
-OF_HANDS = frozenset({TAPPING, FISTS, TURNING, TREMOR})
-OF_LEGS = frozenset({STAMPING, TOE_TAPPING})
-KNOWN = WALKS | OF_HANDS | OF_LEGS | {MEETING, ROLLING}
+WALKS = frozenset({GAIT, ATAXIA_GAIT, UP_AND_GO, "regional-gait"})
+OF_HANDS = frozenset({FINGER_TAPPING, HAND_MOVEMENTS, PRONATION, TREMOR})
+OF_LEGS = frozenset({LEG_AGILITY, TOE_TAPPING})
+RECOGNISABLE = WALKS | OF_HANDS | OF_LEGS | {MEETING, ROLLING}
 
-SURE_WINDOWS = 2  # that show an exam; one alone may be a lead-in, or a hand that is put down
-MIN_FPS = 5  # frames a second; fewer do not show even a slow exam's cycles
-MAX_GAP_S = 1.0  # s; stays a gap, and leaves a window enough to judge
+MIN_CLEAR_WINDOWS = 2  # that show an exam; one alone may be a lead-in, or a hand that is put down
+MIN_FPS = 5  # a lower rate does not show even a slow exam's cycles
+MAX_GAP_S = 1.0  # longer gaps are cut to this: still a gap, but it leaves enough of a window to classify
 MIN_CONFIDENCE = 0.5  # of a joint, in its best-seen side; a pose network invents the limbs that it cannot see
-MIN_SHANK_PALMS = 1.5  # palm lengths, of a true 4.7; a smaller body is one that the network saw in a hand's close-up
+MIN_SHANK_PALMS = 1.5  # a true shank is 4.7; a body this small is one that the network invented in a hand's close-up
 _JOINTS = ("shoulder", "elbow", "wrist", "hip", "knee", "ankle", "foot_index")
 
 
-def describe(recording: Recording, sides: Sequence[str] = SIDES) -> list[Verdict]:
+def classify_windows(recording: Recording, sides: Sequence[str] = SIDES) -> list[Candidates]:
     """What each window of a recording shows, in real seconds. A hand or a leg counts only if it is of these sides."""
     present = np.isfinite(recording.points[:, :, 0]).any(axis=1)
-    if recording.fps < MIN_FPS or present.sum() < MIN_SECONDS * recording.fps:
+    if recording.fps < MIN_FPS or present.sum() < MIN_SEEN_S * recording.fps:
         return []
-    recording = _while_present(recording, present)
-    with np.errstate(all="ignore"):  # a length of 0 makes a signal that is not seen
-        clock = Clock(recording.time)
-        body = _body(recording)
-        hands = _either_side([hand_verdicts(recording, side, clock) for side in sides])
-        legs = _either_side([leg_verdicts(body, side, clock) for side in sides])
-        return list(map(_together, walk_verdicts(body, clock), arm_verdicts(body, clock), hands, legs))
+    recording = _without_absences(recording, present)
+    with np.errstate(all="ignore"):  # dividing by a length of 0 gives a signal that counts as not seen
+        grid = WindowGrid(recording.time)
+        body = _upright_body(recording)
+        hands = _merge_sides([classify_hand(recording, side, grid) for side in sides])
+        legs = _merge_sides([classify_leg(body, side, grid) for side in sides])
+        return list(map(_merge_limbs, classify_walk(body, grid), classify_arms(body, grid), hands, legs))
 
 
-def family(exam: str) -> frozenset[str]:
+MIN_OTHER_EXAM_RATIO = 2  # of the windows that clearly show another exam to those that could show this one
+MIN_OTHER_EXAM_SHARE = 0.3  # of all windows; less may be a lead-in before a patient who can hardly move
+
+_OTHER_EXAM = NoticeKind(
+    "other-exam",
+    "doubtful",
+    "The movement looks like another exam: {other}. It was measured as {chosen}, so the numbers may mean nothing.",
+    "Check the video, and choose the exam that it shows.",
+)
+
+
+def check_exam(recording: Recording, exam: str, sides: Sequence[str], others: Iterable[Recording] = ()) -> list[Notice]:
+    """A notice where the movement is clearly another exam's. Being small, slow or absent is never evidence of that."""
+    if exam not in RECOGNISABLE:
+        return []
+    own = compatible_exams(exam)
+    windows = classify_windows(recording, sides)
+    if exam in WALKS and not any(window.possible & own for window in windows):
+        # The patient was picked as the one who travels. Where nobody does, it may be any of the `others`.
+        windows += [window for other in others for window in classify_windows(other)]
+    # A tremor is no proof that it was the exam: a patient's hand shakes between and beside the others too.
+    if exam != TREMOR and count_clear(exam, windows) >= MIN_CLEAR_WINDOWS:
+        return []
+    against = [window for window in windows if window.clear and not window.possible & own]
+    if exam not in OF_HANDS:  # a hand may shake during any other exam
+        against = [window for window in against if window.clear != {TREMOR}]
+    in_favour = sum(bool(window.possible & own) for window in windows)
+    enough = max(
+        min(MIN_CLEAR_WINDOWS, len(windows)), MIN_OTHER_EXAM_SHARE * len(windows), MIN_OTHER_EXAM_RATIO * in_favour
+    )
+    if not against or len(against) < enough:
+        return []
+    other = likeliest_exam(against)
+    return [_OTHER_EXAM(other=get_exam(other).title.lower(), chosen=get_exam(exam).title.lower())]
+
+
+def compatible_exams(exam: str) -> frozenset[str]:
     """The exams that do not contradict this one: a walk can be measured in several ways."""
     return WALKS if exam in WALKS else frozenset({exam})
 
 
-def showing(exam: str, verdicts: Sequence[Verdict]) -> int:
+def count_clear(exam: str, windows: Sequence[Candidates]) -> int:
     """How many windows clearly show this exam, and no other but a tremor beside it."""
-    own = family(exam)
-    return sum(bool(verdict.clear & own) and verdict.clear <= own | {TREMOR} for verdict in verdicts)
+    own = compatible_exams(exam)
+    return sum(bool(window.clear & own) and window.clear <= own | {TREMOR} for window in windows)
 
 
-def likeliest(verdicts: Sequence[Verdict]) -> str:
-    """The exam that is clear most often, of windows in which at least one is."""
-    counts = Counter(exam for verdict in verdicts for exam in sorted(verdict.clear))
+def likeliest_exam(windows: Sequence[Candidates]) -> str:
+    """The exam that is clear in the most windows. At least one window must have a clear exam."""
+    counts = Counter(exam for window in windows for exam in sorted(window.clear))
     # A hand may shake before or beside any exam, and a walk is part of the exam that starts from a chair.
     best = max(counts, key=lambda exam: (exam != TREMOR, counts[exam]))
-    return RISING if best in WALKS and RISING in counts else best
+    return UP_AND_GO if best in WALKS and UP_AND_GO in counts else best
 
 
-def _while_present(recording: Recording, present: np.ndarray) -> Recording:
+def _without_absences(recording: Recording, present: np.ndarray) -> Recording:
     """Without the frames in which nobody is seen, and with long gaps cut short: they are no evidence either way."""
     time = recording.time[present]
     steps = np.diff(time, prepend=time[0]).clip(max=MAX_GAP_S)
@@ -96,8 +132,8 @@ def _while_present(recording: Recording, present: np.ndarray) -> Recording:
     )
 
 
-def _body(recording: Recording) -> Recording:
-    """The joints that were really seen, upright. A far limb that the near one hides is still placed well."""
+def _upright_body(recording: Recording) -> Recording:
+    """The confidently tracked joints, rotated upright. A joint counts if either side of it is confident."""
     points: dict[str, np.ndarray] = {}
     for joint in _JOINTS:
         names = both_sides(joint)
@@ -107,7 +143,7 @@ def _body(recording: Recording) -> Recording:
     body = Recording.from_points(recording.time, points, units=recording.units)
     unseen = replace(body, points=np.full_like(body.points, np.nan))
     shank = median(distance(body.middle("knee"), body.middle("ankle")))
-    if any(shank < MIN_SHANK_PALMS * usual_palm(recording, side) for side in SIDES):
+    if any(shank < MIN_SHANK_PALMS * palm_length(recording, side) for side in SIDES):
         return unseen
     try:
         return upright(body)
@@ -115,59 +151,21 @@ def _body(recording: Recording) -> Recording:
         return unseen
 
 
-def _either_side(sides: list[list[Verdict]]) -> list[Verdict]:
-    """While one limb clearly does an exam, the other rests or does the same: only its tremor is news."""
+def _merge_sides(sides: list[list[Candidates]]) -> list[Candidates]:
+    """While one side clearly does an exam, only a tremor is taken from the other side."""
     merged = []
-    for verdicts in zip(*sides, strict=True):
-        if any(verdict.clear - {TREMOR} for verdict in verdicts):
-            verdicts = tuple(verdict if verdict.clear - {TREMOR} else verdict.only(TREMOR) for verdict in verdicts)
-        merged.append(reduce(or_, verdicts))
+    for windows in zip(*sides, strict=True):
+        if any(window.clear - {TREMOR} for window in windows):
+            windows = tuple(window if window.clear - {TREMOR} else window.only(TREMOR) for window in windows)
+        merged.append(reduce(or_, windows))
     return merged
 
 
-def _together(walk: Verdict, arms: Verdict, hands: Verdict, legs: Verdict) -> Verdict:
-    """A walk moves every limb, and the arms move the hands, so the larger movement explains the smaller away."""
-    despite = Verdict(possible=hands.clear - {TREMOR})
+def _merge_limbs(walk: Candidates, arms: Candidates, hands: Candidates, legs: Candidates) -> Candidates:
+    """The largest movement wins, since a walk moves every limb, and the arms move the hands."""
+    hand_exams = Candidates(possible=hands.clear - {TREMOR})
     if walk.clear:
-        return walk | despite
+        return walk | hand_exams
     if arms.clear:
-        return arms | despite
+        return arms | hand_exams
     return walk | arms | hands | legs
-
-
-# --- Checks that the movement in a recording is the exam's own.
-
-OUTWEIGHS = 2  # times as many windows as could be the exam's own must clearly be another's
-MIN_SHARE = 0.3  # of all windows; less may be a lead-in before a patient who can hardly move
-
-_OTHER_EXAM = NoticeKind(
-    "other-exam",
-    "doubtful",
-    "The movement looks like another exam: {other}. It was measured as {chosen}, so the numbers may mean nothing.",
-    "Check the video, and choose the exam that it shows.",
-)
-
-
-def check_is_this_exam(
-    recording: Recording, exam: str, sides: Sequence[str], others: Iterable[Recording] = ()
-) -> list[Notice]:
-    """A notice where the movement is clearly another exam's. Being small, slow or absent is never evidence of that."""
-    if exam not in KNOWN:
-        return []
-    own = family(exam)
-    verdicts = describe(recording, sides)
-    if exam in WALKS and not any(verdict.possible & own for verdict in verdicts):
-        # The patient was picked as the one who travels. Where nobody does, it may be any of the `others`.
-        verdicts += [verdict for other in others for verdict in describe(other)]
-    # A tremor is no proof that it was the exam: a patient's hand shakes between and beside the others too.
-    if exam != TREMOR and showing(exam, verdicts) >= SURE_WINDOWS:
-        return []
-    against = [verdict for verdict in verdicts if verdict.clear and not verdict.possible & own]
-    if exam not in OF_HANDS:  # a hand may shake during any other exam
-        against = [verdict for verdict in against if verdict.clear != {TREMOR}]
-    in_favour = sum(bool(verdict.possible & own) for verdict in verdicts)
-    enough = max(min(SURE_WINDOWS, len(verdicts)), MIN_SHARE * len(verdicts), OUTWEIGHS * in_favour)
-    if not against or len(against) < enough:
-        return []
-    other = likeliest(against)
-    return [_OTHER_EXAM(other=get_exam(other).title.lower(), chosen=get_exam(exam).title.lower())]

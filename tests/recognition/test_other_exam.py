@@ -12,7 +12,7 @@ from neuroviz import simulate
 from neuroviz.core.skeleton import FINGERS, SIDES
 from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.recognition import movement
-from neuroviz.recognition.movement import check_is_this_exam
+from neuroviz.recognition.movement import check_exam
 from neuroviz.simulate import Rhythm, body, hand
 from neuroviz.simulate.demos import DEMOS
 from neuroviz.simulate.motion import frame_times
@@ -49,7 +49,7 @@ def simulated(demo):
 
 
 def notices(recording, exam):
-    return check_is_this_exam(recording, exam, SIDES)
+    return check_exam(recording, exam, SIDES)
 
 
 def filmed(shape, yaw=-40, shaking=0.0):
@@ -152,8 +152,8 @@ def test_a_limb_exam_is_noticed_though_a_bystander_is_taken_for_the_walker():
 
 def test_only_the_side_that_was_asked_for_counts():
     recording = simulated("hand_tremor.mp4")
-    assert check_is_this_exam(recording, "finger-tapping", ["right"])
-    assert not check_is_this_exam(recording, "finger-tapping", ["left"])
+    assert check_exam(recording, "finger-tapping", ["right"])
+    assert not check_exam(recording, "finger-tapping", ["left"])
 
 
 def test_walks_items_and_a_users_own_exam_are_not_contradicted(monkeypatch):
@@ -167,17 +167,19 @@ def test_walks_items_and_a_users_own_exam_are_not_contradicted(monkeypatch):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("metric", [False, True])
 def test_odd_keypoints_never_raise(metric):
-    assert movement.describe(nv.Recording.without_keypoints(TIME)) == []
+    assert movement.classify_windows(nv.Recording.without_keypoints(TIME)) == []
     random = np.random.default_rng(0)
     for demo in ("reach_normal.mp4", "gait_normal.mp4"):
         whole = DEMOS[demo]().recording(metric=metric).trimmed(0, 4)
         for odd in (0, np.nan, np.inf, 1e300, 1e-300):
             for share in (0.05, 0.6, 1):
                 shape = random.choice([(len(whole.time), 1, 1), (1, len(whole.names), 1), whole.points.shape])
-                movement.describe(replace(whole, points=np.where(random.random(shape) < share, odd, whole.points)))
+                movement.classify_windows(
+                    replace(whole, points=np.where(random.random(shape) < share, odd, whole.points))
+                )
         stray = np.append(whole.time[:-1], 1e12)
         for time in (stray, whole.time * 1e-9, whole.time * 5, whole.time * 1e6):
-            movement.describe(replace(whole, time=time))
+            movement.classify_windows(replace(whole, time=time))
 
 
 @pytest.mark.parametrize(("name", "most"), [("tapping_ucsf", 20), ("tremor_kiel", 10), ("gait_parkinson", 2)])
