@@ -34,6 +34,7 @@ MOVED = {
     "exams.forearm_roll": "exams.repetitive.forearm_roll",
     "exams.fugl_meyer.angles": "exams.fugl_meyer._angles",
     "exams.gait": "exams.gait.walking",
+    "exams.gait:between": "exams.gait.strides:mask_of_spans",
     "exams.hand_tremor": "exams.tremor.hand_tremor",
     "exams.options": "core.options",
     "exams.regional_gait": "exams.gait.regional",
@@ -43,8 +44,12 @@ MOVED = {
     "exams.result": "core.result",
     "exams.stand_up_and_walk": "exams.gait.up_and_go",
     "exams.strides": "exams.gait.strides",
+    "exams.strides:find_events": "_compat:find_events",
+    "exams.strides:over_cycle": "exams.gait.strides:time_normalise",
+    "exams.strides:turn_span": "_compat:turn_span",
     "exams.updrs": "findings.updrs",
     "exams.walker": "exams.gait.kinematics",
+    "exams.walker:Walker": "exams.gait.kinematics:Kinematics",
     "exports": "output",
     "exports.files": "output.exports",
     "io.column_types": "io.tables.column_types",
@@ -173,6 +178,16 @@ def _answer_to_old_names(module: ModuleType) -> None:
 
 
 # --- Adapters, where an alias is not enough.
+
+
+def find_events(walker: Any, allowed: Any) -> dict[str, list[float]]:
+    """The heel strikes and toe-offs within one mask of frames."""
+    return resolve_name("neuroviz.exams.gait.strides:find_heel_strikes_and_toe_offs")(walker, [allowed])[0]
+
+
+def turn_span(walker: Any, turn: float) -> tuple[float, float]:
+    """The start and end of one turn."""
+    return resolve_name("neuroviz.exams.gait.strides:turn_spans")(walker, [turn])[0]
 
 
 def exports(package: str, homes: dict[str, tuple[str, ...]], name: str) -> Any:

@@ -21,10 +21,10 @@ from neuroviz.signals.geometry import angle_at, distance, height_reduction, pers
 from neuroviz.signals.summaries import median
 
 RAHMAN = "Rahman 2023"
-SECONDS = 6.0  # s of the walk that are measured, as in Rahman 2023
-RATE_FPS = 30  # frames a second; the paper's, on which entropy and stance depend
+WALK_S = 6.0  # of the walk are measured, as in Rahman 2023
+RATE_FPS = 30  # the paper's, on which entropy and stance depend
 BOX_PX = np.array([400, 800])  # pixels across and down; the paper scales the person's box to this
-CUTOFF_HZ = 10  # Hz; takes out tracking jitter, and keeps a lurch
+CUTOFF_HZ = 10  # takes out tracking jitter, and keeps a lurch
 SAVGOL_FRAMES = 21  # 0.7 s; the window in the code that Rahman's authors published
 SAVGOL_DEGREE = 3  # the same code's
 _SMOOTHING = Setting(
@@ -42,9 +42,9 @@ CONSTANT_RANGE = 1e-9  # in the signal's unit; a signal that changes by less has
 MIN_BOX_FRAMES = 5  # fewer show no trend in the box's height
 BOX_SMOOTHING_S = 0.3  # s of running median, so that one odd box neither starts nor ends the walk
 MIN_SHRINKING = 0.05  # log of the box's height, so about 5%; less is no walk away
-START_SLACK = 0.01  # the same, so about 1%; this near its largest, the box has not begun to shrink
-MIN_SHOULDER_WIDTH = 0.09  # of the box's height; narrower shoulders are seen from the side
-MIN_LEFT_OUT_S = 0.1  # s; a shorter stretch is not worth listing
+START_SLACK = 0.01  # log of the box's height, so about 1%; this near its largest, it has not begun to shrink
+MIN_SHOULDER_WIDTH_SHARE = 0.09  # of the box's height; narrower shoulders are seen from the side
+MIN_LEFT_OUT_S = 0.1  # a shorter stretch is not worth listing
 SHORT_WALK_SLACK_S = 0.25  # s that a walk may lack and still count as full
 
 STEPS, STABILITY = "Steps", "Stability"
@@ -82,21 +82,54 @@ _NO_PERSPECTIVE = NoticeKind(
 )
 
 
-def _features() -> list[Feature]:
-    reduction = "The share of its first height that the person's box loses; it stands for speed."
-    features = [
-        Feature("height_reduction", "Height reduction", "share", STEPS, reduction, RAHMAN, key=True),
-        Feature(
-            "stance", "Stance", "share", STEPS, "The share of frames in which the box did not shrink.", RAHMAN, key=True
-        ),
-    ]
-    for of, group in _SIGNALS:
-        entropy = f"Spectral entropy of {of.meaning}: 0 for one pure rhythm, 1 for noise."
-        features += of.features("mean std max min range", group, RAHMAN, key=_KEY.get(of.name, ""))
-        features.append(
-            Feature(f"{of.name}_entropy", f"{of.label} (entropy)", "0 to 1", group, entropy, RAHMAN, of.sided)
-        )
-    return features
+def measure(recording: Recording, sheet: Sheet) -> None:
+    """Fills the sheet from the first seconds of the walk away, measured within the person's box."""
+    recording = with_legs_repaired(upright(recording), sheet)
+    time = sheet.signals["time"] = np.arange(recording.time[0], recording.time[-1] + 1 / RATE_FPS, 1 / RATE_FPS)
+    behind = (-1, 1) if recording.is_3d else (1, 1)  # 3D points are looked at from behind, without perspective
+
+    def point(name: str) -> np.ndarray:
+        return smooth(recording.time, recording.point(name)[:, :2] * behind, time, cutoff=CUTOFF_HZ)
+
+    box = person_box(time, point)
+    walk: tuple[float, float] | None
+    if recording.is_3d:
+        walk = time[0], min(time[-1], time[0] + WALK_S)
+    else:
+        walk = _walk_away(time, height_reduction(time, box))
+        sheet.tables["height_reduction"] = pd.concat(_height_reduction_table(*each) for each in sheet.people.items())
+    shoulder_width = median(np.abs(point("left_shoulder") - point("right_shoulder"))[:, 0] / (box[:, 3] - box[:, 1]))
+    if walk is None or shoulder_width < MIN_SHOULDER_WIDTH_SHARE:
+        sheet.explain(_NOT_AWAY.cause)
+        sheet.warn(_NOT_AWAY())
+        return
+    during = (time >= walk[0]) & (time <= walk[1])
+    for start, end in ((time[0], walk[0]), (walk[1], time[-1])):
+        if end - start > MIN_LEFT_OUT_S:
+            sheet.leave_out("", start, end, "outside the first 6 s of walking away")
+    if walk[1] - walk[0] < WALK_S - SHORT_WALK_SLACK_S:
+        sheet.warn(_SHORT_WALK(start=walk[0], end=walk[1], seconds=walk[1] - walk[0]))
+    size = np.where(box[:, 2:] > box[:, :2], box[:, 2:] - box[:, :2], np.nan)
+    signals = _signals(lambda name: (point(name) - box[:, :2]) / size * BOX_PX)
+    if sheet.options["smoothing"] == "savitzky-golay":
+        signals = {name: _savitzky_golay(values) for name, values in signals.items()}
+    sheet.signals |= signals
+    sheet.explain("The keypoints that it needs were not seen for long enough.")
+    for of, _ in _SIGNALS:
+        for side in SIDES if of.sided else ("",):
+            suffix = f"_{side}" if side else ""
+            values = sheet.signals[of.name + suffix][during]
+            sheet.summarise(of.name, values, side)
+            sheet.put(f"{of.name}_entropy{suffix}", spectral_entropy(values))
+    if recording.is_3d:
+        for name in ("height_reduction", "stance"):
+            sheet.put(name, np.nan, "It needs a camera's perspective, which 3D keypoints lack.")
+        sheet.warn(_NO_PERSPECTIVE())
+        return
+    reduction = height_reduction(time[during], box[during])
+    sheet.put("height_reduction", reduction[np.isfinite(reduction)][-1])
+    changes = np.diff(size[during, 1])
+    sheet.put("stance", float(np.mean(changes[np.isfinite(changes)] >= 0)))
 
 
 def spectral_entropy(values: np.ndarray) -> float:
@@ -111,7 +144,7 @@ def spectral_entropy(values: np.ndarray) -> float:
     return float(-(shares * np.log(shares)).sum() / np.log(len(power)))
 
 
-def savitzky_golay(values: np.ndarray) -> np.ndarray:
+def _savitzky_golay(values: np.ndarray) -> np.ndarray:
     """Smooths each stretch between gaps. One that is shorter than the window is dropped, since it would stay rough."""
     smoothed = np.full(len(values), np.nan)
     for stretch in series.runs(np.isfinite(values)):
@@ -132,7 +165,7 @@ def _walk_away(time: np.ndarray, reduction: np.ndarray) -> tuple[float, float] |
     if away[end] - nearest < MIN_SHRINKING:
         return None
     start = np.flatnonzero(away[: end + 1] <= nearest + START_SLACK)[-1]
-    return time[start], min(time[end], time[start] + SECONDS)
+    return time[start], min(time[end], time[start] + WALK_S)
 
 
 def _signals(point: Callable[[str], np.ndarray]) -> dict[str, np.ndarray]:
@@ -155,59 +188,26 @@ def _signals(point: Callable[[str], np.ndarray]) -> dict[str, np.ndarray]:
     return signals
 
 
-def _shrinking(number: int, person: Recording) -> pd.DataFrame:
+def _height_reduction_table(number: int, person: Recording) -> pd.DataFrame:
     reduction = height_reduction(person.time, person_box(person.time, person.point))
     return pd.DataFrame({"person": number, "time": person.time, "reduction": reduction})
 
 
-def measure(recording: Recording, sheet: Sheet) -> None:
-    """Fills the sheet from the first seconds of the walk away, measured within the person's box."""
-    recording = with_legs_repaired(upright(recording), sheet)
-    time = sheet.signals["time"] = np.arange(recording.time[0], recording.time[-1] + 1 / RATE_FPS, 1 / RATE_FPS)
-    behind = (-1, 1) if recording.is_3d else (1, 1)  # 3D points are looked at from behind, without perspective
-
-    def point(name: str) -> np.ndarray:
-        return smooth(recording.time, recording.point(name)[:, :2] * behind, time, cutoff=CUTOFF_HZ)
-
-    box = person_box(time, point)
-    walk: tuple[float, float] | None
-    if recording.is_3d:
-        walk = time[0], min(time[-1], time[0] + SECONDS)
-    else:
-        walk = _walk_away(time, height_reduction(time, box))
-        sheet.tables["height_reduction"] = pd.concat(_shrinking(*each) for each in sheet.people.items())
-    shoulder_width = median(np.abs(point("left_shoulder") - point("right_shoulder"))[:, 0] / (box[:, 3] - box[:, 1]))
-    if walk is None or shoulder_width < MIN_SHOULDER_WIDTH:
-        sheet.explain(_NOT_AWAY.cause)
-        sheet.warn(_NOT_AWAY())
-        return
-    during = (time >= walk[0]) & (time <= walk[1])
-    for start, end in ((time[0], walk[0]), (walk[1], time[-1])):
-        if end - start > MIN_LEFT_OUT_S:
-            sheet.leave_out("", start, end, "outside the first 6 s of walking away")
-    if walk[1] - walk[0] < SECONDS - SHORT_WALK_SLACK_S:
-        sheet.warn(_SHORT_WALK(start=walk[0], end=walk[1], seconds=walk[1] - walk[0]))
-    size = np.where(box[:, 2:] > box[:, :2], box[:, 2:] - box[:, :2], np.nan)
-    signals = _signals(lambda name: (point(name) - box[:, :2]) / size * BOX_PX)
-    if sheet.options["smoothing"] == "savitzky-golay":
-        signals = {name: savitzky_golay(values) for name, values in signals.items()}
-    sheet.signals |= signals
-    sheet.explain("The keypoints that it needs were not seen for long enough.")
-    for of, _ in _SIGNALS:
-        for side in SIDES if of.sided else ("",):
-            suffix = f"_{side}" if side else ""
-            values = sheet.signals[of.name + suffix][during]
-            sheet.summarise(of.name, values, side)
-            sheet.put(f"{of.name}_entropy{suffix}", spectral_entropy(values))
-    if recording.is_3d:
-        for name in ("height_reduction", "stance"):
-            sheet.put(name, np.nan, "It needs a camera's perspective, which 3D keypoints lack.")
-        sheet.warn(_NO_PERSPECTIVE())
-        return
-    reduction = height_reduction(time[during], box[during])
-    sheet.put("height_reduction", reduction[np.isfinite(reduction)][-1])
-    changes = np.diff(size[during, 1])
-    sheet.put("stance", float(np.mean(changes[np.isfinite(changes)] >= 0)))
+def _features() -> list[Feature]:
+    reduction = "The share of its first height that the person's box loses; it stands for speed."
+    features = [
+        Feature("height_reduction", "Height reduction", "share", STEPS, reduction, RAHMAN, key=True),
+        Feature(
+            "stance", "Stance", "share", STEPS, "The share of frames in which the box did not shrink.", RAHMAN, key=True
+        ),
+    ]
+    for of, group in _SIGNALS:
+        entropy = f"Spectral entropy of {of.meaning}: 0 for one pure rhythm, 1 for noise."
+        features += of.features("mean std max min range", group, RAHMAN, key=_KEY.get(of.name, ""))
+        features.append(
+            Feature(f"{of.name}_entropy", f"{of.label} (entropy)", "0 to 1", group, entropy, RAHMAN, of.sided)
+        )
+    return features
 
 
 EXAM = Exam(

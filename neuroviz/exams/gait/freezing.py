@@ -1,7 +1,7 @@
-"""Freezing of gait: the feet all but stop getting ahead, although the patient means to walk.
+"""Freezing of gait: the feet all but stop advancing, although the patient means to walk.
 
-What shows the intention is walking before and after it, trembling legs, tiny steps, or tries to start.
-Standing has none of them, and lost tracking is no evidence either way.
+An arrest is any stretch in which the feet barely move. It is a freeze if something shows the intention to walk: steps
+before and after it, trembling legs, tiny steps, or attempts to start. Lost tracking is no evidence either way.
 """
 
 from itertools import pairwise
@@ -12,141 +12,45 @@ from scipy import ndimage
 
 from neuroviz.core.clock import FileClock
 from neuroviz.core.corrections import SAME_EVENT_S
-from neuroviz.core.exam import Feature
 from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.skeleton import SIDES
-from neuroviz.exams.gait._needs import VISIBLE_FREEZES
-from neuroviz.exams.gait.kinematics import FORWARD, LEFT, TRAVELLING_SPEED_LEGS_PER_S, UP, Walker
-from neuroviz.exams.gait.strides import MIN_SWING_LEGS, overlaps
+from neuroviz.exams.gait._features import VISIBLE_FREEZES
+from neuroviz.exams.gait._perspective import middle_of
+from neuroviz.exams.gait.kinematics import (
+    FORWARD,
+    LEFT,
+    MIN_SWING_LEGS,
+    TRAVELLING_SPEED_LEGS_PER_S,
+    UP,
+    Kinematics,
+    band_pass,
+)
+from neuroviz.exams.gait.strides import overlaps
 from neuroviz.exams.sheet import Sheet
 from neuroviz.signals import series
 from neuroviz.signals.cycles import turning_points
 from neuroviz.signals.series import Span, matched, united
 from neuroviz.signals.summaries import median, summarise
 
-# --- What shows that a patient whose feet stay in place means to walk.
-
-LOCOMOTOR_BAND_HZ = (0.5, 3.0)  # Hz (Moore 2008)
-FREEZE_BAND_HZ = (3.0, 8.0)  # Hz; the freeze index is the acceleration's power here, over that in the other band
-MIN_INDEX = 2.0  # about Moore's limit
-MIN_TREMBLING_LEGS = 0.006  # leg lengths RMS, or 5 mm; the index alone is high for any noise
-OVER_TRUNK = 2.5  # times the same in the trunk, which has the tracker's noise and does not tremble
-TREMBLING_WINDOW_S = 0.6  # s; three cycles
-
-MIN_HEEL_LIFT_LEGS = 0.025  # leg lengths, or 2 cm, of one ankle over the other
-MIN_KNEE_BEND_LEGS = 0.04  # leg lengths by which that knee goes forward meanwhile; an ankle's noise does not move it
-MIN_SHIFT_LEGS = 0.05  # leg lengths, or 4 cm, of the hips from side to side; quiet standing sways by about 1 cm
-OVER_NOISE = 4  # standard deviations of the tracker's noise, which seldom ranges so far
-MIN_TURNS = 5  # three tries and the two returns between them; anyone shifts their feet once or twice
-MAX_TURN_S = 1.5  # s from a try to its return, or on to the next; slower is a change of posture
-MIN_LEAN_DEG = 8  # degrees beyond the stance before; a start leans by less, and for under a second
-POSTURE_S = 0.5  # s of running median, so that a lean is a posture and no jerk
-
-
-def tries_to_start(walker: Walker, standing: slice) -> list[float]:
-    """The times at which the patient, `standing` before a walk, fails to step, rocks, or leans after the feet."""
-    if standing.stop <= standing.start:
-        return []
-    ankles, knees = (
-        walker.joints[f"left_{part}"][standing] - walker.joints[f"right_{part}"][standing] for part in ("ankle", "knee")
-    )
-    lifts = _repeated(walker, ankles[:, UP], standing, MIN_HEEL_LIFT_LEGS)
-    bends = _repeated(walker, knees[:, FORWARD], standing, MIN_KNEE_BEND_LEGS)
-    failed_steps = lifts if bends else []
-    feet = (walker.joints["left_ankle"][standing] + walker.joints["right_ankle"][standing]) / 2
-    shifts = _repeated(walker, feet[:, LEFT], standing, MIN_SHIFT_LEGS)  # the joints are measured from the hips
-    return failed_steps + shifts + _leaning(walker, standing)
-
-
-def _repeated(walker: Walker, values: np.ndarray, standing: slice, least: float) -> list[float]:
-    """The times at which a signal of `standing` turns, where it goes to and fro by `least` several times in a row."""
-    smooth = series.low_pass(values, walker.step, LOCOMOTOR_BAND_HZ[1])
-    seen = np.isfinite(smooth)
-    if seen.sum() < MIN_TURNS:
-        return []
-    least = float(np.fmax(least, OVER_NOISE * _noise(walker, standing)))
-    turns = walker.time[standing][seen][turning_points(smooth[seen], least)[1:-1]]
-    runs = np.split(turns, np.flatnonzero(np.diff(turns) > MAX_TURN_S) + 1)
-    return [float(turn) for run in runs if len(run) >= MIN_TURNS for turn in run]
-
-
-def _noise(walker: Walker, standing: slice) -> float:
-    """The SD of one joint against another at the pace of steps, from the trunk's sides, whose height no try changes."""
-    sides = [
-        walker.joints[f"{side}_shoulder"][standing, UP] - walker.joints[f"{side}_hip"][standing, UP] for side in SIDES
-    ]
-    low, high = (series.low_pass(np.column_stack(sides), walker.step, limit) for limit in LOCOMOTOR_BAND_HZ)
-    return summarise((high - low).ravel(), "std")
-
-
-def _leaning(walker: Walker, standing: slice) -> list[float]:
-    """When the trunk went forward, if it stays there until the walk begins."""
-    time = walker.time[standing]
-    trunk = walker.trunk[standing]
-    lean = np.degrees(np.arctan2(trunk[:, FORWARD], trunk[:, UP]))
-    if np.isfinite(lean).sum() * walker.step < POSTURE_S:
-        return []
-    lean = series.running_median(time, lean, POSTURE_S)
-    upright = np.flatnonzero(lean <= lean[-1] - MIN_LEAN_DEG)
-    return [float(time[upright[-1]])] if len(upright) else []
-
-
-def trembling(walker: Walker) -> np.ndarray:
-    """Marks where the knees or the feet have a high freeze index, with more movement than the trunk's noise."""
-
-    def power(values: np.ndarray, band: tuple[float, float]) -> np.ndarray:
-        low, high = (series.low_pass(values, walker.step, limit) for limit in band)
-        return averaged((high - low) ** 2, TREMBLING_WINDOW_S, walker)
-
-    axis = UP if walker.view == "front" else FORWARD
-    noise = power(walker.trunk[:, axis], FREEZE_BAND_HZ)
-    noise = np.nan_to_num(np.fmax(noise, median(noise)))  # a lull in the trunk's noise is no trembling of the legs
-    trembles = np.zeros(len(walker.time), bool)
-    for joint in ("knee", "ankle"):
-        left, right = (walker.joints[f"{side}_{joint}"][:, axis] for side in SIDES)
-        acceleration = series.derivative(series.derivative(left - right, walker.step), walker.step)
-        is_fast = power(acceleration, FREEZE_BAND_HZ) > MIN_INDEX * power(acceleration, LOCOMOTOR_BAND_HZ)
-        size = power(left - right, FREEZE_BAND_HZ)
-        trembles |= is_fast & (size > MIN_TREMBLING_LEGS**2) & (size > OVER_TRUNK**2 * noise)
-    return trembles
-
-
-def averaged(values: np.ndarray, seconds: float, walker: Walker) -> np.ndarray:
-    """A running mean, which is NaN where the values are."""
-    width = max(1, round(seconds / walker.step))
-    seen = np.isfinite(values)
-    total = ndimage.uniform_filter1d(np.where(seen, values, 0), width)
-    share = ndimage.uniform_filter1d(seen.astype(float), width)
-    return np.where(seen, total / share.clip(1 / width), np.nan)
-
-
-# --- Freezing of gait: the feet all but stop getting ahead, although the patient means to walk.
-#
-# What shows the intention is walking before and after it, trembling legs, tiny steps, or tries to start. Standing has
-# none of them, and lost tracking is no evidence either way.
-
-FREEZING = "Freezing"
-STEPPING_CUTOFF_HZ = 2.5  # Hz; keeps the strides at a cadence of 240, and drops trembling
+STEPPING_CUTOFF_HZ = 2.5  # keeps the strides at a cadence of 240, and drops trembling
 MIN_WINDOW_S = 0.7  # s over which the feet's activity is averaged; a whole step, if that is longer
-WALKING_PERCENTILE = 75  # of the activity at the heel strikes, which stands for the walk's own
-ARRESTED = 0.25  # of that activity; our reading of "markedly reduced"
-EDGE = 0.25  # windows by which the averaging shortens an arrest at each end
-MIN_SECONDS = 1.0  # s; a briefer arrest is a hesitation, which the step times show
+WALKING_PERCENTILE = 75  # of the activity at the heel strikes; taken as this walk's normal activity
+ARREST_SHARE = 0.25  # of that activity; our reading of "markedly reduced"
+EDGE_WINDOWS = 0.25  # windows by which the averaging shortens an arrest at each end
+MIN_FREEZE_S = 1.0  # a briefer arrest is a hesitation, which the step times show
 MIN_BREAK_S = 1.0  # s of walking; less does not end an episode
 MIN_ATTEMPTS = 3  # tiny steps; one or two end any walk
-MIN_TREMBLING_S = 0.5  # s; less may be one jerk
-LONGEST_GAP = MIN_BREAK_S  # s of lost tracking within a freeze; even walking for so long would not end it
-SLOW_WALK_LEGS_PER_S = 0.5  # leg lengths a second, or about 0.4 m/s; a walk fit only for indoors
+MIN_TREMBLING_S = 0.5  # less may be one jerk
+MAX_GAP_S = MIN_BREAK_S  # of lost tracking within a freeze; even walking for so long would not end it
+SLOW_WALK_LEGS_PER_S = 0.5  # about 0.4 m/s; a walk fit only for indoors
 
 TURNED_HIPS_LEGS = 0.15  # leg lengths by which one hip leads the other; over 40 degrees, which no stride twists them
-MIN_ROTATION_DEG_PER_S = 15  # degrees a second; half a turn in 12 s
-FULL_LIFT = 0.6  # of the rate at which the walk lifts the feet; clearly more than half
-MIN_LIFTING_LEGS_PER_S = 0.15  # leg lengths a second, or 4 cm up and down in 0.6 s; less may be noise or failed steps
-BRISK_ROTATION_DEG_PER_S = 30  # degrees a second; half a turn in 6 s, which frozen feet do not allow
+MIN_ROTATION_DEG_PER_S = 15  # half a turn in 12 s
+FULL_LIFT_SHARE = 0.6  # of the rate at which the walk lifts the feet; clearly more than half
+MIN_LIFTING_LEGS_PER_S = 0.15  # 4 cm up and down in 0.6 s; less may be noise or failed steps
+BRISK_ROTATION_DEG_PER_S = 30  # half a turn in 6 s, which frozen feet do not allow
 MIN_TURN_DEG = 60  # degrees in one go; neither a stride nor a tracker's noise twists the hips so far
-LOW_LIFTING_LEGS_PER_S = (
-    0.075  # leg lengths a second, or 2 cm up and down in 0.6 s; enough for a step while the body comes round
-)
+LOW_LIFTING_LEGS_PER_S = 0.075  # 2 cm up and down in 0.6 s; enough for a step during a brisk turn
 
 _FROZE = NoticeKind(
     "freezing",
@@ -201,14 +105,6 @@ _CUT = NoticeKind(
 )
 _NOT_FROM_FRONT = "A front or rear view does not show freezing reliably; film from the side, or mark it by hand."
 EVENTS = {"freeze_starts": "Freeze start", "freeze_ends": "Freeze end"}
-FEATURES = tuple(
-    Feature(name, label, unit, FREEZING, definition, key=True, needs=(VISIBLE_FREEZES,))
-    for name, label, unit, definition in (
-        ("freeze_count", "Freezes", "count", "Episodes of a second or more in which the feet hardly get ahead."),
-        ("freeze_time", "Time frozen", "s", "Their length in all."),
-        ("freeze_share", "Share frozen", "% of the walk", "That time over the walk's, turns included."),
-    )
-)
 
 
 class Doubt(NamedTuple):
@@ -220,34 +116,34 @@ class Doubt(NamedTuple):
 
 
 def find_freezes(
-    walker: Walker, strikes: np.ndarray, on_feet: np.ndarray, walking: np.ndarray, aid_steps: list[Span]
+    walker: Kinematics, strikes: np.ndarray, on_feet: np.ndarray, walking: np.ndarray, aid_steps: list[Span]
 ) -> tuple[list[Span], list[Doubt]]:
-    """The freezes, and what may be one.
+    """The freezes, and the stretches that may be one.
 
-    `strikes` are those of both feet in order, in turns too. `walking` is `on_feet` without the turns.
+    `strikes` are the heel strikes of both feet in order, including turns. `walking` is `on_feet` without the turns.
     """
     if len(strikes) < MIN_ATTEMPTS:
         return [], _trembling_in_place(walker, on_feet)
     window = max(MIN_WINDOW_S, median(np.diff(strikes)))
-    activity, usual = _activity(walker, walker.reach["left"] - walker.reach["right"], strikes, window)
-    trembles = trembling(walker)
-    steps_round = _steps_round(walker, strikes, walking, window)
-    is_arrested = (activity < ARRESTED * usual) & on_feet & ~steps_round
+    activity, usual = _activity(walker, walker.foot_separation, strikes, window)
+    trembles = _is_trembling(walker)
+    steps_in_turn = _is_stepping_in_turn(walker, strikes, walking, window)
+    is_arrested = (activity < ARREST_SHARE * usual) & on_feet & ~steps_in_turn
     for step in (walker.span(*each) for each in aid_steps):
-        if trembles[step].sum() * walker.step < MIN_SECONDS:
+        if trembles[step].sum() * walker.step < MIN_FREEZE_S:
             is_arrested[step] = False
     is_lost = ~np.isfinite(activity)
     is_arrested |= _still_gaps(walker, is_lost, is_arrested) & on_feet
-    stepping = np.sort(np.concatenate([strikes, walker.time[steps_round & on_feet]]))
+    stepping = np.sort(np.concatenate([strikes, walker.time[steps_in_turn & on_feet]]))
     full_steps = _full_steps(walker, strikes, is_arrested, window)
     freezes = []
-    for first, last in _joined(walker, is_arrested, on_feet & ~is_lost):
-        start = max(walker.time[0], first - EDGE * window)
-        end = min(walker.time[-1], last + EDGE * window)
+    for first, last in _merge_arrests(walker, is_arrested, on_feet & ~is_lost):
+        start = max(walker.time[0], first - EDGE_WINDOWS * window)
+        end = min(walker.time[-1], last + EDGE_WINDOWS * window)
         walks_before, walks_after = _walks_around(walker, (start, end), stepping, on_feet, window)
-        signs = [start] if walks_before and walks_after else _signs(walker, (start, end), strikes, trembles)
+        signs = [start] if walks_before and walks_after else _intention_times(walker, (start, end), strikes, trembles)
         if walks_after and not walks_before:
-            signs += tries_to_start(walker, walker.span(first, last))
+            signs += _start_attempts(walker, walker.span(first, last))
         # A lone step is too brief to end an arrest, but shows the intention as a walk does.
         signs += [float(strike) for strike in full_steps if start < strike < end]
         if not signs:
@@ -255,170 +151,24 @@ def find_freezes(
         start = start if walks_before else min(signs)
         end = end if walks_after else max(signs)
         is_stopped = is_arrested[walker.span(start, end)].any()
-        if is_stopped and end - start >= MIN_SECONDS:
+        if is_stopped and end - start >= MIN_FREEZE_S:
             freezes.append((float(start), float(end)))
     doubts = _hiding_gaps(walker, is_lost & on_feet, is_arrested, walking, strikes)
     if walker.view != "front":
-        doubts += _stops(walker, strikes, is_arrested, on_feet, freezes)
+        doubts += _unexplained_stops(walker, strikes, is_arrested, on_feet, freezes)
     if walker.view != "front" and not (freezes or aid_steps):
         doubts += _hardly_walking(walker, strikes, np.where(walking, activity, np.nan))
     return united(freezes), doubts
 
 
-def _trembling_in_place(walker: Walker, on_feet: np.ndarray) -> list[Doubt]:
-    """Without a walk, trembling may be a freeze or a tremor of standing."""
-    times = walker.time[trembling(walker) & on_feet]
-    return [Doubt(_TREMBLING, times[0], times[-1])] if len(times) * walker.step >= MIN_SECONDS else []
-
-
-def _full_steps(walker: Walker, strikes: np.ndarray, is_arrested: np.ndarray, window: float) -> list[float]:
-    """The strikes of a brisk swing that ends well past the other foot, which closing the feet to stand does not."""
-    apart = walker.reach["left"] - walker.reach["right"]
-    full = []
-    for strike in strikes:
-        before, after = walker.at(np.array([strike - window, strike]), apart)
-        is_brisk = not is_arrested[walker.span(strike - window, strike)].all()
-        if is_brisk and min(abs(after), abs(after - before)) > MIN_SWING_LEGS:
-            full.append(float(strike))
-    return full
-
-
-def _stops(
-    walker: Walker, strikes: np.ndarray, is_arrested: np.ndarray, on_feet: np.ndarray, freezes: list[Span]
-) -> list[Doubt]:
-    """The arrests between two steps that are as long as a freeze, and were not taken for one."""
-    doubts = []
-    for start, end in pairwise(strikes):
-        step = walker.span(start, end)
-        is_long = is_arrested[step].sum() * walker.step >= MIN_SECONDS
-        if is_long and on_feet[step].all() and not overlaps(start, end, freezes):
-            doubts.append(Doubt(_STOP, start, end))
-    return doubts
-
-
-def _hardly_walking(walker: Walker, strikes: np.ndarray, activity: np.ndarray) -> list[Doubt]:
-    """The whole walk, if it would be an arrest even in a slow one. Its own rate is then no measure."""
-    pace = median(activity[walker.span(strikes[0], strikes[-1])]) / 2  # the feet pass each other at twice the pace
-    return [Doubt(_THROUGHOUT, strikes[0], strikes[-1])] if pace < ARRESTED * SLOW_WALK_LEGS_PER_S else []
-
-
-def _around(gap: slice, walker: Walker) -> list[int]:
-    """The last sample before a gap, and the first after it."""
-    return [max(gap.start - 1, 0), min(gap.stop, len(walker.time) - 1)]
-
-
-def _crossing(walker: Walker, gap: slice) -> tuple[float, float]:
-    """How long a gap lasts, and how far the hips get in it."""
-    edges = _around(gap, walker)
-    before, after = walker.place[edges]
-    return float(np.ptp(walker.time[edges])), float(np.linalg.norm(after - before))
-
-
-def _still_gaps(walker: Walker, is_lost: np.ndarray, is_arrested: np.ndarray) -> np.ndarray:
-    """Marks the short gaps at an arrest in which the body gets nowhere."""
-    is_still = np.zeros(len(walker.time), bool)
-    for gap in series.runs(is_lost):
-        seconds, way = _crossing(walker, gap)
-        is_at_arrest = is_arrested[_around(gap, walker)].any()
-        is_still[gap] = is_at_arrest and seconds <= LONGEST_GAP and way < TRAVELLING_SPEED_LEGS_PER_S * seconds
-    return is_still
-
-
-def _hiding_gaps(
-    walker: Walker, is_lost: np.ndarray, is_arrested: np.ndarray, walking: np.ndarray, strikes: np.ndarray
-) -> list[Doubt]:
-    """The long gaps within the walk that lie at an arrest, or last a freeze longer than their way should take."""
-    speed = np.linalg.norm(series.derivative(walker.place, walker.step), axis=1)
-    pace = np.fmax(median(walker.at(strikes, speed)), TRAVELLING_SPEED_LEGS_PER_S)
-    doubts = []
-    for gap in series.runs(is_lost):
-        start, end = walker.time[_around(gap, walker)]
-        seconds, way = _crossing(walker, gap)
-        if seconds <= LONGEST_GAP or end < strikes[0] or start > strikes[-1]:
-            continue
-        is_late = walking[gap].all() and seconds - way / pace >= MIN_SECONDS
-        if is_late or is_arrested[_around(gap, walker)].any():
-            doubts.append(Doubt(_HIDDEN, start, end))
-    return doubts
-
-
-def _activity(walker: Walker, apart: np.ndarray, strikes: np.ndarray, window: float) -> tuple[np.ndarray, float]:
-    """How fast the feet move against each other, in each frame and in the walk as a whole."""
-    apart = series.low_pass(apart, walker.step, STEPPING_CUTOFF_HZ)
-    activity = averaged(np.abs(series.derivative(apart, walker.step)), window, walker)
-    return activity, float(np.percentile(walker.at(strikes, np.nan_to_num(activity)), WALKING_PERCENTILE))
-
-
-def _steps_round(walker: Walker, strikes: np.ndarray, walking: np.ndarray, window: float) -> np.ndarray:
-    """Marks where the walker turns with full steps. Those pass neither foot by the other, but lift them."""
-    hips, ankles = (walker.joints[f"left_{part}"] - walker.joints[f"right_{part}"] for part in ("hip", "ankle"))
-    rotation = np.degrees(np.linalg.norm(series.derivative(walker.heading, walker.step), axis=1))
-    is_turning = ~walking | (rotation > MIN_ROTATION_DEG_PER_S) | (np.abs(hips[:, FORWARD]) > TURNED_HIPS_LEGS)
-    lifting, usual = _activity(walker, ankles[:, UP], strikes, window)
-    lifts_fully = is_turning & (lifting > max(FULL_LIFT * usual, MIN_LIFTING_LEGS_PER_S))
-    comes_round = _turns_briskly(walker, window) & (lifting > LOW_LIFTING_LEGS_PER_S)
-    return lifts_fully | comes_round
-
-
-def _turns_briskly(walker: Walker, window: float) -> np.ndarray:
-    """Marks where the body keeps coming round. A twist to and fro cancels out."""
-    if not walker.floor:
-        return np.zeros(len(walker.time), bool)
-    across, in_depth = (walker.floor["left_hip"] - walker.floor["right_hip"]).T
-    if walker.view == "side":  # a foot is about as long as the hips are wide, and at right angles to them
-        soles = [walker.floor[f"{side}_foot_index"] - walker.floor[f"{side}_heel"] for side in SIDES]
-        in_depth = np.mean(soles, axis=0)[:, 0]
-    angle = np.arctan2(across, in_depth)
-    seen = np.isfinite(angle)
-    angle[seen] = np.degrees(np.unwrap(angle[seen]))
-    rotation = averaged(series.derivative(angle, walker.step), window, walker)
-    is_brisk = np.abs(rotation) > BRISK_ROTATION_DEG_PER_S
-    for run in series.runs(is_brisk):
-        is_brisk[run] = abs(rotation[run].sum()) * walker.step >= MIN_TURN_DEG
-    return is_brisk
-
-
-def _walks_around(
-    walker: Walker, arrest: Span, stepping: np.ndarray, on_feet: np.ndarray, window: float
-) -> tuple[bool, bool]:
-    """Whether the patient steps just before an arrest, and just after it."""
-    start, end = arrest
-    near = 2 * window
-    before = stepping[(stepping > start - near) & (stepping <= start + window / 2)]
-    after = stepping[(stepping >= end - window / 2) & (stepping < end + near)]
-    walks_before = len(before) > 0 and on_feet[walker.span(before[0], start)].all()
-    walks_after = len(after) > 0 and on_feet[walker.span(end, after[-1])].all()
-    return bool(walks_before), bool(walks_after)
-
-
-def _signs(walker: Walker, arrest: Span, strikes: np.ndarray, trembles: np.ndarray) -> list[float]:
-    """The times in an arrest at which the legs tremble, or make tiny steps."""
-    start, end = arrest
-    inside = walker.span(start, end)
-    signs = walker.time[inside][trembles[inside]].tolist()
-    if len(signs) * walker.step < MIN_TREMBLING_S:
-        signs = []
-    attempts = strikes[(strikes > start) & (strikes < end)].tolist()
-    return signs + attempts if len(attempts) >= MIN_ATTEMPTS else signs
-
-
-def _joined(walker: Walker, is_arrested: np.ndarray, may_join: np.ndarray) -> list[Span]:
-    """A few small steps do not end an episode, but sitting down or a long gap in the tracking does."""
-    spans: list[Span] = []
-    for run in series.runs(is_arrested):
-        start, end = walker.time[[run.start, run.stop - 1]]
-        if spans and start - spans[-1][1] < MIN_BREAK_S and may_join[walker.span(spans[-1][1], start)].all():
-            start = spans.pop()[0]
-        spans.append((float(start), float(end)))
-    return spans
-
-
-def enter(detected: list[Span], doubts: list[Doubt], strikes: np.ndarray, view: str, sheet: Sheet) -> list[Span]:
+def enter_freezes(
+    detected: list[Span], doubts: list[Doubt], strikes: np.ndarray, view: str, sheet: Sheet
+) -> list[Span]:
     """Enters the episodes with their features, and returns them as the user corrected them."""
     if view == "front":  # a turn, or feet near the picture's edge, look the same from there
         sheet.warn_all(_notice(Doubt(_MAYBE, start, end), sheet.clock) for start, end in detected)
         detected = []
-    freezes = _marked(detected, sheet)
+    freezes = _corrected_freezes(detected, sheet)
     seconds = sum(end - start for start, end in freezes)
     moments = np.concatenate([strikes, np.ravel(freezes)])
     notices = [_notice(doubt, sheet.clock) for doubt in doubts if not _is_settled(doubt, freezes)]
@@ -437,19 +187,166 @@ def enter(detected: list[Span], doubts: list[Doubt], strikes: np.ndarray, view: 
     return freezes
 
 
+def _trembling_in_place(walker: Kinematics, on_feet: np.ndarray) -> list[Doubt]:
+    """Without a walk, trembling may be a freeze or a tremor of standing."""
+    times = walker.time[_is_trembling(walker) & on_feet]
+    return [Doubt(_TREMBLING, times[0], times[-1])] if len(times) * walker.step >= MIN_FREEZE_S else []
+
+
+def _full_steps(walker: Kinematics, strikes: np.ndarray, is_arrested: np.ndarray, window: float) -> list[float]:
+    """The heel strikes of brisk steps that land well past the other foot, unlike closing the feet to stand."""
+    full = []
+    for strike in strikes:
+        before, after = walker.at(np.array([strike - window, strike]), walker.foot_separation)
+        is_brisk = not is_arrested[walker.span(strike - window, strike)].all()
+        if is_brisk and min(abs(after), abs(after - before)) > MIN_SWING_LEGS:
+            full.append(float(strike))
+    return full
+
+
+def _unexplained_stops(
+    walker: Kinematics, strikes: np.ndarray, is_arrested: np.ndarray, on_feet: np.ndarray, freezes: list[Span]
+) -> list[Doubt]:
+    """The arrests between two steps that are as long as a freeze, and were not taken for one."""
+    doubts = []
+    for start, end in pairwise(strikes):
+        step = walker.span(start, end)
+        is_long = is_arrested[step].sum() * walker.step >= MIN_FREEZE_S
+        if is_long and on_feet[step].all() and not overlaps(start, end, freezes):
+            doubts.append(Doubt(_STOP, start, end))
+    return doubts
+
+
+def _hardly_walking(walker: Kinematics, strikes: np.ndarray, activity: np.ndarray) -> list[Doubt]:
+    """Flags the whole walk if it is so slow that it may all be a freeze, with no normal part to compare with."""
+    pace = median(activity[walker.span(strikes[0], strikes[-1])]) / 2  # the feet pass each other at twice the pace
+    return [Doubt(_THROUGHOUT, strikes[0], strikes[-1])] if pace < ARREST_SHARE * SLOW_WALK_LEGS_PER_S else []
+
+
+def _gap_edges(gap: slice, walker: Kinematics) -> list[int]:
+    """The last sample before a gap, and the first after it."""
+    return [max(gap.start - 1, 0), min(gap.stop, len(walker.time) - 1)]
+
+
+def _gap_time_and_distance(walker: Kinematics, gap: slice) -> tuple[float, float]:
+    """How long a gap lasts, and how far the hips get in it."""
+    edges = _gap_edges(gap, walker)
+    before, after = walker.place[edges]
+    return float(np.ptp(walker.time[edges])), float(np.linalg.norm(after - before))
+
+
+def _still_gaps(walker: Kinematics, is_lost: np.ndarray, is_arrested: np.ndarray) -> np.ndarray:
+    """Marks the short gaps at an arrest in which the body gets nowhere."""
+    is_still = np.zeros(len(walker.time), bool)
+    for gap in series.runs(is_lost):
+        seconds, way = _gap_time_and_distance(walker, gap)
+        is_at_arrest = is_arrested[_gap_edges(gap, walker)].any()
+        is_still[gap] = is_at_arrest and seconds <= MAX_GAP_S and way < TRAVELLING_SPEED_LEGS_PER_S * seconds
+    return is_still
+
+
+def _hiding_gaps(
+    walker: Kinematics, is_lost: np.ndarray, is_arrested: np.ndarray, walking: np.ndarray, strikes: np.ndarray
+) -> list[Doubt]:
+    """Long tracking gaps that may hide a freeze: beside an arrest, or too long for the distance covered."""
+    speed = np.linalg.norm(series.derivative(walker.place, walker.step), axis=1)
+    pace = np.fmax(median(walker.at(strikes, speed)), TRAVELLING_SPEED_LEGS_PER_S)
+    doubts = []
+    for gap in series.runs(is_lost):
+        start, end = walker.time[_gap_edges(gap, walker)]
+        seconds, way = _gap_time_and_distance(walker, gap)
+        if seconds <= MAX_GAP_S or end < strikes[0] or start > strikes[-1]:
+            continue
+        is_late = walking[gap].all() and seconds - way / pace >= MIN_FREEZE_S
+        if is_late or is_arrested[_gap_edges(gap, walker)].any():
+            doubts.append(Doubt(_HIDDEN, start, end))
+    return doubts
+
+
+def _activity(walker: Kinematics, apart: np.ndarray, strikes: np.ndarray, window: float) -> tuple[np.ndarray, float]:
+    """How fast the feet move against each other, in each frame and in the walk as a whole."""
+    apart = series.low_pass(apart, walker.step, STEPPING_CUTOFF_HZ)
+    activity = _running_mean(np.abs(series.derivative(apart, walker.step)), window, walker)
+    return activity, float(np.percentile(walker.at(strikes, np.nan_to_num(activity)), WALKING_PERCENTILE))
+
+
+def _is_stepping_in_turn(walker: Kinematics, strikes: np.ndarray, walking: np.ndarray, window: float) -> np.ndarray:
+    """Marks turning with full steps, in which the feet lift but do not pass each other."""
+    hips, ankles = (walker.joints[f"left_{part}"] - walker.joints[f"right_{part}"] for part in ("hip", "ankle"))
+    rotation = np.degrees(np.linalg.norm(series.derivative(walker.heading, walker.step), axis=1))
+    is_turning = ~walking | (rotation > MIN_ROTATION_DEG_PER_S) | (np.abs(hips[:, FORWARD]) > TURNED_HIPS_LEGS)
+    lifting, usual = _activity(walker, ankles[:, UP], strikes, window)
+    lifts_fully = is_turning & (lifting > max(FULL_LIFT_SHARE * usual, MIN_LIFTING_LEGS_PER_S))
+    steps_in_brisk_turn = _turns_briskly(walker, window) & (lifting > LOW_LIFTING_LEGS_PER_S)
+    return lifts_fully | steps_in_brisk_turn
+
+
+def _turns_briskly(walker: Kinematics, window: float) -> np.ndarray:
+    """Marks sustained rotation of the body. A twist to and fro cancels out."""
+    if not walker.floor:
+        return np.zeros(len(walker.time), bool)
+    across, in_depth = (walker.floor["left_hip"] - walker.floor["right_hip"]).T
+    if walker.view == "side":  # a foot is about as long as the hips are wide, and at right angles to them
+        soles = [walker.floor[f"{side}_foot_index"] - walker.floor[f"{side}_heel"] for side in SIDES]
+        in_depth = np.mean(soles, axis=0)[:, 0]
+    angle = np.arctan2(across, in_depth)
+    seen = np.isfinite(angle)
+    angle[seen] = np.degrees(np.unwrap(angle[seen]))
+    rotation = _running_mean(series.derivative(angle, walker.step), window, walker)
+    is_brisk = np.abs(rotation) > BRISK_ROTATION_DEG_PER_S
+    for run in series.runs(is_brisk):
+        is_brisk[run] = abs(rotation[run].sum()) * walker.step >= MIN_TURN_DEG
+    return is_brisk
+
+
+def _walks_around(
+    walker: Kinematics, arrest: Span, stepping: np.ndarray, on_feet: np.ndarray, window: float
+) -> tuple[bool, bool]:
+    """Whether the patient steps just before an arrest, and just after it."""
+    start, end = arrest
+    near = 2 * window
+    before = stepping[(stepping > start - near) & (stepping <= start + window / 2)]
+    after = stepping[(stepping >= end - window / 2) & (stepping < end + near)]
+    walks_before = len(before) > 0 and on_feet[walker.span(before[0], start)].all()
+    walks_after = len(after) > 0 and on_feet[walker.span(end, after[-1])].all()
+    return bool(walks_before), bool(walks_after)
+
+
+def _intention_times(walker: Kinematics, arrest: Span, strikes: np.ndarray, trembles: np.ndarray) -> list[float]:
+    """The times in an arrest at which the legs tremble, or make tiny steps."""
+    start, end = arrest
+    inside = walker.span(start, end)
+    signs = walker.time[inside][trembles[inside]].tolist()
+    if len(signs) * walker.step < MIN_TREMBLING_S:
+        signs = []
+    attempts = strikes[(strikes > start) & (strikes < end)].tolist()
+    return signs + attempts if len(attempts) >= MIN_ATTEMPTS else signs
+
+
+def _merge_arrests(walker: Kinematics, is_arrested: np.ndarray, may_join: np.ndarray) -> list[Span]:
+    """The spans of arrest, merged across brief stepping, but not across sitting or lost tracking."""
+    spans: list[Span] = []
+    for run in series.runs(is_arrested):
+        start, end = walker.time[[run.start, run.stop - 1]]
+        if spans and start - spans[-1][1] < MIN_BREAK_S and may_join[walker.span(spans[-1][1], start)].all():
+            start = spans.pop()[0]
+        spans.append((float(start), float(end)))
+    return spans
+
+
 def _notice(doubt: Doubt, clock: FileClock) -> Notice:
     kind, start, end = doubt
     return kind(start=start, end=end, at=clock.to_file(start), seconds=end - start)
 
 
 def _is_settled(doubt: Doubt, freezes: list[Span]) -> bool:
-    """Whether the freezes leave too little of a doubtful stretch to be another."""
+    """Whether the freezes cover so much of a doubtful stretch that the rest is too short to be another."""
     covered = sum(max(0, min(doubt.end, end) - max(doubt.start, start)) for start, end in freezes)
-    return overlaps(doubt.start, doubt.end, freezes) and doubt.end - doubt.start - covered < MIN_SECONDS
+    return overlaps(doubt.start, doubt.end, freezes) and doubt.end - doubt.start - covered < MIN_FREEZE_S
 
 
-def _marked(detected: list[Span], sheet: Sheet) -> list[Span]:
-    """Enters the marks, and returns their episodes as far as those lie in the recording."""
+def _corrected_freezes(detected: list[Span], sheet: Sheet) -> list[Span]:
+    """Enters the freeze starts and ends with the user's corrections, and returns the spans, cut to the recording."""
     found_starts = [start for start, _ in detected]
     found_ends = [end for _, end in detected]
     first, last = sheet.signals["time"][[0, -1]]
@@ -464,19 +361,115 @@ def _marked(detected: list[Span], sheet: Sheet) -> list[Span]:
     return united([(max(start, first), min(end, last)) for start, end in spans if start < last and end > first])
 
 
+# --- Signs that a patient whose feet stay in place is trying to walk.
+
+LOCOMOTOR_BAND_HZ = (0.5, 3.0)  # Hz (Moore 2008)
+FREEZE_BAND_HZ = (3.0, 8.0)  # the freeze index is the acceleration's power here, over that in the other band
+MIN_FREEZE_INDEX = 2.0  # about Moore's limit
+MIN_TREMBLING_LEGS = 0.006  # leg lengths RMS, or 5 mm; the index alone is high for any noise
+MIN_OVER_TRUNK_RATIO = 2.5  # times the trunk's RMS in that band, which is tracking noise alone
+TREMBLING_WINDOW_S = 0.6  # three cycles
+
+MIN_HEEL_LIFT_LEGS = 0.025  # 2 cm, of one ankle over the other
+MIN_KNEE_BEND_LEGS = 0.04  # leg lengths by which that knee goes forward meanwhile; an ankle's noise does not move it
+MIN_SHIFT_LEGS = 0.05  # 4 cm, of the hips from side to side; quiet standing sways by about 1 cm
+NOISE_SDS = 4  # standard deviations of the tracker's noise, which seldom ranges so far
+MIN_REVERSALS = 5  # three attempts and the two returns between them; anyone shifts their feet once or twice
+MAX_REVERSAL_S = 1.5  # s from a try to its return, or on to the next; slower is a change of posture
+MIN_LEAN_DEG = 8  # degrees beyond the stance before; a start leans by less, and for under a second
+POSTURE_S = 0.5  # s of running median, so that a lean is a posture and no jerk
+
+
+def _start_attempts(walker: Kinematics, standing: slice) -> list[float]:
+    """The times at which the patient, `standing` before a walk, fails to step, rocks, or leans after the feet."""
+    if standing.stop <= standing.start:
+        return []
+    ankles, knees = (
+        walker.joints[f"left_{part}"][standing] - walker.joints[f"right_{part}"][standing] for part in ("ankle", "knee")
+    )
+    lifts = _oscillation_times(walker, ankles[:, UP], standing, MIN_HEEL_LIFT_LEGS)
+    bends = _oscillation_times(walker, knees[:, FORWARD], standing, MIN_KNEE_BEND_LEGS)
+    failed_steps = lifts if bends else []
+    feet = middle_of(walker.joints, "ankle")[standing]
+    shifts = _oscillation_times(
+        walker, feet[:, LEFT], standing, MIN_SHIFT_LEGS
+    )  # the joints are measured from the hips
+    return failed_steps + shifts + _lean_onset(walker, standing)
+
+
+def _oscillation_times(walker: Kinematics, values: np.ndarray, standing: slice, least: float) -> list[float]:
+    """The times at which a signal reverses, where it oscillates by `least` or more several times in a row."""
+    smooth = series.low_pass(values, walker.step, LOCOMOTOR_BAND_HZ[1])
+    seen = np.isfinite(smooth)
+    if seen.sum() < MIN_REVERSALS:
+        return []
+    least = float(np.fmax(least, NOISE_SDS * _noise(walker, standing)))
+    turns = walker.time[standing][seen][turning_points(smooth[seen], least)[1:-1]]
+    runs = np.split(turns, np.flatnonzero(np.diff(turns) > MAX_REVERSAL_S) + 1)
+    return [float(turn) for run in runs if len(run) >= MIN_REVERSALS for turn in run]
+
+
+def _noise(walker: Kinematics, standing: slice) -> float:
+    """Tracking noise at step frequencies: the SD of the shoulder-to-hip height, which stepping does not change."""
+    sides = [
+        walker.joints[f"{side}_shoulder"][standing, UP] - walker.joints[f"{side}_hip"][standing, UP] for side in SIDES
+    ]
+    return summarise(band_pass(np.column_stack(sides), walker.step, LOCOMOTOR_BAND_HZ).ravel(), "std")
+
+
+def _lean_onset(walker: Kinematics, standing: slice) -> list[float]:
+    """When the trunk went forward, if it stays there until the walk begins."""
+    time = walker.time[standing]
+    trunk = walker.trunk[standing]
+    lean = np.degrees(np.arctan2(trunk[:, FORWARD], trunk[:, UP]))
+    if np.isfinite(lean).sum() * walker.step < POSTURE_S:
+        return []
+    lean = series.running_median(time, lean, POSTURE_S)
+    upright = np.flatnonzero(lean <= lean[-1] - MIN_LEAN_DEG)
+    return [float(time[upright[-1]])] if len(upright) else []
+
+
+def _is_trembling(walker: Kinematics) -> np.ndarray:
+    """Marks where the knees or the feet have a high freeze index, with more movement than the trunk's noise."""
+
+    def power(values: np.ndarray, band: tuple[float, float]) -> np.ndarray:
+        return _running_mean(band_pass(values, walker.step, band) ** 2, TREMBLING_WINDOW_S, walker)
+
+    axis = UP if walker.view == "front" else FORWARD
+    noise = power(walker.trunk[:, axis], FREEZE_BAND_HZ)
+    noise = np.nan_to_num(np.fmax(noise, median(noise)))  # a lull in the trunk's noise is no trembling of the legs
+    trembles = np.zeros(len(walker.time), bool)
+    for joint in ("knee", "ankle"):
+        left, right = (walker.joints[f"{side}_{joint}"][:, axis] for side in SIDES)
+        acceleration = series.derivative(series.derivative(left - right, walker.step), walker.step)
+        is_fast = power(acceleration, FREEZE_BAND_HZ) > MIN_FREEZE_INDEX * power(acceleration, LOCOMOTOR_BAND_HZ)
+        size = power(left - right, FREEZE_BAND_HZ)
+        trembles |= is_fast & (size > MIN_TREMBLING_LEGS**2) & (size > MIN_OVER_TRUNK_RATIO**2 * noise)
+    return trembles
+
+
+def _running_mean(values: np.ndarray, seconds: float, walker: Kinematics) -> np.ndarray:
+    """A running mean, which is NaN where the values are."""
+    width = max(1, round(seconds / walker.step))
+    seen = np.isfinite(values)
+    total = ndimage.uniform_filter1d(np.where(seen, values, 0), width)
+    share = ndimage.uniform_filter1d(seen.astype(float), width)
+    return np.where(seen, total / share.clip(1 / width), np.nan)
+
+
 # --- Finds the pauses in which a walker moves a frame or a stick ahead. They are part of the rhythm, and no freezes.
 #
 # The aid itself is not tracked. It shows in the hands, which go ahead while the feet stand, stride after stride.
 
-CUTOFF_HZ = 2.0  # Hz; an aid is moved no faster, and a tremor of the hand is
-UNDER_WAY = 0.25  # of the next step's change in the feet's places; until then the feet stand
-MIN_PAUSE_S = 0.5  # s; a briefer one is ordinary double support
-MAX_PAUSE_S = 4.0  # s; moving an aid does not explain more
-MAX_OVER_USUAL = 2.0  # times the walker's median pause; nor more than this, which is a halt in the other exams
-MIN_REACH_LEGS = 0.06  # leg lengths, or 5 cm, that a wrist gains on its shoulder; leaning forward gains nothing
+AID_CUTOFF_HZ = 2.0  # an aid is moved no faster, and a tremor of the hand is
+STEP_ONSET_SHARE = 0.25  # of the next step's change in foot separation; until then the feet count as standing
+MIN_PAUSE_S = 0.5  # a briefer one is ordinary double support
+MAX_PAUSE_S = 4.0  # moving an aid does not explain more
+MAX_PAUSE_RATIO = 2.0  # times the median pause; a longer one is a halt, as in the other exams
+MIN_REACH_LEGS = 0.06  # 5 cm, that a wrist gains on its shoulder; leaning forward gains nothing
 HELD_AHEAD_LEGS = 0.2  # leg lengths before the hips, where that wrist ends up; a hanging arm stays behind this
-MIN_PAUSES = 3  # fewer are no habit
-MAX_STEPS_BETWEEN = 4  # for each pause; an aid is moved in every stride, and half of those may be missed
+MIN_PAUSES = 3  # fewer show no pattern
+MAX_STEPS_PER_PAUSE = 4  # steps per pause; an aid is moved in every stride, and half of those may be missed
 
 AID_MOVED = NoticeKind(
     "walking-aid",
@@ -487,21 +480,21 @@ AID_MOVED = NoticeKind(
 )
 
 
-def find_aid_steps(walker: Walker, strikes: np.ndarray) -> list[Span]:
+def find_aid_steps(walker: Kinematics, strikes: np.ndarray) -> list[Span]:
     """The steps, from one of the `strikes` to the next, that begin with a pause to move the aid."""
     if walker.view == "front":  # how far a hand advances is not seen
         return []
-    apart = series.low_pass(walker.reach["left"] - walker.reach["right"], walker.step, CUTOFF_HZ)
-    hands = [_hand(walker, side) for side in SIDES]
+    apart = series.low_pass(walker.foot_separation, walker.step, AID_CUTOFF_HZ)
+    hands = [_wrist_forward(walker, side) for side in SIDES]
     pauses = {}
     for start, end in pairwise(strikes.tolist()):
         standing = _standing(apart, walker.span(start, end))
         seconds = (standing.stop - standing.start) * walker.step
         if MIN_PAUSE_S <= seconds <= MAX_PAUSE_S and any(_goes_ahead(*hand, standing) for hand in hands):
             pauses[start, end] = seconds
-    if len(pauses) < max(MIN_PAUSES, len(strikes) / MAX_STEPS_BETWEEN):
+    if len(pauses) < max(MIN_PAUSES, len(strikes) / MAX_STEPS_PER_PAUSE):
         return []
-    longest = MAX_OVER_USUAL * median(list(pauses.values()))
+    longest = MAX_PAUSE_RATIO * median(list(pauses.values()))
     return [step for step, seconds in pauses.items() if seconds <= longest]
 
 
@@ -510,19 +503,20 @@ def _standing(apart: np.ndarray, step: slice) -> slice:
     to_go = np.abs(apart[step] - apart[step][-1:])
     if not len(to_go) or np.isnan(to_go).any():
         return slice(step.start, step.start)
-    waiting = np.flatnonzero(to_go >= (1 - UNDER_WAY) * to_go.max())
+    waiting = np.flatnonzero(to_go >= (1 - STEP_ONSET_SHARE) * to_go.max())
     return slice(step.start, step.start + int(waiting[-1]))
 
 
-def _hand(walker: Walker, side: str) -> tuple[np.ndarray, np.ndarray]:
+def _wrist_forward(walker: Kinematics, side: str) -> tuple[np.ndarray, np.ndarray]:
     """How far the wrist is ahead of the hips, and of its shoulder."""
     wrist, shoulder = (
-        series.low_pass(walker.joints[f"{side}_{part}"][:, FORWARD], walker.step, CUTOFF_HZ)
+        series.low_pass(walker.joints[f"{side}_{part}"][:, FORWARD], walker.step, AID_CUTOFF_HZ)
         for part in ("wrist", "shoulder")
     )
     return wrist, wrist - shoulder
 
 
 def _goes_ahead(from_hips: np.ndarray, from_shoulder: np.ndarray, standing: slice) -> bool:
+    """Whether the wrist moves forward from its shoulder while the feet stand, to end well ahead of the hips."""
     gained = from_shoulder[standing] - np.fmin.accumulate(from_shoulder[standing])
     return bool(((gained >= MIN_REACH_LEGS) & (from_hips[standing] >= HELD_AHEAD_LEGS)).any())

@@ -14,6 +14,7 @@ from neuroviz.core.notices import NoticeKind
 from neuroviz.core.options import Setting
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
+from neuroviz.exams.gait._perspective import middle_of
 from neuroviz.exams.legs import FEET_APART, with_legs_repaired
 from neuroviz.exams.sheet import Sheet
 from neuroviz.findings import gait
@@ -31,16 +32,16 @@ REGIONS = {
 }
 GROUPINGS = ("regions", "k-means", "whole body")
 MIN_TRAJECTORIES = 10  # in a group; the statistics of fewer are mostly chance
-MAX_BRIDGE_S = 0.5  # s; about a step, for which a far limb is hidden
+MAX_BRIDGE_S = 0.5  # about a step, for which a far limb is hidden
 TIME_SLACK_S = 1e-3  # s by which rounding may put a trajectory's end after the last frame
-MIN_TRAVEL = 0.15  # body heights in a trajectory's second; less is no walk across the picture
-CLEAR_SIDE = 0.6  # of the distance to the other side's bone; a trajectory any further gets no side
-MIN_SIDE_SHARE = 1 / 3  # of the other side's trajectories; a limb with fewer is followed only where it sticks out
+MIN_TRAVEL_HEIGHTS = 0.15  # body heights in a trajectory's second; less is no walk across the picture
+CLEAR_SIDE_RATIO = 0.6  # of the distance to the other side's bone; a trajectory any further gets no side
+MIN_SIDE_SHARE = 1 / 3  # of the other side's trajectories; fewer are a hidden limb's, and fake an asymmetry
 UNSEEN_COST = 1e9  # half widths; a bone that is not seen is never the nearest
 
 PAPER_HEIGHT_PX = 200  # pixels of a person's height, in which the two limits below are given
-AFFINITY_REACH_PX = 120  # pixels; trajectories that get further apart have no affinity (Guayacan's Eq. 1)
-AFFINITY_SCALE_PX = 1000  # pixels times pixels a frame, over which that affinity falls by a factor of e
+MAX_AFFINITY_DISTANCE_PX = 120  # trajectories that get further apart have no affinity (Guayacan's Eq. 1)
+AFFINITY_SCALE_PX2_PER_FRAME = 1000  # distance times difference in velocity, at which affinity falls to 1/e
 LANDMARKS = 100  # trajectories that all are compared with, since every pair would be too many
 
 
@@ -84,90 +85,6 @@ _NOT_ACROSS = NoticeKind(
 )
 
 
-def pixels(table: pd.DataFrame) -> np.ndarray:
-    """The paths of `Result.tables["trajectories"]` in the picture: (trajectories, points, 2)."""
-    return table[POINTS].to_numpy(float).reshape(-1, LENGTH, 2)
-
-
-def in_heights(table: pd.DataFrame) -> np.ndarray:
-    """The paths of `Result.tables["trajectories"]` in body heights, with x the way of walking and y up."""
-    signs = np.column_stack([table["way"], -np.ones(len(table))])
-    return pixels(table) * signs[:, None] / table[["height"]].to_numpy()[:, None]
-
-
-def grouped(table: pd.DataFrame, grouping: str) -> dict[str, pd.DataFrame]:
-    """The trajectories of each group, by its label."""
-    if grouping == "regions":
-        return {label: table[table["region"] == region] for region, label in REGIONS.items()}
-    if grouping == "k-means":
-        clusters = _clusters(in_heights(table) - table[["hips_x", "hips_y"]].to_numpy()[:, None])
-        return {f"Cluster {number + 1}": table[clusters == number] for number in range(len(REGIONS))}
-    return {"Whole body": table}
-
-
-def _features() -> list[Feature]:
-    meaning = "Median of the hips' travel across the picture in a second."
-    features = [Feature("travel_speed", "Walking speed", "heights/s", "Whole body", meaning, key=True)]
-    for region, label in REGIONS.items():
-        for name, (words, unit, definition) in _MEASURES.items():
-            full = f"{region}_{name}_{'median' if name == 'curvature' else 'mean'}"
-            key = name in ("peak_speed", "swing")
-            features.append(Feature(full, f"{label}: {words}", unit, label, definition, GUAYACAN, key=key))
-        if region in _LIMBS:
-            swing = next(feature for feature in features if feature.name == f"{region}_swing_mean")
-            meaning = "|right - left| / (right + left) of the swing speed."
-            features.append(replace(swing, sided=True, key=False))
-            features.append(Feature(f"{region}_swing_asymmetry", f"{label}: swing asymmetry", "ratio", label, meaning))
-        meaning = "Number of trajectories."
-        features.append(Feature(f"{region}_trajectory_count", f"{label}: trajectories", "count", label, meaning))
-    return features
-
-
-def _regions(paths: np.ndarray, heights: np.ndarray, joints: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Each trajectory's region and side, by the bone that it stays nearest to. The side is '' where both fit."""
-
-    def away(start: np.ndarray, end: np.ndarray, reach: float, width: float) -> np.ndarray:
-        bone = (end - start) * reach
-        along = (((paths - start) * bone).sum(axis=2) / np.maximum((bone**2).sum(axis=2), 1e-9)).clip(0, 1)
-        gap = np.linalg.norm(paths - start - along[..., None] * bone, axis=2) / heights[:, None]
-        # A point on the bone also keeps its place along it, which tells an arm from the thigh behind it.
-        slide = along.std(axis=1) * np.linalg.norm(bone, axis=2).mean(axis=1) / heights
-        return np.nan_to_num((gap.mean(axis=1) + gap.std(axis=1) + slide) / width, nan=UNSEEN_COST)
-
-    hips, shoulders = ((joints[f"left_{part}"] + joints[f"right_{part}"]) / 2 for part in (_TRUNK.start, _TRUNK.end))
-    costs = {("trunk", ""): away(hips, shoulders, _TRUNK.reach, _TRUNK.half_width)}
-    for region, (start, end, reach, width) in _LIMBS.items():
-        for side in SIDES:
-            costs[region, side] = away(joints[f"{side}_{start}"], joints[f"{side}_{end}"], reach, width)
-    table = np.array(list(costs.values()))
-    best = table.argmin(axis=0)
-    columns = np.arange(len(paths))
-    twin = np.array([list(costs).index((region, OTHER_SIDE.get(side, ""))) for region, side in costs])[best]
-    regions, sides = np.array(list(costs)).T
-    is_clear = table[best, columns] < CLEAR_SIDE * table[twin, columns]
-    return regions[best], np.where(is_clear, sides[best], "")
-
-
-def _clusters(paths: np.ndarray) -> np.ndarray:
-    """The paper's Eq. 1 and k-means on the affinities, against some of the trajectories; numbered from the top."""
-    count = len(REGIONS)
-    if len(paths) < MIN_TRAJECTORIES * count:
-        return np.zeros(len(paths), int)
-    places = (PAPER_HEIGHT_PX * (paths[..., 0] + 1j * paths[..., 1])).astype(np.complex64)
-    velocity = np.diff(places, axis=1)
-    affinity = []
-    for mark in np.linspace(0, len(paths) - 1, LANDMARKS).astype(int):
-        spatial = np.abs(places - places[mark]).max(axis=1)
-        unlike = np.abs(velocity - velocity[mark]).mean(axis=1)
-        affinity.append(np.exp(-spatial * unlike / AFFINITY_SCALE_PX) * (spatial < AFFINITY_REACH_PX))
-    rows = np.array(affinity).T
-    height = paths[:, :, 1].mean(axis=1)
-    seeds = np.array([rows[part].mean(axis=0) for part in np.array_split(np.argsort(-height), count)])
-    labels = kmeans2(rows, seeds, minit="matrix", missing="warn")[1]
-    tops = pd.Series(height).groupby(labels).mean().reindex(range(count)).to_numpy()
-    return np.argsort(np.argsort(-tops))[labels]
-
-
 def measure(recording: Recording, sheet: Sheet) -> None:
     """Gives each trajectory of the video to a region of the body, and measures the regions."""
     if "trajectories" not in recording.extras:
@@ -190,9 +107,9 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     for name in (f"{side}_{part}" for side in SIDES for part in ("shoulder", "elbow", "wrist", "hip", "knee", "ankle")):
         path = series.resample(recording.time, repaired.point(name), recording.time, bridge=MAX_BRIDGE_S)
         joints[name] = np.stack([np.interp(times, recording.time, axis) for axis in path.T], axis=2)
-    hips = (joints["left_hip"] + joints["right_hip"]) / 2
+    hips = middle_of(joints, "hip")
     travel = np.nan_to_num(hips[:, -1, 0] - hips[:, 0, 0]) / heights
-    region, side = _regions(paths, heights, joints)
+    region, side = _assign_regions(paths, heights, joints)
     table = pd.DataFrame(paths.reshape(len(paths), -1), columns=POINTS)
     table = table.assign(start=starts, height=heights, way=np.where(travel < 0, -1, 1), region=region, side=side)
     scaled = in_heights(table)
@@ -200,19 +117,89 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     relative = np.nan_to_num(scaled - in_heights(table.assign(**hip_columns)))
     origin = scaled[:, 0] - relative[:, 0]
     sheet.tables["trajectories"] = table.assign(hips_x=origin[:, 0], hips_y=origin[:, 1])
-    _enter(table, scaled, relative, times, sheet)
+    _enter_regions(table, scaled, relative, times, sheet)
     board = Dartboard(sheet.options["kinematic"], sheet.options["rings"], sheet.options["degrees"])
     if boards := _dartboards(board, grouped(sheet.tables["trajectories"], sheet.options["grouping"])):
         sheet.tables["dartboards"] = pd.concat(boards)
     usual_travel = median(np.abs(travel))
-    if usual_travel < MIN_TRAVEL:
+    if usual_travel < MIN_TRAVEL_HEIGHTS:
         sheet.warn(_NOT_ACROSS())
         sheet.put("travel_speed", np.nan, _NOT_ACROSS.cause)
     else:
         sheet.put("travel_speed", usual_travel * RATE / (LENGTH - 1))
 
 
-def _enter(table: pd.DataFrame, scaled: np.ndarray, relative: np.ndarray, times: np.ndarray, sheet: Sheet) -> None:
+def pixels(table: pd.DataFrame) -> np.ndarray:
+    """The paths of `Result.tables["trajectories"]` in the picture: (trajectories, points, 2)."""
+    return table[POINTS].to_numpy(float).reshape(-1, LENGTH, 2)
+
+
+def in_heights(table: pd.DataFrame) -> np.ndarray:
+    """The paths of `Result.tables["trajectories"]` in body heights, with x the way of walking and y up."""
+    signs = np.column_stack([table["way"], -np.ones(len(table))])
+    return pixels(table) * signs[:, None] / table[["height"]].to_numpy()[:, None]
+
+
+def grouped(table: pd.DataFrame, grouping: str) -> dict[str, pd.DataFrame]:
+    """The trajectories of each group, by its label."""
+    if grouping == "regions":
+        return {label: table[table["region"] == region] for region, label in REGIONS.items()}
+    if grouping == "k-means":
+        clusters = _clusters(in_heights(table) - table[["hips_x", "hips_y"]].to_numpy()[:, None])
+        return {f"Cluster {number + 1}": table[clusters == number] for number in range(len(REGIONS))}
+    return {"Whole body": table}
+
+
+def _assign_regions(
+    paths: np.ndarray, heights: np.ndarray, joints: dict[str, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each trajectory's region and side, by the bone that it stays nearest to. The side is '' where both fit."""
+
+    def distance_to_bone(start: np.ndarray, end: np.ndarray, reach: float, width: float) -> np.ndarray:
+        bone = (end - start) * reach
+        along = (((paths - start) * bone).sum(axis=2) / np.maximum((bone**2).sum(axis=2), 1e-9)).clip(0, 1)
+        gap = np.linalg.norm(paths - start - along[..., None] * bone, axis=2) / heights[:, None]
+        # A point on the bone also keeps its place along it, which tells an arm from the thigh behind it.
+        slide = along.std(axis=1) * np.linalg.norm(bone, axis=2).mean(axis=1) / heights
+        return np.nan_to_num((gap.mean(axis=1) + gap.std(axis=1) + slide) / width, nan=UNSEEN_COST)
+
+    hips, shoulders = (middle_of(joints, part) for part in (_TRUNK.start, _TRUNK.end))
+    costs = {("trunk", ""): distance_to_bone(hips, shoulders, _TRUNK.reach, _TRUNK.half_width)}
+    for region, (start, end, reach, width) in _LIMBS.items():
+        for side in SIDES:
+            costs[region, side] = distance_to_bone(joints[f"{side}_{start}"], joints[f"{side}_{end}"], reach, width)
+    table = np.array(list(costs.values()))
+    best = table.argmin(axis=0)
+    columns = np.arange(len(paths))
+    twin = np.array([list(costs).index((region, OTHER_SIDE.get(side, ""))) for region, side in costs])[best]
+    regions, sides = np.array(list(costs)).T
+    is_clear = table[best, columns] < CLEAR_SIDE_RATIO * table[twin, columns]
+    return regions[best], np.where(is_clear, sides[best], "")
+
+
+def _clusters(paths: np.ndarray) -> np.ndarray:
+    """Each trajectory's cluster, numbered from the head down: k-means on its affinities (Eq. 1) to the landmarks."""
+    count = len(REGIONS)
+    if len(paths) < MIN_TRAJECTORIES * count:
+        return np.zeros(len(paths), int)
+    places = (PAPER_HEIGHT_PX * (paths[..., 0] + 1j * paths[..., 1])).astype(np.complex64)
+    velocity = np.diff(places, axis=1)
+    affinity = []
+    for mark in np.linspace(0, len(paths) - 1, LANDMARKS).astype(int):
+        spatial = np.abs(places - places[mark]).max(axis=1)
+        unlike = np.abs(velocity - velocity[mark]).mean(axis=1)
+        affinity.append(np.exp(-spatial * unlike / AFFINITY_SCALE_PX2_PER_FRAME) * (spatial < MAX_AFFINITY_DISTANCE_PX))
+    rows = np.array(affinity).T
+    height = paths[:, :, 1].mean(axis=1)
+    seeds = np.array([rows[part].mean(axis=0) for part in np.array_split(np.argsort(-height), count)])
+    labels = kmeans2(rows, seeds, minit="matrix", missing="warn")[1]
+    tops = pd.Series(height).groupby(labels).mean().reindex(range(count)).to_numpy()
+    return np.argsort(np.argsort(-tops))[labels]
+
+
+def _enter_regions(
+    table: pd.DataFrame, scaled: np.ndarray, relative: np.ndarray, times: np.ndarray, sheet: Sheet
+) -> None:
     sizes = {name: np.linalg.norm(kinematic(scaled, name), axis=2) for name in KINEMATICS}
     sizes |= {
         "peak_speed": sizes["velocity"].max(axis=1),
@@ -232,21 +219,12 @@ def _enter(table: pd.DataFrame, scaled: np.ndarray, relative: np.ndarray, times:
                 sheet.summarise(f"{region}_{name}", sizes[name][own].ravel())
         if region in _LIMBS:
             swings = {side: sizes["swing"][own & (table["side"] == side)] for side in SIDES}
-            means = {side: _mean_swing(swings, side) for side in SIDES}
-            for side, mean in means.items():
-                sheet.put(f"{region}_swing_mean_{side}", mean, _FAR_LIMB if _is_hidden(swings, side) else "")
+            means = {}
+            for side, swing in swings.items():
+                is_hidden = len(swing) < MIN_SIDE_SHARE * len(swings[OTHER_SIDE[side]])
+                means[side] = np.nan if is_hidden or len(swing) < MIN_TRAJECTORIES else summarise(swing.ravel(), "mean")
+                sheet.put(f"{region}_swing_mean_{side}", means[side], _FAR_LIMB if is_hidden else "")
             sheet.put(f"{region}_swing_asymmetry", asymmetry(**means), "It needs this measure from both sides.")
-
-
-def _is_hidden(swings: dict[str, np.ndarray], side: str) -> bool:
-    """The few trajectories that last on a far limb are no sample of it, and would make an even walk uneven."""
-    return len(swings[side]) < MIN_SIDE_SHARE * len(swings[OTHER_SIDE[side]])
-
-
-def _mean_swing(swings: dict[str, np.ndarray], side: str) -> float:
-    if len(swings[side]) < MIN_TRAJECTORIES or _is_hidden(swings, side):
-        return np.nan
-    return summarise(swings[side].ravel(), "mean")
 
 
 def _dartboards(board: Dartboard, groups: dict[str, pd.DataFrame]) -> list[pd.DataFrame]:
@@ -258,6 +236,24 @@ def _dartboards(board: Dartboard, groups: dict[str, pd.DataFrame]) -> list[pd.Da
             cells = {"group": label, "inner": ring * board.ring_width, "angle": board.angles[sector]}
             rows.append(pd.DataFrame(cells | {"share": counts.ravel() / counts.sum()}))
     return rows
+
+
+def _features() -> list[Feature]:
+    meaning = "Median of the hips' travel across the picture in a second."
+    features = [Feature("travel_speed", "Walking speed", "heights/s", "Whole body", meaning, key=True)]
+    for region, label in REGIONS.items():
+        for name, (words, unit, definition) in _MEASURES.items():
+            full = f"{region}_{name}_{'median' if name == 'curvature' else 'mean'}"
+            key = name in ("peak_speed", "swing")
+            features.append(Feature(full, f"{label}: {words}", unit, label, definition, GUAYACAN, key=key))
+        if region in _LIMBS:
+            swing = next(feature for feature in features if feature.name == f"{region}_swing_mean")
+            meaning = "|right - left| / (right + left) of the swing speed."
+            features.append(replace(swing, sided=True, key=False))
+            features.append(Feature(f"{region}_swing_asymmetry", f"{label}: swing asymmetry", "ratio", label, meaning))
+        meaning = "Number of trajectories."
+        features.append(Feature(f"{region}_trajectory_count", f"{label}: trajectories", "count", label, meaning))
+    return features
 
 
 EXAM = Exam(

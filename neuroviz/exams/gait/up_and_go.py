@@ -1,33 +1,23 @@
-"""Stand up and walk (Hoang 2022). It also serves a timed up-and-go and repeated sit-to-stand."""
+"""Timed Up and Go and five-times sit-to-stand, with the stand-up-and-walk features of Hoang 2022."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from neuroviz.core.exam import HOANG, Feature, Measure, Preview, Trace
+from neuroviz.core.exam import HOANG, Feature, Preview, Trace
 from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES
-from neuroviz.exams.gait._needs import COUNTED_STEPS
+from neuroviz.exams.gait._features import COUNTED_STEPS, FEATURES, SPEED_NEEDS, unsided
 from neuroviz.exams.gait._rising import START_SAMPLES, Rise, Transfers
-from neuroviz.exams.gait.kinematics import UP, Walker, length_in_view, where_seen
-from neuroviz.exams.gait.strides import find_turns, overlaps, turn_spans
+from neuroviz.exams.gait._tracking_faults import checked_kinematics
+from neuroviz.exams.gait.kinematics import UP, Kinematics, length_in_view, where_seen
+from neuroviz.exams.gait.strides import find_turns, mask_of_spans, overlaps, turn_spans
 from neuroviz.exams.gait.walking import EXAM as GAIT
-from neuroviz.exams.gait.walking import (
-    FEATURES,
-    SPEED_NEEDS,
-    TRACES,
-    between,
-    cadence,
-    checked_walker,
-    enter_turns,
-    measure_walking,
-    relative_speed,
-)
+from neuroviz.exams.gait.walking import TRACES, cadence, enter_turns, measure_walking, relative_speed
 from neuroviz.exams.sheet import Sheet
 from neuroviz.findings.gait import RISE_RULES, RISE_WORDING
 from neuroviz.signals import series
@@ -39,12 +29,12 @@ TRANSFERS = "Standing, turning and sitting"
 
 REPETITIONS = 5  # stands in the timed chair test
 AT_REST_S = 0.1  # s in view before or after a movement, which show that all of it was filmed
-MAX_BOW_S = 1.0  # s; a healthy bow leads the lift by less, so a clip that starts later than this may have missed it
+MAX_BOW_S = 1.0  # a healthy bow leads the lift by less, so a clip that starts later than this may have missed it
 LONG_EFFORT_S = 3.0  # s from the first bow to the lift; longer may be a wait for the word to go
 
 MIN_WALK_LEGS = 0.7  # leg lengths, about one step; less travel may be only shifting the feet
 MIN_STEPPING_LEGS = 0.2  # leg lengths, the SD of the feet's separation; more is walking even without travel
-ADJOINING_S = 0.1  # s; phases this near follow on one another
+ADJOINING_S = 0.1  # phases this near follow on one another
 FIRST_STEP_S = 0.5  # s, about one step; a walk from standing still starts this long before its first strike
 TURN_MARGIN_S = 1.0  # s before and after a turn, in which the legs must be in view too
 CLEAR_END_S = 1.5  # s in view without a step, which show that the walk was over
@@ -113,46 +103,24 @@ _SEVERAL_STANDS = NoticeKind(
     "Set the start and the end around one test.",
 )
 
-_unsided = partial(Measure, sided=False)
-_TURN = _unsided("turn_time", "Turning time", "s", "the time under 60% of walking speed around a turn")
+_TURN = unsided("turn_time", "Turning time", "s", "the time under 60% of walking speed around a turn")
 _FARTHEST = "the largest distance between the feet in a step (Hoang's step length)"
 _NEAREST = "the smallest distance between the feet in a step (Hoang's step width)"
 _PASS = "the {} of each straight pass"
-_HOANGS = {
-    _unsided("feet_farthest", "Feet farthest", "trunk lengths", _FARTHEST): "mean std median",
-    _unsided("feet_nearest", "Feet nearest", "trunk lengths", _NEAREST): "mean std median",
-    _unsided("pass_speed", "Speed per pass", "trunk lengths/s", _PASS.format("speed"), needs=SPEED_NEEDS): "mean std",
-    _unsided(
+_HOANG_STATISTICS = {
+    unsided("feet_farthest", "Feet farthest", "trunk lengths", _FARTHEST): "mean std median",
+    unsided("feet_nearest", "Feet nearest", "trunk lengths", _NEAREST): "mean std median",
+    unsided("pass_speed", "Speed per pass", "trunk lengths/s", _PASS.format("speed"), needs=SPEED_NEEDS): "mean std",
+    unsided(
         "pass_cadence", "Cadence per pass", "steps/min", _PASS.format("cadence"), needs=(COUNTED_STEPS,)
     ): "mean std",
-    _unsided("step_time", "Step time", "s", "the time between two heel strikes", needs=(COUNTED_STEPS,)): "median",
+    unsided("step_time", "Step time", "s", "the time between two heel strikes", needs=(COUNTED_STEPS,)): "median",
 }
-
-
-def _features() -> list[Feature]:
-    total = "From the first effort to seated again, or to the end of walking."
-    to_stand = "From the first effort to upright, with any failed attempts; the mean, where there are several stands."
-    five = "Five-times sit-to-stand: from the first effort to upright for the fifth time."
-    repetition = "In repeated sit-to-stand, the mean time from one stand to the next."
-    failed = "How often the hips lifted from the seat and fell back."
-    return [
-        Feature("total_time", "Total time", "s", TRANSFERS, total, key=True),
-        Feature("time_to_stand", "Time to stand", "s", TRANSFERS, to_stand, HOANG, key=True),
-        Feature("time_to_sit", "Time to sit", "s", TRANSFERS, "From upright to seated; the mean of several.", key=True),
-        Feature("stand_count", "Stands", "count", TRANSFERS, "Number of times that the patient stood up.", key=True),
-        Feature("failed_stand_count", "Failed attempts to stand", "count", TRANSFERS, failed),
-        Feature("five_stands_time", "Time for five stands", "s", TRANSFERS, five, key=True),
-        Feature("repetition_time", "Time per repetition", "s", TRANSFERS, repetition),
-        Feature("turn_count", "Turns", "count", TRANSFERS, "Number of reversals of the walk."),
-        *_TURN.features("mean std median", TRANSFERS, HOANG, key="mean"),
-        *(f for of, words in _HOANGS.items() for f in of.features(words, "Walking, as Hoang measures it", HOANG)),
-        *FEATURES,
-    ]
 
 
 def measure(recording: Recording, sheet: Sheet) -> None:
     """Splits the recording into standing up, walking, turning and sitting down, and measures each."""
-    walker = checked_walker(recording, sheet)
+    walker = checked_kinematics(recording, sheet)
     transfers = Transfers(walker)
     height = transfers.height
     sheet.signals |= {
@@ -162,14 +130,14 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     found = [transfers.rise(stand) for stand in sheet.events("stands", transfers.stands())]
     rises = [(rise.start, rise.end) for rise in found]
     sits = transfers.sits()
-    on_feet = (height > SEATED_SHANKS) & ~between(walker, rises + sits)
+    on_feet = (height > SEATED_SHANKS) & ~mask_of_spans(walker, rises + sits)
     turn_times = sheet.events(
         "turns", [turn for turn in find_turns(walker) if walker.at(turn, height) > STANDING_SHANKS]
     )
     turns = turn_spans(walker, turn_times)
-    walking = on_feet & ~between(walker, turns)
+    walking = on_feet & ~mask_of_spans(walker, turns)
     for run in series.runs(walking):  # shifting the feet before a chair is no walk
-        apart = walker.reach["left"][run] - walker.reach["right"][run]
+        apart = walker.foot_separation[run]
         travel = np.fmax.reduce(walker.progress[run]) - np.fmin.reduce(walker.progress[run])
         if not travel > MIN_WALK_LEGS:
             walking[run] = np.isfinite(apart).any() and np.nanstd(apart) > MIN_STEPPING_LEGS
@@ -179,7 +147,7 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     phases = {"stand": rises, "walk": walks, "turn": turns, "sit": sits}
     rows = sorted((start, end, phase) for phase, spans in phases.items() for start, end in spans)
     sheet.tables["phases"] = pd.DataFrame(rows, columns=["start", "end", "phase"])
-    phases["turn"] = [turn for turn in turns if _is_seen(walker, turn)]
+    phases["turn"] = [turn for turn in turns if _shows_turn(walker, turn)]
     sheet.put("turn_count", len(turn_times))
     has_hidden_turn = len(phases["turn"]) < len(turns)
     untimed = "A turn was out of view." if has_hidden_turn else "Too few turns were seen."
@@ -190,13 +158,13 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     sheet.warn_all(_PARTIAL(start=start, end=peak) for start, peak in partial_lifts)
     failures = sum(rise.failures for rise in found) + sum(transfers.has_failed(*lift) for lift in partial_lifts)
     sheet.put("failed_stand_count", np.nan if walks and not found else failures, _NO_STAND)
-    if _is_repeated(found, walks):
+    if _is_repeated_sit_to_stand(found, walks):
         walks_off = min((start for start, _ in walks if start >= found[-1].lift), default=np.inf)
         _enter_repetitions(found, [sit for sit in sits if sit[0] < walks_off], walker, sheet)
     else:
         _enter_total(phases, found, has_hidden_turn, walker, sheet)
     enter_turns(walker, phases["turn"], sheet)
-    for name, values in _in_hoangs_terms(steps, walker).items():
+    for name, values in _hoang_measures(steps, walker).items():
         sheet.summarise(name, values)
 
 
@@ -204,17 +172,17 @@ def _not_seen_to(part: str) -> Notice:
     return _INCOMPLETE(why=f"the patient is not seen to {part}")
 
 
-def _is_seen(walker: Walker, turn: Span) -> bool:
-    """A turn made outside the picture seems to happen at its edge, and to take no time."""
+def _shows_turn(walker: Kinematics, turn: Span) -> bool:
+    """Whether the legs are in view around a turn. One made outside the picture would seem to take no time."""
     start, end = turn
     unseen = np.isnan(walker.seat[walker.span(start - TURN_MARGIN_S, end + TURN_MARGIN_S)])
     return bool(unseen.sum() * walker.step < TURN_MARGIN_S / 2)
 
 
 def _walks(
-    walker: Walker, walking: np.ndarray, strikes: np.ndarray, ends: list[float], starts: list[float]
+    walker: Kinematics, walking: np.ndarray, strikes: np.ndarray, ends: list[float], starts: list[float]
 ) -> list[Span]:
-    """Each walk runs from one other phase to the next, or else only as far as its steps."""
+    """The spans of walking. Each extends to an adjoining phase, or else only as far as its heel strikes."""
     walks = []
     for run in series.runs(walking):
         first, last = walker.time[run.start], walker.time[run.stop - 1]
@@ -231,39 +199,32 @@ def _walks(
     return walks
 
 
-def _in_view(walker: Walker, start: float, end: float) -> bool:
+def _in_view(walker: Kinematics, start: float, end: float) -> bool:
     """Whether the recording shows the hips and knees all through these times."""
     is_filmed = walker.time[0] <= start and end <= walker.time[-1]
     return bool(is_filmed and np.isfinite(walker.seat[walker.span(start, end)]).all())
 
 
-def _out_of_view(walker: Walker, start: float, end: float) -> list[Span]:
-    """The stretches between these times in which the hips or knees are not seen."""
-    span = walker.span(start, end)
-    time = walker.time[span]
-    return [(time[run.start], time[run.stop - 1]) for run in series.runs(np.isnan(walker.seat[span]))]
-
-
-def _shows_start(walker: Walker, rise: Rise) -> bool:
+def _shows_start(walker: Kinematics, rise: Rise) -> bool:
     return rise.lift < rise.end and _in_view(walker, rise.lift - AT_REST_S, rise.lift + AT_REST_S)
 
 
-def _shows_end(walker: Walker, end: float) -> bool:
+def _shows_end(walker: Kinematics, end: float) -> bool:
     return _in_view(walker, end - AT_REST_S, end + AT_REST_S)
 
 
-def _enter_transfers(rises: list[Rise], sits: list[Span], walker: Walker, sheet: Sheet) -> None:
-    """Only those that are seen from end to end are timed."""
+def _enter_transfers(rises: list[Rise], sits: list[Span], walker: Kinematics, sheet: Sheet) -> None:
+    """Enters the count of stands, and the mean times of the rises and sits that are seen whole."""
     whole = [rise for rise in rises if _shows_start(walker, rise) and _shows_end(walker, rise.end)]
     to_stand = [rise.end - rise.start for rise in whole]
     to_sit = [end - start for start, end in sits if _shows_end(walker, start) and _shows_end(walker, end)]
     sheet.put("stand_count", len(rises))
     sheet.put("time_to_stand", summarise(to_stand, "mean"), "No rise was seen whole." if rises else _NO_STAND)
     sheet.put("time_to_sit", summarise(to_sit, "mean"), "The patient was not seen to sit all the way down.")
-    sheet.warn_all(_check_rises(rises, whole, walker))
+    sheet.warn_all(_rise_notices(rises, whole, walker))
 
 
-def _check_rises(rises: list[Rise], whole: list[Rise], walker: Walker) -> Iterator[Notice]:
+def _rise_notices(rises: list[Rise], whole: list[Rise], walker: Kinematics) -> Iterator[Notice]:
     """Where the time to stand may mislead. `whole` are the rises that were timed."""
     for rise in whole:
         if rise.failures:
@@ -283,18 +244,19 @@ def _check_rises(rises: list[Rise], whole: list[Rise], walker: Walker) -> Iterat
         yield _FROM_FRONT()
 
 
-def _is_repeated(rises: list[Rise], walks: list[Span]) -> bool:
-    """After five stands, the patient may walk off. After fewer, a walk makes it an up-and-go."""
+def _is_repeated_sit_to_stand(rises: list[Rise], walks: list[Span]) -> bool:
+    """Whether this is repeated sit-to-stand: five stands with no walk between them, or several and no walk at all."""
     if len(rises) >= REPETITIONS:
         return not overlaps(rises[0].end, rises[-1].lift, walks)
     return len(rises) > 1 and not walks
 
 
-def _enter_repetitions(rises: list[Rise], sits: list[Span], walker: Walker, sheet: Sheet) -> None:
-    """Fewer stands take less time, so they give no total."""
+def _enter_repetitions(rises: list[Rise], sits: list[Span], walker: Kinematics, sheet: Sheet) -> None:
+    """Enters the times of repeated sit-to-stand. Under five stands give no total, as it would read as quicker."""
     stands = np.array([rise.end for rise in rises if _shows_end(walker, rise.end)])
     last = max([rises[-1].end, *(end for _, end in sits)])
-    for start, end in _out_of_view(walker, rises[0].lift, last):
+    test = walker.span(rises[0].lift, last)
+    for start, end in series.gaps(walker.time[test], walker.seat[test]):
         sheet.warn(_HIDDEN_STAND(start=start, end=end))
     if _in_view(walker, rises[0].end, rises[-1].end):
         sheet.put("repetition_time", summarise(np.diff(stands), "mean"), "Too few stands were seen whole.")
@@ -312,9 +274,9 @@ def _enter_repetitions(rises: list[Rise], sits: list[Span], walker: Walker, shee
 
 
 def _enter_total(
-    phases: dict[str, list[Span]], rises: list[Rise], has_hidden_turn: bool, walker: Walker, sheet: Sheet
+    phases: dict[str, list[Span]], rises: list[Rise], has_hidden_turn: bool, walker: Kinematics, sheet: Sheet
 ) -> None:
-    """A total that ends where the filming does, and not where the test does, would read as a quicker patient."""
+    """Enters the up-and-go's total time, unless the filming ends before the test does, which would read as quicker."""
     for name in ("five_stands_time", "repetition_time"):
         sheet.put(name, np.nan, "This is no repeated sit-to-stand.")
     if not rises:
@@ -356,8 +318,8 @@ def _unseen_part(phases: dict[str, list[Span]]) -> str:
     return ""
 
 
-def _in_hoangs_terms(steps: pd.DataFrame, walker: Walker) -> dict[str, ArrayLike]:
-    """The values of each measure, by step or by pass."""
+def _hoang_measures(steps: pd.DataFrame, walker: Kinematics) -> dict[str, ArrayLike]:
+    """The values of Hoang's measures, by step or by pass, with lengths in trunk lengths."""
     trunk = median(length_in_view(walker.trunk, UP))
     passes = [own for _, own in steps.groupby("bout")]
     return {
@@ -366,6 +328,31 @@ def _in_hoangs_terms(steps: pd.DataFrame, walker: Walker) -> dict[str, ArrayLike
         "pass_cadence": [cadence(own) for own in passes],
         "pass_speed": [relative_speed(own) / trunk for own in passes],
     }
+
+
+def _features() -> list[Feature]:
+    total = "From the first effort to seated again, or to the end of walking."
+    to_stand = "From the first effort to upright, with any failed attempts; the mean, where there are several stands."
+    five = "Five-times sit-to-stand: from the first effort to upright for the fifth time."
+    repetition = "In repeated sit-to-stand, the mean time from one stand to the next."
+    failed = "How often the hips lifted from the seat and fell back."
+    return [
+        Feature("total_time", "Total time", "s", TRANSFERS, total, key=True),
+        Feature("time_to_stand", "Time to stand", "s", TRANSFERS, to_stand, HOANG, key=True),
+        Feature("time_to_sit", "Time to sit", "s", TRANSFERS, "From upright to seated; the mean of several.", key=True),
+        Feature("stand_count", "Stands", "count", TRANSFERS, "Number of times that the patient stood up.", key=True),
+        Feature("failed_stand_count", "Failed attempts to stand", "count", TRANSFERS, failed),
+        Feature("five_stands_time", "Time for five stands", "s", TRANSFERS, five, key=True),
+        Feature("repetition_time", "Time per repetition", "s", TRANSFERS, repetition),
+        Feature("turn_count", "Turns", "count", TRANSFERS, "Number of reversals of the walk."),
+        *_TURN.features("mean std median", TRANSFERS, HOANG, key="mean"),
+        *(
+            f
+            for of, words in _HOANG_STATISTICS.items()
+            for f in of.features(words, "Walking, as Hoang measures it", HOANG)
+        ),
+        *FEATURES,
+    ]
 
 
 EXAM = replace(
