@@ -1,4 +1,4 @@
-"""The registry of exams. A new exam is one module that defines `EXAM`, and one line here."""
+"""The registry of exams, which finds each exam's declaration by its name."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

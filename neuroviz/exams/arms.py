@@ -29,7 +29,7 @@ def stability_features(*joints: str) -> list[Feature]:
 
 
 def enter_stability(recording: Recording, sheet: Sheet, *joints: str) -> None:
-    """Measured from the first cycle to the last."""
+    """Enters the features of `stability_features`, measured from the first cycle to the last."""
     ends = np.concatenate([cycles["end"].to_numpy() for cycles in sheet.cycles] or [np.array([])])
     during = (recording.time >= ends.min(initial=np.inf)) & (recording.time <= ends.max(initial=-np.inf))
     for joint in joints:

@@ -1,4 +1,4 @@
-"""Finds up and sideways from the body, since every 3D system has its own axes."""
+"""Rotates keypoints so that y points down. The vertical comes from the body, since each 3D system has its own axes."""
 
 from dataclasses import replace
 
@@ -9,18 +9,9 @@ from neuroviz.core.recording import Recording
 from neuroviz.signals.geometry import unit
 
 PICTURE_AXES = 2  # coordinates of a point that has no depth
-MIN_TRAVEL_M = 1.5  # m; over less, the lifting of the feet passes for a slope
-MIN_TILT, MAX_TILT = np.sin(np.radians([2, 30]))
-_FARTHEST_M = 1e6  # m
-_SNAP = np.cos(np.radians(25))  # a body within 25 degrees of an axis stands along it: a stoop does not tilt the room
+_SNAP_COSINE = np.cos(np.radians(25))  # an axis this near the body's line is the vertical; the patient stoops
 # A lower and an upper joint whose line shows which way is down, the surest first.
-_SPANS = (("ankle", "shoulder"), ("hip", "shoulder"), ("ankle", "hip"), ("elbow", "shoulder"), ("wrist", "shoulder"))
-
-
-def typical_direction(vectors: np.ndarray) -> np.ndarray:
-    """The unit vector along the median of those that are seen; NaN if none is."""
-    seen = vectors[np.isfinite(vectors).all(axis=1)]
-    return unit(np.median(seen, axis=0)) if len(seen) else np.full(vectors.shape[1], np.nan)
+_PAIRS = (("ankle", "shoulder"), ("hip", "shoulder"), ("ankle", "hip"), ("elbow", "shoulder"), ("wrist", "shoulder"))
 
 
 def upright(recording: Recording) -> Recording:
@@ -46,7 +37,7 @@ def upright(recording: Recording) -> Recording:
     >>> bool(turned.point("left_ankle")[0, 1] > turned.point("left_hip")[0, 1])
     True
     """
-    downs = (typical_direction(recording.middle(low) - recording.middle(high)) for low, high in _SPANS)
+    downs = (typical_direction(recording.middle(low) - recording.middle(high)) for low, high in _PAIRS)
     down = next((each for each in downs if np.isfinite(each).all()), None)
     if down is None:
         if not recording.is_3d:
@@ -55,6 +46,12 @@ def upright(recording: Recording) -> Recording:
     if recording.is_3d:
         return _upright_in_space(recording, down)
     return _upright_in_picture(recording, down)
+
+
+def typical_direction(vectors: np.ndarray) -> np.ndarray:
+    """The unit vector along the median of those that are seen; NaN if none is."""
+    seen = vectors[np.isfinite(vectors).all(axis=1)]
+    return unit(np.median(seen, axis=0)) if len(seen) else np.full(vectors.shape[1], np.nan)
 
 
 def _upright_in_picture(recording: Recording, down: np.ndarray) -> Recording:
@@ -71,8 +68,8 @@ def _upright_in_picture(recording: Recording, down: np.ndarray) -> Recording:
 
 def _upright_in_space(recording: Recording, down: np.ndarray) -> Recording:
     axis = int(np.argmax(np.abs(down)))
-    if abs(down[axis]) > _SNAP:
-        down = _level_with_the_walk(recording, np.eye(3)[axis] * np.sign(down[axis]))
+    if abs(down[axis]) > _SNAP_COSINE:
+        down = _correct_camera_tilt(recording, np.eye(3)[axis] * np.sign(down[axis]))
     lines = (
         recording.point(f"left_{part}") - recording.point(f"right_{part}") for part in ("shoulder", "hip", "elbow")
     )
@@ -81,15 +78,21 @@ def _upright_in_space(recording: Recording, down: np.ndarray) -> Recording:
     return replace(recording, points=recording.points @ np.array([left, down, np.cross(left, down)]).T)
 
 
-def _level_with_the_walk(recording: Recording, down: np.ndarray) -> np.ndarray:
-    """A depth camera is often tilted, and its axes with it. The floor that the feet cross is level."""
+_MAX_COORDINATE_M = 1e6  # no room is this large, so a larger value is corrupt
+
+MIN_TRAVEL_M = 1.5  # over a shorter walk, the lifting of the feet looks like a slope
+MIN_TILT_SINE, MAX_TILT_SINE = np.sin(np.radians([2, 30]))
+
+
+def _correct_camera_tilt(recording: Recording, down: np.ndarray) -> np.ndarray:
+    """Makes `down` perpendicular to the feet's path: a depth camera is often tilted, but the floor is level."""
     feet = recording.middle("ankle")
-    feet = feet[(np.abs(feet) < _FARTHEST_M).all(axis=1)]
+    feet = feet[(np.abs(feet) < _MAX_COORDINATE_M).all(axis=1)]
     if len(feet) < len(down):
         return down
     feet = feet - feet.mean(axis=0)
     along = np.linalg.eigh(feet.T @ feet)[1][:, -1]
     tilt = float(along @ down)
-    if np.ptp(feet @ along) < MIN_TRAVEL_M or not MIN_TILT < abs(tilt) < MAX_TILT:
+    if np.ptp(feet @ along) < MIN_TRAVEL_M or not MIN_TILT_SINE < abs(tilt) < MAX_TILT_SINE:
         return down
     return unit(down - tilt * along)

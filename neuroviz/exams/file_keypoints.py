@@ -1,4 +1,4 @@
-"""What an exam may take from another program's keypoints, and what it must ask for first."""
+"""Applies the user's options to keypoints from another program, and checks that they suit the exam."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -24,9 +24,6 @@ from neuroviz.io.keypoints.scale import (
 from neuroviz.signals.geometry import distance
 from neuroviz.signals.summaries import median
 
-MAX_STRETCH = 1.25  # of width against height; 4:3 taken for 16:9 is 1.33
-SAME_DISTANCE = 0.05  # a share, by which the trunk's length in the picture may change
-MAX_LISTED = 12  # names in a message
 _ASK_SIZE = "Give the picture's size with the option size, such as 1920x1080."
 _NO_UNIT = NoticeKind(
     "depth-without-unit",
@@ -72,7 +69,7 @@ def _with_names(recording: Recording, asked: Options) -> Recording:
 
 
 def _with_side(recording: Recording, exam: Exam, asked: Options) -> Recording:
-    """One limb whose keypoints have no side takes the one that was asked for."""
+    """Gives the requested side to a single limb whose keypoint names have none."""
     bare = [name for name in recording.names if f"left_{name}" in KNOWN_JOINTS]
     has_sided = any(f"{side}_{name}" in recording.names for side in SIDES for name in bare)
     if not bare or has_sided or exam.both_sides or not set(exam.needs) <= set(bare):
@@ -105,18 +102,22 @@ def check(recording: Recording, exam: Exam, asked: Options) -> Iterator[Notice]:
             yield _CENTRED(origin="hips" if of_body else "hand", part="body" if of_body else "hand")
 
 
+MAX_ASPECT_ERROR = 1.25  # of width against height; 4:3 taken for 16:9 is 1.33
+MAX_TRUNK_CHANGE_SHARE = 0.05  # of the trunk's length in the picture; more means that the walker nears or leaves
+
+
 def _distortion(recording: Recording) -> str:
-    """Legs also look narrow at a slant, but then the walker comes nearer or goes away."""
+    """Returns "wide", "narrow" or "". Legs also look narrow in an oblique walk, which the trunk's size rules out."""
     shanks = np.concatenate([recording.point(f"{side}_ankle") - recording.point(f"{side}_knee") for side in SIDES])
     stretch = estimate_stretch(shanks)
-    if stretch > MAX_STRETCH:
+    if stretch > MAX_ASPECT_ERROR:
         return "wide"
-    if not stretch < 1 / MAX_STRETCH:
+    if not stretch < 1 / MAX_ASPECT_ERROR:
         return ""
     trunk = distance(recording.middle("hip"), recording.middle("shoulder"))
     early, _, late = (median(third) for third in np.array_split(trunk[np.isfinite(trunk)], 3))
     travels = np.nanmax(recording.middle("hip")[:, 0]) - np.nanmin(recording.middle("hip")[:, 0]) > early
-    return "narrow" if travels and abs(late / early - 1) < SAME_DISTANCE else ""
+    return "narrow" if travels and abs(late / early - 1) < MAX_TRUNK_CHANGE_SHARE else ""
 
 
 def _may_be_3d(recording: Recording) -> bool:
@@ -134,13 +135,16 @@ def unknown_names(recording: Recording) -> list[str]:
     return [name for name in recording.names if name not in KNOWN_JOINTS]
 
 
+MAX_LISTED_NAMES = 12  # keeps the message readable
+
+
 def way_to_get(recording: Recording) -> str:
     """What to do about keypoints that a file lacks."""
     unknown = unknown_names(recording)
     if not unknown:
         return "use a file that has them, or another exam"
-    listed = ", ".join(unknown[:MAX_LISTED])
-    more = f" and {len(unknown) - MAX_LISTED} more" if len(unknown) > MAX_LISTED else ""
+    listed = ", ".join(unknown[:MAX_LISTED_NAMES])
+    more = f" and {len(unknown) - MAX_LISTED_NAMES} more" if len(unknown) > MAX_LISTED_NAMES else ""
     return (
         f"if they are among the names that were not understood ({listed}{more}), say which is which with the option "
         "names, or else use a file that has them"

@@ -24,7 +24,7 @@ from neuroviz.signals.summaries import STATISTICS, asymmetry, summarise
 
 _CLOCK_COLUMNS = ["time", "start", "end", "peak_time"]
 _IMPOSSIBLE = "It came out as {value:.3g} {unit}, which is physically impossible; check the scale and the frame rate."
-SPAN_MARGIN_S = 1.0  # s before the first cycle and after the last, in which there could have been another
+SPAN_MARGIN_S = 1.0  # before the first cycle and after the last, in which there could have been another
 
 
 class Sheet:
@@ -78,7 +78,7 @@ class Sheet:
         self._events: dict[str, np.ndarray] = {}
         self._left_out: list[tuple[str, float, float, str]] = []
         self._notices: list[Notice] = []
-        self._blanket = {
+        self._default_reasons = {
             side: f"Only the {self._asked.side} side was asked for." for side in SIDES if side not in self.sides
         }
 
@@ -228,7 +228,7 @@ class Sheet:
         side
             "left", "right", or "" for anywhere.
         """
-        self._blanket.setdefault(side, reason)
+        self._default_reasons.setdefault(side, reason)
 
     def decide(self, name: str, value: Decision) -> None:
         """Notes what the exam chose, for `Result.decisions`.
@@ -357,8 +357,8 @@ class Sheet:
         -------
         The start and end of each that has no such reason.
         """
-        stalls = self._spans_of(FROZEN_FRAMES)
-        joins = self._spans_of(CLOCK_BREAK)
+        stalls = self._fault_spans(FROZEN_FRAMES)
+        joins = self._fault_spans(CLOCK_BREAK)
         slack = series.MAX_BRIDGE_S
         gaps = []
         for start, end in series.gaps(self.signals["time"], values):
@@ -370,8 +370,8 @@ class Sheet:
                 self.leave_out(side, start, end, reason)
         return gaps
 
-    def _spans_of(self, kind: NoticeKind) -> list[tuple[float, float]]:
-        """Of a fault of the file, in real seconds."""
+    def _fault_spans(self, kind: NoticeKind) -> list[tuple[float, float]]:
+        """Start and end, in real seconds, of each fault of this kind in the file."""
         warnings = [as_notice(each) for person in self.people.values() for each in person.warnings]
         return sorted({(each.start or 0, each.end or 0) for each in warnings if each.code == kind.code})
 
@@ -413,8 +413,8 @@ class Sheet:
         for name in corrected_events(self._corrections):
             if name.removesuffix("_left").removesuffix("_right") not in self.exam.events:
                 raise InputError(f"There are no events called {name!r} to correct; use {', '.join(self._events)}.")
-        notices = [*self._of_recording(recording), *self._notices]
-        frozen = [("", start, end, "frozen picture") for start, end in self._spans_of(FROZEN_FRAMES)]
+        notices = [*self._recording_notices(recording), *self._notices]
+        frozen = [("", start, end, "frozen picture") for start, end in self._fault_spans(FROZEN_FRAMES)]
         missing = {name: reason for name in self.exam.columns if (reason := self._why_missing(name, notices))}
         first = ["side", "number", "start", "end"]
         cycles = pd.concat(self.cycles, ignore_index=True) if self.cycles else pd.DataFrame(columns=first)
@@ -439,8 +439,8 @@ class Sheet:
             tracked=self._tracked,
         )
 
-    def _of_recording(self, recording: Recording) -> list[Notice]:
-        """With one notice for all frozen pictures, but for those well before or after the exam's own span."""
+    def _recording_notices(self, recording: Recording) -> list[Notice]:
+        """Frozen pictures near the exam's span are merged into one notice; the others are dropped."""
         notices = [as_notice(each) for each in recording.warnings]
         times = [self.options[name] for name in self._decisions if name.startswith(("span_start_", "span_end_"))]
         margin = self.clock.to_file(SPAN_MARGIN_S)
@@ -454,7 +454,7 @@ class Sheet:
         return notices
 
     def _why_missing(self, name: str, notices: list[Notice]) -> str:
-        """'' for a feature that is given. One without a side may rest on either, so either can spoil it."""
+        """The reason, or '' if the feature has a value. A feature without a side is usable only if both sides are."""
         side = self.exam.columns[name][1]
         if not self._asked.force and (side in self.sides or not side):
             for notice in notices:
@@ -464,9 +464,9 @@ class Sheet:
             return ""
         own = self._reasons.get(name)
         is_side_measured = any(self.exam.columns[each][1] == side for each in self._values)
-        if is_side_measured or not side or side not in self._blanket:  # an unseen limb lacks nothing but itself
+        if is_side_measured or not side or side not in self._default_reasons:  # else "not seen" is the better reason
             own = self._why_unsupported(name) or own
-        return own or self._blanket.get(side) or self._blanket.get("", "Too little to measure.")
+        return own or self._default_reasons.get(side) or self._default_reasons.get("", "Too little to measure.")
 
     def _why_unsupported(self, name: str) -> str:
         """'' where the recording has all that the feature needs."""

@@ -10,7 +10,7 @@ KINEMATICS = ("velocity", "acceleration", "curvature")
 UNITS = {"velocity": "heights/s", "acceleration": "heights/s²", "curvature": "1/height"}
 # Where the last ring starts to take all the rest. For velocity, four rings of the paper's 6 pixels a frame.
 _RANGES = {"velocity": 1.8, "acceleration": 10.0, "curvature": 12.0}
-_SLOWEST = 0.05  # heights/s; a point that hardly moves has no direction to curve from
+_MIN_SPEED_HEIGHTS_PER_S = 0.05  # a point that hardly moves has no direction to curve from
 
 
 def kinematic(paths: np.ndarray, kind: str) -> np.ndarray:
@@ -22,7 +22,7 @@ def kinematic(paths: np.ndarray, kind: str) -> np.ndarray:
     if kind == "acceleration":
         return acceleration
     along = (velocity[:, 1:] + velocity[:, :-1]) / 2
-    squared = np.maximum((along**2).sum(axis=2, keepdims=True), _SLOWEST**2)
+    squared = np.maximum((along**2).sum(axis=2, keepdims=True), _MIN_SPEED_HEIGHTS_PER_S**2)
     return (acceleration - along * (acceleration * along).sum(axis=2, keepdims=True) / squared) / squared
 
 

@@ -1,4 +1,4 @@
-"""Distances and angles between keypoints, frame by frame."""
+"""Distances, angles and body measures from keypoints, frame by frame."""
 
 from collections.abc import Callable
 
@@ -98,11 +98,9 @@ def along_main_axis(path: np.ndarray) -> np.ndarray:
     return path @ np.linalg.eigh(np.cov(seen.T))[1][:, -1]
 
 
-# --- Seated or standing, by the hips' height over the knees: about 0 on a chair, and 1 upright.
-
-SEATED_SHANKS = 0.55  # lower is surely seated; the thighs are then within about 30 degrees of level
+SEATED_SHANKS = 0.55  # hips over knees; lower is seated, with the thighs within about 30 degrees of level
 STANDING_SHANKS = 0.75  # higher is surely off the seat; the gap keeps a wobble from being a rise
-BONE_S = 1.5  # s of running median; over a stride, so that a bone's length does not follow the steps
+BONE_S = 1.5  # the running median's width; over a stride, so that a bone's length does not follow the steps
 
 
 def shank_length(time: np.ndarray, point: Callable[[str], np.ndarray]) -> np.ndarray:
@@ -112,36 +110,31 @@ def shank_length(time: np.ndarray, point: Callable[[str], np.ndarray]) -> np.nda
 
 
 def hips_over_knees(time: np.ndarray, point: Callable[[str], np.ndarray]) -> np.ndarray:
-    """The hips' height over the knees in each frame, in shank lengths. The points' y runs down."""
+    """The hips' height over the knees in shank lengths: about 0 seated and 1 standing. The points' y runs down."""
     hips = (point("left_hip") + point("right_hip")) / 2
     knees = (point("left_knee") + point("right_knee")) / 2
     return (knees - hips)[:, 1] / shank_length(time, point)
 
 
-# --- A person's box in the picture, from keypoints that every body format has.
-
 HEAD_ROOM_TRUNKS = 0.6  # trunk lengths from the shoulders to the top of the head
 MARGIN_TRUNKS = 0.15  # trunk lengths of flesh and feet beyond the outermost joints
-TRUNK_SMOOTHING_S = 0.5  # s; keeps the keypoints' jitter out of the margins
-HEIGHT_SMOOTHING_S = 0.2  # s; keeps one bad frame from setting the first height
+TRUNK_SMOOTHING_S = 0.5  # keeps the keypoints' jitter out of the margins
+HEIGHT_SMOOTHING_S = 0.2  # keeps one bad frame from setting the first height
 MIN_FRAMES = 2  # a reduction needs a first height and a later one
 
 _LIMBS = both_sides("shoulder", "elbow", "wrist", "hip", "knee", "ankle")
-_SHOULDERS = [_LIMBS.index(name) for name in both_sides("shoulder")]
-_HIPS = [_LIMBS.index(name) for name in both_sides("hip")]
-_ANKLES = [_LIMBS.index(name) for name in both_sides("ankle")]
 
 
 def person_box(time: np.ndarray, point: Callable[[str], np.ndarray]) -> np.ndarray:
     """(frames, 4): left, top, right, bottom. Head, feet and flesh are added as shares of the trunk's length."""
     limbs = np.stack([point(name)[:, :2] for name in _LIMBS], axis=1)
-    shoulders = limbs[:, _SHOULDERS].mean(axis=1)
-    hips = limbs[:, _HIPS].mean(axis=1)
+    shoulders = (point("left_shoulder") + point("right_shoulder"))[:, :2] / 2
+    hips = (point("left_hip") + point("right_hip"))[:, :2] / 2
     trunk = running_median(time, distance(shoulders, hips), TRUNK_SMOOTHING_S)
     left = np.fmin.reduce(limbs[:, :, 0], axis=1) - MARGIN_TRUNKS * trunk
     right = np.fmax.reduce(limbs[:, :, 0], axis=1) + MARGIN_TRUNKS * trunk
     top = shoulders[:, 1] - HEAD_ROOM_TRUNKS * trunk
-    bottom = limbs[:, _ANKLES, 1].max(axis=1) + MARGIN_TRUNKS * trunk
+    bottom = np.maximum(point("left_ankle"), point("right_ankle"))[:, 1] + MARGIN_TRUNKS * trunk
     return np.column_stack([left, top, right, bottom])
 
 

@@ -10,38 +10,18 @@ from scipy import ndimage
 from neuroviz.signals.series import runs
 from neuroviz.signals.summaries import median
 
-LOWEST_HZ = 2.5  # Hz; a slower movement is taken to be voluntary
-HIGHEST_HZ = 14.0  # Hz; about the fastest that 30 frames a second can show
-HIGHEST_OF_RATE = 0.47  # of the frame rate; just under the Nyquist frequency
-USUAL_BAND_HZ = (4.0, 12.0)  # Hz; where the tremors of the hand lie, and so where none must have been missed
+MIN_TREMOR_HZ = 2.5  # a slower movement is taken to be voluntary
+MAX_TREMOR_HZ = 14.0  # about the fastest that 30 frames a second can show
+MAX_FRAME_RATE_SHARE = 0.47  # of the frame rate; just under the Nyquist frequency
+USUAL_BAND_HZ = (4.0, 12.0)  # where the tremors of the hand lie, and so where none must have been missed
 
-WINDOW_S = 2.0  # s; holds five cycles of the slowest tremor
-HOPS = 4  # windows that begin within one window's length
-MIN_SEEN = 0.8  # of a window; a longer gap smears its peak
-PADDING = 8  # times the window's length, to place the peak between its bins
-HANN_WIDTH = 1.5  # bins without padding; the width of a block as high as a sine wave's peak, with all its power
+WINDOW_S = 2.0  # holds five cycles of the slowest tremor
+HOPS_PER_WINDOW = 4  # windows that begin within one window's length
+MIN_SEEN_SHARE = 0.8  # of a window; a longer gap smears its peak
+PADDING_FACTOR = 8  # times the window's length, to place the peak between its bins
+HANN_BANDWIDTH_BINS = 1.5  # the Hann window's equivalent noise bandwidth, before padding
 HALF_BAND_HZ = 1.0  # Hz on each side of a peak, over which a window spreads its power
 FLOOR_WIDTH_HZ = 6.0  # Hz of running median; far wider than a peak, which then does not lift the floor
-
-CLEAR_OVER_FLOOR = 8  # times the floor; noise gets there in about one window of ten, but not again and again
-MIN_RUN = HOPS + 1  # windows; the first and the last then share no frame, so one jerk cannot make a run
-MAX_WANDER_HZ = 1.0  # Hz from one window to the next
-WANDER_RANGE_HZ = 2.0  # Hz from its usual frequency, within which a single clear peak is the same tremor
-STEADY_OVER_FLOOR = 2.5  # times the floor, in the mean of all windows; tracking noise has lower humps of its own
-FALSE_PEAK_CHANCE = 1e-5  # that a bin of mere noise passes for a peak; it raises that bar in a short recording
-SWAY_HZ = 3.5  # Hz; below this a body sways, so that only a clear peak counts
-HINT_OVER_FLOOR = 1.8  # times the floor; a hump this high is no tremor yet, but "no tremor" would say too much
-HINT_CHANCE = 1e-3  # as FALSE_PEAK_CHANCE, for such a hump
-
-BRIEF_OVER_FLOOR = 40  # times the floor; no noise or jerk makes such a peak, even in a single window
-SLOWEST_RHYTHM_HZ = 1.5  # Hz; three cycles in a window
-
-PRESENT_OVER_FLOOR = 1.5  # times the floor, for a window to have a tremor that is known from the others
-MIN_CLARITY = 0.1  # of the clearest point's; one with less is badly tracked, or takes no part
-EDGE_SHARE = 0.6  # of the size a second away; a window with less only overlaps a burst that lies beside it
-HARMONICS = 3  # the tremor's own frequency and two multiples; higher ones hardly move a hand
-FUNDAMENTAL_SHARE = 0.1  # of a peak's power; a clear peak at half its frequency with more is the true rhythm
-_TINY = 1e-30  # a power that keeps a path with no noise at all from dividing by 0
 
 
 @dataclass(frozen=True)
@@ -51,12 +31,12 @@ class Spectrogram:
     times: np.ndarray  # (windows,) their middles
     frequencies: np.ndarray
     power: np.ndarray  # (points, windows, frequencies), in the paths' unit squared per Hz
-    lowest: float = LOWEST_HZ
+    lowest: float = MIN_TREMOR_HZ
 
     @property
     def band(self) -> np.ndarray:
         """Marks the frequencies that are searched."""
-        highest = min(HIGHEST_HZ, 2 * HIGHEST_OF_RATE * self.frequencies[-1])
+        highest = min(MAX_TREMOR_HZ, 2 * MAX_FRAME_RATE_SHARE * self.frequencies[-1])
         return (self.frequencies >= self.lowest) & (self.frequencies <= highest)
 
     def near(self, frequency: ArrayLike) -> np.ndarray:
@@ -69,11 +49,11 @@ class Spectrogram:
 
     def sine_size(self, power: np.ndarray) -> np.ndarray:
         """From peak to peak, of the sine wave whose own peak has this power."""
-        return 2 * np.sqrt(2 * power * HANN_WIDTH / WINDOW_S)
+        return 2 * np.sqrt(2 * power * HANN_BANDWIDTH_BINS / WINDOW_S)
 
     def floor(self, power: np.ndarray) -> np.ndarray:
         """The noise under the peaks. A running median follows any noise that falls steadily with the frequency."""
-        stride = PADDING // 2  # the padded bins hold nothing new
+        stride = PADDING_FACTOR // 2  # the padded bins hold nothing new
         width = round(FLOOR_WIDTH_HZ / self.frequencies[stride]) | 1
         coarse = power[..., ::stride].copy()
         coarse[..., 0] = coarse.max(axis=-1)  # what is slower than a window counts as the largest
@@ -86,8 +66,6 @@ class Spectrogram:
 
 @dataclass(frozen=True)
 class Tremor:
-    """A tremor that was found."""
-
     frequency: float
     peaks: np.ndarray  # (windows,) its frequency in each
     sizes: np.ndarray  # (points, windows) from peak to peak, harmonics included
@@ -97,7 +75,7 @@ class Tremor:
 
 @dataclass(frozen=True)
 class Search:
-    """What the search found, and what stands behind a result of no tremor."""
+    """The outcome of a tremor search, with the evidence needed to judge a negative one."""
 
     tremor: Tremor | None
     mean_power: np.ndarray  # (points, frequencies), in which disturbed windows count for less
@@ -112,8 +90,8 @@ def spectrogram(time: np.ndarray, paths: np.ndarray) -> Spectrogram:
     """`paths` is (points, samples, axes) at even times, with NaN in the gaps."""
     rate = 1 / (time[1] - time[0])
     length = max(2, round(WINDOW_S * rate))
-    frequencies = np.fft.rfftfreq(PADDING * length, 1 / rate)
-    # The spectrum of the steps, scaled back afterwards: a large slow movement then leaks far less into the band.
+    frequencies = np.fft.rfftfreq(PADDING_FACTOR * length, 1 / rate)
+    # Pre-whitening by first differences, undone below, keeps a large slow movement from leaking into the band.
     steps = np.diff(paths, axis=1)
     seen = np.isfinite(steps.sum(axis=(0, 2)))
     steps = np.where(seen[:, None], steps, np.nan)
@@ -124,7 +102,7 @@ def spectrogram(time: np.ndarray, paths: np.ndarray) -> Spectrogram:
         window = steps[:, start : start + length]
         window = np.nan_to_num(window - np.nanmean(window, axis=1, keepdims=True))
         share = np.average(seen[start : start + length], weights=taper)
-        _, of_axes = scipy.signal.periodogram(window, rate, "hann", PADDING * length, axis=1)
+        _, of_axes = scipy.signal.periodogram(window, rate, "hann", PADDING_FACTOR * length, axis=1)
         power[:, place] = of_axes.sum(axis=2) / share
     gain = 2 * np.sin(np.pi * frequencies.clip(frequencies[1]) / rate)
     return Spectrogram(time[np.array(starts, int)] + length / rate / 2, frequencies, power / gain**2)
@@ -135,8 +113,29 @@ def _window_starts(seen: np.ndarray, length: int) -> list[int]:
     if not seen.any():
         return []
     first, last = np.flatnonzero(seen)[[0, -1]]
-    starts = range(first, last + 2 - length, max(1, round(length / HOPS)))
-    return [start for start in starts if seen[start : start + length].mean() >= MIN_SEEN]
+    starts = range(first, last + 2 - length, max(1, round(length / HOPS_PER_WINDOW)))
+    return [start for start in starts if seen[start : start + length].mean() >= MIN_SEEN_SHARE]
+
+
+CLEAR_OVER_FLOOR = 8  # times the floor; noise gets there in about one window of ten, but not again and again
+MIN_RUN_WINDOWS = HOPS_PER_WINDOW + 1  # the first and the last then share no frame, so one jerk cannot make a run
+MAX_WANDER_HZ = 1.0  # Hz from one window to the next
+WANDER_RANGE_HZ = 2.0  # Hz from its usual frequency, within which a single clear peak is the same tremor
+STEADY_OVER_FLOOR = 2.5  # times the floor, in the mean of all windows; tracking noise has lower humps of its own
+FALSE_PEAK_P = 1e-5  # probability that a bin of noise passes as a peak; it matters in a short recording
+SWAY_HZ = 3.5  # below this a body sways, so that only a clear peak counts
+HINT_OVER_FLOOR = 1.8  # times the floor; a hump this high is no tremor yet, but "no tremor" would say too much
+HINT_P = 1e-3  # as FALSE_PEAK_P, for such a hump
+
+BRIEF_OVER_FLOOR = 40  # times the floor; no noise or jerk makes such a peak, even in a single window
+MIN_RHYTHM_HZ = 1.5  # three cycles in a window
+
+PRESENT_OVER_FLOOR = 1.5  # times the floor, for a window to have a tremor that is known from the others
+MIN_SNR_SHARE = 0.1  # of the best point's signal-to-noise ratio; a point with less is badly tracked or still
+EDGE_SHARE = 0.6  # of the size a second away; a window with less only overlaps a burst that lies beside it
+HARMONICS = 3  # the tremor's own frequency and two multiples; higher ones hardly move a hand
+FUNDAMENTAL_SHARE = 0.1  # of a peak's power; a clear peak at half its frequency with more is the true rhythm
+_TINY = 1e-30  # a power that keeps a path with no noise at all from dividing by 0
 
 
 def search(spectra: Spectrogram, least: float, doubt: np.ndarray) -> Search:
@@ -147,40 +146,41 @@ def search(spectra: Spectrogram, least: float, doubt: np.ndarray) -> Search:
     floor = spectra.floor(spectra.power)
     doubted = np.minimum(doubt, (spectra.power - floor).clip(0))
     power = spectra.power - doubted
-    loudness = floor[..., spectra.band].mean(axis=2)
-    weights = np.minimum(1, np.median(loudness, axis=1, keepdims=True) / loudness)[..., None]
+    noise_level = floor[..., spectra.band].mean(axis=2)
+    weights = np.minimum(1, np.median(noise_level, axis=1, keepdims=True) / noise_level)[..., None]
     mean_power = (weights * power).sum(axis=1) / weights.sum(axis=1)
     mean_floor = _sloping_floor(spectra, mean_power)
-    bar = _bar(spectra, STEADY_OVER_FLOOR, FALSE_PEAK_CHANCE)
-    clear = _peak(spectra, power, floor, CLEAR_OVER_FLOOR, least)
+    threshold = _peak_threshold(spectra, STEADY_OVER_FLOOR, FALSE_PEAK_P)
+    clear = _find_peak(spectra, power, floor, CLEAR_OVER_FLOOR, least)
     lasting = _lasting(spectra.times, clear)
-    usual = median(lasting) if np.isfinite(lasting).any() else _peak(spectra, mean_power, mean_floor, bar, least)
+    usual = median(lasting)
+    if np.isnan(usual):
+        usual = float(_find_peak(spectra, mean_power, mean_floor, threshold, least))
     tremor = None
     if np.isfinite(usual):
         belongs = np.isfinite(lasting) | (np.abs(clear - usual) <= WANDER_RANGE_HZ)
-        tremor = _followed(spectra, floor, np.where(belongs, clear, usual), least)
-    low_bar = _bar(spectra, HINT_OVER_FLOOR, HINT_CHANCE)
+        tremor = _measure_tremor(spectra, floor, np.where(belongs, clear, usual), least)
+    hint_threshold = _peak_threshold(spectra, HINT_OVER_FLOOR, HINT_P)
     # Under a low hump, what counts as the floor may be tremor too.
-    hint = float(_peak(spectra, mean_power, mean_floor, low_bar, least, with_noise=True))
-    too_brief = _peak(spectra, power, floor, BRIEF_OVER_FLOOR, 2 * least)
-    slow = _lasting(
-        spectra.times, _peak(replace(spectra, lowest=SLOWEST_RHYTHM_HZ), power, floor, CLEAR_OVER_FLOOR, 2 * least)
-    )
+    hint = float(_find_peak(spectra, mean_power, mean_floor, hint_threshold, least, with_noise=True))
+    too_brief = _find_peak(spectra, power, floor, BRIEF_OVER_FLOOR, 2 * least)
+    slow_peaks = _find_peak(replace(spectra, lowest=MIN_RHYTHM_HZ), power, floor, CLEAR_OVER_FLOOR, 2 * least)
+    slow = _lasting(spectra.times, slow_peaks)
     brief = median(np.concatenate([too_brief, slow]))
-    # A wandering tremor whose peak just reaches the bar fills about half of the band around that peak.
-    in_noise = np.median(bar * mean_floor, axis=0) / 2
+    # A wandering tremor whose peak just reaches the threshold fills about half of the band around that peak.
+    in_noise = np.median(threshold * mean_floor, axis=0) / 2
     in_doubt = np.median(doubted.mean(axis=1), axis=0)
-    missed = max(least, _worst_size(spectra, in_noise + in_doubt))
-    return Search(tremor, mean_power, mean_floor, missed, _worst_size(spectra, in_doubt), hint, brief)
+    missed = max(least, _max_band_size(spectra, in_noise + in_doubt))
+    return Search(tremor, mean_power, mean_floor, missed, _max_band_size(spectra, in_doubt), hint, brief)
 
 
 def clear_points(clarity: np.ndarray) -> np.ndarray:
     """Marks the points that show the tremor well enough to give its size."""
-    return clarity >= MIN_CLARITY * clarity.max()
+    return clarity >= MIN_SNR_SHARE * clarity.max()
 
 
 def _sloping_floor(spectra: Spectrogram, power: np.ndarray) -> np.ndarray:
-    """A running median takes a low hump on a steep slope for part of the slope, so the slope is taken out first."""
+    """The noise floor, with its power-law slope removed first so that the median does not absorb a low peak."""
     logs = np.log(spectra.frequencies.clip(spectra.frequencies[1]))
     rough = np.log(spectra.floor(power))
     exponents = np.polyfit(logs[spectra.band], rough[:, spectra.band].T, 1)[0]
@@ -188,22 +188,27 @@ def _sloping_floor(spectra: Spectrogram, power: np.ndarray) -> np.ndarray:
     return slope * spectra.floor(power / slope)
 
 
-def _bar(spectra: Spectrogram, lowest: float, chance: float) -> np.ndarray:
-    """How many times its floor the mean power must be at each frequency, for noise to get there only by this chance."""
-    freedom = len(spectra.times) + 1  # two for every other window, since those are nearly independent
-    by_chance = scipy.stats.chi2.isf(chance, freedom) / scipy.stats.chi2.median(freedom)
+def _peak_threshold(spectra: Spectrogram, lowest: float, chance: float) -> np.ndarray:
+    """The ratio of mean power to noise floor, at each frequency, that noise exceeds with probability `chance`."""
+    degrees_of_freedom = len(spectra.times) + 1  # two for every other window, since those are nearly independent
+    by_chance = scipy.stats.chi2.isf(chance, degrees_of_freedom) / scipy.stats.chi2.median(degrees_of_freedom)
     return np.maximum(by_chance, np.where(spectra.frequencies < SWAY_HZ, CLEAR_OVER_FLOOR, lowest))
 
 
-def _peak(
-    spectra: Spectrogram, power: np.ndarray, floor: np.ndarray, bar: ArrayLike, least: float, with_noise: bool = False
+def _find_peak(
+    spectra: Spectrogram,
+    power: np.ndarray,
+    floor: np.ndarray,
+    threshold: ArrayLike,
+    least: float,
+    with_noise: bool = False,
 ) -> np.ndarray:
-    """The frequency of the strongest peak of any point that passes the bar, or NaN; by window, if there are any."""
+    """Frequency of any point's strongest peak over the threshold, or NaN; one per window if `power` has windows."""
     width = 2 * round(HALF_BAND_HZ / spectra.frequencies[1]) + 1
     of_steps = power * spectra.frequencies**2  # where a sine wave's peak lies exactly
     is_top = of_steps >= ndimage.maximum_filter1d(of_steps, width // 2 | 1, axis=-1)
     around = width * ndimage.uniform_filter1d(power if with_noise else power - floor, width, axis=-1)
-    passes = spectra.band & is_top & (power / floor > bar) & (spectra.size(around[..., None]) >= least)
+    passes = spectra.band & is_top & (power / floor > threshold) & (spectra.size(around[..., None]) >= least)
     strength = np.where(passes, power - floor, 0).max(axis=0)
     best = spectra.frequencies[strength.argmax(axis=-1)]
     at_half = np.where(np.abs(spectra.frequencies - best[..., None] / 2) <= HALF_BAND_HZ / 3, strength, 0)
@@ -218,12 +223,12 @@ def _lasting(times: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     kept = np.full(len(peaks), np.nan)
     for run in runs(goes_on):
         windows = slice(run.start, run.stop + 1)
-        if len(peaks[windows]) >= MIN_RUN:
+        if len(peaks[windows]) >= MIN_RUN_WINDOWS:
             kept[windows] = peaks[windows]
     return kept
 
 
-def _followed(spectra: Spectrogram, floor: np.ndarray, peaks: np.ndarray, least: float) -> Tremor:
+def _measure_tremor(spectra: Spectrogram, floor: np.ndarray, peaks: np.ndarray, least: float) -> Tremor:
     """The tremor's size in each window, and whether it is there."""
     power = spectra.power
     own = spectra.near(peaks)
@@ -237,13 +242,13 @@ def _followed(spectra: Spectrogram, floor: np.ndarray, peaks: np.ndarray, least:
         excess += (power - floor) * harmonic * is_clear
     sizes = spectra.size(excess)
     largest = np.where(stands_out, sizes, 0).max(axis=0)
-    nearby = ndimage.maximum_filter1d(largest, HOPS + 1)
+    nearby = ndimage.maximum_filter1d(largest, HOPS_PER_WINDOW + 1)
     present = largest >= np.maximum(min(least, largest.max()), EDGE_SHARE * nearby)
     frequency = np.quantile(peaks[present], 0.5, weights=largest[present] ** 2 + _TINY, method="inverted_cdf")
     return Tremor(float(frequency), peaks, sizes, clarity, present)
 
 
-def _worst_size(spectra: Spectrogram, power: np.ndarray) -> float:
+def _max_band_size(spectra: Spectrogram, power: np.ndarray) -> float:
     """The largest size that this spectrum has around any usual frequency of a tremor."""
     low, high = USUAL_BAND_HZ
     usual = spectra.frequencies[spectra.band & (spectra.frequencies >= low) & (spectra.frequencies <= high)]

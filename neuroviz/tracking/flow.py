@@ -19,34 +19,17 @@ from neuroviz.signals.dartboards import LENGTH, RATE
 from neuroviz.signals.geometry import person_box
 from neuroviz.tracking._bodies import person_mask
 
-HEIGHT = 200  # of the person in the crop, in pixels: about as in the paper's 520 x 520 pictures
-SIZE_PX = (192, 240)  # pixels; the crop, with room around the person for a full stride
-HIPS_LEVEL = 0.47  # of the crop's height, from its top, so that both head and feet fit
-HEIGHT_SMOOTHING_S = 2.0  # s; the crop must not zoom with each step
-CENTRE_SMOOTHING_S = 0.3  # s; nor shake with the hips' jitter
+PERSON_HEIGHT_PX = 200  # in the crop; about as in the paper's 520 x 520 pictures
+CROP_PX = (192, 240)  # the crop, with room around the person for a full stride
+HIPS_LEVEL_SHARE = 0.47  # of the crop's height, from its top, so that both head and feet fit
+HEIGHT_SMOOTHING_S = 2.0  # the crop must not zoom with each step
+CENTRE_SMOOTHING_S = 0.3  # nor shake with the hips' jitter
 MAX_OVERSAMPLING = 3  # times the crop's size at which it is cut out, which bounds the cost for a large video
-MASK_LEVEL = 0.5  # probability; above it a pixel is more likely the person's
-GRID_PX = 5  # pixels between new points (Guayacan 2022)
+MASK_PROBABILITY = 0.5  # probability; above it a pixel is more likely the person's
 SCALES = (1, 2**-0.5, 0.5)  # the paper's smaller ones would leave a person under 70 pixels tall
-FLOW_RATE = 2 * RATE  # feet move too far between the paper's frames for the flow to follow them
-SEED_EVERY = 4  # flow frames between new points, which is also how often the mask is made
-MIN_SPREAD_PX = 3**0.5  # pixels; a track that spreads less is static (Wang 2013)
-JUMP_SHARE = 0.7  # of a track's length; one that covers more in a single step has jumped
-JUMP_HEIGHTS = 0.3  # body heights in one step, which is faster than a limb moves
-MAX_GAP_S = 3 / RATE  # s; the flow cannot carry points across a longer loss of the person
-DURATION_SLACK_S = 1e-3  # s; frame times are rounded
-MASK_WIDENING_PX = 5  # pixels across the square that widens the mask, whose edge is rough
-MAX_STRAYS = 1  # masks that a track may be outside of, since one can be wrong
-JOBS_PER_CORE_FRAMES = 4  # frames in waiting: enough to keep the cores busy, and a bound on memory
-
-FLOW_MEDIAN_PX = 3  # pixels across the median filter, which drops single wrong vectors
-DIS_ITERATIONS = 8  # of gradient descent for each patch
-FARNEBACK_PYRAMID_SCALE = 0.5  # each level is half the one before
-FARNEBACK_LEVELS = 3  # of the pyramid, to follow the fast feet
-FARNEBACK_WINDOW_PX = 9  # pixels; small, as limbs are narrow
-FARNEBACK_ITERATIONS = 3  # at each level
-FARNEBACK_NEIGHBOURHOOD_PX = 5  # pixels to which each polynomial is fitted
-FARNEBACK_SIGMA_PX = 1.1  # pixels; the Gaussian that weights that neighbourhood
+FLOW_FPS = 2 * RATE  # feet move too far between the paper's frames for the flow to follow them
+SEED_INTERVAL_FRAMES = 4  # flow frames between new points, which is also how often the mask is made
+MAX_GAP_S = 3 / RATE  # the flow cannot carry points across a longer loss of the person
 
 
 @dataclass(frozen=True)
@@ -75,10 +58,10 @@ def with_trajectories(
     )
     # In whole pixels, so that the networks' last digits do not change what is cut out.
     centre = centre.round()
-    scale = height.round() / HEIGHT
+    scale = height.round() / PERSON_HEIGHT_PX
 
     def cutouts() -> Iterator[Cutout]:
-        for frame in video.frames(person.time[0], person.time[-1], 1, FLOW_RATE / clock.to_file(1)):
+        for frame in video.frames(person.time[0], person.time[-1], 1, FLOW_FPS / clock.to_file(1)):
             index = min(int(np.searchsorted(person.time, frame.time - series.TIME_SLACK_S)), len(seen) - 1)
             if seen[index]:
                 yield _cutout(frame, clock, centre[index], scale[index], hips[index], shoulders[index])
@@ -97,17 +80,20 @@ def with_trajectories(
 def _cutout(
     frame: Frame, clock: FileClock, centre: np.ndarray, scale: float, hips: np.ndarray, shoulders: np.ndarray
 ) -> Cutout:
-    left, top = centre - scale * np.array([SIZE_PX[0] / 2, HIPS_LEVEL * SIZE_PX[1]])
+    left, top = centre - scale * np.array([CROP_PX[0] / 2, HIPS_LEVEL_SHARE * CROP_PX[1]])
     to_picture = np.array([[scale, 0, left], [0, scale, top], [0, 0, 1]])
     # Cut out larger and averaged down, since skipping pixels would alias into false motion.
     finer = int(np.clip(round(scale), 1, MAX_OVERSAMPLING))
-    large = frame.brightness(to_picture @ np.diag([1 / finer, 1 / finer, 1]), (finer * SIZE_PX[0], finer * SIZE_PX[1]))
-    grey = cv2.resize(large, SIZE_PX, interpolation=cv2.INTER_AREA)
+    large = frame.brightness(to_picture @ np.diag([1 / finer, 1 / finer, 1]), (finer * CROP_PX[0], finer * CROP_PX[1]))
+    grey = cv2.resize(large, CROP_PX, interpolation=cv2.INTER_AREA)
 
     def mask() -> np.ndarray:
-        return person_mask(frame, hips, shoulders, to_picture, SIZE_PX) > MASK_LEVEL
+        return person_mask(frame, hips, shoulders, to_picture, CROP_PX) > MASK_PROBABILITY
 
     return Cutout(clock.to_real(frame.time), grey, to_picture, mask)
+
+
+FLOW_MEDIAN_PX = 3  # pixels across the median filter, which drops single wrong vectors
 
 
 def dense_flow(before: np.ndarray, after: np.ndarray, method: str, scale: float = 1) -> np.ndarray:
@@ -119,35 +105,38 @@ def dense_flow(before: np.ndarray, after: np.ndarray, method: str, scale: float 
             pair[0],
             pair[1],
             nothing,
-            pyr_scale=FARNEBACK_PYRAMID_SCALE,
-            levels=FARNEBACK_LEVELS,
-            winsize=FARNEBACK_WINDOW_PX,
-            iterations=FARNEBACK_ITERATIONS,
-            poly_n=FARNEBACK_NEIGHBOURHOOD_PX,
-            poly_sigma=FARNEBACK_SIGMA_PX,
+            pyr_scale=0.5,
+            levels=3,  # enough to follow the fast feet
+            winsize=9,  # pixels; small, as limbs are narrow
+            iterations=3,
+            poly_n=5,
+            poly_sigma=1.1,
             flags=0,
         )
     else:
         dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
         dis.setFinestScale(0)  # limbs are only a few pixels wide
-        dis.setGradientDescentIterations(DIS_ITERATIONS)
+        dis.setGradientDescentIterations(8)
         flow = dis.calc(pair[0], pair[1], nothing)
     return cv2.medianBlur(flow, FLOW_MEDIAN_PX)
 
 
 def trajectories(cutouts: Iterable[Cutout], method: str, cores: int | None = None) -> tuple[np.ndarray, np.ndarray]:
     """Start times, and paths of 16 points at 15 a second in the picture's pixels."""
-    live: list[_Sheaf] = []
+    live: list[_TrackGroup] = []
     done = [(np.zeros(0), np.zeros((0, LENGTH, 2)))]
     for cutout, flows, mask in _with_flow(cutouts, method, cores):
-        live = [sheaf for sheaf in live if cutout.time - sheaf.times[-1] < MAX_GAP_S]
-        for sheaf in live:
-            sheaf.advance(cutout, flows[sheaf.level], mask)
-        done += [sheaf.finish() for sheaf in live if sheaf.is_complete]
-        live = [sheaf for sheaf in live if not sheaf.is_complete]
+        live = [group for group in live if cutout.time - group.times[-1] < MAX_GAP_S]
+        for group in live:
+            group.advance(cutout, flows[group.level], mask)
+        done += [group.finish() for group in live if group.is_complete]
+        live = [group for group in live if not group.is_complete]
         if mask is not None:
-            live += [_Sheaf(cutout, mask, level) for level in range(len(SCALES))]
+            live += [_TrackGroup(cutout, mask, level) for level in range(len(SCALES))]
     return np.concatenate([starts for starts, _ in done]), np.concatenate([paths for _, paths in done])
+
+
+QUEUED_FRAMES_PER_CORE = 4  # enough to keep the cores busy, and a bound on memory
 
 
 def _with_flow(
@@ -155,7 +144,7 @@ def _with_flow(
 ) -> Iterator[tuple[Cutout, list[np.ndarray], np.ndarray | None]]:
     def work(number: int, before: Cutout | None, now: Cutout) -> tuple[Cutout, list[np.ndarray], np.ndarray | None]:
         flows = [dense_flow(before.grey, now.grey, method, scale) for scale in SCALES] if before else []
-        mask = now.mask() if number % SEED_EVERY == 0 else None
+        mask = now.mask() if number % SEED_INTERVAL_FRAMES == 0 else None
         return now, flows, mask
 
     cores = cores or available_cores()
@@ -165,12 +154,22 @@ def _with_flow(
         for number, cutout in enumerate(cutouts):
             waiting.append(workers.submit(work, number, previous, cutout))
             previous = cutout
-            if len(waiting) > JOBS_PER_CORE_FRAMES * cores:
+            if len(waiting) > QUEUED_FRAMES_PER_CORE * cores:
                 yield waiting.popleft().result()
         yield from (job.result() for job in waiting)
 
 
-class _Sheaf:
+GRID_PX = 5  # pixels between new points (Guayacan 2022)
+
+MIN_SPREAD_PX = 3**0.5  # a track that spreads less is static (Wang 2013)
+JUMP_SHARE = 0.7  # of a track's length; one that covers more in a single step has jumped
+JUMP_HEIGHTS = 0.3  # body heights in one step, which is faster than a limb moves
+DURATION_SLACK_S = 1e-3  # frame times are rounded
+MASK_WIDENING_PX = 5  # pixels across the square that widens the mask, whose edge is rough
+MAX_MASK_MISSES = 1  # masks that a track may be outside of, since one can be wrong
+
+
+class _TrackGroup:
     """The points that were seeded together, at one scale."""
 
     def __init__(self, cutout: Cutout, mask: np.ndarray, level: int) -> None:
@@ -178,8 +177,8 @@ class _Sheaf:
         self._scale = SCALES[level]
         xs, ys = (np.arange(GRID_PX / 2, side * self._scale - 1, GRID_PX) / self._scale for side in mask.shape[::-1])
         grid = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
-        self._points = grid[_at(mask, grid)].astype(np.float32)
-        self._strayed = np.zeros(len(self._points))
+        self._points = grid[_is_in_mask(mask, grid)].astype(np.float32)
+        self._mask_misses = np.zeros(len(self._points))
         self._outside = np.zeros(len(self._points), bool)
         self._pixel = cutout.to_picture[0, 0]
         self.times = [cutout.time]
@@ -187,7 +186,6 @@ class _Sheaf:
 
     @property
     def is_complete(self) -> bool:
-        """Whether the points have been followed for a whole trajectory."""
         return self.times[-1] - self.times[0] >= (LENGTH - 1) / RATE - DURATION_SLACK_S
 
     def advance(self, cutout: Cutout, flow: np.ndarray, mask: np.ndarray | None) -> None:
@@ -198,13 +196,13 @@ class _Sheaf:
             self._points = self._points + moves[0] / self._scale
         if mask is not None:
             widened = cv2.dilate(mask.astype(np.uint8), np.ones((MASK_WIDENING_PX, MASK_WIDENING_PX), np.uint8)) > 0
-            self._outside = ~_at(widened, self._points)
-            self._strayed += self._outside
+            self._outside = ~_is_in_mask(widened, self._points)
+            self._mask_misses += self._outside
         self.times.append(cutout.time)
         self._paths.append(self._in_picture(cutout))
 
     def finish(self) -> tuple[np.ndarray, np.ndarray]:
-        """Without those that left the person, stood still or jumped."""
+        """Start times and paths of the tracks, without those that left the person, stood still or jumped."""
         times = np.array(self.times)
         place = np.interp(times[0] + np.arange(LENGTH) / RATE, times, np.arange(len(times)))
         stacked = np.stack(self._paths, axis=1)
@@ -212,15 +210,15 @@ class _Sheaf:
         paths = (1 - share) * stacked[:, place.astype(int)] + share * stacked[:, np.ceil(place).astype(int)]
         steps = np.linalg.norm(np.diff(paths, axis=1), axis=2) / self._pixel
         static = paths.std(axis=1).max(axis=1) / self._pixel < MIN_SPREAD_PX
-        jumps = steps.max(axis=1) > np.minimum(JUMP_SHARE * steps.sum(axis=1), JUMP_HEIGHTS * HEIGHT)
-        kept = paths[~static & ~jumps & (self._strayed <= MAX_STRAYS) & ~self._outside]
+        jumps = steps.max(axis=1) > np.minimum(JUMP_SHARE * steps.sum(axis=1), JUMP_HEIGHTS * PERSON_HEIGHT_PX)
+        kept = paths[~static & ~jumps & (self._mask_misses <= MAX_MASK_MISSES) & ~self._outside]
         return np.full(len(kept), times[0]), kept
 
     def _in_picture(self, cutout: Cutout) -> np.ndarray:
         return self._points @ cutout.to_picture[:2, :2].T + cutout.to_picture[:2, 2]
 
 
-def _at(mask: np.ndarray, points: np.ndarray) -> np.ndarray:
+def _is_in_mask(mask: np.ndarray, points: np.ndarray) -> np.ndarray:
     inside = ((points >= 0) & (points <= np.array(mask.shape[::-1]) - 1)).all(axis=1)
     x, y = np.where(inside[:, None], points, 0).round().astype(int).T
     return mask[y, x] & inside

@@ -143,7 +143,9 @@ def spans_of(cycles):
     for seconds, size, rest in cycles:
         parts += [size * np.sin(np.linspace(0, np.pi, round(120 * seconds))) ** 2, np.zeros(round(120 * rest))]
     values = np.concatenate(parts)
-    return slow_motion.slowed_spans(slow_motion.beats_of(np.arange(len(values)) / 120, values, least=0.08, share=0.25))
+    return slow_motion.slowed_spans(
+        slow_motion.time_cycles(np.arange(len(values)) / 120, values, least=0.08, share=0.25)
+    )
 
 
 @pytest.mark.parametrize(
@@ -175,7 +177,9 @@ def test_no_simulated_patient_is_taken_for_slow_motion(severity):
         signs = {"decrement": 0.7 * severity, "slowing": 2 * severity, "irregularity": 0.05 + 0.3 * severity}
         rhythm = Rhythm(rate=5 - 4 * severity, halts=halts, seed=seed, **signs)
         time = np.arange(0, rhythm.end, 1 / 120)
-        assert slow_motion.slowed_spans(slow_motion.beats_of(time, rhythm.opening(time), least=0.08, share=0.25)) == []
+        assert (
+            slow_motion.slowed_spans(slow_motion.time_cycles(time, rhythm.opening(time), least=0.08, share=0.25)) == []
+        )
 
 
 @pytest.mark.slow

@@ -25,7 +25,7 @@ class Item:
     criteria
         The lowest score that any gives is proposed; put the main one first. An item without any is the clinician's.
     posture
-        For the demonstration: angles of simulate/items.py, each held at one value or moving between two.
+        For the demonstration: angles of simulate/arms.py, each held at one value or moving between two.
     view
         Where to film from: "front" or "side".
     repeats
@@ -88,7 +88,7 @@ _HELD_OUT = Keep("arm_elevation", low=25, high=100, fault="arm not held out", re
 # For the wrist, the examiner may hold the arm in place, so a lost posture says less.
 _HELD_STRAIGHT = replace(_STRAIGHT, required=False)
 _HELD_SQUARE = replace(_SQUARE, required=False, in_depth=False)
-# A lean of 15 makes up a lift's whole slack.
+# A lean of 15 would add as much to a lift as its whole slack.
 _UPRIGHT = Keep("trunk_lean", low=0, high=15, fault="trunk leaned")
 # A shoulder that slides 7 cm forward with its arm turns the shoulders' line by about 10; twice that is the trunk.
 _NO_TWIST = Keep("trunk_twist", low=0, high=20, fault="trunk twisted")
@@ -98,7 +98,7 @@ _SIDEWAYS = Plane("sideways")
 _FORWARDS = Plane("forward")
 _ABDUCT = Reach("arm_elevation", "up", target=90, slack=15, words="abduction", start=0)
 _TURN = Reach("forearm_rotation", "through", target=160, slack=35, least=30)
-_NOD = Reach("wrist_flexion", "through", target=110, slack=30)
+_WRIST_UP_AND_DOWN = Reach("wrist_flexion", "through", target=110, slack=30)
 _TO_EAR: Posture = {"abduction": (7, 85), "elbow": (20, 125), "rotation": (0, 80), "supination": (0, 80)}
 _TO_KNEE: Posture = {
     "abduction": (80, -20),
@@ -307,7 +307,7 @@ _ITEMS = (
         "Wrist up and down, elbow bent",
         WRIST,
         "With the elbow at a right angle and the palm down, move the hand fully up and down, several times.",
-        (_NOD, _HELD_SQUARE),
+        (_WRIST_UP_AND_DOWN, _HELD_SQUARE),
         {"elbow": 90, "supination": -80, "wrist": (-55, 55)},
         view="side",
         repeats=2,
@@ -326,7 +326,7 @@ _ITEMS = (
         "Wrist up and down, elbow straight",
         WRIST,
         "With a straight arm held forward and the palm down, move the hand fully up and down, several times.",
-        (_NOD, _HELD_STRAIGHT),
+        (_WRIST_UP_AND_DOWN, _HELD_STRAIGHT),
         {"flexion": 60, "supination": -80, "wrist": (-55, 55)},
         view="side",
         repeats=2,

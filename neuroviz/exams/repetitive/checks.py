@@ -1,4 +1,4 @@
-"""Settles which cycles are the exam, and says where their count may be wrong."""
+"""Selects the cycles that belong to the exam, and warns where their count may be wrong."""
 
 from collections.abc import Iterator
 from typing import TypedDict
@@ -9,26 +9,89 @@ import pandas as pd
 from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.signals import series
 from neuroviz.signals.bouts import (
+    CLOSURE_HALF_WINDOW_S,
     MAX_FREEZE_S,
+    MAX_TRAVEL,
     MIN_CYCLES,
-    SPAN_REACH_S,
-    SPAN_TRAVEL,
     Candidates,
-    movement_around,
-    opening_of_span,
-    own_cycles,
+    find_lead_in,
+    range_around,
+    trim_other_movements,
 )
-from neuroviz.signals.cycles import faded_cycles, find_closures
+from neuroviz.signals.cycles import find_closures, find_faded_cycles
 from neuroviz.signals.series import Span
 from neuroviz.signals.summaries import median
 
-# --- Warns where the cycles of a repeated movement are too few, partly unseen, or too fast for the frame rate.
+
+class NoticeWords(TypedDict):
+    """What the notices call this movement."""
+
+    side: str
+    limb: str
+    noun: str
+
+
+_PRACTICE = NoticeKind(
+    "practice-left-out",
+    "doubtful",
+    "{count} slow {noun}s of the {side} {limb} and a pause of {seconds:.1f} s come first. They were left out as "
+    "practice, but may be the patient's own start and a freeze.",
+    "If they were practice, trim the start. If not, add them as a correction.",
+)
+_UNCLEAR = NoticeKind(
+    "unclear-span",
+    "doubtful",
+    "The {side} {limb} pauses for {seconds:.1f} s after its {noun} number {count}. That was measured as a halt, but "
+    "the exam may begin only after it.",
+    "If so, trim the start.",
+)
+
+
+def without_other_movements(
+    time: np.ndarray, active: Candidates, place: np.ndarray | None, posture: np.ndarray | None
+) -> Candidates:
+    """Drops first and last cycles that belong to another movement. `place` and `posture` are as in `Limb`."""
+    travel, change = (
+        np.zeros(len(active)) if path is None else range_around(time, path, active.times) for path in (place, posture)
+    )
+    seen = time if place is None else time[np.isfinite(place).all(axis=1)]
+    edges = np.setdiff1d([*seen[:1], *seen[-1:]], time[[0, -1]])
+    at_edge = (np.abs(active.times[:, None] - edges) < CLOSURE_HALF_WINDOW_S).any(axis=1)
+    return active[trim_other_movements(active.sizes, travel, change, at_edge)]
+
+
+def without_practice(
+    time: np.ndarray, smooth: np.ndarray, active: Candidates, words: NoticeWords
+) -> tuple[Candidates, list[Notice]]:
+    """Where practice cannot be told from a start and a halt, the cycles stay and a notice says so."""
+    found = find_lead_in(time, smooth, active.times, active.sizes) if len(active) else None
+    if found is None:
+        return active, []
+    start, last, end = active.times[[0, found.cycles - 1, found.cycles]]
+    kind = _PRACTICE if found.is_practice else _UNCLEAR
+    notice = kind(start=start, end=end, count=found.cycles, seconds=end - last, **words)
+    return active[found.cycles :] if found.is_practice else active, [notice]
+
+
+def stray_movements(time: np.ndarray, candidates: np.ndarray, active: np.ndarray, events: np.ndarray) -> Iterator[Span]:
+    """The movements outside the active span. `events` are the `active` ones with the user's corrections."""
+    strays = np.setdiff1d(candidates, active)
+    neighbours = np.searchsorted(events, strays)
+    first, last = time[[0, -1]]
+    for place in np.unique(neighbours):
+        own = strays[neighbours == place]
+        earliest = (events[place - 1] + own[0]) / 2 if place else first
+        latest = (own[-1] + events[place]) / 2 if place < len(events) else last
+        start = max(earliest, own[0] - CLOSURE_HALF_WINDOW_S)
+        end = min(latest, own[-1] + CLOSURE_HALF_WINDOW_S)
+        yield start, end
+
 
 MIN_FRAMES_PER_CYCLE = 5  # with fewer, a peak falls between two frames and reads too low
-FRAMES_SLACK = 0.05  # frames, so that a rhythm just at that limit passes
+SLACK_FRAMES = 0.05  # so that a rhythm just at that limit passes
 USABLE_FRAMES_PER_CYCLE = 2.5  # at 2, a rhythm passes for a slower one (Nyquist); uneven cycles get there sooner
 RELIABLE_CYCLES = 8  # the scale rates 10; a trend or a CV of fewer than this is mostly chance
-GAP_MARGIN = 1.5  # intervals before the first cycle and after the last, in which a gap could hide another
+GAP_MARGIN_INTERVALS = 1.5  # intervals before the first cycle and after the last, in which a gap could hide another
 
 _OUT_OF_VIEW = NoticeKind(
     "out-of-view",
@@ -64,27 +127,19 @@ _TOO_FEW_FRAMES = NoticeKind(
 )
 
 
-class Words(TypedDict):
-    """What the notices call this movement."""
-
-    side: str
-    limb: str
-    noun: str
-
-
 def check_cycles(
-    time: np.ndarray, place: np.ndarray | None, cycles: pd.DataFrame, gaps: list[Span], brisk: float, words: Words
+    time: np.ndarray, place: np.ndarray | None, cycles: pd.DataFrame, gaps: list[Span], brisk: float, words: NoticeWords
 ) -> Iterator[Notice]:
-    """`time` and `place` are by frame, and `gaps` are when the limb was out of view."""
+    """Warns of gaps, too few cycles and too low a frame rate. `time` and `place` are by frame."""
     if cycles.empty:
         return
     interval = cycles["interval"].median()
-    margin = GAP_MARGIN * np.nan_to_num(interval)
+    margin = GAP_MARGIN_INTERVALS * np.nan_to_num(interval)
     first = cycles["end"].iloc[0] - margin
     last = cycles["end"].iloc[-1] + margin
     during = [(start, end) for start, end in gaps if end > first and start < last]
     if place is not None:
-        during = [gap for gap in during if not _comes_or_goes(time, place, *gap)]
+        during = [gap for gap in during if not _enters_or_leaves_view(time, place, *gap)]
     seconds = sum(end - start for start, end in during)
     if seconds > series.MAX_BRIDGE_S:
         yield _OUT_OF_VIEW(start=during[0][0], end=during[-1][1], seconds=seconds, **words)
@@ -95,28 +150,26 @@ def check_cycles(
         yield _TOO_FEW_FRAMES(fps=1 / step, **words)
     elif round(1 / step) < 2 * brisk:  # Nyquist's limit
         yield _MAY_ALIAS(fps=1 / step, **words)
-    elif interval / step < MIN_FRAMES_PER_CYCLE - FRAMES_SLACK:
+    elif interval / step < MIN_FRAMES_PER_CYCLE - SLACK_FRAMES:
         yield _LOW_RATE(fps=1 / step, rate=1 / interval, **words)
 
 
-def _comes_or_goes(time: np.ndarray, place: np.ndarray, start: float, end: float) -> bool:
+def _enters_or_leaves_view(time: np.ndarray, place: np.ndarray, start: float, end: float) -> bool:
     """Whether this gap is the time before the limb was raised into the picture, or after it was lowered out of it."""
     if start <= time[0]:
-        edge = end + SPAN_REACH_S / 2
+        edge = end + CLOSURE_HALF_WINDOW_S / 2
     elif end >= time[-1]:
-        edge = start - SPAN_REACH_S / 2
+        edge = start - CLOSURE_HALF_WINDOW_S / 2
     else:
         return False
-    return bool(movement_around(time, place, np.array([edge]))[0] > SPAN_TRAVEL)
+    return bool(range_around(time, place, np.array([edge]))[0] > MAX_TRAVEL)
 
 
-# --- Warns where a count of cycles may be wrong although the limb is well seen.
-
-MAX_UNCOUNTED = 0.25  # of the count; with more swings than that beside it, it is not to be trusted
-SMALLER_SHARE = 0.7  # of the share that a cycle needs among large ones; these are only just too small to count
-FULL_SIZE = 0.6  # of the usual cycle; more than half, so that the noise on a cycle's flank makes none
-MIN_LOST = 2  # swings; one may be what the user removed, or lie on the edge of a cycle
-ARREST_S = 3.0  # s; someone who is done lowers the limb sooner, or the filming stops
+MAX_UNCOUNTED_SHARE = 0.25  # of the count; with more swings than that beside it, it is not to be trusted
+RELAXED_SHARE = 0.7  # of the option least_share; finds the cycles that were only just too small to count
+FULL_SIZE_SHARE = 0.6  # of the usual cycle; more than half, so that the noise on a cycle's flank makes none
+MIN_LOST_CYCLES = 2  # a single one may have been removed by the user, or lie on a cycle's edge
+MIN_ARREST_S = 3.0  # someone who is done lowers the limb sooner, or the filming stops
 
 TREMOR_FILTERED = NoticeKind(
     "tremor-in-movement",
@@ -160,35 +213,35 @@ _LONG_PAUSE = NoticeKind(
 )
 
 
-def check_within(
-    time: np.ndarray, raw: np.ndarray, least: float, share: float, cycles: pd.DataFrame, words: Words
+def check_small_cycles(
+    time: np.ndarray, raw: np.ndarray, least: float, share: float, cycles: pd.DataFrame, words: NoticeWords
 ) -> Iterator[Notice]:
-    """Smoothing, and the rules against glitches and wavers, drop small or fast cycles. The raw signal has them."""
-    swings, _ = find_closures(time, raw, least, SMALLER_SHARE * share)
-    more = _uncounted(swings, cycles)
-    if len(cycles) >= MIN_CYCLES and more >= max(MIN_CYCLES, MAX_UNCOUNTED * len(cycles)):
+    """Warns if the raw signal has many small or fast cycles that smoothing and the cycle rules removed."""
+    swings, _ = find_closures(time, raw, least, RELAXED_SHARE * share)
+    more = _count_missed(swings, cycles)
+    if len(cycles) >= MIN_CYCLES and more >= max(MIN_CYCLES, MAX_UNCOUNTED_SHARE * len(cycles)):
         yield _UNCERTAIN(count=len(cycles), more=len(cycles) + more, **words)
 
 
 def check_noise(
-    time: np.ndarray, smooth: np.ndarray, share: float, cycles: pd.DataFrame, words: Words
+    time: np.ndarray, smooth: np.ndarray, share: float, cycles: pd.DataFrame, words: NoticeWords
 ) -> Iterator[Notice]:
-    """The rules against noise can drop cycles of full size, and the gaps would pass for an irregular rhythm."""
+    """Warns if the noise threshold removed full-size cycles, whose absence would look like an irregular rhythm."""
     usual = median(cycles["amplitude"])
     if len(cycles) < MIN_CYCLES or not usual > 0:
         return
-    swings, _ = find_closures(time, smooth, FULL_SIZE * usual, share)
-    more = _uncounted(swings, cycles)
-    if more >= MIN_LOST:
+    swings, _ = find_closures(time, smooth, FULL_SIZE_SHARE * usual, share)
+    more = _count_missed(swings, cycles)
+    if more >= MIN_LOST_CYCLES:
         yield _LOST_IN_NOISE(count=len(cycles), more=len(cycles) + more, **words)
 
 
-def _uncounted(swings: np.ndarray, cycles: pd.DataFrame) -> int:
+def _count_missed(swings: np.ndarray, cycles: pd.DataFrame) -> int:
     spans = cycles.dropna(subset="interval")[["start", "end"]].to_numpy()
     return sum(((swings > start) & (swings <= end)).sum() for start, end in spans) - len(spans)
 
 
-def check_pauses(cycles: pd.DataFrame, words: Words) -> Iterator[Notice]:
+def check_pauses(cycles: pd.DataFrame, words: NoticeWords) -> Iterator[Notice]:
     for start, end in cycles.loc[cycles["interval"] > MAX_FREEZE_S, ["start", "end"]].to_numpy():
         yield _LONG_PAUSE(start=start, end=end, seconds=end - start, **words)
 
@@ -200,9 +253,9 @@ def check_end(
     least: float,
     cycles: pd.DataFrame,
     until: float,
-    words: Words,
+    words: NoticeWords,
 ) -> Iterator[Notice]:
-    """The worst patients' cycles fade or freeze, and what is counted looks normal.
+    """Warns if the movement fades out or freezes at the end, where the counted cycles would look normal.
 
     Both signals are at `time`. `until` is when the other limb takes its turn, or the recording ends.
     """
@@ -210,70 +263,11 @@ def check_end(
     if len(cycles) < MIN_CYCLES or not interval > 0:
         return
     last = cycles["end"].iloc[-1]
-    strays = ~(np.linalg.norm(place - place[np.searchsorted(time, last) - 1], axis=1) < SPAN_TRAVEL) | np.isnan(smooth)
+    strays = ~(np.linalg.norm(place - place[np.searchsorted(time, last) - 1], axis=1) < MAX_TRAVEL) | np.isnan(smooth)
     until = np.min(time[strays & (time > last)], initial=until)
     in_place = time <= until
-    faded = faded_cycles(time[in_place], smooth[in_place], last, interval, least)
+    faded = find_faded_cycles(time[in_place], smooth[in_place], last, interval, least)
     if len(faded):
         yield _FADES(start=last, end=faded[-1], count=len(cycles), **words)
-    elif len(cycles) < RELIABLE_CYCLES and until - last > max(ARREST_S, MIN_CYCLES * interval):
+    elif len(cycles) < RELIABLE_CYCLES and until - last > max(MIN_ARREST_S, MIN_CYCLES * interval):
         yield _STOPS(start=last, end=until, count=len(cycles), seconds=until - last, **words)
-
-
-# --- Settles which of a limb's cycles are the exam, and lists the rest as left out.
-
-_PRACTICE = NoticeKind(
-    "practice-left-out",
-    "doubtful",
-    "{count} slow {noun}s of the {side} {limb} and a pause of {seconds:.1f} s come first. They were left out as "
-    "practice, but may be the patient's own start and a freeze.",
-    "If they were practice, trim the start. If not, add them as a correction.",
-)
-_UNCLEAR = NoticeKind(
-    "unclear-span",
-    "doubtful",
-    "The {side} {limb} pauses for {seconds:.1f} s after its {noun} number {count}. That was measured as a halt, but "
-    "the exam may begin only after it.",
-    "If so, trim the start.",
-)
-
-
-def without_other_movements(
-    time: np.ndarray, active: Candidates, place: np.ndarray | None, posture: np.ndarray | None
-) -> Candidates:
-    """`place` and `posture` are those of a `Limb`, at the frames' `time`."""
-    travel, change = (
-        np.zeros(len(active)) if path is None else movement_around(time, path, active.times)
-        for path in (place, posture)
-    )
-    seen = time if place is None else time[np.isfinite(place).all(axis=1)]
-    edges = np.setdiff1d([*seen[:1], *seen[-1:]], time[[0, -1]])
-    at_edge = (np.abs(active.times[:, None] - edges) < SPAN_REACH_S).any(axis=1)
-    return active[own_cycles(active.sizes, travel, change, at_edge)]
-
-
-def without_practice(
-    time: np.ndarray, smooth: np.ndarray, active: Candidates, words: Words
-) -> tuple[Candidates, list[Notice]]:
-    """Where practice cannot be told from a start and a halt, the cycles stay and a notice says so."""
-    found = opening_of_span(time, smooth, active.times, active.sizes) if len(active) else None
-    if found is None:
-        return active, []
-    start, last, end = active.times[[0, found.cycles - 1, found.cycles]]
-    kind = _PRACTICE if found.is_practice else _UNCLEAR
-    notice = kind(start=start, end=end, count=found.cycles, seconds=end - last, **words)
-    return active[found.cycles :] if found.is_practice else active, [notice]
-
-
-def stray_movements(time: np.ndarray, candidates: np.ndarray, active: np.ndarray, events: np.ndarray) -> Iterator[Span]:
-    """The movements outside the active span. `events` are the `active` ones with the user's corrections."""
-    strays = np.setdiff1d(candidates, active)
-    neighbours = np.searchsorted(events, strays)
-    first, last = time[[0, -1]]
-    for place in np.unique(neighbours):
-        own = strays[neighbours == place]
-        earliest = (events[place - 1] + own[0]) / 2 if place else first
-        latest = (own[-1] + events[place]) / 2 if place < len(events) else last
-        start = max(earliest, own[0] - SPAN_REACH_S)
-        end = min(latest, own[-1] + SPAN_REACH_S)
-        yield start, end

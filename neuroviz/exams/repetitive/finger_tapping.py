@@ -17,71 +17,10 @@ from neuroviz.signals.cycles import Limb, measure_cycles
 from neuroviz.signals.geometry import angle_at, distance
 from neuroviz.signals.summaries import MIN_PAIRS, median
 
-# --- The gap between thumb and index in palm lengths, without two errors that a hand network makes in every tap.
-
 TIPS = ("thumb_tip", "index_finger_tip")
-CLOSED_SHARE = 0.1  # of the frames; those with the smallest gap show the fingers closed, if any do
-TOUCHING_PALMS = 0.25  # palm lengths in the picture; tips that are nearer overlap there
-FINGER_PALMS = 0.12  # palm lengths between the middles of two tips that touch
-MIN_OPENING_PALMS = (
-    0.1  # palm lengths, as a standard deviation; a gap that varies less cannot show how the palm follows it
-)
-MAX_STRETCH = 0.25  # of the palm, for each palm length of opening; more is the hand's own turning
-
-_OTHER_TIPS = ("middle_finger_tip", "ring_finger_tip", "pinky_tip")
-
-
-def finger_gap(recording: Recording, side: str) -> Limb:
-    """The signal of finger tapping, with the other fingers' reach as its posture."""
-    thumb, index = hand.joints(recording, side, *TIPS)
-    between = thumb - index
-    palm, _ = hand.palm_length(recording, side)
-    if between.shape[1] > PICTURE_AXES and not recording.is_3d:
-        between[:, PICTURE_AXES] -= palm * _false_depth(between / palm[:, None])
-    limb = hand.in_palm_lengths(recording, side, np.linalg.norm(between, axis=1))
-    bone = distance(*hand.joints(recording, side, "wrist", "index_finger_mcp"))
-    gap = limb.values / _stretch(limb.values, bone / palm)
-    return replace(limb, values=gap, posture=_reach(recording, side))
-
-
-def _false_depth(between: np.ndarray) -> float:
-    """The network often puts one of two touching tips well behind the other, so that they never seem to close."""
-    between = between[np.isfinite(between).all(axis=1)]
-    if not len(between):
-        return 0.0
-    gaps = np.linalg.norm(between, axis=1)
-    closed = between[gaps <= np.quantile(gaps, CLOSED_SHARE)]
-    if median(np.linalg.norm(closed[:, :PICTURE_AXES], axis=1)) > TOUCHING_PALMS:
-        return 0.0
-    depth = median(closed[:, PICTURE_AXES])
-    return float(np.sign(depth) * max(0, abs(depth) - FINGER_PALMS))
-
-
-def _stretch(gap: np.ndarray, bone: np.ndarray) -> np.ndarray:
-    """The network draws the whole hand larger as it opens, its rigid palm too.
-
-    The palm of each frame would undo that, but add its noise; a straight line through all frames adds none.
-    """
-    seen = np.isfinite(gap) & np.isfinite(bone)
-    if seen.sum() < MIN_PAIRS or gap[seen].std() < MIN_OPENING_PALMS:
-        return np.ones(len(gap))
-    slope = np.polyfit(gap[seen], bone[seen] / median(bone), 1)[0]
-    return (1 + np.clip(slope, -MAX_STRETCH, MAX_STRETCH) * (gap - median(gap))).clip(1 / 2, 2)
-
-
-def _reach(recording: Recording, side: str) -> np.ndarray | None:
-    others = [name for name in _OTHER_TIPS if recording.has(f"{side}_{name}")]
-    if not others:
-        return None
-    wrist, *tips = hand.joints(recording, side, "wrist", *others)
-    reach = np.mean([distance(tip, wrist) for tip in tips], axis=0)
-    return hand.in_palm_lengths(recording, side, reach).values[:, None]
-
-
-# --- Finger tapping (MDS-UPDRS 3.4), after Zarrat Ehsan 2025 and Hoang 2022.
 
 NEEDS = (*TIPS, "wrist", "index_finger_mcp")
-ANGLE_GLITCH_DEG = 5.0  # degrees; about what the smallest tap spans at the wrist
+ANGLE_GLITCH_DEG = 5.0  # about what the smallest tap spans at the wrist
 TAPS = Repetition(
     "distance",
     "tap",
@@ -94,6 +33,89 @@ _BY_ANGLE = replace(TAPS, unit="degrees", span="the angle at the wrist through w
 _BY_FOREARM = replace(TAPS, unit="forearm lengths")
 _ANGLE_MEASURES = ("amplitude", "speed", "peak_speed")
 _FOREARM_MEASURES = ("amplitude", "max_speed", "max_acceleration")
+
+
+def measure(recording: Recording, sheet: Sheet) -> None:
+    """Finds the taps on the distance from thumb to index, and measures them by angle and by forearm too."""
+    limbs = {
+        side: _finger_gap(recording, side) for side in SIDES if recording.has(*(f"{side}_{name}" for name in NEEDS))
+    }
+    measured = TAPS.measure(recording.time, limbs, sheet)
+    hand.check_hands(recording, measured, TIPS, sheet)
+    for side, cycles in measured.items():
+        _measure_by_angle(recording, side, cycles, sheet)
+        if len(cycles):
+            to_forearms = median(hand.palm_length(recording, side)[0]) / arms.forearm_length(recording, side)
+            for name in _FOREARM_MEASURES:
+                reason = arms.NO_ELBOW if np.isnan(to_forearms) else ""
+                sheet.summarise(f"forearm_{name}", cycles[name] * to_forearms, side, reason)
+    arms.enter_stability(recording, sheet, "wrist", "elbow")
+
+
+CLOSED_SHARE = 0.1  # of the frames; those with the smallest gap show the fingers closed, if any do
+TOUCHING_PALMS = 0.25  # palm lengths in the picture; tips that are nearer overlap there
+FINGER_WIDTH_PALMS = 0.12  # palm lengths between the middles of two tips that touch
+MIN_OPENING_PALMS = 0.1  # SD of the gap; with less, the palm's growth cannot be fitted
+MAX_PALM_GROWTH = 0.25  # of the palm, for each palm length of opening; more is the hand's own turning
+
+_OTHER_TIPS = ("middle_finger_tip", "ring_finger_tip", "pinky_tip")
+
+
+def _finger_gap(recording: Recording, side: str) -> Limb:
+    """Thumb-to-index distance in palm lengths, corrected for two systematic errors of the hand network."""
+    thumb, index = hand.joints(recording, side, *TIPS)
+    between = thumb - index
+    palm, _ = hand.palm_length(recording, side)
+    if between.shape[1] > PICTURE_AXES and not recording.is_3d:
+        between[:, PICTURE_AXES] -= palm * _depth_offset(between / palm[:, None])
+    limb = hand.in_palm_lengths(recording, side, np.linalg.norm(between, axis=1))
+    bone = distance(*hand.joints(recording, side, "wrist", "index_finger_mcp"))
+    gap = limb.values / _palm_growth(limb.values, bone / palm)
+    return replace(limb, values=gap, posture=_other_fingers_extension(recording, side))
+
+
+def _depth_offset(between: np.ndarray) -> float:
+    """The false depth between touching fingertips: the network often puts one well behind the other."""
+    between = between[np.isfinite(between).all(axis=1)]
+    if not len(between):
+        return 0.0
+    gaps = np.linalg.norm(between, axis=1)
+    closed = between[gaps <= np.quantile(gaps, CLOSED_SHARE)]
+    if median(np.linalg.norm(closed[:, :PICTURE_AXES], axis=1)) > TOUCHING_PALMS:
+        return 0.0
+    depth = median(closed[:, PICTURE_AXES])
+    return float(np.sign(depth) * max(0, abs(depth) - FINGER_WIDTH_PALMS))
+
+
+def _palm_growth(gap: np.ndarray, bone: np.ndarray) -> np.ndarray:
+    """The factor by which the network enlarges the whole hand, even its rigid palm, as the fingers open.
+
+    The palm of each frame would undo that, but add its noise; a straight line through all frames adds none.
+    """
+    seen = np.isfinite(gap) & np.isfinite(bone)
+    if seen.sum() < MIN_PAIRS or gap[seen].std() < MIN_OPENING_PALMS:
+        return np.ones(len(gap))
+    slope = np.polyfit(gap[seen], bone[seen] / median(bone), 1)[0]
+    return (1 + np.clip(slope, -MAX_PALM_GROWTH, MAX_PALM_GROWTH) * (gap - median(gap))).clip(1 / 2, 2)
+
+
+def _other_fingers_extension(recording: Recording, side: str) -> np.ndarray | None:
+    others = [name for name in _OTHER_TIPS if recording.has(f"{side}_{name}")]
+    if not others:
+        return None
+    wrist, *tips = hand.joints(recording, side, "wrist", *others)
+    reach = np.mean([distance(tip, wrist) for tip in tips], axis=0)
+    return hand.in_palm_lengths(recording, side, reach).values[:, None]
+
+
+def _measure_by_angle(recording: Recording, side: str, cycles: pd.DataFrame, sheet: Sheet) -> None:
+    angle = angle_at(*hand.joints(recording, side, "wrist", *TIPS))
+    smooth = _BY_ANGLE.smoothed(recording.time, angle, sheet, glitch=ANGLE_GLITCH_DEG, side=side)
+    sheet.signals[f"angle_{side}"] = smooth
+    starts = cycles["start"].where(cycles["interval"].notna()).to_numpy()
+    by_angle = measure_cycles(sheet.signals["time"], smooth, cycles["end"].to_numpy(), starts)
+    for name in _ANGLE_MEASURES:
+        sheet.summarise(f"angle_{name}", by_angle[name].mask(cycles["dropped"]), side)
 
 
 def _features() -> list[Feature]:
@@ -116,34 +138,6 @@ def _features() -> list[Feature]:
         *(f for name in _FOREARM_MEASURES[1:] for f in forearm[name].features("mean", COMBINED, HOANG)),
         *arms.stability_features("wrist", "elbow"),
     ]
-
-
-def measure(recording: Recording, sheet: Sheet) -> None:
-    """Finds the taps on the distance from thumb to index, and measures them by angle and by forearm too."""
-    limbs = {
-        side: finger_gap(recording, side) for side in SIDES if recording.has(*(f"{side}_{name}" for name in NEEDS))
-    }
-    measured = TAPS.measure(recording.time, limbs, sheet)
-    hand.check_hands(recording, measured, TIPS, sheet)
-    for side, cycles in measured.items():
-        _measure_by_angle(recording, side, cycles, sheet)
-        if len(cycles):
-            to_forearms = median(hand.palm_length(recording, side)[0]) / arms.forearm_length(recording, side)
-            for name in _FOREARM_MEASURES:
-                reason = arms.NO_ELBOW if np.isnan(to_forearms) else ""
-                sheet.summarise(f"forearm_{name}", cycles[name] * to_forearms, side, reason)
-    arms.enter_stability(recording, sheet, "wrist", "elbow")
-
-
-def _measure_by_angle(recording: Recording, side: str, cycles: pd.DataFrame, sheet: Sheet) -> None:
-    """The same taps, measured on the second signal."""
-    angle = angle_at(*hand.joints(recording, side, "wrist", *TIPS))
-    smooth = _BY_ANGLE.smoothed(recording.time, angle, sheet, glitch=ANGLE_GLITCH_DEG, side=side)
-    sheet.signals[f"angle_{side}"] = smooth
-    starts = cycles["start"].where(cycles["interval"].notna()).to_numpy()
-    by_angle = measure_cycles(sheet.signals["time"], smooth, cycles["end"].to_numpy(), starts)
-    for name in _ANGLE_MEASURES:
-        sheet.summarise(f"angle_{name}", by_angle[name].mask(cycles["dropped"]), side)
 
 
 EXAM = Exam(

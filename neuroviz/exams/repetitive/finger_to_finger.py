@@ -24,17 +24,17 @@ REACHES = Repetition(
     "hand",
     "forearm lengths",
     "the finger's descent",
-    least=0.15,  # forearm lengths; our own floor, under which a hand only wavers
+    least=0.15,  # forearm lengths; our own floor, so that a held hand's sway is no movement
     in_turn=False,
     brisk=2.0,  # Hz; no speed is asked for, and the whole arm travels
 )
-_CYCLE_CUTOFF_HZ = 2.5  # Hz; below any tremor, so that one adds no cycles
-_PATH_CUTOFF_HZ = 12.0  # Hz; above any tremor, so that the path keeps it
-_NEARLY_THROUGHOUT = 0.95  # of the frames of the joint that is seen most; a gap costs a whole cycle
+_CYCLE_CUTOFF_HZ = 2.5  # below any tremor, so that one adds no cycles
+_PATH_CUTOFF_HZ = 12.0  # above any tremor, so that the path keeps it
+_MIN_SEEN_SHARE = 0.95  # of the frames of the joint that is seen most; a gap costs a whole cycle
 _MIN_HALF_FRAMES = 4  # in a half cycle; a parabola fits any three exactly
 _CURVE_POINTS = 50  # along a fitted parabola; enough to measure its length
 _CYCLE_POINTS = 100  # to which each cycle is resampled, so that any two compare
-_MAX_COMPARED = 60  # cycles; the pairs grow with the square of their number
+_MAX_COMPARED_CYCLES = 60  # the pairs grow with the square of their number
 _FINGERS = ("index_finger_pip", "index_finger_tip", "index", "wrist")  # the paper's joint first
 _SPEED = Measure("path_speed", "Average speed", "forearm lengths/s", "the path's length over its time, per half cycle")
 _SMOOTHNESS = Measure(
@@ -46,7 +46,7 @@ _ANGLES = Measure(
     "r",
     "the correlation of the direction of movement between any two cycles",
 )
-_MIRRORS = {
+_SYMMETRIES = {
     axis: Measure(
         f"{word}_symmetry",
         f"{word.capitalize()} symmetry",
@@ -58,10 +58,42 @@ _MIRRORS = {
 }
 
 
-def _finger(recording: Recording, side: str) -> str:
+def measure(recording: Recording, sheet: Sheet) -> None:
+    """Finds the touches on each finger's height, and measures the paths between them."""
+    recording = upright(recording)
+    raw = {}
+    for side in SIDES:
+        joint = _choose_finger_joint(recording, side)
+        sheet.decide(f"{side}_joint", joint)
+        raw[side] = recording.point(f"{side}_{joint}")[:, :2] * (1, -1) / arms.forearm_length(recording)
+    centre = [median(np.concatenate([path[:, axis] for path in raw.values()])) for axis in (0, 1)]
+    raw = {side: path - centre for side, path in raw.items()}
+    measured = REACHES.measure(recording.time, {side: Limb(path[:, 1]) for side, path in raw.items()}, sheet)
+    time = sheet.signals["time"]
+    paths = {}
+    for side, path in raw.items():
+        fine = series.resample(recording.time, path, time, degree=series.CUBIC)
+        paths[side] = series.low_pass(fine, time[1] - time[0], _PATH_CUTOFF_HZ)
+    whole = {side: cycles.dropna(subset=["interval", "peak_time"]) for side, cycles in measured.items()}
+    tables: dict[str, list[pd.DataFrame]] = {}
+    for side, cycles in whole.items():
+        sheet.signals[f"across_{side}"], sheet.signals[f"height_{side}"] = paths[side].T
+        if len(cycles):
+            for name, parts in _measure_paths(time, paths[side], cycles, side, sheet).items():
+                tables.setdefault(name, []).extend(parts)
+    sheet.tables |= {name: pd.concat(parts) for name, parts in tables.items() if parts}
+    spans = [(time >= a) & (time <= b) for cycles in whole.values() for a, b in cycles[["start", "end"]].to_numpy()]
+    for axis, of in _SYMMETRIES.items():
+        mirror = -1 if axis == 0 else 1
+        left = paths["left"][:, axis]
+        right = paths["right"][:, axis] * mirror
+        sheet.summarise(of.name, [correlation(left[span], right[span]) for span in spans])
+
+
+def _choose_finger_joint(recording: Recording, side: str) -> str:
     """The first joint that is seen nearly throughout. One joint serves a whole recording, or the path would jump."""
     frames = {name: recording.seen(f"{side}_{name}").sum() for name in _FINGERS}
-    return next(name for name in _FINGERS if frames[name] >= _NEARLY_THROUGHOUT * max(frames.values()))
+    return next(name for name in _FINGERS if frames[name] >= _MIN_SEEN_SHARE * max(frames.values()))
 
 
 def fitted_curve(path: np.ndarray) -> np.ndarray:
@@ -74,12 +106,12 @@ def fitted_curve(path: np.ndarray) -> np.ndarray:
     return np.column_stack([line, np.vander(line, 3) @ weights]) @ axes + centre
 
 
-def _length(path: np.ndarray) -> float:
+def _path_length(path: np.ndarray) -> float:
     return float(np.linalg.norm(np.diff(path, axis=0), axis=1).sum())
 
 
 def _velocity_angles(time: np.ndarray, path: np.ndarray, cycles: pd.DataFrame) -> np.ndarray:
-    """(cycles, points) in degrees. The jump of 360 degrees is put across the path, where the finger seldom goes."""
+    """Direction of movement, (cycles, points) in degrees. It wraps at right angles to the path, where it seldom is."""
     velocity = series.derivative(path, 1)
     seen = path[np.isfinite(path).all(axis=1)]
     across, up = np.linalg.eigh(np.cov(seen.T))[1][:, -1]
@@ -102,11 +134,11 @@ def _measure_paths(
         if min(map(len, halves)) < _MIN_HALF_FRAMES or not all(np.isfinite(half).all() for half in halves):
             continue
         curves = [fitted_curve(half) for half in halves]
-        speeds += [_length(half) / ((len(half) - 1) * (time[1] - time[0])) for half in halves]
-        smoothness.append(sum(map(_length, halves)) / max(sum(map(_length, curves)), 1e-9))
+        speeds += [_path_length(half) / ((len(half) - 1) * (time[1] - time[0])) for half in halves]
+        smoothness.append(sum(map(_path_length, halves)) / max(sum(map(_path_length, curves)), 1e-9))
         for kind, points in (("path", np.concatenate(halves)), ("fitted", curves[1])):
             tables["paths"].append(pd.DataFrame(points, columns=["x", "y"]).assign(side=side, cycle=number, kind=kind))
-    angles = _velocity_angles(time, path, cycles)[:_MAX_COMPARED]
+    angles = _velocity_angles(time, path, cycles)[:_MAX_COMPARED_CYCLES]
     for number, curve in enumerate(angles, 1):
         table = {"side": side, "cycle": number, "percent": np.linspace(0, 100, _CYCLE_POINTS), "angle": curve}
         tables["velocity_angles"].append(pd.DataFrame(table))
@@ -114,38 +146,6 @@ def _measure_paths(
     sheet.summarise(_SMOOTHNESS.name, smoothness, side)
     sheet.summarise(_ANGLES.name, [correlation(one, other) for one, other in combinations(angles, 2)], side)
     return tables
-
-
-def measure(recording: Recording, sheet: Sheet) -> None:
-    """Finds the touches on each finger's height, and measures the paths between them."""
-    recording = upright(recording)
-    raw = {}
-    for side in SIDES:
-        joint = _finger(recording, side)
-        sheet.decide(f"{side}_joint", joint)
-        raw[side] = recording.point(f"{side}_{joint}")[:, :2] * (1, -1) / arms.forearm_length(recording)
-    centre = [median(np.concatenate([path[:, axis] for path in raw.values()])) for axis in (0, 1)]
-    raw = {side: path - centre for side, path in raw.items()}
-    measured = REACHES.measure(recording.time, {side: Limb(path[:, 1]) for side, path in raw.items()}, sheet)
-    time = sheet.signals["time"]
-    paths = {}
-    for side, path in raw.items():
-        fine = series.resample(recording.time, path, time, degree=series.CUBIC)
-        paths[side] = series.low_pass(fine, time[1] - time[0], _PATH_CUTOFF_HZ)
-    whole = {side: cycles.dropna(subset=["interval", "peak_time"]) for side, cycles in measured.items()}
-    tables: dict[str, list[pd.DataFrame]] = {}
-    for side, cycles in whole.items():
-        sheet.signals[f"across_{side}"], sheet.signals[f"height_{side}"] = paths[side].T
-        if len(cycles):
-            for name, parts in _measure_paths(time, paths[side], cycles, side, sheet).items():
-                tables.setdefault(name, []).extend(parts)
-    sheet.tables |= {name: pd.concat(parts) for name, parts in tables.items() if parts}
-    spans = [(time >= a) & (time <= b) for cycles in whole.values() for a, b in cycles[["start", "end"]].to_numpy()]
-    for axis, of in _MIRRORS.items():
-        mirror = -1 if axis == 0 else 1
-        left = paths["left"][:, axis]
-        right = paths["right"][:, axis] * mirror
-        sheet.summarise(of.name, [correlation(left[span], right[span]) for span in spans])
 
 
 EXAM = Exam(
@@ -160,7 +160,7 @@ EXAM = Exam(
     needs=("wrist", "elbow"),
     both_sides=True,
     features=(
-        *(feature for of in _MIRRORS.values() for feature in of.features("mean std", "Symmetry", HOANG, key="mean")),
+        *(feature for of in _SYMMETRIES.values() for feature in of.features("mean std", "Symmetry", HOANG, key="mean")),
         *_SMOOTHNESS.features("mean std", "Smoothness", HOANG, key="mean"),
         *_ANGLES.features("mean std", "Smoothness", HOANG, key="mean"),
         *(replace(feature, group="Pace") for feature in REACHES.counts()),

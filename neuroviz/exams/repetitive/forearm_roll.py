@@ -21,7 +21,7 @@ ROLLS = Repetition(
     "arm",
     "forearm lengths",
     "the wrist's fall from its highest to its lowest",
-    least=0.06,  # forearm lengths; our own floor, under which a wrist only wavers
+    least=0.06,  # forearm lengths; our own floor, so that a held wrist's sway is no roll
     in_turn=False,
 )
 _ROLLING = Measure("rolling_speed", "Rolling speed", "forearm lengths/s", "the amplitude over half the period")

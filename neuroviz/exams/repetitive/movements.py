@@ -1,4 +1,4 @@
-"""The other repeated movements of MDS-UPDRS part III. Each is one signal on the machinery of finger tapping."""
+"""Hand movements, pronation-supination, toe tapping and leg agility (MDS-UPDRS 3.5 to 3.8)."""
 
 from collections import ChainMap
 from collections.abc import Callable
@@ -23,16 +23,62 @@ from neuroviz.signals.cycles import CYCLE_MEASURES, Limb
 from neuroviz.signals.geometry import distance, turn_about, unit
 from neuroviz.signals.summaries import median
 
-# --- What toe tapping may claim, which depends on how well the toes were followed.
+Signal = Callable[[Recording, str], Limb]
+
+FULL_WIDTH_PERCENTILE = 99  # of the knuckles' width in the picture; there the palm faces the camera
+FULL_SHANK_PERCENTILE = 75  # of the shank's length in the picture, which a lifted leg shortens
+RESTING_PERCENTILE = 5  # of a joint's height; steadier than the lowest, which one frame sets
+
+_TIPS = ("index_finger_tip", "middle_finger_tip", "ring_finger_tip")
+_TEN_TIMES = "10 times, as fast and as fully as possible; one side and then the other."
+_SEATED = "Film the whole seated body with a still camera"
+
+
+def _measure(movement: Repetition, signal: Signal, recording: Recording, sheet: Sheet) -> None:
+    seen = [side for side in SIDES if recording.has(*(f"{side}_{name}" for name in sheet.exam.needs))]
+    limbs = {side: signal(recording, side) for side in seen}
+    limbs = {side: limb for side, limb in limbs.items() if np.isfinite(limb.values).any()}
+    measured = movement.measure(recording.time, limbs, sheet)
+    if sheet.exam.parts == "hands":
+        hand.check_hands(recording, measured, sheet.exam.needs, sheet)
+
+
+def hand_opening(recording: Recording, side: str) -> Limb:
+    """Three fingertips' mean distance from the wrist, in palm lengths."""
+    wrist, *tips = hand.joints(recording, side, "wrist", *_TIPS)
+    return hand.in_palm_lengths(recording, side, np.mean([distance(tip, wrist) for tip in tips], axis=0))
+
+
+def forearm_turn(recording: Recording, side: str) -> Limb:
+    """The knuckles' line about the hand's usual long axis. Without depth, from how wide that line looks."""
+    wrist, index, pinky = hand.joints(recording, side, "wrist", "index_finger_mcp", "pinky_mcp")
+    knuckles = index - pinky
+    axis = typical_direction(unit((index + pinky) / 2 - wrist))
+    if knuckles.shape[1] == PICTURE_AXES:
+        width = knuckles @ (axis[1], -axis[0])
+        full_width = max(np.nanpercentile(np.abs(width), FULL_WIDTH_PERCENTILE), 1e-9)
+        degrees = np.degrees(np.arcsin(np.clip(width / full_width, -1, 1)))
+    else:
+        reference = np.eye(3)[np.argmin(np.abs(axis))]
+        degrees = turn_about(axis[None], reference[None], knuckles) * (1 if side == "right" else -1)
+    return Limb(degrees - median(degrees), np.degrees(hand.palm_length(recording, side)[1]))
+
+
+def lift(recording: Recording, side: str, part: str, over: str) -> Limb:
+    """How far one joint is above its resting level against another, in shank lengths."""
+    point = upright(recording).point
+    shank = distance(point(f"{side}_knee"), point(f"{side}_ankle"))
+    length = max(float(np.nanpercentile(shank, FULL_SHANK_PERCENTILE)), 1e-9)
+    height = (point(f"{side}_{over}") - point(f"{side}_{part}"))[:, 1] / length
+    return Limb(height - np.nanpercentile(height, RESTING_PERCENTILE), series.jitter(shank / length))
+
 
 # `least` is our own, since no paper defines this signal. It suits a pose network's toes.
 TOE_TAPS = Repetition("height", "tap", "foot", "shank lengths", "the toes' fall to the floor", least=0.05)
-MIN_IN_PIXELS_SHANKS = 0.015  # shank lengths, or 6 mm: one pixel of the crop in which a foot is followed
-NEAR_LEAST = 1.5  # times the smallest tap that counts; the next after such a tap may well be under it
-MAX_UNSEEN_S = 2.0  # s; in a longer time, a foot could make most of its taps unseen
-SIDE_VIEW_SHANKS = (
-    0.6  # shank lengths of the knees to one side of the hips; from there a network mixes up the feet's taps
-)
+MIN_PIXEL_TAP_SHANKS = 0.015  # 6 mm: one pixel of the crop in which a foot is followed
+TINY_TAP_RATIO = 1.5  # times the smallest tap that counts; the next after such a tap may well be under it
+MAX_UNSEEN_S = 2.0  # in a longer time, a foot could make most of its taps unseen
+SIDE_VIEW_SHANKS = 0.6  # knees this far beside the hips mean a side view, where a network confuses the feet
 
 _TIMING = ("interval", "frequency")
 _SIZES = tuple(name for name in CYCLE_MEASURES if name not in _TIMING)
@@ -75,8 +121,8 @@ _NO_FOOT = NoticeKind("no-foot-followed", "unusable", "No foot that was asked fo
 
 
 @dataclass(frozen=True)
-class _Doubt:
-    """What one side's toes cannot show."""
+class _ToeLimits:
+    """What the tracking of one foot's toes cannot show."""
 
     times: np.ndarray  # of the frames in which their height is not true to size
     why: str  # the notice for taps at those times
@@ -84,27 +130,29 @@ class _Doubt:
 
 
 @dataclass(frozen=True)
-class _Taps(Repetition):
-    """Enters only the timing of taps whose height is in doubt."""
+class _ToeTaps(Repetition):
+    """Enters only the timing of taps whose height is unreliable."""
 
-    doubts: dict[str, _Doubt] = field(default_factory=dict)
+    limits: dict[str, _ToeLimits] = field(default_factory=dict)
 
     def _enter(self, cycles: pd.DataFrame, side: str, sheet: Sheet) -> pd.DataFrame:
-        doubt = self.doubts[side]
-        if cycles.empty and doubt.unseen_taps:
-            sheet.explain(f"No taps of the {side} foot were found, but {doubt.unseen_taps}.", side)
+        limits = self.limits[side]
+        if cycles.empty and limits.unseen_taps:
+            sheet.explain(f"No taps of the {side} foot were found, but {limits.unseen_taps}.", side)
             return cycles
-        during = (doubt.times >= cycles["start"].min()) & (doubt.times <= cycles["end"].max())
+        during = (limits.times >= cycles["start"].min()) & (limits.times <= cycles["end"].max())
         if not during.any():
             return super()._enter(cycles, side, sheet)
-        sheet.warn(doubt.why)
-        sheet.lacks(TRUE_SIZES, doubt.why, side)
+        sheet.warn(limits.why)
+        sheet.lacks(TRUE_SIZES, limits.why, side)
         cycles[[*_SIZES, "peak", "trough"]] = np.nan
         return super()._enter(cycles, side, sheet)
 
 
-def measure_toe_taps(recording: Recording, heights: dict[str, Limb], sheet: Sheet) -> None:
-    """Enters the taps in the toes' heights, and whatever else their source supports."""
+def _measure_toes(recording: Recording, sheet: Sheet) -> None:
+    """Measures toe taps. Sizes and speeds are given only where the toes were tracked well enough."""
+    seen = [side for side in SIDES if recording.has(f"{side}_knee", f"{side}_ankle", f"{side}_foot_index")]
+    heights = {side: lift(recording, side, "foot_index", "ankle") for side in seen}
     is_seen = any(side in heights for side in sheet.sides)
     if "left_foot_followed" in recording.notes:
         for side in sheet.sides:
@@ -113,46 +161,47 @@ def measure_toe_taps(recording: Recording, heights: dict[str, Limb], sheet: Shee
                 sheet.explain(kind(side=side), side)
         if not is_seen:
             sheet.warn(_NO_FOOT())
-        _choose_least(MIN_IN_PIXELS_SHANKS, sheet)  # the default would drop a severe patient's taps, which pixels show
+        _set_default_least(
+            MIN_PIXEL_TAP_SHANKS, sheet
+        )  # the default would drop a severe patient's taps, which pixels show
         sheet.decide("smallest_tap", sheet.options["least_amplitude"])
         heights = {side: replace(limb, noise=0) for side, limb in heights.items()}  # the knee's jitter is not theirs
-        doubts = {side: _doubt_of_pixels(recording, side) for side in heights}
+        limits = {side: _pixel_limits(recording, side) for side in heights}
     else:
         if not is_seen:
             raise InputError(
                 f"Toe tapping needs keypoints that '{recording.source or 'the recording'}' lacks: "
                 f"{sheet.sides[0]}_foot_index; use a file that has them, or another exam."
             )
-        _choose_least(TOE_TAPS.least, sheet)
-        doubts = {side: _doubt_of_keypoints(recording, side) for side in heights}
-        if any(len(doubts[side].times) for side in sheet.sides if side in doubts):
-            sheet.warn(_MIXED_TOES() if _is_from_the_side(recording) else _ROUGH_TOES())
+        _set_default_least(TOE_TAPS.least, sheet)
+        limits = {side: _keypoint_limits(recording, side) for side in heights}
+        if any(len(limits[side].times) for side in sheet.sides if side in limits):
+            sheet.warn(_MIXED_TOES() if _is_side_view(recording) else _ROUGH_TOES())
     words = {each.name: getattr(TOE_TAPS, each.name) for each in fields(TOE_TAPS)}
-    for side, cycles in _Taps(**words, doubts=doubts).measure(recording.time, heights, sheet).items():
-        if (cycles["amplitude"] < NEAR_LEAST * sheet.options["least_amplitude"]).any():
+    for side, cycles in _ToeTaps(**words, limits=limits).measure(recording.time, heights, sheet).items():
+        if (cycles["amplitude"] < TINY_TAP_RATIO * sheet.options["least_amplitude"]).any():
             sheet.warn(_TINY_TAPS(side=side))
 
 
-def _choose_least(least: float, sheet: Sheet) -> None:
-    """Sets the smallest tap, unless one was asked for."""
+def _set_default_least(least: float, sheet: Sheet) -> None:
     if sheet.options["least_amplitude"] is None:
         sheet.options = ChainMap({"least_amplitude": least}, sheet.options)
 
 
-def _unsized_times(recording: Recording, side: str) -> np.ndarray:
+def _times_without_height(recording: Recording, side: str) -> np.ndarray:
     """In a picture, the toes are true to size only where they have a `toe_cap`: from the pixels, or a simulation."""
     if recording.is_3d:
         return np.array([])
     return recording.time[recording.seen(f"{side}_foot_index") & ~recording.seen(f"{side}_toe_cap")]
 
 
-def _doubt_of_keypoints(recording: Recording, side: str) -> _Doubt:
-    times = _unsized_times(recording, side)
-    return _Doubt(times, _ROUGH_TOES(), "a pose network misses small ones" if len(times) else "")
+def _keypoint_limits(recording: Recording, side: str) -> _ToeLimits:
+    times = _times_without_height(recording, side)
+    return _ToeLimits(times, _ROUGH_TOES(), "a pose network misses small ones" if len(times) else "")
 
 
-def _doubt_of_pixels(recording: Recording, side: str) -> _Doubt:
-    times = _unsized_times(recording, side)
+def _pixel_limits(recording: Recording, side: str) -> _ToeLimits:
+    times = _times_without_height(recording, side)
     from_front = recording.notes[f"{side}_foot_followed"] == "from the front"
     why = "points at the camera" if from_front else "was followed only roughly"
     unseen = (~recording.seen(f"{side}_foot_index")).mean() * recording.duration
@@ -161,70 +210,13 @@ def _doubt_of_pixels(recording: Recording, side: str) -> _Doubt:
         unseen_taps = f"it could not be followed for {unseen:.1f} s"
     elif len(times) and not from_front:
         unseen_taps = f"it {why}"
-    return _Doubt(times, _NO_SIZE(side=side, why=why), unseen_taps)
+    return _ToeLimits(times, _NO_SIZE(side=side, why=why), unseen_taps)
 
 
-def _is_from_the_side(recording: Recording) -> bool:
+def _is_side_view(recording: Recording) -> bool:
     middle = upright(recording).middle
     thigh = (middle("knee") - middle("hip"))[:, 0] / distance(middle("knee"), middle("ankle"))
     return abs(median(thigh)) > SIDE_VIEW_SHANKS
-
-
-# --- The other repeated movements of MDS-UPDRS part III. Each is one signal on the machinery of finger tapping.
-
-Signal = Callable[[Recording, str], Limb]
-
-FULL_WIDTH_PERCENTILE = 99  # of the knuckles' width in the picture; there the palm faces the camera
-FULL_SHANK_PERCENTILE = 75  # of the shank's length in the picture, which a lifted leg shortens
-RESTING_PERCENTILE = 5  # of a joint's height; steadier than the lowest, which one frame sets
-
-_TIPS = ("index_finger_tip", "middle_finger_tip", "ring_finger_tip")
-_TEN_TIMES = "10 times, as fast and as fully as possible; one side and then the other."
-_SEATED = "Film the whole seated body with a still camera"
-
-
-def hand_opening(recording: Recording, side: str) -> Limb:
-    """Three fingertips' mean distance from the wrist, in palm lengths."""
-    wrist, *tips = hand.joints(recording, side, "wrist", *_TIPS)
-    return hand.in_palm_lengths(recording, side, np.mean([distance(tip, wrist) for tip in tips], axis=0))
-
-
-def forearm_turn(recording: Recording, side: str) -> Limb:
-    """The knuckles' line about the hand's usual long axis. Without depth, from how wide that line looks."""
-    wrist, index, pinky = hand.joints(recording, side, "wrist", "index_finger_mcp", "pinky_mcp")
-    knuckles = index - pinky
-    axis = typical_direction(unit((index + pinky) / 2 - wrist))
-    if knuckles.shape[1] == PICTURE_AXES:
-        width = knuckles @ (axis[1], -axis[0])
-        full_width = max(np.nanpercentile(np.abs(width), FULL_WIDTH_PERCENTILE), 1e-9)
-        degrees = np.degrees(np.arcsin(np.clip(width / full_width, -1, 1)))
-    else:
-        reference = np.eye(3)[np.argmin(np.abs(axis))]
-        degrees = turn_about(axis[None], reference[None], knuckles) * (1 if side == "right" else -1)
-    return Limb(degrees - median(degrees), np.degrees(hand.palm_length(recording, side)[1]))
-
-
-def lift(recording: Recording, side: str, part: str, over: str) -> Limb:
-    """How far one joint is above its resting level against another, in shank lengths."""
-    point = upright(recording).point
-    shank = distance(point(f"{side}_knee"), point(f"{side}_ankle"))
-    length = max(float(np.nanpercentile(shank, FULL_SHANK_PERCENTILE)), 1e-9)
-    height = (point(f"{side}_{over}") - point(f"{side}_{part}"))[:, 1] / length
-    return Limb(height - np.nanpercentile(height, RESTING_PERCENTILE), series.jitter(shank / length))
-
-
-def _measure(movement: Repetition, signal: Signal, recording: Recording, sheet: Sheet) -> None:
-    seen = [side for side in SIDES if recording.has(*(f"{side}_{name}" for name in sheet.exam.needs))]
-    limbs = {side: signal(recording, side) for side in seen}
-    limbs = {side: limb for side, limb in limbs.items() if np.isfinite(limb.values).any()}
-    measured = movement.measure(recording.time, limbs, sheet)
-    if sheet.exam.parts == "hands":
-        hand.check_hands(recording, measured, sheet.exam.needs, sheet)
-
-
-def _measure_toes(recording: Recording, sheet: Sheet) -> None:
-    seen = [side for side in SIDES if recording.has(f"{side}_knee", f"{side}_ankle", f"{side}_foot_index")]
-    measure_toe_taps(recording, {side: lift(recording, side, "foot_index", "ankle") for side in seen}, sheet)
 
 
 def _exam(
@@ -312,7 +304,7 @@ _TOE_TAPPING = _exam(
     judged=repetitive.TOE_TAPS,
     preview=Preview("height of the toes", "{}_foot_index"),
 )
-_LEAST_HELP = f"In shank lengths. If none is given, it is {MIN_IN_PIXELS_SHANKS:g} where a video's pixels are followed."
+_LEAST_HELP = f"In shank lengths. If none is given, it is {MIN_PIXEL_TAP_SHANKS:g} where a video's pixels are followed."
 _TOE_SETTINGS = tuple(
     replace(each, help=_LEAST_HELP, is_automatic=True) if each.name == "least_amplitude" else each
     for each in TOE_TAPS.settings

@@ -18,12 +18,12 @@ from neuroviz.signals import bouts, series
 from neuroviz.signals.bouts import MIN_CYCLES, Candidates, active_cycles, cycle_starts
 from neuroviz.signals.cycles import (
     CYCLE_MEASURES,
-    DECREMENT_LEAST_CYCLES,
+    MIN_DECREMENT_CYCLES,
     MIN_INTERVALS,
     Limb,
-    cutoff_under_tremor,
     decrement_onset,
     find_closures,
+    find_tremor_cutoff,
     measure_cycles,
     usual_interval,
 )
@@ -36,12 +36,12 @@ POSSIBLE_RATE_HZ = (0, 20)  # the fastest tappers reach about 7, and no tremor o
 FINE_RATE_HZ = 120  # samples a second or more, to place peaks between frames
 COARSE_STEP_S = 1 / 24  # s between frames; with more, a fast rhythm has only three or four frames to a cycle
 COARSE_DEGREE = 5  # of the spline there, which keeps the peaks that a cubic would cut
-GLITCH_NOISES = 5  # standard deviations of noise; a smaller jump is no glitch
-NOISE_SPAN = 7  # standard deviations that noise spans over a recording
-JITTER_REACH_S = 0.4  # s on each side of a closure, in which the tracking is judged
-MAX_JITTER = 0.15  # of a closing; where the raw signal is typically further off the smooth one, jitter made it
+MIN_GLITCH_SDS = 5  # of the tracking noise; a smaller jump is no glitch
+NOISE_RANGE_SDS = 7  # the peak-to-peak range of noise over a recording
+JITTER_HALF_WINDOW_S = 0.4  # s on each side of a closure, in which the tracking is judged
+MAX_JITTER_SHARE = 0.15  # of a closing's size; a larger median residual means that jitter made the closure
 MIN_SEEN_SHARE = 0.5  # of the recording; a limb that was mostly unseen may have moved then, so its count is not 0
-MAX_HIDDEN = 10  # smallest movements, about a full one; noise that spans more could hide a whole exam
+MAX_NOISE_RATIO = 10  # times the smallest movement, or about a full one; more noise could hide a whole exam
 
 _CHECK_THE_EXAM = "Check the exam, the side and the trimming, and that the limb which moves is in the picture."
 _NONE_FOUND = NoticeKind(
@@ -254,9 +254,9 @@ class Repetition:
         candidates = dict.fromkeys(SIDES, nothing)
         smooth = {}
         for side, limb in limbs.items():
-            smooth[side], candidates[side] = self._candidates(time, limb, side, sheet)
-        active = {side: self._active(time, limbs.get(side), candidates, side) for side in SIDES}
-        swaying = self._swaying(active, sheet.options["least_amplitude"])
+            smooth[side], candidates[side] = self._find_candidates(time, limb, side, sheet)
+        active = {side: self._select_active(time, limbs.get(side), candidates, side) for side in SIDES}
+        swaying = self._crosstalk_sides(active, sheet.options["least_amplitude"])
         active |= dict.fromkeys(swaying, nothing)
         closures = {side: each.times for side, each in active.items()}
         for side in SIDES:
@@ -296,7 +296,7 @@ class Repetition:
                 notice = _MAY_BE_SWAY(**self._words(side))
                 sheet.explain(str(notice), side)
                 sheet.warn(notice)
-            elif cycles.empty and NOISE_SPAN * limbs[side].noise > MAX_HIDDEN * self.least:
+            elif cycles.empty and NOISE_RANGE_SDS * limbs[side].noise > MAX_NOISE_RATIO * self.least:
                 sheet.explain(f"The {side} {self.limb} is tracked too noisily to tell whether it moved.", side)
             else:
                 measured[side] = self._enter(cycles, side, sheet)
@@ -335,42 +335,44 @@ class Repetition:
         """
         grid = sheet.signals["time"]
         step = series.frame_step(time)
-        values = np.where(_glitches(time, values, glitch, side, sheet), np.nan, values)
+        values = np.where(_find_glitches(time, values, glitch, side, sheet), np.nan, values)
         fine = series.resample(time, values, grid, degree=COARSE_DEGREE if step > COARSE_STEP_S else series.CUBIC)
         return series.low_pass(fine, grid[1] - grid[0], sheet.options["cutoff"])
 
-    def _words(self, side: str) -> checks.Words:
-        return checks.Words(side=side, limb=self.limb, noun=self.noun)
+    def _words(self, side: str) -> checks.NoticeWords:
+        return checks.NoticeWords(side=side, limb=self.limb, noun=self.noun)
 
-    def _candidates(self, time: np.ndarray, limb: Limb, side: str, sheet: Sheet) -> tuple[np.ndarray, Candidates]:
+    def _find_candidates(self, time: np.ndarray, limb: Limb, side: str, sheet: Sheet) -> tuple[np.ndarray, Candidates]:
         grid = sheet.signals["time"]
         options = sheet.options
-        glitch = max(self.least, GLITCH_NOISES * limb.noise)
+        glitch = max(self.least, MIN_GLITCH_SDS * limb.noise)
         if side in sheet.sides:
-            for moment in time[_glitches(time, limb.values, glitch, side, sheet)]:
+            for moment in time[_find_glitches(time, limb.values, glitch, side, sheet)]:
                 sheet.leave_out(side, moment, moment, "tracking glitch of one frame")
         smooth = self.smoothed(time, limb.values, sheet, glitch, side)
-        least = self._least(time, limb, options)
-        rough = np.abs(limb.values - np.interp(time, grid, smooth))
-        cutoff = cutoff_under_tremor(grid, smooth, least, options["least_share"])
+        least = self._min_amplitude(time, limb, options)
+        residual = np.abs(limb.values - np.interp(time, grid, smooth))
+        cutoff = find_tremor_cutoff(grid, smooth, least, options["least_share"])
         if cutoff < options["cutoff"] and side in sheet.sides:
             smooth = series.low_pass(smooth, grid[1] - grid[0], cutoff)
             sheet.decide(f"cutoff_{side}", cutoff)
             sheet.warn(checks.TREMOR_FILTERED(cutoff=cutoff, **self._words(side)))
         times, sizes = find_closures(grid, smooth, least, options["least_share"])
-        nearby = np.searchsorted(time, np.add.outer(times, (-JITTER_REACH_S, JITTER_REACH_S)))
-        is_jitter = np.array([median(rough[a:b]) for a, b in nearby]) > MAX_JITTER * sizes
+        nearby = np.searchsorted(time, np.add.outer(times, (-JITTER_HALF_WINDOW_S, JITTER_HALF_WINDOW_S)))
+        is_jitter = np.array([median(residual[a:b]) for a, b in nearby]) > MAX_JITTER_SHARE * sizes
         place = np.zeros((len(time), 1)) if limb.place is None else limb.place
         seen = np.isfinite(place).all(axis=1)
         places = np.column_stack([np.interp(times, time[seen], axis) for axis in place[seen].T])
         return smooth, Candidates(times, sizes, places)[~is_jitter]
 
-    def _least(self, time: np.ndarray, limb: Limb, options: Mapping[str, Any]) -> float:
+    def _min_amplitude(self, time: np.ndarray, limb: Limb, options: Mapping[str, Any]) -> float:
         """The smallest movement that counts: as asked, or more where the noise would reach that."""
         left_by_filter = np.sqrt(min(1, 2 * options["cutoff"] * series.frame_step(time)))
-        return max(options["least_amplitude"], NOISE_SPAN * limb.noise * left_by_filter)
+        return max(options["least_amplitude"], NOISE_RANGE_SDS * limb.noise * left_by_filter)
 
-    def _active(self, time: np.ndarray, limb: Limb | None, candidates: dict[str, Candidates], side: str) -> Candidates:
+    def _select_active(
+        self, time: np.ndarray, limb: Limb | None, candidates: dict[str, Candidates], side: str
+    ) -> Candidates:
         own = candidates[side]
         other = candidates[OTHER_SIDE[side]] if self.in_turn else own[:0]
         active = own[np.isin(own.times, active_cycles(own, other))]
@@ -382,7 +384,7 @@ class Repetition:
             return kept[1:]
         return kept
 
-    def _swaying(self, active: dict[str, Candidates], least: float) -> list[str]:
+    def _crosstalk_sides(self, active: dict[str, Candidates], least: float) -> list[str]:
         """The sides whose cycles cannot be told from what the tracker carries over from the other side."""
         sides = SIDES if self.crosstalk else ()
         return [side for side in sides if bouts.may_be_crosstalk(active[side], active[OTHER_SIDE[side]], least)]
@@ -398,15 +400,15 @@ class Repetition:
         side: str,
         options: Mapping[str, Any],
     ) -> Iterator[Notice]:
-        """`limb` is at the frames' `time`, and `smooth` on the `grid`. `others` are the closures of the other limb."""
+        """`limb` is sampled at `time`, and `smooth` at `grid`. `others` are the other limb's closures."""
         words = self._words(side)
         yield from checks.check_pauses(cycles, words)
         if f"cutoff_{side}" not in options:
-            least = max(options["least_amplitude"], NOISE_SPAN * limb.noise)
-            yield from checks.check_within(time, limb.values, least, options["least_share"], cycles, words)
+            least = max(options["least_amplitude"], NOISE_RANGE_SDS * limb.noise)
+            yield from checks.check_small_cycles(time, limb.values, least, options["least_share"], cycles, words)
         place = series.resample(time, np.zeros((len(time), 1)) if limb.place is None else limb.place, grid)
         turn = np.min(others[others > cycles["end"].max()], initial=grid[-1])
-        least = self._least(time, limb, options)
+        least = self._min_amplitude(time, limb, options)
         yield from checks.check_end(grid, smooth, place, least, cycles, turn, words)
         if least > options["least_amplitude"]:
             yield from checks.check_noise(grid, smooth, options["least_share"], cycles, words)
@@ -427,14 +429,14 @@ class Repetition:
             sheet.summarise(name, cycles[name], side)
         if f"decrement_onset_{side}" in sheet.exam.columns and len(intervals) >= MIN_INTERVALS:
             sheet.put(f"interruption_count_{side}", cycles["interruption"].sum())
-            if cycles["amplitude"].count() >= DECREMENT_LEAST_CYCLES:
+            if cycles["amplitude"].count() >= MIN_DECREMENT_CYCLES:
                 onset = decrement_onset(cycles["amplitude"].to_numpy())
                 sheet.put(f"decrement_onset_{side}", onset, "The amplitude shows no lasting decrement.")
         return cycles
 
 
-def _glitches(time: np.ndarray, values: np.ndarray, least: float, side: str, sheet: Sheet) -> np.ndarray:
-    """A frame that the user put right among wrong ones looks like a glitch, and is none."""
+def _find_glitches(time: np.ndarray, values: np.ndarray, least: float, side: str, sheet: Sheet) -> np.ndarray:
+    """Marks single-frame glitches, except where the user placed a point: a right frame among wrong ones jumps too."""
     parts = (*sheet.exam.needs, "foot_index")  # toe tapping measures the toes, though it can do without them
     is_placed = sheet.placed(time, *(f"{side}_{part}" for part in parts))
     return series.find_glitches(values, series.frame_step(time), least) & ~is_placed

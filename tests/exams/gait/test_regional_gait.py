@@ -23,14 +23,14 @@ def patch_paths(place, method="dis"):
 
     def cutouts():
         for time in np.arange(31) / 30:
-            x, y = np.array(place(time)) * (flow.HEIGHT, -flow.HEIGHT) + (20, 170)
+            x, y = np.array(place(time)) * (flow.PERSON_HEIGHT_PX, -flow.PERSON_HEIGHT_PX) + (20, 170)
             shift = np.array([[1, 0, x], [0, 1, y]], float)
             mask = cv2.warpAffine(np.pad(np.ones((60, 60), np.uint8), 15), shift, (320, 320)) > 0
             yield flow.Cutout(
                 time, cv2.warpAffine(TEXTURE, shift, (320, 320), borderValue=128), np.eye(3), lambda mask=mask: mask
             )
 
-    return flow.trajectories(cutouts(), method)[1] / (flow.HEIGHT, -flow.HEIGHT)
+    return flow.trajectories(cutouts(), method)[1] / (flow.PERSON_HEIGHT_PX, -flow.PERSON_HEIGHT_PX)
 
 
 def fullest_bin(paths, kind):
