@@ -187,7 +187,7 @@ def analyze(
         people = list(source)
     if not people:
         raise InputError("There is nobody to measure; give a file, or what `load` returned.")
-    people = file_keypoints.as_asked(people, definition, asked)
+    people = file_keypoints.apply_options(people, definition, asked)
     factor, tagged = detect_slow_motion(people[0], asked)
     if definition.parts == "flow" and people[0].notes.get("flow_slowdown", factor) != factor:
         raise InputError("The option speed changes how this exam reads the video; load it again with that speed.")
@@ -205,7 +205,7 @@ def analyze(
     if recording.simulated:
         sheet.warn(SIMULATED())
     sheet.warn_all([*tagged, *unapplied, *file_keypoints.check(recording, definition, asked)])
-    for need, reason in file_keypoints.lacks(recording).items():
+    for need, reason in file_keypoints.unmet_needs(recording).items():
         sheet.lacks(need, reason)
     at_true_speed = sheet.clock.recording_to_real(recording)
     others = [each for key, each in sheet.people.items() if key != number and asked.person is None]
@@ -277,7 +277,7 @@ def _check_keypoints(recording: Recording, exam: Exam, side: str) -> None:
     names = list(chain(*lacking)) if exam.both_sides else min(lacking, key=len)
     if names:
         is_video = recording.image_size and UNITS_KEY not in recording.notes
-        fix = "film so that these are in view" if is_video else file_keypoints.way_to_get(recording)
+        fix = "film so that these are in view" if is_video else file_keypoints.missing_keypoints_advice(recording)
         raise InputError(
             f"{exam.title} needs keypoints that '{recording.source or 'the recording'}' lacks: "
             f"{', '.join(names)}; {fix}."

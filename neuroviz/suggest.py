@@ -20,12 +20,12 @@ from neuroviz.io.keypoints.reader import is_keypoint_file, read_keypoints
 from neuroviz.recognition.movement import (
     ATAXIA_GAIT,
     GAIT,
+    HAND_EXAMS,
+    LEG_EXAMS,
     MIN_CLEAR_WINDOWS,
-    OF_HANDS,
-    OF_LEGS,
     TREMOR,
     UP_AND_GO,
-    WALKS,
+    WALK_EXAMS,
     classify_windows,
     compatible_exams,
     count_clear,
@@ -296,7 +296,7 @@ def contradicts(suggested: str | None, chosen: str) -> bool:
     """Whether to warn of the choice. Walks never contradict each other, and a Fugl-Meyer item can look like any."""
     if suggested in (None, chosen) or get_exam(chosen).in_items:
         return False
-    return not {suggested, chosen} <= WALKS
+    return not {suggested, chosen} <= WALK_EXAMS
 
 
 def guess_exam(person: Recording) -> str | None:
@@ -310,7 +310,7 @@ def _guess(windows: Sequence[Candidates]) -> str | None:
     best = likeliest_exam(windows)
     own = compatible_exams(best)
     if best == TREMOR:  # a patient who shakes may also be making tiny movements at will
-        small = (OF_HANDS | OF_LEGS) - own
+        small = (HAND_EXAMS | LEG_EXAMS) - own
         rivals = sum(bool(window.possible & small) for window in windows)
         min_windows = min(MIN_CLEAR_WINDOWS, len(windows))
     else:

@@ -119,7 +119,7 @@ def outcome(suggested: str | None, exam: str) -> str:
     """Either exam of a plain walk will do for it. No suggestion is the right one for a Fugl-Meyer item."""
     if suggested is None:
         return "right" if exam == "fugl-meyer" else "not sure"
-    plain_walks = movement.WALKS - {"stand-up-and-walk"}
+    plain_walks = movement.WALK_EXAMS - {"stand-up-and-walk"}
     return "right" if suggested == exam or {suggested, exam} <= plain_walks else "wrong"
 
 
@@ -139,7 +139,7 @@ def _tally(exam: str, suggested: str | None, people_for: Callable[[str], list[nv
         noticed = is_noticed(people_for(chosen), chosen)
         if noticed is None:
             continue
-        kind = "right exam" if chosen == exam or {chosen, exam} <= movement.WALKS else "wrong exam"
+        kind = "right exam" if chosen == exam or {chosen, exam} <= movement.WALK_EXAMS else "wrong exam"
         counts[f"measured as a {kind}"] += 1
         counts[f"notices on a {kind}"] += noticed
     return counts

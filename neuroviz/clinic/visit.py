@@ -9,7 +9,7 @@ import pandas as pd
 
 from neuroviz.analysis import Progress, tracking_key
 from neuroviz.clinic import assessment, change
-from neuroviz.clinic.visit_exams import VisitExam, changes_of, minutes_since_dose, unmeasured_in_words, visit_exams
+from neuroviz.clinic.visit_exams import VisitExam, changes_of, dose_times_in_words, unmeasured_in_words, visit_exams
 from neuroviz.core.errors import InputError
 from neuroviz.core.lazy import higher_layer
 from neuroviz.core.options import checked_options
@@ -278,7 +278,7 @@ class Visit:
         marks = (
             ["simulated"] if exam.total and any(row["simulated"] for row in rows) else []
         )  # a summary says it itself
-        if minutes := minutes_since_dose(rows):
+        if minutes := dose_times_in_words(rows):
             marks.append(f"{minutes} after the last dose")
         if exam.result.corrected:
             marks.append("corrected by hand")

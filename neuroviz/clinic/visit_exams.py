@@ -226,7 +226,7 @@ def visit_exams(workspace: Workspace, numbers: Iterable[int], is_complete: bool 
     return [exam for clips in groups for exam in _split_into_exams(workspace, clips, is_complete)]
 
 
-def minutes_since_dose(rows: Iterable[dict[str, Any]]) -> str:
+def dose_times_in_words(rows: Iterable[dict[str, Any]]) -> str:
     """Such as "60 and 75 min", from the details of an exam's clips; or ""."""
     minutes = sorted({row["minutes_since_dose"] for row in rows} - {None})
     return f"{' and '.join(f'{each:g}' for each in minutes)} min" if minutes else ""
@@ -242,7 +242,7 @@ def unmeasured_in_words(files: Iterable[str], unrecognised: Iterable[str]) -> st
     return " ".join(sentences)
 
 
-def about_people(result: Result) -> list[Notice]:
+def person_notices(result: Result) -> list[Notice]:
     """The notices on who was measured. They do not lower the quality, but the reader should check them."""
     return [notice for notice in result.warnings if notice.code in _PEOPLE_CODES]
 

@@ -161,7 +161,7 @@ def default_baseline(table: pd.DataFrame, visit: Iterable[int]) -> list[int]:
     for place in np.flatnonzero(is_visit):
         own = table.iloc[[place]]
         alike = earlier[comparability.is_comparable(earlier, own)]
-        of_each_side = [alike[comparability.shows(alike, side)] for side in comparability.sides_in(own)]
+        of_each_side = [alike[comparability.has_side(alike, side)] for side in comparability.sides_in(own)]
         for rows in of_each_side or [alike]:
             chosen.update(rows["recording"][:_DEFAULT_RECORDINGS])
     return [number for number in earlier["recording"].tolist() if number in chosen]

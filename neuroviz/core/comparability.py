@@ -114,14 +114,14 @@ def without_untested(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def shows(table: pd.DataFrame, side: str) -> pd.Series:
+def has_side(table: pd.DataFrame, side: str) -> pd.Series:
     """Marks the rows that have any measure of that side."""
     return table[_side_columns(table, side)].notna().any(axis=1)
 
 
 def sides_in(table: pd.DataFrame) -> list[str]:
     """The sides that any row has a measure of."""
-    return [side for side in SIDES if shows(table, side).any()]
+    return [side for side in SIDES if has_side(table, side).any()]
 
 
 def describe_kinds(table: pd.DataFrame) -> list[str]:

@@ -24,7 +24,7 @@ HAND_PICTURE = "hand_picture"  # prefixed with a side; then the hand's light (0 
 # The picture quality that a hand needs. The recorder checks it before filming, and the exams afterwards.
 MIN_LIGHT = 0.3  # of white, in the lighter parts around the hand; below it, brightening must smooth the fingers
 MAX_BLUR_PALMS = 0.045  # a quarter of a finger's width; with more, fingers that nearly touch run together
-MIN_PALM_PIXELS = 25  # on a smaller palm, the smallest tap is under two pixels
+MIN_PALM_PX = 25  # on a smaller palm, the smallest tap is under two pixels
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -52,7 +52,7 @@ _CENTRED = NoticeKind(
 )
 
 
-def as_asked(people: Sequence[Recording], exam: Exam, asked: Options) -> list[Recording]:
+def apply_options(people: Sequence[Recording], exam: Exam, asked: Options) -> list[Recording]:
     """The people as if their file had been read with these options."""
     people = [apply_read_options(_with_names(person, asked), asked.fps, asked.units, asked.size) for person in people]
     return [_with_side(person, exam, asked) for person in people]
@@ -124,7 +124,7 @@ def _may_be_3d(recording: Recording) -> bool:
     return recording.points.shape[2] > PICTURE_AXES and recording.units == "px" and recording.image_size is None
 
 
-def lacks(recording: Recording) -> dict[str, str]:
+def unmet_needs(recording: Recording) -> dict[str, str]:
     """Each need of a feature that these keypoints do not meet, with the reason."""
     if has_normalised_coordinates(recording):
         return {TRUE_SIZES: "the coordinates run from 0 to 1, and the picture's size is not given"}
@@ -138,7 +138,7 @@ def unknown_names(recording: Recording) -> list[str]:
 MAX_LISTED_NAMES = 12  # keeps the message readable
 
 
-def way_to_get(recording: Recording) -> str:
+def missing_keypoints_advice(recording: Recording) -> str:
     """What to do about keypoints that a file lacks."""
     unknown = unknown_names(recording)
     if not unknown:

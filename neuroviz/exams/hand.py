@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sized
 import numpy as np
 
 from neuroviz.core.notices import Notice, NoticeKind
-from neuroviz.core.recording import HAND_PICTURE, MAX_BLUR_PALMS, MIN_LIGHT, MIN_PALM_PIXELS, Recording
+from neuroviz.core.recording import HAND_PICTURE, MAX_BLUR_PALMS, MIN_LIGHT, MIN_PALM_PX, Recording
 from neuroviz.exams.axes import PICTURE_AXES
 from neuroviz.exams.sheet import Sheet
 from neuroviz.signals import series
@@ -14,7 +14,7 @@ from neuroviz.signals.cycles import Limb
 from neuroviz.signals.geometry import distance
 from neuroviz.signals.summaries import median
 
-PALM_S = 2.0  # the running median's width; each single frame's length would add noise
+PALM_SMOOTHING_S = 2.0  # the running median's width; each single frame's length would add noise
 USUAL_PALM_CM = 9.2  # cm from the wrist to the index knuckle, in an adult
 # The index and the little finger's knuckles of a flat hand, from its wrist, in palm lengths.
 _KNUCKLES = np.array([[0.28, 0.96], [-0.37, 0.83]])
@@ -54,9 +54,9 @@ def joints(recording: Recording, side: str, *names: str) -> list[np.ndarray]:
 def palm_length(recording: Recording, side: str) -> tuple[np.ndarray, float]:
     """The smoothed length from wrist to index knuckle in each frame, and its tracking noise in palm lengths."""
     raw = distance(*joints(recording, side, "wrist", "index_finger_mcp"))
-    slow = series.running_median(recording.time, np.where(raw > 0, raw, np.nan), PALM_S)
+    slow = series.running_median(recording.time, np.where(raw > 0, raw, np.nan), PALM_SMOOTHING_S)
     if recording.points.shape[2] == PICTURE_AXES:
-        untilted = series.running_median(recording.time, _untilted_palm(recording, side), PALM_S)
+        untilted = series.running_median(recording.time, _untilted_palm(recording, side), PALM_SMOOTHING_S)
         slow = np.fmax(slow, PALM_SHAPE_SHARE * untilted)
     return slow, series.jitter(raw / slow)
 
@@ -154,7 +154,7 @@ def check_hand(recording: Recording, side: str, tips: tuple[str, ...], sheet: Sh
     last = sheet.clock.to_real(sheet.options.get(f"span_end_{side}", np.inf))
     sheet.warn_all(_check_tracking(recording, side, lengths, first, last))
     palm = median(lengths)
-    if recording.units == "px" and MAX_NON_PIXEL_PALM < palm < MIN_PALM_PIXELS:
+    if recording.units == "px" and MAX_NON_PIXEL_PALM < palm < MIN_PALM_PX:
         sheet.warn(_TOO_SMALL(side=side, pixels=palm))
     if recording.image_size:
         points = np.stack([recording.point(f"{side}_{tip}") for tip in tips], axis=1)

@@ -12,7 +12,7 @@ from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES, both_sides
 from neuroviz.exams.sheet import Sheet
 from neuroviz.signals import series
-from neuroviz.signals.geometry import BONE_S, distance
+from neuroviz.signals.geometry import BONE_SMOOTHING_S, distance
 
 MAX_SWAPPED_SHARE = 0.2  # of the frames; with more, the repair may have kept the wrong labelling
 KNEE_SWAP_GAIN_SHANKS = 0.2  # shank lengths by which swapped knees must fit better, so that noise swaps none
@@ -31,11 +31,11 @@ _OFTEN_SWAPPED = NoticeKind(
 )
 
 
-def with_legs_repaired(recording: Recording, sheet: Sheet) -> Recording:
+def repair_legs(recording: Recording, sheet: Sheet) -> Recording:
     """A copy with swaps undone, and without the frames of a joint that strays or lies on the other leg."""
     time = recording.time
     points = recording.points.copy()
-    leg = series.running_median(time, leg_length(recording.point), BONE_S)
+    leg = series.running_median(time, leg_length(recording.point), BONE_SMOOTHING_S)
     leg = np.where(leg > 0, leg, np.nan)[:, None]
     pairs = {
         part: [recording.names.index(name) for name in both_sides(part)]
@@ -80,7 +80,7 @@ def leg_length(point: Callable[[str], np.ndarray]) -> np.ndarray:
 def _knees_fit_better_swapped(recording: Recording) -> np.ndarray:
     """Marks the frames in which swapping the knees gives truer shank lengths, as when only the feet were swapped."""
     knees, ankles = (np.stack([recording.point(f"{side}_{part}") for side in SIDES]) for part in ("knee", "ankle"))
-    shank = series.running_median(recording.time, distance(knees, ankles).mean(axis=0), BONE_S)
+    shank = series.running_median(recording.time, distance(knees, ankles).mean(axis=0), BONE_SMOOTHING_S)
     kept, swapped = (np.abs(distance(each, ankles) - shank).sum(axis=0) for each in (knees, knees[::-1]))
     return swapped < kept - KNEE_SWAP_GAIN_SHANKS * shank
 

@@ -51,7 +51,7 @@ def check(recording: Recording, corrections: Corrections, start: float | None, e
                 )
 
 
-def applied(
+def apply(
     recording: Recording, corrections: Corrections, start: float | None = None, end: float | None = None
 ) -> tuple[Recording, np.ndarray, list[Notice]]:
     """Returns the corrected recording, a mask (frames, keypoints) of moved points, and a notice for each one refused.

@@ -103,7 +103,7 @@ class Sheet:
             return recording
         trim = self._asked.start, self._asked.end
         moved_points.check(recording, self._corrections, *trim)
-        corrected, is_placed, notices = moved_points.applied(recording, self._corrections, *trim)
+        corrected, is_placed, notices = moved_points.apply(recording, self._corrections, *trim)
         real_time = self.clock.to_real(recording.time)
         self._tracked = recording
         self._placed = {name: real_time[is_placed[:, joint]] for joint, name in enumerate(recording.names)}

@@ -17,7 +17,7 @@ from neuroviz.core.notices import Notice, NoticeKind
 from neuroviz.core.recording import CAPTURE_FPS
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 from neuroviz.exams.sheet import Sheet
-from neuroviz.signals.cycles import turning_points, without_wavers
+from neuroviz.signals.cycles import drop_minor_extrema, turning_points
 from neuroviz.signals.series import runs
 
 
@@ -149,7 +149,7 @@ def time_cycles(time: np.ndarray, values: np.ndarray, least: float, share: float
         least = max(least, MIN_SWING_SHARE * float(np.ptp(np.percentile(values[seen], RANGE_PERCENTILES))))
     for stretch in runs(seen):
         times, part = time[stretch], values[stretch]
-        points = without_wavers(part, turning_points(part, least), share)
+        points = drop_minor_extrema(part, turning_points(part, least), share)
         swings = [_swing(times[a : b + 1], part[a : b + 1]) for a, b in pairwise(points)]
         for before, opening, closing in zip(swings, swings[1:], swings[2:], strict=False):
             if opening.size > 0:
@@ -187,7 +187,7 @@ STEADY_RATIO = 1.4  # to the median interval; at a factor of 4, two steady rates
 TREND_CORRELATION = 0.75  # rank correlation with time; above it on both sides, the rate changes gradually
 
 
-def slowed_events(times: ArrayLike) -> list[SlowedSpan]:
+def find_slowed_events(times: ArrayLike) -> list[SlowedSpan]:
     """Finds slow motion from event times alone, such as a walk's steps.
 
     Parameters
@@ -201,7 +201,8 @@ def slowed_events(times: ArrayLike) -> list[SlowedSpan]:
 
     Examples
     --------
-    >>> [(span.start, span.end, span.factor) for span in slowed_events([0, 0.5, 1, 1.5, 3.5, 5.5, 7.5, 8, 8.5, 9])]
+    >>> times = [0, 0.5, 1, 1.5, 3.5, 5.5, 7.5, 8, 8.5, 9]
+    >>> [(span.start, span.end, span.factor) for span in find_slowed_events(times)]
     [(1.5, 7.5, 4.0)]
     """
     events = np.asarray(times, float)

@@ -258,7 +258,7 @@ GAIT_RULES = (
 GAIT_WORDING = Wording("leg", _walk_lead)
 
 
-AWAY_RULES = (
+ATAXIA_RULES = (
     Rule(
         "wide-base",
         ("feet_distance_mean",),
@@ -287,7 +287,7 @@ def _away_lead(result: Result, side: str) -> str:
     return "" if side or math.isnan(share) else f"feet {share:.0%} of the body's width apart"
 
 
-AWAY_WORDING = Wording("leg", _away_lead, unjudged=("speed", "rhythm", "freezing"))
+ATAXIA_WORDING = Wording("leg", _away_lead, unjudged=("speed", "rhythm", "freezing"))
 
 REGIONAL_RULES = (
     Rule(
@@ -382,7 +382,7 @@ def _rise_lead(result: Result, side: str) -> str:
     return "" if side else ", ".join(filter(None, (format_values(result, numbers), _walk_lead(result, side))))
 
 
-RISE_RULES = (
+UP_AND_GO_RULES = (
     Rule(
         "no-rise",
         ("stand_count",),
@@ -458,4 +458,4 @@ RISE_RULES = (
     # Between a rise and a turn, no walk is steady enough for its variability to mean anything.
     *(_while_walking(rule) for rule in GAIT_RULES if rule is not _IRREGULAR),
 )
-RISE_WORDING = Wording("leg", _rise_lead)
+UP_AND_GO_WORDING = Wording("leg", _rise_lead)

@@ -22,7 +22,7 @@ _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", 
 
 
 @dataclass(frozen=True)
-class Movement:
+class MovementLimits:
     """The words and the limits of one repeated movement, from which its rules are made."""
 
     noun: str
@@ -280,14 +280,16 @@ def _irregularity(result: Result, side: str) -> Observed | None:
     return Observed(value_of(result, "interval_cv", side) if is_enough else math.nan)
 
 
-FINGER_TAPS = Movement("tap", "hand", "palm lengths", 2.0, 0.5, "under half of a wide opening")
-FISTS = Movement("movement", "hand", "palm lengths", 1.2, 0.5, "under half of the way from open to a fist")
-TURNS = Movement("movement", "hand", "degrees", 1.0, 70, "under half of a full turn of the forearm")
-TOE_TAPS = Movement("tap", "foot", "shank lengths", 1.5, 0.06, "about 2.5 cm, under half of a full lift of the toes")
-STOMPS = Movement("stomp", "leg", "shank lengths", 1.4, 0.12, "about 5 cm, under half of a brisk lift")
-ROLLS = Movement("roll", "arm", "forearm lengths", 1.1, 0.2, "about 5 cm, less than clears the other arm", True)
+FINGER_TAPS = MovementLimits("tap", "hand", "palm lengths", 2.0, 0.5, "under half of a wide opening")
+FISTS = MovementLimits("movement", "hand", "palm lengths", 1.2, 0.5, "under half of the way from open to a fist")
+TURNS = MovementLimits("movement", "hand", "degrees", 1.0, 70, "under half of a full turn of the forearm")
+TOE_TAPS = MovementLimits(
+    "tap", "foot", "shank lengths", 1.5, 0.06, "about 2.5 cm, under half of a full lift of the toes"
+)
+STOMPS = MovementLimits("stomp", "leg", "shank lengths", 1.4, 0.12, "about 5 cm, under half of a brisk lift")
+ROLLS = MovementLimits("roll", "arm", "forearm lengths", 1.1, 0.2, "about 5 cm, less than clears the other arm", True)
 REACHES = replace(
-    Movement("movement", "hand", "forearm lengths", 0.25, 0.5, "the hand is hardly raised", together=True),
+    MovementLimits("movement", "hand", "forearm lengths", 0.25, 0.5, "the hand is hardly raised", together=True),
     why_slow="Our own: no speed is asked for, so only 4 s or more to a movement counts.",
 )
 REACH_RULES = (

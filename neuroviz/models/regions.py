@@ -12,7 +12,7 @@ from sklearn.cluster import KMeans
 from neuroviz.core.errors import InputError
 from neuroviz.core.notices import NoticeKind
 from neuroviz.core.result import Result
-from neuroviz.exams.gait.regional import EXAM, GROUPINGS, grouped, in_heights
+from neuroviz.exams.gait.regional import EXAM, GROUPINGS, group_trajectories, paths_in_heights
 from neuroviz.models._estimators import Recipe
 from neuroviz.models._study import PredictionStudy
 from neuroviz.models.evaluation import cross_validate, study_warnings
@@ -98,11 +98,13 @@ def evaluate_regions(
     rows = []
     combinations = list(product(groupings, kinematics, encodings, bins))
     trajectories = [results[row].tables["trajectories"] for row in study.rows]
-    parts_by = {grouping: [grouped(own, grouping) for own in trajectories] for grouping in groupings}
+    parts_by = {grouping: [group_trajectories(own, grouping) for own in trajectories] for grouping in groupings}
     for step, (grouping, kind, encoding, (ring_count, width)) in enumerate(combinations):
         board = Dartboard(kind, ring_count, width)
         parts = parts_by[grouping]
-        descriptors = {region: [board.descriptors(in_heights(each[region])) for each in parts] for region in parts[0]}
+        descriptors = {
+            region: [board.descriptors(paths_in_heights(each[region])) for each in parts] for region in parts[0]
+        }
         encoder = _Encoder(descriptors, encoding, words)
         for place, (region, model) in enumerate(product(descriptors, models), 1):
             recipe = Recipe(model, study.task, len(study.classes))

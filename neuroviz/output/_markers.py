@@ -15,7 +15,7 @@ from neuroviz.core.errors import InputError
 from neuroviz.core.recording import Recording
 from neuroviz.core.result import Result
 from neuroviz.exams.axes import typical_direction, upright
-from neuroviz.exams.gait.kinematics import SIZE_S, walker_from
+from neuroviz.exams.gait.kinematics import SIZE_WINDOW_S, compute_kinematics
 from neuroviz.exams.legs import leg_length
 from neuroviz.exams.sheet import Sheet
 from neuroviz.io.keypoints.mocap import MarkerNote
@@ -149,12 +149,12 @@ def _metres_per_pixel(recording: Recording, result: Result) -> tuple[float | Non
     if not result.options.height:
         return None, "For lengths, give the patient's height."
     leg = leg_length(recording.point)
-    sizes = series.running_median(recording.time, leg, 2 * SIZE_S)[np.isfinite(leg)]
+    sizes = series.running_median(recording.time, leg, 2 * SIZE_WINDOW_S)[np.isfinite(leg)]
     is_steady = len(sizes) > 0 and np.ptp(sizes) <= _MAX_SIZE_CHANGE_SHARE * np.median(sizes)
     if not is_steady or abs(result.settings.get("slant") or 0) > _MAX_SLANT_DEG:
         return None, "The distance from the camera changes, so no one scale holds; film square on to the path."
     leg_in_metres, leg_in_pixels = (
-        walker_from(each, Sheet(result.definition, result.options)).leg_metres
+        compute_kinematics(each, Sheet(result.definition, result.options)).leg_metres
         for each in (recording, replace(recording, points=recording.points[..., :2], units="m"))
     )
     return leg_in_metres / leg_in_pixels, ""

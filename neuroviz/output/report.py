@@ -18,9 +18,9 @@ from neuroviz.clinic import assessment
 from neuroviz.clinic.change import Change, exam_of, methods_in_words, percent_change, variant_of
 from neuroviz.clinic.visit_exams import (
     VisitExam,
-    about_people,
     changes_of,
-    minutes_since_dose,
+    dose_times_in_words,
+    person_notices,
     unmeasured_in_words,
     visit_exams,
 )
@@ -157,7 +157,7 @@ def _exam_sections(
 
 
 def _state_summary(exam: VisitExam, used: list[_Row]) -> _Data:
-    minutes = minutes_since_dose(used)
+    minutes = dose_times_in_words(used)
     dose = f"{minutes} after the dose" if minutes else ""
     label = ", ".join(filter(None, (exam.condition.upper(), dose)))
     return {"label": label, "summary": exam.summary, "scores": exam.scores_in_words(used)}
@@ -190,7 +190,7 @@ def _who_was_measured(workspace: Workspace, exams: list[VisitExam]) -> list[tupl
         (each, notice.removesuffix(notice.fix).strip())
         for exam in exams
         for each in exam.used
-        for notice in about_people(workspace.result(each))
+        for notice in person_notices(workspace.result(each))
     ]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES
 from neuroviz.exams.arms import forearm_length
-from neuroviz.exams.hand import PALM_S, joints
+from neuroviz.exams.hand import PALM_SMOOTHING_S, joints
 from neuroviz.recognition.windows import (
     GRID_RATE_HZ,
     MIN_TREMOR_HZ,
@@ -103,7 +103,7 @@ def _hand_signals(recording: Recording, side: str, grid: WindowGrid) -> _Hand:
         return recording.point(f"{side}_{name}", depth=True)
 
     lengths = distance(point("wrist"), point("index_finger_mcp"))
-    palm = series.running_median(recording.time, np.where(lengths > 0, lengths, np.nan), PALM_S)
+    palm = series.running_median(recording.time, np.where(lengths > 0, lengths, np.nan), PALM_SMOOTHING_S)
     pinch = distance(point("thumb_tip"), point("index_finger_tip")) / palm
     index = distance(point("wrist"), point("index_finger_tip")) / palm
     tips = [tip for tip in _OUTER_TIPS if recording.has(f"{side}_{tip}")] or _OUTER_TIPS
@@ -225,7 +225,7 @@ def _tremor_size(path: np.ndarray) -> float:
 
 # --- Both arms: fingers that meet, and forearms that roll.
 
-MEETING, ROLLING = "finger-to-finger", "forearm-roll"
+FINGER_TO_FINGER, FOREARM_ROLL = "finger-to-finger", "forearm-roll"
 
 # A forearm length is about 26 cm.
 MIN_REACH_FOREARMS = 0.15  # the smallest reach that is counted
@@ -267,13 +267,13 @@ def _arms_window(gap: np.ndarray, over: np.ndarray, drop: np.ndarray, width: np.
     reaches = reach.strokes >= MIN_REACH_STROKES and reach.size > CLEAR_REACH_FOREARMS and closest < MAX_TOUCH_FOREARMS
     rolls = roll.exceeds(CLEAR_ROLL_FOREARMS, MAX_TREMOR_FOREARMS) and median(gap) < MAX_ROLL_GAP_FOREARMS
     clear = {
-        MEETING: before_chest and reaches and reach.shared_by(over) < PASSIVE_SHARE * reach.size,
-        ROLLING: before_chest and rolls and reach.size < PASSIVE_SHARE * roll.size,
+        FINGER_TO_FINGER: before_chest and reaches and reach.shared_by(over) < PASSIVE_SHARE * reach.size,
+        FOREARM_ROLL: before_chest and rolls and reach.size < PASSIVE_SHARE * roll.size,
     }
     possible = {
-        MEETING: reach.size > PASSIVE_SHARE * roll.size,
-        ROLLING: roll.size > PASSIVE_SHARE * reach.size,
-        TREMOR: clear[ROLLING] and roll.rate >= SLOW_CUTOFF_HZ,  # as in the wing-beating posture
+        FINGER_TO_FINGER: reach.size > PASSIVE_SHARE * roll.size,
+        FOREARM_ROLL: roll.size > PASSIVE_SHARE * reach.size,
+        TREMOR: clear[FOREARM_ROLL] and roll.rate >= SLOW_CUTOFF_HZ,  # as in the wing-beating posture
     }
     return Candidates.of(clear, possible)
 

@@ -17,12 +17,12 @@ from neuroviz.exams.axes import upright
 from neuroviz.recognition._limbs import (
     ATAXIA_GAIT,
     FINGER_TAPPING,
+    FINGER_TO_FINGER,
+    FOREARM_ROLL,
     GAIT,
     HAND_MOVEMENTS,
     LEG_AGILITY,
-    MEETING,
     PRONATION,
-    ROLLING,
     TOE_TAPPING,
     TREMOR,
     UP_AND_GO,
@@ -36,10 +36,10 @@ from neuroviz.recognition.windows import MIN_SEEN_S, Candidates, WindowGrid
 from neuroviz.signals.geometry import distance
 from neuroviz.signals.summaries import median
 
-WALKS = frozenset({GAIT, ATAXIA_GAIT, UP_AND_GO, "regional-gait"})
-OF_HANDS = frozenset({FINGER_TAPPING, HAND_MOVEMENTS, PRONATION, TREMOR})
-OF_LEGS = frozenset({LEG_AGILITY, TOE_TAPPING})
-RECOGNISABLE = WALKS | OF_HANDS | OF_LEGS | {MEETING, ROLLING}
+WALK_EXAMS = frozenset({GAIT, ATAXIA_GAIT, UP_AND_GO, "regional-gait"})
+HAND_EXAMS = frozenset({FINGER_TAPPING, HAND_MOVEMENTS, PRONATION, TREMOR})
+LEG_EXAMS = frozenset({LEG_AGILITY, TOE_TAPPING})
+RECOGNISABLE = WALK_EXAMS | HAND_EXAMS | LEG_EXAMS | {FINGER_TO_FINGER, FOREARM_ROLL}
 
 MIN_CLEAR_WINDOWS = 2  # that show an exam; one alone may be a lead-in, or a hand that is put down
 MIN_FPS = 5  # a lower rate does not show even a slow exam's cycles
@@ -80,14 +80,14 @@ def check_exam(recording: Recording, exam: str, sides: Sequence[str], others: It
         return []
     own = compatible_exams(exam)
     windows = classify_windows(recording, sides)
-    if exam in WALKS and not any(window.possible & own for window in windows):
+    if exam in WALK_EXAMS and not any(window.possible & own for window in windows):
         # The patient was picked as the one who travels. Where nobody does, it may be any of the `others`.
         windows += [window for other in others for window in classify_windows(other)]
     # A tremor is no proof that it was the exam: a patient's hand shakes between and beside the others too.
     if exam != TREMOR and count_clear(exam, windows) >= MIN_CLEAR_WINDOWS:
         return []
     against = [window for window in windows if window.clear and not window.possible & own]
-    if exam not in OF_HANDS:  # a hand may shake during any other exam
+    if exam not in HAND_EXAMS:  # a hand may shake during any other exam
         against = [window for window in against if window.clear != {TREMOR}]
     in_favour = sum(bool(window.possible & own) for window in windows)
     enough = max(
@@ -101,7 +101,7 @@ def check_exam(recording: Recording, exam: str, sides: Sequence[str], others: It
 
 def compatible_exams(exam: str) -> frozenset[str]:
     """The exams that do not contradict this one: a walk can be measured in several ways."""
-    return WALKS if exam in WALKS else frozenset({exam})
+    return WALK_EXAMS if exam in WALK_EXAMS else frozenset({exam})
 
 
 def count_clear(exam: str, windows: Sequence[Candidates]) -> int:
@@ -115,7 +115,7 @@ def likeliest_exam(windows: Sequence[Candidates]) -> str:
     counts = Counter(exam for window in windows for exam in sorted(window.clear))
     # A hand may shake before or beside any exam, and a walk is part of the exam that starts from a chair.
     best = max(counts, key=lambda exam: (exam != TREMOR, counts[exam]))
-    return UP_AND_GO if best in WALKS and UP_AND_GO in counts else best
+    return UP_AND_GO if best in WALK_EXAMS and UP_AND_GO in counts else best
 
 
 def _without_absences(recording: Recording, present: np.ndarray) -> Recording:

@@ -70,7 +70,7 @@ def find_closures(time: np.ndarray, values: np.ndarray, least: float, share: flo
     found = []
     for stretch in runs(np.isfinite(values)):
         times, part = time[stretch], values[stretch]
-        points = without_wavers(part, turning_points(part, least), share)
+        points = drop_minor_extrema(part, turning_points(part, least), share)
         for place in range(1, len(points)):
             peak, trough = points[place - 1], points[place]
             size = part[peak] - part[trough]
@@ -148,7 +148,7 @@ MIN_HASTENING_SWINGS = 3  # quick ones in a row; a jump of the tracking makes tw
 MIN_TURNING_POINTS = 4  # with fewer, no swing lies between two others
 
 
-def without_wavers(values: np.ndarray, points: list[int], share: float) -> list[int]:
+def drop_minor_extrema(values: np.ndarray, points: list[int], share: float) -> list[int]:
     """Drops minor extrema: swings that are small beside their neighbours, or turn back well short of closed.
 
     A run of small taps at the end of a decrement has no large ones after it, so it stays. A swing is short of

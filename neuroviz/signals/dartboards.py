@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-RATE = 15  # points a second along a trajectory (Guayacan 2022)
-LENGTH = 16  # points in a trajectory, which then lasts one second
+TRAJECTORY_FPS = 15  # points a second along a trajectory (Guayacan 2022)
+TRAJECTORY_POINTS = 16  # points in a trajectory, which then lasts one second
 KINEMATICS = ("velocity", "acceleration", "curvature")
 UNITS = {"velocity": "heights/s", "acceleration": "heights/s²", "curvature": "1/height"}
 # Where the last ring starts to take all the rest. For velocity, four rings of the paper's 6 pixels a frame.
@@ -15,10 +15,10 @@ _MIN_SPEED_HEIGHTS_PER_S = 0.05  # a point that hardly moves has no direction to
 
 def kinematic(paths: np.ndarray, kind: str) -> np.ndarray:
     """Vectors along `paths` (count, points, 2), which are in body heights with x forward and y up."""
-    velocity = np.diff(paths, axis=1) * RATE
+    velocity = np.diff(paths, axis=1) * TRAJECTORY_FPS
     if kind == "velocity":
         return velocity
-    acceleration = np.diff(velocity, axis=1) * RATE
+    acceleration = np.diff(velocity, axis=1) * TRAJECTORY_FPS
     if kind == "acceleration":
         return acceleration
     along = (velocity[:, 1:] + velocity[:, :-1]) / 2

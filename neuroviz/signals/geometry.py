@@ -100,13 +100,13 @@ def along_main_axis(path: np.ndarray) -> np.ndarray:
 
 SEATED_SHANKS = 0.55  # hips over knees; lower is seated, with the thighs within about 30 degrees of level
 STANDING_SHANKS = 0.75  # higher is surely off the seat; the gap keeps a wobble from being a rise
-BONE_S = 1.5  # the running median's width; over a stride, so that a bone's length does not follow the steps
+BONE_SMOOTHING_S = 1.5  # the running median's width; over a stride, so that a bone's length does not follow the steps
 
 
 def shank_length(time: np.ndarray, point: Callable[[str], np.ndarray]) -> np.ndarray:
     """The less foreshortened shank's length, which changes slowly with the distance from the camera."""
     lengths = np.fmax(*(distance(point(f"{side}_knee"), point(f"{side}_ankle")) for side in SIDES))
-    return running_median(time, np.where(lengths > 0, lengths, np.nan), BONE_S)
+    return running_median(time, np.where(lengths > 0, lengths, np.nan), BONE_SMOOTHING_S)
 
 
 def hips_over_knees(time: np.ndarray, point: Callable[[str], np.ndarray]) -> np.ndarray:

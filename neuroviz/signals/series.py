@@ -238,7 +238,7 @@ def gaps(time: np.ndarray, values: np.ndarray) -> list[Span]:
     return [(float(time[gap.start]), float(time[gap.stop - 1])) for gap in runs(~np.isfinite(values))]
 
 
-def united(spans: list[Span]) -> list[Span]:
+def merge_spans(spans: list[Span]) -> list[Span]:
     """In order, with those that overlap made one."""
     united: list[Span] = []
     for start, end in sorted(spans):
@@ -249,7 +249,7 @@ def united(spans: list[Span]) -> list[Span]:
     return united
 
 
-def matched(starts: np.ndarray | list[float], ends: np.ndarray | list[float]) -> tuple[list[Span], list[float]]:
+def match_marks(starts: np.ndarray | list[float], ends: np.ndarray | list[float]) -> tuple[list[Span], list[float]]:
     """Each end with the latest start before it that is still open; and the marks that are left over."""
     spans: list[Span] = []
     open_starts = sorted(map(float, starts))
@@ -266,8 +266,8 @@ def matched(starts: np.ndarray | list[float], ends: np.ndarray | list[float]) ->
 
 def paired(starts: np.ndarray | list[float], ends: np.ndarray | list[float]) -> list[Span]:
     """The episodes that the marks make, with those that overlap as one. A mark that is left over makes none."""
-    spans, _ = matched(starts, ends)
-    return united(spans)
+    spans, _ = match_marks(starts, ends)
+    return merge_spans(spans)
 
 
 def zero_phase_butterworth(values: np.ndarray, order: int, relative_cutoff: float, padding: int) -> np.ndarray:

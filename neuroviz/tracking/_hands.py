@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from neuroviz.core.opencv import cv2
-from neuroviz.core.recording import MAX_BLUR_PALMS, MIN_LIGHT, MIN_PALM_PIXELS
+from neuroviz.core.recording import MAX_BLUR_PALMS, MIN_LIGHT, MIN_PALM_PX
 from neuroviz.core.skeleton import BODY, HAND, SIDES
 from neuroviz.io.video.frame import Frame
 from neuroviz.tracking._follow import MIN_CLEAR_SCORE
@@ -93,7 +93,7 @@ class Hands:
         """Only if the hand is bright, sharp and large enough. In a poor picture, each frame's keypoints differ."""
         light, blur = sighting.light_and_blur
         palm = sighting.crop.size / CROP_SIDE_PALMS
-        is_clear = light >= MIN_LIGHT and blur <= MAX_BLUR_PALMS * palm and palm >= MIN_PALM_PIXELS
+        is_clear = light >= MIN_LIGHT and blur <= MAX_BLUR_PALMS * palm and palm >= MIN_PALM_PX
         return is_clear and sighting.score >= MIN_CLEAR_SCORE
 
     def same(self, one: Sighting, other: Sighting) -> bool:

@@ -15,7 +15,7 @@ from neuroviz.core.recording import Recording
 from neuroviz.io.video.frame import Frame
 from neuroviz.io.video.reader import Video
 from neuroviz.signals import series
-from neuroviz.signals.dartboards import LENGTH, RATE
+from neuroviz.signals.dartboards import TRAJECTORY_FPS, TRAJECTORY_POINTS
 from neuroviz.signals.geometry import person_box
 from neuroviz.tracking._bodies import person_mask
 
@@ -27,9 +27,9 @@ CENTRE_SMOOTHING_S = 0.3  # nor shake with the hips' jitter
 MAX_OVERSAMPLING = 3  # times the crop's size at which it is cut out, which bounds the cost for a large video
 MASK_PROBABILITY = 0.5  # probability; above it a pixel is more likely the person's
 SCALES = (1, 2**-0.5, 0.5)  # the paper's smaller ones would leave a person under 70 pixels tall
-FLOW_FPS = 2 * RATE  # feet move too far between the paper's frames for the flow to follow them
+FLOW_FPS = 2 * TRAJECTORY_FPS  # feet move too far between the paper's frames for the flow to follow them
 SEED_INTERVAL_FRAMES = 4  # flow frames between new points, which is also how often the mask is made
-MAX_GAP_S = 3 / RATE  # the flow cannot carry points across a longer loss of the person
+MAX_GAP_S = 3 / TRAJECTORY_FPS  # the flow cannot carry points across a longer loss of the person
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ def dense_flow(before: np.ndarray, after: np.ndarray, method: str, scale: float 
 def trajectories(cutouts: Iterable[Cutout], method: str, cores: int | None = None) -> tuple[np.ndarray, np.ndarray]:
     """Start times, and paths of 16 points at 15 a second in the picture's pixels."""
     live: list[_TrackGroup] = []
-    done = [(np.zeros(0), np.zeros((0, LENGTH, 2)))]
+    done = [(np.zeros(0), np.zeros((0, TRAJECTORY_POINTS, 2)))]
     for cutout, flows, mask in _with_flow(cutouts, method, cores):
         live = [group for group in live if cutout.time - group.times[-1] < MAX_GAP_S]
         for group in live:
@@ -186,7 +186,7 @@ class _TrackGroup:
 
     @property
     def is_complete(self) -> bool:
-        return self.times[-1] - self.times[0] >= (LENGTH - 1) / RATE - DURATION_SLACK_S
+        return self.times[-1] - self.times[0] >= (TRAJECTORY_POINTS - 1) / TRAJECTORY_FPS - DURATION_SLACK_S
 
     def advance(self, cutout: Cutout, flow: np.ndarray, mask: np.ndarray | None) -> None:
         """Carries the points along the flow and, given a mask, notes which have left the person."""
@@ -204,7 +204,7 @@ class _TrackGroup:
     def finish(self) -> tuple[np.ndarray, np.ndarray]:
         """Start times and paths of the tracks, without those that left the person, stood still or jumped."""
         times = np.array(self.times)
-        place = np.interp(times[0] + np.arange(LENGTH) / RATE, times, np.arange(len(times)))
+        place = np.interp(times[0] + np.arange(TRAJECTORY_POINTS) / TRAJECTORY_FPS, times, np.arange(len(times)))
         stacked = np.stack(self._paths, axis=1)
         share = (place % 1)[:, None]
         paths = (1 - share) * stacked[:, place.astype(int)] + share * stacked[:, np.ceil(place).astype(int)]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neuroviz.core.recording import MIN_LIGHT, MIN_PALM_PIXELS
+from neuroviz.core.recording import MIN_LIGHT, MIN_PALM_PX
 from neuroviz.core.skeleton import BODY, HAND, both_sides
 from neuroviz.io.video.frame import Frame
 from neuroviz.tracking._bodies import BODY_LANDMARKS, Bodies
@@ -93,7 +93,7 @@ def _check_hands(frame: Frame, found: list[Sighting]) -> Framing:
     else:
         in_view = Check(True, "One hand is seen." if len(found) == 1 else "One hand is seen whole; another is cut off.")
     nearest = max(whole or found, key=_palm_pixels)
-    large = _check(_palm_pixels(nearest) >= MIN_PALM_PIXELS, "Bring the hand closer to the camera.")
+    large = _check(_palm_pixels(nearest) >= MIN_PALM_PX, "Bring the hand closer to the camera.")
     return Framing(in_view, large, _check_light(nearest.light_and_blur[0], "hand"))
 
 

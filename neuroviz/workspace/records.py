@@ -224,7 +224,7 @@ def rebuilt_result(entry: Entry, people: list[Recording], chart: Path | None) ->
     """The result as it was reported. Nothing is analysed, unless its chart was not stored."""
     settings = entry["settings"]
     tracked = _as_tracked(people, settings)
-    measured, *_ = moved_points.applied(tracked, entry["corrections"], settings["start"], settings["end"])
+    measured, *_ = moved_points.apply(tracked, entry["corrections"], settings["start"], settings["end"])
     result = Result(
         exam=entry["exam"],
         features={name: math.nan if value is None else value for name, value in entry["features"].items()},

@@ -9,7 +9,7 @@ import pytest
 import neuroviz as nv
 from neuroviz.core.options import Options
 from neuroviz.exams import get_exam, moved_points
-from neuroviz.exams.legs import with_legs_repaired
+from neuroviz.exams.legs import repair_legs
 from neuroviz.exams.sheet import Sheet
 from neuroviz.simulate import Rhythm, tapping, walking
 from neuroviz.ui.measure.clips import Draft
@@ -68,9 +68,9 @@ def test_a_placed_point_is_no_glitch_and_no_stray():
 
     walk = walking(seconds=3).recording()
     strayed = spoiled(walk, "left_knee", [40], (0, 40))
-    assert not with_legs_repaired(strayed, Sheet(get_exam("gait"), Options())).seen("left_knee")[40]
+    assert not repair_legs(strayed, Sheet(get_exam("gait"), Options())).seen("left_knee")[40]
     sheet = Sheet(get_exam("gait"), Options(), put_back(strayed, "left_knee", [40]))
-    repaired = with_legs_repaired(sheet.with_moved_points(walk), sheet)
+    repaired = repair_legs(sheet.with_moved_points(walk), sheet)
     assert repaired.point("left_knee")[40] == pytest.approx(strayed.point("left_knee")[40])
 
 
@@ -78,7 +78,7 @@ def test_the_3d_estimate_follows_the_picture():
     walk = walking(seconds=1).recording()
     wrong = spoiled(walk, "left_wrist", [9], (30, -20))
     pixels_a_metre = 200
-    corrected, *_ = moved_points.applied(
+    corrected, *_ = moved_points.apply(
         replace(wrong, world=wrong.points / pixels_a_metre), put_back(walk, "left_wrist", [9])
     )
     assert corrected.world == pytest.approx(walk.points / pixels_a_metre)

@@ -17,7 +17,7 @@ from neuroviz import models, plots, simulate
 from neuroviz.clinic import assessment
 from neuroviz.exams.gait.regional import POINTS, REGIONS
 from neuroviz.models.tapping_methods import Taps, guarin_features, islam_features, uncorrelated
-from neuroviz.signals.dartboards import LENGTH, RATE
+from neuroviz.signals.dartboards import TRAJECTORY_FPS, TRAJECTORY_POINTS
 
 
 def tapped(rhythm, **options):
@@ -33,8 +33,8 @@ def hands():
 
 def crossing(speed):
     """In each region, points that go straight ahead at this many heights a second."""
-    paths = np.zeros((20, LENGTH, 2))
-    paths[..., 0] = speed * np.arange(LENGTH) / RATE
+    paths = np.zeros((20, TRAJECTORY_POINTS, 2))
+    paths[..., 0] = speed * np.arange(TRAJECTORY_POINTS) / TRAJECTORY_FPS
     table = pd.DataFrame(paths.reshape(20, -1), columns=POINTS)
     table = table.assign(height=1, way=1, region=[*REGIONS] * 4, hips_x=0.0, hips_y=0.0)
     return SimpleNamespace(tables={"trajectories": table})

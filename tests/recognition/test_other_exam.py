@@ -35,7 +35,7 @@ DEMO_OF = {
 }
 LIMBS = ("leg-agility", "toe-tapping", "finger-to-finger", "forearm-roll")
 MIX_UPS = [
-    *permutations(sorted(movement.OF_HANDS), 2),
+    *permutations(sorted(movement.HAND_EXAMS), 2),
     *permutations(LIMBS[:2]),
     *permutations(LIMBS[2:]),
     *(pair for walk in ("gait", "stand-up-and-walk") for limb in LIMBS for pair in permutations((walk, limb))),
@@ -158,7 +158,7 @@ def test_only_the_side_that_was_asked_for_counts():
 
 def test_walks_items_and_a_users_own_exam_are_not_contradicted(monkeypatch):
     monkeypatch.setitem(REGISTRY, "mine", get_exam("leg-agility"))
-    for exam in (*movement.WALKS, "fugl-meyer"):
+    for exam in (*movement.WALK_EXAMS, "fugl-meyer"):
         assert notices(simulated("up_and_go.mp4"), exam) == []
     assert "other-exam" not in [each.code for each in nv.analyze(simulated("gait_normal.mp4"), "mine").warnings]
 

@@ -12,7 +12,7 @@ from neuroviz.core.skeleton import SIDES
 from neuroviz.exams.gait.kinematics import FORWARD, LEFT, UP, Kinematics, length_in_view, where_seen
 from neuroviz.signals import series
 from neuroviz.signals.cycles import turning_points
-from neuroviz.signals.geometry import BONE_S, SEATED_SHANKS, STANDING_SHANKS, unit
+from neuroviz.signals.geometry import BONE_SMOOTHING_S, SEATED_SHANKS, STANDING_SHANKS, unit
 from neuroviz.signals.series import Span
 from neuroviz.signals.summaries import median
 
@@ -177,7 +177,7 @@ def _trunk(walker: Kinematics) -> np.ndarray:
     floor = forward * walker.heading + left * walker.heading[:, ::-1] * (1, -1)
     axes = (where_seen(floor[:, 0], up), up, where_seen(floor[:, 1], up))
     shanks = [length_in_view(walker.joints[f"{side}_knee"] - walker.joints[f"{side}_ankle"], UP) for side in SIDES]
-    shank = series.running_median(walker.time, np.fmax(*shanks), BONE_S)
+    shank = series.running_median(walker.time, np.fmax(*shanks), BONE_SMOOTHING_S)
     trunk = np.column_stack([walker.fill_gaps(axis / shank) for axis in axes])
     return series.low_pass(trunk, walker.step, TRANSFER_CUTOFF_HZ)
 

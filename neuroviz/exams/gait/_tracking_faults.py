@@ -12,7 +12,7 @@ from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES, both_sides
 from neuroviz.exams.gait._features import EACH_LEG
 from neuroviz.exams.gait._perspective import middle_of
-from neuroviz.exams.gait.kinematics import FORWARD, ON_FEET_SHANKS, Kinematics, band_pass, walker_from
+from neuroviz.exams.gait.kinematics import FORWARD, ON_FEET_SHANKS, Kinematics, band_pass, compute_kinematics
 from neuroviz.exams.legs import FOOT, find_collapses, leg_length
 from neuroviz.exams.sheet import Sheet
 from neuroviz.signals import series
@@ -21,7 +21,7 @@ from neuroviz.signals.summaries import median
 
 def checked_kinematics(recording: Recording, sheet: Sheet) -> Kinematics:
     """The gait kinematics, with merged feet separated and stretches of mixed-up legs marked."""
-    walker = walker_from(recording, sheet)
+    walker = compute_kinematics(recording, sheet)
     mixed = _find_mixed_legs(recording, walker)
     sheet.warn_all(why for _, _, why in mixed if why.code == _FEET_JUMP.code)  # tracking has warned of the others
     if mixed or walker.view != "side" or recording.world is None:

@@ -13,7 +13,7 @@ from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES
 from neuroviz.exams.axes import upright
 from neuroviz.exams.gait.kinematics import smooth
-from neuroviz.exams.legs import FEET_APART, with_legs_repaired
+from neuroviz.exams.legs import FEET_APART, repair_legs
 from neuroviz.exams.sheet import Sheet
 from neuroviz.findings import gait
 from neuroviz.signals import series
@@ -84,7 +84,7 @@ _NO_PERSPECTIVE = NoticeKind(
 
 def measure(recording: Recording, sheet: Sheet) -> None:
     """Fills the sheet from the first seconds of the walk away, measured within the person's box."""
-    recording = with_legs_repaired(upright(recording), sheet)
+    recording = repair_legs(upright(recording), sheet)
     time = sheet.signals["time"] = np.arange(recording.time[0], recording.time[-1] + 1 / RATE_FPS, 1 / RATE_FPS)
     behind = (-1, 1) if recording.is_3d else (1, 1)  # 3D points are looked at from behind, without perspective
 
@@ -230,8 +230,8 @@ EXAM = Exam(
     ),
     events={},
     measure=measure,
-    rules=gait.AWAY_RULES,
-    wording=gait.AWAY_WORDING,
+    rules=gait.ATAXIA_RULES,
+    wording=gait.ATAXIA_WORDING,
     headline=("height_reduction", "feet_distance_mean", "imbalance_std"),
     figures=("height_reduction",),
     settings=(_SMOOTHING,),

@@ -29,7 +29,7 @@ from neuroviz.exams.gait.strides import overlaps
 from neuroviz.exams.sheet import Sheet
 from neuroviz.signals import series
 from neuroviz.signals.cycles import turning_points
-from neuroviz.signals.series import Span, matched, united
+from neuroviz.signals.series import Span, match_marks, merge_spans
 from neuroviz.signals.summaries import median, summarise
 
 STEPPING_CUTOFF_HZ = 2.5  # keeps the strides at a cadence of 240, and drops trembling
@@ -158,7 +158,7 @@ def find_freezes(
         doubts += _unexplained_stops(walker, strikes, is_arrested, on_feet, freezes)
     if walker.view != "front" and not (freezes or aid_steps):
         doubts += _hardly_walking(walker, strikes, np.where(walking, activity, np.nan))
-    return united(freezes), doubts
+    return merge_spans(freezes), doubts
 
 
 def enter_freezes(
@@ -350,7 +350,9 @@ def _corrected_freezes(detected: list[Span], sheet: Sheet) -> list[Span]:
     found_starts = [start for start, _ in detected]
     found_ends = [end for _, end in detected]
     first, last = sheet.signals["time"][[0, -1]]
-    spans, lone = matched(sheet.corrected("freeze_starts", found_starts), sheet.corrected("freeze_ends", found_ends))
+    spans, lone = match_marks(
+        sheet.corrected("freeze_starts", found_starts), sheet.corrected("freeze_ends", found_ends)
+    )
     for time in lone:
         sheet.warn(_LONE_MARK(start=time, end=time, at=sheet.clock.to_file(time)))
     for start, end in spans:
@@ -358,7 +360,7 @@ def _corrected_freezes(detected: list[Span], sheet: Sheet) -> list[Span]:
             sheet.warn(_CUT(first=sheet.clock.to_file(start), last=sheet.clock.to_file(end)))
     sheet.events("freeze_starts", found_starts, [first for start, end in spans if start < first < end])
     sheet.events("freeze_ends", found_ends, [last for start, end in spans if start < last < end])
-    return united([(max(start, first), min(end, last)) for start, end in spans if start < last and end > first])
+    return merge_spans([(max(start, first), min(end, last)) for start, end in spans if start < last and end > first])
 
 
 # --- Signs that a patient whose feet stay in place is trying to walk.

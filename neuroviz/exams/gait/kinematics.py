@@ -12,11 +12,11 @@ from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import SIDES, both_sides
 from neuroviz.exams.axes import upright
 from neuroviz.exams.gait._perspective import SWING_PERCENTILES, correct_slant, gap_across, middle_of
-from neuroviz.exams.legs import FOOT, leg_length, with_legs_repaired
+from neuroviz.exams.legs import FOOT, leg_length, repair_legs
 from neuroviz.exams.sheet import Sheet
 from neuroviz.signals import series
-from neuroviz.signals.cycles import turning_points, without_wavers
-from neuroviz.signals.geometry import BONE_S, along_main_axis, distance, hips_over_knees, shank_length, unit
+from neuroviz.signals.cycles import drop_minor_extrema, turning_points
+from neuroviz.signals.geometry import BONE_SMOOTHING_S, along_main_axis, distance, hips_over_knees, shank_length, unit
 from neuroviz.signals.summaries import median
 
 JOINTS = both_sides("shoulder", "elbow", "wrist", "hip", "knee", "ankle", "heel", "foot_index")
@@ -31,7 +31,7 @@ LEG_SHARE = 0.491  # of a person's height, from hip to ankle (Drillis and Contin
 TRUNK_SHARE = 0.288  # of a person's height, from shoulder to hip (the same source)
 
 NOMINAL_DISTANCE_LEGS = 8  # assumed from the camera at the median size; it only scales the path in depth
-SIZE_S = 1.0  # s of running median; about a stride, over which the size in the picture wobbles
+SIZE_WINDOW_S = 1.0  # s of running median; about a stride, over which the size in the picture wobbles
 FIRST_SAMPLES = 10  # for the size when first seen; the running median lags by a quarter of a second's walk
 
 CLEAR_TRAVEL_LEGS = 2  # a walk this long shows the view by its direction
@@ -109,13 +109,13 @@ class Kinematics:
         return slice(*self.time.searchsorted((start, end)))
 
 
-def walker_from(recording: Recording, sheet: Sheet) -> Kinematics:
+def compute_kinematics(recording: Recording, sheet: Sheet) -> Kinematics:
     """Repairs and smooths the body, tells the view, and sets the sheet's clock."""
     if recording.is_3d:  # read before `upright` turns every walk the same way
         sheet.decide("direction", _direction_in_file(recording))
     turned = upright(recording)
     picture_middle = recording.image_size[0] / 2 if recording.image_size and turned is recording else None
-    recording = with_legs_repaired(turned, sheet)
+    recording = repair_legs(turned, sheet)
     time = sheet.signals["time"] = series.even_times(recording.time, FINE_RATE_HZ)
     points = {name: smooth(recording.time, recording.point(name), time) for name in JOINTS}
     hips = middle_of(points, "hip")
@@ -125,7 +125,7 @@ def walker_from(recording: Recording, sheet: Sheet) -> Kinematics:
         raise InputError("Both hips and both ankles are hardly ever seen together; film the whole body.")
     for start, end in series.gaps(time, in_view):
         sheet.leave_out("", start, end, "legs out of view")
-    leg = series.running_median(time, leg, BONE_S)
+    leg = series.running_median(time, leg, BONE_SMOOTHING_S)
     shank = shank_length(time, points.__getitem__)
     seat = hips_over_knees(time, points.__getitem__)
     if recording.is_3d:
@@ -156,7 +156,7 @@ def walker_from(recording: Recording, sheet: Sheet) -> Kinematics:
     sheet.warn_all(notices)
     if slant is not None:
         sheet.decide("slant", slant)
-    leg = series.running_median(time, leg_length(points.__getitem__), BONE_S)
+    leg = series.running_median(time, leg_length(points.__getitem__), BONE_SMOOTHING_S)
     leg_metres = _leg_metres(points, leg, recording.units, sheet.options["height"])
     flat, across = _in_leg_lengths(points, leg)
     no_depth = where_seen(0, across)
@@ -173,7 +173,7 @@ def walker_from(recording: Recording, sheet: Sheet) -> Kinematics:
 
 def find_step_extrema(separation: np.ndarray) -> list[int]:
     """The samples at which the feet are furthest apart, one for each step."""
-    return without_wavers(separation, turning_points(separation, MIN_SWING_LEGS), MINOR_EXTREMUM_SHARE)
+    return drop_minor_extrema(separation, turning_points(separation, MIN_SWING_LEGS), MINOR_EXTREMUM_SHARE)
 
 
 def band_pass(values: np.ndarray, step: float, band: tuple[float, float]) -> np.ndarray:
@@ -236,7 +236,7 @@ def _direction(time: np.ndarray, across: np.ndarray, seat: np.ndarray) -> np.nda
 
 def _depth(time: np.ndarray, sizes: np.ndarray, leg: np.ndarray, hips: np.ndarray) -> tuple[np.ndarray, float]:
     """The distance from the camera as the size in the picture shows it: in each frame, and when first seen."""
-    steady = series.running_median(time, sizes, SIZE_S)
+    steady = series.running_median(time, sizes, SIZE_WINDOW_S)
     if not np.isfinite(steady).all():
         sizes = steady = leg
     first = median(sizes[np.isfinite(hips[:, 0])][:FIRST_SAMPLES])

@@ -15,11 +15,11 @@ from neuroviz.core.options import Setting
 from neuroviz.core.recording import Recording
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
 from neuroviz.exams.gait._perspective import middle_of
-from neuroviz.exams.legs import FEET_APART, with_legs_repaired
+from neuroviz.exams.legs import FEET_APART, repair_legs
 from neuroviz.exams.sheet import Sheet
 from neuroviz.findings import gait
 from neuroviz.signals import series
-from neuroviz.signals.dartboards import KINEMATICS, LENGTH, RATE, Dartboard, kinematic
+from neuroviz.signals.dartboards import KINEMATICS, TRAJECTORY_FPS, TRAJECTORY_POINTS, Dartboard, kinematic
 from neuroviz.signals.summaries import asymmetry, median, summarise
 
 GUAYACAN = "after Guayacan 2022"
@@ -68,7 +68,7 @@ _MEASURES = {
     "acceleration": ("acceleration", "heights/s²", "Mean size of its trajectories' acceleration."),
     "curvature": ("curvature", "1/height", "Median curvature of its trajectories."),
 }
-POINTS = [f"{axis}{point}" for point in range(LENGTH) for axis in "xy"]
+POINTS = [f"{axis}{point}" for point in range(TRAJECTORY_POINTS) for axis in "xy"]
 
 _FAR_LIMB = "This limb is mostly hidden behind the body or the other one; film a walk there and back."
 _NOT_MOVING = NoticeKind(
@@ -91,9 +91,11 @@ def measure(recording: Recording, sheet: Sheet) -> None:
         raise InputError(
             "Regional gait measures the picture itself, so it needs a video; for keypoints, use the gait exam."
         )
-    sheet.signals["time"] = np.arange(recording.time[0], recording.time[-1] + 1 / RATE, 1 / RATE)
+    sheet.signals["time"] = np.arange(recording.time[0], recording.time[-1] + 1 / TRAJECTORY_FPS, 1 / TRAJECTORY_FPS)
     starts = recording.extras[TRAJECTORY_STARTS]
-    inside = (starts >= recording.time[0]) & (starts + (LENGTH - 1) / RATE <= recording.time[-1] + TIME_SLACK_S)
+    inside = (starts >= recording.time[0]) & (
+        starts + (TRAJECTORY_POINTS - 1) / TRAJECTORY_FPS <= recording.time[-1] + TIME_SLACK_S
+    )
     starts = starts[inside]
     paths = recording.extras["trajectories"][inside]
     heights = recording.extras["trajectory_heights"][inside]
@@ -101,8 +103,8 @@ def measure(recording: Recording, sheet: Sheet) -> None:
         sheet.explain(_NOT_MOVING.cause)
         sheet.warn(_NOT_MOVING())
         return
-    times = starts[:, None] + np.arange(LENGTH) / RATE
-    repaired = with_legs_repaired(recording, sheet)
+    times = starts[:, None] + np.arange(TRAJECTORY_POINTS) / TRAJECTORY_FPS
+    repaired = repair_legs(recording, sheet)
     joints = {}
     for name in (f"{side}_{part}" for side in SIDES for part in ("shoulder", "elbow", "wrist", "hip", "knee", "ankle")):
         path = series.resample(recording.time, repaired.point(name), recording.time, bridge=MAX_BRIDGE_S)
@@ -112,40 +114,40 @@ def measure(recording: Recording, sheet: Sheet) -> None:
     region, side = _assign_regions(paths, heights, joints)
     table = pd.DataFrame(paths.reshape(len(paths), -1), columns=POINTS)
     table = table.assign(start=starts, height=heights, way=np.where(travel < 0, -1, 1), region=region, side=side)
-    scaled = in_heights(table)
+    scaled = paths_in_heights(table)
     hip_columns = dict(zip(POINTS, hips.reshape(len(hips), -1).T, strict=True))
-    relative = np.nan_to_num(scaled - in_heights(table.assign(**hip_columns)))
+    relative = np.nan_to_num(scaled - paths_in_heights(table.assign(**hip_columns)))
     origin = scaled[:, 0] - relative[:, 0]
     sheet.tables["trajectories"] = table.assign(hips_x=origin[:, 0], hips_y=origin[:, 1])
     _enter_regions(table, scaled, relative, times, sheet)
     board = Dartboard(sheet.options["kinematic"], sheet.options["rings"], sheet.options["degrees"])
-    if boards := _dartboards(board, grouped(sheet.tables["trajectories"], sheet.options["grouping"])):
+    if boards := _dartboards(board, group_trajectories(sheet.tables["trajectories"], sheet.options["grouping"])):
         sheet.tables["dartboards"] = pd.concat(boards)
     usual_travel = median(np.abs(travel))
     if usual_travel < MIN_TRAVEL_HEIGHTS:
         sheet.warn(_NOT_ACROSS())
         sheet.put("travel_speed", np.nan, _NOT_ACROSS.cause)
     else:
-        sheet.put("travel_speed", usual_travel * RATE / (LENGTH - 1))
+        sheet.put("travel_speed", usual_travel * TRAJECTORY_FPS / (TRAJECTORY_POINTS - 1))
 
 
-def pixels(table: pd.DataFrame) -> np.ndarray:
+def paths_in_pixels(table: pd.DataFrame) -> np.ndarray:
     """The paths of `Result.tables["trajectories"]` in the picture: (trajectories, points, 2)."""
-    return table[POINTS].to_numpy(float).reshape(-1, LENGTH, 2)
+    return table[POINTS].to_numpy(float).reshape(-1, TRAJECTORY_POINTS, 2)
 
 
-def in_heights(table: pd.DataFrame) -> np.ndarray:
+def paths_in_heights(table: pd.DataFrame) -> np.ndarray:
     """The paths of `Result.tables["trajectories"]` in body heights, with x the way of walking and y up."""
     signs = np.column_stack([table["way"], -np.ones(len(table))])
-    return pixels(table) * signs[:, None] / table[["height"]].to_numpy()[:, None]
+    return paths_in_pixels(table) * signs[:, None] / table[["height"]].to_numpy()[:, None]
 
 
-def grouped(table: pd.DataFrame, grouping: str) -> dict[str, pd.DataFrame]:
+def group_trajectories(table: pd.DataFrame, grouping: str) -> dict[str, pd.DataFrame]:
     """The trajectories of each group, by its label."""
     if grouping == "regions":
         return {label: table[table["region"] == region] for region, label in REGIONS.items()}
     if grouping == "k-means":
-        clusters = _clusters(in_heights(table) - table[["hips_x", "hips_y"]].to_numpy()[:, None])
+        clusters = _clusters(paths_in_heights(table) - table[["hips_x", "hips_y"]].to_numpy()[:, None])
         return {f"Cluster {number + 1}": table[clusters == number] for number in range(len(REGIONS))}
     return {"Whole body": table}
 
@@ -210,7 +212,7 @@ def _enter_regions(
     for region in REGIONS:
         own = (table["region"] == region).to_numpy()
         sheet.put(f"{region}_trajectory_count", own.sum())
-        slots = ((times[own, :-1] - clock[0]) * RATE).round().astype(int).ravel()
+        slots = ((times[own, :-1] - clock[0]) * TRAJECTORY_FPS).round().astype(int).ravel()
         sheet.signals[f"{region}_speed"] = (
             pd.Series(sizes["velocity"][own].ravel()).groupby(slots).mean().reindex(range(len(clock))).to_numpy()
         )
@@ -231,7 +233,7 @@ def _dartboards(board: Dartboard, groups: dict[str, pd.DataFrame]) -> list[pd.Da
     rows = []
     for label, own in groups.items():
         if len(own) >= MIN_TRAJECTORIES:
-            counts = board.counts(in_heights(own)).sum(axis=0)
+            counts = board.counts(paths_in_heights(own)).sum(axis=0)
             ring, sector = np.indices(counts.shape).reshape(2, -1)
             cells = {"group": label, "inner": ring * board.ring_width, "angle": board.angles[sector]}
             rows.append(pd.DataFrame(cells | {"share": counts.ravel() / counts.sum()}))

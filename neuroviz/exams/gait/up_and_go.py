@@ -19,7 +19,7 @@ from neuroviz.exams.gait.strides import find_turns, mask_of_spans, overlaps, tur
 from neuroviz.exams.gait.walking import EXAM as GAIT
 from neuroviz.exams.gait.walking import TRACES, cadence, enter_turns, measure_walking, relative_speed
 from neuroviz.exams.sheet import Sheet
-from neuroviz.findings.gait import RISE_RULES, RISE_WORDING
+from neuroviz.findings.gait import UP_AND_GO_RULES, UP_AND_GO_WORDING
 from neuroviz.signals import series
 from neuroviz.signals.geometry import SEATED_SHANKS, STANDING_SHANKS
 from neuroviz.signals.series import Span
@@ -374,8 +374,8 @@ EXAM = replace(
     ),
     events={**GAIT.events, "stands": "Stand", "turns": "Turn"},
     measure=measure,
-    rules=RISE_RULES,
-    wording=RISE_WORDING,
+    rules=UP_AND_GO_RULES,
+    wording=UP_AND_GO_WORDING,
     headline=("total_time", "five_stands_time", "time_to_stand", "stand_count", "turn_time_mean", "cadence", "speed"),
     figures=("phases", "gait_cycle"),
     published=("total_time", "five_stands_time"),

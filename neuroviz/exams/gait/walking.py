@@ -181,7 +181,7 @@ def measure_walking(
     odd = steps[pace.notna() & ~pace.between(*STEP_TIME_RATIOS) & ~steps["frozen"]]
     if len(odd):
         sheet.warn(_OUT_OF_RHYTHM(start=odd["start"].min(), end=odd["end"].max()))
-    for span in slow_motion.slowed_events(sheet.clock.to_file(_all_heel_strikes(events))):
+    for span in slow_motion.find_slowed_events(sheet.clock.to_file(_all_heel_strikes(events))):
         sheet.warn(partly_slowed_notice(span, sheet.clock))
     is_corrected = not np.array_equal(_all_heel_strikes(events), _all_heel_strikes(detected))
     has_broken_rhythm = len(odd) > 0 or len(arrests) > 0

@@ -229,7 +229,7 @@ def _exam(
     needs: tuple[str, ...],
     instructions: str,
     parts: str,
-    judged: repetitive.Movement,
+    judged: repetitive.MovementLimits,
     preview: Preview,
 ) -> Exam:
     return Exam(

@@ -15,7 +15,7 @@ from neuroviz.exams.gait import regional
 from neuroviz.plots.people import flattened, layout
 from neuroviz.plots.result import MAX_POINTS, shaded_spans, trace_columns
 from neuroviz.plots.style import GREY, REGION_COLOURS, SIDE_COLOURS, with_unit
-from neuroviz.signals.dartboards import LENGTH, RATE
+from neuroviz.signals.dartboards import TRAJECTORY_FPS, TRAJECTORY_POINTS
 
 _BAND_COLOURS = {"doubtful": "#8a5a00", "unusable": "#b3261e"}  # dark enough for white letters
 _MOVED_COLOUR = "#7b2cbf"  # violet, like the badge of a corrected result
@@ -120,15 +120,15 @@ def trails(result: Result) -> dict[str, Any] | None:
         return None
     table = table.iloc[:: 1 + int(len(table) / result.recording.duration / 500)]
     colours = table["region"].map(dict(zip(regional.REGIONS, REGION_COLOURS, strict=True)))
-    paths = {"starts": pack(table["start"]), "points": pack(regional.pixels(table))}
-    points_per_file_second = RATE / result.clock.to_file(1.0)
-    return paths | {"colours": colours.tolist(), "length": LENGTH, "rate": points_per_file_second}
+    paths = {"starts": pack(table["start"]), "points": pack(regional.paths_in_pixels(table))}
+    points_per_file_second = TRAJECTORY_FPS / result.clock.to_file(1.0)
+    return paths | {"colours": colours.tolist(), "length": TRAJECTORY_POINTS, "rate": points_per_file_second}
 
 
 def keypoint_data(result: Result, whole: Recording, origin: float, has_video: bool) -> dict[str, Any]:
     """The skeleton, in the recording's own coordinates unless it is 3D; and the frame and joint of each moved point."""
     tracked = flattened(whole) if whole.is_3d else whole
-    shown, is_placed, _ = moved_points.applied(tracked, result.corrections)
+    shown, is_placed, _ = moved_points.apply(tracked, result.corrections)
     if has_video and tracked.image_size:
         area = [0.0, 0.0, *tracked.image_size]
     else:

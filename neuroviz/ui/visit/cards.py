@@ -8,7 +8,7 @@ import streamlit as st
 
 from neuroviz.clinic import change
 from neuroviz.clinic.visit import Visit
-from neuroviz.clinic.visit_exams import VisitExam, about_people
+from neuroviz.clinic.visit_exams import VisitExam, person_notices
 from neuroviz.core.options import COMMON
 from neuroviz.core.result import Result
 from neuroviz.core.skeleton import OTHER_SIDE, SIDES
@@ -16,7 +16,7 @@ from neuroviz.exams import REGISTRY, get_exam
 from neuroviz.findings import Finding
 from neuroviz.io.keypoints.reader import is_keypoint_file
 from neuroviz.plots.feature_table import change_table, feature_table, referenced_table
-from neuroviz.recognition.movement import MEETING, OF_HANDS, OF_LEGS, ROLLING, WALKS
+from neuroviz.recognition.movement import FINGER_TO_FINGER, FOREARM_ROLL, HAND_EXAMS, LEG_EXAMS, WALK_EXAMS
 from neuroviz.ui.measure import clips as measure_clips
 from neuroviz.ui.measure.result_view import quality_badges, show_findings
 from neuroviz.ui.patients.views import conditions_table_view
@@ -29,7 +29,7 @@ from neuroviz.workspace.drafts import DraftClip
 
 EXAMS = [name for name in REGISTRY if not get_exam(name).in_items]  # an assessment's items have their own page
 _POLL_INTERVAL_S = 0.6  # each poll takes CPU from the tracking
-_SIMILAR_EXAMS = (OF_HANDS, OF_LEGS, WALKS, {ROLLING, MEETING})
+_SIMILAR_EXAMS = (HAND_EXAMS, LEG_EXAMS, WALK_EXAMS, {FOREARM_ROLL, FINGER_TO_FINGER})
 
 
 def progress_bars(visit: OpenVisit) -> None:
@@ -150,7 +150,7 @@ def _show_quality(result: Result) -> None:
     else:
         for notice in doubts:
             st.caption(escape(notice))
-    for notice in about_people(result):
+    for notice in person_notices(result):
         st.caption(escape(notice))
 
 

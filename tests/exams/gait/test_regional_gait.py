@@ -59,8 +59,8 @@ def test_static_and_jumping_tracks_are_dropped():
 
 
 def boards(result):
-    groups = regional.grouped(result.tables["trajectories"], "regions").values()
-    return [Dartboard().descriptors(regional.in_heights(own)).mean(axis=0) for own in groups]
+    groups = regional.group_trajectories(result.tables["trajectories"], "regions").values()
+    return [Dartboard().descriptors(regional.paths_in_heights(own)).mean(axis=0) for own in groups]
 
 
 @pytest.mark.slow
@@ -76,8 +76,8 @@ def test_a_mirrored_or_rescaled_walk_gives_nearly_the_same_descriptor(tmp_path):
         result = nv.analyze(flow.with_trajectories(Video(other), replace(skeleton, points=points)), "regional-gait")
         for one, two in zip(boards(original), boards(result), strict=True):
             assert one @ two / np.linalg.norm(one) / np.linalg.norm(two) > 0.95
-    clusters = regional.grouped(original.tables["trajectories"], "k-means").values()
-    assert np.all(np.diff([regional.pixels(own)[..., 1].mean() for own in clusters]) > 0)
+    clusters = regional.group_trajectories(original.tables["trajectories"], "k-means").values()
+    assert np.all(np.diff([regional.paths_in_pixels(own)[..., 1].mean() for own in clusters]) > 0)
 
 
 @pytest.mark.slow
@@ -109,7 +109,9 @@ def test_on_a_real_walk_feet_outrun_the_trunk_and_the_background_gives_nothing(r
     assert result.features["lower_legs_peak_speed_mean"] > 1.4 * result.features["trunk_peak_speed_mean"]
     table, person = result.tables["trajectories"], result.recording
     frames = np.searchsorted(person.time, table["start"] + 0.99).clip(max=len(person.time) - 1)
-    nearest = np.nanmin(distance(person.points[frames], regional.pixels(table)[:, -1:]), axis=1) / table["height"]
+    nearest = (
+        np.nanmin(distance(person.points[frames], regional.paths_in_pixels(table)[:, -1:]), axis=1) / table["height"]
+    )
     assert len(table) > 2000 and nearest.max() < 0.3 and nearest.quantile(0.99) < 0.2
     assert "Lower legs and feet: peak speed" in nv.visit_report(workspace, 1)
 

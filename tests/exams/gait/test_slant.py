@@ -8,7 +8,7 @@ import pytest
 import neuroviz as nv
 from neuroviz.core.options import Options
 from neuroviz.exams import get_exam
-from neuroviz.exams.gait.kinematics import walker_from
+from neuroviz.exams.gait.kinematics import compute_kinematics
 from neuroviz.exams.sheet import Sheet
 from neuroviz.simulate import Gait, up_and_go, walking
 from neuroviz.simulate.motion import turned
@@ -28,7 +28,7 @@ def codes(result):
 
 
 def withheld_for_slant(recording, sheet):
-    lacks = walker_from(recording, sheet).lacks
+    lacks = compute_kinematics(recording, sheet).lacks
     columns = sheet.exam.columns
     return {name: lacks[need] for name, (feature, _) in columns.items() for need in feature.needs if need in lacks}
 
