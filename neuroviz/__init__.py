@@ -5,10 +5,10 @@
     result.summary(), result.table(), result.plot()      # its signs, its measures and its trace
     nv.export(result, "taps.xlsx")                       # or .csv, .trc, .c3d and .mp4
     visit = nv.Visit(nv.Workspace(), "P017")             # one patient's day: visit.add(...), visit.report()
-    table = nv.run_batch("clips", "gait")                # many recordings, a row for each
+    table = nv.run_batch("clips", "gait")                # a row for each; nv.cohort.join adds your own columns
     nv.cohort.compare_groups(table, "group")             # statistics; nv.plots draws them, nv.output prints them
     nv.evaluate(table, "score", "person")                # a model, judged on unseen people; nv.models has more
-    nv.simulate.tapping(right=nv.simulate.Rhythm())      # movement with known truth
+    nv.simulate.walking().recording()                    # movement with known truth, to analyze
 
 Each name has its own `help`, and loads its libraries when it is first used.
 """

@@ -125,7 +125,7 @@ class Result(Displayed):
         if self.clock_of("left") != self.clock_of("right"):
             raise InputError(
                 "This result joins two clips that play at different speeds, so its times have no one clock; "
-                "use each clip's own result, from Workspace.result."
+                "use clock_of(side), or each clip's own result from Workspace.result."
             )
         return self.clock_of("right")
 

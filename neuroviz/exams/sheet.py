@@ -3,6 +3,7 @@
 from collections import ChainMap
 from collections.abc import Iterable, Mapping, MutableMapping
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,12 @@ from neuroviz.signals import series
 from neuroviz.signals.summaries import STATISTICS, asymmetry, summarise
 
 _CLOCK_COLUMNS = ["time", "start", "end", "peak_time"]
-_IMPOSSIBLE = "It came out as {value:.3g} {unit}, which is physically impossible; check the scale and the frame rate."
+_IMPOSSIBLE = NoticeKind(
+    "impossible-value",
+    "doubtful",
+    "{feature} came out as {value:.3g} {unit}, which is physically impossible.",
+    "Check the tracking, the scale and the frame rate.",
+)
 SPAN_MARGIN_S = 1.0  # before the first cycle and after the last, in which there could have been another
 
 
@@ -73,6 +79,7 @@ class Sheet:
         self._placed: dict[str, np.ndarray] = {}  # for each point that was moved, the real times of those frames
         self._values: dict[str, float] = {}
         self._reasons: dict[str, str] = {}
+        self._impossible: dict[str, Notice] = {}
         self._lacks: list[tuple[str, str, str]] = []  # the need, the reason and the side
         self._means: dict[str, dict[str, float]] = {}
         self._events: dict[str, np.ndarray] = {}
@@ -142,7 +149,7 @@ class Sheet:
         """
         if name not in self.exam.columns:
             raise KeyError(f"{self.exam.name} does not declare the feature {name}")
-        feature, _ = self.exam.columns[name]
+        feature, side = self.exam.columns[name]
         lowest, highest = feature.plausible
         if not np.isfinite(value):
             if otherwise:
@@ -150,7 +157,8 @@ class Sheet:
         elif lowest <= value <= highest:
             self._values[name] = float(value)
         else:
-            self.withhold(name, _IMPOSSIBLE.format(value=value, unit=feature.unit))
+            self._impossible[name] = _IMPOSSIBLE(side=side, feature=feature.title(side), value=value, unit=feature.unit)
+            self.withhold(name, str(self._impossible[name]))
 
     def lacks(self, need: str, reason: str, side: str = "") -> None:
         """States what the recording lacks. Every feature that needs it is missing, whenever it is entered.
@@ -164,6 +172,9 @@ class Sheet:
         side
             "left" or "right" if only that side lacks it. A feature without a side needs it on both.
         """
+        declared = {each for feature in self.exam.features for each in feature.all_needs}
+        if need not in declared and (alike := get_close_matches(need, declared, 1, cutoff=0.85)):
+            raise KeyError(f"No feature of {self.exam.name} needs {need!r}; did you mean {alike[0]!r}?")
         self._lacks.append((need, reason, side))
 
     def withhold(self, name: str, reason: str) -> None:
@@ -416,6 +427,9 @@ class Sheet:
         notices = [*self._recording_notices(recording), *self._notices]
         frozen = [("", start, end, "frozen picture") for start, end in self._fault_spans(FROZEN_FRAMES)]
         missing = {name: reason for name in self.exam.columns if (reason := self._why_missing(name, notices))}
+        # One notice a side, or the summary would pass over that side in silence.
+        impossible = {each.side: each for name, each in self._impossible.items() if missing.get(name) == each}
+        notices += impossible.values()
         first = ["side", "number", "start", "end"]
         cycles = pd.concat(self.cycles, ignore_index=True) if self.cycles else pd.DataFrame(columns=first)
         left_out = pd.DataFrame(sorted(self._left_out + frozen), columns=["side", "start", "end", "reason"])

@@ -67,7 +67,7 @@ def _decrement(outcome: RuleOutcome, side: str) -> tuple[str, str]:
     if (side, "decrement") not in outcome.assessed:
         return "too few amplitudes", ""
     if not any((each.finding.sign, each.finding.side) == ("decrement", side) for each in outcome.signs):
-        return "none", "0"
+        return "none over the limit", "0"
     fall = f"{outcome.assessed[side, 'decrement']:.0%}"
     onset = value_of(outcome.result, "decrement_onset", side)
     if math.isnan(onset):

@@ -53,3 +53,9 @@ def test_a_walk_at_100_metres_a_second_has_no_speed():
     walk = simulate.walking().recording(metric=True)
     result = nv.analyze(replace(walk, points=100 * walk.points), "gait")
     assert "impossible" in result.missing["speed"] and "cadence" not in result.missing
+    assert result.quality != "good" and "impossible" in result.summary()
+
+
+def test_a_misspelt_need_is_an_error(sheet):
+    with pytest.raises(KeyError, match="did you mean 'a side view'"):
+        sheet.lacks("side view", "Why.")

@@ -250,7 +250,7 @@ class Reader:
         self.capsys.readouterr()
         with self.monkeypatch.context() as patch:
             if "--from" in arguments:  # else the networks are written into the environment
-                patch.setattr(network_files, "_kept_in", lambda: (Path("environment"), Path("cache")))
+                patch.setattr(network_files, "_storage_folders", lambda: (Path("environment"), Path("cache")))
             status = cli.main(arguments)
         printed = self.capsys.readouterr()
         assert status == 0, printed.out + printed.err

@@ -30,7 +30,7 @@ def top_of_the_page():
 @pytest.fixture
 def workspace(tmp_path, monkeypatch):
     workspace = nv.Workspace(tmp_path / "workspace")
-    monkeypatch.setattr("neuroviz.ui.shared.session.workspace", lambda: workspace)
+    monkeypatch.setattr("neuroviz.ui.visit.state.workspace", lambda: workspace)
     return workspace
 
 

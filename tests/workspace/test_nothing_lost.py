@@ -173,10 +173,10 @@ def test_no_video_outlives_its_record_after_a_kill(filmed, other, call):
     workspace = filmed if "delete" in call else other
     code = f"""
 import os, neuroviz as nv
-from neuroviz.workspace import archive, files
-workspace, store = nv.Workspace(r'{workspace.folder}'), files.store
-files.settle = lambda *_: os._exit(9)
-files.store = lambda folder, name, write: (store(folder, name, write), 'videos' in name and os._exit(9))
+from neuroviz.workspace import archive, records
+workspace, store = nv.Workspace(r'{workspace.folder}'), archive.store_file
+records.settle_pending = lambda *_: os._exit(9)
+archive.store_file = lambda folder, name, write: (store(folder, name, write), 'videos' in name and os._exit(9))
 workspace.{call}
 """
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 9

@@ -108,7 +108,7 @@ def test_saving_again_keeps_one_recording_and_what_was_reported_before(workspace
 @pytest.mark.slow
 def test_a_video_is_tracked_and_stored_once_and_deleted_wholly(workspace, video, monkeypatch, tmp_path):
     first = workspace.add(video, "finger-tapping", "SECRET-CODE", keep_video=True)
-    monkeypatch.setattr("neuroviz.analysis.load", None)
+    monkeypatch.setattr("neuroviz.workspace.store.load", None)
     assert workspace.add(shutil.copy(video, tmp_path / "copy.mkv"), "finger-tapping", "SECRET-CODE") == first
     second = workspace.add(video, "finger-tapping", "SECRET-CODE", start=0.5)
     assert kinds_of_file(workspace) == ["charts", "charts", "keypoints", "previews", "videos"]

@@ -161,10 +161,8 @@ def _measure_toes(recording: Recording, sheet: Sheet) -> None:
                 sheet.explain(kind(side=side), side)
         if not is_seen:
             sheet.warn(_NO_FOOT())
-        _set_default_least(
-            MIN_PIXEL_TAP_SHANKS, sheet
-        )  # the default would drop a severe patient's taps, which pixels show
-        sheet.decide("smallest_tap", sheet.options["least_amplitude"])
+        # The usual bar would drop a severe patient's taps, which the pixels show.
+        _set_default_least(MIN_PIXEL_TAP_SHANKS, sheet)
         heights = {side: replace(limb, noise=0) for side, limb in heights.items()}  # the knee's jitter is not theirs
         limits = {side: _pixel_limits(recording, side) for side in heights}
     else:
@@ -186,6 +184,7 @@ def _measure_toes(recording: Recording, sheet: Sheet) -> None:
 def _set_default_least(least: float, sheet: Sheet) -> None:
     if sheet.options["least_amplitude"] is None:
         sheet.options = ChainMap({"least_amplitude": least}, sheet.options)
+    sheet.decide("smallest_tap", sheet.options["least_amplitude"])
 
 
 def _times_without_height(recording: Recording, side: str) -> np.ndarray:
