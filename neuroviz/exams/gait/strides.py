@@ -28,6 +28,7 @@ AT_REST_SHARE = 0.15  # of the swing; wide enough to hold the noise of feet that
 MIN_REST_S = 1.2  # at a cadence of 30, the feet are that near their widest for about a second
 HEEL_STRIKE_SEARCH_STEPS = 0.35  # steps on each side of the feet's widest, in which the heel strikes
 TOE_OFF_SEARCH_STEPS = 0.55  # steps after the other foot's strike, by which double support is over
+MAX_LANDING_DELAY_SAMPLES = 8  # about 0.07 s; a foot lands up to this long after it is furthest ahead
 PEAK_CAP_SHARE = 0.15  # top share of a peak's range, whose centroid is steadier than the highest sample
 
 
@@ -125,7 +126,8 @@ def _peak_centre(values: np.ndarray, stretch: slice, first: float, last: float) 
     if not stretch.start + 1 < index < stretch.stop - 2:
         return None
     cap = np.maximum(values[low:high] - values[index] + PEAK_CAP_SHARE * np.ptp(values[low:high]), 0)
-    if high == stretch.stop and cap[-1] > 0:  # the signal ends before it has clearly turned back
+    is_at_end = high == stretch.stop and high - index <= MAX_LANDING_DELAY_SAMPLES
+    if is_at_end and cap[-1] > 0:  # the signal ends before it has clearly turned back
         return None
     return low + round(np.average(np.arange(high - low), weights=cap)) if cap.any() else index
 
