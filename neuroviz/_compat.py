@@ -137,7 +137,7 @@ def install() -> None:
 
 class _OldPathFinder(MetaPathFinder):
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
-        if name not in _OLD_MODULES | _THEIR_PACKAGES:
+        if name not in _OLD_MODULES and name not in _THEIR_PACKAGES:
             return None
         spec = PathFinder.find_spec(name, path)
         if spec is None or spec.origin is None:  # without an origin, it is a folder that an update left behind

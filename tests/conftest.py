@@ -43,8 +43,7 @@ def pytest_configure(config):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
     for item in items:
-        is_marked = item.get_closest_marker("slow") or item.get_closest_marker("browser")
-        if not (is_marked or {"reference", "tracked", "chromium"} & set(item.fixturenames)):
+        if not (_needs_all(item) or "tracked" in item.fixturenames):
             item.add_marker("quick")
     if not _is_selected_by_hand(config):
         config.hook.pytest_deselected(items=[item for item in items if _needs_all(item)])
